@@ -1,0 +1,173 @@
+"""What every copula offers. Throughout, u belongs to the stress and v to the strength."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import optimize
+
+from bayes_ssr import xp
+from bayes_ssr.arguments import generator, whole_number
+from bayes_ssr.family import Family, broadcast_shape
+from bayes_ssr.margins.base import probability_tails
+from bayes_ssr.numerics.quadrature import unit_rule
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.xp import Value
+
+
+class Copula(Family, listed=False):
+    """The dependence between u = G(stress) and v = F(strength).
+
+    A family declares at most one parameter, and defines ``log_density``, ``conditional``,
+    ``log_quadrant`` and ``kendall_tau``. It overrides ``transposed`` unless C(u, v) = C(v, u).
+    """
+
+    _kind = "copula"
+    _registry: ClassVar[dict[str, Any]] = {}
+    _has_bounded_density = True
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        """log c(u, v)."""
+        raise NotImplementedError
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        """P(V <= v | U = u), which is the derivative of C in u."""
+        raise NotImplementedError
+
+    def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
+        """The log probability that each of U and V lies on the stated side of its value."""
+        raise NotImplementedError
+
+    def kendall_tau(self) -> Value:
+        """Kendall's rank correlation."""
+        raise NotImplementedError
+
+    def transposed(self) -> "Copula":
+        """The copula with the roles of stress and strength exchanged."""
+        return self
+
+    @quiet
+    def spearman_rho(self) -> Value:
+        """Spearman's rank correlation."""
+        # Each half of the square is taken apart, since C may bend sharply along the diagonal.
+        ndim = xp.ndim(*self._leaves())
+        outer, outer_weights = unit_rule(64, ndim + 1)
+        inner, inner_weights = unit_rule(64, ndim)
+        both = self.cdf(outer, outer * inner) + self.cdf(outer * inner, outer)
+        return 12 * (both * outer * outer_weights * inner_weights).sum(axis=(0, 1)) - 3
+
+    @quiet
+    def cdf(self, u: Value, v: Value) -> Value:
+        """C(u, v)."""
+        return xp.exp(self.log_quadrant(*_pair(u, v), np.False_, np.False_))
+
+    @quiet
+    def logpdf(self, u: Value, v: Value) -> Value:
+        """The log density."""
+        return self.log_density(*_pair(u, v))
+
+    @quiet
+    def pdf(self, u: Value, v: Value) -> Value:
+        """The density."""
+        return xp.exp(self.logpdf(u, v))
+
+    @quiet
+    def sample(self, n: int, seed: Any = None) -> tuple[np.ndarray, np.ndarray]:
+        """``n`` random pairs, as the arrays u and v."""
+        shape = (whole_number("n", n), *broadcast_shape("the copula", self._leaves()))
+        u, v = self._draw(generator(seed), shape)
+        return u.lower, v.lower
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> tuple[Tails, Tails]:
+        u, level = (Tails.from_score(rng.standard_normal(shape)) for _ in range(2))
+        return u, self._conditional_quantile(u, level)
+
+    def _conditional_quantile(self, u: Tails, level: Tails) -> Tails:
+        """The v at which ``conditional`` reaches the level, by bisection on its logit."""
+        middle, reach = np.zeros(np.shape(u.log_lower)), 48.0
+        while reach > 1e-11:
+            reach /= 2
+            low = self.conditional(u, Tails.from_logit(middle)).logit < level.logit
+            middle = middle + np.where(low, reach, -reach)
+        return Tails.from_logit(middle)
+
+    def _series(self) -> list[tuple[Value, float, float]] | None:
+        """The terms (c, a, b) of C as a short sum of c u^a v^b, if it is one."""
+        return None
+
+    @classmethod
+    def _at(cls, value: Value, settings: Mapping[str, Any]) -> "Copula":
+        return cls._unchecked({**settings, **dict.fromkeys(cls.parameters, value)})
+
+    @classmethod
+    def _limits(cls, settings: Mapping[str, Any]) -> tuple[float, float]:
+        """The parameter's range, cut short of the ends at which there is no density."""
+        (name,) = cls.parameters
+        domain = cls._domain(name, settings)
+        inset = 0.0 if domain.closed else 1e-7
+        return max(domain.lower + inset, -2000.0), min(domain.upper - inset, 2000.0)
+
+    @classmethod
+    def _tau_range(cls, settings: Mapping[str, Any]) -> tuple[float, float]:
+        ends = cls._limits(settings) if cls.parameters else (0.0, 0.0)
+        low, high = (float(cls._at(np.float64(end), settings).kendall_tau()) for end in ends)
+        return low, high
+
+    @classmethod
+    def _invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+        """The parameter with this tau. It leaves the domain if tau does and a formula allows."""
+        low, high = cls._tau_range(settings)
+        tau = min(max(tau, low), high)
+        return float(
+            optimize.brentq(
+                lambda value: cls._at(np.float64(value), settings).kendall_tau() - tau,
+                *cls._limits(settings),
+            )
+        )
+
+    @classmethod
+    def _with_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+        """The parameter whose tau is nearest to this one."""
+        return float(np.clip(cls._invert_tau(tau, settings), *cls._limits(settings)))
+
+
+def _pair(u: Value, v: Value) -> tuple[Tails, Tails]:
+    return probability_tails("u", u).floored(), probability_tails("v", v).floored()
+
+
+class Reflecting(Copula, listed=False):
+    """A family in which turning one axis round is the same as negating the parameter."""
+
+    def _log_cdf(self, u: Tails, v: Tails) -> Value:
+        raise NotImplementedError
+
+    def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
+        reflected = self._map(lambda value: xp.where(above_u ^ above_v, -value, value))
+        return reflected._log_cdf(u.flipped_where(above_u), v.flipped_where(above_v))
+
+
+class Independence(Reflecting):
+    """C = uv."""
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        return xp.zeros_like(u.log_upper + v.log_upper)
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        zero = self.log_density(u, v)
+        return Tails(v.log_lower + zero, v.log_upper + zero)
+
+    def _log_cdf(self, u: Tails, v: Tails) -> Value:
+        return u.log_lower + v.log_lower
+
+    def _conditional_quantile(self, u: Tails, level: Tails) -> Tails:
+        return level
+
+    def kendall_tau(self) -> Value:
+        return 0.0
+
+    def spearman_rho(self) -> Value:
+        return 0.0
+
+    def _series(self) -> list[tuple[Value, float, float]]:
+        return [(1.0, 1.0, 1.0)]

@@ -1,0 +1,120 @@
+"""The Lindley distribution of James et al. (2022), and its special cases."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_ssr import xp
+from bayes_ssr.declaration import POSITIVE, UNIT_INTERVAL, Parameter, StandIn, parameter
+from bayes_ssr.errors import InputError
+from bayes_ssr.margins.base import Margin
+from bayes_ssr.numerics.special import TINY, log1p_shortfall, quiet
+from bayes_ssr.numerics.tails import HazardTails, Tails
+from bayes_ssr.xp import Value
+
+
+class LindleyForm(Margin, listed=False):
+    """A mixture of an exponential and, with probability ``weight``, a gamma of shape 2."""
+
+    rate: Value
+    weight: Value
+
+    def log_density(self, x: Value) -> Value:
+        t = self.rate * x
+        return xp.log(self.rate) + xp.log(_between(self.weight, t)) - t
+
+    def tails(self, x: Value) -> Tails:
+        t = xp.minimum(self.rate * x, 1e300)
+        share = self._hazard_share(t)
+        return HazardTails(t * share, lambda: xp.log(self.rate) + xp.log(x) + xp.log(share))
+
+    def _hazard_share(self, t: Value) -> Value:
+        """H/t, where the cumulative hazard is H = t - log(1 + weight*t)."""
+        return _between(self.weight, log1p_shortfall(self.weight * t))
+
+    def quantile(self, p: Tails) -> Value:
+        w, hazard = self.weight, xp.maximum(-p.log_upper, TINY)
+        # log(1 + y) <= y - y^2/(2(1 + y)) gives a start above the root. H is convex from there.
+        b = 1 - w - w * hazard
+        a = w * (1 - w / 2)
+        root = xp.sqrt(b * b + 4 * a * hazard)
+        t = xp.where(b > 0, 2 * hazard / (b + root), (root - b) / xp.maximum(2 * a, TINY))
+        for _ in range(5):
+            t = xp.constant(t)
+            slope = xp.constant(_between(w, t) / (1 + w * t))
+            t = t - (t * self._hazard_share(t) - hazard) / slope
+        return t / self.rate
+
+
+def _between(weight: Value, x: Value) -> Value:
+    """1 - weight + weight*x. The maximum stops fast-math from regrouping it, and losing x."""
+    return xp.maximum(1 - weight, -1.0) + weight * x
+
+
+class Lindley(LindleyForm):
+    """F = 1 - (1 + weight*rate*x) exp(-rate*x), with weight in [0, 1]."""
+
+    rate: Value = parameter(POSITIVE, unit="rate")
+    weight: Value = parameter(UNIT_INTERVAL)
+    stand_ins = (
+        StandIn(
+            ("rate",),
+            {"mean": Parameter(POSITIVE, "scale")},
+            lambda values: {"rate": (1 + values["weight"]) / values["mean"]},
+            lambda member: {"mean": (1 + member.weight) / member.rate},
+        ),
+    )
+
+    @classmethod
+    def from_alpha(cls, *, rate: Value, alpha: Value) -> "Lindley":
+        """From the theta (here ``rate``) and alpha of James et al. Alpha may be infinite."""
+        rate, alpha = Exponential(rate=rate).rate, xp.asarray(alpha)
+        if not xp.is_tensor(alpha) and not (alpha >= 0).all():
+            raise InputError("Lindley's alpha must be at least 0, or the density turns negative.")
+        weight = quiet(lambda: xp.where(alpha > 1e300, 1.0, alpha / (rate + alpha)))()
+        return cls(rate=rate, weight=weight)
+
+    @property
+    @quiet
+    def alpha(self) -> Value:
+        """The alpha of James et al., which is infinite at weight 1."""
+        return self.rate * self.weight / (1 - self.weight)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        # By moments: the squared coefficient of variation is 1 - 2(weight/(1 + weight))^2.
+        ratio = np.sqrt(np.clip((1 - np.var(x / x.mean())) / 2, 0.03, 0.24))
+        weight = ratio / (1 - ratio)
+        return {"rate": (1 + weight) / x.mean(), "weight": weight}
+
+
+class Lindley1(LindleyForm):
+    """The one-parameter Lindley: weight = 1/(1 + rate). Its shape depends on the unit."""
+
+    rate: Value = parameter(POSITIVE)
+
+    @property
+    def weight(self) -> Value:
+        return 1 / (1 + self.rate)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        mean = x.mean()
+        return {"rate": 4 / (mean - 1 + np.sqrt((mean - 1) ** 2 + 8 * mean))}
+
+
+class Exponential(LindleyForm):
+    """F = 1 - exp(-rate*x)."""
+
+    rate: Value = parameter(POSITIVE, unit="rate")
+    weight = 0.0
+
+    def _hazard_share(self, t: Value) -> Value:
+        return 1.0
+
+    def quantile(self, p: Tails) -> Value:
+        return -p.log_upper / self.rate
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"rate": 1 / x.mean()}

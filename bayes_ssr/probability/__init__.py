@@ -1,0 +1,1 @@
+"""The joint distribution of stress and strength, and R. Pure formulas."""

@@ -1,0 +1,129 @@
+"""Ordered stresses: the m-generalised order statistics of Domma et al. (2019)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from bayes_ssr.arguments import finite_number, whole_number
+from bayes_ssr.errors import InputError
+from bayes_ssr.numerics.quadrature import SCORES
+from bayes_ssr.numerics.special import log_normal_density
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.xp import Value
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class GOS:
+    """The r-th of n m-generalised order statistics of the stresses; r is n unless given.
+
+    As ``of=``, it asks whether the unit that meets this stress survives it. The n is part of the
+    question, and is not the size of the fitted sample.
+    """
+
+    n: int
+    m: float
+    k: float
+    r: int
+
+    def __init__(self, n: int, m: float, k: float, r: int | None = None) -> None:
+        n = whole_number("n", n)
+        r = n if r is None else whole_number("r", r)
+        vars(self).update(n=n, m=finite_number("m", m), k=finite_number("k", k), r=r)
+        if r > n:
+            raise InputError(f"r must lie between 1 and n = {n}, not {r}.")
+        if min(self._gamma(1), self._gamma(n)) <= 0:
+            raise InputError(
+                f"With n = {n}, m = {m} and k = {k}, k + (n - i)(m + 1) is not positive for every "
+                "i from 1 to n. Raise k or m."
+            )
+
+    def _key(self) -> tuple[int, float, float, int]:
+        return self.n, self.m, self.k, self.r
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, GOS) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def _gamma(self, i: int) -> float:
+        return self.k + (self.n - i) * (self.m + 1)
+
+    # The cumulative hazard at this stress is a sum of r exponentials, whose rates rise from
+    # _slowest by _step. Their order does not matter, which covers m < -1 too.
+
+    @property
+    def _slowest(self) -> float:
+        return min(self._gamma(1), self._gamma(self.r))
+
+    @property
+    def _step(self) -> float:
+        return abs(self.m + 1) if abs(self.m + 1) > 1e-12 else 0.0
+
+    def _log_weight(self, u: Tails) -> Value:
+        """The log density of G(this stress)."""
+        rate, step, r = self._slowest, self._step, self.r
+        decay = (rate - 1) * u.log_upper
+        if r == 1:
+            return np.log(rate) + decay
+        if step == 0:
+            return r * np.log(rate) - special.gammaln(r) + decay + (r - 1) * u.log_hazard
+        rise = (r - 1) * u.flipped().power(step).log_upper
+        return np.log(step) - special.betaln(rate / step, r) + decay + rise
+
+    def _probability_below(self, u: Tails) -> Value:
+        rate, step, r = self._slowest, self._step, self.r
+        if step == 0:
+            return special.gammainc(r, -rate * u.log_upper)
+        return special.betainc(r, rate / step, -np.expm1(step * u.log_upper))
+
+    def _scores(self) -> np.ndarray:
+        """Normal scores of u that span the weight, however narrow or far out it is."""
+        if self == ONE_PAIR:
+            return SCORES
+        rate, step, r = self._slowest, self._step, self.r
+        if step * r < 1e-4 * rate:
+            mean, sd = r / rate, np.sqrt(r) / rate
+        else:
+            ends = np.array([rate / step, rate / step + r])
+            mean = np.diff(special.digamma(ends))[0] / step
+            sd = np.sqrt(-np.diff(special.polygamma(1, ends))[0]) / step
+        above = np.log(mean + sd * np.abs(SCORES) + SCORES**2 / (2 * rate))
+        log_hazard = np.where(SCORES < 0, np.log(mean) + SCORES * sd / mean, above)
+        return np.sort(np.concatenate([SCORES, Tails.from_log_hazard(log_hazard).score]))
+
+    def _log_score_density(self, u: Tails) -> Value:
+        """The log density of the normal score of G(this stress)."""
+        log_density = log_normal_density(u.score)
+        return log_density if self == ONE_PAIR else log_density + self._log_weight(u)
+
+
+class Maximum(GOS):
+    """The largest of n stresses."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__(n, m=0, k=1)
+
+    def __repr__(self) -> str:
+        return f"Maximum({self.n})"
+
+
+class Record(GOS):
+    """The n-th upper record among the stresses."""
+
+    def __init__(self, n: int) -> None:
+        super().__init__(n, m=-1, k=1)
+
+    def __repr__(self) -> str:
+        return f"Record({self.n})"
+
+
+ONE_PAIR = Maximum(1)
+
+
+def ordering(of: Any) -> GOS:
+    if of is not None and not isinstance(of, GOS):
+        raise InputError(f"of must be Maximum(n), Record(n), GOS(n, m, k, r) or None, not {of!r}.")
+    return ONE_PAIR if of is None else of

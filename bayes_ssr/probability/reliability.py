@@ -1,0 +1,173 @@
+"""R and the failure probability, each to its own relative accuracy.
+
+Pf is the integral of w(u) h(u, F(G^-1(u))) over u, and R is that of 1 - h. Both are taken over
+the normal score z of u, where every margin, pole and heavy tail looks alike.
+"""
+
+import warnings
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr import xp
+from bayes_ssr.errors import AccuracyWarning
+from bayes_ssr.margins.base import Affine, Margin
+from bayes_ssr.numerics.quadrature import SCORES, integrate, leading
+from bayes_ssr.numerics.special import HUGE, TINY
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.probability.closed_forms import closed_form, resilience_ratio
+from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.xp import Value
+
+_ACCURACY = 1e-7
+_SMALLEST = 1e-280
+_GRID = np.arange(-80, 81) / 8
+_GRID_CHUNK, _PANEL_CHUNK = 250, 32
+
+
+class Outcomes(NamedTuple):
+    """The two probabilities, and where they are beyond what the rule can resolve."""
+
+    reliability: Value
+    failure: Value
+    unresolved: Value = False
+
+    def checked(self) -> "Outcomes":
+        if count := np.count_nonzero(self.unresolved):
+            smaller = np.minimum(self.reliability, self.failure)
+            example = np.extract(self.unresolved, smaller)[0]
+            which = f"For {count} parameter sets, the" if np.ndim(smaller) else "The"
+            warnings.warn(
+                f"{which} smaller of R and the failure probability ({example:.3g}) is beyond "
+                f"what floating point resolves to a relative {_ACCURACY:g}. Read it as an order "
+                "of magnitude at best. Moving the origin or taking logs of both may help.",
+                AccuracyWarning,
+                stacklevel=4,
+            )
+        return self
+
+
+def outcomes(joint: Parts, of: GOS) -> Outcomes:
+    with np.errstate(all="ignore"):
+        exact = closed_form(joint, of)
+        if xp.is_tensor(*joint._leaves()):
+            return Outcomes(*_complementary(*(exact or _by_panels(_unshifted(joint), of)[:2])))
+        if exact is not None:
+            return Outcomes(*(np.broadcast_to(p, joint._shape) + 0 for p in _complementary(*exact)))
+        return _by_quadrature(_unshifted(joint), of)
+
+
+def _complementary(survival: Value, failure: Value) -> tuple[Value, Value]:
+    total = survival + failure
+    return survival / total, failure / total
+
+
+def _unshifted(joint: Parts) -> Parts:
+    """The same problem on the stress's own scale, where a shared shift costs no digits."""
+    stress = joint.stress
+    if not isinstance(stress, Affine):
+        return joint
+    strength: Margin = joint.strength.shifted(-stress.shift).scaled(1 / stress.factor)
+    return Parts._of(strength, stress.base, joint.copula)
+
+
+def _integrands(joint: Parts, of: GOS, z: Value) -> tuple[Value, Value]:
+    u, ratio = Tails.from_score(z), resilience_ratio(joint)
+    if ratio is None:
+        v = joint.strength._tails_anywhere(joint.stress._clamp(joint.stress.quantile(u)))
+    else:
+        v = u.power(ratio)
+    fails = joint.copula.conditional(u, v.floored())
+    log_density = of._log_score_density(u)
+    return xp.exp(log_density + fails.log_upper), xp.exp(log_density + fails.log_lower)
+
+
+def _by_panels(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
+    """Cut at fixed scores of the stress and at those of the strength, then refine."""
+    leaves = joint._leaves()
+    ndim, own = xp.ndim(*leaves), of._scores()
+    levels, ratio = Tails.from_score(leading(SCORES, ndim)), resilience_ratio(joint)
+    if ratio is None:
+        images = joint.stress._tails_anywhere(joint.strength.quantile(levels))
+    else:
+        images = levels.power(1 / ratio)
+    zero = sum(xp.zeros_like(leaf) for leaf in leaves)
+    cuts = [leading(own, ndim) + zero, xp.clip(images.floored().score, own[0], own[-1]) + zero]
+    edges = xp.constant(xp.sort(xp.concatenate(cuts), axis=0))
+    (survival, failure), error = integrate(lambda z: _integrands(joint, of, z), edges)
+    return survival, failure, error
+
+
+def _by_grid(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
+    """The trapezoid rule, which settles a smooth case with a tenth of the nodes.
+
+    Its error squares when the step is halved, and a case is accepted only on seeing that.
+    """
+    heights = np.array(np.broadcast_arrays(*_integrands(joint, of, _GRID[::2, None])))
+    sums = [heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)]
+    settled = _settled(*sums)
+    if len(rest := np.flatnonzero(~settled)):
+        between = _integrands(_select(joint, rest), of, _GRID[1::2, None])
+        half, quarter = (total[:, rest] for total in sums[1:])
+        sums[-1][:, rest] = quarter / 2 + np.sum(np.broadcast_arrays(*between), axis=1) / 8
+        settled[rest] = _settled(half, quarter, sums[-1][:, rest])
+    below, inside = of._probability_below(Tails.from_score(_GRID[[0, -1]]))
+    # The weight above the grid is below rounding, so it is bounded by its density there.
+    outside = below + np.exp(of._log_score_density(Tails.from_score(_GRID[-1])))
+    return *sums[-1], settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
+
+
+def _settled(coarse: np.ndarray, medium: np.ndarray, fine: np.ndarray) -> np.ndarray:
+    before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)
+    converged = (change < 1e-11) | ((change < 1e-7) & (change < before**1.5))
+    return np.asarray(converged.all(axis=0) & (np.abs(fine.sum(axis=0) - 1) < 1e-9))
+
+
+def _by_quadrature(joint: Parts, of: GOS) -> Outcomes:
+    """Every parameter set in turn, a few at a time, so that memory stays bounded."""
+    shape = joint._shape
+    flat = joint._map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
+    survival, failure, error = np.zeros((3, prod(shape)))
+    settled = np.zeros(prod(shape), dtype=bool)
+    for part in _chunks(np.arange(prod(shape)), _GRID_CHUNK):
+        survival[part], failure[part], settled[part] = _by_grid(_select(flat, part), of)
+    for part in _chunks(np.flatnonzero(~settled), _PANEL_CHUNK):
+        survival[part], failure[part], error[part] = _by_panels(_select(flat, part), of)
+    survival, failure = _complementary(survival, failure)
+    smaller = np.minimum(survival, failure)
+    resolved = (error < _ACCURACY) & (smaller * _ACCURACY > _rounded_away(flat, of))
+    unresolved = ~(resolved & (smaller > _SMALLEST) | _apart(flat))
+    return Outcomes(survival.reshape(shape), failure.reshape(shape), unresolved.reshape(shape))
+
+
+def _select(flat: Parts, part: np.ndarray) -> Parts:
+    return flat._map(lambda p: p[part] if np.size(p) > 1 else np.reshape(p, 1))
+
+
+def _chunks(positions: np.ndarray, size: int) -> list[np.ndarray]:
+    return [positions[i : i + size] for i in range(0, len(positions), size)]
+
+
+def _apart(joint: Parts) -> Value:
+    """Whether the supports do not overlap, so that a probability of exactly 0 is right."""
+    (a, b), (c, d) = joint.strength._ends(), joint.stress._ends()
+    return (b <= c) | (d <= a)
+
+
+def _rounded_away(joint: Parts, of: GOS) -> Value:
+    """A bound on the chance that both values lie too near an end for doubles to order them."""
+    if resilience_ratio(joint) is not None:
+        return 0.0
+    lost: Value = 0.0
+    for end, other, inward in zip(joint.stress._ends(), joint.strength._ends(), (1, -1), strict=True):
+        limit = np.clip(end, -HUGE, HUGE)
+        x = limit + inward * np.maximum(np.abs(limit) * 1e-15, TINY)
+        u, v = joint._levels(x, x)
+        if inward > 0:
+            chance = np.minimum(of._probability_below(u), v.lower)
+        else:
+            chance = np.minimum(u.upper * np.exp(np.maximum(of._log_weight(u), 0.0)), v.upper)
+        lost = lost + np.where(end == other, chance, 0.0)
+    return lost
