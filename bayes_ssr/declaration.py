@@ -43,6 +43,7 @@ class Parameter:
     unit: Unit = "none"
     prior: Mapping[str, Any] | None = None
     starts: tuple[float, ...] = ()
+    prior_sd: float = 1.5
 
 
 def parameter(

@@ -85,10 +85,14 @@ def exp(x: Value) -> Value:
     return _pt().exp(minimum(x, 600.0)) if is_tensor(x) else np.exp(x)
 
 
+unlog = _either(np.exp, "exp")
+"""``exp`` for the log of a probability, which needs no guard."""
+
+
 def logaddexp(a: Value, b: Value) -> Value:
     """log(e^a + e^b), for a and b that are not both infinite."""
     larger = a > b
-    return where(larger, a, b) + log1p(exp(where(larger, b - a, a - b)))
+    return where(larger, a, b) + log1p(unlog(where(larger, b - a, a - b)))
 
 
 def asarray(x: Value) -> Value:

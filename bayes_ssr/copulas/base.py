@@ -26,6 +26,7 @@ class Copula(Family, listed=False):
     _kind = "copula"
     _registry: ClassVar[dict[str, Any]] = {}
     _has_bounded_density = True
+    _has_costly_quadrant = False
 
     def log_density(self, u: Tails, v: Tails) -> Value:
         """log c(u, v)."""
@@ -91,6 +92,10 @@ class Copula(Family, listed=False):
             low = self.conditional(u, Tails.from_logit(middle)).logit < level.logit
             middle = middle + np.where(low, reach, -reach)
         return Tails.from_logit(middle)
+
+    def _interior(self) -> "Copula":
+        """An equivalent that may be quicker, for a parameter strictly inside its range."""
+        return self
 
     def _series(self) -> list[tuple[Value, float, float]] | None:
         """The terms (c, a, b) of C as a short sum of c u^a v^b, if it is one."""

@@ -22,17 +22,22 @@ class FGM(Reflecting):
 
     # Each formula is arranged as a sum of positive terms, which cannot cancel at theta = +-1.
 
-    def log_density(self, u: Tails, v: Tails) -> Value:
+    def _density(self, u: Tails, v: Tails) -> Value:
         alike = u.lower * v.lower + u.upper * v.upper
         unlike = u.lower * v.upper + u.upper * v.lower
-        density = (1 + self.theta) * alike + (1 - self.theta) * unlike
+        return (1 + self.theta) * alike + (1 - self.theta) * unlike
 
+    def log_density(self, u: Tails, v: Tails) -> Value:
         def in_empty_corner() -> Value:
             smaller = (xp.minimum(p.log_lower, p.log_upper) for p in (u, v))
             return LOG_2 + xp.logaddexp(*smaller)
 
+        density = self._density(u, v)
         usual = xp.log(xp.maximum(density, _UNDERFLOW))
         return xp.patch(density < _UNDERFLOW, in_empty_corner, usual)
+
+    def _interior(self) -> "FGM":
+        return _InteriorFGM._unchecked(self.arguments)
 
     def conditional(self, u: Tails, v: Tails) -> Tails:
         def below(theta: Value, v: Tails) -> Value:
@@ -73,3 +78,10 @@ class FGM(Reflecting):
     def _series(self) -> list[tuple[Value, float, float]]:
         t = self.theta
         return [(1 + t, 1.0, 1.0), (-t, 2.0, 1.0), (-t, 1.0, 2.0), (t, 2.0, 2.0)]
+
+
+class _InteriorFGM(FGM, listed=False):
+    """With |theta| < 1 no corner is empty, which saves NUTS a third of its time."""
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        return xp.log(self._density(u, v))

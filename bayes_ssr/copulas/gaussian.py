@@ -22,6 +22,7 @@ class Gaussian(Reflecting):
 
     rho: Value = parameter(Domain(-1.0, 1.0))
     _has_bounded_density = False
+    _has_costly_quadrant = True
 
     @property
     def _spread(self) -> Value:

@@ -55,8 +55,8 @@ class _PositivelyDependent(Copula, listed=False):
 class Clayton(_PositivelyDependent):
     """C = (u^-theta + v^-theta - 1)^(-1/theta), with theta > 0. Small values go together."""
 
-    # Kendall's tau is uniform under this prior.
-    theta: Value = parameter(POSITIVE, prior={"dist": "Lomax", "alpha": 1.0, "scale": 2.0})
+    # Kendall's tau is close to uniform under this prior.
+    theta: Value = parameter(POSITIVE, prior={"dist": "HalfCauchy", "beta": 2.0})
 
     def _log_odds(self, u: Tails, v: Tails) -> Value:
         """log((v^-theta - 1) u^theta)."""

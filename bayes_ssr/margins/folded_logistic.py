@@ -72,13 +72,19 @@ class RathieSwamee(Margin):
     """F = tanh(x(a + b x^p)/2), with a, b >= 0, not both 0, and p > -1.
 
     The unit of b depends on p, and a and b cannot be told apart at p = 0. So it is fitted
-    through its ``median``, and the ``share`` that the term in a has there.
+    through its ``median``, the ``share`` that the term in a has there, and ``power`` = p + 1.
     """
 
     a: Value = parameter(NON_NEGATIVE, unit="rate")
     b: Value = parameter(NON_NEGATIVE)
-    p: Value = parameter(Domain(-1.0), starts=(-0.5, 1.0, 4.0))
+    p: Value = parameter(Domain(-1.0))
     stand_ins = (
+        StandIn(
+            ("p",),
+            {"power": Parameter(POSITIVE, starts=(0.5, 2.0, 5.0), prior_sd=0.5)},
+            lambda values: {"p": values["power"] - 1},
+            lambda member: {"power": member.p + 1},
+        ),
         StandIn(
             ("a", "b"),
             {

@@ -8,7 +8,7 @@ from bayes_ssr import xp
 from bayes_ssr.declaration import POSITIVE, UNIT_INTERVAL, Parameter, StandIn, parameter
 from bayes_ssr.errors import InputError
 from bayes_ssr.margins.base import Margin
-from bayes_ssr.numerics.special import TINY, log1p_shortfall, quiet
+from bayes_ssr.numerics.special import TINY, quiet
 from bayes_ssr.numerics.tails import HazardTails, Tails
 from bayes_ssr.xp import Value
 
@@ -24,13 +24,24 @@ class LindleyForm(Margin, listed=False):
         return xp.log(self.rate) + xp.log(_between(self.weight, t)) - t
 
     def tails(self, x: Value) -> Tails:
-        t = xp.minimum(self.rate * x, 1e300)
-        share = self._hazard_share(t)
-        return HazardTails(t * share, lambda: xp.log(self.rate) + xp.log(x) + xp.log(share))
+        t = self.rate * x
+        hazard = self._hazard(t)
 
-    def _hazard_share(self, t: Value) -> Value:
-        """H/t, where the cumulative hazard is H = t - log(1 + weight*t)."""
-        return _between(self.weight, log1p_shortfall(self.weight * t))
+        def log_hazard() -> Value:
+            # Very near 0 the hazard itself underflows.
+            start = xp.log(self.rate) + xp.log(x) + xp.log(_between(self.weight, t / 2))
+            return xp.where(t < 1e-17, start, xp.log(xp.maximum(hazard, TINY)))
+
+        return HazardTails(hazard, log_hazard)
+
+    def _hazard(self, t: Value) -> Value:
+        """The cumulative hazard, t - log(1 + weight*t)."""
+        y = self.weight * t
+
+        def near_zero() -> Value:
+            return t * _between(self.weight, y * (1 / 2 - y * (1 / 3 - y / 4)))
+
+        return xp.patch(t < 1e-4, near_zero, t - xp.log1p(y))
 
     def quantile(self, p: Tails) -> Value:
         w, hazard = self.weight, xp.maximum(-p.log_upper, TINY)
@@ -42,7 +53,7 @@ class LindleyForm(Margin, listed=False):
         for _ in range(5):
             t = xp.constant(t)
             slope = xp.constant(_between(w, t) / (1 + w * t))
-            t = t - (t * self._hazard_share(t) - hazard) / slope
+            t = t - (self._hazard(t) - hazard) / slope
         return t / self.rate
 
 
@@ -109,8 +120,8 @@ class Exponential(LindleyForm):
     rate: Value = parameter(POSITIVE, unit="rate")
     weight = 0.0
 
-    def _hazard_share(self, t: Value) -> Value:
-        return 1.0
+    def _hazard(self, t: Value) -> Value:
+        return t
 
     def quantile(self, p: Tails) -> Value:
         return -p.log_upper / self.rate

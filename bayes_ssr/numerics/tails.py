@@ -44,11 +44,11 @@ class Tails:
 
     @cached_property
     def lower(self) -> Value:
-        return xp.exp(self.log_lower)
+        return xp.unlog(self.log_lower)
 
     @cached_property
     def upper(self) -> Value:
-        return xp.exp(self.log_upper)
+        return xp.unlog(self.log_upper)
 
     @cached_property
     def log_hazard(self) -> Value:

@@ -1,0 +1,1 @@
+"""Bayesian inference. Only ``distribution``, ``graph`` and ``sampling`` import PyMC."""

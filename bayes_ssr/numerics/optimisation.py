@@ -1,0 +1,135 @@
+"""Newton's method in a box, for a function that takes many points in one call.
+
+On a few dozen pairs a likelihood costs the same at twenty points as at one. So a whole
+finite-difference stencil is a single call, which SciPy's optimisers cannot exploit.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+type Batched = Callable[[np.ndarray], np.ndarray]
+"""Maps points of shape (P, k) to values of shape (P,)."""
+
+STEP = 2e-4
+_LONGEST_MOVE = 3.0
+_FRACTIONS = np.array([1, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4, 1e-6])[:, None]
+_MOST_ITERATIONS = 150
+
+
+class Box(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def clip(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def take(self, which: list[int]) -> "Box":
+        return Box(self.lower[which], self.upper[which])
+
+
+class Optimum(NamedTuple):
+    x: np.ndarray
+    value: float
+    converged: bool
+
+
+class Expansion(NamedTuple):
+    value: float
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+@cache
+def _stencil(k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    eye, (i, j) = np.eye(k), np.triu_indices(k, 1)
+    return np.vstack([np.zeros((2, k)), eye, -eye, eye[i] + eye[j]]), i, j
+
+
+def expand(f: Batched, x: np.ndarray, box: Box, steps: np.ndarray) -> Expansion:
+    """The value and two derivatives at x, from points inside the box."""
+    k = len(x)
+    offsets, i, j = _stencil(k)
+    centre = np.minimum(np.maximum(x, box.lower + steps), box.upper - steps)
+    points = box.clip(centre + offsets * steps)
+    points[0] = x
+    values = f(points)
+    rises = values[2:] - values[1]
+    ahead, behind = rises[:k], rises[k : 2 * k]
+    hessian = np.diag((ahead + behind) / steps**2)
+    hessian[i, j] = hessian[j, i] = (rises[2 * k :] - ahead[i] - ahead[j]) / (steps[i] * steps[j])
+    return Expansion(values[0], (ahead - behind) / (2 * steps) + hessian @ (x - centre), hessian)
+
+
+def slopes(f: Batched, x: np.ndarray, box: Box, steps: np.ndarray) -> np.ndarray:
+    """First derivatives along the first axis. The function may return an array for each point."""
+    ahead, behind = box.clip(x + np.diag(steps)), box.clip(x - np.diag(steps))
+    values = f(np.vstack([ahead, behind]))
+    return np.asarray(((values[: len(x)] - values[len(x) :]).T / np.diag(ahead - behind)).T)
+
+
+def steps_for(hessian: np.ndarray, n: int) -> np.ndarray:
+    """Difference steps that shrink where a log-likelihood of n rows bends sharply."""
+    return np.asarray(STEP * np.sqrt(n / np.clip(np.abs(np.diag(hessian)), n, n * 1e12)))
+
+
+def inverse_curvature(hessian: np.ndarray) -> np.ndarray:
+    """The inverse of minus the Hessian, with every eigenvalue made positive."""
+    scale = 1 / np.sqrt(np.maximum(np.abs(np.diag(hessian)), 1e-3))
+    sizes, vectors = np.linalg.eigh(hessian * scale * scale[:, None])
+    vectors = vectors * scale[:, None]
+    return np.asarray(vectors / np.maximum(np.abs(sizes), 1e-8) @ vectors.T)
+
+
+def maximise(f: Batched, start: np.ndarray, box: Box, n: int) -> Optimum:
+    """The local maximum above ``start``, of a sum over n rows."""
+    x, steps = box.clip(start), np.full(len(start), STEP)
+    here = expand(f, x, box, steps)
+    for _ in range(_MOST_ITERATIONS):
+        if not np.isfinite(here.hessian).all():
+            if steps.max() < 1e-9 or not np.isfinite(here.value):
+                break
+            steps = steps / 100
+            here = expand(f, x, box, steps)
+            continue
+        move, steps = _newton_move(here, x, box), steps_for(here.hessian, n)
+        promised = abs(here.gradient @ move)
+        if promised < 1e-10 + 1e-14 * abs(here.value):
+            return Optimum(x, here.value, True)
+        trial = box.clip(x + move / max(1, np.abs(move).max() / _LONGEST_MOVE))
+        there = expand(f, trial, box, steps)
+        if not there.value > here.value + 0.1 * here.gradient @ (trial - x):
+            uphill = here.gradient / np.maximum(np.abs(np.diag(here.hessian)), 1e-3)
+            trials = box.clip(x + np.vstack([_FRACTIONS * (trial - x), _FRACTIONS * uphill]))
+            values = f(trials)
+            if not values.max() > here.value + 1e-11:
+                return Optimum(x, here.value, bool(promised < 1e-3))
+            trial = trials[values.argmax()]
+            there = expand(f, trial, box, steps)
+        x, here = trial, there
+    return Optimum(x, here.value, False)
+
+
+def _newton_move(here: Expansion, x: np.ndarray, box: Box) -> np.ndarray:
+    """The Newton step, with coordinates that it would push out of the box held at the wall."""
+    gradient, hessian = here.gradient, here.hessian
+    free = ~((x <= box.lower) & (gradient < 0) | (x >= box.upper) & (gradient > 0))
+    move = np.zeros(len(x))
+    while free.any():
+        pull = gradient[free] + hessian[free][:, ~free] @ move[~free]
+        move[free] = inverse_curvature(hessian[free][:, free]) @ pull
+        move /= max(1, np.abs(move).max() / (10 * _LONGEST_MOVE))
+        room = np.where(move > 0, box.upper, box.lower) - x
+        share = np.where(free & (np.abs(move) > np.abs(room)), room / move, np.inf)
+        if np.isinf(share[first := share.argmin()]):
+            break
+        if share[first] > 0.2 and np.abs(move).max() > 0.5:
+            # So far from the wall, the quadratic model is not to be trusted beyond it.
+            move *= share[first]
+            move[first] = room[first]
+            break
+        move[first], free[first] = room[first], False
+    # Overshooting by a rounding error lands exactly on the wall, once clipped.
+    return move * (1 + 1e-15)

@@ -1,0 +1,1 @@
+"""What is to be fitted: a model's parameters, their priors, and the likelihood."""

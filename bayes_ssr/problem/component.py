@@ -1,0 +1,81 @@
+"""One family in a model, with its parameters sorted into free, fixed and shared."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from bayes_ssr.declaration import Parameter, StandIn
+from bayes_ssr.xp import Value
+
+
+@dataclass(frozen=True)
+class Component:
+    """The strength, the stress or the copula.
+
+    Local names are the family's own. Full names carry the role, unless they are shared.
+    """
+
+    role: str
+    family: Any
+    settings: Mapping[str, Any]
+    fixed: Mapping[str, float]
+    shared: tuple[str, ...] = ()
+    with_prior: tuple[str, ...] = ()
+    shift: float = 0.0
+
+    def full(self, local: str) -> str:
+        return local if local in self.shared else f"{self.role}_{local}"
+
+    @cached_property
+    def free(self) -> dict[str, Parameter]:
+        """The parameters to be fitted, by local name."""
+        return {
+            name: replace(declared, domain=self.family._domain(name, self.settings))
+            for name, declared in self.family.parameters.items()
+            if name not in self.fixed
+        }
+
+    @cached_property
+    def stand_ins(self) -> list[StandIn]:
+        """Those that replace only parameters about which the user has said nothing."""
+        available = set(self.free) - set(self.shared) - set(self.with_prior)
+        chosen = []
+        for stand_in in self.family.stand_ins:
+            if available >= set(stand_in.replaces):
+                available -= set(stand_in.replaces)
+                chosen.append(stand_in)
+        return chosen
+
+    @cached_property
+    def working(self) -> dict[str, Parameter]:
+        """What the sampler and the optimiser move, by local name."""
+        replaced = {name for stand_in in self.stand_ins for name in stand_in.replaces}
+        working = {name: declared for name, declared in self.free.items() if name not in replaced}
+        for stand_in in self.stand_ins:
+            working |= stand_in.parameters
+        return working
+
+    def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
+        """The free parameters from the working values, both by full name."""
+        local = {**self.fixed, **{name: working[self.full(name)] for name in self.working}}
+        for stand_in in self.stand_ins:
+            local |= stand_in.restore(local)
+        return {self.full(name): local[name] for name in self.free}
+
+    def measure(self, params: Mapping[str, Value]) -> dict[str, Value]:
+        """The inverse of ``restore``."""
+        member = self.unshifted(params)
+        local = member.arguments
+        for stand_in in self.stand_ins:
+            local |= stand_in.measure(member)
+        return {self.full(name): local[name] for name in self.working}
+
+    def unshifted(self, params: Mapping[str, Value]) -> Any:
+        free = {name: params[self.full(name)] for name in self.free}
+        return self.family._unchecked({**self.settings, **self.fixed, **free})
+
+    def build(self, params: Mapping[str, Value]) -> Any:
+        """The margin or copula at these values of the free parameters."""
+        member = self.unshifted(params)
+        return member.shifted(self.shift) if self.shift else member

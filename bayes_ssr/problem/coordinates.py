@@ -1,0 +1,147 @@
+"""The numbers that a fit moves, each placed and scaled by the data.
+
+Everything here follows the data through a change of unit, so that R does not depend on it.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_ssr import xp
+from bayes_ssr.declaration import Domain, Parameter
+from bayes_ssr.errors import InputError
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.priors import Prior, as_prior, uniform
+from bayes_ssr.xp import Value
+
+_SCALE_SD = 2.5
+"""The prior standard deviation of the log of a scale, for data that span a decade or less."""
+_LOCATION_SD = 10.0
+"""The prior standard deviation of a location, in standard deviations of the data."""
+
+
+def unbounded(domain: Domain, value: Value) -> Value:
+    """A value on the whole line: itself, a log or a logit."""
+    result = xp.log(value - domain.lower) if np.isfinite(domain.lower) else 0.0
+    if np.isfinite(domain.upper):
+        return result - xp.log(domain.upper - value)
+    return result if np.isfinite(domain.lower) else value
+
+
+def bounded(domain: Domain, t: Value) -> Value:
+    """The inverse of ``unbounded``."""
+    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
+        return domain.lower + (domain.upper - domain.lower) * xp.sigmoid(t)
+    if np.isfinite(domain.lower):
+        return domain.lower + xp.exp(t)
+    return domain.upper - xp.exp(-t) if np.isfinite(domain.upper) else t
+
+
+def log_slope(domain: Domain, t: Value) -> Value:
+    """The log of the derivative of ``bounded``."""
+    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
+        return np.log(domain.upper - domain.lower) - xp.softplus(t) - xp.softplus(-t)
+    if np.isfinite(domain.lower):
+        return t
+    return -t if np.isfinite(domain.upper) else xp.zeros_like(t)
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """A free parameter or a stand-in.
+
+    ``step`` and ``prior_sd`` are distances on the unbounded scale: one over which the likelihood
+    of a single row changes, and the default prior's.
+    """
+
+    name: str
+    declared: Parameter
+    guess: float
+    step: float
+    prior_sd: float
+    is_copula: bool = False
+
+    @property
+    def domain(self) -> Domain:
+        return self.declared.domain
+
+    def default_prior(self) -> Prior:
+        domain = self.domain
+        if self.declared.prior is not None:
+            return as_prior(self.name, self.declared.prior).within(domain, self.name)
+        if np.isfinite(domain.lower) and np.isfinite(domain.upper):
+            return uniform(domain)
+        if domain.lower == 0:
+            return Prior("LogNormal", {"mu": float(np.log(self.guess)), "sigma": self.prior_sd})
+        room = min(self.guess - domain.lower, domain.upper - self.guess)
+        sigma = self.prior_sd * (room if np.isfinite(room) else 1.0)
+        return Prior("Normal", {"mu": self.guess, "sigma": sigma}).within(domain, self.name)
+
+
+def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordinate]:
+    if not component.free:
+        return []
+    x = sample - component.shift
+    rough = component.family._guess(x, component.settings)
+    if missing := component.family.parameters.keys() - rough.keys():
+        raise InputError(f"{component.family.__name__}.guess() gives no {', '.join(missing)}.")
+    # Stand-ins describe the data, so they are measured before any value is fixed.
+    member = component.family._unchecked({**component.settings, **rough})
+    guesses = dict(rough)
+    for stand_in in component.stand_ins:
+        guesses |= stand_in.measure(member)
+    positive = member.support.lower >= 0
+    log_sd = float(np.log(x).std()) if positive else 1.0
+    wide = _SCALE_SD * max(1.0, log_sd)
+    distances = {
+        "scale": (min(1.0, log_sd) if len(rough) > 1 else 1.0, wide),
+        "log": (log_sd, wide),
+        "location": (float(x.std()), _LOCATION_SD * float(x.std())),
+    }
+    distances["rate"] = distances["scale"]
+    coordinates = []
+    for name, declared in component.working.items():
+        if component.fixed:
+            # With the others known, the data pin down even a skewness.
+            declared = replace(declared, prior=None) if declared.starts else declared
+        step, prior_sd = distances.get(declared.unit, (1.0, declared.prior_sd))
+        guess = float(guesses[name])
+        if not declared.domain.contains(guess):
+            raise InputError(
+                f"{component.family.__name__} cannot be started on the {component.role}: its "
+                f"guess of {name} is {guess:g}. Rescale the data, or choose another margin."
+            )
+        coordinates.append(Coordinate(component.full(name), declared, guess, step, prior_sd))
+    return coordinates
+
+
+def copula_coordinates(component: Component, tau: float) -> list[Coordinate]:
+    if not component.free:
+        return []
+    ((name, declared),) = component.free.items()
+    low, high = component.family._tau_range(component.settings)
+    inside = np.clip(tau, low + 0.04 * (high - low), high - 0.04 * (high - low))
+    guess = component.family._with_tau(float(inside), component.settings)
+    return [Coordinate(component.full(name), declared, guess, 1.0, declared.prior_sd, True)]
+
+
+def merged(coordinates: Iterable[Coordinate]) -> dict[str, Coordinate]:
+    """One coordinate for each name. A shared one lies between its two guesses."""
+    result: dict[str, Coordinate] = {}
+    for new in coordinates:
+        if (old := result.get(new.name)) is not None:
+            a, b = (unbounded(new.domain, c.guess) for c in (old, new))
+            new = replace(
+                new,
+                guess=float(bounded(new.domain, (a + b) / 2)),
+                prior_sd=float(max(old.prior_sd, new.prior_sd, abs(a - b))),
+            )
+        result[new.name] = new
+    return result
+
+
+def recentred(
+    coordinates: Mapping[str, Coordinate], guesses: Mapping[str, float]
+) -> dict[str, Coordinate]:
+    return {name: replace(c, guess=guesses.get(name, c.guess)) for name, c in coordinates.items()}

@@ -1,0 +1,156 @@
+"""A model together with data that it can hold."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.errors import InputError
+from bayes_ssr.numerics.optimisation import Box, maximise
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.observations import EXACT, MISSING, ROLES, Data, Rows
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.coordinates import (
+    Coordinate,
+    bounded,
+    copula_coordinates,
+    margin_coordinates,
+    merged,
+    recentred,
+    unbounded,
+)
+from bayes_ssr.problem.likelihood import Pattern, log_likelihood
+from bayes_ssr.problem.priors import Prior
+from bayes_ssr.problem.ranks import Tau, observed_tau
+from bayes_ssr.problem.specification import Specification
+from bayes_ssr.xp import Value
+
+FEWEST = 3
+_CELLS = 100_000
+"""How many (parameter set, row) cells to work on at a time."""
+
+
+def require_data(data: Any) -> Data:
+    if not isinstance(data, Data):
+        raise InputError(
+            f"Expected an ssr.Data, not {type(data).__name__}. Build one with ssr.Data(strength=..., "
+            "stress=...) or ssr.read_data(table, strength=..., stress=...)."
+        )
+    return data
+
+
+class Problem:
+    """Without pairs to tell of it, a free copula is replaced by independence."""
+
+    def __init__(self, requested: Specification, data: Data) -> None:
+        self.requested, self.data = requested, require_data(data)
+        for component in requested._components[:2]:
+            check_sample(component, data)
+        self.rows = data._rows
+        self.pattern = Pattern.of(self.rows.status)
+        self.has_pairs = int(self.rows.paired.sum()) >= FEWEST
+        unknowable = requested._components[2].free and not self.has_pairs
+        self.model = requested._independent() if unknowable else requested
+        if not self.model.parameters:
+            raise InputError("Every parameter is fixed, so there is nothing to fit. Use ssr.Joint.")
+
+    @cached_property
+    def tau(self) -> Tau:
+        return observed_tau(self.rows.pairs) if self.has_pairs else Tau(0.0, np.inf)
+
+    @cached_property
+    @quiet
+    def coordinates(self) -> dict[str, Coordinate]:
+        *margins, copula = self.model._components
+        found = [c for m in margins for c in margin_coordinates(m, self.rows.column(m.role)[0])]
+        coordinates = merged(found)
+        if found and (self.pattern.censored or any(m.fixed and m.free for m in margins)):
+            coordinates = recentred(coordinates, self._better_guesses(coordinates))
+        return coordinates | merged(copula_coordinates(copula, self.tau.value))
+
+    def _better_guesses(self, coordinates: Mapping[str, Coordinate]) -> dict[str, float]:
+        """A family's guess knows nothing of censoring or fixed values, so climb from it."""
+        moved = [c for c in coordinates.values() if c.declared.prior is None]
+        moved = [c for c in moved if np.isinf(c.domain.upper)]
+        if not moved:
+            return {}
+        model = self.model._independent()
+        guesses = {name: np.float64(c.guess) for name, c in coordinates.items()}
+        centre = np.array([unbounded(c.domain, c.guess) for c in moved])
+        steps, sds = np.array([(c.step, c.prior_sd) for c in moved]).T
+
+        def values(t: np.ndarray) -> dict[str, Value]:
+            columns = (centre + t * steps).T[..., None]
+            return {c.name: bounded(c.domain, x) for c, x in zip(moved, columns, strict=True)}
+
+        def penalised(t: np.ndarray) -> np.ndarray:
+            total = total_log_likelihood(model, model._restore(guesses | values(t)), self.rows)
+            return total - 0.02 * ((t * steps / sds) ** 2).sum(axis=1)
+
+        box = Box(-100 * sds / steps, 100 * sds / steps)
+        best = maximise(penalised, np.zeros(len(moved)), box, self.data.n)
+        return {name: value.item() for name, value in values(best.x).items()}
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """The priors in force."""
+        given = self.model._priors
+        return {name: given.get(name) or c.default_prior() for name, c in self.coordinates.items()}
+
+    @quiet
+    def pointwise(self, params: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The log-likelihood of each row, at each of many parameter sets."""
+        count, n = len(next(iter(params.values()))), self.data.n
+        result, size = np.empty((count, n)), max(1, _CELLS // n)
+        for i in range(0, count, size):
+            joint = self.model._joint({name: v[i : i + size, None] for name, v in params.items()})
+            result[i : i + size] = log_likelihood(joint, self.rows, self.pattern)
+        return result
+
+
+def total_log_likelihood(model: Specification, params: Mapping[str, Value], rows: Rows) -> Value:
+    """The sum over rows, for parameters that are numbers or columns. NaN becomes -inf."""
+    joint, pattern = model._joint(params), Pattern.of(rows.status)
+    size = _CELLS // 50
+    total = sum(
+        log_likelihood(joint, rows.take(slice(i, i + size)), pattern).sum(axis=-1)
+        for i in range(0, len(rows.values), size)
+    )
+    return np.where(total < np.inf, total, -np.inf)
+
+
+def check_sample(component: Component, data: Data) -> None:
+    """Refuse a column that the margin cannot hold, or cannot be fitted to."""
+    role, family = component.role, component.family.__name__
+    x = getattr(data, role)
+    lower, upper = component.build(dict.fromkeys(map(component.full, component.free), 1.0))._ends()
+    if (outside := (x <= lower) | (x >= upper)).any():
+        value = x[outside.argmax()]
+        remedy = "Choose a margin that can hold it, such as normal, or correct the value."
+        if value == lower:
+            remedy += " If it means too small to measure, enter the limit as left-censored."
+        raise InputError(
+            f"{data._place(role, outside.argmax())} is {value:g}, outside the support "
+            f"({lower:g}, {upper:g}) of {family}. {remedy}"
+        )
+    if not component.free:
+        return
+    values, status = data._rows.column(role)
+    name = data.names[ROLES.index(role)]
+    label = f"The {role}" + (f" (column {name!r})" if name != role else "")
+    if len(values) < (needed := max(FEWEST, len(component.free) + 1)):
+        raise InputError(
+            f"{label} has too few values: {len(values)}. {family} needs at least {needed} rows."
+        )
+    if values.min() == values.max():
+        raise InputError(
+            f"{label} is constant: every value is {values[0]:g}, so no spread can be fitted. If "
+            "it is a known constant c, use the other margin's cdf(c) or sf(c)."
+        )
+    uninformed = set(component.free) - set(component.with_prior)
+    if uninformed and status[0] not in (EXACT, MISSING) and (status == status[0]).all():
+        raise InputError(
+            f"{label} is censored on the same side in every row, so the data give it only a "
+            "bound. Check the flags, or give a prior for each of its parameters."
+        )

@@ -1,0 +1,57 @@
+"""Rank statistics of pairs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.observations import LEFT, RIGHT, Rows
+
+_MOST_COMPARED = 1500
+_QUICKER_BY_PAIRS = 150
+
+
+class Tau(NamedTuple):
+    value: float
+    standard_error: float
+
+
+def kendall_tau(x: np.ndarray, y: np.ndarray) -> float:
+    """Kendall's tau-b, in n log n time, and 0 for a constant column."""
+    if len(x) > _QUICKER_BY_PAIRS:
+        from scipy.stats import kendalltau
+
+        return float(np.nan_to_num(kendalltau(x, y).statistic))
+    first, second = np.sign(x - x[:, None]), np.sign(y - y[:, None])
+    untied = np.count_nonzero(first) * np.count_nonzero(second)
+    return float(np.vdot(first, second) / np.sqrt(max(untied, 1)))
+
+
+def observed_tau(pairs: Rows) -> Tau:
+    """Tau, with its standard error under independence.
+
+    Under censoring it counts the couples whose order is certain in both columns (Oakes, 1982).
+    """
+    n = float(len(pairs.values))
+    if not pairs.censored:
+        tau = kendall_tau(*pairs.values.T)
+    else:
+        values, status = pairs.take(thinned(len(pairs.values), _MOST_COMPARED))
+        least = np.where(status == LEFT, -np.inf, values)
+        most = np.where(status == RIGHT, np.inf, values)
+        below = (most[:, None] < least).astype(np.int8)
+        agreement = (below - below.transpose(1, 0, 2)).prod(axis=-1, dtype=np.int8)
+        ordered = np.count_nonzero(agreement)
+        tau, n = agreement.sum(dtype=int) / max(ordered, 1), max(ordered / len(values), 2)
+    return Tau(float(tau), float(np.sqrt(2 * (2 * n + 5) / (9 * n * (n - 1)))))
+
+
+def thinned(n: int, most: int) -> np.ndarray:
+    """At most ``most`` of n positions, always the same ones, in order."""
+    return np.arange(n) if n <= most else np.sort(np.random.default_rng(0).permutation(n)[:most])
+
+
+def pseudo_observations(x: np.ndarray, *, ties_high: bool = False) -> np.ndarray:
+    """Ranks over n + 1. Ties get their average rank, or their highest."""
+    _, group, counts = np.unique(x, return_inverse=True, return_counts=True)
+    highest = counts.cumsum()
+    return np.asarray((highest if ties_high else highest - (counts - 1) / 2)[group] / (len(x) + 1))
