@@ -25,6 +25,10 @@ class Rows(NamedTuple):
     def take(self, which: Any) -> "Rows":
         return Rows(self.values[which], self.status[which])
 
+    def chunks(self, size: int = 2000) -> list["Rows"]:
+        """The rows a few at a time, so that memory does not grow with their number."""
+        return [self.take(slice(i, i + size)) for i in range(0, len(self.values), size)]
+
     def column(self, role: str) -> tuple[np.ndarray, np.ndarray]:
         """One role's values and status codes, without the missing ones."""
         i = ROLES.index(role)

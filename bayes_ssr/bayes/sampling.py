@@ -3,7 +3,6 @@
 import dataclasses
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from bayes_ssr.bayes import graph
 from bayes_ssr.bayes.draws import Draws, Settings
 from bayes_ssr.errors import InputError
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.progress import Progress
 
 _MOST_KEPT = 64
 _compiled: OrderedDict[Any, Any] = OrderedDict()
@@ -31,11 +31,11 @@ _STATISTICS = {
 """nutpie's names, and ArviZ's."""
 
 
-def _compile(problem: Problem, announce: Callable[[str], None]) -> Any:
+def _compile(problem: Problem, progress: Progress) -> Any:
     structure = (problem.model, problem.pattern)
     with _lock:
         if structure not in _compiled:
-            announce("Compiling the model (once for each structure)")
+            progress.announce("Compiling the model (once for each structure)")
             # The mode spares Numba the helpers that run only once; the density is compiled anyway.
             # Under fast-math, fresh and cached code round differently, and so draw differently.
             with pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False):
@@ -49,24 +49,17 @@ def _compile(problem: Problem, announce: Callable[[str], None]) -> Any:
         return _compiled[structure]
 
 
-def sample(
-    problem: Problem,
-    settings: Settings,
-    seed: int,
-    announce: Callable[[str], None],
-    advance: Callable[[float], None] | None,
-) -> Draws:
+def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Draws:
     size = len(problem.coordinates)
     # PyMC's jitter walks a set, whose order differs between processes. Ours needs only the seed.
     compiled = dataclasses.replace(
-        _compile(problem, announce).with_data(inputs=graph.inputs(problem)),
+        _compile(problem, progress).with_data(inputs=graph.inputs(problem)),
         initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-0.5, 0.5, size),
     )
-    announce(f"Sampling {settings.chains} chains")
+    progress.announce(f"Sampling {settings.chains} chains")
 
     def report(chains: list[Any]) -> None:
-        if advance is not None:
-            advance(sum(c.finished_draws for c in chains) / sum(c.total_draws for c in chains))
+        progress.advance(sum(c.finished_draws for c in chains) / sum(c.total_draws for c in chains))
 
     try:
         trace = nutpie.sample(
@@ -78,7 +71,7 @@ def sample(
             target_accept=settings.target_accept,
             seed=int(np.random.SeedSequence(seed).generate_state(1)[0]),
             progress_bar=False,
-            progress_callback=report if advance else None,
+            progress_callback=report if progress.shown else None,
             return_raw_trace=True,
             blocking=False,
         ).wait()

@@ -1,5 +1,6 @@
 """The one likelihood, for NUTS and for the optimiser. It gives a value for each row."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -85,3 +86,9 @@ def log_likelihood(joint: Parts, rows: Rows, pattern: Pattern) -> Value:
 
 def _sum_where(terms: list[tuple[Value, Value]]) -> Value:
     return sum(xp.where(applies, term, 0.0) for applies, term in terms)
+
+
+def row_total(of_rows: Callable[[Rows], Value], rows: Rows) -> np.ndarray:
+    """The sum over rows. A parameter set that overflows counts as impossible."""
+    total = sum(of_rows(part).sum(axis=-1) for part in rows.chunks())
+    return np.where(total < np.inf, total, -np.inf)

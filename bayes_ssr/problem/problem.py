@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ssr.errors import InputError
 from bayes_ssr.numerics.optimisation import Box, maximise
 from bayes_ssr.numerics.special import quiet
-from bayes_ssr.observations import EXACT, MISSING, ROLES, Data, Rows
+from bayes_ssr.observations import EXACT, MISSING, ROLES, Data
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import (
     Coordinate,
@@ -20,7 +20,7 @@ from bayes_ssr.problem.coordinates import (
     recentred,
     unbounded,
 )
-from bayes_ssr.problem.likelihood import Pattern, log_likelihood
+from bayes_ssr.problem.likelihood import Pattern, log_likelihood, row_total
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.ranks import Tau, observed_tau
 from bayes_ssr.problem.specification import Specification
@@ -85,7 +85,8 @@ class Problem:
             return {c.name: bounded(c.domain, x) for c, x in zip(moved, columns, strict=True)}
 
         def penalised(t: np.ndarray) -> np.ndarray:
-            total = total_log_likelihood(model, model._restore(guesses | values(t)), self.rows)
+            joint = model._joint(model._restore(guesses | values(t)))
+            total = row_total(lambda rows: log_likelihood(joint, rows, self.pattern), self.rows)
             return total - 0.02 * ((t * steps / sds) ** 2).sum(axis=1)
 
         box = Box(-100 * sds / steps, 100 * sds / steps)
@@ -107,17 +108,6 @@ class Problem:
             joint = self.model._joint({name: v[i : i + size, None] for name, v in params.items()})
             result[i : i + size] = log_likelihood(joint, self.rows, self.pattern)
         return result
-
-
-def total_log_likelihood(model: Specification, params: Mapping[str, Value], rows: Rows) -> Value:
-    """The sum over rows, for parameters that are numbers or columns. NaN becomes -inf."""
-    joint, pattern = model._joint(params), Pattern.of(rows.status)
-    size = _CELLS // 50
-    total = sum(
-        log_likelihood(joint, rows.take(slice(i, i + size)), pattern).sum(axis=-1)
-        for i in range(0, len(rows.values), size)
-    )
-    return np.where(total < np.inf, total, -np.inf)
 
 
 def check_sample(component: Component, data: Data) -> None:

@@ -1,0 +1,96 @@
+"""A number with its interval, and how to print one."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.arguments import proportion
+from bayes_ssr.errors import unknown_name
+
+SIDES = ("two-sided", "lower", "upper")
+
+
+@dataclass(frozen=True, repr=False)
+class Estimate:
+    """A point estimate with an interval.
+
+    Attributes:
+        name: What was estimated.
+        value: The estimate. For a Bayesian fit, it is the posterior median.
+        lower: The lower bound, or the end of the range if only an upper bound was asked for.
+        upper: The upper bound, likewise.
+        level: The probability or confidence of the interval.
+        side: "two-sided" (equal-tailed), "lower" or "upper".
+        kind: How the interval was found.
+        mean: The posterior mean, for a Bayesian fit.
+    """
+
+    name: str
+    value: float
+    lower: float
+    upper: float
+    level: float
+    side: str
+    kind: str
+    mean: float | None = None
+    _gaps: tuple[float, float, float] | None = field(default=None, compare=False)
+
+    def _texts(self) -> list[str]:
+        numbers = (self.value, self.lower, self.upper)
+        if self._gaps is None:
+            return [number_text(x) for x in numbers]
+        return [reliability_text(x, gap) for x, gap in zip(numbers, self._gaps, strict=True)]
+
+    def _interval_text(self) -> str:
+        _, lower, upper = self._texts()
+        level = f"{100 * self.level:.10g}%"
+        if self.side == "two-sided":
+            return f"{level} equal-tailed {self.kind} interval {lower} to {upper}"
+        return f"{level} {self.kind} {self.side} bound {lower if self.side == 'lower' else upper}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The public fields."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        return f"{self.name} = {self._texts()[0]} ({self._interval_text()})"
+
+
+def tail_probabilities(level: float, side: str) -> list[float]:
+    """The quantiles that an interval needs."""
+    level = proportion("level", level)
+    if side not in SIDES:
+        raise unknown_name("side", side, SIDES)
+    both = [(1 - level) / 2, (1 + level) / 2]
+    return {"two-sided": both, "lower": [1 - level], "upper": [level]}[side]
+
+
+def with_open_end(bounds: Any, side: str, lowest: float, highest: float) -> tuple[float, float]:
+    """Both ends of an interval, given the bounds at ``tail_probabilities``."""
+    lower = lowest if side == "upper" else float(bounds[0])
+    return lower, highest if side == "lower" else float(bounds[-1])
+
+
+def opposite(side: str) -> str:
+    return {"lower": "upper", "upper": "lower"}.get(side, side)
+
+
+def number_text(x: float, digits: int = 3) -> str:
+    if x == 0 or not np.isfinite(x):
+        return f"{x:g}"
+    return f"{x:#.{digits}g}".rstrip(".") if 1e-3 <= abs(x) < 10**digits else (
+        f"{x:.0f}" if 1 < abs(x) < 1e6 else f"{x:.{digits - 1}e}"
+    )
+
+
+def reliability_text(r: float, failure: float) -> str:
+    """R with enough digits to show how far it is from 1."""
+    if failure >= 0.1 or failure == 0:
+        return number_text(r)
+    if failure < 1e-6:
+        return f"1 - {failure:.2e}"
+    return f"{r:.{2 - int(np.floor(np.log10(failure)))}f}"

@@ -1,0 +1,1 @@
+"""The results of fitting. Every kind answers the same questions."""

@@ -1,0 +1,1 @@
+"""Maximum likelihood and the two-stage estimators. Nothing here compiles or imports PyMC."""

@@ -1,0 +1,96 @@
+"""The four estimators. Each takes rows and a start, so that the bootstrap can call it again."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.errors import InputError
+from bayes_ssr.frequentist.landscape import Landscape, higher
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.observations import Rows
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.ranks import kendall_tau, pseudo_observations
+from bayes_ssr.xp import Value
+
+METHODS = {
+    "mle": "maximum likelihood",
+    "ifm": "inference functions for margins",
+    "sp": "semi-parametric",
+    "kendall": "margins by likelihood, Kendall's tau inverted",
+}
+
+
+class Solution(NamedTuple):
+    working: dict[str, Value]
+    converged: bool
+
+
+def require_usable(problem: Problem, method: str) -> None:
+    if method in ("sp", "kendall") and problem.pattern.censored:
+        raise InputError(
+            f"method={method!r} works on ranks, which censored values do not have. Use 'bayes', "
+            "'mle' or 'ifm'."
+        )
+
+
+def landscape_of(problem: Problem, method: str, rows: Rows) -> Landscape:
+    """The likelihood over all that the method estimates."""
+    components = problem.model._components
+    if method != "sp":
+        return Landscape(components, problem.coordinates, rows, {})
+    return Landscape(components[2:], problem.coordinates, ranked(rows), {}, _at_ranks)
+
+
+def ranked(rows: Rows) -> Rows:
+    values, status = rows.pairs
+    return Rows(np.column_stack([pseudo_observations(x) for x in values.T]), status)
+
+
+def _at_ranks(members: list[Value], rows: Rows) -> Value:
+    v, u = (Tails.from_probability(column) for column in rows.values.T)
+    return members[0].log_density(u, v)
+
+
+def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
+    """One for each margin, or one for both if they share a parameter."""
+    margins = problem.model._components[:2]
+    groups = [margins] if problem.model.shared else [[margin] for margin in margins]
+    return [Landscape(group, problem.coordinates, rows, {}) for group in groups]
+
+
+def solve(
+    problem: Problem, method: str, rows: Rows, start: Mapping[str, Value] | None = None
+) -> Solution:
+    """The estimate. Given a start, the search stays near it."""
+    whole = landscape_of(problem, method, rows)
+    if method == "sp":
+        return _summit(whole, start)
+    if method == "mle":
+        best = whole.summit(whole.position(start or {}), thorough=start is None)
+        has_ridge = any(axis.coordinate.declared.starts for axis in whole.axes.values())
+        if not best.converged or (has_ridge and start is None):
+            staged = solve(problem, "ifm", rows).working
+            best = higher(best, whole.summit(whole.position(staged), thorough=False))
+        return Solution(whole.working(best.x), best.converged)
+    stages = [_summit(margin, start) for margin in margin_landscapes(problem, rows)]
+    working = {name: value for stage in stages for name, value in stage.working.items()}
+    copula = problem.model._components[2]
+    if copula.free and method == "ifm":
+        stages.append(_summit(replace(whole, held=working), start))
+        working = stages[-1].working
+    elif copula.free:
+        tau = kendall_tau(*rows.pairs.values.T)
+        working |= dict.fromkeys(map(copula.full, copula.free), _inverted(problem, tau))
+    return Solution(working, all(stage.converged for stage in stages))
+
+
+def _inverted(problem: Problem, tau: float) -> Value:
+    copula = problem.model._components[2]
+    return np.float64(copula.family._with_tau(tau, copula.settings))
+
+
+def _summit(landscape: Landscape, start: Mapping[str, Value] | None) -> Solution:
+    best = landscape.summit(landscape.position(start or {}), thorough=start is None)
+    return Solution(landscape.working(best.x), best.converged)

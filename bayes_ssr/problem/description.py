@@ -1,0 +1,70 @@
+"""Models and known distributions as plain dicts, for TOML and JSON."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.copulas import Copula
+from bayes_ssr.errors import InputError
+from bayes_ssr.family import Family
+from bayes_ssr.files import check_keys, check_version
+from bayes_ssr.margins.base import Affine
+from bayes_ssr.margins.frozen import SciPyMargin
+from bayes_ssr.margins.prhf import resolve_margin
+from bayes_ssr.problem.specification import Specification
+
+MODEL_FORMAT = 1
+
+
+def describe_model(model: Specification) -> dict[str, Any]:
+    return {
+        "format_version": MODEL_FORMAT,
+        **{c.role: c.family._label.lower() for c in model._components},
+        "shared": list(model.shared),
+        "fixed": {name: describe(value) for name, value in model.fixed.items()},
+        "priors": {name: dict(prior) for name, prior in model.priors.items()},
+    }
+
+
+def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of ``Model``, from the result of ``describe_model`` or a model file."""
+    check_version(table.get("format_version", 1), MODEL_FORMAT)
+    optional = ("copula", "shared", "fixed", "priors", "format_version")
+    check_keys(table, ("strength", "stress"), optional)
+    keywords = {key: value for key, value in table.items() if key != "format_version"}
+    if isinstance(fixed := keywords.get("fixed"), Mapping):
+        keywords["fixed"] = {name: _rebuilt(value) for name, value in fixed.items()}
+    return keywords
+
+
+def describe(value: Any) -> Any:
+    """A known margin or copula as {"family": name, ...}, and a number as a plain one."""
+    if isinstance(value, SciPyMargin):
+        frozen = value.frozen
+        return {"family": "scipy", "name": frozen.dist.name, "shapes": describe(frozen.args)}
+    if isinstance(value, Family):
+        arguments = {name: describe(inner) for name, inner in value.arguments.items()}
+        return {"family": value._label.lower(), **arguments}
+    return np.asarray(value, dtype=float).tolist()
+
+
+def known_member(role: str, table: Any) -> Any:
+    """The inverse of ``describe``."""
+    if not isinstance(table, Mapping) or "family" not in table:
+        raise InputError(f'{role} must be a table such as {{ family = "weibull", shape = 2, ... }}.')
+    arguments = {name: _rebuilt(value) for name, value in table.items() if name != "family"}
+    if role == "copula":
+        return Copula._resolve(table["family"])(**arguments)
+    if table["family"] == "scipy":
+        from scipy import stats
+
+        family = getattr(stats, str(table.get("name")), None)
+        if not isinstance(family, stats.rv_continuous):
+            raise InputError(f"SciPy has no continuous distribution {table.get('name')!r}.")
+        return SciPyMargin(frozen=family(*table.get("shapes", ())))
+    return (Affine if table["family"] == "affine" else resolve_margin(table["family"]))(**arguments)
+
+
+def _rebuilt(value: Any) -> Any:
+    return known_member("a baseline", value) if isinstance(value, Mapping) else value

@@ -1,0 +1,1 @@
+"""Simulation studies: repeated simulation and fitting."""
