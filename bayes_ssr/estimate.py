@@ -9,6 +9,10 @@ from bayes_ssr.arguments import proportion
 from bayes_ssr.errors import unknown_name
 
 SIDES = ("two-sided", "lower", "upper")
+OUTCOME_COLUMNS = (
+    *("reliability", "lower", "upper"),
+    *("failure_probability", "failure_lower", "failure_upper"),
+)
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,12 +46,16 @@ class Estimate:
             return [number_text(x) for x in numbers]
         return [reliability_text(x, gap) for x, gap in zip(numbers, self._gaps, strict=True)]
 
+    def _interval_name(self) -> str:
+        return f"{100 * self.level:.10g}% {'equal-tailed ' * (self.side == 'two-sided')}{self.kind}"
+
     def _interval_text(self) -> str:
         _, lower, upper = self._texts()
-        level = f"{100 * self.level:.10g}%"
         if self.side == "two-sided":
-            return f"{level} equal-tailed {self.kind} interval {lower} to {upper}"
-        return f"{level} {self.kind} {self.side} bound {lower if self.side == 'lower' else upper}"
+            return f"{self._interval_name()} interval {lower} to {upper}"
+        return (
+            f"{self._interval_name()} {self.side} bound {lower if self.side == 'lower' else upper}"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The public fields."""
@@ -82,9 +90,9 @@ def opposite(side: str) -> str:
 def number_text(x: float, digits: int = 3) -> str:
     if x == 0 or not np.isfinite(x):
         return f"{x:g}"
-    return f"{x:#.{digits}g}".rstrip(".") if 1e-3 <= abs(x) < 10**digits else (
-        f"{x:.0f}" if 1 < abs(x) < 1e6 else f"{x:.{digits - 1}e}"
-    )
+    if not 1e-3 <= abs(x) < 1e6:
+        return f"{x:.{digits - 1}e}"
+    return f"{x:.0f}" if abs(x) > 10**digits - 1 else f"{x:#.{digits}g}".rstrip(".")
 
 
 def reliability_text(r: float, failure: float) -> str:

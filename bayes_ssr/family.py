@@ -77,7 +77,7 @@ class Family:
         if isinstance(family, type) and issubclass(family, cls):
             return family
         if isinstance(family, str) and plain_name(family) in cls._registry:
-            return cls._registry[plain_name(family)]  # type: ignore[no-any-return]
+            return cls._registry[plain_name(family)]
         raise unknown_name(cls._kind, family, (f._label.lower() for f in cls._registry.values()))
 
     @classmethod

@@ -137,6 +137,13 @@ class Model(Specification):
         return fit
 
 
+def quiet_fit(model: Model, data: Data, method: str, **options: Any) -> Any:
+    """``Model.fit``, for a caller that shows ``fit.warnings`` itself."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        return model.fit(data, method, **options)
+
+
 def method_name(method: Any) -> str:
     if str(method).lower() not in METHODS:
         raise unknown_name("method", method, METHODS)

@@ -18,7 +18,9 @@ def required_factor(draws: Parts, target: float, confidence: float, of: GOS) -> 
 
     def shortfall(log_factor: float) -> float:
         if log_factor not in known:
-            stronger = Parts._of(draws.strength.scaled(np.exp(log_factor)), draws.stress, draws.copula)
+            stronger = Parts._of(
+                draws.strength.scaled(np.exp(log_factor)), draws.stress, draws.copula
+            )
             survival, failure, _ = outcomes(stronger, of)
             odds = np.log(np.maximum(failure, 1e-300) / np.maximum(survival, 1e-300))
             known[log_factor] = np.quantile(odds, confidence) - np.log((1 - target) / target)

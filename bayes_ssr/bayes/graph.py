@@ -104,7 +104,9 @@ def reusable_model(problem: Problem) -> pm.Model:
 
 def plain_model(problem: Problem) -> pm.Model:
     """The same model with its numbers in place, and R as a deterministic node."""
-    with pm.Model(coords={"row": np.arange(problem.data.n), "role": ["strength", "stress"]}) as model:
+    with pm.Model(
+        coords={"row": np.arange(problem.data.n), "role": ["strength", "stress"]}
+    ) as model:
         working = {
             name: _variable(name, problem.priors[name], transform, {})
             for name, transform in transforms(problem).items()

@@ -19,8 +19,13 @@ def data_concerns(problem: Problem) -> Iterator[str]:
     data, rows = problem.data, problem.rows
     yield from data.notes
     if empty := len(data._all_rows.values) - data.n:
-        what = "Rows with no value" if data.paired else "Missing values"
-        yield f"{what} were left out: {empty}. Check that they are meant to be empty."
+        what, where = "Missing values", ""
+        if data.paired:
+            at = np.flatnonzero(np.isnan(data.strength) & np.isnan(data.stress))[:8]
+            numbers = at + 1 if data.row_numbers is None else np.asarray(data.row_numbers)[at]
+            what = "Rows with both values missing"
+            where = f" (row {', '.join(map(str, numbers))}{', ...' * (empty > 8)})"
+        yield f"{what} were left out: {empty}{where}. Check that they are meant to be empty."
     steps = np.diff(rows.pairs.values, axis=0)
     if len(steps) >= 5 and ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).all():
         yield (

@@ -20,7 +20,7 @@ def exact_pairs(data: Data, check: str) -> Rows:
     if len(pairs.values) < FEWEST:
         raise InputError(f"{check} needs paired data, with at least {FEWEST} pairs.")
     if pairs.censored:
-        raise InputError(f"{check} cannot use censored values. See the posterior predictive checks.")
+        raise InputError(f"{check} cannot use censored values, so it is not available here.")
     return pairs
 
 

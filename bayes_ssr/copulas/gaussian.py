@@ -52,7 +52,7 @@ class Gaussian(Reflecting):
             return log_normal_density(z) + log_ndtr(self._residual(z, other))
 
         middle, end = (xp.constant(depth) for depth in self._depths(top, other))
-        nodes, weights = unit_rule(20, xp.ndim(end))
+        nodes, weights = unit_rule(26, xp.ndim(end))
         peak = xp.constant(xp.maximum(log_height(0.0), log_height(xp.clip(top, 0.0, middle))))
         depths = xp.concatenate([middle * nodes, middle + (end - middle) * nodes])
         widths = xp.concatenate([middle * weights, (end - middle) * weights])

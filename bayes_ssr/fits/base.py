@@ -1,49 +1,37 @@
 """The questions that every fit answers."""
 
+import platform
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from bayes_ssr import __version__
 from bayes_ssr.arguments import finite_number
 from bayes_ssr.checks import concerns
 from bayes_ssr.checks.model_free import surviving_share
 from bayes_ssr.copulas import Copula
 from bayes_ssr.errors import InputError, unknown_name
-from bayes_ssr.estimate import Estimate, opposite, tail_probabilities, with_open_end
+from bayes_ssr.estimate import (
+    Estimate,
+    opposite,
+    tail_probabilities,
+    with_open_end,
+)
 from bayes_ssr.files import PathLike
 from bayes_ssr.observations import Data
 from bayes_ssr.probability.joint import Joint
-from bayes_ssr.probability.ordered import GOS, ONE_PAIR, ordering
+from bayes_ssr.probability.ordered import GOS, ordering
 from bayes_ssr.problem.description import describe_model
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.questions import Answer, Question, as_estimates, outcome_columns
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-class Question(NamedTuple):
-    """Which R is wanted. A ``rough`` answer, for a curve, may cut corners to be quick."""
-
-    of: GOS = ONE_PAIR
-    copula: Copula | None = None
-    rough: bool = False
-
-    def about(self, joint: Joint) -> Joint:
-        return Joint._of(joint.strength, joint.stress, self.copula or joint.copula)
-
-
-class Answer(NamedTuple):
-    """The estimate followed by the bounds asked for. Failure holds the complement of each."""
-
-    reliability: np.ndarray
-    failure: np.ndarray
-    kind: str
-    means: tuple[float | None, float | None] = (None, None)
 
 
 class Fit(ABC):
@@ -97,6 +85,19 @@ class Fit(ABC):
             *(concerns.margin_concerns(problem, joint) if joint else ()),
             *self._concerns(),
         ]
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        """The versions of the software that made the fit."""
+        from importlib.metadata import version
+
+        libraries = [
+            "numpy",
+            "scipy",
+            *("pymc", "pytensor", "nutpie", "arviz") * (self.method == "bayes"),
+        ]
+        own = {"bayes_ssr": __version__, "python": platform.python_version()}
+        return own | {name: version(name) for name in libraries}
 
     def reliability(
         self,
@@ -164,29 +165,32 @@ class Fit(ABC):
         rows |= {name: self.parameter(name, level, interval=interval) for name in self.params}
         table = {
             name: {"estimate": e.value, "lower": e.lower, "upper": e.upper, **self._columns(name)}
-            | {"interval": f"{100 * level:.10g}% equal-tailed {e.kind}"}
+            | {"interval": e._interval_name()}
             for name, e in rows.items()
         }
         return pd.DataFrame.from_dict(table, orient="index")
 
     def dependence_sensitivity(
         self,
-        taus: Sequence[float] = (-0.6, -0.4, -0.2, 0.0, 0.2, 0.4, 0.6),
+        taus: Sequence[float] | None = None,
         *,
         copula: Any = "gaussian",
         level: float = 0.95,
         of: GOS | None = None,
     ) -> "pd.DataFrame":
-        """R at each assumed Kendall's tau, with the margins as fitted."""
+        """R at each assumed Kendall's tau, by default -0.6 to 0.6, with the margins as fitted."""
         family = Copula._resolve(copula)
         settings = {name: setting.default for name, setting in family.settings.items()}
         if not family.parameters:
             raise InputError(f"{family.__name__} has no parameter to vary. Use 'gaussian'.")
         low, high = family._tau_range(settings)
         questions = {}
-        for tau in taus:
+        usual = np.linspace(max(low, -0.6), min(high, 0.6), 7).round(6)
+        for tau in usual if taus is None else taus:
             if not low - 1e-6 <= finite_number("tau", tau) <= high + 1e-6:
-                raise InputError(f"{family.__name__} reaches tau = {low:.3f} to {high:.3f}, not {tau}.")
+                raise InputError(
+                    f"{family.__name__} reaches tau = {low:.3f} to {high:.3f}, not {tau}."
+                )
             assumed = family._at(np.float64(family._with_tau(tau, settings)), settings)
             questions[tau] = Question(ordering(of), assumed, rough=True)
         return self._curve(questions, level).rename_axis("tau")
@@ -209,7 +213,11 @@ class Fit(ABC):
         """Write one netCDF file, which ``ssr.load`` opens. An earlier file survives a failure."""
         from bayes_ssr.storage import write_fit
 
-        return write_fit(path, self._problem, *self._stored())
+        plain, groups = self._stored()
+        plain |= {"method": self.method, "seed": self.seed, "versions": self.versions}
+        plain["warnings"] = self.warnings
+        added = vars(self)["idata"].children if "idata" in vars(self) else {}
+        return write_fit(path, self._problem, plain, groups, added)
 
     def report(
         self, path: PathLike, *, target: float | None = None, confidence: float = 0.95
@@ -233,16 +241,8 @@ class Fit(ABC):
         self, question: Question, level: float, side: str, interval: str | None
     ) -> tuple[Estimate, Estimate]:
         """R and the failure probability. The side is that of R."""
-        r, f, kind, means = self._answer(question, tail_probabilities(level, side), interval)
-        ends, gaps = with_open_end(r[1:], side, 0.0, 1.0), with_open_end(f[1:], side, 1.0, 0.0)
-        suffix = "" if question.of == ONE_PAIR else f" for {question.of}"
-        value, gap = float(r[0]), float(f[0])
-        return (
-            Estimate(f"R{suffix}", value, *ends, level, side, kind, means[0], (gap, *gaps)),
-            Estimate(
-                f"Failure probability{suffix}", gap, *gaps[::-1], level, opposite(side), kind, means[1]
-            ),
-        )
+        answer = self._answer(question, tail_probabilities(level, side), interval)
+        return as_estimates(answer, question.of, level, side)
 
     def _curve(self, questions: dict[Any, Question], level: float) -> "pd.DataFrame":
         import pandas as pd
@@ -276,14 +276,3 @@ class Fit(ABC):
     @abstractmethod
     def _stored(self) -> tuple[dict[str, Any], dict[str, dict[str, np.ndarray]]]:
         """What to save beside the model and the data: plain values, and groups of draws."""
-
-
-def outcome_columns(r: Estimate, failure: Estimate) -> dict[str, float]:
-    return {
-        "reliability": r.value,
-        "lower": r.lower,
-        "upper": r.upper,
-        "failure_probability": failure.value,
-        "failure_lower": failure.lower,
-        "failure_upper": failure.upper,
-    }

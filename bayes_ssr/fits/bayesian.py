@@ -12,30 +12,38 @@ from bayes_ssr.bayes.decisions import required_factor
 from bayes_ssr.bayes.diagnostics import Convergence, convergence, sampler_concerns
 from bayes_ssr.bayes.draws import Draws, Settings
 from bayes_ssr.errors import InputError
-from bayes_ssr.fits.base import Answer, Fit, Question
+from bayes_ssr.fits.base import Fit
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.joint import Joint
 from bayes_ssr.probability.ordered import GOS, ordering
 from bayes_ssr.probability.reliability import Outcomes, outcomes
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.questions import Answer, Question
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_ROUGH_DRAWS = 1000
+_ROUGH_DRAWS = 500
 
 
 class BayesianFit(Fit):
     """A posterior from NUTS. Point estimates are posterior medians."""
 
     def __init__(
-        self, problem: Problem, draws: Draws, priors: dict[str, Prior], settings: Settings, seed: int
+        self,
+        problem: Problem,
+        draws: Draws,
+        priors: dict[str, Prior],
+        settings: Settings,
+        seed: int,
     ) -> None:
         super().__init__(problem, "bayes", seed)
         self._draws, self._priors, self._settings = draws, priors, settings
         values = draws.values
-        self._known = {Question(): Outcomes(values["R"].ravel(), values["failure_probability"].ravel())}
+        self._known = {
+            Question(): Outcomes(values["R"].ravel(), values["failure_probability"].ravel())
+        }
 
     @classmethod
     @quiet
@@ -134,7 +142,9 @@ class BayesianFit(Fit):
     def _convergence(self) -> dict[str, Convergence]:
         values = self._draws.values
         # The odds order the draws as R does, and do not round to 1.
-        odds = np.log(np.maximum(values["R"], 1e-300) / np.maximum(values["failure_probability"], 1e-300))
+        odds = np.log(
+            np.maximum(values["R"], 1e-300) / np.maximum(values["failure_probability"], 1e-300)
+        )
         return convergence({"R": odds} | {name: values[name] for name in self.model.parameters})
 
     def _flat_params(self, most: int | None = None) -> dict[str, np.ndarray]:
@@ -155,7 +165,9 @@ class BayesianFit(Fit):
         survival, failure, _ = self._outcomes(question)
         levels = np.array([0.5, *tails])
         means = float(np.mean(survival)), float(np.mean(failure))
-        return Answer(np.quantile(survival, levels), np.quantile(failure, 1 - levels), "credible", means)
+        return Answer(
+            np.quantile(survival, levels), np.quantile(failure, 1 - levels), "credible", means
+        )
 
     def _bounds(
         self, name: str, tails: list[float], interval: str | None
@@ -183,15 +195,12 @@ class BayesianFit(Fit):
             )
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, dict[str, np.ndarray]]]:
-        plain = {
-            "method": self.method,
-            "seed": self.seed,
-            "priors": self.priors,
-            "settings": asdict(self._settings),
-        }
+        plain = {"priors": self.priors, "settings": asdict(self._settings)}
         return plain, {"posterior": self._draws.values, "sample_stats": self._draws.statistics}
 
 
 def _refuse_interval(interval: str | None) -> None:
     if interval is not None:
-        raise InputError("interval= is for frequentist fits. A Bayesian one has credible intervals.")
+        raise InputError(
+            "interval= is for frequentist fits. A Bayesian one has credible intervals."
+        )

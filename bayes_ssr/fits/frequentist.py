@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from bayes_ssr.errors import InputError
-from bayes_ssr.fits.base import Answer, Fit, Question
+from bayes_ssr.fits.base import Fit
 from bayes_ssr.frequentist.axes import interval_scale
 from bayes_ssr.frequentist.empirical import binomial_bound, empirical_failure
 from bayes_ssr.frequentist.estimation import Estimation, Target, check_interval, holding
@@ -17,6 +17,7 @@ from bayes_ssr.observations import ROLES
 from bayes_ssr.probability.joint import Joint
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.coordinates import bounded, unbounded
+from bayes_ssr.questions import Answer, Question
 
 _ROUGH_RESAMPLES = 200
 _BOOTSTRAP_BAND_ROWS = 300
@@ -121,7 +122,9 @@ class FrequentistFit(Fit):
         if min(survival, failure) == 0:
             # An estimate that underflows has no slope to go by.
             odds = np.where(np.array(tails) < 0.5, -np.inf, np.inf)
-        return Answer(np.append(survival, expit(odds)), np.append(failure, expit(-odds)), self._kind(how))
+        return Answer(
+            np.append(survival, expit(odds)), np.append(failure, expit(-odds)), self._kind(how)
+        )
 
     def _empirical_answer(self, question: Question, tails: list[float]) -> Answer:
         estimation, rows = self._estimation, self._problem.rows
@@ -144,7 +147,9 @@ class FrequentistFit(Fit):
             resamples = map(estimation.resampled, range(count))
             self._known[question] = list(map(failure, points, resamples))
         opposite = [1 - p for p in tails]
-        failures = np.append(value, holding(value, np.quantile(self._known[question], opposite), opposite))
+        failures = np.append(
+            value, holding(value, np.quantile(self._known[question], opposite), opposite)
+        )
         return Answer(1 - failures, failures, "bootstrap")
 
     @quiet
@@ -153,7 +158,9 @@ class FrequentistFit(Fit):
     ) -> tuple[np.ndarray, str, None]:
         how, domain = self._chosen(interval), self.model._domains[name]
         # Clayton's theta is open at 0, but an estimate can all but reach it.
-        scale = interval_scale(domain, reachable=name.startswith("copula_") and np.isinf(domain.upper))
+        scale = interval_scale(
+            domain, reachable=name.startswith("copula_") and np.isinf(domain.upper)
+        )
 
         def target(points: np.ndarray) -> np.ndarray:
             return np.asarray(unbounded(scale, self._estimation.landscape.params(points)[name]))
@@ -173,7 +180,9 @@ class FrequentistFit(Fit):
         else:
             rng = np.random.default_rng(self.seed)
             points = rng.multivariate_normal(estimation.point, estimation.covariance, count)
-        return Joint._of(*estimation.landscape.members(estimation.landscape.box.clip(points)[:, None]))
+        return Joint._of(
+            *estimation.landscape.members(estimation.landscape.box.clip(points)[:, None])
+        )
 
     def _concerns(self) -> Iterator[str]:
         if not self.converged:
@@ -208,8 +217,6 @@ class FrequentistFit(Fit):
     def _stored(self) -> tuple[dict[str, Any], dict[str, dict[str, np.ndarray]]]:
         estimation = self._estimation
         return {
-            "method": self.method,
-            "seed": self.seed,
             "params": self.params,
             "working": {name: float(v) for name, v in estimation.solution.working.items()},
             "converged": self.converged,

@@ -31,7 +31,9 @@ def axis_of(c: Coordinate) -> Axis:
     low, high, closed = c.domain.lower, c.domain.upper, c.domain.closed
     if closed and np.isfinite(low) and np.isfinite(high):
         width = high - low
-        return Axis(c, lambda t: low * (1 - t) + high * t, lambda x: (x - low) / width, 0, 1, (True,) * 2)
+        return Axis(
+            c, lambda t: low * (1 - t) + high * t, lambda x: (x - low) / width, 0, 1, (True,) * 2
+        )
     if np.isfinite(low) and np.isinf(high) and (closed or c.is_copula):
         unit = 1.0 if c.is_copula else max(c.guess - low, 1e-300)
         return Axis(
@@ -44,7 +46,9 @@ def axis_of(c: Coordinate) -> Axis:
         )
     if c.is_copula and np.isinf(low) and np.isinf(high):
         reach = np.arcsinh(_COPULA_REACH / 4)
-        return Axis(c, lambda t: 4 * np.sinh(t), lambda x: np.arcsinh(x / 4), -reach, reach, (False,) * 2)
+        return Axis(
+            c, lambda t: 4 * np.sinh(t), lambda x: np.arcsinh(x / 4), -reach, reach, (False,) * 2
+        )
     centre = unbounded(c.domain, c.guess)
     if c.is_copula or c.declared.prior is not None:
         reach = 2 * _SKEWNESS_REACH if c.is_copula else _SKEWNESS_REACH

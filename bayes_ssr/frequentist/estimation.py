@@ -24,7 +24,9 @@ def check_interval(method: str, interval: str | None) -> None:
     if interval is not None and interval not in INTERVALS:
         raise unknown_name("interval", interval, INTERVALS)
     if method == "sp" and interval == "profile":
-        raise InputError("method='sp' has no full likelihood to profile. Use 'wald' or 'bootstrap'.")
+        raise InputError(
+            "method='sp' has no full likelihood to profile. Use 'wald' or 'bootstrap'."
+        )
 
 
 class Estimation:
@@ -78,7 +80,9 @@ class Estimation:
     def refitted(self, count: int) -> np.ndarray:
         """The estimate from each of the first ``count`` resamples."""
         start = self.solution.working
-        solutions = (solve(self.problem, self.method, self.resampled(i), start) for i in range(count))
+        solutions = (
+            solve(self.problem, self.method, self.resampled(i), start) for i in range(count)
+        )
         return np.array([self.landscape.position(solution.working) for solution in solutions])
 
     @cached_property
@@ -97,7 +101,9 @@ class Estimation:
         if interval == "wald":
             return np.asarray(value + z * self.standard_error(target))
         if interval == "bootstrap":
-            found = np.nanquantile(target(self.replicates), probabilities, method="closest_observation")
+            found = np.nanquantile(
+                target(self.replicates), probabilities, method="closest_observation"
+            )
         else:
             found = np.array([profile_bound(self.landscape, self._summit, target, k) for k in z])
         return holding(value, found, probabilities)

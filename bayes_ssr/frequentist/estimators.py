@@ -8,8 +8,11 @@ import numpy as np
 
 from bayes_ssr.errors import InputError
 from bayes_ssr.frequentist.landscape import Landscape, higher
+from bayes_ssr.numerics.optimisation import Optimum
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.observations import Rows
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.coordinates import margin_coordinates, merged
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.ranks import kendall_tau, pseudo_observations
 from bayes_ssr.xp import Value
@@ -58,6 +61,13 @@ def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
     margins = problem.model._components[:2]
     groups = [margins] if problem.model.shared else [[margin] for margin in margins]
     return [Landscape(group, problem.coordinates, rows, {}) for group in groups]
+
+
+def fit_margin(component: Component, rows: Rows) -> tuple[Landscape, Optimum]:
+    """One margin by its own likelihood, outside any model."""
+    coordinates = merged(margin_coordinates(component, rows.column(component.role)[0]))
+    landscape = Landscape([component], coordinates, rows, {})
+    return landscape, landscape.summit(landscape.position({}))
 
 
 def solve(

@@ -56,7 +56,10 @@ class Landscape:
 
     def working(self, t: np.ndarray) -> dict[str, Value]:
         """The coordinates at a point, or at points whose axes run along the last dimension."""
-        return {**self.held, **{n: a.value(t[..., i]) for i, (n, a) in enumerate(self.axes.items())}}
+        return {
+            **self.held,
+            **{n: a.value(t[..., i]) for i, (n, a) in enumerate(self.axes.items())},
+        }
 
     def params(self, t: np.ndarray) -> dict[str, Value]:
         working = self.working(t)
@@ -94,7 +97,9 @@ class Landscape:
         """The gradient of each row's log-likelihood, of shape (axes, rows)."""
 
         def of_part(rows: Rows) -> np.ndarray:
-            return slopes(lambda p: self._of_rows(self.members(p[:, None]), rows), t, self.box, steps)
+            return slopes(
+                lambda p: self._of_rows(self.members(p[:, None]), rows), t, self.box, steps
+            )
 
         return np.nan_to_num(np.hstack([of_part(part) for part in self.rows.chunks()]))
 

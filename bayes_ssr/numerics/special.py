@@ -75,7 +75,9 @@ def log_mix(*terms: tuple[Value, Value]) -> Value:
     for size in sizes[1:]:
         top = xp.maximum(top, size)
     top = xp.constant(xp.maximum(top, -HUGE))
-    total = sum(weight * xp.unlog(xp.minimum(log_value - top, 600.0)) for weight, log_value in terms)
+    total = sum(
+        weight * xp.unlog(xp.minimum(log_value - top, 600.0)) for weight, log_value in terms
+    )
     return top + xp.log(total)
 
 

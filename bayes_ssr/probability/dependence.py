@@ -61,7 +61,9 @@ def score_curvature(copula: Copula, u: Tails, v: Tails) -> Value:
 
     def difference(step: float) -> Value:
         corners = (
-            a * b * copula.log_density(*map(Tails.from_score, (u.score + a * step, v.score + b * step)))
+            a
+            * b
+            * copula.log_density(*map(Tails.from_score, (u.score + a * step, v.score + b * step)))
             for a in (1, -1)
             for b in (1, -1)
         )

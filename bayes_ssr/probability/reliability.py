@@ -161,7 +161,9 @@ def _rounded_away(joint: Parts, of: GOS) -> Value:
     if resilience_ratio(joint) is not None:
         return 0.0
     lost: Value = 0.0
-    for end, other, inward in zip(joint.stress._ends(), joint.strength._ends(), (1, -1), strict=True):
+    for end, other, inward in zip(
+        joint.stress._ends(), joint.strength._ends(), (1, -1), strict=True
+    ):
         limit = np.clip(end, -HUGE, HUGE)
         x = limit + inward * np.maximum(np.abs(limit) * 1e-15, TINY)
         u, v = joint._levels(x, x)

@@ -63,14 +63,6 @@ class Component:
             local |= stand_in.restore(local)
         return {self.full(name): local[name] for name in self.free}
 
-    def measure(self, params: Mapping[str, Value]) -> dict[str, Value]:
-        """The inverse of ``restore``."""
-        member = self.unshifted(params)
-        local = member.arguments
-        for stand_in in self.stand_ins:
-            local |= stand_in.measure(member)
-        return {self.full(name): local[name] for name in self.working}
-
     def unshifted(self, params: Mapping[str, Value]) -> Any:
         free = {name: params[self.full(name)] for name in self.free}
         return self.family._unchecked({**self.settings, **self.fixed, **free})

@@ -52,7 +52,9 @@ def describe(value: Any) -> Any:
 def known_member(role: str, table: Any) -> Any:
     """The inverse of ``describe``."""
     if not isinstance(table, Mapping) or "family" not in table:
-        raise InputError(f'{role} must be a table such as {{ family = "weibull", shape = 2, ... }}.')
+        raise InputError(
+            f'{role} must be a table such as {{ family = "weibull", shape = 2, ... }}.'
+        )
     arguments = {name: _rebuilt(value) for name, value in table.items() if name != "family"}
     if role == "copula":
         return Copula._resolve(table["family"])(**arguments)

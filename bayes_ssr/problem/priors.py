@@ -69,7 +69,9 @@ class Prior:
 
     def within(self, domain: Domain, name: str) -> "Prior":
         """The prior truncated to a parameter's domain."""
-        cut = replace(self, lower=max(self.lower, domain.lower), upper=min(self.upper, domain.upper))
+        cut = replace(
+            self, lower=max(self.lower, domain.lower), upper=min(self.upper, domain.upper)
+        )
         if cut.support.lower >= cut.support.upper:
             raise InputError(f"The prior {self} has no weight in {domain}, where {name} must lie.")
         if self.dist == "Uniform":
@@ -81,7 +83,9 @@ class Prior:
 
     def __str__(self) -> str:
         shown = ", ".join(f"{name}={value:.4g}" for name, value in self.arguments.items())
-        return f"{self.dist}({shown})" + (f" truncated to {self.support}" if self.truncation else "")
+        return f"{self.dist}({shown})" + (
+            f" truncated to {self.support}" if self.truncation else ""
+        )
 
 
 def uniform(domain: Domain) -> Prior:

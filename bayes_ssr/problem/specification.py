@@ -60,17 +60,17 @@ class Specification:
     @property
     def strength(self) -> type:
         """The strength's family."""
-        return self._components[0].family  # type: ignore[no-any-return]
+        return self._components[0].family
 
     @property
     def stress(self) -> type:
         """The stress's family."""
-        return self._components[1].family  # type: ignore[no-any-return]
+        return self._components[1].family
 
     @property
     def copula(self) -> type:
         """The copula's family."""
-        return self._components[2].family  # type: ignore[no-any-return]
+        return self._components[2].family
 
     @property
     def parameters(self) -> tuple[str, ...]:

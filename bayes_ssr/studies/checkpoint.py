@@ -46,7 +46,9 @@ def _entry(line: bytes, number: int) -> tuple[Batch, list[Record]]:
         entry = json.loads(line)
         return Batch(*entry["batch"]), list(entry["records"])
     except (KeyError, TypeError, ValueError):
-        raise InputError(f"Line {number} is damaged. Delete it, and its work is done again.") from None
+        raise InputError(
+            f"Line {number} is damaged. Delete it, and its work is done again."
+        ) from None
 
 
 def append(path: PathLike, batch: Batch, records: list[Record]) -> None:

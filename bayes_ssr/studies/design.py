@@ -67,9 +67,13 @@ class Design:
             for s in self.scenarios
         ]
         of = [o if isinstance(o, str) else o._key() for o in self.of]
-        sampler = [asdict(self.sampler)[key] for key in ("draws", "tune", "chains", "target_accept")]
+        sampler = [
+            asdict(self.sampler)[key] for key in ("draws", "tune", "chains", "target_accept")
+        ]
         plain = [self.sizes, self.methods, self.replications, self.seed, self.censoring, self.level]
-        text = json.dumps([scenarios, of, sampler, plain, self.interval, self.resamples], sort_keys=True)
+        text = json.dumps(
+            [scenarios, of, sampler, plain, self.interval, self.resamples], sort_keys=True
+        )
         return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -120,7 +124,11 @@ def make_design(
 def _listed(value: Any) -> list[Any]:
     if value is None:
         return []
-    return list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
+    return (
+        list(value)
+        if isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+        else [value]
+    )
 
 
 def _named(truth: Any) -> dict[str, Joint]:

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssr.fits.base import Fit, Question
+from bayes_ssr.fits.base import Fit
 from bayes_ssr.fits.frequentist import FrequentistFit
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.observations import ROLES, Data
 from bayes_ssr.probability.joint import Joint
+from bayes_ssr.questions import Question
 from bayes_ssr.studies.design import Design
 
 type Record = dict[str, Any]

@@ -47,7 +47,14 @@ class StudyResult:
     def estimates(self) -> pd.DataFrame:
         """Every single estimate, with its interval."""
         rows = [
-            (self._design.scenarios[i].name, n, method, record["replication"], quantity, *_padded(x))
+            (
+                self._design.scenarios[i].name,
+                n,
+                method,
+                record["replication"],
+                quantity,
+                *_padded(x),
+            )
             for (i, n, method), records in self._cells.items()
             for record in records
             for quantity, x in record.get("values", {}).items()
@@ -72,7 +79,9 @@ class StudyResult:
         shown += ["failed", "unconverged", "on_bound"]
         table = self.table[shown].to_string(index=False, float_format="{:.4g}".format)
         failures = [f"Failed {count} times: {error}" for error, count in self.failures.items()]
-        title = f"Simulation study: {self._design.replications} replications, seed {self._design.seed}"
+        title = (
+            f"Simulation study: {self._design.replications} replications, seed {self._design.seed}"
+        )
         return "\n".join([title, table, *failures[:10]])
 
     def _repr_html_(self) -> Any:
@@ -98,7 +107,13 @@ class StudyResult:
         for quantity in fitted[0]["values"] if fitted else ["R"]:
             truth = truths.get(quantity.removesuffix("[raw]"), np.nan)
             numbers = np.array([_padded(r["values"][quantity]) for r in fitted]).reshape(-1, 3)
-            yield {**keys, "quantity": quantity, "truth": truth, **_measures(numbers, truth), **counts}
+            yield {
+                **keys,
+                "quantity": quantity,
+                "truth": truth,
+                **_measures(numbers, truth),
+                **counts,
+            }
 
 
 def _padded(numbers: list[float]) -> list[float]:
@@ -110,7 +125,14 @@ def _measures(numbers: np.ndarray, truth: float) -> dict[str, float]:
     with np.errstate(all="ignore"):
         covered = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
         ratio = estimate / (truth or np.nan)
-        samples = (estimate, estimate - truth, (estimate - truth) ** 2, ratio, upper - lower, covered)
+        samples = (
+            estimate,
+            estimate - truth,
+            (estimate - truth) ** 2,
+            ratio,
+            upper - lower,
+            covered,
+        )
         result = {}
         for name, x in zip(_MEASURES, samples, strict=True):
             result[name] = x.mean() if len(x) else np.nan

@@ -1,0 +1,212 @@
+"""Ranking models, with each one's R beside its score."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssr.arguments import seed_or_fresh
+from bayes_ssr.comparison.search import Candidate, attempt, search
+from bayes_ssr.comparison.stacking import StackedPosterior, stacking_weights
+from bayes_ssr.errors import FitWarning, InputError, unknown_name
+from bayes_ssr.fits.base import Fit
+from bayes_ssr.model import Model, quiet_fit
+from bayes_ssr.observations import Data
+from bayes_ssr.probability.ordered import ONE_PAIR
+from bayes_ssr.probability.reliability import outcomes
+from bayes_ssr.problem.problem import require_data
+
+CRITERIA = ("aic", "bic", "loo")
+_CLOSE = 4.0
+"""A difference in score within which the data hardly prefer one model."""
+_SAMPLED = 4
+"""How many of the catalogue's models get a posterior, at several seconds of compiling each."""
+
+
+class ModelComparison(pd.DataFrame):
+    """A DataFrame with a row for each model, best first. A lower score is better.
+
+    Attributes:
+        fits: Each row's fit, by name.
+        best: The best ``Model`` whose fit is sound.
+        warnings: What a careful analyst would flag about the choice.
+    """
+
+    _metadata: ClassVar = ["fits", "best", "warnings", "_shortlist", "_options", "_stacked"]
+    fits: dict[str, Fit]
+    best: Model
+    warnings: list[str]
+    _shortlist: list[str]
+    _options: dict[str, Any]
+    _stacked: StackedPosterior | None
+
+    def stacked(self) -> StackedPosterior:
+        """The posterior averaged over the leading models, which are sampled if they are not yet."""
+        if self._stacked is None:
+            self._stacked = _stack({k: self.fits[k] for k in self._shortlist}, self._options)[0]
+        return self._stacked
+
+
+def compare_models(
+    data: Data,
+    models: Iterable[Model] | Mapping[str, Model] | None = None,
+    criterion: str = "aic",
+    *,
+    strength: Any = None,
+    stress: Any = None,
+    copula: Any = None,
+    seed: Any = None,
+    **options: Any,
+) -> ModelComparison:
+    """Rank models by "aic", "bic" or "loo" (-2 times the expected log predictive density).
+
+    With no ``models``, the catalogue is searched: margins first, then copulas, keeping to any
+    ``strength``, ``stress`` or ``copula`` that is named. LOO is then found for four leaders by
+    AIC. A family that cannot hold the data is listed last, with the reason in ``note``. Any
+    further keywords go to ``Model.fit``.
+    """
+    criterion, data = str(criterion).lower(), require_data(data)
+    if criterion not in CRITERIA:
+        raise unknown_name("criterion", criterion, CRITERIA)
+    first = "bic" if criterion == "bic" else "aic"
+    chosen = {"strength": strength, "stress": stress, "copula": copula}
+    if models is not None and any(chosen.values()):
+        raise InputError("Give either models, or families to keep to in the search, not both.")
+    candidates = _named(search(data, first, chosen)) if models is None else _given(models, data)
+    candidates = dict(sorted(candidates.items(), key=lambda item: item[1].score(first)))
+    fits: dict[str, Fit] = {k: c.fit for k, c in candidates.items() if c.fit is not None}
+    if not fits:
+        raise InputError(f"No model can hold the data. {next(iter(candidates.values())).reason}")
+    rows = {name: _row(candidate, first) for name, candidate in candidates.items()}
+    sound = [name for name in fits if candidates[name].sound] or list(fits)
+    shortlist = _shortlist(sound, rows, first) if models is None else list(fits)
+    options, stacked, concerns = {"seed": seed_or_fresh(seed), **options}, None, []
+    if criterion == "loo":
+        stacked, concerns = _score_by_loo({name: fits[name] for name in shortlist}, rows, options)
+        fits, sound = fits | stacked.fits, shortlist
+    frame = pd.DataFrame.from_dict(rows, orient="index").sort_values(criterion, kind="stable")
+    frame.insert(
+        frame.columns.get_loc(criterion) + 1, "delta", frame[criterion] - frame[criterion].min()
+    )
+    leading = [
+        "strength",
+        "stress",
+        "copula",
+        criterion,
+        "delta",
+        "reliability",
+        "failure_probability",
+    ]
+    columns = [*leading, *(c for c in frame.columns if c not in (*leading, "note")), "note"]
+    table = ModelComparison(frame[columns].rename_axis("model"))
+    table.fits, table.best = fits, fits[frame.loc[sound, criterion].idxmin()].model
+    table.warnings = [*_tail_concerns(frame, criterion), *concerns]
+    table._shortlist, table._options, table._stacked = shortlist, options, stacked
+    for sentence in table.warnings:
+        warnings.warn(sentence, FitWarning, stacklevel=2)
+    return table
+
+
+def _named(candidates: list[Candidate]) -> dict[str, Candidate]:
+    named: dict[str, Candidate] = {}
+    for candidate in candidates:
+        name = stem = " / ".join(family or "any" for family in candidate.families)
+        copies = 1
+        while name in named:
+            name = f"{stem} ({(copies := copies + 1)})"
+        named[name] = candidate
+    return named
+
+
+def _given(models: Any, data: Data) -> dict[str, Candidate]:
+    listed = models.values() if isinstance(models, Mapping) else models
+    listed = list(listed) if isinstance(listed, Iterable) else []
+    if not listed or not all(isinstance(model, Model) for model in listed):
+        raise InputError("models must be a list of ssr.Model, or a dict of them by name.")
+    candidates = [attempt(model, data) for model in listed]
+    return (
+        dict(zip(models, candidates, strict=True))
+        if isinstance(models, Mapping)
+        else _named(candidates)
+    )
+
+
+def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
+    row: dict[str, Any] = dict(
+        zip(("strength", "stress", "copula"), candidate.families, strict=True)
+    )
+    if (fit := candidate.fit) is None:
+        return row | {"note": candidate.reason}
+    survival, failure, unresolved = outcomes(fit.joint, ONE_PAIR)
+    notes = [f"{name} on a bound" for name in fit.on_bound]
+    notes += ["no maximum found"] * (not candidate.sound) + ["tail unresolved"] * bool(unresolved)
+    return row | {
+        criterion: candidate.score(criterion),
+        "reliability": float(survival),
+        "failure_probability": float(failure),
+        "loglik": fit.loglik,
+        "parameters": len(fit.params),
+        "note": "; ".join(notes),
+    }
+
+
+def _shortlist(names: list[str], rows: Mapping[str, Any], criterion: str) -> list[str]:
+    """The leaders, with the two close rivals that disagree most about the tail."""
+    close = [k for k in names if rows[k][criterion] <= rows[names[0]][criterion] + _CLOSE]
+    by_tail = sorted(close, key=lambda name: rows[name]["failure_probability"])
+    return list(dict.fromkeys([names[0], by_tail[0], by_tail[-1], *names]))[:_SAMPLED]
+
+
+def _stack(
+    fits: Mapping[str, Fit], options: Mapping[str, Any]
+) -> tuple[StackedPosterior, dict[str, Any]]:
+    sampled = {
+        name: quiet_fit(fit.model, fit.data, "bayes", **options) for name, fit in fits.items()
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # Reported with each model, from Pareto k.
+        loos = {name: fit.loo() for name, fit in sampled.items()}
+        return StackedPosterior(sampled, stacking_weights(loos)), loos
+
+
+def _score_by_loo(
+    fits: Mapping[str, Fit], rows: dict[str, Any], options: Mapping[str, Any]
+) -> tuple[StackedPosterior, list[str]]:
+    stacked, loos = _stack(fits, options)
+    concerns = []
+    for name, row in rows.items():
+        if name not in loos:
+            row["note"] = row["note"] or "not sampled: not among the leaders by AIC"
+            continue
+        fit, loo = stacked.fits[name], loos[name]
+        row |= {
+            "loo": -2 * float(loo.elpd),
+            "loo_se": 2 * float(loo.se),
+            "weight": stacked.weights[name],
+            "reliability": fit.reliability().value,
+            "failure_probability": fit.failure_probability().value,
+            "note": "" if fit.converged else "see this fit's warnings",
+        }
+        if count := int((loo.pareto_k > loo.good_k).sum()):
+            concerns.append(
+                f"LOO is unreliable for {name}: {count} of the rows have too high a Pareto k. "
+                "Look at those rows in fit.loo(), or rank by AIC."
+            )
+    return stacked, concerns
+
+
+def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[str]:
+    close = frame[frame["delta"] <= _CLOSE]
+    for column, label in (("failure_probability", "failure probability"), ("reliability", "R")):
+        values = close[column]
+        if values.max() > 10 * np.maximum(values.min(), 1e-300):
+            return [
+                f"Models that fit about equally well (within {_CLOSE:g} of the best {criterion.upper()}) "
+                f"disagree in the tail: the {label} runs from {values.min():.2g} ({values.idxmin()}) "
+                f"to {values.max():.2g} ({values.idxmax()}). Choose the margins on physical grounds, "
+                "or average over the models by stacking: compare_models(...).stacked(), or "
+                "bayes-ssr compare --criterion loo."
+            ]
+    return []

@@ -1,0 +1,1 @@
+"""A fit in words: for a terminal, a notebook and a reviewer."""

@@ -1,0 +1,100 @@
+"""A few members of every family, for the suites that run over all of them."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import bayes_ssr as ssr
+from bayes_ssr import copulas, margins
+
+DATA = Path(__file__).parent / "data"
+ROOT = Path(__file__).parent.parent
+
+# Each margin beside an independent distribution function: SciPy's, or the textbook formula.
+MARGINS = [
+    (margins.Lindley(rate=0.7, weight=0.3), lambda x: 1 - (1 + 0.21 * x) * np.exp(-0.7 * x)),
+    (margins.Lindley(rate=2, weight=1), stats.gamma(2, scale=0.5).cdf),
+    (margins.Lindley(rate=2, weight=0), stats.expon(scale=0.5).cdf),
+    (margins.Lindley1(rate=0.5), lambda x: 1 - (1 + x / 3) * np.exp(-0.5 * x)),
+    (margins.Exponential(rate=3), stats.expon(scale=1 / 3).cdf),
+    (margins.Weibull(shape=2.5, scale=3), stats.weibull_min(2.5, scale=3).cdf),
+    (
+        margins.GeneralizedGamma(shape=2.2, power=1.5, scale=2),
+        stats.gengamma(2.2, 1.5, scale=2).cdf,
+    ),
+    (margins.Gamma(shape=3.5, scale=2), stats.gamma(3.5, scale=2).cdf),
+    (margins.RathieSwamee(a=0.4, b=0.2, p=1.5), lambda x: np.tanh(x * (0.4 + 0.2 * x**1.5) / 2)),
+    (margins.RathieSwamee(a=0, b=0.9, p=-0.5), lambda x: np.tanh(0.9 * x**0.5 / 2)),
+    (margins.FoldedLogistic(scale=2), stats.halflogistic(scale=2).cdf),
+    (
+        margins.PRHF(baseline=margins.Weibull(shape=1.5, scale=2), resilience=2.5),
+        stats.exponweib(2.5, 1.5, scale=2).cdf,
+    ),
+    (margins.Dagum(resilience=0.7, shape=3, scale=2), stats.burr(3, 0.7, scale=2).cdf),
+    (margins.GeneralizedExponential(resilience=2.5, scale=3), stats.exponweib(2.5, 1, scale=3).cdf),
+    (margins.BurrX(resilience=0.8, scale=2), stats.exponweib(0.8, 2, scale=2).cdf),
+    (margins.ToppLeone(resilience=1.5), lambda x: (x * (2 - x)) ** 1.5),
+    (margins.GeneralizedLogistic(resilience=2, loc=1, scale=0.5), stats.genlogistic(2, 1, 0.5).cdf),
+    (margins.Normal(mu=3, sigma=2), stats.norm(3, 2).cdf),
+    (margins.LogNormal(mu=0.5, sigma=0.6), stats.lognorm(0.6, scale=np.exp(0.5)).cdf),
+    (margins.LogLogistic(shape=3, scale=2), stats.fisk(3, scale=2).cdf),
+    (margins.Gumbel(loc=2, scale=0.7), stats.gumbel_r(2, 0.7).cdf),
+]
+ONE_OF_EACH = list({type(margin): margin for margin, _ in reversed(MARGINS)}.values())[::-1]
+
+ASYMMETRIC_SERIES = [(1.4, 1, 1), (-0.4, 3, 1), (-0.4, 1, 2), (0.4, 3, 2)]
+COPULAS = [
+    copulas.Independence(),
+    copulas.FGM(theta=0.6),
+    copulas.GFGM(theta=-0.8, m1=3, m2=2, p1=3, p2=2),
+    copulas.GFGM(theta=0.3, m1=1.5, m2=0.7, p1=1, p2=1.2),
+    copulas.PowerSeries(terms=ASYMMETRIC_SERIES),
+    copulas.Frank(theta=-5),
+    copulas.Gaussian(rho=0.7),
+    copulas.Clayton(theta=2),
+    copulas.Gumbel(theta=1.8),
+]
+EXTREME_COPULAS = [
+    *(copulas.FGM(theta=theta) for theta in (-1, 1)),
+    *(copulas.GFGM(theta=theta, m1=2, m2=1) for theta in (-0.5, 0.5)),
+    *(copulas.Frank(theta=theta) for theta in (-80, 0, 1e-9, 80)),
+    *(copulas.Gaussian(rho=rho) for rho in (-0.95, 0.95)),
+    *(copulas.Clayton(theta=theta) for theta in (1e-4, 8)),
+    *(copulas.Gumbel(theta=theta) for theta in (1, 5)),
+]
+KIDNEY_PRIORS = {
+    name: {"dist": "LogNormal", "mu": -4, "sigma": 1.5} for name in ("strength_rate", "stress_rate")
+}
+
+
+def build(module, description):
+    arguments = dict(description)
+    return getattr(module, arguments.pop("family"))(**arguments)
+
+
+def reference_rows():
+    """Each reference case as (row, joint, ordered stress)."""
+    for line in (DATA / "reliability.jsonl").read_text().splitlines():
+        row = json.loads(line)
+        joint = ssr.Joint(
+            strength=build(margins, row["strength"]),
+            stress=build(margins, row["stress"]),
+            copula=build(copulas, row["copula"]),
+        )
+        yield row, joint, ssr.GOS(**row["of"]) if "of" in row else None
+
+
+def symbolic(member):
+    """A margin or copula with a tensor for each parameter, and the tensors' values."""
+    import pytensor.tensor as pt
+
+    tensors = {name: pt.dscalar(name) for name in member.parameters}
+    values = {tensor: float(getattr(member, name)) for name, tensor in tensors.items()}
+    return type(member)(**member.arguments | tensors), values
+
+
+def changed(member, name, step):
+    """The member with one parameter moved, even past the end of its range."""
+    return member._unchecked(member.arguments | {name: getattr(member, name) + step})

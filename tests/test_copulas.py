@@ -1,0 +1,104 @@
+"""The conformance suite for copulas."""
+
+from itertools import product
+
+import mpmath as mp
+import numpy as np
+import pytest
+from catalogue import COPULAS, EXTREME_COPULAS
+from numpy.testing import assert_allclose
+from scipy import stats
+from textbook import bivariate_normal_cdf, copula_cdf
+
+import bayes_ssr as ssr
+from bayes_ssr import copulas
+from bayes_ssr.margins import Tails
+
+SIDES = list(product((np.False_, np.True_), repeat=2))
+ALGEBRAIC = [c for c in COPULAS + EXTREME_COPULAS if not isinstance(c, copulas.Gaussian)]
+
+
+def test_the_suite_covers_all_8_families():
+    assert {type(c).__name__ for c in COPULAS} == set(copulas.__all__) - {"Copula"}
+
+
+@pytest.mark.parametrize("copula", ALGEBRAIC, ids=repr)
+def test_every_term_keeps_its_digits_in_every_corner(copula):
+    for logit_u, logit_v in product((-60.0, -9.0, -0.4, 1.1, 12.0, 55.0), repeat=2):
+        tails = Tails.from_logit(np.float64(logit_u)), Tails.from_logit(np.float64(logit_v))
+        with np.errstate(all="ignore"):
+            h = copula.conditional(*tails)
+            ours = [copula.log_density(*tails), h.log_lower, h.log_upper]
+            ours += [copula.log_quadrant(*tails, *sides) for sides in SIDES]
+        with mp.workdps(500):
+            u, v, step = mp.sigmoid(logit_u), mp.sigmoid(logit_v), mp.mpf("1e-70")
+
+            def slope(v, u=u, step=step):
+                return (copula_cdf(copula, u + step, v) - copula_cdf(copula, u, v)) / step
+
+            c, slope_here = copula_cdf(copula, u, v), slope(v)
+            exact = [(slope(v + step) - slope_here) / step, slope_here, 1 - slope_here]
+            exact = [float(mp.log(x)) for x in (*exact, c, u - c, v - c, 1 - u - v + c)]
+        assert_allclose(ours, exact, rtol=1e-10, atol=1e-9, err_msg=f"{logit_u}, {logit_v}")
+
+
+@pytest.mark.parametrize("rho", [-0.99, -0.6, 0.0, 0.4, 0.99])
+def test_gaussian_quadrants_keep_their_digits(rho):
+    for a, b in [(-9, -8), (-3, 2), (-0.3, 0.4), (2, 2), (1, 5), (-1, -1.2), (-12, 12), (5, 6)]:
+        tails = Tails.from_score(np.float64(a)), Tails.from_score(np.float64(b))
+        ours = copulas.Gaussian(rho=rho).log_quadrant(*tails, np.False_, np.False_)
+        assert ours == pytest.approx(float(mp.log(bivariate_normal_cdf(a, b, rho))), abs=1e-8)
+
+
+@pytest.mark.parametrize("copula", COPULAS, ids=repr)
+def test_density_and_conditionals_are_derivatives_of_the_distribution(copula):
+    u, v, step = np.array([0.1, 0.5, 0.85]), np.array([[0.2], [0.6], [0.9]]), 1e-4
+    tails = Tails.from_probability(u), Tails.from_probability(v)
+
+    def slope(v):
+        return (copula.cdf(u + step, v) - copula.cdf(u - step, v)) / (2 * step)
+
+    assert_allclose(copula.conditional(*tails).lower, slope(v), atol=1e-6)
+    assert_allclose(copula.pdf(u, v), (slope(v + step) - slope(v - step)) / (2 * step), atol=1e-5)
+    assert_allclose(copula.transposed().cdf(v, u), copula.cdf(u, v))
+    assert_allclose(sum(np.exp(copula.log_quadrant(*tails, *sides)) for sides in SIDES), 1)
+    assert_allclose([copula.cdf(u, 1), copula.cdf(u, 0)], [u, 0 * u], atol=1e-9)
+
+
+@pytest.mark.parametrize("copula", COPULAS + EXTREME_COPULAS, ids=repr)
+def test_draws_have_uniform_margins_and_the_right_rank_correlations(copula):
+    u, v = copula.sample(20_000, seed=2)
+    assert min(stats.kstest(x, "uniform").pvalue for x in (u, v)) > 0.001
+    assert stats.kendalltau(u, v).statistic == pytest.approx(copula.kendall_tau(), abs=0.015)
+    assert stats.spearmanr(u, v).statistic == pytest.approx(copula.spearman_rho(), abs=0.022)
+
+
+@pytest.mark.parametrize(
+    "constants", [(3, 2, 3, 2), (5, 5, 4, 4), (1.5, 0.7, 1, 1.2), (1, 1, 1, 1)]
+)
+def test_gfgm_range_is_exactly_where_the_density_stays_positive(constants):
+    settings = dict(zip(("m1", "m2", "p1", "p2"), constants, strict=True))
+    t = np.linspace(0, 1, 200_001)
+    slopes = [np.gradient(t * (1 - t**m) ** p, t) for m, p in (constants[::2], constants[1::2])]
+    products = np.outer(*([s.min(), s.max()] for s in slopes))
+    low, high = copulas.GFGM(theta=0, **settings).theta_range
+    assert (low, high) == pytest.approx((-1 / products.max(), -1 / products.min()), rel=1e-3)
+    for theta in (low - 1e-6, high + 1e-6):
+        with pytest.raises(ssr.InputError, match="theta must lie in"):
+            copulas.GFGM(theta=theta, **settings)
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        [(1, 2, 1)],
+        [(3, 1, 1), (-2, 2, 1), (-2, 1, 2), (2, 2, 2)],
+        [(1, 0.5, 1)],
+        [(1, 1)],
+        "uv",
+        [],
+    ],
+)
+def test_power_series_refuses_what_is_no_copula(terms):
+    with pytest.raises(ssr.InputError, match="terms"):
+        copulas.PowerSeries(terms=terms)
