@@ -43,17 +43,23 @@ class Gaussian(Reflecting):
         return Tails.from_score(self.rho * u.score + self._spread * level.score)
 
     def _log_cdf(self, u: Tails, v: Tails) -> Value:
-        """The integral of h over the smaller score. Its terms are positive, so tails survive."""
-        first = u.score < v.score
-        top, other = xp.where(first, u.score, v.score), xp.where(first, v.score, u.score)
+        # Above both medians, C = 1 - (1 - u) - (1 - v) + the opposite quadrant.
+        high = (u.score > 0) & (v.score > 0)
+        log_p = self._log_integral(*(xp.where(high, -p.score, p.score) for p in (u, v)))
+        outside = xp.where(high, u.upper + v.upper - xp.unlog(log_p), 0.0)
+        return xp.where(high, xp.log1p(-outside), log_p)
+
+    def _log_integral(self, a: Value, b: Value) -> Value:
+        """The integral of h up to the smaller score. Its terms are positive, so tails survive."""
+        top, other = xp.where(a < b, a, b), xp.where(a < b, b, a)
 
         def log_height(depth: Value) -> Value:
             z = top - depth
             return log_normal_density(z) + log_ndtr(self._residual(z, other))
 
         middle, end = (xp.constant(depth) for depth in self._depths(top, other))
-        nodes, weights = unit_rule(26, xp.ndim(end))
-        peak = xp.constant(xp.maximum(log_height(0.0), log_height(xp.clip(top, 0.0, middle))))
+        nodes, weights = unit_rule(20, xp.ndim(end))
+        peak = xp.constant(log_height(0.0))
         depths = xp.concatenate([middle * nodes, middle + (end - middle) * nodes])
         widths = xp.concatenate([middle * weights, (end - middle) * weights])
         return peak + xp.log((xp.exp(log_height(depths) - peak) * widths).sum(axis=0))

@@ -50,7 +50,7 @@ def label(ax: Any, title: str = "", x: str = "", y: str = "") -> None:
 
 def wants_log(x: np.ndarray) -> bool:
     """Whether most of the values would crowd into one end of a linear axis."""
-    return bool(x.min() > 0 and x.max() > 15 * np.median(x))
+    return bool(x.min() > 0 and x.max() > 10 * np.median(x))
 
 
 def grid(low: float, high: float, log: bool, size: int = 300) -> np.ndarray:
