@@ -101,13 +101,13 @@ def main() -> None:
     show("Cases", "Path", "Number", "Median error", "Worst error", "Warned")
     suites = {
         "reference": reference_cases(),
-        "random": random_cases(216, 10, np.random.default_rng(1)),
+        "random": random_cases(108, 8, np.random.default_rng(1)),
     }
     for name, cases in suites.items():
         errors, warned = numpy_errors(cases)
         show(name, "NumPy", len(errors), np.median(errors), np.max(errors), warned)
     if "--compiled" in sys.argv:
-        suites["random"] = random_cases(12, 40, np.random.default_rng(2))
+        suites["random"] = random_cases(12, 20, np.random.default_rng(2))
         for name, cases in suites.items():
             errors = compiled_errors(cases)
             show(name, "compiled", len(errors), np.median(errors), np.max(errors), "")

@@ -1,9 +1,13 @@
 """A few members of every family, for the suites that run over all of them."""
 
 import json
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from pytensor.compile import Mode
 from scipy import stats
 
 import bayes_ssr as ssr
@@ -11,6 +15,7 @@ from bayes_ssr import copulas, margins
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
+UNOPTIMISED = Mode(linker="py", optimizer=None)
 
 # Each margin beside an independent distribution function: SciPy's, or the textbook formula.
 MARGINS = [
@@ -86,15 +91,30 @@ def reference_rows():
         yield row, joint, ssr.GOS(**row["of"]) if "of" in row else None
 
 
-def symbolic(member):
-    """A margin or copula with a tensor for each parameter, and the tensors' values."""
-    import pytensor.tensor as pt
-
-    tensors = {name: pt.dscalar(name) for name in member.parameters}
-    values = {tensor: float(getattr(member, name)) for name, tensor in tensors.items()}
-    return type(member)(**member.arguments | tensors), values
-
-
 def changed(member, name, step):
     """The member with one parameter moved, even past the end of its range."""
     return member._unchecked(member.arguments | {name: getattr(member, name) + step})
+
+
+def _every_kind_of_row():
+    kinds = [(1.0, 0), (1.0, 1), (1.0, -1), (np.nan, 0)]
+    x, x_flag, y, y_flag = np.array([(*a, *b) for a in kinds for b in kinds][:-1]).T
+    return ssr.Data(
+        strength=2.4 * x, stress=1.5 * y, strength_censored=x_flag, stress_censored=y_flag
+    )
+
+
+EVERY_KIND_OF_ROW = _every_kind_of_row()
+
+
+def in_unit(data, strength, stress):
+    """The data with each column multiplied by a factor."""
+    return replace(data, strength=data.strength * strength, stress=data.stress * stress)
+
+
+def run_python(code, *arguments):
+    """What the code prints in a new process."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -102,3 +102,15 @@ def test_gfgm_range_is_exactly_where_the_density_stays_positive(constants):
 def test_power_series_refuses_what_is_no_copula(terms):
     with pytest.raises(ssr.InputError, match="terms"):
         copulas.PowerSeries(terms=terms)
+
+
+@pytest.mark.parametrize("copula", COPULAS + EXTREME_COPULAS, ids=repr)
+def test_edges_of_the_square(copula):
+    margin = ssr.margins.ToppLeone(resilience=1)
+    joint = ssr.Joint(strength=margin, stress=margin, copula=copula)
+    x, y = np.array([(0, 0), (0, 1), (1, 0), (1, 1), (0, 0.2), (0.2, 0), (1, 0.2), (0.2, 1)]).T
+    lower = np.minimum(margin.cdf(x), margin.cdf(y))
+    assert_allclose(joint.cdf(strength=x, stress=y), lower, atol=1e-12)
+    assert_allclose(copula.cdf(margin.cdf(y), margin.cdf(x)), lower, atol=1e-12)
+    upper = np.minimum(margin.sf(x), margin.sf(y))
+    assert_allclose(joint.sf(strength=x, stress=y), upper, atol=1e-12)

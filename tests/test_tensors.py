@@ -1,40 +1,45 @@
 """The conformance suite's compiled half: PyTensor equals NumPy, with right gradients, far out."""
 
+import os
 from functools import cache
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from catalogue import COPULAS, EXTREME_COPULAS, MARGINS, changed, symbolic
+from catalogue import COPULAS, EXTREME_COPULAS, MARGINS, UNOPTIMISED, changed
 from numpy.testing import assert_allclose
 
 from bayes_ssr import copulas, margins
 from bayes_ssr.margins import Tails
 
 
+# Numba takes many seconds for each family. The rest run the same graph in Python, unless
+# COMPILE_EVERY_FAMILY=1.
+THROUGH_NUMBA = (margins.Lindley, margins.Weibull, margins.Normal, copulas.FGM, copulas.Frank)
+
+
 def compiled(member, outputs, inputs):
     """A function of (member, *points) that gives each output's values and parameter gradients."""
-    tensors, values = symbolic(member)
-    results = outputs(tensors, *inputs)
-    # One compiled gradient serves every output and point, picked out by weights.
-    weights = pt.dmatrix()
-    stacked = pt.stack(results)
-    gradient = (
-        pytensor.grad((stacked * weights).sum(), list(values), disconnected_inputs="ignore")
-        if values
-        else []
-    )
+    # With a copy of each parameter for each point, one call gives every point's gradient.
+    tensors = {name: pt.dvector(name) for name in member.parameters}
+    results = outputs(type(member)(**member.arguments | tensors), *inputs)
+    weights, stacked, leaves = pt.dvector(), pt.stack(results), list(tensors.values())
+    total = (stacked * weights[:, None]).sum()
+    gradient = pytensor.grad(total, leaves, disconnected_inputs="ignore") if leaves else []
+    numba = type(member) in THROUGH_NUMBA or os.environ.get("COMPILE_EVERY_FAMILY")
     function = pytensor.function(
-        [*values, *inputs, weights], [stacked, *gradient], on_unused_input="ignore"
+        [*leaves, *inputs, weights],
+        [stacked, *gradient],
+        mode=None if numba else UNOPTIMISED,
+        on_unused_input="ignore",
     )
 
+    @np.errstate(all="ignore")
     def evaluate(member, *points):
-        parameters = [getattr(member, name) for name in member.parameters]
-        shape = (len(results), len(points[0]))
-        picks = np.eye(shape[0] * shape[1]).reshape(-1, *shape)
-        calls = [function(*parameters, *points, pick) for pick in picks]
-        slopes = np.array([call[1:] for call in calls]).T.reshape(-1, *shape)
+        values = [np.full(len(points[0]), getattr(member, name)) for name in member.parameters]
+        calls = [function(*values, *points, pick) for pick in np.eye(len(results))]
+        slopes = np.swapaxes([call[1:] for call in calls], 0, 1)
         return calls[0][0], dict(zip(member.parameters, slopes, strict=True))
 
     return evaluate

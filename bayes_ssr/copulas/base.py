@@ -85,13 +85,22 @@ class Copula(Family, listed=False):
         return u, self._conditional_quantile(u, level)
 
     def _conditional_quantile(self, u: Tails, level: Tails) -> Tails:
-        """The v at which ``conditional`` reaches the level, by bisection on its logit."""
-        middle, reach = np.zeros(np.shape(u.log_lower)), 48.0
-        while reach > 1e-11:
-            reach /= 2
-            low = self.conditional(u, Tails.from_logit(middle)).logit < level.logit
-            middle = middle + np.where(low, reach, -reach)
-        return Tails.from_logit(middle)
+        """The v at which ``conditional`` reaches the level, by Newton's method on its logit."""
+        t = level.logit
+        low, high = np.full_like(t, -48.0), np.full_like(t, 48.0)
+        for attempt in range(60):
+            v = Tails.from_logit(t)
+            h = self.conditional(u, v)
+            gap = h.logit - level.logit
+            if (done := (np.abs(gap) < 1e-11) | (high - low < 1e-11)).all():
+                break
+            low, high = np.where(gap < 0, t, low), np.where(gap < 0, high, t)
+            log_slope = self.log_density(u, v) + v.log_lower + v.log_upper
+            newton = t - gap * np.exp(h.log_lower + h.log_upper - log_slope)
+            # Bisection takes over where a step leaves the bracket, or the steps go in circles.
+            trusted = (low < newton) & (newton < high) & (attempt < 12)
+            t = np.where(done, t, np.where(trusted, newton, (low + high) / 2))
+        return Tails.from_logit(t)
 
     def _interior(self) -> "Copula":
         """An equivalent that may be quicker, for a parameter strictly inside its range."""

@@ -13,6 +13,7 @@ from bayes_ssr.numerics.special import (
     log_expm1,
     log_exprel,
     log_mix,
+    log_one_minus_exp,
     log_softplus,
 )
 from bayes_ssr.numerics.tails import Tails
@@ -100,8 +101,12 @@ class Gumbel(_PositivelyDependent):
         """log(log(A/x)), where A = -log C."""
         return log_softplus(self.theta * (_log_depth(v) - _log_depth(u))) - xp.log(self.theta)
 
+    def _log_total(self, u: Tails, v: Tails) -> Value:
+        """log A."""
+        return xp.logaddexp(self.theta * _log_depth(u), self.theta * _log_depth(v)) / self.theta
+
     def _log_deficit(self, u: Tails, v: Tails) -> Value:
-        return _log_depth(u) + log_expm1(self._log_growth(u, v))
+        return self._log_total(u, v) + log_one_minus_exp(self._log_growth(u, v))
 
     def _excess(self, u: Tails, v: Tails) -> tuple[Value, Value]:
         # x + y - A, through the shares that x and y have of their sum.
@@ -119,8 +124,7 @@ class Gumbel(_PositivelyDependent):
 
     def log_density(self, u: Tails, v: Tails) -> Value:
         bend = self.theta - 1
-        log_x, log_y = _log_depth(u), _log_depth(v)
-        log_a = xp.logaddexp(self.theta * log_x, self.theta * log_y) / self.theta
+        log_x, log_y, log_a = _log_depth(u), _log_depth(v), self._log_total(u, v)
         weight, log_factor = self._excess(u, v)
         shape = bend * (log_x + log_y - 2 * log_a) + log_mix((1.0, 0.0), (bend, -log_a))
         return weight * xp.exp(log_factor) + shape

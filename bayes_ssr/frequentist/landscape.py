@@ -116,19 +116,25 @@ class Landscape:
             best = self.climb(start)
         else:
             best = self.climb(start)
-            for other in self._declared_starts(start, lambda: best.x) if thorough else ():
-                best = higher(best, self.climb(other))
+            for i, value in self._declared_starts() if thorough else ():
+                best = higher(best, self.climb(self._restart(start, best.x, i, value)))
         for other in self._other_hills(best.x):
             best = higher(best, self.climb(other))
         return best
 
-    def _declared_starts(self, start: np.ndarray, best: Callable[[], np.ndarray]) -> Value:
+    def _declared_starts(self) -> list[tuple[int, float]]:
+        return [
+            (i, axis.position(value))
+            for i, axis in enumerate(self.axes.values())
+            for value in axis.coordinate.declared.starts
+        ]
+
+    def _restart(self, start: np.ndarray, best: np.ndarray, i: int, value: float) -> np.ndarray:
+        """The best point so far, with axis i moved and the rest of its margin back at the start."""
         roles = [name.partition("_")[0] for name in self.axes]
-        for i, axis in enumerate(self.axes.values()):
-            for value in axis.coordinate.declared.starts:
-                other = np.where([role == roles[i] for role in roles], start, best())
-                other[i] = axis.position(value)
-                yield other
+        point = np.where([role == roles[i] for role in roles], start, best)
+        point[i] = value
+        return point
 
     def _other_hills(self, t: np.ndarray) -> list[np.ndarray]:
         """Peaks along each bounded margin parameter. Lindley's weight is always level at 0."""

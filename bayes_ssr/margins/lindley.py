@@ -8,7 +8,7 @@ from bayes_ssr import xp
 from bayes_ssr.declaration import POSITIVE, UNIT_INTERVAL, Parameter, StandIn, parameter
 from bayes_ssr.errors import InputError
 from bayes_ssr.margins.base import Margin
-from bayes_ssr.numerics.special import TINY, quiet
+from bayes_ssr.numerics.special import HUGE, TINY, quiet
 from bayes_ssr.numerics.tails import HazardTails, Tails
 from bayes_ssr.xp import Value
 
@@ -19,12 +19,15 @@ class LindleyForm(Margin, listed=False):
     rate: Value
     weight: Value
 
+    def _standard(self, x: Value) -> Value:
+        return xp.minimum(self.rate * x, HUGE)
+
     def log_density(self, x: Value) -> Value:
-        t = self.rate * x
+        t = self._standard(x)
         return xp.log(self.rate) + xp.log(_between(self.weight, t)) - t
 
     def tails(self, x: Value) -> Tails:
-        t = self.rate * x
+        t = self._standard(x)
         hazard = self._hazard(t)
 
         def log_hazard() -> Value:

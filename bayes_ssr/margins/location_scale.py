@@ -7,7 +7,7 @@ import numpy as np
 from bayes_ssr import xp
 from bayes_ssr.declaration import POSITIVE, REAL, parameter
 from bayes_ssr.margins.base import Margin
-from bayes_ssr.numerics.special import log_normal_density
+from bayes_ssr.numerics.special import HUGE, log_normal_density
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.xp import Value
 
@@ -72,7 +72,7 @@ class Gumbel(Margin):
     scale: Value = parameter(POSITIVE, unit="scale")
 
     def log_density(self, x: Value) -> Value:
-        z = (x - self.loc) / self.scale
+        z = xp.maximum((x - self.loc) / self.scale, -HUGE)
         return -z - xp.exp(-z) - xp.log(self.scale)
 
     def tails(self, x: Value) -> Tails:

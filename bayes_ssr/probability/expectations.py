@@ -153,7 +153,7 @@ def _outgrows_tail(margin: Margin, t: float) -> bool:
     """Whether exp(t*x) beats the density in the end, which may be far beyond any quantile."""
     if isinstance(margin, Affine):
         return _outgrows_tail(margin.base, t * float(margin.factor))
-    if t == 0 or np.isfinite(margin._ends()[t > 0]):
+    if t == 0 or np.isfinite(margin._ends()[int(t > 0)]):
         return False
     x = np.sign(t) * 10.0 ** np.arange(-20, 291, 10)
     log_density = margin.log_density(x)

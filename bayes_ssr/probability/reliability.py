@@ -107,21 +107,24 @@ def _by_grid(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
     """
     heights = np.array(np.broadcast_arrays(*_integrands(joint, of, _GRID[::2, None])))
     sums = [heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)]
-    settled = _settled(*sums)
+    (low, high), (first, last) = joint.strength._ends(), joint.stress._ends()
+    smooth = np.all((low <= first) & (last <= high))
+    settled = _settled(*sums, smooth)
     if len(rest := np.flatnonzero(~settled)):
         between = _integrands(_select(joint, rest), of, _GRID[1::2, None])
         half, quarter = (total[:, rest] for total in sums[1:])
         sums[-1][:, rest] = quarter / 2 + np.sum(np.broadcast_arrays(*between), axis=1) / 8
-        settled[rest] = _settled(half, quarter, sums[-1][:, rest])
+        settled[rest] = _settled(half, quarter, sums[-1][:, rest], smooth)
     below, inside = of._probability_below(Tails.from_score(_GRID[[0, -1]]))
     # The weight above the grid is below rounding, so it is bounded by its density there.
     outside = below + np.exp(of._log_score_density(Tails.from_score(_GRID[-1])))
     return *sums[-1], settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
 
 
-def _settled(coarse: np.ndarray, medium: np.ndarray, fine: np.ndarray) -> np.ndarray:
+def _settled(coarse: np.ndarray, medium: np.ndarray, fine: np.ndarray, smooth: Value) -> np.ndarray:
+    """An end of the strength's support inside the stress's is a kink, and slows convergence."""
     before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)
-    converged = (change < 1e-11) | ((change < 1e-7) & (change < before**1.5))
+    converged = (change < 1e-11) | (smooth & (change < 1e-7) & (change < before**1.5))
     return np.asarray(converged.all(axis=0) & (np.abs(fine.sum(axis=0) - 1) < 1e-9))
 
 
@@ -170,6 +173,7 @@ def _rounded_away(joint: Parts, of: GOS) -> Value:
         if inward > 0:
             chance = np.minimum(of._probability_below(u), v.lower)
         else:
-            chance = np.minimum(u.upper * np.exp(np.maximum(of._log_weight(u), 0.0)), v.upper)
+            log_above = u.log_upper + np.maximum(of._log_weight(u), 0.0)
+            chance = np.minimum(np.exp(log_above), v.upper)
         lost = lost + np.where(end == other, chance, 0.0)
     return lost

@@ -102,9 +102,10 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
     distances["rate"] = distances["scale"]
     coordinates = []
     for name, declared in component.working.items():
-        if component.fixed:
-            # With the others known, the data pin down even a skewness.
-            declared = replace(declared, prior=None) if declared.starts else declared
+        if component.fixed and declared.starts:
+            # With the others known, the data pin down even a skewness. Alone, it has no ridge.
+            starts = declared.starts if len(component.free) > 1 else ()
+            declared = replace(declared, prior=None, starts=starts)
         step, prior_sd = distances.get(declared.unit, (1.0, declared.prior_sd))
         guess = float(guesses[name])
         if not declared.domain.contains(guess):

@@ -1,0 +1,133 @@
+"""Saved fits and model files. Those in tests/data/format_1 must open in every later release."""
+
+import json
+import shutil
+
+import arviz as az
+import h5netcdf
+import nutpie
+import pytest
+import xarray as xr
+from catalogue import DATA
+from pandas.testing import assert_frame_equal
+from scipy import stats
+
+import bayes_ssr as ssr
+from bayes_ssr import margins
+
+FORMAT_1 = DATA / "format_1"
+
+
+def assert_same(loaded, fit):
+    assert (repr(loaded), loaded.to_dict()) == (repr(fit), fit.to_dict())
+    assert (loaded.model, loaded.versions) == (fit.model, fit.versions)
+    assert loaded.reliability(of=ssr.Maximum(5)) == fit.reliability(of=ssr.Maximum(5))
+    assert_frame_equal(loaded.summary(), fit.summary())
+
+
+@pytest.mark.xdist_group("kidney")
+def test_a_posterior_with_divergences(lindley_model, kidney, tmp_path, monkeypatch):
+    fit = lindley_model.fit(kidney, seed=1, draws=200, target_accept=0.2, progress=False)
+    loo = fit.loo().elpd
+    path = fit.save(tmp_path / "fit.nc")
+    monkeypatch.delattr(nutpie, "sample")
+    loaded = ssr.load(path)
+    assert_same(loaded, fit)
+    assert loaded.divergences == fit.divergences > 0
+    assert loaded.idata.equals(fit.idata)
+    assert (loaded.loo().elpd, loaded.required_factor(0.9)) == (loo, fit.required_factor(0.9))
+    assert az.from_netcdf(path).posterior["R"].equals(fit.idata.posterior["R"])
+    assert_same(ssr.load(loaded.save(path)), fit)
+
+
+@pytest.mark.parametrize("method", ["mle", "ifm", "sp", "kendall"])
+def test_each_baseline(lindley_model, kidney, tmp_path, method):
+    fit = lindley_model.fit(kidney, method, interval="bootstrap", resamples=20)
+    assert_same(ssr.load(fit.save(tmp_path / "fit.nc")), fit)
+
+
+def test_unpaired_censored_data_and_a_scipy_baseline(censored_kidney, tmp_path):
+    data = ssr.Data(
+        strength=censored_kidney.strength,
+        strength_censored=censored_kidney.strength_censored,
+        stress=censored_kidney.stress[:20],
+        paired=False,
+    )
+    fixed = {"strength_baseline": stats.gamma(0.8, scale=150), "stress_shift": 1.5}
+    model = ssr.Model(strength="prhf", stress="weibull", copula="frank", fixed=fixed)
+    fit = model.fit(data, "mle")
+    loaded = ssr.load(fit.save(tmp_path / "fit.nc"))
+    assert_same(loaded, fit)
+    assert repr(loaded.data) == repr(data)
+
+
+def test_an_interrupted_save_leaves_the_earlier_file(lindley_model, kidney, tmp_path, monkeypatch):
+    def interrupted(tree, path, **_):
+        path.write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    path = lindley_model.fit(kidney, "mle").save(tmp_path / "fit.nc")
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        lindley_model.fit(kidney, "ifm").save(path)
+    assert ssr.load(path).method == "mle"
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def cut_short(path):
+    path.write_bytes(path.read_bytes()[:5000])
+
+
+def edited(path):
+    with h5netcdf.File(path, "a") as file:
+        file["posterior"]["R"][0, 0] = 0.999
+
+
+def newer(path):
+    with h5netcdf.File(path, "a") as file:
+        file.attrs["format_version"] = 2
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (cut_short, "damaged"),
+        (edited, "checksum"),
+        (newer, "newer.*Upgrade"),
+        (lambda path: path.write_text("a,b"), "not a fit"),
+        (lambda path: xr.Dataset({"x": 1}).to_netcdf(path, engine="h5netcdf"), "not a fit"),
+        (lambda path: path.unlink(), "not a file"),
+    ],
+)
+def test_files_that_cannot_be_opened(tmp_path, spoil, message):
+    shutil.copy(FORMAT_1 / "bayes.nc", path := tmp_path / "fit.nc")
+    spoil(path)
+    with pytest.raises(ssr.InputError, match=message):
+        ssr.load(path)
+
+
+@pytest.mark.parametrize("name", ["bayes", "mle", "sp"])
+def test_fits_of_format_1_still_open(name):
+    expected = json.loads((FORMAT_1 / "answers.json").read_text())[name]
+    found = ssr.load(FORMAT_1 / f"{name}.nc").to_dict()
+    for key in ("params", "reliability", "failure_probability"):
+        assert found[key] == pytest.approx(expected[key], rel=1e-3)
+    for key in ("n", "model", "seed", "warnings"):
+        assert found[key] == expected[key]
+
+
+def test_model_files(tmp_path):
+    expected = ssr.Model(
+        strength="prhf",
+        stress="dagum",
+        copula="gfgm",
+        shared=["resilience"],
+        fixed={"strength_baseline": margins.Weibull(shape=2, scale=3), "copula_m1": 3},
+        priors={"copula_theta": {"dist": "Normal", "mu": 0, "sigma": 0.5}},
+    )
+    assert ssr.Model.from_file(FORMAT_1 / "model.toml") == expected
+    path = expected.to_file(tmp_path / "model.toml")
+    assert ssr.Model.from_file(path) == expected
+    path.write_text(path.read_text().replace("format_version = 1", "format_version = 2"))
+    with pytest.raises(ssr.InputError, match="newer"):
+        ssr.Model.from_file(path)
