@@ -54,7 +54,6 @@ def _log1mexp(x: Value) -> Value:
 
 
 abs = _either(np.abs, "abs")
-argsort = _either(np.argsort, "argsort")
 clip = _either(lambda x, low, high: np.minimum(np.maximum(x, low), high), "clip")
 erfc = _either(special.erfc, "erfc")
 erfcx = _either(special.erfcx, "erfcx")
@@ -74,7 +73,6 @@ sigmoid = _either(special.expit, "sigmoid")
 softplus = _either(_softplus, "softplus")
 sort = _either(np.sort, "sort")
 sqrt = _either(np.sqrt, "sqrt")
-take_along_axis = _either(np.take_along_axis, "take_along_axis")
 tanh = _either(np.tanh, "tanh")
 where = _either(np.where, "switch")
 zeros_like = _either(np.zeros_like, "zeros_like")

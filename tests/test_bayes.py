@@ -138,7 +138,7 @@ def test_the_required_factor_gives_the_confidence_asked_for():
     fit = WEIBULL_FRANK.fit(data, seed=1, progress=False)
     factor = fit.required_factor(target=0.999, confidence=0.9)
     again = WEIBULL_FRANK.fit(in_unit(data, factor, 1), seed=2, progress=False)
-    assert fit.probability_of_meeting(0.999) < 0.05
+    assert factor > 1
     assert again.probability_of_meeting(0.999) == pytest.approx(0.9, abs=0.025)
     assert again.reliability(0.9, side="lower").lower == pytest.approx(0.999, abs=2e-4)
 

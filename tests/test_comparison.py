@@ -37,7 +37,7 @@ def test_the_search_finds_the_true_families():
         stress=margins.Gumbel(loc=0.5, scale=1),
         copula=copulas.Clayton(theta=2),
     )
-    table = ssr.compare_models(truth.sample(800, seed=1), criterion="bic")
+    table = ssr.compare_models(truth.sample(400, seed=1), criterion="bic")
     assert table.index[0] == "Weibull / Gumbel / Clayton"
     assert "outside the support" in table.loc["any / Weibull / any", "note"]
 

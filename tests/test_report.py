@@ -14,6 +14,10 @@ from bayes_ssr import margins, plots
 WEIBULLS = ssr.Model(strength="weibull", stress="weibull", copula="frank")
 
 
+def answer(fit):
+    return f"R = {fit.reliability().value:.3f}"
+
+
 @pytest.mark.xdist_group("kidney")
 def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path):
     data = replace(kidney, names=("<b>cost</b> $_$", r"$\bad{$"), source="<script>.csv")
@@ -21,7 +25,7 @@ def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path)
     fit.warnings.append("Look <i>closely</i>.")
     page = fit.report(tmp_path / "report.html", target=0.4).read_text()
     text = re.sub(r"base64,[^\"]+", "", page)
-    landmarks = [str(fit.reliability()), "Look &lt;i&gt;", "<img", "Prior sensitivity", "nutpie"]
+    landmarks = [answer(fit), "Look &lt;i&gt;", "<img", "Prior sensitivity", "nutpie"]
     places = [text.index(landmark) for landmark in landmarks]
     assert places == sorted(places)
     assert text.count('src="data:image/png') == text.count("src=") == 6
@@ -34,7 +38,7 @@ def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path)
 @pytest.mark.parametrize("method", ["mle", "sp"])
 def test_a_page_for_a_baseline(kidney, tmp_path, method):
     fit = WEIBULLS.fit(kidney, method, resamples=50)
-    assert str(fit.reliability()) in fit.report(tmp_path / "report.html").read_text()
+    assert answer(fit) in fit.report(tmp_path / "report.html").read_text()
 
 
 def test_censoring_is_marked_and_estimated_by_kaplan_and_meier():

@@ -1,6 +1,7 @@
 """Saved fits and model files. Those in tests/data/format_1 must open in every later release."""
 
 import json
+import pickle
 import shutil
 
 import arviz as az
@@ -44,6 +45,7 @@ def test_a_posterior_with_divergences(lindley_model, kidney, tmp_path, monkeypat
 def test_each_baseline(lindley_model, kidney, tmp_path, method):
     fit = lindley_model.fit(kidney, method, interval="bootstrap", resamples=20)
     assert_same(ssr.load(fit.save(tmp_path / "fit.nc")), fit)
+    assert_same(pickle.loads(pickle.dumps(fit)), fit)
 
 
 def test_unpaired_censored_data_and_a_scipy_baseline(censored_kidney, tmp_path):
@@ -111,7 +113,9 @@ def test_fits_of_format_1_still_open(name):
     expected = json.loads((FORMAT_1 / "answers.json").read_text())[name]
     found = ssr.load(FORMAT_1 / f"{name}.nc").to_dict()
     for key in ("params", "reliability", "failure_probability"):
-        assert found[key] == pytest.approx(expected[key], rel=1e-3)
+        for name, value in expected[key].items():
+            same = pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
+            assert found[key][name] == same
     for key in ("n", "model", "seed", "warnings"):
         assert found[key] == expected[key]
 

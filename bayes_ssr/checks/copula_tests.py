@@ -26,7 +26,8 @@ def copula_fit(fit: "Fit", *, resamples: int = 999, seed: Any = None) -> "pd.Dat
     """Compare the empirical copula Cn with the family's, at the semi-parametric estimate.
 
     Sn is the sum of (Cn - C)², and Rn divides each term by C(1 - C). As in James et al., the
-    parameter comes from average ranks, and the sums run over maximum ranks.
+    parameter comes from average ranks, and the sums run over maximum ranks. The bootstrap is
+    asymptotic: with a few dozen pairs, trust only whether p is below 0.05.
     """
     import pandas as pd
 
@@ -50,9 +51,8 @@ def copula_fit(fit: "Fit", *, resamples: int = 999, seed: Any = None) -> "pd.Dat
 
     # Each row's influence on Cn - C at each point, through Cn, the ranks and the estimate.
     h = 1 / np.sqrt(n)
-    along_u, along_v = (np.minimum(x + h, 1) - np.maximum(x - h, 0) for x in (u, v))
-    slope_u = np.clip((empirical(u + h, v) - empirical(u - h, v)) / along_u, 0, 1)
-    slope_v = np.clip((empirical(u, v + h) - empirical(u, v - h)) / along_v, 0, 1)
+    slope_u = (empirical(u + h, v) - empirical(u - h, v)) / (2 * h)
+    slope_v = (empirical(u, v + h) - empirical(u, v - h)) / (2 * h)
     below_u, below_v = u[:, None] <= u, v[:, None] <= v
     influence = (below_u & below_v) - slope_u * below_u - slope_v * below_v
     if len(t):

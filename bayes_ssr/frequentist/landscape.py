@@ -33,6 +33,10 @@ class Landscape:
     held: Mapping[str, Value]
     row_likelihood: Callable[[list[Value], Rows], Value] | None = None
 
+    def __getstate__(self) -> dict[str, Value]:
+        # The cached axes hold lambdas, which cannot be pickled.
+        return {name: value for name, value in vars(self).items() if name != "axes"}
+
     @cached_property
     def axes(self) -> dict[str, Axis]:
         used = {c.full(name) for c in self.components for name in c.working} - self.held.keys()

@@ -37,8 +37,23 @@ class SciPyMargin(Margin, listed=False):
         x[low], x[~low] = self.frozen.ppf(tail[low]), self.frozen.isf(tail[~low])
         return x
 
+    @property
+    def is_in_scipy(self) -> bool:
+        """Whether its name and shapes are enough to build it again."""
+        from scipy import stats
+
+        return type(getattr(stats, self.frozen.dist.name, None)) is type(self.frozen.dist)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, SciPyMargin):
+            return False
+        return repr(self) == repr(other) if self.is_in_scipy else self.frozen is other.frozen
+
+    __hash__ = Margin.__hash__
+
     def __repr__(self) -> str:
-        return f"scipy.stats.{self.frozen.dist.name}({', '.join(map(str, self.frozen.args))})"
+        shapes = ", ".join(str(float(shape)) for shape in self.frozen.args)
+        return f"scipy.stats.{self.frozen.dist.name}({shapes})"
 
 
 def _numbers(x: Value) -> Value:

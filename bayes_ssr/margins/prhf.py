@@ -95,6 +95,13 @@ def resolve_margin(family: Any) -> type[Margin]:
     return Margin._resolve(family)
 
 
+def __getattr__(name: str) -> type[Margin]:
+    """Lets pickle find the classes that ``PRHF.over`` makes, in any process."""
+    if not name.startswith("PRHF("):
+        raise AttributeError(name)
+    return resolve_margin(name)
+
+
 def _best_resilience(baseline: Margin, x: np.ndarray) -> Value:
     return 1 / max(-np.mean(baseline.logcdf(x)), 1e-250)
 

@@ -79,10 +79,10 @@ class GOS:
             return special.gammainc(r, -rate * u.log_upper)
         return special.betainc(r, rate / step, -np.expm1(step * u.log_upper))
 
-    def _scores(self) -> np.ndarray:
+    def _scores(self, scores: np.ndarray = SCORES) -> np.ndarray:
         """Normal scores of u that span the weight, however narrow or far out it is."""
         if self == ONE_PAIR:
-            return SCORES
+            return scores
         rate, step, r = self._slowest, self._step, self.r
         if step * r < 1e-4 * rate:
             mean, sd = r / rate, np.sqrt(r) / rate
@@ -90,9 +90,9 @@ class GOS:
             ends = np.array([rate / step, rate / step + r])
             mean = np.diff(special.digamma(ends))[0] / step
             sd = np.sqrt(-np.diff(special.polygamma(1, ends))[0]) / step
-        above = np.log(mean + sd * np.abs(SCORES) + SCORES**2 / (2 * rate))
-        log_hazard = np.where(SCORES < 0, np.log(mean) + SCORES * sd / mean, above)
-        return np.sort(np.concatenate([SCORES, Tails.from_log_hazard(log_hazard).score]))
+        above = np.log(mean + sd * np.abs(scores) + scores**2 / (2 * rate))
+        log_hazard = np.where(scores < 0, np.log(mean) + scores * sd / mean, above)
+        return np.sort(np.concatenate([scores, Tails.from_log_hazard(log_hazard).score]))
 
     def _log_score_density(self, u: Tails) -> Value:
         """The log density of the normal score of G(this stress)."""

@@ -5,6 +5,7 @@ the normal score z of u, where every margin, pole and heavy tail looks alike.
 """
 
 import warnings
+from functools import partial
 from math import prod
 from typing import NamedTuple
 
@@ -13,7 +14,14 @@ import numpy as np
 from bayes_ssr import xp
 from bayes_ssr.errors import AccuracyWarning
 from bayes_ssr.margins.base import Affine, Margin
-from bayes_ssr.numerics.quadrature import SCORES, integrate, leading
+from bayes_ssr.numerics.quadrature import (
+    FINE_SCORES,
+    FINEST_SCORES,
+    SCORES,
+    fixed_rule,
+    integrate,
+    leading,
+)
 from bayes_ssr.numerics.special import HUGE, TINY
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.probability.closed_forms import closed_form, resilience_ratio
@@ -53,7 +61,7 @@ def outcomes(joint: Parts, of: GOS) -> Outcomes:
     with np.errstate(all="ignore"):
         exact = closed_form(joint, of)
         if xp.is_tensor(*joint._leaves()):
-            return Outcomes(*_complementary(*(exact or _by_panels(_unshifted(joint), of)[:2])))
+            return Outcomes(*_complementary(*(exact or _by_fixed_rule(_unshifted(joint), of))))
         if exact is not None:
             return Outcomes(*(np.broadcast_to(p, joint._shape) + 0 for p in _complementary(*exact)))
         return _by_quadrature(_unshifted(joint), of)
@@ -84,19 +92,28 @@ def _integrands(joint: Parts, of: GOS, z: Value) -> tuple[Value, Value]:
     return xp.exp(log_density + fails.log_upper), xp.exp(log_density + fails.log_lower)
 
 
-def _by_panels(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
-    """Cut at fixed scores of the stress and at those of the strength, then refine."""
+def _edges(joint: Parts, of: GOS, scores: np.ndarray) -> Value:
+    """Cuts at these scores of the stress, and at the images of the same scores of the strength."""
     leaves = joint._leaves()
-    ndim, own = xp.ndim(*leaves), of._scores()
-    levels, ratio = Tails.from_score(leading(SCORES, ndim)), resilience_ratio(joint)
+    ndim, own = xp.ndim(*leaves), of._scores(scores)
+    levels, ratio = Tails.from_score(leading(scores, ndim)), resilience_ratio(joint)
     if ratio is None:
         images = joint.stress._tails_anywhere(joint.strength.quantile(levels))
     else:
         images = levels.power(1 / ratio)
     zero = sum(xp.zeros_like(leaf) for leaf in leaves)
     cuts = [leading(own, ndim) + zero, xp.clip(images.floored().score, own[0], own[-1]) + zero]
-    edges = xp.constant(xp.sort(xp.concatenate(cuts), axis=0))
-    (survival, failure), error = integrate(lambda z: _integrands(joint, of, z), edges)
+    return xp.constant(xp.sort(xp.concatenate(cuts), axis=0))
+
+
+def _by_fixed_rule(joint: Parts, of: GOS) -> list[Value]:
+    scores = FINE_SCORES if joint.copula._has_bounded_density else FINEST_SCORES
+    return fixed_rule(partial(_integrands, joint, of), _edges(joint, of, scores))
+
+
+def _by_panels(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
+    edges = _edges(joint, of, SCORES)
+    (survival, failure), error = integrate(partial(_integrands, joint, of), edges)
     return survival, failure, error
 
 

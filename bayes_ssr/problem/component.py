@@ -24,6 +24,10 @@ class Component:
     with_prior: tuple[str, ...] = ()
     shift: float = 0.0
 
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached stand-ins hold lambdas, which cannot be pickled.
+        return {name: value for name, value in vars(self).items() if name != "stand_ins"}
+
     def full(self, local: str) -> str:
         return local if local in self.shared else f"{self.role}_{local}"
 

@@ -41,6 +41,8 @@ def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
 def describe(value: Any) -> Any:
     """A known margin or copula as {"family": name, ...}, and a number as a plain one."""
     if isinstance(value, SciPyMargin):
+        if not value.is_in_scipy:
+            raise InputError(f"{value} cannot be stored. Write it as a subclass of margins.Margin.")
         frozen = value.frozen
         return {"family": "scipy", "name": frozen.dist.name, "shapes": describe(frozen.args)}
     if isinstance(value, Family):

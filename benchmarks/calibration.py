@@ -1,0 +1,86 @@
+"""Simulation-based calibration (Talts et al., 2018).
+
+    python benchmarks/calibration.py [REPLICATIONS]
+
+Parameters are drawn from the prior with SciPy, and 30 pairs from them. If the posterior is right,
+the truth's rank among 99 thinned draws is uniform.
+"""
+
+import sys
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from cases import show
+from joblib import Parallel, delayed
+from scipy import stats
+
+import bayes_ssr as ssr
+
+
+def lognormal(mu: float, sigma: float) -> tuple:
+    return {"dist": "LogNormal", "mu": mu, "sigma": sigma}, stats.lognorm(sigma, scale=np.exp(mu))
+
+
+def uniform(lower: float, upper: float) -> tuple:
+    return {"dist": "Uniform", "lower": lower, "upper": upper}, stats.uniform(lower, upper - lower)
+
+
+def for_both(**priors: tuple) -> dict:
+    return {f"{role}_{k}": prior for role in ("strength", "stress") for k, prior in priors.items()}
+
+
+CASES = {
+    "FGM-Lindley": (
+        {"strength": "lindley", "stress": "lindley", "copula": "fgm"},
+        for_both(rate=lognormal(0, 1), weight=uniform(0, 1)) | {"copula_theta": uniform(-1, 1)},
+    ),
+    "GFGM-Dagum": (
+        {"strength": "dagum", "stress": "dagum", "copula": "gfgm", "shared": ["shape", "scale"]}
+        | {"fixed": {"copula_m1": 3, "copula_m2": 2, "copula_p1": 3, "copula_p2": 2}},
+        for_both(resilience=lognormal(0, 0.7))
+        | {"shape": lognormal(1, 0.4), "scale": lognormal(0, 1), "copula_theta": uniform(-1, 0.92)},
+    ),
+    "Censored Weibull-Frank": (
+        {"strength": "weibull", "stress": "weibull", "copula": "frank"},
+        for_both(shape=lognormal(0.7, 0.4), scale=lognormal(0, 0.4))
+        | {"copula_theta": ({"dist": "Normal", "mu": 0, "sigma": 5}, stats.norm(0, 5))},
+    ),
+}
+
+
+def censored(data: ssr.Data, rng: np.random.Generator) -> ssr.Data:
+    """About 40% of the values, by limits that owe nothing to the parameters."""
+    for role in ("strength", "stress"):
+        values, limits = getattr(data, role), rng.exponential(1.8, data.n)
+        changes = {role: np.minimum(values, limits), f"{role}_censored": limits < values}
+        data = replace(data, **changes)
+    return data
+
+
+def ranks(name: str, i: int) -> list[int]:
+    warnings.simplefilter("ignore")
+    (families, priors), rng = CASES[name], np.random.default_rng(i)
+    model = ssr.Model(**families, priors={k: prior for k, (prior, _) in priors.items()})
+    true = {k: frozen.rvs(random_state=rng) for k, (_, frozen) in priors.items()}
+    joint = model.joint(true)
+    data = censored(joint.sample(30, rng), rng) if "Censored" in name else joint.sample(30, rng)
+    fit = model.fit(data, seed=i, chains=1, draws=990, progress=False)
+    draws, true["R"] = fit.idata.posterior.isel(draw=slice(None, None, 10)), joint.reliability()
+    return [int((draws[k] < true[k]).sum()) for k in ("R", "copula_theta")] + [fit.divergences]
+
+
+def main() -> None:
+    count = int(sys.argv[1]) if sys.argv[1:] else 1000
+    show("Model", "Quantity", "Ranks in each tenth", "Chi-squared p", "Fits that diverged")
+    for name in CASES:
+        found = Parallel(n_jobs=-1)(delayed(ranks)(name, i) for i in range(count))
+        *columns, divergences = np.transpose(found)
+        for quantity, column in zip(("R", "theta"), columns, strict=True):
+            tenths = np.bincount(column // 10, minlength=10)
+            p = stats.chisquare(tenths).pvalue
+            show(name, quantity, " ".join(map(str, tenths)), p, np.count_nonzero(divergences))
+
+
+if __name__ == "__main__":
+    main()
