@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_ssr.arguments import seed_or_fresh, whole_number
+from bayes_ssr.bayes.collector import collector_paused
 from bayes_ssr.bayes.draws import Settings
 from bayes_ssr.errors import FitWarning, InputError, unknown_name
 from bayes_ssr.files import PathLike, blaming, read_toml, replacing
@@ -152,7 +153,8 @@ def method_name(method: Any) -> str:
 
 def _sampled(problem: Problem, settings: Settings, seed: int, shown: bool) -> BayesianFit:
     with Progress(shown) as progress:
-        from bayes_ssr.bayes.sampling import sample
+        with collector_paused():
+            from bayes_ssr.bayes.sampling import sample
 
         draws = sample(problem, settings, seed, progress)
         return BayesianFit._from_sampler(problem, draws, settings, seed)

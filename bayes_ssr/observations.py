@@ -102,7 +102,7 @@ class Data:
 
     def _numbers(self, role: str, keyword: str, given: Any) -> np.ndarray:
         if np.ma.isMaskedArray(given):
-            given = given.astype(float).filled(np.nan)
+            given = np.ma.filled(given.astype(float), np.nan)
         try:
             array = np.array(given)
         except ValueError:

@@ -104,7 +104,7 @@ def read_fit(path: PathLike) -> Stored:
     header = str(tree.attrs["bayes_ssr_fit"])
     if tree.attrs.get("checksum") != _checksum(tree, header):
         raise InputError("It is damaged or was edited: its checksum is wrong. Use another copy.")
-    arrays = {
+    arrays: dict[str, dict[str, Any]] = {
         group: {str(name): array.values for name, array in tree[group].data_vars.items()}
         for group in _OWN
         if group in tree.children

@@ -61,7 +61,9 @@ def across_the_catalogue() -> None:
     rng, beaten, flagged, count = np.random.default_rng(3), 0, 0, 6 * 18
     for i in range(count):
         strength, stress = (random_margin(TYPICAL[k], rng, 1) for k in (i % 18, rng.integers(18)))
-        truth = ssr.Joint(strength=strength, stress=stress, copula=random_copula(TIES[i // 18], rng))
+        truth = ssr.Joint(
+            strength=strength, stress=stress, copula=random_copula(TIES[i // 18], rng)
+        )
         fit = model_of(truth).fit(truth.sample(50, rng), "mle")
         true = {k: getattr(getattr(truth, k.split("_")[0]), k.split("_")[1]) for k in fit.params}
         doubtful = not fit.converged or any("no maximum" in text for text in fit.warnings)

@@ -1,6 +1,6 @@
 """The simulation studies of James et al. and Domma et al., beside their published figures.
 
-    python benchmarks/papers.py james|domma [REPLICATIONS]
+python benchmarks/papers.py james|domma [REPLICATIONS]
 """
 
 import sys

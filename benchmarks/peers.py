@@ -41,9 +41,18 @@ def posterior() -> None:
         for contender in contenders:
             race(contender, model, 0)
             result = race(contender, model, 7)
-            size, took = array_stats.ess(np.array(result["draws"])).mean(), np.median(result["times"])
+            size, took = (
+                array_stats.ess(np.array(result["draws"])).mean(),
+                np.median(result["times"]),
+            )
             speeds.append(size / took)
-            numbers = np.mean(result["draws"]), result["first"], took, round(size), round(speeds[-1])
+            numbers = (
+                np.mean(result["draws"]),
+                result["first"],
+                took,
+                round(size),
+                round(speeds[-1]),
+            )
             show(model, contender, *numbers, speeds[0] / speeds[-1])
 
 
@@ -56,7 +65,10 @@ def integral() -> None:
     from reliability import Distributions, Other_functions
 
     def ours(scale: object = 10.0, copula: object = None) -> object:
-        strength, stress = margins.Weibull(shape=8, scale=scale), margins.LogNormal(mu=1.5, sigma=0.3)
+        strength, stress = (
+            margins.Weibull(shape=8, scale=scale),
+            margins.LogNormal(mu=1.5, sigma=0.3),
+        )
         return ssr.Joint(strength=strength, stress=stress, copula=copula).failure_probability()
 
     def with_reliability() -> float:
@@ -68,14 +80,20 @@ def integral() -> None:
         return (ot.WeibullMin(10, 8) - ot.LogNormal(1.5, 0.3)).computeCDF(0)
 
     def by_monte_carlo() -> float:
-        pair = ot.JointDistribution([ot.WeibullMin(10, 8), ot.LogNormal(1.5, 0.3)], ot.FrankCopula(-12))
+        pair = ot.JointDistribution(
+            [ot.WeibullMin(10, 8), ot.LogNormal(1.5, 0.3)], ot.FrankCopula(-12)
+        )
         sample = np.array(pair.getSample(200_000))
         return np.mean(sample[:, 0] < sample[:, 1])
 
     show("Case", "Tool", "Failure probability", "ms", "Theirs/ours")
     for case, own, peers in (
         ("independent", ours, {"reliability": with_reliability, "OpenTURNS": with_openturns}),
-        ("Frank", lambda: ours(copula=copulas.Frank(theta=-12)), {"OpenTURNS, sampled": by_monte_carlo}),
+        (
+            "Frank",
+            lambda: ours(copula=copulas.Frank(theta=-12)),
+            {"OpenTURNS, sampled": by_monte_carlo},
+        ),
     ):
         base = seconds(own, 51)
         show(case, "bayes_ssr", f"{own():.10g}", 1e3 * base, 1.0)

@@ -1,4 +1,4 @@
-"""Posteriors from real NUTS. Tests that share a model structure share a worker, and its compiling."""
+"""Posteriors from real NUTS. Tests that share a model structure share a worker."""
 
 import numpy as np
 import nutpie
@@ -37,7 +37,9 @@ def test_kidney_posterior_is_that_of_importance_sampling(kidney_fit):
     assert r.mean == pytest.approx(0.506, abs=0.003)
     assert_allclose([r.lower, r.upper], [0.372, 0.639], atol=0.006)
     assert table.loc["R", "sd"] == pytest.approx(0.068, abs=0.002)
-    assert_allclose(table.loc["copula_theta", ["mean", "sd"]].astype(float), [0.315, 0.446], atol=0.02)
+    assert_allclose(
+        table.loc["copula_theta", ["mean", "sd"]].astype(float), [0.315, 0.446], atol=0.02
+    )
     assert (kidney_fit.divergences, kidney_fit.converged, kidney_fit.warnings) == (0, True, [])
 
 
@@ -177,7 +179,10 @@ def test_priors_in_the_users_units_are_conjugate_and_truncated():
     model = ssr.Model(strength="exponential", stress="exponential", priors=priors)
     fit = model.fit(data, seed=1, draws=4000, progress=False)
     # Above 0, that Laplace is an exponential, which is conjugate too.
-    exact = {"strength_rate": stats.gamma(7, scale=1 / 3e7), "stress_rate": stats.gamma(4, 0, 1 / 6.5)}
+    exact = {
+        "strength_rate": stats.gamma(7, scale=1 / 3e7),
+        "stress_rate": stats.gamma(4, 0, 1 / 6.5),
+    }
     for name, posterior in exact.items():
         e = fit.parameter(name)
         assert_allclose(posterior.cdf([e.lower, e.value, e.upper]), [0.025, 0.5, 0.975], atol=0.015)

@@ -34,7 +34,9 @@ def test_demo(capsys):
 
 def test_fit_with_censoring_a_target_and_a_saved_file(capsys, file, tmp_path):
     flags = ["--strength-event", "seen", "--stress-censored", "lost", "--target", 0.2]
-    result = result_of(capsys, "fit", file, *COLUMNS, *WEIBULL_FGM, *flags, "--save", tmp_path / "f")
+    result = result_of(
+        capsys, "fit", file, *COLUMNS, *WEIBULL_FGM, *flags, "--save", tmp_path / "f"
+    )
     assert result.keys() >= {"n", "model", "method", "params", "warnings", "failure_probability"}
     assert result["reliability"]["value"] == pytest.approx(0.45599, abs=1e-5)
     assert result["decision"]["met"] is True

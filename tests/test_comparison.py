@@ -43,7 +43,9 @@ def test_the_search_finds_the_true_families():
 
 
 def test_rivals_that_disagree_in_the_tail_are_flagged():
-    truth = ssr.Joint(strength=margins.Normal(mu=10, sigma=1), stress=margins.Normal(mu=4, sigma=0.5))
+    truth = ssr.Joint(
+        strength=margins.Normal(mu=10, sigma=1), stress=margins.Normal(mu=4, sigma=0.5)
+    )
     with pytest.warns(ssr.FitWarning, match="disagree in the tail.*stacking"):
         ssr.compare_models(truth.sample(25, seed=1), copula="independence")
 

@@ -51,7 +51,8 @@ def test_kidney_rank_estimates(lindley_model, kidney):
 
 
 @pytest.mark.parametrize(
-    ("margin", "aic"), [("generalized_exponential", 643.16), ("weibull", 645.48), ("lindley", 646.01)]
+    ("margin", "aic"),
+    [("generalized_exponential", 643.16), ("weibull", 645.48), ("lindley", 646.01)],
 )
 def test_corrected_aic(kidney, margin, aic):
     fit = pair_of(margin, "fgm").fit(kidney, "mle")

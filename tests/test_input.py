@@ -77,7 +77,9 @@ def test_prior_objects_are_taken_by_their_attributes():
 
 def test_a_model_is_an_immutable_value():
     first = model(strength="Generalized-Exponential", stress="prhf(weibull)")
-    assert first == model(strength=margins.GeneralizedExponential, stress=margins.PRHF.over("weibull"))
+    assert first == model(
+        strength=margins.GeneralizedExponential, stress=margins.PRHF.over("weibull")
+    )
     assert pickle.loads(pickle.dumps(first)) == first != model()
     with pytest.raises(AttributeError, match="immutable"):
         first.copula = "frank"

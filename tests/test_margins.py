@@ -1,5 +1,7 @@
 """The conformance suite for margins."""
 
+from itertools import pairwise
+
 import mpmath
 import numpy as np
 import pytest
@@ -31,7 +33,7 @@ def test_distribution_function_matches_an_independent_one(margin, cdf):
 @every_margin
 def test_density_integrates_to_the_distribution_function(margin):
     x = margin.ppf(LEVELS)
-    areas = [integrate.quad(margin.pdf, a, b)[0] for a, b in zip(x, x[1:], strict=False)]
+    areas = [integrate.quad(margin.pdf, a, b)[0] for a, b in pairwise(x)]
     assert_allclose(areas, np.diff(LEVELS), rtol=1e-8)
 
 

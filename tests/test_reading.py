@@ -75,7 +75,9 @@ def test_a_workbook_with_a_title_and_two_sheets(tmp_path):
 
 def test_censoring_marks_and_flags(read):
     data = read("capacity,load\n>500,<0.1\n500+,2\n≥ 7,NA\n3,4\n")
-    assert_array_equal([data.strength_censored, data.stress_censored], [[1, 1, 1, 0], [-1, 0, 0, 0]])
+    assert_array_equal(
+        [data.strength_censored, data.stress_censored], [[1, 1, 1, 0], [-1, 0, 0, 0]]
+    )
     content = "capacity,load,out,seen\n1,2,yes,TRUE\n3,4,No,false\n5,6,-1,1.0\n"
     data = read(content, strength_censored="out", stress_event="seen")
     assert_array_equal([data.strength_censored, data.stress_censored], [[1, 0, -1], [0, 1, 0]])

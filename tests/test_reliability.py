@@ -56,7 +56,8 @@ def test_weibulls_of_one_shape(shape, odds):
 @pytest.mark.parametrize(("first", "second", "ratio"), [(0.2, 0.4, 1), (30, 2, 50), (2, 900, 30)])
 def test_gammas_give_a_beta_probability(first, second, ratio):
     joint = ssr.Joint(
-        strength=margins.Gamma(shape=first, scale=ratio), stress=margins.Gamma(shape=second, scale=1)
+        strength=margins.Gamma(shape=first, scale=ratio),
+        stress=margins.Gamma(shape=second, scale=1),
     )
     exact = stats.beta(first, second)
     assert_allclose(both(joint), [exact.sf(1 / (1 + ratio)), exact.cdf(1 / (1 + ratio))], 1e-8)

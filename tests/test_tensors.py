@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose
 from bayes_ssr import copulas, margins
 from bayes_ssr.margins import Tails
 
-
 # Numba takes many seconds for each family. The rest run the same graph in Python, unless
 # COMPILE_EVERY_FAMILY=1.
 THROUGH_NUMBA = (margins.Lindley, margins.Weibull, margins.Normal, copulas.FGM, copulas.Frank)

@@ -10,6 +10,7 @@ import nutpie
 import pytensor
 
 from bayes_ssr.bayes import graph
+from bayes_ssr.bayes.collector import collector_paused
 from bayes_ssr.bayes.draws import Draws, Settings
 from bayes_ssr.errors import InputError
 from bayes_ssr.problem.problem import Problem
@@ -38,7 +39,8 @@ def _compile(problem: Problem, progress: Progress) -> Any:
             progress.announce("Compiling the model (once for each structure)")
             # The mode spares Numba the helpers that run only once; the density is compiled anyway.
             # Under fast-math, fresh and cached code round differently, and so draw differently.
-            with pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False):
+            flags = pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False)
+            with flags, collector_paused():
                 model = graph.reusable_model(problem)
                 _compiled[structure] = nutpie.compile_pymc_model(
                     model, var_names=[], jitter_rvs=set()

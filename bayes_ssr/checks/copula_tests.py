@@ -31,10 +31,8 @@ def copula_fit(fit: "Fit", *, resamples: int = 999, seed: Any = None) -> "pd.Dat
     """
     import pandas as pd
 
-    resamples, rng = (
-        whole_number("resamples", resamples),
-        generator(fit.seed if seed is None else seed),
-    )
+    resamples = whole_number("resamples", resamples)
+    rng = generator(fit.seed if seed is None else seed)
     pairs = exact_pairs(fit.data, "The test of the copula")
     total, pairs = len(pairs.values), pairs.take(thinned(len(pairs.values), _MOST_PAIRS))
     n = len(pairs.values)

@@ -41,10 +41,8 @@ def margin_fit(fit: "Fit", *, resamples: int = 999, seed: Any = None) -> "pd.Dat
     """
     import pandas as pd
 
-    resamples, rng = (
-        whole_number("resamples", resamples),
-        generator(fit.seed if seed is None else seed),
-    )
+    resamples = whole_number("resamples", resamples)
+    rng = generator(fit.seed if seed is None else seed)
     table = {}
     for component in fit._problem.model._components[:2]:
         x, status = fit._problem.rows.column(component.role)

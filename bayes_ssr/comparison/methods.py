@@ -17,7 +17,7 @@ from bayes_ssr.questions import Question, outcome_columns
 
 
 class MethodComparison(pd.DataFrame):
-    """A DataFrame with a row for each method. ``fits`` holds the fits, and ``forest()`` plots it."""
+    """A DataFrame with a row for each method. ``fits`` holds the fits, by method."""
 
     _metadata: ClassVar = ["fits"]
     fits: dict[str, Fit]

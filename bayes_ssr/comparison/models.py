@@ -82,23 +82,14 @@ def compare_models(
     rows = {name: _row(candidate, first) for name, candidate in candidates.items()}
     sound = [name for name in fits if candidates[name].sound] or list(fits)
     shortlist = _shortlist(sound, rows, first) if models is None else list(fits)
-    options, stacked, concerns = {"seed": seed_or_fresh(seed), **options}, None, []
+    options, stacked = {"seed": seed_or_fresh(seed), **options}, None
+    concerns: list[str] = []
     if criterion == "loo":
         stacked, concerns = _score_by_loo({name: fits[name] for name in shortlist}, rows, options)
         fits, sound = fits | stacked.fits, shortlist
     frame = pd.DataFrame.from_dict(rows, orient="index").sort_values(criterion, kind="stable")
-    frame.insert(
-        frame.columns.get_loc(criterion) + 1, "delta", frame[criterion] - frame[criterion].min()
-    )
-    leading = [
-        "strength",
-        "stress",
-        "copula",
-        criterion,
-        "delta",
-        "reliability",
-        "failure_probability",
-    ]
+    frame["delta"] = frame[criterion] - frame[criterion].min()
+    leading = [*chosen, criterion, "delta", "reliability", "failure_probability"]
     columns = [*leading, *(c for c in frame.columns if c not in (*leading, "note")), "note"]
     table = ModelComparison(frame[columns].rename_axis("model"))
     table.fits, table.best = fits, fits[frame.loc[sound, criterion].idxmin()].model
@@ -203,10 +194,11 @@ def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[str]:
         values = close[column]
         if values.max() > 10 * np.maximum(values.min(), 1e-300):
             return [
-                f"Models that fit about equally well (within {_CLOSE:g} of the best {criterion.upper()}) "
-                f"disagree in the tail: the {label} runs from {values.min():.2g} ({values.idxmin()}) "
-                f"to {values.max():.2g} ({values.idxmax()}). Choose the margins on physical grounds, "
-                "or average over the models by stacking: compare_models(...).stacked(), or "
-                "bayes-ssr compare --criterion loo."
+                f"Models that fit about equally well (within {_CLOSE:g} of the best "
+                f"{criterion.upper()}) disagree in the tail: the {label} runs from "
+                f"{values.min():.2g} ({values.idxmin()}) to {values.max():.2g} "
+                f"({values.idxmax()}). Choose the margins on physical grounds, or average over the "
+                "models by stacking: compare_models(...).stacked(), or bayes-ssr compare "
+                "--criterion loo."
             ]
     return []

@@ -14,21 +14,7 @@ from bayes_ssr.observations import EXACT, LEFT, RIGHT
 
 type Place = Callable[[int], str]
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "-",
-    "--",
-    ".",
-}
+_MISSING = {*"na n/a n.a. #n/a <na> nan null none missing - -- .".split(), ""}  # noqa: SIM905
 _YES = {"1", "true", "t", "yes", "y", "ja", "wahr", "oui", "vrai"}
 _NO = {"0", "false", "f", "no", "n", "nein", "falsch", "non", "faux"}
 _SIDES = {"right": RIGHT, "censored": RIGHT, "left": LEFT, "-1": LEFT, "exact": EXACT}

@@ -96,7 +96,7 @@ def _data(
         raise InputError("There are no rows below the header.")
     raw = {role: table.column(positions[role]) for role in ROLES}
     readings = {role: list(map(cells.read_cell, raw[role])) for role in ROLES}
-    columns = {}
+    columns: dict[str, Any] = {}
     for role in ROLES:
         place = _place(table, positions[role])
         mark = decimal or cells.proven_mark(r for k in (role, *ROLES) for r in readings[k])
@@ -167,7 +167,8 @@ def _notes(
         listed = ", ".join(map(str, lone[:8])) + ", ..." * (len(lone) > 8)
         yield (
             f"One value is missing in {len(lone)} of the rows ({listed}). The other still counts "
-            "for its own margin. If the columns are separate samples, pass paired=False (--unpaired)."
+            "for its own margin. If the columns are separate samples, pass paired=False "
+            "(--unpaired)."
         )
     if len(positions) > 2 or any(columns[f"{role}_censored"].any() for role in ROLES):
         return

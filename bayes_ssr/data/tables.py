@@ -74,8 +74,8 @@ def from_file(
     file = existing_file(path)
     if (size := file.stat().st_size) > MOST_BYTES:
         raise InputError(
-            f"It is too large: {size / 1e6:.0f} MB, and the size limit is {MOST_BYTES // 10**6} MB. "
-            "Keep only the columns that are needed, or pass arrays to ssr.Data."
+            f"It is too large: {size / 1e6:.0f} MB, and the size limit is {MOST_BYTES // 10**6} "
+            "MB. Keep only the columns that are needed, or pass arrays to ssr.Data."
         )
     try:
         content = file.read_bytes()

@@ -44,7 +44,7 @@ class FrequentistFit(Fit):
 
     @property
     def raw_params(self) -> dict[str, float]:
-        """``params``, but with tau inversion left outside the parameter's range if it falls there."""
+        """``params``, but with tau inversion not clipped to the parameter's range."""
         copula = self._problem.model._components[2]
         if self.method != "kendall" or not copula.free:
             return self.params
@@ -194,9 +194,9 @@ class FrequentistFit(Fit):
         for name in self.on_bound:
             if abs(raw[name] - params[name]) > 1e-9:
                 yield (
-                    f"Inverting Kendall's tau gives {name} = {raw[name]:.4g}, outside its range, so "
-                    f"it was clipped to the bound {params[name]:.4g}. fit.raw_params has the raw "
-                    "value. Consider a copula with a wider range."
+                    f"Inverting Kendall's tau gives {name} = {raw[name]:.4g}, outside its range, "
+                    f"so it was clipped to the bound {params[name]:.4g}. fit.raw_params has the "
+                    "raw value. Consider a copula with a wider range."
                 )
             else:
                 yield (

@@ -20,7 +20,8 @@ class SciPyMargin(Margin, listed=False):
 
     @property
     def support(self) -> Domain:
-        return Domain(*map(float, self.frozen.support()))
+        lower, upper = self.frozen.support()
+        return Domain(float(lower), float(upper))
 
     def log_density(self, x: Value) -> Value:
         return self.frozen.logpdf(_numbers(x))

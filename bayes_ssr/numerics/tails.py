@@ -104,7 +104,7 @@ class HazardTails(Tails):
         return self._log_hazard()
 
     @cached_property
-    def log_lower(self) -> Value:  # type: ignore[override]
+    def log_lower(self) -> Value:
         usual = xp.log1mexp(xp.minimum(self.log_upper, -1e-17))
         return xp.patch(self.log_upper > -1e-17, lambda: self.log_hazard, usual)
 

@@ -85,7 +85,8 @@ def pairs(fit: "Fit") -> Figure:
     else:
         spans = [_span(fit, (role,)) for role in ROLES]
         log = any(span[2] for span in spans) and min(span[0] for span in spans) > 0
-        _contours(ax, fit, *(grid(low, high, log, 160) for low, high, _ in spans), log)
+        strength, stress = (grid(low, high, log, 160) for low, high, _ in spans)
+        _contours(ax, fit, strength, stress, log)
         title = "Fitted regions that hold 50%, 80%, 95% and 99%"
     size = 22 if len(values) < 300 else 7
     for x_code, y_code in np.unique(status, axis=0):

@@ -60,13 +60,10 @@ def score_curvature(copula: Copula, u: Tails, v: Tails) -> Value:
     """The mixed derivative of log c in the two normal scores, by Richardson's extrapolation."""
 
     def difference(step: float) -> Value:
-        corners = (
-            a
-            * b
-            * copula.log_density(*map(Tails.from_score, (u.score + a * step, v.score + b * step)))
-            for a in (1, -1)
-            for b in (1, -1)
-        )
-        return sum(corners) / (4 * step**2)
+        def corner(a: int, b: int) -> Value:
+            moved = Tails.from_score(u.score + a * step), Tails.from_score(v.score + b * step)
+            return copula.log_density(*moved)
+
+        return (corner(1, 1) - corner(1, -1) - corner(-1, 1) + corner(-1, -1)) / (4 * step**2)
 
     return (4 * difference(1e-3) - difference(2e-3)) / 3

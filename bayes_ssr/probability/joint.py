@@ -112,9 +112,8 @@ class Joint(Parts):
     @quiet
     def cross_ratio(self, *, strength: Value, stress: Value) -> Value:
         """Clayton and Oakes's cross ratio, which is 1 under independence."""
-        slopes = self._log_exceeds(strength, stress) + self._swapped()._log_exceeds(
-            stress, strength
-        )
+        slopes = self._log_exceeds(strength, stress)
+        slopes = slopes + self._swapped()._log_exceeds(stress, strength)
         return xp.exp(self._log_copula(strength, stress) + self._logsf(strength, stress) - slopes)
 
     @quiet

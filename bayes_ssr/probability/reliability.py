@@ -126,20 +126,21 @@ def _by_grid(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
     sums = [heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)]
     (low, high), (first, last) = joint.strength._ends(), joint.stress._ends()
     smooth = np.all((low <= first) & (last <= high))
-    settled = _settled(*sums, smooth)
+    settled = _settled(sums, smooth)
     if len(rest := np.flatnonzero(~settled)):
         between = _integrands(_select(joint, rest), of, _GRID[1::2, None])
         half, quarter = (total[:, rest] for total in sums[1:])
         sums[-1][:, rest] = quarter / 2 + np.sum(np.broadcast_arrays(*between), axis=1) / 8
-        settled[rest] = _settled(half, quarter, sums[-1][:, rest], smooth)
+        settled[rest] = _settled([half, quarter, sums[-1][:, rest]], smooth)
     below, inside = of._probability_below(Tails.from_score(_GRID[[0, -1]]))
     # The weight above the grid is below rounding, so it is bounded by its density there.
     outside = below + np.exp(of._log_score_density(Tails.from_score(_GRID[-1])))
     return *sums[-1], settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
 
 
-def _settled(coarse: np.ndarray, medium: np.ndarray, fine: np.ndarray, smooth: Value) -> np.ndarray:
+def _settled(sums: list[np.ndarray], smooth: Value) -> np.ndarray:
     """An end of the strength's support inside the stress's is a kink, and slows convergence."""
+    coarse, medium, fine = sums
     before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)
     converged = (change < 1e-11) | (smooth & (change < 1e-7) & (change < before**1.5))
     return np.asarray(converged.all(axis=0) & (np.abs(fine.sum(axis=0) - 1) < 1e-9))

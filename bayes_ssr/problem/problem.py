@@ -34,8 +34,8 @@ _CELLS = 100_000
 def require_data(data: Any) -> Data:
     if not isinstance(data, Data):
         raise InputError(
-            f"Expected an ssr.Data, not {type(data).__name__}. Build one with ssr.Data(strength=..., "
-            "stress=...) or ssr.read_data(table, strength=..., stress=...)."
+            f"Expected an ssr.Data, not {type(data).__name__}. Build one with "
+            "ssr.Data(strength=..., stress=...) or ssr.read_data(table, strength=..., stress=...)."
         )
     return data
 

@@ -22,7 +22,7 @@ def kendall_tau(x: np.ndarray, y: np.ndarray) -> float:
 
         return float(np.nan_to_num(kendalltau(x, y).statistic))
     first, second = np.sign(x - x[:, None]), np.sign(y - y[:, None])
-    untied = np.count_nonzero(first) * np.count_nonzero(second)
+    untied = int(np.count_nonzero(first)) * int(np.count_nonzero(second))
     return float(np.vdot(first, second) / np.sqrt(max(untied, 1)))
 
 

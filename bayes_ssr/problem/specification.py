@@ -85,7 +85,7 @@ class Specification:
     @property
     def fixed(self) -> Mapping[str, Any]:
         """The known values, the families' constants included."""
-        known = {}
+        known: dict[str, Any] = {}
         for c in self._components:
             local = {**c.fixed, **c.settings, **({"shift": c.shift} if c.shift else {})}
             known |= {c.full(name): value for name, value in local.items()}

@@ -74,8 +74,8 @@ def _status(fit: Any) -> str:
     worst, settings = fit._worst(), fit._settings
     return (
         f"{settings.chains} chains of {settings.draws} draws, seed {fit.seed}: largest R-hat "
-        f"{worst['r_hat']:.3f}, effective sample size (ESS) of R {fit._convergence['R'].ess_bulk:.0f}, "
-        f"{fit.divergences} divergences."
+        f"{worst['r_hat']:.3f}, effective sample size (ESS) of R "
+        f"{fit._convergence['R'].ess_bulk:.0f}, {fit.divergences} divergences."
     )
 
 
@@ -104,13 +104,8 @@ def decision(fit: "Fit", target: float, confidence: float) -> dict[str, Any]:
     result = {"target": target, "confidence": confidence, "met": met, "lower_bound": bound.lower}
     if hasattr(fit, "required_factor"):
         chance = result["probability"] = fit.probability_of_meeting(target)  # type: ignore[attr-defined]
-        shown = (
-            "above 0.999"
-            if chance > 0.999
-            else "below 0.001"
-            if chance < 0.001
-            else f"{chance:.3f}"
-        )
+        extreme = "above 0.999" if chance > 0.5 else "below 0.001"
+        shown = f"{chance:.3f}" if 0.001 <= chance <= 0.999 else extreme
         sentences.append(f"The posterior probability that R meets it is {shown}.")
         try:
             factor = result["required_factor"] = fit.required_factor(target, confidence)
