@@ -38,7 +38,9 @@ def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path)
 @pytest.mark.parametrize("method", ["mle", "sp"])
 def test_a_page_for_a_baseline(kidney, tmp_path, method):
     fit = WEIBULLS.fit(kidney, method, resamples=50)
-    assert answer(fit) in fit.report(tmp_path / "report.html").read_text()
+    page = fit.report(tmp_path / "report.html", target=0.2, of=ssr.Maximum(20)).read_text()
+    assert answer(fit) in page
+    assert "The target R for Maximum(20) ≥ 0.2 is not shown to be met" in page
 
 
 def test_censoring_is_marked_and_estimated_by_kaplan_and_meier():
@@ -50,6 +52,17 @@ def test_censoring_is_marked_and_estimated_by_kaplan_and_meier():
     assert_allclose(curve.get_ydata()[1:-1], 1 - np.cumprod([4 / 5, 2 / 3, 1 / 2]))
     groups = {x.get_label(): x.get_offsets() for x in plots.pairs(fit).axes[0].collections}
     assert_allclose(groups["Strength right-censored"], [[1, 2], [4, 5]])
+
+
+@pytest.mark.parametrize("margin", ["lognormal", "normal"])
+def test_skewed_data_get_a_log_axis_if_the_fit_is_positive(margin):
+    skewed = margins.LogNormal(mu=0, sigma=2)
+    data = ssr.Joint(strength=skewed, stress=skewed).sample(40, seed=1)
+    fit = ssr.Model(strength=margin, stress=margin).fit(data, "mle")
+    scales = {
+        plot(fit).axes[0].get_xscale() for plot in (plots.densities, plots.pairs, plots.margins)
+    }
+    assert scales == {"log" if margin == "lognormal" else "linear"}
 
 
 def test_a_rare_failure_is_drawn_on_a_log_axis():

@@ -1,5 +1,6 @@
 """The joint likelihood as a PyMC distribution."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,9 @@ from bayes_ssr.observations import ROLES, Data, Rows
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.likelihood import Pattern, log_likelihood
 from bayes_ssr.xp import Value
+
+# Predictive draws are made by NumPy, a whole sample at a time, so object mode costs nothing.
+warnings.filterwarnings("ignore", "Numba will use object mode to run StressStrengthRV")
 
 
 class StressStrengthRV(RandomVariable):

@@ -220,12 +220,20 @@ class Fit(ABC):
         return write_fit(path, self._problem, plain, groups, added)
 
     def report(
-        self, path: PathLike, *, target: float | None = None, confidence: float = 0.95
+        self,
+        path: PathLike,
+        *,
+        target: float | None = None,
+        confidence: float = 0.95,
+        of: GOS | None = None,
     ) -> Path:
-        """Write one self-contained HTML page. With a ``target`` for R, it adds the decision."""
+        """Write one self-contained HTML page.
+
+        With a ``target`` for R, it adds the decision, for one pair or the ordered stress ``of``.
+        """
         from bayes_ssr.report.page import write_report
 
-        return write_report(self, path, target, confidence)
+        return write_report(self, path, target, confidence, of)
 
     def __repr__(self) -> str:
         from bayes_ssr.report.text import as_text

@@ -30,7 +30,7 @@ def _span(fit: "Fit", roles: tuple[str, ...]) -> tuple[float, float, bool]:
     x = np.concatenate([fit._problem.rows.column(role)[0] for role in roles])
     bulk = np.concatenate([getattr(fit.joint, role).ppf([0.003, 0.997]) for role in roles])
     x = x if len(x) > 1 else bulk
-    log = wants_log(x) and bulk.min() > 0
+    log = wants_log(x) and bool(bulk.min() > 0)
     least, most = x.min(), x.max()
     limits = (least / 5, most * 5) if log else (1.5 * least - 0.5 * most, 1.5 * most - 0.5 * least)
     bulk = np.clip(bulk, *limits)
@@ -84,7 +84,7 @@ def pairs(fit: "Fit") -> Figure:
         log = wants_log(fit._problem.rows.values.ravel())
     else:
         spans = [_span(fit, (role,)) for role in ROLES]
-        log = any(span[2] for span in spans) and min(span[0] for span in spans) > 0
+        log = any(span[2] for span in spans) and all(span[0] > 0 for span in spans)
         strength, stress = (grid(low, high, log, 160) for low, high, _ in spans)
         _contours(ax, fit, strength, stress, log)
         title = "Fitted regions that hold 50%, 80%, 95% and 99%"

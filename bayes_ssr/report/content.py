@@ -1,14 +1,12 @@
 """The sentences and tables that every view of a fit shows."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from bayes_ssr.arguments import proportion
 from bayes_ssr.errors import InputError
 from bayes_ssr.estimate import number_text
 from bayes_ssr.frequentist.estimators import METHODS
-
-if TYPE_CHECKING:
-    from bayes_ssr.fits.base import Fit
+from bayes_ssr.probability.ordered import GOS
 
 
 class Overview(NamedTuple):
@@ -94,21 +92,23 @@ def _priors(fit: Any) -> list[str]:
     return lines
 
 
-def decision(fit: "Fit", target: float, confidence: float) -> dict[str, Any]:
+def decision(fit: Any, target: float, confidence: float, of: GOS | None = None) -> dict[str, Any]:
     """Whether R meets a target, as numbers and as ``sentences``."""
     target, confidence = proportion("target", target), proportion("confidence", confidence)
-    bound = fit.reliability(confidence, side="lower")
+    bound = fit.reliability(confidence, side="lower", of=of)
     met, percent = bound.lower >= target, f"{100 * confidence:.10g}%"
-    verdict = f"The target R ≥ {target:.15g} is {'met' if met else 'not shown to be met'}"
+    verdict = (
+        f"The target {bound.name} ≥ {target:.15g} is {'met' if met else 'not shown to be met'}"
+    )
     sentences = [f"{verdict}: the {bound._interval_name()} lower bound is {bound._texts()[1]}."]
     result = {"target": target, "confidence": confidence, "met": met, "lower_bound": bound.lower}
-    if hasattr(fit, "required_factor"):
-        chance = result["probability"] = fit.probability_of_meeting(target)  # type: ignore[attr-defined]
+    if fit.method == "bayes":
+        chance = result["probability"] = fit.probability_of_meeting(target, of=of)
         extreme = "above 0.999" if chance > 0.5 else "below 0.001"
         shown = f"{chance:.3f}" if 0.001 <= chance <= 0.999 else extreme
         sentences.append(f"The posterior probability that R meets it is {shown}.")
         try:
-            factor = result["required_factor"] = fit.required_factor(target, confidence)
+            factor = result["required_factor"] = fit.required_factor(target, confidence, of=of)
             sentences.append(
                 f"It is met with probability {percent} when the strength is at least "
                 f"{number_text(factor, 4)} times what it is now (the required factor)."

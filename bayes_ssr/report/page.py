@@ -10,6 +10,7 @@ from bayes_ssr import checks, plots
 from bayes_ssr.errors import InputError
 from bayes_ssr.estimate import number_text
 from bayes_ssr.files import PathLike, replacing, writable_path
+from bayes_ssr.probability.ordered import GOS
 from bayes_ssr.report.content import decision, overview
 from bayes_ssr.report.templating import render
 
@@ -17,7 +18,9 @@ _RESAMPLES = 199
 _MOST_RESAMPLED_VALUES = 400_000
 
 
-def write_report(fit: Any, path: PathLike, target: float | None, confidence: float) -> Path:
+def write_report(
+    fit: Any, path: PathLike, target: float | None, confidence: float, of: GOS | None
+) -> Path:
     writable_path(path)
     try:
         share = str(fit.empirical_reliability())
@@ -26,11 +29,11 @@ def write_report(fit: Any, path: PathLike, target: float | None, confidence: flo
     page = render(
         "report.html",
         view=overview(fit),
-        decision=None if target is None else decision(fit, target, confidence),
+        decision=None if target is None else decision(fit, target, confidence, of),
         index=fit.reliability_index(),
         bound=fit.reliability(side="lower"),
         share=share,
-        figures=list(_figures(fit, target)),
+        figures=list(_figures(fit, target, of)),
         checks=list(_checks(fit)),
         fit=fit,
     )
@@ -39,12 +42,12 @@ def write_report(fit: Any, path: PathLike, target: float | None, confidence: flo
     return Path(path)
 
 
-def _figures(fit: Any, target: float | None) -> Iterator[dict[str, str]]:
+def _figures(fit: Any, target: float | None, of: GOS | None) -> Iterator[dict[str, str]]:
     parametric = fit.method != "sp"
     wanted: list[tuple[bool, Callable[..., Any], str]] = [
         (
             fit.method == "bayes",
-            partial(plots.reliability, target=target),
+            partial(plots.reliability, target=target, of=of),
             "What the data and the priors leave possible.",
         ),
         (
