@@ -104,6 +104,20 @@ def test_reference_rows_from_the_graph(case):
     assert_allclose(found, [row["reliability"], row["failure"]], rtol=1e-8)
 
 
+@pytest.mark.parametrize("of", [None, ssr.Maximum(20)], ids=repr)
+def test_the_graph_of_r_has_the_right_gradient(of):
+    def failure(mu, theta):
+        strength, stress = margins.Weibull(shape=6, scale=20), margins.LogNormal(mu=mu, sigma=0.3)
+        joint = ssr.Joint(strength=strength, stress=stress, copula=copulas.Frank(theta=theta))
+        return joint.failure_probability(of=of)
+
+    inputs, point, steps = pt.dscalars("ab"), np.array([2.0, -3.0]), 1e-4 * np.eye(2)
+    slopes = pytensor.function(inputs, pytensor.grad(failure(*inputs), inputs), mode=UNOPTIMISED)
+    expected = [(failure(*point + step) - failure(*point - step)) / 2e-4 for step in steps]
+    with np.errstate(all="ignore"):
+        assert_allclose(slopes(*point), expected, rtol=1e-5)
+
+
 def test_the_compiled_graph_is_right_in_the_far_tail():
     def joint(mu):
         strength, stress = margins.Normal(mu=mu, sigma=0.001), margins.Normal(mu=0, sigma=1)

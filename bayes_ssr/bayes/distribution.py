@@ -21,6 +21,8 @@ from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.likelihood import Pattern, log_likelihood
 from bayes_ssr.xp import Value
 
+_COMPLETE = Pattern(censored=False, missing=False)
+
 # Predictive draws are made by NumPy, a whole sample at a time, so object mode costs nothing.
 warnings.filterwarnings("ignore", "Numba will use object mode to run StressStrengthRV")
 
@@ -68,7 +70,7 @@ class StressStrength(pm.Distribution):
         if isinstance(observed, Data):
             _check_observed(joint, observed)
             rows = observed._all_rows
-            kwargs |= {"status": rows.status, "pattern": Pattern.of(rows.status)}
+            kwargs |= {"_status": rows.status, "_pattern": Pattern.of(rows.status)}
             observed = rows.values
         elif isinstance(observed, np.ndarray) and np.isnan(observed).any():
             raise InputError("To leave values out, pass observed=ssr.Data(...), which takes NaN.")
@@ -79,19 +81,18 @@ class StressStrength(pm.Distribution):
         cls,
         joint: Parts,
         *,
-        status: Any = None,
-        pattern: Pattern | None = None,
         size: Any = None,
         shape: Any = None,
+        _status: Any = None,
+        _pattern: Pattern = _COMPLETE,
     ) -> Any:
         """The distribution by itself, outside a model."""
         if not isinstance(joint, Parts):
             raise InputError(f"joint must be an ssr.Joint, not {joint!r}.")
-        if pattern is None or not any(pattern):
-            status, pattern = np.zeros(2, dtype=np.int8), Pattern(False, False)
+        status = np.zeros(2, dtype=np.int8) if _pattern == _COMPLETE else _status
         if shape is not None:
             size = tuple(shape)[:-1]
-        operation = StressStrengthRV(Parts._of(*joint._families)._map(lambda _: 0.0), pattern)
+        operation = StressStrengthRV(Parts._of(*joint._families)._map(lambda _: 0.0), _pattern)
         leaves = [pt.as_tensor(xp.asarray(leaf)) for leaf in joint._leaves()]
         rng = pt.random.shared_rng(seed=None)
         return operation(status, *leaves, size=size, rng=rng, return_next_rng=True)[1]

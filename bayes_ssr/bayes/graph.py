@@ -96,8 +96,8 @@ def reusable_model(problem: Problem) -> pm.Model:
             "pairs",
             joint,
             observed=table[k:, :2],
-            status=table[k:, 2:],
-            pattern=problem.pattern,
+            _status=table[k:, 2:],
+            _pattern=problem.pattern,
         )
     return model
 
@@ -120,8 +120,8 @@ def plain_model(problem: Problem) -> pm.Model:
             "pairs",
             joint,
             observed=values,
-            status=status,
-            pattern=problem.pattern,
+            _status=status,
+            _pattern=problem.pattern,
             dims=("row", "role"),
         )
         survival, failure, _ = outcomes(joint, ONE_PAIR)

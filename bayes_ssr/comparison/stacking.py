@@ -17,7 +17,7 @@ def stacking_weights(loos: Mapping[str, Any]) -> dict[str, float]:
 
     if len(loos) == 1:
         return dict.fromkeys(loos, 1.0)
-    weights = compare(dict(loos), method="stacking", round_to="none")["weight"].clip(lower=0)
+    weights = compare(dict(loos), method="stacking", round_to="none")["weight"].round(9)
     return {name: float(weights[name] / weights.sum()) for name in loos}
 
 

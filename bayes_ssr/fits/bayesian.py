@@ -24,7 +24,7 @@ from bayes_ssr.questions import Answer, Question
 if TYPE_CHECKING:
     import xarray as xr
 
-_ROUGH_DRAWS = 500
+_ROUGH_DRAWS = 1000
 
 
 class BayesianFit(Fit):

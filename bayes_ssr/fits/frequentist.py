@@ -118,12 +118,15 @@ class FrequentistFit(Fit):
             return self._empirical_answer(question, tails)
         result = outcomes(question.about(self.joint), question.of)
         survival, failure, _ = result if question.rough else result.checked()
-        odds = self._cached_bounds(question, self._log_odds(question), tails, how)
         if min(survival, failure) == 0:
             # An estimate that underflows has no slope to go by.
             odds = np.where(np.array(tails) < 0.5, -np.inf, np.inf)
+        else:
+            odds = self._cached_bounds(question, self._log_odds(question), tails, how)
         return Answer(
-            np.append(survival, expit(odds)), np.append(failure, expit(-odds)), self._kind(how)
+            np.append(survival, holding(survival, expit(odds), tails)),
+            np.append(failure, holding(failure, expit(-odds), [1 - p for p in tails])),
+            self._kind(how),
         )
 
     def _empirical_answer(self, question: Question, tails: list[float]) -> Answer:

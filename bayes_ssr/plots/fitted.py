@@ -100,6 +100,7 @@ def pairs(fit: "Fit") -> Figure:
             edgecolors=COLOURS["stress"] if words else "none",
             label=", ".join(words).capitalize() or "Exact pair",
             zorder=3,
+            clip_on=False,
         )
     ax.set(xscale="log" if log else "linear", yscale="log" if log else "linear")
     ax.autoscale_view()
