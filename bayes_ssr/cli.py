@@ -169,9 +169,8 @@ def fit(
     from bayes_ssr.report.text import as_text, paragraph
 
     # Whatever can be refused is refused before the long part.
-    for name, value in _stated(
-        {"level": level, "target": target, "confidence": confidence}
-    ).items():
+    shares = {"level": level, "target": target, "confidence": confidence}
+    for name, value in _stated(shares).items():
         proportion(f"--{name}", value)
     method = method_name(method)
     _check_outputs([report, save], [file, model])
@@ -186,7 +185,8 @@ def fit(
         _print_json(result.to_dict(level) | _stated({"choice": why, "decision": verdict}))
     else:
         blocks = [why and paragraph(why), as_text(result, level)]
-        blocks.append(verdict and "\n".join(map(paragraph, verdict["sentences"])))  # type: ignore[arg-type]
+        if verdict:
+            blocks.append("\n".join(map(paragraph, verdict["sentences"])))
         print("\n\n".join(filter(None, blocks)), flush=True)
     if report:
         result.report(report, target=target, confidence=confidence)

@@ -41,7 +41,7 @@ def run(name: str, **changes: object) -> pd.DataFrame:
     return ssr.study(MODELS / f"study_{name}.toml", **changes).table
 
 
-def james(replications: int = 100) -> None:
+def james(replications: int = 50) -> None:
     table = run("james_2022", replications=replications, chains=2)
     show("n", "Method", "MSE of R", "MSE of theta", "Length", "Coverage", "Coverage of R", "Bound")
     for (n, method), rows in table.groupby(["n", "method"], sort=False):
@@ -58,7 +58,7 @@ def james(replications: int = 100) -> None:
 
 def domma(replications: int = 1000) -> None:
     whole = run("domma_2019", replications=replications)
-    ends = run("domma_2019", replications=5 * replications, sizes=[5, 10], of=[])
+    ends = run("domma_2019", replications=10 * replications, sizes=[5, 10], of=[])
     mse = whole.set_index(["quantity", "scenario", "n"])["mse"]
     raw = ends[ends["quantity"] == "copula_theta[raw]"].set_index(["scenario", "n"])
     show("Copula", "n", "MSE of theta", "Published", "Clipped", "Maximum", "Published", "Record")

@@ -36,7 +36,10 @@ def half_censored() -> None:
         truth = ssr.Joint(strength=strength, stress=stress, copula=tie)
         data = simulate(truth, 400, (0.5, 0.5), np.random.default_rng(seed))
         fits = [model_of(truth).fit(data, m, seed=1, progress=False) for m in ("bayes", "mle")]
-        found = (f"{r.value:.3f} ({r.lower:.3f} to {r.upper:.3f})" for r in map(ssr.Fit.reliability, fits))
+        found = (
+            f"{r.value:.3f} ({r.lower:.3f} to {r.upper:.3f})"
+            for r in map(ssr.Fit.reliability, fits)
+        )
         show(type(tie).__name__, truth.reliability(), *found, fits[0].divergences)
 
 

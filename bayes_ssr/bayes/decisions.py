@@ -21,9 +21,8 @@ def required_factor(draws: Parts, target: float, confidence: float, of: GOS) -> 
             stronger = Parts._of(
                 draws.strength.scaled(np.exp(log_factor)), draws.stress, draws.copula
             )
-            survival, failure, _ = outcomes(stronger, of)
-            odds = np.log(np.maximum(failure, 1e-300) / np.maximum(survival, 1e-300))
-            known[log_factor] = np.quantile(odds, confidence) - np.log((1 - target) / target)
+            odds = np.quantile(outcomes(stronger, of).log_odds, 1 - confidence)
+            known[log_factor] = np.log(target / (1 - target)) - odds
         return known[log_factor]
 
     direction = 1 if shortfall(0.0) > 0 else -1

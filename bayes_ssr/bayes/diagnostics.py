@@ -22,11 +22,10 @@ def convergence(draws: Mapping[str, np.ndarray]) -> dict[str, Convergence]:
     # Without a unit, so that very small values are not taken for a constant.
     with np.errstate(all="ignore"):
         stack = np.nan_to_num(stack / np.abs(np.median(stack, axis=(1, 2), keepdims=True)))
-        halves = (
-            stack
-            if stack.shape[1] > 1
-            else stack[..., : stack.shape[2] // 2 * 2].reshape(len(stack), 2, -1)
-        )
+        # R-hat needs two chains, so a lone one is cut in two.
+        halves = stack
+        if stack.shape[1] == 1:
+            halves = stack[..., : stack.shape[2] // 2 * 2].reshape(len(stack), 2, -1)
         columns = (
             array_stats.rhat(halves),
             array_stats.ess(stack, method="bulk"),

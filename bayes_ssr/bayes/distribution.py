@@ -19,6 +19,7 @@ from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.observations import ROLES, Data, Rows
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.likelihood import Pattern, log_likelihood
+from bayes_ssr.problem.problem import check_support
 from bayes_ssr.xp import Value
 
 _COMPLETE = Pattern(censored=False, missing=False)
@@ -100,14 +101,9 @@ class StressStrength(pm.Distribution):
 
 def _check_observed(joint: Parts, data: Data) -> None:
     for role in ROLES if isinstance(joint, Parts) else ():
-        x, ends = getattr(data, role), getattr(joint, role)._ends()
-        if xp.is_tensor(*ends) or xp.ndim(*ends):
-            continue
-        if (outside := (x <= ends[0]) | (x >= ends[1])).any():
-            raise InputError(
-                f"{data._place(role, outside.argmax())} is {x[outside][0]:g}, outside the support "
-                f"({ends[0]:g}, {ends[1]:g}) of its margin. Choose another, or correct the value."
-            )
+        ends = getattr(joint, role)._ends()
+        if not xp.is_tensor(*ends) and not xp.ndim(*ends):
+            check_support(data, role, ends, "its margin")
 
 
 @_logprob.register(StressStrengthRV)

@@ -10,6 +10,7 @@ from bayes_ssr.errors import InputError
 from bayes_ssr.estimate import OUTCOME_COLUMNS, tail_probabilities
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.observations import EXACT, MISSING, ROLES
+from bayes_ssr.probability.reliability import Outcomes
 from bayes_ssr.problem.coordinates import log_slope, unbounded
 from bayes_ssr.problem.ranks import kendall_tau
 
@@ -105,7 +106,7 @@ def prior_sensitivity(
         for name, prior in fit._priors.items()
     )
     survival, failure = draws["R"], draws["failure_probability"]
-    odds = np.log(np.maximum(survival, 1e-300) / np.maximum(failure, 1e-300))
+    odds = Outcomes(survival, failure).log_odds
     levels, rows = [0.5, *tail_probabilities(level, "two-sided")], {}
     for power in powers:
         if finite_number("each power", power) <= 0:

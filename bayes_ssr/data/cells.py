@@ -48,11 +48,9 @@ class Reading(NamedTuple):
 
     @property
     def ambiguous(self) -> bool:
-        return (
-            None not in (self.point, self.comma)
-            and self.point != self.comma
-            and self.point == self.point
-        )
+        if self.point is None or self.comma is None:
+            return False
+        return abs(self.point - self.comma) > 0  # Not so for a missing value, which is NaN.
 
 
 def _text(cell: Any) -> str:

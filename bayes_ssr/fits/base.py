@@ -91,11 +91,9 @@ class Fit(ABC):
         """The versions of the software that made the fit."""
         from importlib.metadata import version
 
-        libraries = [
-            "numpy",
-            "scipy",
-            *("pymc", "pytensor", "nutpie", "arviz") * (self.method == "bayes"),
-        ]
+        libraries = ["numpy", "scipy"]
+        if self.method == "bayes":
+            libraries += ["pymc", "pytensor", "nutpie", "arviz"]
         own = {"bayes_ssr": __version__, "python": platform.python_version()}
         return own | {name: version(name) for name in libraries}
 

@@ -141,10 +141,7 @@ class BayesianFit(Fit):
     @cached_property
     def _convergence(self) -> dict[str, Convergence]:
         values = self._draws.values
-        # The odds order the draws as R does, and do not round to 1.
-        odds = np.log(
-            np.maximum(values["R"], 1e-300) / np.maximum(values["failure_probability"], 1e-300)
-        )
+        odds = Outcomes(values["R"], values["failure_probability"]).log_odds
         return convergence({"R": odds} | {name: values[name] for name in self.model.parameters})
 
     def _flat_params(self, most: int | None = None) -> dict[str, np.ndarray]:

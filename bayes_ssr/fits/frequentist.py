@@ -105,8 +105,7 @@ class FrequentistFit(Fit):
     def _log_odds(self, question: Question) -> Target:
         def target(points: np.ndarray) -> np.ndarray:
             joint = Joint._of(*self._estimation.landscape.members(points))
-            survival, failure, _ = outcomes(question.about(joint), question.of)
-            odds = np.log(np.maximum(survival, 1e-300)) - np.log(np.maximum(failure, 1e-300))
+            odds = outcomes(question.about(joint), question.of).log_odds
             return np.broadcast_to(odds, len(points))
 
         return target

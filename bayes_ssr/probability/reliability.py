@@ -42,6 +42,11 @@ class Outcomes(NamedTuple):
     failure: Value
     unresolved: Value = False
 
+    @property
+    def log_odds(self) -> Value:
+        """The log-odds of R, which is always finite, and does not round as R does near 1."""
+        return np.log(np.maximum(self.reliability, TINY) / np.maximum(self.failure, TINY))
+
     def checked(self) -> "Outcomes":
         if count := np.count_nonzero(self.unresolved):
             smaller = np.minimum(self.reliability, self.failure)

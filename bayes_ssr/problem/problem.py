@@ -110,11 +110,8 @@ class Problem:
         return result
 
 
-def check_sample(component: Component, data: Data) -> None:
-    """Refuse a column that the margin cannot hold, or cannot be fitted to."""
-    role, family = component.role, component.family.__name__
-    x = getattr(data, role)
-    lower, upper = component.build(dict.fromkeys(map(component.full, component.free), 1.0))._ends()
+def check_support(data: Data, role: str, ends: tuple[float, float], family: str) -> None:
+    x, (lower, upper) = getattr(data, role), ends
     if (outside := (x <= lower) | (x >= upper)).any():
         value = x[outside.argmax()]
         remedy = "Choose a margin that can hold it, such as normal, or correct the value."
@@ -124,6 +121,13 @@ def check_sample(component: Component, data: Data) -> None:
             f"{data._place(role, outside.argmax())} is {value:g}, outside the support "
             f"({lower:g}, {upper:g}) of {family}. {remedy}"
         )
+
+
+def check_sample(component: Component, data: Data) -> None:
+    """Refuse a column that the margin cannot hold, or cannot be fitted to."""
+    role, family = component.role, component.family.__name__
+    any_values = dict.fromkeys(map(component.full, component.free), 1.0)
+    check_support(data, role, component.build(any_values)._ends(), family)
     if not component.free:
         return
     values, status = data._rows.column(role)

@@ -24,13 +24,12 @@ def aligned(
     return "\n".join(line.rstrip() for line in lines)
 
 
-def paragraph(text: str) -> str:
-    return fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False)
+def paragraph(text: str, **indents: Any) -> str:
+    return fill(text, _WIDTH, break_on_hyphens=False, break_long_words=False, **indents)
 
 
 def bullets(title: str, sentences: Sequence[str]) -> str:
-    options = {"initial_indent": "  - ", "subsequent_indent": "    ", "break_on_hyphens": False}
-    items = [fill(s, _WIDTH, break_long_words=False, **options) for s in sentences]  # type: ignore[arg-type]
+    items = [paragraph(s, initial_indent="  - ", subsequent_indent="    ") for s in sentences]
     return "\n".join([f"{title}:", *items]) if items else ""
 
 

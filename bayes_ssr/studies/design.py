@@ -124,11 +124,8 @@ def make_design(
 def _listed(value: Any) -> list[Any]:
     if value is None:
         return []
-    return (
-        list(value)
-        if isinstance(value, Iterable) and not isinstance(value, str | Mapping)
-        else [value]
-    )
+    single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
+    return [value] if single else list(value)
 
 
 def _named(truth: Any) -> dict[str, Joint]:

@@ -46,15 +46,9 @@ class StudyResult:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """Every single estimate, with its interval."""
+        names = [scenario.name for scenario in self._design.scenarios]
         rows = [
-            (
-                self._design.scenarios[i].name,
-                n,
-                method,
-                record["replication"],
-                quantity,
-                *_padded(x),
-            )
+            (names[i], n, method, record["replication"], quantity, *_padded(x))
             for (i, n, method), records in self._cells.items()
             for record in records
             for quantity, x in record.get("values", {}).items()
@@ -107,13 +101,8 @@ class StudyResult:
         for quantity in fitted[0]["values"] if fitted else ["R"]:
             truth = truths.get(quantity.removesuffix("[raw]"), np.nan)
             numbers = np.array([_padded(r["values"][quantity]) for r in fitted]).reshape(-1, 3)
-            yield {
-                **keys,
-                "quantity": quantity,
-                "truth": truth,
-                **_measures(numbers, truth),
-                **counts,
-            }
+            measures = _measures(numbers, truth)
+            yield {**keys, "quantity": quantity, "truth": truth, **measures, **counts}
 
 
 def _padded(numbers: list[float]) -> list[float]:
@@ -124,15 +113,8 @@ def _measures(numbers: np.ndarray, truth: float) -> dict[str, float]:
     estimate, lower, upper = numbers.T
     with np.errstate(all="ignore"):
         covered = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
-        ratio = estimate / (truth or np.nan)
-        samples = (
-            estimate,
-            estimate - truth,
-            (estimate - truth) ** 2,
-            ratio,
-            upper - lower,
-            covered,
-        )
+        error, ratio = estimate - truth, estimate / (truth or np.nan)
+        samples = estimate, error, error**2, ratio, upper - lower, covered
         result = {}
         for name, x in zip(_MEASURES, samples, strict=True):
             result[name] = x.mean() if len(x) else np.nan

@@ -1,7 +1,7 @@
 """Running a study on this machine's cores, or on a Dask cluster."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -14,7 +14,7 @@ from bayes_ssr.studies.design import Design, design_keywords, make_design
 from bayes_ssr.studies.replication import Batch, Record, batches, run_batch
 from bayes_ssr.studies.results import StudyResult
 
-type Finished = Iterator[tuple[Batch, list[Record]]]
+type Finished = Generator[tuple[Batch, list[Record]]]
 
 
 def study(
@@ -51,7 +51,7 @@ def study(
     wanted = batches(plan)
     if todo := [batch for batch in wanted if batch not in done]:
         running = _here(plan, todo, processes) if client is None else _on_dask(plan, todo, client)
-        with Progress(progress) as bar, closing(running):  # type: ignore[type-var]
+        with Progress(progress) as bar, closing(running):
             bar.announce(f"Simulating and fitting {sum(b.stop - b.start for b in todo)} samples")
             for batch, records in running:
                 done[batch] = records
