@@ -1,6 +1,6 @@
 """How often 95% intervals for R hold the truth, and how far the estimates are from it.
 
-    python benchmarks/intervals.py [REPLICATIONS]
+    python benchmarks/intervals.py [REPLICATIONS [MARGIN ...]]
 
 The default priors follow each margin's scale, so one posterior serves every failure probability:
 multiplying the strengths by c multiplies its draws by c. The baselines are fitted again each
@@ -60,7 +60,8 @@ def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 500
     paired = count * 2 // 5
     show("Margins", "n", "Failure", "Bayes %", *(f"{k} %" for k in BASELINES), "Errors: B, M, I")
-    for (name, (strength, stress)), n in product(PAIRS.items(), SIZES):
+    for name, n in product(sys.argv[2:] or PAIRS, SIZES):
+        strength, stress = PAIRS[name]
         truth = ssr.Joint(strength=strength, stress=stress, copula=copulas.FGM(theta=0.5))
         factors, results = [factor_for(truth, level) for level in FAILURES], defaultdict(list)
         jobs = (delayed(replicate)(truth, factors, n, i, i < paired) for i in range(count))

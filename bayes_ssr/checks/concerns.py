@@ -7,6 +7,7 @@ import numpy as np
 from bayes_ssr.copulas import Gaussian, Independence
 from bayes_ssr.estimate import reliability_text
 from bayes_ssr.observations import EXACT, ROLES
+from bayes_ssr.probability.joint import Joint
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
@@ -75,6 +76,18 @@ def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
         first, last = map(reliability_text, survival, failure)
         sentence += f" As Kendall's tau goes from -0.5 to 0.5, R would go from {first} to {last}."
     yield f"{sentence} See fit.dependence_sensitivity()."
+
+
+def extrapolation_concerns(problem: Problem, joint: Joint) -> Iterator[str]:
+    if not problem.pattern.censored:
+        return
+    largest = problem.rows.values.max()
+    if (unseen := joint.sf(strength=largest, stress=largest)) > 0.15:
+        yield (
+            f"By the fit, {unseen:.0%} of units have both values above {largest:.4g}, the largest "
+            "in the data. Which of the two is larger there is an extrapolation. Test to a higher "
+            "limit, or see how R varies between margins with compare_models."
+        )
 
 
 def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:

@@ -61,6 +61,6 @@ def copula_fit(fit: "Fit", *, resamples: int = 999, seed: Any = None) -> "pd.Dat
     process = rng.standard_normal((resamples, n)) @ (influence - influence.mean(axis=0)) / n
     notes = [f"On {n} of the {total} pairs, taken at random."] * (n < total)
     if min(len(np.unique(x)) for x in (u, v)) < n / 2:
-        notes.append("Many values are tied, which makes these p-values too small.")
+        notes.append("Many values are tied, which makes these p-values unreliable.")
     columns = {"statistic": observed, "p_value": bootstrap_p(process**2 @ weights, observed)}
     return pd.DataFrame(columns | {"note": " ".join(notes)}, index=["Rn", "Sn"])

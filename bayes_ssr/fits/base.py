@@ -83,6 +83,7 @@ class Fit(ABC):
             *concerns.unpaired_concerns(problem, joint),
             *concerns.dependence_concerns(problem),
             *(concerns.margin_concerns(problem, joint) if joint else ()),
+            *(concerns.extrapolation_concerns(problem, joint) if joint else ()),
             *self._concerns(),
         ]
 

@@ -23,6 +23,8 @@ METHODS = {
     "sp": "semi-parametric",
     "kendall": "margins by likelihood, Kendall's tau inverted",
 }
+_MANY_ROWS = 300
+"""Beyond this, each margin alone shows which of its hills is the highest, at far less cost."""
 
 
 class Solution(NamedTuple):
@@ -78,11 +80,7 @@ def solve(
     if method == "sp":
         return _summit(whole, start)
     if method == "mle":
-        best = whole.summit(whole.position(start or {}), thorough=start is None)
-        has_ridge = any(axis.coordinate.declared.starts for axis in whole.axes.values())
-        if not best.converged or (has_ridge and start is None):
-            staged = solve(problem, "ifm", rows).working
-            best = higher(best, whole.summit(whole.position(staged), thorough=False))
+        best = _maximum(problem, whole, start)
         return Solution(whole.working(best.x), best.converged)
     stages = [_summit(margin, start) for margin in margin_landscapes(problem, rows)]
     working = {name: value for stage in stages for name, value in stage.working.items()}
@@ -94,6 +92,18 @@ def solve(
         tau = kendall_tau(*rows.pairs.values.T)
         working |= dict.fromkeys(map(copula.full, copula.free), _inverted(problem, tau))
     return Solution(working, all(stage.converged for stage in stages))
+
+
+def _maximum(problem: Problem, whole: Landscape, start: Mapping[str, Value] | None) -> Optimum:
+    def from_margins() -> Optimum:
+        staged = solve(problem, "ifm", whole.rows).working
+        return whole.summit(whole.position(staged), thorough=False)
+
+    has_ridge = start is None and any(a.coordinate.declared.starts for a in whole.axes.values())
+    if has_ridge and len(whole.rows.values) > _MANY_ROWS and (best := from_margins()).converged:
+        return best
+    best = whole.summit(whole.position(start or {}), thorough=start is None)
+    return higher(best, from_margins()) if has_ridge or not best.converged else best
 
 
 def _inverted(problem: Problem, tau: float) -> Value:
