@@ -21,7 +21,7 @@ def examples(page):
 
 
 @pytest.mark.xdist_group("docs")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for folder in ("models", "bayes_ssr"):
