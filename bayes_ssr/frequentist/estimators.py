@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -95,13 +96,14 @@ def solve(
 
 
 def _maximum(problem: Problem, whole: Landscape, start: Mapping[str, Value] | None) -> Optimum:
+    @cache
     def from_margins() -> Optimum:
         staged = solve(problem, "ifm", whole.rows).working
         return whole.summit(whole.position(staged), thorough=False)
 
     has_ridge = start is None and any(a.coordinate.declared.starts for a in whole.axes.values())
-    if has_ridge and len(whole.rows.values) > _MANY_ROWS and (best := from_margins()).converged:
-        return best
+    if has_ridge and len(whole.rows.values) > _MANY_ROWS and from_margins().converged:
+        return from_margins()
     best = whole.summit(whole.position(start or {}), thorough=start is None)
     return higher(best, from_margins()) if has_ridge or not best.converged else best
 
