@@ -4,48 +4,38 @@ Names are imported on first use, so that only Bayesian work pays for importing P
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from bayes_ssr.ground.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bayes_ssr import checks, copulas, datasets, margins, plots, xp
-    from bayes_ssr.bayes.distribution import StressStrength
-    from bayes_ssr.comparison.methods import compare_methods
-    from bayes_ssr.comparison.models import compare_models
+    from bayes_ssr.data.data import Data
     from bayes_ssr.data.reading import read_data
-    from bayes_ssr.errors import AccuracyWarning, FitWarning, InputError
-    from bayes_ssr.estimate import Estimate
-    from bayes_ssr.fits.base import Fit
-    from bayes_ssr.fits.bayesian import BayesianFit
-    from bayes_ssr.fits.frequentist import FrequentistFit
-    from bayes_ssr.loading import load
-    from bayes_ssr.model import Model
-    from bayes_ssr.observations import Data
-    from bayes_ssr.probability.joint import Joint
+    from bayes_ssr.front.comparison.methods import compare_methods
+    from bayes_ssr.front.comparison.models import compare_models
+    from bayes_ssr.front.distribution import StressStrength
+    from bayes_ssr.front.joint import Joint
+    from bayes_ssr.front.loading import load
+    from bayes_ssr.front.model import BayesianFit, Fit, FrequentistFit, Model
+    from bayes_ssr.front.studies.running import study
+    from bayes_ssr.ground.errors import AccuracyWarning, FitWarning, InputError
     from bayes_ssr.probability.ordered import GOS, Maximum, Record
-    from bayes_ssr.studies.running import study
-
-__version__ = "0.1.0"
+    from bayes_ssr.results.estimate import Estimate
 
 _HOMES = {
-    "AccuracyWarning": "errors",
-    "BayesianFit": "fits.bayesian",
-    "Data": "observations",
-    "Estimate": "estimate",
-    "Fit": "fits.base",
-    "FitWarning": "errors",
-    "FrequentistFit": "fits.frequentist",
-    "GOS": "probability.ordered",
-    "InputError": "errors",
-    "Joint": "probability.joint",
-    "Maximum": "probability.ordered",
-    "Model": "model",
-    "Record": "probability.ordered",
-    "StressStrength": "bayes.distribution",
-    "compare_methods": "comparison.methods",
-    "compare_models": "comparison.models",
-    "load": "loading",
-    "read_data": "data.reading",
-    "study": "studies.running",
+    "data.data": ("Data",),
+    "data.reading": ("read_data",),
+    "front.comparison.methods": ("compare_methods",),
+    "front.comparison.models": ("compare_models",),
+    "front.distribution": ("StressStrength",),
+    "front.joint": ("Joint",),
+    "front.loading": ("load",),
+    "front.model": ("BayesianFit", "Fit", "FrequentistFit", "Model"),
+    "front.studies.running": ("study",),
+    "ground.errors": ("AccuracyWarning", "FitWarning", "InputError"),
+    "probability.ordered": ("GOS", "Maximum", "Record"),
+    "results.estimate": ("Estimate",),
 }
 
 __all__ = [
@@ -56,12 +46,15 @@ __all__ = [
 ]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"bayes_ssr.{_HOMES[name]}"), name)
-    if name in __all__:
-        return import_module(f"bayes_ssr.{name}")
-    raise AttributeError(f"module 'bayes_ssr' has no attribute {name!r}")
+if not TYPE_CHECKING:  # A type checker would take any misspelt name for a real one.
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"bayes_ssr.{home}"), name)
+        if name in __all__:
+            return import_module(f"bayes_ssr.{name}")
+        raise AttributeError(f"module 'bayes_ssr' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,29 +1,5 @@
 """Data sets that come with the package."""
 
-from importlib.resources import files
-
-import numpy as np
-
-from bayes_ssr.errors import unknown_name
-from bayes_ssr.observations import Data
+from bayes_ssr.data.datasets import load
 
 __all__ = ["load"]
-
-
-def load(name: str) -> Data:
-    """A data set by name.
-
-    "kidney" is the 30 pairs of times to a first and a second infection, from McGilchrist and
-    Aisbett (1991), as James et al. (2022) print them. As in that paper, the strength is
-    10 * sqrt(first) and the stress is 10 * sqrt(second), in days, and censoring is ignored.
-    """
-    if str(name).lower() != "kidney":
-        raise unknown_name("data set", name, ["kidney"])
-    with files("bayes_ssr").joinpath("data/kidney.csv").open() as file:
-        first, second = 10 * np.sqrt(np.loadtxt(file, delimiter=",", skiprows=1).T)
-    return Data(
-        strength=first,
-        stress=second,
-        names=("first infection", "second infection"),
-        source="kidney data of McGilchrist and Aisbett (1991), as 10·√days",
-    )

@@ -18,6 +18,7 @@ from cases import TIES, TYPICAL, random_copula, random_margin, show
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
+from bayes_ssr.front.joint import as_joint
 from bayes_ssr.margins import Tails
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "data" / "reliability.jsonl"
@@ -87,12 +88,12 @@ def compiled_errors(cases: list[Case]) -> list[float]:
     """Each structure is compiled once, with every parameter as an input."""
     groups = defaultdict(list)
     for joint, of, exact in cases:
-        groups[joint._map(lambda _: 0.0), of].append((joint._leaves(), exact))
+        groups[joint.parts.map(lambda _: 0.0), of].append((joint.parts.leaves, exact))
     errors = []
     for (template, of), members in groups.items():
-        joint = template._map(lambda _: pt.dscalar())
+        joint = as_joint(template.map(lambda _: pt.dscalar()))
         outputs = [joint.reliability(of=of), joint.failure_probability(of=of)]
-        function = pytensor.function(joint._leaves(), outputs, on_unused_input="ignore")
+        function = pytensor.function(joint.parts.leaves, outputs, on_unused_input="ignore")
         errors += [np.abs(function(*leaves) / exact - 1).max() for leaves, exact in members]
     return errors
 

@@ -9,6 +9,7 @@ import numpy as np
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
+from bayes_ssr.probability.copulas.base import member_at, parameter_for_tau
 
 warnings.simplefilter("ignore", ssr.FitWarning)
 
@@ -70,7 +71,9 @@ def random_copula(template: Any, rng: np.random.Generator) -> Any:
     settings = {name: getattr(template, name) for name in template.settings}
     tau = np.clip(rng.uniform(-1.1, 1.1), -0.8, 0.8)
     tau = abs(tau) if isinstance(template, copulas.Clayton | copulas.Gumbel) else tau
-    return template._at(np.float64(template._with_tau(tau, settings)), settings)
+    return member_at(
+        type(template), np.float64(parameter_for_tau(type(template), tau, settings)), settings
+    )
 
 
 def seconds(function: Callable[[], Any], repeats: int = 5) -> float:

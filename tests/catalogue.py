@@ -12,6 +12,7 @@ from scipy import stats
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
+from bayes_ssr.probability.family import unchecked
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
@@ -93,7 +94,7 @@ def reference_rows():
 
 def changed(member, name, step):
     """The member with one parameter moved, even past the end of its range."""
-    return member._unchecked(member.arguments | {name: getattr(member, name) + step})
+    return unchecked(type(member), member.arguments | {name: getattr(member, name) + step})
 
 
 def _every_kind_of_row():

@@ -1,1 +1,1 @@
-"""Reading tables as people really save them."""
+"""Samples, and reading them from tables as people really save them."""

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssr.errors import InputError
-from bayes_ssr.observations import EXACT, LEFT, RIGHT
+from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
+from bayes_ssr.ground.errors import InputError
 
 type Place = Callable[[int], str]
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.data import cells, tables
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import EXACT, ROLES
 from bayes_ssr.data.tables import Table
-from bayes_ssr.errors import InputError
-from bayes_ssr.files import blaming
-from bayes_ssr.observations import EXACT, ROLES, Data
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.files import blaming
 
 _SUMMARY = re.compile(
     r"\s*(grand total|totals?|sum|mean|average|median|std\.? ?dev\.?|sd)\s*:?\s*", re.I

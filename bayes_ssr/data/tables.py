@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from bayes_ssr.errors import InputError, unknown_name
-from bayes_ssr.files import PathLike, existing_file
+from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.files import PathLike, existing_file
 
 MOST_BYTES = 50_000_000
 MOST_ROWS = 2_000_000

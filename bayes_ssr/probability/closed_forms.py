@@ -2,16 +2,16 @@
 
 from math import factorial
 
-from bayes_ssr.copulas import FGM, Independence
-from bayes_ssr.margins import PRHF, Margin
-from bayes_ssr.margins.lindley import LindleyForm
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas import FGM, Independence
+from bayes_ssr.probability.margins import PRHF, Margin
+from bayes_ssr.probability.margins.lindley import LindleyForm
 from bayes_ssr.probability.ordered import GOS, ONE_PAIR, Maximum
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.xp import Value
 
 
 def closed_form(joint: Parts, of: GOS) -> tuple[Value, Value] | None:
-    strength, stress, copula = joint._families
+    strength, stress, copula = joint.families
     if (
         isinstance(strength, LindleyForm)
         and isinstance(stress, LindleyForm)
@@ -20,7 +20,7 @@ def closed_form(joint: Parts, of: GOS) -> tuple[Value, Value] | None:
     ):
         theta = getattr(copula, "theta", 0.0)
         return _lindley_exceeds(strength, stress, theta), _lindley_exceeds(stress, strength, theta)
-    ratio, series = resilience_ratio(joint), copula._series()
+    ratio, series = resilience_ratio(joint), copula.power_terms()
     if ratio is None or series is None or of != Maximum(of.n) or of.n > 1000:
         return None
     # Domma et al. (4.9), with each bracket put over one denominator.

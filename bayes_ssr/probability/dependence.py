@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ssr.copulas import Copula
-from bayes_ssr.numerics.tails import Tails
-from bayes_ssr.xp import Value
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas import Copula
 
 _SCORES = np.linspace(-6, 6, 241)
 _ROUNDING = 1e-9

@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_ssr.errors import AccuracyWarning, InputError
-from bayes_ssr.margins import Margin
-from bayes_ssr.margins.base import Affine
-from bayes_ssr.numerics.quadrature import SCORES, integrate, leading
-from bayes_ssr.numerics.special import log_normal_density
-from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.ground.errors import AccuracyWarning, InputError
+from bayes_ssr.ground.numerics.quadrature import SCORES, integrate, leading
+from bayes_ssr.ground.numerics.special import log_normal_density
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.base import Affine, tails_anywhere
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.xp import Value
 
 type LogFunction = Callable[[Value], Value]
 
@@ -27,10 +27,10 @@ def _reach(margin: Margin) -> tuple[float, float]:
     x = margin.quantile(Tails.from_score(levels))
     usable = np.abs(x) < 1e290
     # Some SciPy quantiles stall far out, which would pass for a light tail.
-    if np.isinf(margin._ends()[1]):
-        usable &= (levels < 0) | (np.abs(margin._tails_anywhere(x).score - levels) < 1e-3)
-    if np.isinf(margin._ends()[0]):
-        usable &= (levels > 0) | (np.abs(margin._tails_anywhere(x).score - levels) < 1e-3)
+    if np.isinf(margin.support_ends()[1]):
+        usable &= (levels < 0) | (np.abs(tails_anywhere(margin, x).score - levels) < 1e-3)
+    if np.isinf(margin.support_ends()[0]):
+        usable &= (levels > 0) | (np.abs(tails_anywhere(margin, x).score - levels) < 1e-3)
     return float(levels[usable].min()), float(levels[usable].max())
 
 
@@ -55,7 +55,7 @@ def _log_expectation(
     low, high = _reach(margin)
     high = max(high, start + 10) if high == SCORES[-1] else high
     ends = [(high, -1)] + [(low, 1)] * (start <= low)
-    cuts = [*cuts, margin._tails_anywhere(np.float64(0)).floored().score, start + 0.5, start + 2]
+    cuts = [*cuts, tails_anywhere(margin, np.float64(0)).floored().score, start + 0.5, start + 2]
     total = float(_log_integral(log_height, max(low, start), high, cuts))
     for end, inward in ends:
         last, before = log_height(np.array([end, end + inward * 0.5]))
@@ -94,7 +94,7 @@ def conditional_mean(joint: Parts, stress: float) -> float:
 
 def residual_life(joint: Parts, strength: float, stress: float) -> float:
     """E[X - strength | X > strength, Y > stress], for the strength X and the stress Y."""
-    u, v = joint._levels(np.float64(strength), np.float64(stress))
+    u, v = joint.levels(np.float64(strength), np.float64(stress))
     log_survival = joint.copula.log_quadrant(u, v, np.True_, np.True_)
     if log_survival < -1e100:
         raise InputError(f"No unit exceeds both strength {strength:g} and stress {stress:g}.")
@@ -110,7 +110,7 @@ def residual_life(joint: Parts, strength: float, stress: float) -> float:
 def _product_moment(joint: Parts, of_strength: LogFunction, of_stress: LogFunction) -> float:
     """E[exp(of_strength(X) + of_stress(Y))]."""
     low, high = _reach(joint.strength)
-    at_zero = joint.strength._tails_anywhere(np.float64(0)).floored().score
+    at_zero = tails_anywhere(joint.strength, np.float64(0)).floored().score
 
     def log_term(y: Value, u: Tails) -> Value:
         def log_height(z: Value) -> Value:
@@ -127,7 +127,7 @@ def _joint_moment(joint: Parts, of_strength: LogFunction, of_stress: LogFunction
     """The same, with each margin's tails examined in turn."""
     both = (
         _product_moment(joint, of_strength, of_stress),
-        _product_moment(joint._swapped(), of_stress, of_strength),
+        _product_moment(joint.swapped(), of_stress, of_strength),
     )
     return np.inf if np.isinf(both).any() else float(np.mean(both))
 
@@ -140,7 +140,7 @@ def generating_function(joint: Parts, strength: float, stress: float) -> float:
     """E[exp(strength*X + stress*Y)]."""
     if _outgrows_tail(joint.strength, strength) or _outgrows_tail(joint.stress, stress):
         tau = joint.copula.kendall_tau()
-        if strength * stress * tau < 0 and not joint.copula._has_bounded_density:
+        if strength * stress * tau < 0 and not joint.copula.has_bounded_density:
             raise InputError(
                 "One margin has no moment generating function here, and under this copula the "
                 "other argument may or may not make up for it. It may not exist."
@@ -153,7 +153,7 @@ def _outgrows_tail(margin: Margin, t: float) -> bool:
     """Whether exp(t*x) beats the density in the end, which may be far beyond any quantile."""
     if isinstance(margin, Affine):
         return _outgrows_tail(margin.base, t * float(margin.factor))
-    if t == 0 or np.isfinite(margin._ends()[int(t > 0)]):
+    if t == 0 or np.isfinite(margin.support_ends()[int(t > 0)]):
         return False
     x = np.sign(t) * 10.0 ** np.arange(-20, 291, 10)
     log_density = margin.log_density(x)

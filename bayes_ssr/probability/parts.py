@@ -1,86 +1,70 @@
 """Two margins and a copula."""
 
 from collections.abc import Callable
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ssr.copulas import Copula, Independence
-from bayes_ssr.errors import InputError
-from bayes_ssr.family import broadcast_shape
-from bayes_ssr.margins import Margin
-from bayes_ssr.margins.frozen import as_margin
-from bayes_ssr.numerics.tails import Tails
-from bayes_ssr.xp import Value
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.copulas.base import draw_levels
+from bayes_ssr.probability.family import broadcast_shape, leaves_of, mapped
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.base import clamp, tails_anywhere
 
 
+@dataclass(frozen=True)
 class Parts:
-    """The immutable core of a ``Joint``, on which the formulas work."""
+    """What a ``Joint`` holds, and the formulas work on."""
 
     strength: Margin
     stress: Margin
     copula: Copula
 
-    def __init__(self, *, strength: Any, stress: Any, copula: Copula | None = None) -> None:
-        copula = Independence() if copula is None else copula
-        if not isinstance(copula, Copula):
-            raise InputError(
-                "copula must be a copula with known parameters, such as copulas.FGM(theta=0.5), "
-                f"not {copula!r}."
-            )
-        strength, stress = as_margin("strength", strength), as_margin("stress", stress)
-        vars(self).update(strength=strength, stress=stress, copula=copula)
-        broadcast_shape("the joint distribution", self._leaves())
-
-    @classmethod
-    def _of(cls, strength: Margin, stress: Margin, copula: Copula) -> Self:
-        parts = object.__new__(cls)
-        vars(parts).update(strength=strength, stress=stress, copula=copula)
-        return parts
-
     @property
-    def _families(self) -> tuple[Margin, Margin, Copula]:
+    def families(self) -> tuple[Margin, Margin, Copula]:
         return self.strength, self.stress, self.copula
 
     @property
-    def _shape(self) -> tuple[int, ...]:
-        return broadcast_shape("the joint distribution", self._leaves())
+    def leaves(self) -> list[Value]:
+        return [leaf for family in self.families for leaf in leaves_of(family)]
 
-    def _leaves(self) -> list[Value]:
-        return [leaf for family in self._families for leaf in family._leaves()]
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return broadcast_shape("the joint distribution", self.leaves)
 
-    def _map(self, function: Callable[[Value], Value]) -> Self:
-        return self._of(
-            self.strength._map(function), self.stress._map(function), self.copula._map(function)
-        )
+    def map(self, function: Callable[[Value], Value]) -> "Parts":
+        strength, stress = mapped(self.strength, function), mapped(self.stress, function)
+        return Parts(strength, stress, mapped(self.copula, function))
 
-    def _swapped(self) -> Self:
-        return self._of(self.stress, self.strength, self.copula.transposed())
+    def swapped(self) -> "Parts":
+        return Parts(self.stress, self.strength, self.copula.transposed())
 
-    def _levels(self, strength: Value, stress: Value) -> tuple[Tails, Tails]:
+    def levels(self, strength: Value, stress: Value) -> tuple[Tails, Tails]:
         """The u and v of a point, which may lie outside the support."""
-        u, v = self.stress._tails_anywhere(stress), self.strength._tails_anywhere(strength)
-        return _finite(u), _finite(v)
+        u = tails_anywhere(self.stress, xp.asarray(stress))
+        v = tails_anywhere(self.strength, xp.asarray(strength))
+        return u.floored(-1e200), v.floored(-1e200)
 
-    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    def log_copula(self, strength: Value, stress: Value) -> Value:
+        return self.copula.log_density(*self.levels(strength, stress))
+
+    def log_density(self, strength: Value, stress: Value) -> Value:
+        margins = self.strength.logpdf(strength) + self.stress.logpdf(stress)
+        return xp.where(margins < -1e300, -np.inf, margins + self.log_copula(strength, stress))
+
+    def log_survival(self, strength: Value, stress: Value) -> Value:
+        return self.copula.log_quadrant(*self.levels(strength, stress), np.True_, np.True_)
+
+    def log_exceeds(self, strength: Value, stress: Value) -> Value:
+        """The log probability of a greater strength than this, at this stress."""
+        return self.copula.conditional(*self.levels(strength, stress)).log_upper
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """Random pairs, with the strength and the stress along a last axis."""
         with np.errstate(all="ignore"):
-            u, v = self.copula._draw(rng, shape)
-            strength = self.strength._clamp(self.strength.quantile(v))
-            return np.stack([strength, self.stress._clamp(self.stress.quantile(u))], axis=-1)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("A Joint is immutable. Build a new one.")
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Parts) and self._families == other._families
-
-    def __hash__(self) -> int:
-        return hash(self._families)
-
-    def __repr__(self) -> str:
-        return f"Joint(strength={self.strength}, stress={self.stress}, copula={self.copula})"
-
-
-def _finite(p: Tails) -> Tails:
-    return p.floored(-1e200)
+            u, v = draw_levels(self.copula, rng, shape)
+            strength = clamp(self.strength, self.strength.quantile(v))
+            return np.stack([strength, clamp(self.stress, self.stress.quantile(u))], axis=-1)

@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr import xp
-from bayes_ssr.errors import AccuracyWarning
-from bayes_ssr.margins.base import Affine, Margin
-from bayes_ssr.numerics.quadrature import (
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.errors import AccuracyWarning
+from bayes_ssr.ground.numerics.quadrature import (
     FINE_SCORES,
     FINEST_SCORES,
     SCORES,
@@ -22,12 +21,19 @@ from bayes_ssr.numerics.quadrature import (
     integrate,
     leading,
 )
-from bayes_ssr.numerics.special import HUGE, TINY
-from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.ground.numerics.special import HUGE, TINY
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.closed_forms import closed_form, resilience_ratio
-from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.margins.base import Affine, Margin, clamp, tails_anywhere
+from bayes_ssr.probability.ordered import (
+    GOS,
+    log_score_density,
+    log_weight,
+    probability_below,
+    spanning_scores,
+)
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.xp import Value
 
 _ACCURACY = 1e-7
 _SMALLEST = 1e-280
@@ -65,10 +71,10 @@ class Outcomes(NamedTuple):
 def outcomes(joint: Parts, of: GOS) -> Outcomes:
     with np.errstate(all="ignore"):
         exact = closed_form(joint, of)
-        if xp.is_tensor(*joint._leaves()):
+        if xp.is_tensor(*joint.leaves):
             return Outcomes(*_complementary(*(exact or _by_fixed_rule(_unshifted(joint), of))))
         if exact is not None:
-            return Outcomes(*(np.broadcast_to(p, joint._shape) + 0 for p in _complementary(*exact)))
+            return Outcomes(*(np.broadcast_to(p, joint.shape) + 0 for p in _complementary(*exact)))
         return _by_quadrature(_unshifted(joint), of)
 
 
@@ -83,27 +89,27 @@ def _unshifted(joint: Parts) -> Parts:
     if not isinstance(stress, Affine):
         return joint
     strength: Margin = joint.strength.shifted(-stress.shift).scaled(1 / stress.factor)
-    return Parts._of(strength, stress.base, joint.copula)
+    return Parts(strength, stress.base, joint.copula)
 
 
 def _integrands(joint: Parts, of: GOS, z: Value) -> tuple[Value, Value]:
     u, ratio = Tails.from_score(z), resilience_ratio(joint)
     if ratio is None:
-        v = joint.strength._tails_anywhere(joint.stress._clamp(joint.stress.quantile(u)))
+        v = tails_anywhere(joint.strength, clamp(joint.stress, joint.stress.quantile(u)))
     else:
         v = u.power(ratio)
     fails = joint.copula.conditional(u, v.floored())
-    log_density = of._log_score_density(u)
+    log_density = log_score_density(of, u)
     return xp.exp(log_density + fails.log_upper), xp.exp(log_density + fails.log_lower)
 
 
 def _edges(joint: Parts, of: GOS, scores: np.ndarray) -> Value:
     """Cuts at these scores of the stress, and at the images of the same scores of the strength."""
-    leaves = joint._leaves()
-    ndim, own = xp.ndim(*leaves), of._scores(scores)
+    leaves = joint.leaves
+    ndim, own = xp.ndim(*leaves), spanning_scores(of, scores)
     levels, ratio = Tails.from_score(leading(scores, ndim)), resilience_ratio(joint)
     if ratio is None:
-        images = joint.stress._tails_anywhere(joint.strength.quantile(levels))
+        images = tails_anywhere(joint.stress, joint.strength.quantile(levels))
     else:
         images = levels.power(1 / ratio)
     zero = sum(xp.zeros_like(leaf) for leaf in leaves)
@@ -112,7 +118,7 @@ def _edges(joint: Parts, of: GOS, scores: np.ndarray) -> Value:
 
 
 def _by_fixed_rule(joint: Parts, of: GOS) -> list[Value]:
-    scores = FINE_SCORES if joint.copula._has_bounded_density else FINEST_SCORES
+    scores = FINE_SCORES if joint.copula.has_bounded_density else FINEST_SCORES
     return fixed_rule(partial(_integrands, joint, of), _edges(joint, of, scores))
 
 
@@ -129,7 +135,7 @@ def _by_grid(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
     """
     heights = np.array(np.broadcast_arrays(*_integrands(joint, of, _GRID[::2, None])))
     sums = [heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)]
-    (low, high), (first, last) = joint.strength._ends(), joint.stress._ends()
+    (low, high), (first, last) = joint.strength.support_ends(), joint.stress.support_ends()
     smooth = np.all((low <= first) & (last <= high))
     settled = _settled(sums, smooth)
     if len(rest := np.flatnonzero(~settled)):
@@ -137,9 +143,9 @@ def _by_grid(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
         half, quarter = (total[:, rest] for total in sums[1:])
         sums[-1][:, rest] = quarter / 2 + np.sum(np.broadcast_arrays(*between), axis=1) / 8
         settled[rest] = _settled([half, quarter, sums[-1][:, rest]], smooth)
-    below, inside = of._probability_below(Tails.from_score(_GRID[[0, -1]]))
+    below, inside = probability_below(of, Tails.from_score(_GRID[[0, -1]]))
     # The weight above the grid is below rounding, so it is bounded by its density there.
-    outside = below + np.exp(of._log_score_density(Tails.from_score(_GRID[-1])))
+    outside = below + np.exp(log_score_density(of, Tails.from_score(_GRID[-1])))
     return *sums[-1], settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
 
 
@@ -153,8 +159,8 @@ def _settled(sums: list[np.ndarray], smooth: Value) -> np.ndarray:
 
 def _by_quadrature(joint: Parts, of: GOS) -> Outcomes:
     """Every parameter set in turn, a few at a time, so that memory stays bounded."""
-    shape = joint._shape
-    flat = joint._map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
+    shape = joint.shape
+    flat = joint.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
     survival, failure, error = np.zeros((3, prod(shape)))
     settled = np.zeros(prod(shape), dtype=bool)
     for part in _chunks(np.arange(prod(shape)), _GRID_CHUNK):
@@ -169,7 +175,7 @@ def _by_quadrature(joint: Parts, of: GOS) -> Outcomes:
 
 
 def _select(flat: Parts, part: np.ndarray) -> Parts:
-    return flat._map(lambda p: p[part] if np.size(p) > 1 else np.reshape(p, 1))
+    return flat.map(lambda p: p[part] if np.size(p) > 1 else np.reshape(p, 1))
 
 
 def _chunks(positions: np.ndarray, size: int) -> list[np.ndarray]:
@@ -178,7 +184,7 @@ def _chunks(positions: np.ndarray, size: int) -> list[np.ndarray]:
 
 def _apart(joint: Parts) -> Value:
     """Whether the supports do not overlap, so that a probability of exactly 0 is right."""
-    (a, b), (c, d) = joint.strength._ends(), joint.stress._ends()
+    (a, b), (c, d) = joint.strength.support_ends(), joint.stress.support_ends()
     return (b <= c) | (d <= a)
 
 
@@ -188,15 +194,15 @@ def _rounded_away(joint: Parts, of: GOS) -> Value:
         return 0.0
     lost: Value = 0.0
     for end, other, inward in zip(
-        joint.stress._ends(), joint.strength._ends(), (1, -1), strict=True
+        joint.stress.support_ends(), joint.strength.support_ends(), (1, -1), strict=True
     ):
         limit = np.clip(end, -HUGE, HUGE)
         x = limit + inward * np.maximum(np.abs(limit) * 1e-15, TINY)
-        u, v = joint._levels(x, x)
+        u, v = joint.levels(x, x)
         if inward > 0:
-            chance = np.minimum(of._probability_below(u), v.lower)
+            chance = np.minimum(probability_below(of, u), v.lower)
         else:
-            log_above = u.log_upper + np.maximum(of._log_weight(u), 0.0)
+            log_above = u.log_upper + np.maximum(log_weight(of, u), 0.0)
             chance = np.minimum(np.exp(log_above), v.upper)
         lost = lost + np.where(end == other, chance, 0.0)
     return lost

@@ -1,12 +1,13 @@
 """One family in a model, with its parameters sorted into free, fixed and shared."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
-from bayes_ssr.declaration import Parameter, StandIn
-from bayes_ssr.xp import Value
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import Parameter, StandIn
+from bayes_ssr.probability.family import unchecked
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Component:
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached stand-ins hold lambdas, which cannot be pickled.
-        return {name: value for name, value in vars(self).items() if name != "stand_ins"}
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def full(self, local: str) -> str:
         return local if local in self.shared else f"{self.role}_{local}"
@@ -35,7 +36,7 @@ class Component:
     def free(self) -> dict[str, Parameter]:
         """The parameters to be fitted, by local name."""
         return {
-            name: replace(declared, domain=self.family._domain(name, self.settings))
+            name: replace(declared, domain=self.family.domain_of(name, self.settings))
             for name, declared in self.family.parameters.items()
             if name not in self.fixed
         }
@@ -67,11 +68,17 @@ class Component:
             local |= stand_in.restore(local)
         return {self.full(name): local[name] for name in self.free}
 
-    def unshifted(self, params: Mapping[str, Value]) -> Any:
-        free = {name: params[self.full(name)] for name in self.free}
-        return self.family._unchecked({**self.settings, **self.fixed, **free})
-
     def build(self, params: Mapping[str, Value]) -> Any:
         """The margin or copula at these values of the free parameters."""
-        member = self.unshifted(params)
+        return self._shifted(unchecked(self.family, self._arguments(params)))
+
+    def checked(self, params: Mapping[str, Value]) -> Any:
+        """The same, for values that come from a user."""
+        return self._shifted(self.family(**self._arguments(params)))
+
+    def _arguments(self, params: Mapping[str, Value]) -> dict[str, Any]:
+        free = {name: params[self.full(name)] for name in self.free}
+        return {**self.settings, **self.fixed, **free}
+
+    def _shifted(self, member: Any) -> Any:
         return member.shifted(self.shift) if self.shift else member

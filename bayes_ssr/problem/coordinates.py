@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ssr import xp
-from bayes_ssr.declaration import Domain, Parameter
-from bayes_ssr.errors import InputError
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas.base import parameter_for_tau, tau_range
+from bayes_ssr.probability.declaration import Domain, Parameter
+from bayes_ssr.probability.family import unchecked
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.priors import Prior, as_prior, uniform
-from bayes_ssr.xp import Value
 
 _SCALE_SD = 2.5
 """The prior standard deviation of the log of a scale, for data that span a decade or less."""
@@ -83,11 +85,11 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
     if not component.free:
         return []
     x = sample - component.shift
-    rough = component.family._guess(x, component.settings)
+    rough = component.family.guess_given(x, component.settings)
     if missing := component.family.parameters.keys() - rough.keys():
         raise InputError(f"{component.family.__name__}.guess() gives no {', '.join(missing)}.")
     # Stand-ins describe the data, so they are measured before any value is fixed.
-    member = component.family._unchecked({**component.settings, **rough})
+    member = unchecked(component.family, {**component.settings, **rough})
     guesses = dict(rough)
     for stand_in in component.stand_ins:
         guesses |= stand_in.measure(member)
@@ -121,9 +123,9 @@ def copula_coordinates(component: Component, tau: float) -> list[Coordinate]:
     if not component.free:
         return []
     ((name, declared),) = component.free.items()
-    low, high = component.family._tau_range(component.settings)
+    low, high = tau_range(component.family, component.settings)
     inside = np.clip(tau, low + 0.04 * (high - low), high - 0.04 * (high - low))
-    guess = component.family._with_tau(float(inside), component.settings)
+    guess = parameter_for_tau(component.family, float(inside), component.settings)
     return [Coordinate(component.full(name), declared, guess, 1.0, declared.prior_sd, True)]
 
 

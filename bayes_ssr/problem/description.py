@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.copulas import Copula
-from bayes_ssr.errors import InputError
-from bayes_ssr.family import Family
-from bayes_ssr.files import check_keys, check_version
-from bayes_ssr.margins.base import Affine
-from bayes_ssr.margins.frozen import SciPyMargin
-from bayes_ssr.margins.prhf import resolve_margin
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.files import check_keys, check_version
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.family import Family, resolve
+from bayes_ssr.probability.margins.base import Affine
+from bayes_ssr.probability.margins.frozen import SciPyMargin
+from bayes_ssr.probability.margins.prhf import resolve_margin
 from bayes_ssr.problem.specification import Specification
 
 MODEL_FORMAT = 1
@@ -20,10 +20,10 @@ MODEL_FORMAT = 1
 def describe_model(model: Specification) -> dict[str, Any]:
     return {
         "format_version": MODEL_FORMAT,
-        **{c.role: c.family._label.lower() for c in model._components},
+        **{c.role: c.family.family_label.lower() for c in model.components},
         "shared": list(model.shared),
         "fixed": {name: describe(value) for name, value in model.fixed.items()},
-        "priors": {name: dict(prior) for name, prior in model.priors.items()},
+        "priors": {name: prior.to_dict() for name, prior in model.priors.items()},
     }
 
 
@@ -47,7 +47,7 @@ def describe(value: Any) -> Any:
         return {"family": "scipy", "name": frozen.dist.name, "shapes": describe(frozen.args)}
     if isinstance(value, Family):
         arguments = {name: describe(inner) for name, inner in value.arguments.items()}
-        return {"family": value._label.lower(), **arguments}
+        return {"family": value.family_label.lower(), **arguments}
     return np.asarray(value, dtype=float).tolist()
 
 
@@ -59,7 +59,7 @@ def known_member(role: str, table: Any) -> Any:
         )
     arguments = {name: _rebuilt(value) for name, value in table.items() if name != "family"}
     if role == "copula":
-        return Copula._resolve(table["family"])(**arguments)
+        return resolve(Copula, table["family"])(**arguments)
     if table["family"] == "scipy":
         from scipy import stats
 

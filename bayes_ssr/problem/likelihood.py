@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr import xp
-from bayes_ssr.copulas import Independence
-from bayes_ssr.margins import Margin
-from bayes_ssr.numerics.tails import Tails
-from bayes_ssr.observations import EXACT, LEFT, MISSING, RIGHT, Rows
+from bayes_ssr.data.rows import EXACT, LEFT, MISSING, RIGHT, Rows
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas import Independence
+from bayes_ssr.probability.family import mapped
+from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.xp import Value
 
 
 class Pattern(NamedTuple):
@@ -51,7 +52,7 @@ def log_likelihood(joint: Parts, rows: Rows, pattern: Pattern) -> Value:
     """For values inside their margins' supports. Rows run along the last axis of the result."""
     x, y = rows.values[..., 0], rows.values[..., 1]
     x_status, y_status = rows.status[..., 0], rows.status[..., 1]
-    strength, stress, copula = joint._families
+    strength, stress, copula = joint.families
     if isinstance(copula, Independence):
         first = margin_log_likelihood(strength, x, x_status, pattern)
         return first + margin_log_likelihood(stress, y, y_status, pattern)
@@ -75,10 +76,10 @@ def log_likelihood(joint: Parts, rows: Rows, pattern: Pattern) -> Value:
             (y_censored & _is(x_status, MISSING), _log_beyond(u, y_status)),
         ]
     both, sides = x_censored & y_censored, (_is(y_status, RIGHT), _is(x_status, RIGHT))
-    if not copula._has_costly_quadrant:
+    if not copula.has_costly_quadrant:
         return _sum_where([*terms, (both, copula.log_quadrant(u, v, *sides))])
     at = xp.nonzero(both)
-    quadrant = copula._map(lambda value: xp.take(value, at)).log_quadrant(
+    quadrant = mapped(copula, lambda value: xp.take(value, at)).log_quadrant(
         u.take(at), v.take(at), *(xp.take(side, at) for side in sides)
     )
     return xp.add_at(_sum_where(terms), at, quadrant)

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from bayes_ssr.errors import InputError
-from bayes_ssr.numerics.optimisation import Box, maximise
-from bayes_ssr.numerics.special import quiet
-from bayes_ssr.observations import EXACT, MISSING, ROLES, Data
+from bayes_ssr.data.data import Data, require_data
+from bayes_ssr.data.rows import EXACT, MISSING, ROLES
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.optimisation import Box, maximise
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import (
     Coordinate,
@@ -24,20 +25,10 @@ from bayes_ssr.problem.likelihood import Pattern, log_likelihood, row_total
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.ranks import Tau, observed_tau
 from bayes_ssr.problem.specification import Specification
-from bayes_ssr.xp import Value
 
 FEWEST = 3
 _CELLS = 100_000
 """How many (parameter set, row) cells to work on at a time."""
-
-
-def require_data(data: Any) -> Data:
-    if not isinstance(data, Data):
-        raise InputError(
-            f"Expected an ssr.Data, not {type(data).__name__}. Build one with "
-            "ssr.Data(strength=..., stress=...) or ssr.read_data(table, strength=..., stress=...)."
-        )
-    return data
 
 
 class Problem:
@@ -45,13 +36,13 @@ class Problem:
 
     def __init__(self, requested: Specification, data: Data) -> None:
         self.requested, self.data = requested, require_data(data)
-        for component in requested._components[:2]:
+        for component in requested.margins:
             check_sample(component, data)
-        self.rows = data._rows
+        self.rows = data.observations.rows
         self.pattern = Pattern.of(self.rows.status)
         self.has_pairs = int(self.rows.paired.sum()) >= FEWEST
-        unknowable = requested._components[2].free and not self.has_pairs
-        self.model = requested._independent() if unknowable else requested
+        unknowable = requested.copula.free and not self.has_pairs
+        self.model = requested.independent() if unknowable else requested
         if not self.model.parameters:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Use ssr.Joint.")
 
@@ -62,7 +53,7 @@ class Problem:
     @cached_property
     @quiet
     def coordinates(self) -> dict[str, Coordinate]:
-        *margins, copula = self.model._components
+        *margins, copula = self.model.components
         found = [c for m in margins for c in margin_coordinates(m, self.rows.column(m.role)[0])]
         coordinates = merged(found)
         if found and (self.pattern.censored or any(m.fixed and m.free for m in margins)):
@@ -75,7 +66,7 @@ class Problem:
         moved = [c for c in moved if np.isinf(c.domain.upper)]
         if not moved:
             return {}
-        model = self.model._independent()
+        model = self.model.independent()
         guesses = {name: np.float64(c.guess) for name, c in coordinates.items()}
         centre = np.array([unbounded(c.domain, c.guess) for c in moved])
         steps, sds = np.array([(c.step, c.prior_sd) for c in moved]).T
@@ -85,7 +76,7 @@ class Problem:
             return {c.name: bounded(c.domain, x) for c, x in zip(moved, columns, strict=True)}
 
         def penalised(t: np.ndarray) -> np.ndarray:
-            joint = model._joint(model._restore(guesses | values(t)))
+            joint = model.parts(model.restore(guesses | values(t)))
             total = row_total(lambda rows: log_likelihood(joint, rows, self.pattern), self.rows)
             return total - 0.02 * ((t * steps / sds) ** 2).sum(axis=1)
 
@@ -96,7 +87,7 @@ class Problem:
     @cached_property
     def priors(self) -> dict[str, Prior]:
         """The priors in force."""
-        given = self.model._priors
+        given = self.model.priors
         return {name: given.get(name) or c.default_prior() for name, c in self.coordinates.items()}
 
     @quiet
@@ -105,7 +96,7 @@ class Problem:
         count, n = len(next(iter(params.values()))), self.data.n
         result, size = np.empty((count, n)), max(1, _CELLS // n)
         for i in range(0, count, size):
-            joint = self.model._joint({name: v[i : i + size, None] for name, v in params.items()})
+            joint = self.model.parts({name: v[i : i + size, None] for name, v in params.items()})
             result[i : i + size] = log_likelihood(joint, self.rows, self.pattern)
         return result
 
@@ -117,8 +108,9 @@ def check_support(data: Data, role: str, ends: tuple[float, float], family: str)
         remedy = "Choose a margin that can hold it, such as normal, or correct the value."
         if value == lower:
             remedy += " If it means too small to measure, enter the limit as left-censored."
+        place = data.observations.labels.place(role, outside.argmax())
         raise InputError(
-            f"{data._place(role, outside.argmax())} is {value:g}, outside the support "
+            f"{place} is {value:g}, outside the support "
             f"({lower:g}, {upper:g}) of {family}. {remedy}"
         )
 
@@ -127,10 +119,10 @@ def check_sample(component: Component, data: Data) -> None:
     """Refuse a column that the margin cannot hold, or cannot be fitted to."""
     role, family = component.role, component.family.__name__
     any_values = dict.fromkeys(map(component.full, component.free), 1.0)
-    check_support(data, role, component.build(any_values)._ends(), family)
+    check_support(data, role, component.build(any_values).support_ends(), family)
     if not component.free:
         return
-    values, status = data._rows.column(role)
+    values, status = data.observations.rows.column(role)
     name = data.names[ROLES.index(role)]
     label = f"The {role}" + (f" (column {name!r})" if name != role else "")
     if len(values) < (needed := max(FEWEST, len(component.free) + 1)):

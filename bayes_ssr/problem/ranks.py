@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.observations import LEFT, RIGHT, Rows
+from bayes_ssr.data.rows import LEFT, RIGHT, Rows
 
 _MOST_COMPARED = 1500
 _QUICKER_BY_PAIRS = 150

@@ -1,164 +1,126 @@
 """A model's description, checked once and then immutable."""
 
 from collections.abc import Iterable, Mapping
-from copy import copy
-from dataclasses import replace
-from types import MappingProxyType
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from bayes_ssr import xp
-from bayes_ssr.arguments import finite_number
-from bayes_ssr.copulas import Copula, Independence
-from bayes_ssr.declaration import Domain
-from bayes_ssr.errors import InputError, unknown_name
-from bayes_ssr.family import Family
-from bayes_ssr.margins.base import Affine
-from bayes_ssr.margins.prhf import resolve_margin
-from bayes_ssr.observations import ROLES
-from bayes_ssr.probability.joint import Joint
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.arguments import finite_number
+from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas import Copula, Independence
+from bayes_ssr.probability.declaration import Domain
+from bayes_ssr.probability.family import Family, leaves_of, resolve
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.base import Affine
+from bayes_ssr.probability.margins.prhf import resolve_margin
+from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.priors import Prior, as_prior
-from bayes_ssr.xp import Value
+
+type MarginChoice = str | type[Margin] | Margin
+type CopulaChoice = str | type[Copula] | Copula
 
 
+@dataclass(frozen=True)
 class Specification:
-    """The part of a ``Model`` that inference needs."""
+    """What a ``Model`` holds: three components, and the priors that were given."""
 
-    _components: tuple[Component, ...]
-    _priors: dict[str, Prior]
-
-    def __init__(
-        self,
-        *,
-        strength: Any,
-        stress: Any,
-        copula: Any = "independence",
-        priors: Mapping[str, Any] | None = None,
-        fixed: Mapping[str, Any] | None = None,
-        shared: Iterable[str] | None = None,
-    ) -> None:
-        priors, fixed = _mapping("priors", priors), _mapping("fixed", fixed)
-        given = {"strength": strength, "stress": stress, "copula": copula or "independence"}
-        families = {role: _family(role, family, fixed) for role, family in given.items()}
-        common = _shared(shared, families["strength"], families["stress"])
-        blank = [Component(r, f, {}, {}, common * (r != "copula")) for r, f in families.items()]
-        valid = {c.full(name): None for c in blank for name in _fixable(c)}
-        for name in fixed.keys() - valid.keys():
-            raise unknown_name("parameter in fixed,", name, valid)
-        vars(self)["_components"] = tuple(_filled(c, fixed, priors) for c in blank)
-        domains = self._domains | {
-            c.full(name): p.domain for c in self._components for name, p in c.working.items()
-        }
-        for name in priors.keys() - domains.keys():
-            if name in fixed:
-                raise InputError(f"{name} is both fixed and given a prior. Keep one of the two.")
-            raise unknown_name("parameter in priors,", name, domains)
-        vars(self)["_priors"] = {n: as_prior(n, p).within(domains[n], n) for n, p in priors.items()}
+    strength: Component
+    stress: Component
+    copula: Component
+    priors: Mapping[str, Prior]
 
     @property
-    def strength(self) -> type:
-        """The strength's family."""
-        return self._components[0].family
+    def margins(self) -> tuple[Component, Component]:
+        return self.strength, self.stress
 
     @property
-    def stress(self) -> type:
-        """The stress's family."""
-        return self._components[1].family
+    def components(self) -> tuple[Component, Component, Component]:
+        return self.strength, self.stress, self.copula
 
     @property
-    def copula(self) -> type:
-        """The copula's family."""
-        return self._components[2].family
+    def domains(self) -> dict[str, Domain]:
+        return {c.full(name): p.domain for c in self.components for name, p in c.free.items()}
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters to be fitted."""
-        return tuple(self._domains)
+        return tuple(self.domains)
 
     @property
     def shared(self) -> tuple[str, ...]:
-        """The parameters that the two margins have in common."""
-        return self._components[0].shared
+        return self.strength.shared
 
     @property
-    def fixed(self) -> Mapping[str, Any]:
-        """The known values, the families' constants included."""
+    def fixed(self) -> dict[str, Any]:
         known: dict[str, Any] = {}
-        for c in self._components:
+        for c in self.components:
             local = {**c.fixed, **c.settings, **({"shift": c.shift} if c.shift else {})}
             known |= {c.full(name): value for name, value in local.items()}
-        return MappingProxyType(known)
-
-    @property
-    def priors(self) -> Mapping[str, Mapping[str, Any]]:
-        """The priors that were given. The others are set from the data, and shown by the fit."""
-        return MappingProxyType({name: prior.to_dict() for name, prior in self._priors.items()})
+        return known
 
     @property
     def name(self) -> str:
-        """The three families, in a few words."""
-        strength, stress, copula = (c.family.__name__ for c in self._components)
+        strength, stress, copula = (c.family.__name__ for c in self.components)
         return f"{strength} strength, {stress} stress, {copula} copula"
 
-    def joint(self, params: Mapping[str, Value]) -> Joint:
-        """The joint distribution at these values of ``parameters``."""
-        for name in params.keys() - set(self.parameters):
-            raise unknown_name("parameter", name, self.parameters)
-        if missing := [name for name in self.parameters if name not in params]:
-            raise InputError(f"A value is needed for {', '.join(missing)}.")
-        members = [c.family(**c.unshifted(params).arguments) for c in self._components]
-        strength, stress, copula = (
-            member.shifted(c.shift) if c.shift else member
-            for c, member in zip(self._components, members, strict=True)
-        )
-        return Joint(strength=strength, stress=stress, copula=copula)
+    def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
+        """The parameters, from the coordinates that a fit moves."""
+        return {name: v for c in self.components for name, v in c.restore(working).items()}
 
-    @property
-    def _domains(self) -> dict[str, Domain]:
-        return {c.full(name): p.domain for c in self._components for name, p in c.free.items()}
+    def parts(self, params: Mapping[str, Value]) -> Parts:
+        return Parts(*(c.build(params) for c in self.components))
 
-    def _restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
-        return {name: v for c in self._components for name, v in c.restore(working).items()}
-
-    def _joint(self, params: Mapping[str, Value]) -> Joint:
-        return Joint._of(*(c.build(params) for c in self._components))
-
-    def _independent(self) -> Self:
-        other = copy(self)
-        vars(other).update(
-            _components=(*self._components[:2], Component("copula", Independence, {}, {})),
-            _priors={n: p for n, p in self._priors.items() if not n.startswith("copula_")},
-        )
-        return other
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Specification):
-            return False
-        return (self._components, self._priors) == (other._components, other._priors)
+    def independent(self) -> "Specification":
+        priors = {n: p for n, p in self.priors.items() if not n.startswith("copula_")}
+        return replace(self, copula=Component("copula", Independence, {}, {}), priors=priors)
 
     def __hash__(self) -> int:
-        return hash(tuple(c.family for c in self._components))
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("A Model is immutable. Build a new one.")
-
-    def __repr__(self) -> str:
-        lines = [f"Model: {self.name}"]
-        for name in dict.fromkeys([*self.parameters, *self._priors]):
-            lines.append(f"  {name} ~ {self._priors.get(name, 'default prior')}")
-        lines += [f"  {name} = {value}" for name, value in self.fixed.items()]
-        return "\n".join(lines)
+        return hash(tuple(c.family for c in self.components))
 
 
-def _mapping(keyword: str, given: Any) -> dict[str, Any]:
+def specify(
+    *,
+    strength: MarginChoice,
+    stress: MarginChoice,
+    copula: CopulaChoice | None = "independence",
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    shared: Iterable[str] | None = None,
+) -> Specification:
+    """Check the arguments of ``Model``."""
+    priors, fixed = _mapping("priors", priors), _mapping("fixed", fixed)
+    given = {"strength": strength, "stress": stress, "copula": copula or "independence"}
+    families = {role: _family(role, family, fixed) for role, family in given.items()}
+    common = _shared(shared, families["strength"], families["stress"])
+    blank = [Component(r, f, {}, {}, common * (r != "copula")) for r, f in families.items()]
+    valid = {c.full(name): None for c in blank for name in _fixable(c)}
+    for name in fixed.keys() - valid.keys():
+        raise unknown_name("parameter in fixed,", name, valid)
+    first, second, tie = (_filled(c, fixed, priors) for c in blank)
+    model = Specification(first, second, tie, {})
+    domains = model.domains | {
+        c.full(name): p.domain for c in model.components for name, p in c.working.items()
+    }
+    for name in priors.keys() - domains.keys():
+        if name in fixed:
+            raise InputError(f"{name} is both fixed and given a prior. Keep one of the two.")
+        raise unknown_name("parameter in priors,", name, domains)
+    return replace(
+        model, priors={n: as_prior(n, p).within(domains[n], n) for n, p in priors.items()}
+    )
+
+
+def _mapping(keyword: str, given: object) -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{keyword} must be a dict whose keys are parameter names, not {given!r}.")
     return dict(given or {})
 
 
-def _family(role: str, given: Any, fixed: dict[str, Any]) -> Any:
+def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
     """The class for a name, a class or a known member, whose values go into ``fixed``."""
     if isinstance(given, Affine):
         raise InputError(f'To shift the {role} in a Model, use fixed={{"{role}_shift": value}}.')
@@ -166,10 +128,10 @@ def _family(role: str, given: Any, fixed: dict[str, Any]) -> Any:
         for name, value in given.arguments.items():
             fixed.setdefault(f"{role}_{name}", value)
         given = type(given)
-    return Copula._resolve(given) if role == "copula" else resolve_margin(given)
+    return resolve(Copula, given) if role == "copula" else resolve_margin(given)
 
 
-def _shared(given: Any, strength: Any, stress: Any) -> tuple[str, ...]:
+def _shared(given: object, strength: type[Family], stress: type[Family]) -> tuple[str, ...]:
     if given is not None and not isinstance(given, Iterable):
         raise InputError(f"shared must be a list of parameter names, not {given!r}.")
     names = [given] if isinstance(given, str) else list(given or ())
@@ -196,15 +158,15 @@ def _filled(c: Component, fixed: Mapping[str, Any], priors: Mapping[str, Any]) -
             raise InputError(
                 f'{c.family.__name__} needs its {name}: pass fixed={{"{c.full(name)}": ...}}.'
             )
-    settings = c.family._checked_settings(settings)
+    settings = c.family.checked_settings(settings)
     for name, value in settings.items():
-        leaves = value._leaves() if isinstance(value, Family) else []
+        leaves = leaves_of(value) if isinstance(value, Family) else []
         if xp.ndim(*leaves) or xp.is_tensor(*leaves):
             raise InputError(f"The parameters of {c.full(name)} must be single numbers.")
     known = {}
     for name in c.family.parameters:
         if c.full(name) in fixed:
-            value, domain = fixed[c.full(name)], c.family._domain(name, settings)
+            value, domain = fixed[c.full(name)], c.family.domain_of(name, settings)
             known[name] = np.float64(finite_number(c.full(name), value))
             if not domain.contains(known[name]):
                 raise InputError(f"{c.full(name)} must lie in {domain}, not {value:g}.")

@@ -1,1 +1,0 @@
-"""Bayesian inference. Only ``distribution``, ``graph`` and ``sampling`` import PyMC."""

@@ -1,0 +1,60 @@
+"""Checks of the data and of a fit. Each gives a DataFrame, and says if it cannot use the data."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from bayes_ssr.front.answers import posterior_in, result_in
+from bayes_ssr.front.model import BayesianFit, Fit
+from bayes_ssr.ground.arguments import Seed
+from bayes_ssr.views.checks import copula_tests, margin_tests, posterior
+from bayes_ssr.views.checks.model_free import correlation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["copula_fit", "correlation", "margin_fit", "posterior_predictive", "prior_sensitivity"]
+
+
+def copula_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.DataFrame":
+    """Compare the empirical copula Cn with the family's, at the semi-parametric estimate.
+
+    Sn is the sum of (Cn - C)², and Rn divides each term by C(1 - C). As in James et al., the
+    parameter comes from average ranks, and the sums run over maximum ranks. The bootstrap is
+    asymptotic: with a few dozen pairs, trust only whether p is below 0.05.
+    """
+    return copula_tests.copula_fit(result_in(fit), resamples, seed)
+
+
+def margin_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.DataFrame":
+    """The KS and AD distances of each margin's own maximum-likelihood fit, and its AIC.
+
+    The p-values come from a parametric bootstrap that fits every resample again. Tables for
+    known parameters would be far too kind. A censored margin gets a note instead.
+    """
+    return margin_tests.margin_fit(result_in(fit), resamples, seed)
+
+
+def posterior_predictive(
+    fit: BayesianFit, *, replicates: int = 1000, seed: Seed = None
+) -> "pd.DataFrame":
+    """Statistics of the data, beside their 95% range over data simulated from the posterior.
+
+    They cover each margin, Kendall's tau and the share of failures. ``p_value`` is the chance
+    of a larger value, with ties halved: one near 0 or 1 shows what the model misses. Statistics
+    that censored values would distort are left out, with a note.
+    """
+    return posterior.posterior_predictive(
+        posterior_in(fit, "A posterior predictive check"), replicates, seed
+    )
+
+
+def prior_sensitivity(
+    fit: BayesianFit, powers: Sequence[float] = posterior.POWERS, *, level: float = 0.95
+) -> "pd.DataFrame":
+    """R with the priors raised to each power: 0.5 is half as strong, and 2 twice as strong.
+
+    The draws are reweighted, not sampled again (Kallioinen et al., 2024). Priors are taken on
+    the sampler's unbounded scale, so that a uniform one responds too. ``shift`` is the move in
+    the log-odds of R, in posterior standard deviations. Beyond about 0.3, the priors matter.
+    """
+    return posterior.prior_sensitivity(posterior_in(fit, "Prior sensitivity"), powers, level)

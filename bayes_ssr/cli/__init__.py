@@ -1,0 +1,39 @@
+"""The command line. The library is imported only once a command runs, so that help is quick."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from bayes_ssr.cli import compare, demo, fit, study
+from bayes_ssr.ground.errors import FitWarning, InputError
+from bayes_ssr.ground.version import __version__
+
+app = App(
+    name="bayes-ssr",
+    help="R = P(stress < strength) from your measurements, with an honest interval.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+)
+for command in (demo.demo, fit.fit, compare.compare, study.study):
+    app.command(command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give the exit code: 2 for bad input."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # They are part of the output.
+            app(arguments, exit_on_error=False, print_error=False, result_action="return_value")
+    except BrokenPipeError:
+        return 1
+    except (CycloptsError, InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,42 @@
+"""``bayes-ssr compare``."""
+
+from pathlib import Path
+
+from bayes_ssr.cli.options import Columns, Families, Sampler
+from bayes_ssr.cli.output import print_json, records
+
+
+def compare(
+    file: Path,
+    /,
+    *,
+    columns: Columns,
+    families: Families | None = None,
+    criterion: str = "aic",
+    top: int = 15,
+    json: bool = False,
+    sampler: Sampler | None = None,
+) -> None:
+    """Rank the catalogue's models on a file, with each one's R.
+
+    Args:
+        file: A CSV, TSV or xlsx file.
+        criterion: aic, bic or loo. With loo, the leaders' posteriors are also averaged.
+        top: How many models to print.
+        json: Print one JSON object.
+    """
+    from bayes_ssr.cli.tables import models_text
+    from bayes_ssr.front.comparison.models import compare_models
+
+    data, criterion = columns.read(file), criterion.lower()
+    options = (families or Families()).keywords() | (sampler or Sampler()).keywords()
+    table = compare_models(data, criterion=criterion, **options)
+    stacked = table.stacked() if criterion == "loo" else None
+    if not json:
+        print(models_text(table, criterion, top), *filter(None, [stacked]), sep="\n\n")
+        return
+    result = {"n": data.n, "criterion": criterion, "models": records(table.reset_index())}
+    if stacked is not None:
+        result["reliability"] = stacked.reliability().to_dict()
+        result["failure_probability"] = stacked.failure_probability().to_dict()
+    print_json(result | {"warnings": table.warnings})

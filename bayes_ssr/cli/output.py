@@ -1,0 +1,36 @@
+"""What the commands write."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.files import writable_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if (full := writable_path(path).resolve()) in taken:
+            raise InputError(f"Writing {path} would overwrite another file of this command.")
+        taken.add(full)
+
+
+def records(table: "pd.DataFrame") -> list[dict[str, Any]]:
+    return table.to_dict(orient="records")
+
+
+def print_json(result: dict[str, Any]) -> None:
+    def finite(value: object) -> object:
+        if isinstance(value, dict):
+            return {key: finite(inner) for key, inner in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(finite, value))
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(finite(result), indent=2), flush=True)

@@ -1,0 +1,54 @@
+"""``bayes-ssr study``."""
+
+from pathlib import Path
+
+from bayes_ssr.cli.options import stated
+from bayes_ssr.cli.output import check_outputs, print_json, records
+from bayes_ssr.ground.files import replacing
+
+
+def study(
+    file: Path,
+    /,
+    *,
+    replications: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: Path | None = None,
+    output: Path | None = None,
+    plot: Path | None = None,
+    quantity: str = "R",
+    json: bool = False,
+) -> None:
+    """Run a simulation study from a TOML design.
+
+    Args:
+        file: The design.
+        replications: How many samples of each kind, in place of the design's number.
+        seed: In place of the design's seed.
+        workers: How many processes. By default, one for each core.
+        scheduler: The address of a Dask scheduler to use instead.
+        checkpoint: Keep finished work in this file, and carry on from it.
+        output: Write the full table here, as CSV.
+        plot: Write a plot here, as PNG.
+        quantity: What to plot.
+        json: Print one JSON object.
+    """
+    from bayes_ssr.front.studies import running
+
+    check_outputs([output, plot, checkpoint], [file])
+    overrides = stated({"replications": replications, "seed": seed})
+    result = running.study(
+        file, workers=workers, client=scheduler, checkpoint=checkpoint, **overrides
+    )
+    if json:
+        print_json({"table": records(result.table), "failures": result.failures})
+    else:
+        print(result)
+    if output:
+        with replacing(output) as temporary:
+            result.table.to_csv(temporary, index=False)
+    if plot:
+        with replacing(plot) as temporary:
+            result.plot(quantity).savefig(temporary, format="png", dpi=120)

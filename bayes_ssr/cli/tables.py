@@ -1,0 +1,61 @@
+"""The comparison tables as plain text."""
+
+from bayes_ssr.front.comparison.methods import MethodComparison
+from bayes_ssr.front.comparison.models import ModelComparison
+from bayes_ssr.results.estimate import number_text, reliability_text
+from bayes_ssr.views.report.text import aligned, bullets
+
+
+def methods_text(table: MethodComparison) -> str:
+    rows = [
+        [
+            row.Index,
+            reliability_text(row.reliability, row.failure_probability),
+            reliability_text(row.lower, row.failure_upper),
+            reliability_text(row.upper, row.failure_lower),
+            row.interval,
+        ]
+        for row in table.dropna(subset="reliability").itertuples()
+    ]
+    return aligned(["method", "R", "lower", "upper", "interval"], rows, left=(0, 4))
+
+
+def models_text(table: ModelComparison, criterion: str, most: int) -> str:
+    scored = table.dropna(subset=criterion)
+    rows = [
+        [
+            row.Index,
+            f"{getattr(row, criterion):.2f}",
+            f"{row.delta:.2f}",
+            reliability_text(row.reliability, row.failure_probability),
+            number_text(row.failure_probability),
+            row.note,
+        ]
+        for row in scored.head(most).itertuples()
+    ]
+    header = ["strength / stress / copula", criterion.upper(), "delta", "R", "failure", "note"]
+    hidden = len(table.dropna(subset="reliability")) - len(rows)
+    refused = table[table["reliability"].isna()]
+    blocks = [
+        aligned(header, rows, left=(0, 5)),
+        f"{hidden} more models were fitted: see --top and --json." * (hidden > 0),
+        bullets("Not fitted", [f"{name}: {note}" for name, note in refused["note"].items()]),
+        bullets("Warnings", table.warnings),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def choice_text(table: ModelComparison) -> str:
+    """Which model was chosen, and why."""
+    scored = table.dropna(subset="aic")
+    name = next(name for name, fit in table.fits.items() if fit.model is table.best)
+    score, others = scored.loc[name, "aic"], scored.drop(name)
+    sentence = (
+        f"Chose {table.best.name}, because it has the lowest AIC ({score:.2f}) of the "
+        f"{len(scored)} models fitted"
+    )
+    if (others["aic"] < score - 1e-9).any():
+        sentence += ", apart from those whose likelihood has no maximum"
+    if len(rivals := others[others["aic"] >= score - 1e-9]):
+        sentence += f". Next is {rivals.index[0]} ({rivals['aic'].iloc[0]:.2f})"
+    return f"{sentence}. The interval does not allow for this choice: see bayes-ssr compare."

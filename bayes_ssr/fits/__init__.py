@@ -1,1 +1,0 @@
-"""The results of fitting. Every kind answers the same questions."""

@@ -1,0 +1,1 @@
+"""What people call: thin, and precisely typed."""

@@ -1,0 +1,257 @@
+"""The questions that a fit answers. Each is handed to its result, or to a view of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_ssr.data.data import Data
+from bayes_ssr.front.joint import Joint, as_joint
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.files import PathLike
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.results.estimate import Estimate
+from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
+from bayes_ssr.views import tables
+from bayes_ssr.views.checks.model_free import surviving_share
+from bayes_ssr.views.report.text import as_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+
+class Answers:
+    def __init__(self, result: Result, tree: "xr.DataTree | None" = None) -> None:
+        self.result, self.method, self.seed = result, result.method, result.seed
+        self._tree = tree
+
+    @property
+    def data(self) -> Data:
+        """The data."""
+        return self.result.data
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The point estimate of each free parameter."""
+        return self.result.params
+
+    @cached_property
+    def joint(self) -> Joint:
+        """The joint distribution at the centre of the fit."""
+        return as_joint(self.result.joint)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler or the optimiser passed its checks."""
+        return self.result.converged
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What a careful analyst would flag, each with what to do."""
+        return list(self.result.warnings)
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        """The versions of the software that made the fit."""
+        return dict(self.result.versions)
+
+    def reliability(
+        self,
+        level: float = 0.95,
+        *,
+        of: GOS | None = None,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        """R = P(stress < strength), for one pair or for the ordered stress ``of``."""
+        return self.result.reliability(level, of, side, interval)
+
+    def failure_probability(
+        self,
+        level: float = 0.95,
+        *,
+        of: GOS | None = None,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        """1 - R, to full relative accuracy however small it is."""
+        return self.result.failure_probability(level, of, side, interval)
+
+    def reliability_index(
+        self,
+        level: float = 0.95,
+        *,
+        of: GOS | None = None,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        """Beta, the standard normal quantile of R."""
+        return self.result.reliability_index(level, of, side, interval)
+
+    def parameter(
+        self,
+        name: str,
+        level: float = 0.95,
+        *,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        """One parameter, with its interval."""
+        return self.result.parameter(name, level, side, interval)
+
+    def empirical_reliability(self, level: float = 0.95, *, side: str = "two-sided") -> Estimate:
+        """The share of pairs that survived, with its exact interval: a check with no model."""
+        return surviving_share(self.data, level, side)
+
+    def summary(self, level: float = 0.95, *, interval: str | None = None) -> "pd.DataFrame":
+        """A row for R, the failure probability and each parameter."""
+        return tables.summary(self.result, level, interval)
+
+    def dependence_sensitivity(
+        self,
+        taus: Sequence[float] | None = None,
+        *,
+        copula: str | type[Copula] = "gaussian",
+        level: float = 0.95,
+        of: GOS | None = None,
+    ) -> "pd.DataFrame":
+        """R at each assumed Kendall's tau, by default -0.6 to 0.6, with the margins as fitted."""
+        return tables.dependence_sensitivity(self.result, copula, taus, level, of)
+
+    def to_dict(self, level: float = 0.95) -> dict[str, Any]:
+        """The main results, in types that JSON can hold."""
+        return tables.as_dict(self.flagged_result(), level)
+
+    def save(self, path: PathLike) -> Path:
+        """Write one netCDF file, which ``ssr.load`` opens. An earlier file survives a failure."""
+        from bayes_ssr.views.storage import write_result
+
+        return write_result(path, self.flagged_result(), self._tree)
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        target: float | None = None,
+        confidence: float = 0.95,
+        of: GOS | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page.
+
+        With a ``target`` for R, it adds the decision, for one pair or the ordered stress ``of``.
+        """
+        from bayes_ssr.views.report.page import write_report
+
+        return write_report(self.flagged_result(), path, target, confidence, of)
+
+    def __repr__(self) -> str:
+        return as_text(self.flagged_result())
+
+    def _repr_html_(self) -> str:
+        from bayes_ssr.views.report.templating import as_html
+
+        return as_html(self.flagged_result())
+
+    def flagged_result(self) -> Result:
+        # With any changes that the caller has made to ``warnings``.
+        if tuple(self.warnings) == self.result.warnings:
+            return self.result
+        return replace(self.result, stated_warnings=tuple(self.warnings))
+
+
+class BayesianAnswers(Answers):
+    result: Posterior
+
+    @property
+    def priors(self) -> dict[str, dict[str, Any]]:
+        """The priors in force, defaults included, in the form that ``Model`` takes."""
+        return tables.plain_priors(self.result)
+
+    @property
+    def divergences(self) -> int:
+        """The number of draws that diverged."""
+        return self.result.divergences
+
+    @property
+    def idata(self) -> "xr.DataTree":
+        """The draws for ArviZ. The posterior has R, failure_probability and the parameters."""
+        if self._tree is None:
+            from bayes_ssr.views.trees import as_tree
+
+            self._tree = as_tree(self.result)
+        return self._tree
+
+    @idata.setter
+    def idata(self, tree: "xr.DataTree") -> None:
+        self._tree = tree
+
+    def log_likelihood(self) -> "xr.DataArray":
+        """The log-likelihood of each row at each draw. It is also added to ``idata``."""
+        from bayes_ssr.views.trees import with_log_likelihood
+
+        return with_log_likelihood(self.result, self.idata)
+
+    def loo(self) -> Any:
+        """ArviZ's leave-one-out cross-validation, leaving out one row at a time."""
+        from bayes_ssr.views.trees import leave_one_out
+
+        return leave_one_out(self.result, self.idata)
+
+    def probability_of_meeting(self, target: float, *, of: GOS | None = None) -> float:
+        """The posterior probability that R is at least the target."""
+        return self.result.probability_of_meeting(target, of)
+
+    def required_factor(
+        self, target: float, confidence: float = 0.95, *, of: GOS | None = None
+    ) -> float:
+        """The least multiple of the strength for which P(R >= target) reaches the confidence.
+
+        Below 1, the part is stronger than it needs to be.
+        """
+        return self.result.required_factor(target, confidence, of)
+
+
+class FrequentistAnswers(Answers):
+    result: PointEstimate
+
+    @property
+    def raw_params(self) -> dict[str, float]:
+        """``params``, but with tau inversion not clipped to the parameter's range."""
+        return self.result.raw_params
+
+    @property
+    def on_bound(self) -> list[str]:
+        """The parameters whose estimate is on an end of their range."""
+        return self.result.on_bound
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood at the estimate. For "sp" it is the copula's, at the ranks."""
+        return self.result.loglik
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return self.result.aic
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion, with n = ``data.n``."""
+        return self.result.bic
+
+
+def result_in(fit: object) -> Result:
+    if not isinstance(fit, Answers):
+        raise InputError(f"Expected a fit, from Model.fit or ssr.load, not {type(fit).__name__}.")
+    return fit.result
+
+
+def posterior_in(fit: object, purpose: str) -> Posterior:
+    if not isinstance(fit, BayesianAnswers):
+        raise InputError(f"{purpose} needs a Bayesian fit. Fit with method='bayes'.")
+    return fit.result

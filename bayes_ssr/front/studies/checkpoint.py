@@ -1,0 +1,56 @@
+"""A study's finished batches, as JSON lines after a header that names the design."""
+
+import json
+import os
+from pathlib import Path
+
+from bayes_ssr.front.studies.design import Design
+from bayes_ssr.front.studies.replication import Batch, Record
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.files import PathLike, blaming, check_version, replacing, writable_path
+
+CHECKPOINT_FORMAT = 1
+_KIND = "bayes_ssr study checkpoint"
+
+
+def resume(path: PathLike, design: Design) -> dict[Batch, list[Record]]:
+    """What an earlier run finished. A new file is started if there is none."""
+    file = writable_path(path)
+    header = {"kind": _KIND, "format_version": CHECKPOINT_FORMAT, "design": design.fingerprint()}
+    if not file.exists() or not file.stat().st_size:
+        with replacing(file) as temporary:
+            temporary.write_text(json.dumps(header) + "\n", encoding="utf-8")
+    content = file.read_bytes()
+    # A kill can leave half a line at the end.
+    *lines, unfinished = content.split(b"\n")
+    with blaming(path):
+        try:
+            found = json.loads(lines[0])
+            if found["kind"] != _KIND:
+                raise KeyError
+        except (IndexError, KeyError, TypeError, ValueError):
+            raise InputError("It is not a study checkpoint. Choose another file name.") from None
+        check_version(found.get("format_version"), CHECKPOINT_FORMAT)
+        if found.get("design") != header["design"]:
+            raise InputError(
+                "It is the checkpoint of another design or seed. Delete it, or choose another name."
+            )
+        done = dict(_entry(line, number) for number, line in enumerate(lines[1:], start=2))
+    if unfinished:
+        os.truncate(file, len(content) - len(unfinished))
+    return done
+
+
+def _entry(line: bytes, number: int) -> tuple[Batch, list[Record]]:
+    try:
+        entry = json.loads(line)
+        return Batch(*entry["batch"]), list(entry["records"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError(
+            f"Line {number} is damaged. Delete it, and its work is done again."
+        ) from None
+
+
+def append(path: PathLike, batch: Batch, records: list[Record]) -> None:
+    with Path(path).expanduser().open("a", encoding="utf-8") as file:
+        file.write(json.dumps({"batch": batch, "records": records}) + "\n")

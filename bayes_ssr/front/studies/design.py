@@ -1,0 +1,218 @@
+"""What a study simulates and how it fits."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from itertools import product
+from typing import Any
+
+from bayes_ssr.front.joint import Joint
+from bayes_ssr.front.model import Model
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.arguments import finite_number, proportion, whole_number
+from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.files import PathLike, blaming, check_keys, check_version, read_toml
+from bayes_ssr.inference.bayes.draws import Settings
+from bayes_ssr.inference.frequentist.estimation import INTERVALS
+from bayes_ssr.probability.margins.base import Affine
+from bayes_ssr.probability.ordered import GOS, ONE_PAIR, Maximum, Record, numbers_of
+from bayes_ssr.problem.description import describe, known_member
+from bayes_ssr.results.fitting import method_name
+
+DESIGN_FORMAT = 1
+_PARTS = ("strength", "stress", "copula")
+_OF_SAMPLE = {"maximum": Maximum, "record": Record}
+
+
+type Truths = Joint | Iterable[Joint] | Mapping[str, Joint]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    truth: Joint
+    model: Model
+
+    @property
+    def true_params(self) -> dict[str, float]:
+        """The true value of each fitted parameter, where the model has the true family."""
+        return {
+            c.full(name): float(getattr(member, name))
+            for c, member in zip(
+                self.model.specification.components, self.truth.parts.families, strict=True
+            )
+            for name in c.free
+            if type(member) is c.family
+        }
+
+
+@dataclass(frozen=True)
+class Design:
+    scenarios: tuple[Scenario, ...]
+    sizes: tuple[int, ...]
+    methods: tuple[str, ...]
+    replications: int
+    seed: int
+    censoring: tuple[float, float]
+    of: tuple[GOS | str, ...]
+    level: float
+    interval: str | None
+    sampler: Settings
+    resamples: int
+
+    def orderings(self, n: int) -> dict[str, GOS]:
+        """The kinds of R to estimate from a sample of n, by their suffix in the table."""
+        named = {f"[{o}]": _OF_SAMPLE[o](n) if isinstance(o, str) else o for o in self.of}
+        return {"": ONE_PAIR} | named
+
+    def fingerprint(self) -> str:
+        """A digest of all that decides the results. Checkpoints hold it, so it must not change."""
+        scenarios = [
+            [s.name, [describe(member) for member in s.truth.parts.families], s.model.to_dict()]
+            for s in self.scenarios
+        ]
+        of = [o if isinstance(o, str) else numbers_of(o) for o in self.of]
+        sampler = [
+            asdict(self.sampler)[key] for key in ("draws", "tune", "chains", "target_accept")
+        ]
+        plain = [self.sizes, self.methods, self.replications, self.seed, self.censoring, self.level]
+        text = json.dumps(
+            [scenarios, of, sampler, plain, self.interval, self.resamples], sort_keys=True
+        )
+        return hashlib.sha256(text.encode()).hexdigest()
+
+
+def make_design(
+    truth: Truths,
+    *,
+    sizes: int | Iterable[int] | None = None,
+    methods: str | Iterable[str] = ("bayes", "mle"),
+    replications: int = 1000,
+    seed: int = 0,
+    model: Model | None = None,
+    known: Iterable[str] = (),
+    censoring: float | Mapping[str, float] = 0.0,
+    of: GOS | str | Iterable[GOS | str] = (),
+    level: float = 0.95,
+    interval: str | None = None,
+    draws: int = Settings.draws,
+    tune: int = Settings.tune,
+    chains: int = Settings.chains,
+    target_accept: float = Settings.target_accept,
+    resamples: int = 200,
+) -> Design:
+    if not _listed(sizes) or not _listed(methods):
+        raise InputError("A study needs sizes and methods, as in sizes=[30, 100], methods=['mle'].")
+    if interval not in (None, "none", *INTERVALS):
+        raise unknown_name("interval", interval, ["none", *INTERVALS])
+    for order in _listed(of):
+        if not isinstance(order, GOS) and str(order) not in _OF_SAMPLE:
+            raise unknown_name("ordered stress", order, _OF_SAMPLE)
+    if model is not None and (known or not isinstance(model, Model)):
+        raise InputError("model must be an ssr.Model. It then sets what is fixed, so omit known.")
+    truths = _named(truth)
+    return Design(
+        tuple(Scenario(k, v, model or _true_model(v, _listed(known))) for k, v in truths.items()),
+        tuple(dict.fromkeys(whole_number("each of sizes", n, minimum=3) for n in _listed(sizes))),
+        tuple(dict.fromkeys(map(method_name, _listed(methods)))),
+        whole_number("replications", replications, minimum=2),
+        whole_number("seed", seed, minimum=0),
+        _censored_shares(censoring),
+        tuple(_listed(of)),
+        proportion("level", level),
+        interval,
+        Settings(draws, tune, chains, target_accept, cores=1),
+        whole_number("resamples", resamples, minimum=20),
+    )
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None:
+        return []
+    single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
+    return [value] if single else list(value)
+
+
+def _named(truth: Any) -> dict[str, Joint]:
+    named = truth
+    if not isinstance(truth, Mapping):
+        named = {f"truth {i}": joint for i, joint in enumerate(_listed(truth), start=1)}
+    for joint in named.values() or [None]:
+        if not isinstance(joint, Joint) or xp.is_tensor(*joint.parts.leaves) or joint.parts.shape:
+            raise InputError(f"Each truth must be an ssr.Joint of single numbers, not {joint!r}.")
+    return {str(name): joint for name, joint in named.items()}
+
+
+def _censored_shares(censoring: Any) -> tuple[float, float]:
+    shares = censoring if isinstance(censoring, Mapping) else dict.fromkeys(_PARTS[:2], censoring)
+    check_keys(shares, (), _PARTS[:2])
+    strength, stress = (finite_number("censoring", shares.get(role, 0.0)) for role in _PARTS[:2])
+    if not (0 <= strength < 1 and 0 <= stress < 1):
+        raise InputError(f"censoring is a share, from 0 up to but not 1, not {censoring!r}.")
+    return strength, stress
+
+
+def _true_model(truth: Joint, known: list[str]) -> Model:
+    members = dict(zip(_PARTS, truth.parts.families, strict=True))
+    if any(isinstance(member, Affine) for member in members.values()):
+        raise InputError("For a shifted, scaled or SciPy truth, say what to fit with model=.")
+    values = {f"{r}_{k}": v for r, m in members.items() for k, v in m.arguments.items()}
+    for name in set(known) - values.keys():
+        raise unknown_name("parameter in known,", name, values)
+    settings = [f"{role}_{name}" for role, member in members.items() for name in member.settings]
+    families = {role: type(member) for role, member in members.items()}
+    return Model(**families, fixed={name: values[name] for name in (*settings, *known)})  # type: ignore[arg-type]
+
+
+def design_keywords(path: PathLike) -> dict[str, Any]:
+    """The arguments of ``make_design``, from a TOML file."""
+    table = read_toml(path)
+    with blaming(path):
+        check_version(table.pop("format_version", 1), DESIGN_FORMAT)
+        check_keys(table, ("truth", "sizes"), make_design.__kwdefaults__ or ())
+        truths: dict[str, Joint] = {}
+        for i, entry in enumerate(_listed(table["truth"]), start=1):
+            for name, joint in _expanded(entry, f"truth {i}").items():
+                if truths.setdefault(name, joint) is not joint:
+                    raise InputError(f"Two truths are named {name!r}.")
+        table["truth"] = truths
+        if "model" in table:
+            table["model"] = Model.from_dict(_table("model", table["model"]))
+        table["of"] = [_ordering(order) for order in _listed(table.get("of"))]
+    return table
+
+
+def _table(name: str, value: object) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a table, not {value!r}.")
+    return value
+
+
+def _ordering(order: Any) -> Any:
+    if not isinstance(order, Mapping):
+        return order
+    check_keys(order, ("n",), ("m", "k", "r"))
+    return GOS(**{"m": 0, "k": 1, **order}) if len(order) > 1 else Maximum(order["n"])
+
+
+def _expanded(entry: Mapping[str, Any], default_name: str) -> dict[str, Joint]:
+    """One truth for each combination of the values that are given as lists."""
+    check_keys(_table("Each truth", entry), _PARTS[:2], ("copula", "name"))
+    tables = {role: _table(role, entry[role]) for role in _PARTS if role in entry}
+    varied = {
+        (role, name): value
+        for role, table in tables.items()
+        for name, value in table.items()
+        if isinstance(value, list) and name != "terms"
+    }
+    truths = {}
+    for values in product(*varied.values()):
+        chosen = dict(zip(varied, values, strict=True))
+        parts = {
+            role: known_member(role, {k: chosen.get((role, k), v) for k, v in table.items()})
+            for role, table in tables.items()
+        }
+        labels = [f"{role}_{name}={value}" for (role, name), value in chosen.items()]
+        truths[", ".join([str(entry.get("name", default_name)), *labels])] = Joint(**parts)
+    return truths

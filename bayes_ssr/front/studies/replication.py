@@ -1,0 +1,95 @@
+"""The work of one worker: simulate samples, and fit each by every method."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.front.joint import Joint
+from bayes_ssr.front.studies.design import Design
+from bayes_ssr.ground.arguments import Seed, generator
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.results.fitting import fitted
+from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.questions import Question
+from bayes_ssr.results.result import Result
+
+type Record = dict[str, Any]
+
+
+class Batch(NamedTuple):
+    scenario: int
+    n: int
+    start: int
+    stop: int
+
+
+def batches(design: Design) -> list[Batch]:
+    """The same whatever the number of workers, so that a checkpoint serves any."""
+    size = 10 if design.replications <= 1000 else 100
+    return [
+        Batch(scenario, n, start, min(start + size, design.replications))
+        for scenario in range(len(design.scenarios))
+        for n in design.sizes
+        for start in range(0, design.replications, size)
+    ]
+
+
+def simulate(truth: Joint, n: int, censoring: tuple[float, float], rng: Seed) -> Data:
+    """Pairs in which each value is right-censored, independently, with the given chance."""
+    rng = generator(rng)
+    sample, columns = truth.sample(n, rng), {}
+    for role, share in zip(ROLES, censoring, strict=True):
+        values = getattr(sample, role)
+        if share:
+            # Koziol and Green: the limit's hazard is share/(1 - share) times the value's own.
+            log_hazard = np.log(rng.exponential(size=n) * (1 - share) / share)
+            limits = getattr(truth, role).quantile(Tails.from_log_hazard(log_hazard))
+            columns[f"{role}_censored"], values = limits < values, np.minimum(values, limits)
+        columns[role] = values
+    return Data(**columns, source="simulated")
+
+
+def run_batch(design: Design, batch: Batch) -> tuple[Batch, list[Record]]:
+    scenario, records = design.scenarios[batch.scenario], []
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        for replication in range(batch.start, batch.stop):
+            rng = np.random.default_rng([design.seed, batch.scenario, batch.n, replication])
+            data = simulate(scenario.truth, batch.n, design.censoring, rng)
+            seed = int(rng.integers(2**31))
+            for method in design.methods:
+                record: Record = {"replication": replication, "method": method}
+                try:
+                    problem = Problem(scenario.model.specification, data)
+                    fit = fitted(problem, method, seed, design.sampler, resamples=design.resamples)
+                    record |= _measured(fit, design, batch.n)
+                except (ValueError, ArithmeticError) as error:
+                    record["error"] = f"{type(error).__name__}: {error}"
+                records.append(record)
+    return batch, records
+
+
+def _measured(fit: Result, design: Design, n: int) -> Record:
+    frequentist = isinstance(fit, PointEstimate)
+    how = design.interval if frequentist else None
+    how = None if (fit.method, how) == ("sp", "profile") else how
+    tails = [] if how == "none" else [(1 - design.level) / 2, (1 + design.level) / 2]
+    how = None if how == "none" else how
+    values: dict[str, list[float]] = {}
+    for suffix, of in design.orderings(n).items():
+        r, failure, *_ = fit.answer(Question(of), tails, how)
+        values[f"R{suffix}"] = r.tolist()
+        values[f"failure_probability{suffix}"] = [failure[0], *failure[:0:-1]]
+    for name, value in fit.params.items():
+        values[name] = [value, *(fit.bounds(name, tails, how)[0] if tails else ())]
+    if isinstance(fit, PointEstimate) and fit.method == "kendall":
+        values |= {f"{k}[raw]": [v] for k, v in fit.raw_params.items() if k.startswith("copula_")}
+    return {
+        "converged": fit.converged,
+        "on_bound": isinstance(fit, PointEstimate) and bool(fit.on_bound),
+        "values": {name: [float(x) for x in numbers] for name, numbers in values.items()},
+    }

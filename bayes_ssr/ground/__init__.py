@@ -1,0 +1,1 @@
+"""No statistics: the array namespace, numerics, errors, files and progress."""

@@ -1,0 +1,150 @@
+"""Functions that take arrays and tensors alike."""
+
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+type Value = Any
+"""A number, a NumPy array or a PyTensor tensor."""
+
+_PLAIN = frozenset({np.ndarray, np.float64, float, int, bool, np.bool_})
+
+
+def is_tensor(*values: Value) -> bool:
+    """Whether any of the values is symbolic."""
+    for value in values:
+        if type(value) not in _PLAIN:
+            graph = sys.modules.get("pytensor.graph.basic")
+            if graph is not None and isinstance(value, graph.Variable):
+                return True
+    return False
+
+
+def _pt() -> Any:
+    import pytensor.tensor
+
+    return pytensor.tensor
+
+
+def _either(numeric: Callable[..., Value], symbolic: str) -> Callable[..., Value]:
+    def function(*values: Value, **options: Any) -> Value:
+        if not is_tensor(*values):
+            return numeric(*values, **options)
+        # PyTensor would store a round Python float in single precision.
+        doubles = (np.float64(v) if isinstance(v, float) else v for v in values)
+        return getattr(_pt(), symbolic)(*doubles, **options)
+
+    function.__name__ = symbolic
+    return function
+
+
+def _softplus(x: Value) -> Value:
+    return np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def _log1mexp(x: Value) -> Value:
+    return np.where(x < -0.693, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
+
+
+abs = _either(np.abs, "abs")
+clip = _either(lambda x, low, high: np.minimum(np.maximum(x, low), high), "clip")
+erfc = _either(special.erfc, "erfc")
+erfcx = _either(special.erfcx, "erfcx")
+expm1 = _either(np.expm1, "expm1")
+gammainc = _either(special.gammainc, "gammainc")
+gammaincc = _either(special.gammaincc, "gammaincc")
+gammainccinv = _either(special.gammainccinv, "gammainccinv")
+gammaincinv = _either(special.gammaincinv, "gammaincinv")
+gammaln = _either(special.gammaln, "gammaln")
+log = _either(np.log, "log")
+log1mexp = _either(_log1mexp, "log1mexp")
+log1p = _either(np.log1p, "log1p")
+maximum = _either(np.maximum, "maximum")
+minimum = _either(np.minimum, "minimum")
+ndtri_exp = _either(special.ndtri_exp, "ndtri_exp")
+sigmoid = _either(special.expit, "sigmoid")
+softplus = _either(_softplus, "softplus")
+sort = _either(np.sort, "sort")
+sqrt = _either(np.sqrt, "sqrt")
+tanh = _either(np.tanh, "tanh")
+where = _either(np.where, "switch")
+zeros_like = _either(np.zeros_like, "zeros_like")
+
+
+def exp(x: Value) -> Value:
+    """The exponential. A tensor's stops at e^600, since an overflow turns gradients into NaN."""
+    return _pt().exp(minimum(x, 600.0)) if is_tensor(x) else np.exp(x)
+
+
+unlog = _either(np.exp, "exp")
+"""``exp`` for the log of a probability, which needs no guard."""
+
+
+def logaddexp(a: Value, b: Value) -> Value:
+    """log(e^a + e^b), for a and b that are not both infinite."""
+    larger = a > b
+    return where(larger, a, b) + log1p(unlog(where(larger, b - a, a - b)))
+
+
+def asarray(x: Value) -> Value:
+    """The value in double precision."""
+    return _pt().cast(x, "float64") if is_tensor(x) else np.asarray(x, dtype=float)
+
+
+def concatenate(values: Sequence[Value]) -> Value:
+    """Join along the first axis."""
+    return _pt().concatenate(values) if is_tensor(*values) else np.concatenate(values)
+
+
+def patch(condition: Value, rare: Callable[[], Value], usual: Value) -> Value:
+    """``where(condition, rare(), usual)``, without calling ``rare`` when no element needs it."""
+    if is_tensor(condition) or condition.any():
+        return where(condition, rare(), usual)
+    return usual
+
+
+def constant(x: Value) -> Value:
+    """The same value, with no gradient."""
+    if not is_tensor(x):
+        return x
+    from pytensor.gradient import disconnected_grad
+
+    return disconnected_grad(x)
+
+
+def nonzero(mask: Value) -> Value:
+    """The positions at which a vector is true."""
+    return mask.nonzero()[0]
+
+
+def add_at(total: Value, positions: Value, values: Value) -> Value:
+    """A copy of ``total`` with ``values`` added at distinct positions of its last axis."""
+    if is_tensor(total, positions, values):
+        return _pt().as_tensor(total)[..., positions].inc(values)
+    result = np.array(total)
+    result[..., positions] += values
+    return result
+
+
+def take(x: Value, positions: Value) -> Value:
+    """Elements of the last axis. A value that is the same for all of them passes through."""
+    if is_tensor(x):
+        return x if x.ndim == 0 or x.type.shape[-1] == 1 else x[..., positions]
+    if np.ndim(x) == 0 or (x.shape[-1] == 1 and (is_tensor(positions) or len(positions) != 0)):
+        return x
+    return (_pt().as_tensor(x) if is_tensor(positions) else x)[..., positions]
+
+
+def ndim(*values: Value) -> int:
+    """The number of axes that the values have when broadcast together."""
+    return max((getattr(value, "ndim", 0) for value in values), default=0)
+
+
+__all__ = [
+    "Value", "abs", "clip", "constant", "erfc", "erfcx", "exp", "expm1", "gammainc", "gammaincc",
+    "gammaln", "log", "log1mexp", "log1p", "logaddexp", "maximum", "minimum", "ndtri_exp",
+    "sigmoid", "softplus", "sqrt", "tanh", "where",
+]  # fmt: skip

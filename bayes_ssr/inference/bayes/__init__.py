@@ -1,0 +1,1 @@
+"""Bayesian inference. Only ``variable``, ``graph`` and ``sampling`` import PyMC."""

@@ -1,0 +1,35 @@
+"""What the sampler is told, and what it returns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.ground.arguments import proportion, whole_number
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    target_accept: float = 0.8
+    cores: int | None = None
+
+    def __post_init__(self) -> None:
+        checked = {
+            "draws": whole_number("draws", self.draws, minimum=4),
+            "tune": whole_number("tune", self.tune),
+            "chains": whole_number("chains", self.chains),
+            "target_accept": proportion("target_accept", self.target_accept),
+            "cores": None if self.cores is None else whole_number("cores", self.cores),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+class Draws(NamedTuple):
+    """Arrays of shape (chain, draw)."""
+
+    values: dict[str, np.ndarray]
+    statistics: dict[str, np.ndarray]

@@ -1,0 +1,103 @@
+"""The joint likelihood as a PyMC distribution."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import _support_point
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _logprob
+from pytensor.tensor.random.op import RandomVariable
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.family import all_conditions
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.likelihood import Pattern, log_likelihood
+
+COMPLETE = Pattern(censored=False, missing=False)
+
+# Predictive draws are made by NumPy, a whole sample at a time, so object mode costs nothing.
+warnings.filterwarnings("ignore", "Numba will use object mode to run StressStrengthRV")
+
+
+class StressStrengthRV(RandomVariable):
+    """Its inputs are the status codes and then the joint's parameters, in the order of its leaves.
+
+    The families are properties of the operation, not a class of their own, so that it pickles.
+    """
+
+    __props__ = (*RandomVariable.__props__, "families", "pattern")
+    _print_name = ("StressStrength", "\\operatorname{StressStrength}")
+
+    def __init__(self, families: Parts, pattern: Pattern, **props: Any) -> None:
+        self.families, self.pattern = families, pattern
+        signature = "(2)" + ",()" * len(families.leaves) + "->(2)"
+        defaults = {"name": "stress_strength", "signature": signature, "dtype": "float64"}
+        super().__init__(**defaults | props)
+
+    def joint(self, leaves: Sequence[Value]) -> Parts:
+        remaining = iter(leaves)
+        return self.families.map(lambda _: next(remaining))
+
+    def rng_fn(self, rng: np.random.Generator, status: np.ndarray, *rest: Any) -> np.ndarray:
+        *leaves, size = rest
+        joint = self.joint(leaves)
+        shape = np.broadcast_shapes(status.shape[:-1], joint.shape) if size is None else size
+        return joint.draw(rng, tuple(shape))
+
+
+class Pairs(pm.Distribution):
+    """Rows under a joint distribution. ``status`` matters unless the pattern is complete."""
+
+    @classmethod
+    def dist(
+        cls,
+        joint: Parts,
+        *,
+        size: Any = None,
+        shape: Any = None,
+        status: Value = None,
+        pattern: Pattern = COMPLETE,
+    ) -> Value:
+        status = np.zeros(2, dtype=np.int8) if pattern == COMPLETE else status
+        if shape is not None:
+            size = tuple(shape)[:-1]
+        operation = StressStrengthRV(joint.map(lambda _: 0.0), pattern)
+        leaves = [pt.as_tensor(xp.asarray(leaf)) for leaf in joint.leaves]
+        rng = pt.random.shared_rng(seed=None)
+        return operation(status, *leaves, size=size, rng=rng, return_next_rng=True)[1]
+
+
+@_logprob.register(StressStrengthRV)
+def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> Any:
+    (value,), (_rng, _size, status, *leaves) = values, inputs
+    joint = op.joint(leaves)
+    value = xp.asarray(value)
+    logp = log_likelihood(joint, Rows(value, status), op.pattern)
+    for i, margin in enumerate((joint.strength, joint.stress)):
+        lower, upper = margin.support_ends()
+        logp = pt.switch((value[..., i] <= lower) | (value[..., i] >= upper), -np.inf, logp)
+    conditions = [c for family in joint.families for c in all_conditions(family)]
+    if not conditions:
+        return logp
+    message = ", ".join(rule for _, rule, _ in conditions)
+    return check_parameters(logp, *(holds for holds, _, _ in conditions), msg=message)
+
+
+@_support_point.register(StressStrengthRV)
+def _medians(op: StressStrengthRV, rv: Any, *inputs: Any) -> Any:
+    joint, half = op.joint(inputs[3:]), Tails.from_score(np.float64(0))
+    medians = pt.broadcast_arrays(joint.strength.quantile(half), joint.stress.quantile(half))
+    return pt.zeros_like(rv) + pt.stack(medians, axis=-1)
+
+
+@_default_transform.register(StressStrengthRV)
+def _no_transform(op: StressStrengthRV, rv: Any) -> None:
+    return None

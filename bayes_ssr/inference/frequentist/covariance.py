@@ -1,0 +1,89 @@
+"""Covariances on the optimiser's axes: observed information, and sandwiches."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.ground.numerics.optimisation import inverse_curvature, slopes
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.inference.frequentist.estimators import landscape_of, margin_landscapes
+from bayes_ssr.inference.frequentist.landscape import Landscape
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.ranks import thinned
+
+
+def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.ndarray:
+    whole = landscape_of(problem, method, problem.rows)
+    t = whole.position(working)
+    if not len(t):
+        return np.zeros((0, 0))
+    hessian, steps = _curvature(whole, t)
+    if method == "mle":
+        return inverse_curvature(hessian)
+    if method == "sp":
+        influence = inverse_curvature(hessian) @ rank_scores(whole, t, steps)
+        return np.asarray(influence @ influence.T)
+    # Each row's influence on every estimate. Their products hold the cross terms too.
+    names = list(whole.axes)
+    influence = np.zeros((len(t), len(problem.rows.values)))
+    for margin in margin_landscapes(problem, problem.rows):
+        if margin.axes:
+            at = margin.position(working)
+            own, own_steps = _curvature(margin, at)
+            which = [names.index(name) for name in margin.axes]
+            influence[which] = inverse_curvature(own) @ margin.scores(at, own_steps)
+    if problem.model.copula.free:
+        if method == "ifm":
+            pull = whole.scores(t, steps)[-1] + hessian[-1, :-1] @ influence[:-1]
+            influence[-1] = inverse_curvature(hessian[-1:, -1:])[0] * pull
+        else:
+            slope = slopes(lambda p: whole.members(p)[2].kendall_tau(), t, whole.box, steps)[-1]
+            influence[-1, problem.rows.paired] = _tau_influence(problem.rows.pairs) / slope
+    influence -= influence.mean(axis=1, keepdims=True)
+    return np.asarray(influence @ influence.T)
+
+
+def _curvature(landscape: Landscape, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Hessian, mended where a margin's parameter is on a bound.
+
+    The likelihood need not be concave there. Such a parameter is taken apart from the rest, with
+    its scores' variance as its information if that is larger.
+    """
+    hessian, steps = landscape.curvature(t)
+    for i, axis in enumerate(landscape.axes.values()):
+        if not axis.coordinate.is_copula and min(t[i] - axis.lower, axis.upper - t[i]) < 1e-5:
+            own = min(hessian[i, i], -(landscape.scores(t, steps)[i] ** 2).sum())
+            hessian[i, :] = hessian[:, i] = 0
+            hessian[i, i] = own
+    return hessian, steps
+
+
+def _tau_influence(pairs: Rows) -> np.ndarray:
+    n = len(pairs.values)
+    reference = pairs.values[thinned(n, 2000)]
+    agreement = np.concatenate(
+        [
+            np.sign(part[:, None] - reference).prod(axis=-1).sum(axis=1)
+            for part in np.array_split(pairs.values, -(-n // 500))
+        ]
+    ) / (len(reference) - 1)
+    return np.asarray(2 * (agreement - agreement.mean()) / n)
+
+
+def rank_scores(ranks: Landscape, t: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Scores, with the terms for estimated margins of Genest, Ghoudi and Rivest (1995)."""
+    values, status = ranks.rows
+    n = len(values)
+    total = ranks.scores(t, steps)[0]
+    for i in range(2):
+        shift = np.zeros_like(values)
+        shift[:, i] = 1e-2 * np.minimum(values[:, i], 1 - values[:, i])
+        ahead, behind = (
+            replace(ranks, rows=Rows(moved, status)).scores(t, steps)[0]
+            for moved in (values + shift, values - shift)
+        )
+        order = np.argsort(values[:, i])
+        from_top = ((ahead - behind) / (2 * shift[:, i]))[order][::-1].cumsum()[::-1]
+        total = total + from_top[np.searchsorted(values[order, i], values[:, i])] / n
+    return np.asarray(total - total.mean())[None]

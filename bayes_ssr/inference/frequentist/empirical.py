@@ -1,0 +1,29 @@
+"""R with no model for the margins."""
+
+import numpy as np
+from scipy import special
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.ordered import GOS, probability_below
+
+
+def empirical_failure(rows: Rows, copula: Copula, of: GOS) -> float:
+    """The failure probability with both empirical margins under a copula. A tie is a failure."""
+    strengths = np.sort(rows.column("strength")[0])
+    stresses, counts = np.unique(rows.column("stress")[0], return_counts=True)
+    edges = np.append(0, counts.cumsum()) / counts.sum()
+    v = np.searchsorted(strengths, stresses, side="right") / len(strengths)
+    fails = (copula.cdf(edges[1:], v) - copula.cdf(edges[:-1], v)) / np.diff(edges)
+    weights = np.diff(probability_below(of, Tails.from_probability(edges)))
+    return float(np.clip(weights @ np.where(v == 1, 1, np.clip(fails, 0, 1)), 0, 1))
+
+
+def binomial_bound(successes: int, trials: int, probability: float) -> float:
+    """Clopper and Pearson's bound on a proportion: the lower one for a probability below 1/2."""
+    if probability < 0.5:
+        a, b = successes, trials - successes + 1
+    else:
+        a, b = successes + 1, trials - successes
+    return float(special.betaincinv(a, b, probability)) if a and b else float(b == 0)

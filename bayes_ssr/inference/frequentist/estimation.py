@@ -1,0 +1,115 @@
+"""A point estimate, and its intervals for any function of the parameters."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_ssr.data.rows import MISSING, Rows
+from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.numerics.optimisation import slopes
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.inference.frequentist.covariance import covariance
+from bayes_ssr.inference.frequentist.estimators import Solution, landscape_of, solve
+from bayes_ssr.inference.frequentist.profile import profile_bound
+from bayes_ssr.problem.problem import Problem
+
+type Target = Callable[[np.ndarray], np.ndarray]
+
+INTERVALS = ("profile", "wald", "bootstrap")
+
+
+def check_interval(method: str, interval: str | None) -> None:
+    if interval is not None and interval not in INTERVALS:
+        raise unknown_name("interval", interval, INTERVALS)
+    if method == "sp" and interval == "profile":
+        raise InputError(
+            "method='sp' has no full likelihood to profile. Use 'wald' or 'bootstrap'."
+        )
+
+
+class Estimation:
+    def __init__(
+        self, problem: Problem, method: str, solution: Solution, seed: int, resamples: int
+    ) -> None:
+        self.problem, self.method, self.solution = problem, method, solution
+        self.seed, self.resamples = seed, resamples
+        self.landscape = landscape_of(problem, method, problem.rows)
+        self.point = self.landscape.position(solution.working)
+
+    def ends_reached(self, *, walls: bool) -> list[str]:
+        """The coordinates on an end of their domain or, if not ``walls``, of the search."""
+        return [
+            name
+            for t, (name, axis) in zip(self.point, self.landscape.axes.items(), strict=True)
+            if (t < axis.lower + 1e-5 and axis.walls[0] == walls)
+            or (t > axis.upper - 1e-5 and axis.walls[1] == walls)
+        ]
+
+    @property
+    def default_interval(self) -> str:
+        """A normal approximation needs an interior estimate. The profile likelihood does not."""
+        on_end = self.ends_reached(walls=True) or self.ends_reached(walls=False)
+        return "profile" if self.method == "mle" or (on_end and self.method != "sp") else "wald"
+
+    @cached_property
+    @quiet
+    def covariance(self) -> np.ndarray:
+        return covariance(self.problem, self.method, self.solution.working)
+
+    @cached_property
+    def _steps(self) -> np.ndarray:
+        return 5 * self.landscape.curvature(self.point)[1]
+
+    @cached_property
+    def _summit(self) -> np.ndarray:
+        if self.method == "mle":
+            return self.point
+        best = solve(self.problem, "mle", self.problem.rows, self.solution.working)
+        return self.landscape.position(best.working)
+
+    def resampled(self, index: int) -> Rows:
+        """Rows drawn with replacement, keeping the number of pairs and of lone values."""
+        rows, rng = self.problem.rows, np.random.default_rng([self.seed, index])
+        kinds = (rows.status == MISSING) @ [1, 2]
+        groups = (np.flatnonzero(kinds == kind) for kind in np.unique(kinds))
+        return rows.take(np.concatenate([rng.choice(group, len(group)) for group in groups]))
+
+    @quiet
+    def refitted(self, count: int) -> np.ndarray:
+        """The estimate from each of the first ``count`` resamples."""
+        start = self.solution.working
+        solutions = (
+            solve(self.problem, self.method, self.resampled(i), start) for i in range(count)
+        )
+        return np.array([self.landscape.position(solution.working) for solution in solutions])
+
+    @cached_property
+    def replicates(self) -> np.ndarray:
+        return self.refitted(self.resamples)
+
+    @quiet
+    def standard_error(self, target: Target) -> float:
+        gradient = slopes(target, self.point, self.landscape.box, self._steps)
+        return float(np.nan_to_num(np.sqrt(gradient @ self.covariance @ gradient), nan=np.inf))
+
+    @quiet
+    def bounds(self, target: Target, probabilities: Sequence[float], interval: str) -> np.ndarray:
+        """Confidence bounds, one for each probability, such as 0.025 and 0.975."""
+        value, z = target(self.point[None])[0], ndtri(probabilities)
+        if interval == "wald":
+            return np.asarray(value + z * self.standard_error(target))
+        if interval == "bootstrap":
+            found = np.nanquantile(
+                target(self.replicates), probabilities, method="closest_observation"
+            )
+        else:
+            found = np.array([profile_bound(self.landscape, self._summit, target, k) for k in z])
+        return holding(value, found, probabilities)
+
+
+def holding(value: float, bounds: np.ndarray, probabilities: Sequence[float]) -> np.ndarray:
+    """Bounds widened, if need be, to hold the estimate."""
+    below = np.array(probabilities) < 0.5
+    return np.where(below, np.minimum(bounds, value), np.maximum(bounds, value))

@@ -1,0 +1,119 @@
+"""The four estimators. Each takes rows and a start, so that the bootstrap can call it again."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.optimisation import Optimum
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.inference.frequentist.landscape import Landscape, higher
+from bayes_ssr.probability.copulas.base import parameter_for_tau
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.coordinates import margin_coordinates, merged
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.ranks import kendall_tau, pseudo_observations
+
+METHODS = {
+    "mle": "maximum likelihood",
+    "ifm": "inference functions for margins",
+    "sp": "semi-parametric",
+    "kendall": "margins by likelihood, Kendall's tau inverted",
+}
+_MANY_ROWS = 300
+"""Beyond this, each margin alone shows which of its hills is the highest, at far less cost."""
+
+
+class Solution(NamedTuple):
+    working: dict[str, Value]
+    converged: bool
+
+
+def require_usable(problem: Problem, method: str) -> None:
+    if method in ("sp", "kendall") and problem.pattern.censored:
+        raise InputError(
+            f"method={method!r} works on ranks, which censored values do not have. Use 'bayes', "
+            "'mle' or 'ifm'."
+        )
+
+
+def landscape_of(problem: Problem, method: str, rows: Rows) -> Landscape:
+    """The likelihood over all that the method estimates."""
+    components = problem.model.components
+    if method != "sp":
+        return Landscape(components, problem.coordinates, rows, {})
+    return Landscape(components[2:], problem.coordinates, ranked(rows), {}, _at_ranks)
+
+
+def ranked(rows: Rows) -> Rows:
+    values, status = rows.pairs
+    return Rows(np.column_stack([pseudo_observations(x) for x in values.T]), status)
+
+
+def _at_ranks(members: list[Value], rows: Rows) -> Value:
+    v, u = (Tails.from_probability(column) for column in rows.values.T)
+    return members[0].log_density(u, v)
+
+
+def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
+    """One for each margin, or one for both if they share a parameter."""
+    margins = problem.model.margins
+    groups = [margins] if problem.model.shared else [[margin] for margin in margins]
+    return [Landscape(group, problem.coordinates, rows, {}) for group in groups]
+
+
+def fit_margin(component: Component, rows: Rows) -> tuple[Landscape, Optimum]:
+    """One margin by its own likelihood, outside any model."""
+    coordinates = merged(margin_coordinates(component, rows.column(component.role)[0]))
+    landscape = Landscape([component], coordinates, rows, {})
+    return landscape, landscape.summit(landscape.position({}))
+
+
+def solve(
+    problem: Problem, method: str, rows: Rows, start: Mapping[str, Value] | None = None
+) -> Solution:
+    """The estimate. Given a start, the search stays near it."""
+    whole = landscape_of(problem, method, rows)
+    if method == "sp":
+        return _summit(whole, start)
+    if method == "mle":
+        best = _maximum(problem, whole, start)
+        return Solution(whole.working(best.x), best.converged)
+    stages = [_summit(margin, start) for margin in margin_landscapes(problem, rows)]
+    working = {name: value for stage in stages for name, value in stage.working.items()}
+    copula = problem.model.copula
+    if copula.free and method == "ifm":
+        stages.append(_summit(replace(whole, held=working), start))
+        working = stages[-1].working
+    elif copula.free:
+        tau = kendall_tau(*rows.pairs.values.T)
+        working |= dict.fromkeys(map(copula.full, copula.free), _inverted(problem, tau))
+    return Solution(working, all(stage.converged for stage in stages))
+
+
+def _maximum(problem: Problem, whole: Landscape, start: Mapping[str, Value] | None) -> Optimum:
+    @cache
+    def from_margins() -> Optimum:
+        staged = solve(problem, "ifm", whole.rows).working
+        return whole.summit(whole.position(staged), thorough=False)
+
+    has_ridge = start is None and any(a.coordinate.declared.starts for a in whole.axes.values())
+    if has_ridge and len(whole.rows.values) > _MANY_ROWS and from_margins().converged:
+        return from_margins()
+    best = whole.summit(whole.position(start or {}), thorough=start is None)
+    return higher(best, from_margins()) if has_ridge or not best.converged else best
+
+
+def _inverted(problem: Problem, tau: float) -> Value:
+    copula = problem.model.copula
+    return np.float64(parameter_for_tau(copula.family, tau, copula.settings))
+
+
+def _summit(landscape: Landscape, start: Mapping[str, Value] | None) -> Solution:
+    best = landscape.summit(landscape.position(start or {}), thorough=start is None)
+    return Solution(landscape.working(best.x), best.converged)

@@ -1,0 +1,169 @@
+"""A log-likelihood as a function of a point on the optimiser's axes, and its highest point."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayes_ssr.data.rows import ROLES, Rows
+from bayes_ssr.ground.numerics.optimisation import (
+    STEP,
+    Box,
+    Optimum,
+    expand,
+    maximise,
+    slopes,
+    steps_for,
+)
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.inference.frequentist.axes import Axis, axis_of
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.coordinates import Coordinate
+from bayes_ssr.problem.likelihood import Pattern, log_likelihood, margin_log_likelihood, row_total
+from bayes_ssr.problem.ranks import thinned
+
+_SCAN = np.array([0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1])
+_SCOUTED_ROWS = 4000
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """The likelihood of three components together, or of one or two margins by themselves.
+
+    Coordinates in ``held`` stay where they are. The others are the axes.
+    """
+
+    components: Sequence[Component]
+    coordinates: Mapping[str, Coordinate]
+    rows: Rows
+    held: Mapping[str, Value]
+    row_likelihood: Callable[[list[Value], Rows], Value] | None = None
+
+    def __getstate__(self) -> dict[str, Value]:
+        # The cached axes hold lambdas, which cannot be pickled.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @cached_property
+    def axes(self) -> dict[str, Axis]:
+        used = {c.full(name) for c in self.components for name in c.working} - self.held.keys()
+        return {name: axis_of(c) for name, c in self.coordinates.items() if name in used}
+
+    @cached_property
+    def box(self) -> Box:
+        ends = np.array([(axis.lower, axis.upper) for axis in self.axes.values()], dtype=float)
+        return Box(*ends.reshape(-1, 2).T)
+
+    @cached_property
+    def pattern(self) -> Pattern:
+        return Pattern.of(self.rows.status)
+
+    def position(self, working: Mapping[str, Value]) -> np.ndarray:
+        """Where these values lie. Coordinates that are not among them are at their guess."""
+        values = (working.get(name, self.coordinates[name].guess) for name in self.axes)
+        return self.box.clip(
+            np.array([a.position(v) for a, v in zip(self.axes.values(), values, strict=True)])
+        )
+
+    def working(self, t: np.ndarray) -> dict[str, Value]:
+        """The coordinates at a point, or at points whose axes run along the last dimension."""
+        return {
+            **self.held,
+            **{n: a.value(t[..., i]) for i, (n, a) in enumerate(self.axes.items())},
+        }
+
+    def params(self, t: np.ndarray) -> dict[str, Value]:
+        working = self.working(t)
+        return {name: v for c in self.components for name, v in c.restore(working).items()}
+
+    def members(self, t: np.ndarray) -> list[Value]:
+        params = self.params(t)
+        return [c.build(params) for c in self.components]
+
+    def _of_rows(self, members: list[Value], rows: Rows) -> Value:
+        if self.row_likelihood is not None:
+            return self.row_likelihood(members, rows)
+        if len(members) == 3:
+            return log_likelihood(Parts(*members), rows, self.pattern)
+        columns = (ROLES.index(c.role) for c in self.components)
+        return sum(
+            margin_log_likelihood(margin, rows.values[:, i], rows.status[:, i], self.pattern)
+            for margin, i in zip(members, columns, strict=True)
+        )
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        members = self.members(points[:, None])
+        total = row_total(lambda rows: self._of_rows(members, rows), self.rows)
+        return total if np.ndim(total) else np.full(len(points), total)
+
+    def curvature(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Hessian, and the difference steps that suit this point."""
+        steps = np.full(len(t), STEP)
+        for _ in range(2):
+            hessian = np.nan_to_num(expand(self, t, self.box, steps).hessian, posinf=0, neginf=0)
+            steps = steps_for(hessian, len(self.rows.values))
+        return hessian, steps
+
+    def scores(self, t: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The gradient of each row's log-likelihood, of shape (axes, rows)."""
+
+        def of_part(rows: Rows) -> np.ndarray:
+            return slopes(
+                lambda p: self._of_rows(self.members(p[:, None]), rows), t, self.box, steps
+            )
+
+        return np.nan_to_num(np.hstack([of_part(part) for part in self.rows.chunks()]))
+
+    def climb(self, start: np.ndarray) -> Optimum:
+        if not self.axes:
+            return Optimum(start, float(self(start[None])[0]), True)
+        return maximise(self, start, self.box, len(self.rows.values))
+
+    def summit(self, start: np.ndarray, *, thorough: bool = True) -> Optimum:
+        """The highest of the maxima above the start, the declared starts and any other hill."""
+        if (n := len(self.rows.values)) > _SCOUTED_ROWS:
+            sample = replace(self, rows=self.rows.take(thinned(n, _SCOUTED_ROWS)))
+            start = sample.summit(start, thorough=thorough).x
+            best = self.climb(start)
+        else:
+            best = self.climb(start)
+            for i, value in self._declared_starts() if thorough else ():
+                best = higher(best, self.climb(self._restart(start, best.x, i, value)))
+        for other in self._other_hills(best.x):
+            best = higher(best, self.climb(other))
+        return best
+
+    def _declared_starts(self) -> list[tuple[int, float]]:
+        return [
+            (i, axis.position(value))
+            for i, axis in enumerate(self.axes.values())
+            for value in axis.coordinate.declared.starts
+        ]
+
+    def _restart(self, start: np.ndarray, best: np.ndarray, i: int, value: float) -> np.ndarray:
+        """The best point so far, with axis i moved and the rest of its margin back at the start."""
+        roles = [name.partition("_")[0] for name in self.axes]
+        point = np.where([role == roles[i] for role in roles], start, best)
+        point[i] = value
+        return point
+
+    def _other_hills(self, t: np.ndarray) -> list[np.ndarray]:
+        """Peaks along each bounded margin parameter. Lindley's weight is always level at 0."""
+        axes = list(self.axes.values())
+        scanned = [i for i, a in enumerate(axes) if all(a.walls) and not a.coordinate.is_copula]
+        if not scanned:
+            return []
+        points = np.tile(t, (len(scanned), len(_SCAN), 1))
+        for line, i in zip(points, scanned, strict=True):
+            line[:, i] = _SCAN
+        heights = self(points.reshape(-1, len(t))).reshape(len(scanned), -1)
+        padded = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
+        peak = (heights >= padded[:, :-2]) & (heights >= padded[:, 2:])
+        near = heights > heights.max(axis=1, keepdims=True) - 2
+        return list(points[peak & near & (np.abs(_SCAN - t[scanned, None]) > 0.11)])
+
+
+def higher(old: Optimum, new: Optimum) -> Optimum:
+    margin = 1e-7 if old.converged else -1e-7
+    return new if new.value > old.value + margin else old

@@ -1,0 +1,44 @@
+"""Plots. Each returns a Matplotlib figure, which a notebook displays and nothing else shows."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from bayes_ssr.front.answers import posterior_in, result_in
+from bayes_ssr.front.model import BayesianFit, Fit
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.views.plots import fitted, outcomes
+from bayes_ssr.views.plots.tables import forest
+
+__all__ = ["densities", "dependence", "forest", "loads", "margins", "pairs", "reliability"]
+
+
+def densities(fit: Fit) -> Figure:
+    """The two fitted densities with 95% bands, their overlap, and the data."""
+    return fitted.densities(result_in(fit))
+
+
+def pairs(fit: Fit) -> Figure:
+    """The pairs over the fitted joint density, with the failure line and censored points marked."""
+    return fitted.pairs(result_in(fit))
+
+
+def margins(fit: Fit) -> Figure:
+    """Distribution, P-P and Q-Q plots of each margin, by Kaplan-Meier under censoring."""
+    return fitted.margins(result_in(fit))
+
+
+def reliability(fit: BayesianFit, *, of: GOS | None = None, target: float | None = None) -> Figure:
+    """The posterior of R, or of the failure probability if that is small."""
+    return outcomes.reliability(posterior_in(fit, "A plot of the posterior"), of, target)
+
+
+def dependence(fit: Fit, *, copula: str | type[Copula] = "gaussian") -> Figure:
+    """R against an assumed Kendall's tau, with the margins as fitted."""
+    return outcomes.dependence(result_in(fit), copula)
+
+
+def loads(fit: Fit, counts: Sequence[int] = outcomes.COUNTS) -> Figure:
+    """R for the unit that meets the largest of n loads, against n."""
+    return outcomes.loads(result_in(fit), counts)

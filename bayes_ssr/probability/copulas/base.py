@@ -1,0 +1,189 @@
+"""What every copula offers. Throughout, u belongs to the stress and v to the strength."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.arguments import Seed, generator, whole_number
+from bayes_ssr.ground.numerics.quadrature import unit_rule
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.family import Family, broadcast_shape, leaves_of, mapped, unchecked
+from bayes_ssr.probability.margins.base import probability_tails
+
+
+class Copula(Family, listed=False):
+    """The dependence between u = G(stress) and v = F(strength).
+
+    A family declares at most one parameter, and defines ``log_density``, ``conditional``,
+    ``log_quadrant`` and ``kendall_tau``. It overrides ``transposed`` unless C(u, v) = C(v, u).
+    """
+
+    family_kind = "copula"
+    has_bounded_density = True
+    has_costly_quadrant = False
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        """log c(u, v)."""
+        raise NotImplementedError
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        """P(V <= v | U = u), which is the derivative of C in u."""
+        raise NotImplementedError
+
+    def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
+        """The log probability that each of U and V lies on the stated side of its value."""
+        raise NotImplementedError
+
+    def kendall_tau(self) -> Value:
+        """Kendall's rank correlation."""
+        raise NotImplementedError
+
+    def transposed(self) -> "Copula":
+        """The copula with the roles of stress and strength exchanged."""
+        return self
+
+    @quiet
+    def spearman_rho(self) -> Value:
+        """Spearman's rank correlation."""
+        # Each half of the square is taken apart, since C may bend sharply along the diagonal.
+        ndim = xp.ndim(*leaves_of(self))
+        outer, outer_weights = unit_rule(64, ndim + 1)
+        inner, inner_weights = unit_rule(64, ndim)
+        both = self.cdf(outer, outer * inner) + self.cdf(outer * inner, outer)
+        return 12 * (both * outer * outer_weights * inner_weights).sum(axis=(0, 1)) - 3
+
+    @quiet
+    def cdf(self, u: Value, v: Value) -> Value:
+        """C(u, v)."""
+        return xp.exp(self.log_quadrant(*_pair(u, v), np.False_, np.False_))
+
+    @quiet
+    def logpdf(self, u: Value, v: Value) -> Value:
+        """The log density."""
+        return self.log_density(*_pair(u, v))
+
+    @quiet
+    def pdf(self, u: Value, v: Value) -> Value:
+        """The density."""
+        return xp.exp(self.logpdf(u, v))
+
+    @quiet
+    def sample(self, n: int, seed: Seed = None) -> tuple[np.ndarray, np.ndarray]:
+        """``n`` random pairs, as the arrays u and v."""
+        shape = (whole_number("n", n), *broadcast_shape("the copula", leaves_of(self)))
+        u, v = draw_levels(self, generator(seed), shape)
+        return u.lower, v.lower
+
+    def conditional_quantile(self, u: Tails, level: Tails) -> Tails:
+        # The v at which ``conditional`` reaches the level, by Newton's method on its logit.
+        t = level.logit
+        low, high = np.full_like(t, -48.0), np.full_like(t, 48.0)
+        for attempt in range(60):
+            v = Tails.from_logit(t)
+            h = self.conditional(u, v)
+            gap = h.logit - level.logit
+            if (done := (np.abs(gap) < 1e-11) | (high - low < 1e-11)).all():
+                break
+            low, high = np.where(gap < 0, t, low), np.where(gap < 0, high, t)
+            log_slope = self.log_density(u, v) + v.log_lower + v.log_upper
+            newton = t - gap * np.exp(h.log_lower + h.log_upper - log_slope)
+            # Bisection takes over where a step leaves the bracket, or the steps go in circles.
+            trusted = (low < newton) & (newton < high) & (attempt < 12)
+            t = np.where(done, t, np.where(trusted, newton, (low + high) / 2))
+        return Tails.from_logit(t)
+
+    def for_interior(self) -> "Copula":
+        # An equivalent that may be quicker, for a parameter strictly inside its range.
+        return self
+
+    def power_terms(self) -> list[tuple[Value, float, float]] | None:
+        # The terms (c, a, b) of C as a short sum of c u^a v^b, if it is one.
+        return None
+
+    @classmethod
+    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+        # The parameter with this tau. It leaves the domain if tau does and a formula allows.
+        low, high = tau_range(cls, settings)
+        tau = min(max(tau, low), high)
+        return float(
+            optimize.brentq(
+                lambda value: member_at(cls, np.float64(value), settings).kendall_tau() - tau,
+                *parameter_range(cls, settings),
+            )
+        )
+
+
+def draw_levels(
+    copula: Copula, rng: np.random.Generator, shape: tuple[int, ...]
+) -> tuple[Tails, Tails]:
+    u, level = (Tails.from_score(rng.standard_normal(shape)) for _ in range(2))
+    return u, copula.conditional_quantile(u, level)
+
+
+def member_at(family: type[Copula], value: Value, settings: Mapping[str, Any]) -> Copula:
+    return unchecked(family, {**settings, **dict.fromkeys(family.parameters, value)})
+
+
+def parameter_range(family: type[Copula], settings: Mapping[str, Any]) -> tuple[float, float]:
+    """The parameter's range, cut short of the ends at which there is no density."""
+    (name,) = family.parameters
+    domain = family.domain_of(name, settings)
+    inset = 0.0 if domain.closed else 1e-7
+    return max(domain.lower + inset, -2000.0), min(domain.upper - inset, 2000.0)
+
+
+def tau_range(family: type[Copula], settings: Mapping[str, Any]) -> tuple[float, float]:
+    ends = parameter_range(family, settings) if family.parameters else (0.0, 0.0)
+    low, high = (float(member_at(family, np.float64(x), settings).kendall_tau()) for x in ends)
+    return low, high
+
+
+def parameter_for_tau(family: type[Copula], tau: float, settings: Mapping[str, Any]) -> float:
+    """The parameter whose tau is nearest to this one."""
+    return float(np.clip(family.invert_tau(tau, settings), *parameter_range(family, settings)))
+
+
+def _pair(u: Value, v: Value) -> tuple[Tails, Tails]:
+    return probability_tails("u", u).floored(), probability_tails("v", v).floored()
+
+
+class Reflecting(Copula, listed=False):
+    """A family in which turning one axis round is the same as negating the parameter."""
+
+    def log_lower_quadrant(self, u: Tails, v: Tails) -> Value:
+        raise NotImplementedError
+
+    def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
+        reflected = mapped(self, lambda value: xp.where(above_u ^ above_v, -value, value))
+        return reflected.log_lower_quadrant(u.flipped_where(above_u), v.flipped_where(above_v))
+
+
+class Independence(Reflecting):
+    """C = uv."""
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        return xp.zeros_like(u.log_upper + v.log_upper)
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        zero = self.log_density(u, v)
+        return Tails(v.log_lower + zero, v.log_upper + zero)
+
+    def log_lower_quadrant(self, u: Tails, v: Tails) -> Value:
+        return u.log_lower + v.log_lower
+
+    def conditional_quantile(self, u: Tails, level: Tails) -> Tails:
+        return level
+
+    def kendall_tau(self) -> Value:
+        return 0.0
+
+    def spearman_rho(self) -> Value:
+        return 0.0
+
+    def power_terms(self) -> list[tuple[Value, float, float]]:
+        return [(1.0, 1.0, 1.0)]

@@ -1,0 +1,143 @@
+"""Clayton's and Gumbel's copulas, which tie the lower and the upper tails together.
+
+Both are written in x = -log u and y = -log v, held as logs so that u and v may be very near 1.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.special import (
+    log_expm1,
+    log_exprel,
+    log_mix,
+    log_one_minus_exp,
+    log_softplus,
+)
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas.base import Copula
+from bayes_ssr.probability.declaration import POSITIVE, Domain, parameter
+
+
+def _log_depth(p: Tails) -> Value:
+    """log(-log p)."""
+    return p.flipped().log_hazard
+
+
+class _PositivelyDependent(Copula, listed=False):
+    """An exchangeable copula with C >= uv, whose quadrants are all sums of positive terms."""
+
+    has_bounded_density = False
+
+    def _log_deficit(self, u: Tails, v: Tails) -> Value:
+        """log(log(u/C))."""
+        raise NotImplementedError
+
+    def _excess(self, u: Tails, v: Tails) -> tuple[Value, Value]:
+        """log(C/uv), as a weight that may be 0 and the log of a factor."""
+        raise NotImplementedError
+
+    def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
+        given_u = Tails.from_log_hazard(self._log_deficit(u, v))
+        given_v = Tails.from_log_hazard(self._log_deficit(v, u))
+        # 1 - u - v + C = (1 - u)(1 - v) + (C - uv).
+        weight, log_factor = self._excess(u, v)
+        log_c = u.log_lower + given_u.log_upper
+        log_gain = log_c + log_factor + log_exprel(-weight * xp.exp(log_factor))
+        both_above = log_mix((1.0, u.log_upper + v.log_upper), (weight, log_gain))
+        return xp.where(
+            above_u,
+            xp.where(above_v, both_above, v.log_lower + given_v.log_lower),
+            xp.where(above_v, u.log_lower + given_u.log_lower, log_c),
+        )
+
+
+class Clayton(_PositivelyDependent):
+    """C = (u^-theta + v^-theta - 1)^(-1/theta), with theta > 0. Small values go together."""
+
+    # Kendall's tau is close to uniform under this prior.
+    theta: Value = parameter(POSITIVE, prior={"dist": "HalfCauchy", "beta": 2.0})
+
+    def _log_odds(self, u: Tails, v: Tails) -> Value:
+        """log((v^-theta - 1) u^theta)."""
+        return log_expm1(xp.log(self.theta) + _log_depth(v)) + self.theta * u.log_lower
+
+    def _log_deficit(self, u: Tails, v: Tails) -> Value:
+        return log_softplus(self._log_odds(u, v)) - xp.log(self.theta)
+
+    def _excess(self, u: Tails, v: Tails) -> tuple[Value, Value]:
+        # C/uv = (1 - (1 - u^theta)(1 - v^theta))^(-1/theta).
+        a, b = u.power(self.theta), v.power(self.theta)
+        log_rest = xp.logaddexp(a.log_lower, a.log_upper + b.log_lower)
+        log_odds = a.log_upper + b.log_upper - log_rest
+        return 1.0, log_softplus(log_odds) - xp.log(self.theta)
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        theta = self.theta
+        powers = theta * u.log_lower - (theta + 1) * v.log_lower
+        return xp.log1p(theta) + powers - (2 + 1 / theta) * xp.softplus(self._log_odds(u, v))
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        return Tails.from_log_hazard(xp.log1p(self.theta) + self._log_deficit(u, v)).flipped()
+
+    def kendall_tau(self) -> Value:
+        return self.theta / (self.theta + 2)
+
+    @classmethod
+    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+        return 2 * tau / max(1 - tau, 1e-12)
+
+
+class Gumbel(_PositivelyDependent):
+    """C = exp(-(x^theta + y^theta)^(1/theta)), with theta >= 1. Large values go together."""
+
+    # Kendall's tau is uniform under this prior.
+    theta: Value = parameter(
+        Domain(1.0, closed=True), prior={"dist": "Pareto", "alpha": 1.0, "m": 1.0}
+    )
+
+    def _log_growth(self, u: Tails, v: Tails) -> Value:
+        """log(log(A/x)), where A = -log C."""
+        return log_softplus(self.theta * (_log_depth(v) - _log_depth(u))) - xp.log(self.theta)
+
+    def _log_total(self, u: Tails, v: Tails) -> Value:
+        """log A."""
+        return xp.logaddexp(self.theta * _log_depth(u), self.theta * _log_depth(v)) / self.theta
+
+    def _log_deficit(self, u: Tails, v: Tails) -> Value:
+        return self._log_total(u, v) + log_one_minus_exp(self._log_growth(u, v))
+
+    def _excess(self, u: Tails, v: Tails) -> tuple[Value, Value]:
+        # x + y - A, through the shares that x and y have of their sum.
+        log_x, log_y = _log_depth(u), _log_depth(v)
+        first = log_x < log_y
+        log_ratio = xp.where(first, log_x - log_y, log_y - log_x)
+        share = Tails.from_logit(xp.maximum(log_ratio, -200.0))
+        bend = self.theta - 1
+        shortfall = share.lower * xp.expm1(bend * share.log_lower)
+        shortfall += share.upper * xp.expm1(bend * share.log_upper)
+        log_powers = xp.logaddexp(self.theta * share.log_lower, self.theta * share.log_upper)
+        log_powers = xp.where(shortfall > -0.5, xp.log1p(xp.maximum(shortfall, -0.6)), log_powers)
+        weight = -xp.expm1(log_powers / self.theta) * xp.exp(-share.log_lower)
+        return weight, xp.where(first, log_x, log_y)
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        bend = self.theta - 1
+        log_x, log_y, log_a = _log_depth(u), _log_depth(v), self._log_total(u, v)
+        weight, log_factor = self._excess(u, v)
+        shape = bend * (log_x + log_y - 2 * log_a) + log_mix((1.0, 0.0), (bend, -log_a))
+        return weight * xp.exp(log_factor) + shape
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        log_hazard = log_mix(
+            (1.0, self._log_deficit(u, v)), (self.theta - 1, self._log_growth(u, v))
+        )
+        return Tails.from_log_hazard(log_hazard).flipped()
+
+    def kendall_tau(self) -> Value:
+        return 1 - 1 / self.theta
+
+    @classmethod
+    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+        return 1 / max(1 - tau, 1e-12)

@@ -1,0 +1,102 @@
+"""What a family declares about its parameters. Priors, bounds and checks follow from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from bayes_ssr.ground.xp import Value
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval. A closed end is a value that the parameter may take."""
+
+    lower: float = -np.inf
+    upper: float = np.inf
+    closed: bool = False
+
+    def contains(self, x: Value) -> Value:
+        """Whether each value lies in the interval."""
+        above = x >= self.lower if self.closed and np.isfinite(self.lower) else x > self.lower
+        below = x <= self.upper if self.closed and np.isfinite(self.upper) else x < self.upper
+        return above & below
+
+    def __str__(self) -> str:
+        left = "[" if self.closed and np.isfinite(self.lower) else "("
+        right = "]" if self.closed and np.isfinite(self.upper) else ")"
+        return f"{left}{self.lower:.6g}, {self.upper:.6g}{right}"
+
+
+REAL = Domain()
+POSITIVE = Domain(0.0)
+NON_NEGATIVE = Domain(0.0, closed=True)
+UNIT_INTERVAL = Domain(0.0, 1.0, closed=True)
+
+type Unit = Literal["none", "scale", "rate", "location", "log"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    domain: Domain
+    unit: Unit = "none"
+    prior: Mapping[str, Any] | None = None
+    starts: tuple[float, ...] = ()
+    prior_sd: float = 1.5
+
+
+def parameter(
+    domain: Domain = POSITIVE,
+    *,
+    unit: Unit = "none",
+    prior: Mapping[str, Any] | None = None,
+    starts: tuple[float, ...] = (),
+) -> Any:
+    """Declare a parameter that can be fitted.
+
+    Args:
+        domain: The values that it may take.
+        unit: What happens to it when the data are multiplied by c. A "scale" or "location" is
+            multiplied by c, a "rate" is divided by c, and a "log" has log c added.
+        prior: Its default prior, for a parameter that data pin down poorly. Without one, the
+            default is wide and centred on the family's guess.
+        starts: Further values from which to seek the maximum likelihood.
+    """
+    return Parameter(domain, unit, prior, starts)
+
+
+@dataclass(frozen=True)
+class Setting:
+    default: Any = None
+
+
+def setting(default: Any = None) -> Any:
+    """Declare a constant of a family, which is never fitted. With no default it is required."""
+    return Setting(default)
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """Coordinates that replace some parameters during a fit, to straighten a ridge.
+
+    ``restore`` gets the stand-ins and the family's other values, and returns the replaced
+    parameters. ``measure`` gets a member of the family, and returns the stand-ins.
+    """
+
+    replaces: tuple[str, ...]
+    parameters: Mapping[str, Parameter]
+    restore: Callable[[Mapping[str, Value]], Mapping[str, Value]]
+    measure: Callable[[Any], Mapping[str, Value]]
+
+
+def rescaled(
+    replaces: str, name: str, unit: Unit, factor: Callable[[Mapping[str, Value]], Value]
+) -> StandIn:
+    """The stand-in that is a positive parameter times a factor set by the other values."""
+    return StandIn(
+        (replaces,),
+        {name: Parameter(POSITIVE, unit)},
+        lambda values: {replaces: values[name] / factor(values)},
+        lambda member: {name: getattr(member, replaces) * factor(member.arguments)},
+    )

@@ -1,0 +1,196 @@
+"""The base of margins and copulas: an immutable set of declared, checked values."""
+
+import inspect
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.immutable import Immutable
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import Domain, Parameter, Setting, StandIn
+
+type Condition = tuple[Value, str, Value]
+"""What must hold, what to say if it does not, and the value at fault."""
+
+
+def plain_name(name: str) -> str:
+    """A name without its case, underscores, hyphens and spaces."""
+    return re.sub(r"[-_\s]", "", name).lower()
+
+
+_REGISTRY: dict[str, dict[str, type["Family"]]] = {"margin": {}, "copula": {}}
+
+
+class Family(Immutable):
+    """A distribution whose parameters are numbers, arrays or tensors.
+
+    Methods with no docstring are hooks for the built-in families, and are not public.
+    """
+
+    parameters: ClassVar[dict[str, Parameter]] = {}
+    settings: ClassVar[dict[str, Setting]] = {}
+    stand_ins: ClassVar[tuple[StandIn, ...]] = ()
+    family_kind: ClassVar[str]
+    family_label: ClassVar[str]
+
+    def __init_subclass__(cls, *, listed: bool = True) -> None:
+        declared = vars(cls).items()
+        cls.parameters = cls.parameters | {k: v for k, v in declared if isinstance(v, Parameter)}
+        inherited = {k: v for k, v in cls.settings.items() if k not in vars(cls)}
+        cls.settings = inherited | {k: v for k, v in declared if isinstance(v, Setting)}
+        defaults = dict.fromkeys(cls.parameters) | {k: v.default for k, v in cls.settings.items()}
+        empty, keyword = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
+        cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+            [
+                inspect.Parameter(name, keyword, default=empty if value is None else value)
+                for name, value in defaults.items()
+            ]
+        )
+        cls.family_label = cls.__name__
+        if listed:
+            _register(cls)
+
+    def __init__(self, *positional: Any, **given: Any) -> None:
+        title, names = type(self).__name__, [*self.parameters, *self.settings]
+        if positional:
+            raise InputError(f"{title} takes keywords only: {', '.join(names) or 'none'}.")
+        for name in given.keys() - set(names):
+            raise unknown_name(f"{title} parameter", name, names)
+        given = {name: s.default for name, s in self.settings.items()} | given
+        if missing := [name for name in names if given.get(name) is None]:
+            raise InputError(f"{title} needs a value for {', '.join(missing)}.")
+        _assign(self, self.checked_settings({name: given[name] for name in self.settings}))
+        _assign(self, {n: _numeric(f"{title}'s {n}", given[n]) for n in self.parameters})
+        broadcast_shape(title, leaves_of(self))
+        for holds, rule, value in self.own_conditions():
+            if not xp.is_tensor(holds) and not np.all(holds):
+                culprit = np.broadcast_to(value, np.shape(holds))[~np.asarray(holds)].flat[0]
+                raise InputError(f"{title}'s {rule}, not {culprit:g}.")
+
+    @classmethod
+    def checked_settings(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        # The settings in their stored form, or an InputError.
+        return settings
+
+    @classmethod
+    def domain_of(cls, name: str, settings: Mapping[str, Any]) -> Domain:
+        return cls.parameters[name].domain
+
+    def own_conditions(self) -> Iterator[Condition]:
+        for name in self.parameters:
+            domain, value = self.domain_of(name, self.arguments), getattr(self, name)
+            yield domain.contains(value), f"{name} must lie in {domain}", value
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The keywords that build this member again."""
+        return {name: getattr(self, name) for name in (*self.parameters, *self.settings)}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Family) or type(self) is not type(other):
+            return False
+        return all(map(same_value, self.arguments.values(), other.arguments.values()))
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value!r}"
+            for name, value in self.arguments.items()
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _register(family: type[Family]) -> None:
+    registry = _REGISTRY[family.family_kind]
+    taken = registry.get(plain_name(family.family_label))
+    if taken is not None and taken.__module__.startswith("bayes_ssr."):
+        family.family_label = f"{family.__module__}.{family.__name__}"
+    registry[plain_name(family.family_label)] = family
+
+
+def resolve[F: Family](base: type[F], family: object) -> type[F]:
+    """The subclass of ``base`` for a name or a class."""
+    registry = _REGISTRY[base.family_kind]
+    found = registry.get(plain_name(family)) if isinstance(family, str) else family
+    if isinstance(found, type) and issubclass(found, base):
+        return found
+    raise unknown_name(
+        base.family_kind, family, (f.family_label.lower() for f in registry.values())
+    )
+
+
+def _assign(member: Family, values: Mapping[str, object]) -> None:
+    for name, value in values.items():
+        object.__setattr__(member, name, value)
+
+
+def unchecked[F: Family](family: type[F], values: Mapping[str, object]) -> F:
+    """A member, without the cost of checking its values."""
+    member = object.__new__(family)
+    _assign(member, values)
+    return member
+
+
+def leaves_of(member: Family) -> list[Value]:
+    """Every parameter, those of nested families included, in the order of ``mapped``."""
+    values = member.arguments
+    leaves = [values[name] for name in member.parameters]
+    for name in member.settings:
+        if isinstance(values[name], Family):
+            leaves += leaves_of(values[name])
+    return leaves
+
+
+def mapped[F: Family](member: F, function: Callable[[Value], Value]) -> F:
+    """The member with a function applied to each of its leaves."""
+    values = {name: function(getattr(member, name)) for name in member.parameters}
+    for name in member.settings:
+        value = getattr(member, name)
+        values[name] = mapped(value, function) if isinstance(value, Family) else value
+    return unchecked(type(member), values)
+
+
+def all_conditions(member: Family) -> Iterator[Condition]:
+    yield from member.own_conditions()
+    for value in member.arguments.values():
+        if isinstance(value, Family):
+            yield from all_conditions(value)
+
+
+def same_value(a: Any, b: Any) -> bool:
+    """Equality that is safe for arrays. Tensors are equal only to themselves."""
+    if a is b or xp.is_tensor(a, b):
+        return a is b
+    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
+        return np.array_equal(a, b)
+    return bool(a == b)
+
+
+def broadcast_shape(owner: str, values: list[Value]) -> tuple[int, ...]:
+    shapes = [np.shape(value) for value in values if not xp.is_tensor(value)]
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        raise InputError(
+            f"The parameters of {owner} have shapes {shapes}, which do not broadcast together."
+        ) from None
+
+
+def _numeric(place: str, value: Any) -> Value:
+    if xp.is_tensor(value):
+        return xp.asarray(value)
+    try:
+        array = np.array(value)
+        if array.dtype.kind not in "fiuO":
+            raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"{place} must be a number, an array or a tensor: {value!r}.") from None
+    array.flags.writeable = False
+    return array[()]

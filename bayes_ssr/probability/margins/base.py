@@ -1,0 +1,216 @@
+"""What every margin offers, built on the few formulas that a family supplies."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.arguments import Seed, generator
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.special import HUGE, TINY, quiet
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import POSITIVE, REAL, Domain, parameter, setting
+from bayes_ssr.probability.family import Family
+
+
+class Margin(Family, listed=False):
+    """The distribution of a strength or of a stress.
+
+    A family declares its parameters and its ``support``, and defines ``log_density``, ``tails``,
+    ``quantile`` and ``guess`` with the functions of ``bayes_ssr.xp``. The first two are called
+    only inside the support.
+    """
+
+    family_kind = "margin"
+    support: Any = POSITIVE
+    __array_ufunc__ = None  # So that a NumPy number times a margin comes to __rmul__.
+
+    def log_density(self, x: Value) -> Value:
+        """The log density, inside the support."""
+        raise self._undefined("log_density")
+
+    def tails(self, x: Value) -> Tails:
+        """The distribution and survival functions, inside the support."""
+        raise self._undefined("tails")
+
+    def quantile(self, p: Tails) -> Value:
+        """The inverse of ``tails``."""
+        raise self._undefined("quantile")
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        """Rough parameters for a sample, which follow it through a change of unit."""
+        raise cls._undefined("guess")
+
+    @classmethod
+    def _undefined(cls, method: str) -> InputError:
+        return InputError(f"{cls.__name__} must define {method}(). See docs/architecture.md.")
+
+    @classmethod
+    def guess_given(cls, x: np.ndarray, settings: Mapping[str, Any]) -> Mapping[str, Value]:
+        return cls.guess(x)
+
+    @quiet
+    def logpdf(self, x: Value) -> Value:
+        """The log density."""
+        x = xp.asarray(x)
+        inside = self.log_density(clamp(self, x))
+        lower, upper = self.support_ends()
+        if not xp.is_tensor(inside):
+            for end, inward in ((lower, 1), (upper, -1)):
+                if (at_end := (x == end) & np.isfinite(x)).any():
+                    inside = np.where(at_end, self._log_density_limit(end, inward), inside)
+        return xp.where((x < lower) | (x > upper) | (xp.abs(x) > HUGE), -np.inf, inside)
+
+    @quiet
+    def logcdf(self, x: Value) -> Value:
+        """The log of the distribution function."""
+        return tails_anywhere(self, xp.asarray(x)).log_lower
+
+    @quiet
+    def logsf(self, x: Value) -> Value:
+        """The log of the survival function."""
+        return tails_anywhere(self, xp.asarray(x)).log_upper
+
+    @quiet
+    def pdf(self, x: Value) -> Value:
+        """The density."""
+        return xp.exp(self.logpdf(x))
+
+    @quiet
+    def cdf(self, x: Value) -> Value:
+        """The distribution function."""
+        return xp.exp(self.logcdf(x))
+
+    @quiet
+    def sf(self, x: Value) -> Value:
+        """The survival function."""
+        return xp.exp(self.logsf(x))
+
+    @quiet
+    def ppf(self, p: Value) -> Value:
+        """The value with probability ``p`` below it."""
+        return self._quantile_anywhere(probability_tails("p", p))
+
+    @quiet
+    def isf(self, p: Value) -> Value:
+        """The value with probability ``p`` above it."""
+        return self._quantile_anywhere(probability_tails("p", p).flipped())
+
+    @quiet
+    def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> np.ndarray:
+        """Random draws."""
+        scores = generator(seed).standard_normal(size)
+        return np.asarray(self.quantile(Tails.from_score(scores)))
+
+    def shifted(self, shift: Value) -> "Margin":
+        """The margin of X + shift, also written ``margin + shift``."""
+        return Affine(base=self, shift=shift, factor=1.0)
+
+    def scaled(self, factor: Value) -> "Margin":
+        """The margin of factor * X, for a positive factor, also written ``factor * margin``."""
+        return Affine(base=self, shift=0.0, factor=factor)
+
+    def __add__(self, shift: Value) -> "Margin":
+        return self.shifted(shift)
+
+    def __sub__(self, shift: Value) -> "Margin":
+        return self.shifted(-shift)
+
+    def __mul__(self, factor: Value) -> "Margin":
+        return self.scaled(factor)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def support_ends(self) -> tuple[Value, Value]:
+        return self.support.lower, self.support.upper
+
+    def _quantile_anywhere(self, p: Tails) -> Value:
+        lower, upper = self.support_ends()
+        inside = self.quantile(p.floored())
+        return xp.where(p.log_lower < -HUGE, lower, xp.where(p.log_upper < -HUGE, upper, inside))
+
+    def _log_density_limit(self, end: Value, inward: int) -> Value:
+        """The log density at an end of the support: a pole, a zero or a finite value."""
+        near, nearer = (self.log_density(end + inward * k * _nudge(end)) for k in (1e4, 4))
+        return np.where(np.abs(nearer - near) < 1e-8, nearer, np.sign(nearer - near) * np.inf)
+
+
+def clamp(margin: Margin, x: Value) -> Value:
+    """Values moved into the support, just far enough for the formulas to be finite."""
+    lower, upper = margin.support_ends()
+    lower, upper = xp.maximum(lower, -HUGE), xp.minimum(upper, HUGE)
+    return xp.clip(x, lower + _nudge(lower), upper - _nudge(upper))
+
+
+def tails_anywhere(margin: Margin, x: Value) -> Tails:
+    """``margin.tails``, for values that may lie outside the support."""
+    lower, upper = margin.support_ends()
+    tails = margin.tails(clamp(margin, x))
+    below, above = x <= lower, x >= upper
+    if not xp.is_tensor(below, above) and not (below | above).any():
+        return tails
+    return Tails(
+        xp.where(below, -np.inf, xp.where(above, 0.0, tails.log_lower)),
+        xp.where(above, -np.inf, xp.where(below, 0.0, tails.log_upper)),
+    )
+
+
+def _nudge(end: Value) -> Value:
+    return xp.maximum(xp.abs(end) * 1.2e-16, TINY)
+
+
+def probability_tails(name: str, p: Value) -> Tails:
+    p = xp.asarray(p)
+    if not xp.is_tensor(p) and ((p < 0) | (p > 1)).any():
+        raise InputError(f"{name} must lie between 0 and 1, not {p[(p < 0) | (p > 1)].flat[0]:g}.")
+    return Tails.from_probability(p)
+
+
+class Affine(Margin, listed=False):
+    """The margin of shift + factor * X."""
+
+    shift: Value = parameter(REAL)
+    factor: Value = parameter(POSITIVE)
+    base: Margin = setting()
+
+    @property
+    def support(self) -> Domain:
+        return Domain(*self.support_ends())
+
+    def support_ends(self) -> tuple[Value, Value]:
+        lower, upper = (
+            end if _infinite(end) else self.shift + self.factor * end
+            for end in self.base.support_ends()
+        )
+        return lower, upper
+
+    def _standard(self, x: Value) -> Value:
+        return clamp(self.base, (x - self.shift) / self.factor)
+
+    def log_density(self, x: Value) -> Value:
+        return self.base.log_density(self._standard(x)) - xp.log(self.factor)
+
+    def tails(self, x: Value) -> Tails:
+        return self.base.tails(self._standard(x))
+
+    def quantile(self, p: Tails) -> Value:
+        return self.shift + self.factor * self.base.quantile(p)
+
+    def shifted(self, shift: Value) -> Margin:
+        step = Affine(base=self.base, shift=shift, factor=1.0)
+        return Affine(base=self.base, shift=self.shift + step.shift, factor=self.factor)
+
+    def scaled(self, factor: Value) -> Margin:
+        step = Affine(base=self.base, shift=0.0, factor=factor).factor
+        return Affine(base=self.base, shift=self.shift * step, factor=self.factor * step)
+
+    def __repr__(self) -> str:
+        return f"{self.base!r}.scaled({self.factor}).shifted({self.shift})"
+
+
+def _infinite(end: Value) -> bool:
+    return not xp.is_tensor(end) and bool(np.isinf(end).all())

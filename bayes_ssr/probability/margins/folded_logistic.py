@@ -1,0 +1,138 @@
+"""The folded logistic distribution and Rathie and Swamee's generalisation of it."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.special import LOG_2, log_expm1, log_mix, log_softplus
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import (
+    NON_NEGATIVE,
+    POSITIVE,
+    UNIT_INTERVAL,
+    Domain,
+    Parameter,
+    StandIn,
+    parameter,
+)
+from bayes_ssr.probability.family import Condition
+from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.margins.location_scale import log_logistic_density
+
+_STANDARD_MEDIAN = np.log(3.0)
+
+
+def _standard_log_density(log_z: Value) -> Value:
+    return LOG_2 + log_logistic_density(xp.exp(log_z))
+
+
+def _standard_tails(log_z: Value) -> Tails:
+    # The odds of tanh(z/2) are (e^z - 1)/2.
+    return Tails.from_logit(log_expm1(log_z) - LOG_2)
+
+
+def _standard_log_quantile(p: Tails) -> Value:
+    return log_softplus(p.logit + LOG_2)
+
+
+class FoldedLogistic(Margin):
+    """F = tanh(x/(2 scale))."""
+
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def log_density(self, x: Value) -> Value:
+        return _standard_log_density(xp.log(x) - xp.log(self.scale)) - xp.log(self.scale)
+
+    def tails(self, x: Value) -> Tails:
+        return _standard_tails(xp.log(x) - xp.log(self.scale))
+
+    def quantile(self, p: Tails) -> Value:
+        return self.scale * xp.exp(_standard_log_quantile(p))
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"scale": x.mean() / (2 * LOG_2)}
+
+
+def _from_median(values: Mapping[str, Value]) -> Mapping[str, Value]:
+    median, share = values["median"], values["share"]
+    return {
+        "a": _STANDARD_MEDIAN * share / median,
+        "b": _STANDARD_MEDIAN * (1 - share) * median ** -(values["p"] + 1),
+    }
+
+
+def _to_median(member: "RathieSwamee") -> Mapping[str, Value]:
+    median = member.ppf(0.5)
+    return {"median": median, "share": np.clip(member.a * median / _STANDARD_MEDIAN, 0, 1)}
+
+
+class RathieSwamee(Margin):
+    """F = tanh(x(a + b x^p)/2), with a, b >= 0, not both 0, and p > -1.
+
+    The unit of b depends on p, and a and b cannot be told apart at p = 0. So it is fitted
+    through its ``median``, the ``share`` that the term in a has there, and ``power`` = p + 1.
+    """
+
+    a: Value = parameter(NON_NEGATIVE, unit="rate")
+    b: Value = parameter(NON_NEGATIVE)
+    p: Value = parameter(Domain(-1.0))
+    stand_ins = (
+        StandIn(
+            ("p",),
+            {"power": Parameter(POSITIVE, starts=(0.5, 2.0, 5.0), prior_sd=0.5)},
+            lambda values: {"p": values["power"] - 1},
+            lambda member: {"power": member.p + 1},
+        ),
+        StandIn(
+            ("a", "b"),
+            {
+                "median": Parameter(POSITIVE, "scale"),
+                "share": Parameter(UNIT_INTERVAL, starts=(0.7,)),
+            },
+            _from_median,
+            _to_median,
+        ),
+        StandIn(
+            ("b",),
+            {"reach": Parameter(POSITIVE, "scale")},
+            lambda values: {"b": values["reach"] ** -(values["p"] + 1)},
+            lambda member: {"reach": member.b ** (-1 / (member.p + 1))},
+        ),
+    )
+
+    def own_conditions(self) -> Iterator[Condition]:
+        yield from super().own_conditions()
+        yield self.a + self.b > 0, "a + b must be above 0", self.a + self.b
+
+    def _log_z(self, log_x: Value) -> Value:
+        return log_x + log_mix((self.a, 0.0), (self.b, self.p * log_x))
+
+    def _log_slope(self, log_x: Value) -> Value:
+        return log_mix((self.a, 0.0), (self.b * (self.p + 1), self.p * log_x))
+
+    def log_density(self, x: Value) -> Value:
+        return _standard_log_density(self._log_z(xp.log(x))) + self._log_slope(xp.log(x))
+
+    def tails(self, x: Value) -> Tails:
+        return _standard_tails(self._log_z(xp.log(x)))
+
+    def quantile(self, p: Tails) -> Value:
+        # Either term alone gives a start above the root, and log z is convex in log x.
+        target = _standard_log_quantile(p)
+        log_a, log_b, power = xp.log(self.a), xp.log(self.b), self.p + 1
+        log_x = xp.minimum(target - log_a, (target - log_b) / power)
+        for _ in range(8):
+            linear, curved = log_a + log_x, log_b + power * log_x
+            slope = power - self.p * xp.sigmoid(linear - curved)
+            log_x = log_x - (xp.logaddexp(linear, curved) - target) / slope
+        log_x = xp.constant(log_x)
+        return xp.exp(log_x - (self._log_z(log_x) - target) / xp.constant(slope))
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        # 1.2 is the standard deviation of log z. The limit keeps b within floating point.
+        p = np.clip(1.2 / np.log(x).std(), 0.1, 20.0) - 1
+        return {"p": p, **_from_median({"median": np.median(x), "share": 0.1, "p": p})}

@@ -1,0 +1,134 @@
+"""The Lindley distribution of James et al. (2022), and its special cases."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.special import HUGE, TINY, quiet
+from bayes_ssr.ground.numerics.tails import HazardTails, Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import POSITIVE, UNIT_INTERVAL, Parameter, StandIn, parameter
+from bayes_ssr.probability.margins.base import Margin
+
+
+class LindleyForm(Margin, listed=False):
+    """A mixture of an exponential and, with probability ``weight``, a gamma of shape 2."""
+
+    rate: Value
+    weight: Value
+
+    def _standard(self, x: Value) -> Value:
+        return xp.minimum(self.rate * x, HUGE)
+
+    def log_density(self, x: Value) -> Value:
+        t = self._standard(x)
+        return xp.log(self.rate) + xp.log(_between(self.weight, t)) - t
+
+    def tails(self, x: Value) -> Tails:
+        t = self._standard(x)
+        hazard = self._hazard(t)
+
+        def log_hazard() -> Value:
+            # Very near 0 the hazard itself underflows.
+            start = xp.log(self.rate) + xp.log(x) + xp.log(_between(self.weight, t / 2))
+            return xp.where(t < 1e-17, start, xp.log(xp.maximum(hazard, TINY)))
+
+        return HazardTails(hazard, log_hazard)
+
+    def _hazard(self, t: Value) -> Value:
+        """The cumulative hazard, t - log(1 + weight*t)."""
+        y = self.weight * t
+
+        def near_zero() -> Value:
+            return t * _between(self.weight, y * (1 / 2 - y * (1 / 3 - y / 4)))
+
+        return xp.patch(t < 1e-4, near_zero, t - xp.log1p(y))
+
+    def quantile(self, p: Tails) -> Value:
+        w, hazard = self.weight, xp.maximum(-p.log_upper, TINY)
+        # log(1 + y) <= y - y^2/(2(1 + y)) gives a start above the root. H is convex from there.
+        b = 1 - w - w * hazard
+        a = w * (1 - w / 2)
+        root = xp.sqrt(b * b + 4 * a * hazard)
+        t = xp.where(b > 0, 2 * hazard / (b + root), (root - b) / xp.maximum(2 * a, TINY))
+        for _ in range(5):
+            t = xp.constant(t)
+            slope = xp.constant(_between(w, t) / (1 + w * t))
+            t = t - (self._hazard(t) - hazard) / slope
+        return t / self.rate
+
+
+def _between(weight: Value, x: Value) -> Value:
+    """1 - weight + weight*x. The maximum stops fast-math from regrouping it, and losing x."""
+    return xp.maximum(1 - weight, -1.0) + weight * x
+
+
+class Lindley(LindleyForm):
+    """F = 1 - (1 + weight*rate*x) exp(-rate*x), with weight in [0, 1]."""
+
+    rate: Value = parameter(POSITIVE, unit="rate")
+    weight: Value = parameter(UNIT_INTERVAL)
+    stand_ins = (
+        StandIn(
+            ("rate",),
+            {"mean": Parameter(POSITIVE, "scale")},
+            lambda values: {"rate": (1 + values["weight"]) / values["mean"]},
+            lambda member: {"mean": (1 + member.weight) / member.rate},
+        ),
+    )
+
+    @classmethod
+    def from_alpha(cls, *, rate: Value, alpha: Value) -> "Lindley":
+        """From the theta (here ``rate``) and alpha of James et al. Alpha may be infinite."""
+        rate, alpha = Exponential(rate=rate).rate, xp.asarray(alpha)
+        if not xp.is_tensor(alpha) and not (alpha >= 0).all():
+            raise InputError("Lindley's alpha must be at least 0, or the density turns negative.")
+        weight = quiet(lambda: xp.where(alpha > 1e300, 1.0, alpha / (rate + alpha)))()
+        return cls(rate=rate, weight=weight)
+
+    @property
+    @quiet
+    def alpha(self) -> Value:
+        """The alpha of James et al., which is infinite at weight 1."""
+        return self.rate * self.weight / (1 - self.weight)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        # By moments: the squared coefficient of variation is 1 - 2(weight/(1 + weight))^2.
+        ratio = np.sqrt(np.clip((1 - np.var(x / x.mean())) / 2, 0.03, 0.24))
+        weight = ratio / (1 - ratio)
+        return {"rate": (1 + weight) / x.mean(), "weight": weight}
+
+
+class Lindley1(LindleyForm):
+    """The one-parameter Lindley: weight = 1/(1 + rate). Its shape depends on the unit."""
+
+    rate: Value = parameter(POSITIVE)
+
+    @property
+    def weight(self) -> Value:
+        return 1 / (1 + self.rate)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        mean = x.mean()
+        return {"rate": 4 / (mean - 1 + np.sqrt((mean - 1) ** 2 + 8 * mean))}
+
+
+class Exponential(LindleyForm):
+    """F = 1 - exp(-rate*x)."""
+
+    rate: Value = parameter(POSITIVE, unit="rate")
+    weight = 0.0
+
+    def _hazard(self, t: Value) -> Value:
+        return t
+
+    def quantile(self, p: Tails) -> Value:
+        return -p.log_upper / self.rate
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"rate": 1 / x.mean()}

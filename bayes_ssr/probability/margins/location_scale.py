@@ -1,0 +1,162 @@
+"""Families that are a standard shape, moved and stretched on the plain or the log scale."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.special import HUGE, log_normal_density
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import POSITIVE, REAL, parameter
+from bayes_ssr.probability.family import unchecked
+from bayes_ssr.probability.margins.base import Margin
+
+GUMBEL_SD = np.pi / np.sqrt(6)
+LOGISTIC_SD = np.pi / np.sqrt(3)
+
+
+def log_logistic_density(z: Value) -> Value:
+    return -xp.softplus(z) - xp.softplus(-z)
+
+
+class Normal(Margin):
+    """The normal distribution, with mean ``mu`` and standard deviation ``sigma``."""
+
+    support = REAL
+    mu: Value = parameter(REAL, unit="location")
+    sigma: Value = parameter(POSITIVE, unit="scale")
+
+    def log_density(self, x: Value) -> Value:
+        return log_normal_density((x - self.mu) / self.sigma) - xp.log(self.sigma)
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_score((x - self.mu) / self.sigma)
+
+    def quantile(self, p: Tails) -> Value:
+        return self.mu + self.sigma * p.score
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"mu": x.mean(), "sigma": x.std()}
+
+
+class LogNormal(Margin):
+    """The distribution whose log is normal, with mean ``mu`` and standard deviation ``sigma``."""
+
+    mu: Value = parameter(REAL, unit="log")
+    sigma: Value = parameter(POSITIVE)
+
+    @property
+    def _of_log(self) -> Normal:
+        return unchecked(Normal, self.arguments)
+
+    def log_density(self, x: Value) -> Value:
+        return self._of_log.log_density(xp.log(x)) - xp.log(x)
+
+    def tails(self, x: Value) -> Tails:
+        return self._of_log.tails(xp.log(x))
+
+    def quantile(self, p: Tails) -> Value:
+        return xp.exp(self._of_log.quantile(p))
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return Normal.guess(np.log(x))
+
+
+class Gumbel(Margin):
+    """The distribution of largest extremes: F = exp(-exp(-z)), with z = (x - loc)/scale."""
+
+    support = REAL
+    loc: Value = parameter(REAL, unit="location")
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def log_density(self, x: Value) -> Value:
+        z = xp.maximum((x - self.loc) / self.scale, -HUGE)
+        return -z - xp.exp(-z) - xp.log(self.scale)
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_log_hazard((self.loc - x) / self.scale).flipped()
+
+    def quantile(self, p: Tails) -> Value:
+        return self.loc - self.scale * p.flipped().log_hazard
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        scale = x.std() / GUMBEL_SD
+        return {"loc": x.mean() - np.euler_gamma * scale, "scale": scale}
+
+
+class Logistic(Margin, listed=False):
+    """The baseline of ``GeneralizedLogistic``."""
+
+    support = REAL
+    loc: Value = parameter(REAL, unit="location")
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def log_density(self, x: Value) -> Value:
+        return log_logistic_density((x - self.loc) / self.scale) - xp.log(self.scale)
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_logit((x - self.loc) / self.scale)
+
+    def quantile(self, p: Tails) -> Value:
+        return self.loc + self.scale * p.logit
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"loc": x.mean(), "scale": x.std() / LOGISTIC_SD}
+
+
+class _PowerOfRatio(Margin, listed=False):
+    """A family in which (x/scale)^shape has a standard distribution."""
+
+    shape: Value = parameter(POSITIVE)
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def _standard(self, x: Value) -> Value:
+        return self.shape * (xp.log(x) - xp.log(self.scale))
+
+    def _log_slope(self, x: Value) -> Value:
+        return xp.log(self.shape) - xp.log(x)
+
+    def _from_standard(self, z: Value) -> Value:
+        return xp.exp(xp.log(self.scale) + z / self.shape)
+
+
+class Weibull(_PowerOfRatio):
+    """F = 1 - exp(-(x/scale)^shape)."""
+
+    def log_density(self, x: Value) -> Value:
+        z = self._standard(x)
+        return z - xp.exp(z) + self._log_slope(x)
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_log_hazard(self._standard(x))
+
+    def quantile(self, p: Tails) -> Value:
+        return self._from_standard(p.log_hazard)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        extreme = Gumbel.guess(-np.log(x))
+        return {"shape": 1 / extreme["scale"], "scale": np.exp(-extreme["loc"])}
+
+
+class LogLogistic(_PowerOfRatio):
+    """F = 1/(1 + (x/scale)^-shape). The mean is infinite unless shape > 1."""
+
+    def log_density(self, x: Value) -> Value:
+        return log_logistic_density(self._standard(x)) + self._log_slope(x)
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_logit(self._standard(x))
+
+    def quantile(self, p: Tails) -> Value:
+        return self._from_standard(p.logit)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        logistic = Logistic.guess(np.log(x))
+        return {"shape": 1 / logistic["scale"], "scale": np.exp(logistic["loc"])}

@@ -1,0 +1,226 @@
+"""The proportional reversed hazard family of Domma et al. (2019), and its named members."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.special import LOG_2, rough_digamma, rough_trigamma
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import (
+    POSITIVE,
+    REAL,
+    Domain,
+    Parameter,
+    StandIn,
+    parameter,
+    rescaled,
+    setting,
+)
+from bayes_ssr.probability.family import plain_name, resolve, unchecked
+from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.margins.frozen import as_margin
+from bayes_ssr.probability.margins.location_scale import Logistic, LogLogistic, Weibull
+
+# Beside a free location and spread, the resilience sets only the skewness, which small samples
+# hardly show. Its prior keeps the fit off the endless ridges on either side.
+_SKEWNESS: Any = parameter(
+    POSITIVE, prior={"dist": "LogNormal", "mu": 0.0, "sigma": 1.0}, starts=(0.2, 6.0)
+)
+_MADE: dict[type[Margin], type["PRHF"]] = {}
+
+
+class PRHF(Margin):
+    """F = baseline.cdf(x)^resilience, over any margin as the baseline.
+
+    In a ``Model``, give a known baseline as ``fixed={"strength_baseline": margin}``. To fit the
+    baseline too, use ``PRHF.over("weibull")`` or the name ``"prhf(weibull)"``.
+    """
+
+    resilience: Value = parameter(POSITIVE)
+    baseline: Margin = setting()
+
+    @property
+    def support(self) -> Domain:
+        return Domain(*self.support_ends())
+
+    def support_ends(self) -> tuple[Value, Value]:
+        return self.baseline.support_ends()
+
+    def log_density(self, x: Value) -> Value:
+        baseline = self.baseline
+        log_factor = xp.log(self.resilience) + (self.resilience - 1) * self._floored_log_cdf(x)
+        return log_factor + baseline.log_density(x)
+
+    def _floored_log_cdf(self, x: Value) -> Value:
+        return xp.maximum(self.baseline.tails(x).log_lower, -1e300)
+
+    def tails(self, x: Value) -> Tails:
+        return self.baseline.tails(x).power(self.resilience)
+
+    def quantile(self, p: Tails) -> Value:
+        return self.baseline.quantile(p.power(1 / self.resilience))
+
+    @classmethod
+    def checked_settings(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        return {name: as_margin("PRHF's baseline", value) for name, value in settings.items()}
+
+    @classmethod
+    def guess_given(cls, x: np.ndarray, settings: Mapping[str, Any]) -> Mapping[str, Value]:
+        if "baseline" in settings:
+            return {"resilience": _best_resilience(settings["baseline"], x)}
+        return cls.guess(x)
+
+    @staticmethod
+    def over(baseline: str | type[Margin]) -> type["PRHF"]:
+        """The family whose parameters are the resilience and those of a baseline family."""
+        family = resolve(Margin, baseline)
+        if family.settings or "resilience" in family.parameters:
+            raise InputError(f"{family.__name__} already has a resilience. Use it as it is.")
+        if family not in _MADE:
+            body = {"resilience": _SKEWNESS, **family.parameters, "_family": family}
+            name = f"PRHF({family.family_label})"
+            _MADE[family] = type(name, (_Member,), body | {"__module__": __name__})
+        return _MADE[family]
+
+
+def resolve_margin(family: object) -> type[Margin]:
+    """The class for a class, a name, or a name such as "prhf(weibull)"."""
+    name = plain_name(family) if isinstance(family, str) else ""
+    if name.startswith("prhf(") and name.endswith(")"):
+        return PRHF.over(name[5:-1])
+    return resolve(Margin, family)
+
+
+def __getattr__(name: str) -> type[Margin]:
+    """Lets pickle find the classes that ``PRHF.over`` makes, in any process."""
+    if not name.startswith("PRHF("):
+        raise AttributeError(name)
+    return resolve_margin(name)
+
+
+def _best_resilience(baseline: Margin, x: np.ndarray) -> Value:
+    return 1 / max(-np.mean(baseline.logcdf(x)), 1e-250)
+
+
+class _Member(PRHF, listed=False):
+    """A PRHF whose baseline is built from its own parameters."""
+
+    _family: ClassVar[type[Margin]]
+    _held: ClassVar[dict[str, float]] = {}
+
+    @property
+    def baseline(self) -> Margin:  # type: ignore[override]
+        own = {name: value for name, value in self.arguments.items() if name != "resilience"}
+        return unchecked(self._family, own | self._held)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"resilience": 1.0, **cls._family.guess(x)}
+
+
+def _logistic_mean(values: Mapping[str, Value]) -> Value:
+    return rough_digamma(values["resilience"]) + np.euler_gamma
+
+
+def _logistic_sd(values: Mapping[str, Value]) -> Value:
+    return xp.sqrt(rough_trigamma(values["resilience"]) + np.pi**2 / 6)
+
+
+class Dagum(_Member):
+    """F = (1 + (x/scale)^-shape)^-resilience."""
+
+    _family = LogLogistic
+    resilience: Value = _SKEWNESS
+    shape: Value = parameter(POSITIVE)
+    scale: Value = parameter(POSITIVE, unit="scale")
+    stand_ins = (
+        rescaled("shape", "sharpness", "none", lambda v: 1 / _logistic_sd(v)),
+        rescaled("scale", "centre", "scale", lambda v: xp.exp(_logistic_mean(v) / v["shape"])),
+    )
+
+
+class GeneralizedLogistic(_Member):
+    """F = (1 + exp(-(x - loc)/scale))^-resilience."""
+
+    _family = Logistic
+    resilience: Value = _SKEWNESS
+    loc: Value = parameter(REAL, unit="location")
+    scale: Value = parameter(POSITIVE, unit="scale")
+    stand_ins = (
+        rescaled("scale", "spread", "scale", _logistic_sd),
+        StandIn(
+            ("loc",),
+            {"centre": Parameter(REAL, "location")},
+            lambda v: {"loc": v["centre"] - v["scale"] * _logistic_mean(v)},
+            lambda m: {"centre": m.loc + m.scale * _logistic_mean(m.arguments)},
+        ),
+    )
+
+
+class _OverWeibull(_Member, listed=False):
+    """A member over a Weibull of known shape. Narrow data need a resilience of many digits."""
+
+    _family = Weibull
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        power = 1 / cls._held["shape"]
+        cls.stand_ins = (
+            StandIn(
+                ("resilience",),
+                {"sharpness": Parameter(POSITIVE)},
+                lambda v: {"resilience": xp.expm1(xp.minimum(v["sharpness"], 600.0))},
+                lambda member: {"sharpness": xp.log1p(member.resilience)},
+            ),
+            rescaled("scale", "centre", "scale", lambda v: xp.log1p(v["resilience"]) ** power),
+        )
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        shape = cls._held["shape"]
+        powers = (x / x.mean()) ** shape
+        spread = max(powers.std(), powers.mean() / 300)
+        baseline = Weibull(shape=shape, scale=x.mean() * (spread / 1.1) ** (1 / shape))
+        return {"resilience": _best_resilience(baseline, x), "scale": baseline.scale}
+
+
+class GeneralizedExponential(_OverWeibull):
+    """F = (1 - exp(-x/scale))^resilience."""
+
+    _held: ClassVar = {"shape": 1.0}
+
+
+class BurrX(_OverWeibull):
+    """F = (1 - exp(-(x/scale)^2))^resilience."""
+
+    _held: ClassVar = {"shape": 2.0}
+
+
+class _Triangular(Margin, listed=False):
+    """F = x(2 - x) on (0, 1)."""
+
+    support = Domain(0.0, 1.0)
+
+    def log_density(self, x: Value) -> Value:
+        return LOG_2 + xp.log1p(-x)
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_probability(x).flipped().power(2.0).flipped()
+
+    def quantile(self, p: Tails) -> Value:
+        return -xp.expm1(p.log_upper / 2)
+
+
+class ToppLeone(_Member):
+    """F = (x(2 - x))^resilience, on (0, 1)."""
+
+    _family = _Triangular
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"resilience": _best_resilience(_Triangular(), x)}

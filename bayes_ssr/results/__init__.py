@@ -1,0 +1,1 @@
+"""What inference gives: immutable, and able to answer questions."""

@@ -1,0 +1,112 @@
+"""What a careful analyst would flag about any fit, in plain sentences."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_ssr.data.rows import EXACT, ROLES
+from bayes_ssr.probability.copulas import Gaussian, Independence
+from bayes_ssr.probability.copulas.base import tau_range
+from bayes_ssr.probability.family import leaves_of
+from bayes_ssr.probability.ordered import ONE_PAIR
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.reliability import outcomes
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.results.estimate import reliability_text
+
+_FEW_EXACT = 5
+
+
+def data_concerns(problem: Problem) -> Iterator[str]:
+    data, rows = problem.data, problem.rows
+    yield from data.notes
+    if empty := len(data.observations.all_rows.values) - data.n:
+        what, where = "Missing values", ""
+        if data.paired:
+            at = np.flatnonzero(np.isnan(data.strength) & np.isnan(data.stress))[:8]
+            numbers = at + 1 if data.row_numbers is None else np.asarray(data.row_numbers)[at]
+            what = "Rows with both values missing"
+            where = f" (row {', '.join(map(str, numbers))}{', ...' * (empty > 8)})"
+        yield f"{what} were left out: {empty}{where}. Check that they are meant to be empty."
+    steps = np.diff(rows.pairs.values, axis=0)
+    if len(steps) >= 5 and ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).all():
+        yield (
+            "Both columns are sorted, so the rows are hardly real pairs, and their dependence is "
+            "an artefact that distorts R. If these are two separate samples, pass paired=False "
+            "(--unpaired on the command line)."
+        )
+    for component in problem.model.margins:
+        exact = int((rows.column(component.role)[1] == EXACT).sum())
+        if component.free and exact < _FEW_EXACT:
+            yield (
+                f"Only {exact} {component.role} values are exact, so the result rests on the "
+                "choice of margin and priors. Measure more units, or give informed priors."
+            )
+
+
+def dependence_concerns(problem: Problem) -> Iterator[str]:
+    copula, (tau, error) = problem.model.copula, problem.tau
+    if copula.free:
+        (low, high), allowance = tau_range(copula.family, copula.settings), error
+        if low - allowance <= tau <= high + allowance:
+            return
+        reach = f"reaches only {round(low, 3):.3g} to {high:.3g}"
+    else:
+        assumed = float(copula.build({}).kendall_tau())
+        if abs(tau - assumed) <= 1.96 * error:
+            return
+        reach = f"has {assumed:.3g}"
+    name = copula.family.__name__
+    yield (
+        f"The dependence in the data is beyond the range of the {name} copula: Kendall's tau is "
+        f"{tau:.3f}, and {name} {reach}. R may be biased. Fit a frank or gaussian copula, or let "
+        "compare_models choose."
+    )
+
+
+def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
+    if problem.has_pairs or problem.model.copula.family is not Independence:
+        return
+    sentence = (
+        "The data are unpaired, so they say nothing about dependence, and stress and strength "
+        "were fitted as independent."
+    )
+    if joint is not None:
+        assumed = Gaussian(rho=np.sin(np.pi / 2 * np.array([-0.5, 0.5])))
+        survival, failure, _ = outcomes(Parts(joint.strength, joint.stress, assumed), ONE_PAIR)
+        first, last = map(reliability_text, survival, failure)
+        sentence += f" As Kendall's tau goes from -0.5 to 0.5, R would go from {first} to {last}."
+    yield f"{sentence} See fit.dependence_sensitivity()."
+
+
+def extrapolation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
+    if not problem.pattern.censored:
+        return
+    largest = problem.rows.values.max()
+    if (unseen := np.exp(joint.log_survival(largest, largest))) > 0.15:
+        yield (
+            f"By the fit, {unseen:.0%} of units have both values above {largest:.4g}, the largest "
+            "in the data. Which of the two is larger there is an extrapolation. Test to a higher "
+            "limit, or see how R varies between margins with compare_models."
+        )
+
+
+def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
+    """Gross misfit only: a distance that even known parameters would reach 1 time in 100."""
+    for role in ROLES:
+        margin, (x, status) = getattr(joint, role), problem.rows.column(role)
+        sizes = np.abs([leaf for leaf in leaves_of(margin) if leaf != 0])
+        if ((sizes < 1e-200) | (sizes > 1e200)).any():
+            yield (
+                f"A parameter of the {role} is near the limits of floating point, so the fit may "
+                "be cut short. Rescale the data to values near 1, or choose another margin."
+            )
+        if not len(x) or (status != EXACT).any():
+            continue
+        values, counts = np.unique(x, return_counts=True)
+        distance = np.abs(margin.cdf(values) - (counts.cumsum() - counts / 2) / len(x)).max()
+        if distance > max(0.08, 1.63 / np.sqrt(len(x))):
+            yield (
+                f"{type(margin).__name__} fits the {role} badly: its distribution function is "
+                f"{distance:.2f} from the data's. Choose another margin, with compare_models."
+            )

@@ -1,0 +1,38 @@
+"""How much stronger a part must be."""
+
+import numpy as np
+from scipy import optimize
+
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.reliability import outcomes
+
+_FURTHEST = 64.0
+"""The log of the largest factor tried."""
+
+
+def required_factor(draws: Parts, target: float, confidence: float, of: GOS) -> float:
+    """The least c for which a share ``confidence`` of the draws has R(c * strength) >= target."""
+    known: dict[float, float] = {}
+
+    def shortfall(log_factor: float) -> float:
+        if log_factor not in known:
+            stronger = Parts(draws.strength.scaled(np.exp(log_factor)), draws.stress, draws.copula)
+            odds = np.quantile(outcomes(stronger, of).log_odds, 1 - confidence)
+            known[log_factor] = np.log(target / (1 - target)) - odds
+        return known[log_factor]
+
+    direction = 1 if shortfall(0.0) > 0 else -1
+    near, far = 0.0, direction / 4
+    while shortfall(far) * direction > 0:
+        if abs(far) >= _FURTHEST:
+            if direction < 0:
+                return 0.0
+            raise InputError(
+                f"No multiple of the strength reaches R >= {target:g} with probability "
+                f"{confidence:g}: the fitted strength is too often near or below zero, where "
+                "scaling does not help. Use a positive margin such as weibull, or a lower target."
+            )
+        near, far = far, 4 * far
+    return float(np.exp(optimize.brentq(shortfall, near, far, xtol=1e-6)))

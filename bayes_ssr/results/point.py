@@ -1,0 +1,205 @@
+"""A point estimate with confidence intervals."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from bayes_ssr.data.rows import ROLES, Rows
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.inference.frequentist.axes import interval_scale
+from bayes_ssr.inference.frequentist.empirical import binomial_bound, empirical_failure
+from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check_interval, holding
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.reliability import outcomes
+from bayes_ssr.problem.coordinates import bounded, unbounded
+from bayes_ssr.results.questions import Answer, Question
+from bayes_ssr.results.result import Result
+
+_ROUGH_RESAMPLES = 200
+_BOOTSTRAP_BAND_ROWS = 300
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class PointEstimate(Result):
+    """The result of a frequentist method. ``interval`` is the default, if one was asked for."""
+
+    estimation: Estimation
+    interval: str | None
+
+    @property
+    def params(self) -> dict[str, float]:
+        working = self.estimation.solution.working
+        components = self.estimation.landscape.components
+        return {name: float(v) for c in components for name, v in c.restore(working).items()}
+
+    @property
+    def raw_params(self) -> dict[str, float]:
+        copula = self.problem.model.copula
+        if self.method != "kendall" or not copula.free:
+            return self.params
+        raw = copula.family.invert_tau(self.problem.tau.value, copula.settings)
+        return self.params | dict.fromkeys(map(copula.full, copula.free), raw)
+
+    @cached_property
+    def joint(self) -> Parts:
+        if self.method == "sp":
+            raise InputError("method='sp' fits no margins, so it has no joint distribution.")
+        return self.problem.model.parts({k: np.float64(v) for k, v in self.params.items()})
+
+    @property
+    def converged(self) -> bool:
+        return self.estimation.solution.converged
+
+    @property
+    def sound(self) -> bool:
+        """Whether the likelihood has a maximum, and it was found."""
+        return self.converged and not self.estimation.ends_reached(walls=False)
+
+    @property
+    def on_bound(self) -> list[str]:
+        reached = self.estimation.ends_reached(walls=True)
+        # A stand-in on its end puts one of the parameters that it replaces on 0.
+        replaced = [n for n, v in self.params.items() if v == self.model.domains[n].lower]
+        return [name for name in self.params if name in reached or name in replaced]
+
+    @cached_property
+    @quiet
+    def loglik(self) -> float:
+        return float(self.estimation.landscape(self.estimation.point[None])[0])
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.params) - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return float(np.log(self.data.n) * len(self.params) - 2 * self.loglik)
+
+    def _chosen(self, interval: str | None) -> str:
+        check_interval(self.method, interval)
+        return interval or self.interval or self.estimation.default_interval
+
+    def _kind(self, interval: str) -> str:
+        wald = "observed-information" if self.method == "mle" else "sandwich"
+        return {"profile": "profile-likelihood", "wald": wald, "bootstrap": "bootstrap"}[interval]
+
+    def _cached_bounds(
+        self, key: Hashable, target: Target, tails: list[float], how: str
+    ) -> np.ndarray:
+        full_key = (key, tuple(tails), how)
+        if full_key not in self.memo:
+            self.memo[full_key] = self.estimation.bounds(target, tails, how) if tails else []
+        return np.array(self.memo[full_key])
+
+    def _log_odds(self, question: Question) -> Target:
+        def target(points: np.ndarray) -> np.ndarray:
+            joint = Parts(*self.estimation.landscape.members(points))
+            odds = outcomes(question.about(joint), question.of).log_odds
+            return np.broadcast_to(odds, len(points))
+
+        return target
+
+    @quiet
+    def answer(self, question: Question, tails: list[float], interval: str | None) -> Answer:
+        how = "wald" if question.rough else self._chosen(interval)
+        if self.method == "sp":
+            return self._empirical_answer(question, tails)
+        result = outcomes(question.about(self.joint), question.of)
+        survival, failure, _ = result if question.rough else result.checked()
+        if min(survival, failure) == 0:
+            # An estimate that underflows has no slope to go by.
+            odds = np.where(np.array(tails) < 0.5, -np.inf, np.inf)
+        else:
+            odds = self._cached_bounds(question, self._log_odds(question), tails, how)
+        return Answer(
+            np.append(survival, holding(survival, expit(odds), tails)),
+            np.append(failure, holding(failure, expit(-odds), [1 - p for p in tails])),
+            self._kind(how),
+        )
+
+    def _empirical_answer(self, question: Question, tails: list[float]) -> Answer:
+        estimation, rows = self.estimation, self.problem.rows
+
+        def failure(point: np.ndarray, rows: Rows) -> float:
+            copula = question.copula or estimation.landscape.members(point)[0]
+            return empirical_failure(rows, copula, question.of)
+
+        value = failure(estimation.point, rows)
+        if not tails:
+            return Answer(np.array([1 - value]), np.array([value]), "bootstrap")
+        if value in (0.0, 1.0) and question.of == Question().of:
+            # Every resample would agree. No crossing in n units bounds the chance of one.
+            n = min(len(rows.column(role)[0]) for role in ROLES)
+            bounds = np.array([binomial_bound(int(n * value), n, 1 - p) for p in tails])
+            return Answer(1 - np.append(value, bounds), np.append(value, bounds), "exact binomial")
+        if question not in self.memo:
+            count = _ROUGH_RESAMPLES if question.rough else estimation.resamples
+            points = [estimation.point] * count if question.copula else estimation.replicates
+            resamples = map(estimation.resampled, range(count))
+            self.memo[question] = list(map(failure, points, resamples))
+        opposite = [1 - p for p in tails]
+        failures = np.append(
+            value, holding(value, np.quantile(self.memo[question], opposite), opposite)
+        )
+        return Answer(1 - failures, failures, "bootstrap")
+
+    @quiet
+    def bounds(
+        self, name: str, tails: list[float], interval: str | None
+    ) -> tuple[np.ndarray, str, None]:
+        how, domain = self._chosen(interval), self.model.domains[name]
+        # Clayton's theta is open at 0, but an estimate can all but reach it.
+        scale = interval_scale(
+            domain, reachable=name.startswith("copula_") and np.isinf(domain.upper)
+        )
+
+        def target(points: np.ndarray) -> np.ndarray:
+            return np.asarray(unbounded(scale, self.estimation.landscape.params(points)[name]))
+
+        bounds = bounded(scale, self._cached_bounds(name, target, tails, how))
+        bounds = holding(self.params[name], np.clip(bounds, domain.lower, domain.upper), tails)
+        return bounds, self._kind(how), None
+
+    @quiet
+    def plausible(self, count: int) -> Parts:
+        estimation = self.estimation
+        if self.data.n <= _BOOTSTRAP_BAND_ROWS:
+            points = estimation.refitted(min(count, _ROUGH_RESAMPLES))
+        else:
+            rng = np.random.default_rng(self.seed)
+            points = rng.multivariate_normal(estimation.point, estimation.covariance, count)
+        return Parts(*estimation.landscape.members(estimation.landscape.box.clip(points)[:, None]))
+
+    def _own_concerns(self) -> Iterator[str]:
+        if not self.converged:
+            yield (
+                "The optimiser failed to converge, so these estimates may not be the maximum. "
+                "Choose a margin with fewer parameters, fix one, or use method='bayes'."
+            )
+        raw, params = self.raw_params, self.params
+        for name in self.on_bound:
+            if abs(raw[name] - params[name]) > 1e-9:
+                yield (
+                    f"Inverting Kendall's tau gives {name} = {raw[name]:.4g}, outside its range, "
+                    f"so it was clipped to the bound {params[name]:.4g}. fit.raw_params has the "
+                    "raw value. Consider a copula with a wider range."
+                )
+            else:
+                yield (
+                    f"{name} = {params[name]:.4g} is on a bound of its range, where standard "
+                    "errors mislead. Use the default intervals, or method='bayes'."
+                )
+        for name in self.estimation.ends_reached(walls=False):
+            yield (
+                f"The likelihood was still rising at the bound of the search for {name}, so it has "
+                "no maximum in this family. Choose a simpler one, or use method='bayes'."
+            )
+        if self.method == "sp" and self.answer(Question(), [], None).failure[0] in (0.0, 1.0):
+            yield (
+                "The two samples do not overlap, and empirical margins cannot see beyond them. "
+                "Use a parametric method for a probability this small."
+            )

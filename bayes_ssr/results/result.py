@@ -1,0 +1,152 @@
+"""What every result holds, and the questions that it answers."""
+
+import platform
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_ssr.data.data import Data
+from bayes_ssr.ground.errors import unknown_name
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.version import __version__
+from bayes_ssr.probability.ordered import GOS, ordering
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.specification import Specification
+from bayes_ssr.results import concerns
+from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities, with_open_end
+from bayes_ssr.results.questions import Answer, Question, as_estimates
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(ABC):
+    """What a ``Fit`` holds, and every view takes.
+
+    Attributes:
+        stated_warnings: Those of a saved file or of the caller, in place of the result's own.
+        stated_versions: The same for the versions.
+        memo: Answers that were costly, so that each is worked out once.
+    """
+
+    problem: Problem
+    method: str
+    seed: int
+    stated_warnings: tuple[str, ...] | None = None
+    stated_versions: Mapping[str, str] | None = None
+    memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    libraries: ClassVar[tuple[str, ...]] = ("numpy", "scipy")
+
+    @property
+    def model(self) -> Specification:
+        return self.problem.model
+
+    @property
+    def data(self) -> Data:
+        return self.problem.data
+
+    @property
+    @abstractmethod
+    def params(self) -> dict[str, float]: ...
+
+    @property
+    @abstractmethod
+    def joint(self) -> Parts:
+        """The joint distribution at the centre of the fit."""
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool: ...
+
+    @abstractmethod
+    def answer(self, question: Question, tails: list[float], interval: str | None) -> Answer: ...
+
+    @abstractmethod
+    def bounds(
+        self, name: str, tails: list[float], interval: str | None
+    ) -> tuple[np.ndarray, str, float | None]:
+        """A parameter's bounds, their kind, and its posterior mean if it has one."""
+
+    @abstractmethod
+    def plausible(self, count: int) -> Parts:
+        """About ``count`` parameter sets that show the uncertainty, as columns."""
+
+    @abstractmethod
+    def _own_concerns(self) -> Iterator[str]: ...
+
+    @cached_property
+    @quiet
+    def warnings(self) -> tuple[str, ...]:
+        if self.stated_warnings is not None:
+            return self.stated_warnings
+        problem, joint = self.problem, None if self.method == "sp" else self.joint
+        return (
+            *concerns.data_concerns(problem),
+            *concerns.unpaired_concerns(problem, joint),
+            *concerns.dependence_concerns(problem),
+            *(concerns.margin_concerns(problem, joint) if joint else ()),
+            *(concerns.extrapolation_concerns(problem, joint) if joint else ()),
+            *self._own_concerns(),
+        )
+
+    @cached_property
+    def versions(self) -> Mapping[str, str]:
+        if self.stated_versions is not None:
+            return self.stated_versions
+        from importlib.metadata import version
+
+        own = {"bayes_ssr": __version__, "python": platform.python_version()}
+        return own | {name: version(name) for name in self.libraries}
+
+    def estimates(
+        self, question: Question, level: float, side: str = "two-sided", interval: str | None = None
+    ) -> tuple[Estimate, Estimate]:
+        """R and the failure probability. The side is that of R."""
+        answer = self.answer(question, tail_probabilities(level, side), interval)
+        return as_estimates(answer, question.of, level, side)
+
+    def reliability(
+        self,
+        level: float = 0.95,
+        of: GOS | None = None,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        return self.estimates(Question(ordering(of)), level, side, interval)[0]
+
+    def failure_probability(
+        self,
+        level: float = 0.95,
+        of: GOS | None = None,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        tail_probabilities(level, side)
+        return self.estimates(Question(ordering(of)), level, opposite(side), interval)[1]
+
+    def reliability_index(
+        self,
+        level: float = 0.95,
+        of: GOS | None = None,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        r, f = self.estimates(Question(ordering(of)), level, side, interval)
+        pairs = ((r.value, f.value), (r.lower, f.upper), (r.upper, f.lower))
+        value, lower, upper = (float(ndtri(a) if a < b else -ndtri(b)) for a, b in pairs)
+        return Estimate("Reliability index", value, lower, upper, level, side, r.kind)
+
+    def parameter(
+        self, name: str, level: float = 0.95, side: str = "two-sided", interval: str | None = None
+    ) -> Estimate:
+        if name not in self.params:
+            raise unknown_name("parameter", name, self.params)
+        bounds, kind, mean = self.bounds(name, tail_probabilities(level, side), interval)
+        domain = self.model.domains[name]
+        ends = with_open_end(bounds, side, domain.lower, domain.upper)
+        return Estimate(name, self.params[name], *ends, level, side, kind, mean)

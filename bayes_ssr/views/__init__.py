@@ -1,0 +1,1 @@
+"""Each takes a result, and shows, tests or stores it."""

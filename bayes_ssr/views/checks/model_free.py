@@ -1,0 +1,48 @@
+"""Checks that need no model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_ssr.data.data import Data, require_data
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.inference.frequentist.empirical import binomial_bound
+from bayes_ssr.problem.problem import FEWEST
+from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def exact_pairs(data: Data, check: str) -> Rows:
+    """The pairs, or an InputError if this check cannot use them."""
+    pairs = require_data(data).observations.rows.pairs
+    if len(pairs.values) < FEWEST:
+        raise InputError(f"{check} needs paired data, with at least {FEWEST} pairs.")
+    if pairs.censored:
+        raise InputError(f"{check} cannot use censored values, so it is not available here.")
+    return pairs
+
+
+def surviving_share(data: Data, level: float = 0.95, side: str = "two-sided") -> Estimate:
+    """The share of pairs with stress < strength, with Clopper and Pearson's exact interval."""
+    strength, stress = exact_pairs(data, "The share of surviving pairs").values.T
+    n, survivors = len(strength), int((stress < strength).sum())
+    bounds = [binomial_bound(survivors, n, p) for p in tail_probabilities(level, side)]
+    name = f"Share of surviving pairs ({survivors} of {n})"
+    ends = with_open_end(bounds, side, 0.0, 1.0)
+    return Estimate(name, survivors / n, *ends, level, side, "exact binomial")
+
+
+def correlation(data: Data) -> "pd.DataFrame":
+    """Pearson's and Kendall's tests of independence, each with a statistic and a p-value."""
+    import pandas as pd
+    from scipy import stats
+
+    values = exact_pairs(data, "A test of correlation").values
+    if (np.ptp(values, axis=0) == 0).any():
+        raise InputError("A test of correlation cannot use a constant column.")
+    results = {"pearson": stats.pearsonr(*values.T), "kendall": stats.kendalltau(*values.T)}
+    rows = {name: (result.statistic, result.pvalue) for name, result in results.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "p_value"])

@@ -1,0 +1,102 @@
+"""Checks that need a posterior."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_ssr.data.rows import EXACT, MISSING, ROLES
+from bayes_ssr.ground.arguments import Seed, finite_number, generator, whole_number
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.probability.reliability import Outcomes
+from bayes_ssr.problem.coordinates import log_slope, unbounded
+from bayes_ssr.problem.ranks import kendall_tau
+from bayes_ssr.results.estimate import OUTCOME_COLUMNS, tail_probabilities
+from bayes_ssr.results.posterior import Posterior
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POWERS = (0.5, 1.0, 2.0)
+_OF_MARGIN = {"minimum": np.min, "median": np.median, "sd": np.std, "maximum": np.max}
+
+
+@quiet
+def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) -> "pd.DataFrame":
+    import pandas as pd
+
+    rng, (values, status) = generator(result.seed if seed is None else seed), result.problem.rows
+    usable = np.isin(status, (EXACT, MISSING)).all(axis=0) & (status == EXACT).any(axis=0)
+    if not usable.any():
+        raise InputError(
+            "The posterior predictive checks cannot use censored values. Compare the fit with the "
+            "Kaplan-Meier curves in ssr.plots.margins."
+        )
+
+    def statistics(sample: np.ndarray) -> dict[str, float]:
+        found = {
+            f"{role} {name}": function(sample[status[:, i] == EXACT, i])  # type: ignore[operator]
+            for i, role in enumerate(ROLES)
+            for name, function in _OF_MARGIN.items()
+            if usable[i]
+        }
+        if usable.all() and result.problem.has_pairs:
+            strength, stress = sample[result.problem.rows.paired].T
+            found |= {
+                "tau": kendall_tau(strength, stress),
+                "failure share": np.mean(stress >= strength),
+            }
+        return found
+
+    params = result.flat_params(whole_number("replicates", replicates))
+    joints = (
+        result.problem.model.parts(dict(zip(params, draw, strict=True)))
+        for draw in zip(*params.values(), strict=True)
+    )
+    simulated = pd.DataFrame([statistics(joint.draw(rng, (len(values),))) for joint in joints])
+    observed = pd.Series(statistics(values))
+    table = pd.DataFrame(
+        {
+            "observed": observed,
+            "lower": simulated.quantile(0.025),
+            "upper": simulated.quantile(0.975),
+            "p_value": ((simulated > observed).mean() + (simulated >= observed).mean()) / 2,
+            "note": "",
+        }
+    )
+    for role in np.array(ROLES)[~usable]:
+        table.loc[role, "note"] = "Not checked, nor are tau and failures: censored or absent."
+    return table
+
+
+@quiet
+def prior_sensitivity(
+    result: Posterior, powers: Sequence[float] = POWERS, level: float = 0.95
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    from bayes_ssr.inference.bayes.graph import log_prior
+
+    draws = {name: values.ravel() for name, values in result.draws.values.items()}
+    log_density = sum(
+        log_prior(prior, draws[name])
+        + log_slope(prior.support, unbounded(prior.support, draws[name]))
+        for name, prior in result.priors.items()
+    )
+    survival, failure = draws["R"], draws["failure_probability"]
+    odds = Outcomes(survival, failure).log_odds
+    levels, rows = [0.5, *tail_probabilities(level, "two-sided")], {}
+    for power in powers:
+        if finite_number("each power", power) <= 0:
+            raise InputError(f"Each power must be above 0, not {power}.")
+        log_weights = (power - 1) * np.asarray(log_density)
+        weights = np.exp(log_weights - log_weights.max())
+        r, f = (
+            np.quantile(x, levels, weights=weights, method="inverted_cdf")
+            for x in (survival, failure)
+        )
+        shift = (np.average(odds, weights=weights) - odds.mean()) / odds.std()
+        rows[power] = [*r, *f, shift, weights.sum() ** 2 / (weights**2).sum()]
+    columns = [*OUTCOME_COLUMNS, "shift", "effective_draws"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("power")

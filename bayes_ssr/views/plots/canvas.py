@@ -1,0 +1,62 @@
+"""The look that all plots share."""
+
+import io
+import warnings
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COLOURS = {"strength": "#1f6fb2", "stress": "#d9730d", "failure": "#b3261e", "ink": "#333333"}
+
+
+class Canvas(Figure):
+    """A figure that pyplot does not know of, so that it is never shown unasked and never leaks."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=90)
+
+
+def png(figure: Figure, dpi: int) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        figure.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def canvas(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 3.8), **shared: Any
+) -> tuple[Canvas, Any]:
+    figure = Canvas(figsize=size, layout="constrained")
+    axes = figure.subplots(rows, columns, **shared)
+    for ax in figure.axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="#eeeeee")
+        ax.set_axisbelow(True)
+    return figure, axes
+
+
+def literal(text: str) -> str:
+    """A user's words, which Matplotlib must not read as mathematics."""
+    return (text if len(text) <= 60 else f"{text[:57]}...").replace("$", r"\$")
+
+
+def label(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
+    ax.set_title(title, loc="left", fontsize=11)
+    ax.set(xlabel=x, ylabel=y)
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() == "log" and high > 8 * low:
+            axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def wants_log(x: np.ndarray) -> bool:
+    """Whether most of the values would crowd into one end of a linear axis."""
+    return bool(x.min() > 0 and x.max() > 10 * np.median(x))
+
+
+def grid(low: float, high: float, log: bool, size: int = 300) -> np.ndarray:
+    return np.geomspace(low, high, size) if log else np.linspace(low, high, size)

@@ -1,0 +1,91 @@
+"""R and the failure probability. When failure is rare, it is drawn instead, on a log axis."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.ordered import GOS, Maximum, ordering
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.questions import Question
+from bayes_ssr.results.result import Result
+from bayes_ssr.views.plots.canvas import COLOURS, canvas, label
+from bayes_ssr.views.tables import curve, dependence_sensitivity
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+RARE = 0.02
+COUNTS = (1, 3, 10, 30, 100, 300, 1000)
+
+
+def shown_columns(table: "pd.DataFrame") -> tuple[list[np.ndarray], str, str]:
+    """The estimate and its two bounds, their name, and the scale of their axis."""
+    if 0 < table["failure_probability"].min() < RARE:
+        names = ["failure_probability", "failure_lower", "failure_upper"]
+        floor = table["failure_probability"].min() * 1e-12
+        return (
+            [table[name].clip(lower=floor).to_numpy() for name in names],
+            "Failure probability",
+            "log",
+        )
+    return [table[name].to_numpy() for name in ("reliability", "lower", "upper")], "R", "linear"
+
+
+def reliability(result: Posterior, of: GOS | None, target: float | None) -> Figure:
+    figure, ax = canvas(size=(7, 3.3))
+    survival, failure, _ = result.outcomes(Question(ordering(of)))
+    rare = np.median(failure) < RARE
+    estimate = result.failure_probability(of=of) if rare else result.reliability(of=of)
+    draws = np.log10(np.maximum(failure, 1e-300)) if rare else survival
+    low, high = np.quantile(draws, [0.001, 0.9995])
+    heights, edges = np.histogram(draws, 45, (low, high), density=True)
+    edges = 10**edges if rare else edges
+    ax.stairs(heights, edges, fill=True, color=COLOURS["strength"], alpha=0.55)
+    ax.set(xscale="log" if rare else "linear", yticks=[])
+    marks = np.clip([estimate.lower, estimate.value, estimate.upper], edges[0], edges[-1])
+    level = -0.05 * heights.max()
+    ax.plot(marks[::2], [level] * 2, color=COLOURS["ink"], linewidth=2.5, label="95% interval")
+    ax.plot(marks[1], level, "o", color=COLOURS["ink"], label="Median")
+    if target is not None:
+        ax.axvline(
+            1 - target if rare else target, color=COLOURS["failure"], linestyle="--", label="Target"
+        )
+    ax.legend(frameon=False)
+    label(ax, "Posterior", estimate.name)
+    return figure
+
+
+def _curve(table: "pd.DataFrame", title: str, x_label: str, x_scale: str = "linear") -> Figure:
+    figure, ax = canvas(size=(7, 3.5))
+    (value, lower, upper), name, scale = shown_columns(table)
+    ax.fill_between(table.index, lower, upper, color=COLOURS["strength"], alpha=0.18, linewidth=0)
+    ax.plot(table.index, value, "o-", color=COLOURS["strength"], markersize=4)
+    ax.set(xscale=x_scale, yscale=scale)
+    label(ax, f"{title}, with a 95% band", x_label, name)
+    return figure
+
+
+def dependence(result: Result, copula: str | type[Copula] = "gaussian") -> Figure:
+    table = dependence_sensitivity(result, copula)
+    name = getattr(copula, "__name__", str(copula).capitalize())
+    figure = _curve(
+        table, "If the dependence were otherwise", f"Assumed Kendall's tau ({name} copula)"
+    )
+    if result.problem.has_pairs and result.method != "sp":
+        ax = figure.axes[0]
+        ax.axvline(
+            result.joint.copula.kendall_tau(),
+            color=COLOURS["ink"],
+            linestyle=":",
+            label="Fitted tau",
+        )
+        ax.legend(frameon=False)
+    return figure
+
+
+def loads(result: Result, counts: Sequence[int] = COUNTS) -> Figure:
+    table = curve(result, {n: Question(Maximum(n), rough=True) for n in counts}, 0.95)
+    return _curve(table, "Under the largest of n loads", "Number of loads, n", "log")

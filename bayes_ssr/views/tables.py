@@ -1,0 +1,99 @@
+"""A result as a DataFrame, or as plain types."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayes_ssr.ground.arguments import finite_number
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.copulas.base import member_at, parameter_for_tau, tau_range
+from bayes_ssr.probability.family import resolve
+from bayes_ssr.probability.ordered import GOS, ordering
+from bayes_ssr.problem.description import describe_model
+from bayes_ssr.results.estimate import interval_name
+from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.questions import Question, outcome_columns
+from bayes_ssr.results.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _frame(rows: Mapping[Any, Mapping[str, object]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def summary(result: Result, level: float, interval: str | None) -> "pd.DataFrame":
+    r, failure = result.estimates(Question(), level, interval=interval)
+    rows = {"R": r, "failure_probability": failure}
+    rows |= {name: result.parameter(name, level, interval=interval) for name in result.params}
+    return _frame(
+        {
+            name: {"estimate": e.value, "lower": e.lower, "upper": e.upper}
+            | (_posterior_columns(result, name) if isinstance(result, Posterior) else {})
+            | {"interval": interval_name(e)}
+            for name, e in rows.items()
+        }
+    )
+
+
+@quiet
+def _posterior_columns(posterior: Posterior, name: str) -> dict[str, float]:
+    draws = posterior.draws.values[name]
+    checks = posterior.convergence["R" if name == "failure_probability" else name]
+    return {"mean": draws.mean(), "sd": draws.std(), **checks._asdict()}
+
+
+def curve(result: Result, questions: Mapping[Any, Question], level: float) -> "pd.DataFrame":
+    return _frame({k: outcome_columns(*result.estimates(q, level)) for k, q in questions.items()})
+
+
+def dependence_sensitivity(
+    result: Result,
+    copula: str | type[Copula],
+    taus: Sequence[float] | None = None,
+    level: float = 0.95,
+    of: GOS | None = None,
+) -> "pd.DataFrame":
+    family = resolve(Copula, copula)
+    settings = {name: setting.default for name, setting in family.settings.items()}
+    if not family.parameters:
+        raise InputError(f"{family.__name__} has no parameter to vary. Use 'gaussian'.")
+    low, high = tau_range(family, settings)
+    questions = {}
+    usual = np.linspace(max(low, -0.6), min(high, 0.6), 7).round(6)
+    for tau in usual if taus is None else taus:
+        if not low - 1e-6 <= finite_number("tau", tau) <= high + 1e-6:
+            raise InputError(f"{family.__name__} reaches tau = {low:.3f} to {high:.3f}, not {tau}.")
+        assumed = member_at(family, np.float64(parameter_for_tau(family, tau, settings)), settings)
+        questions[tau] = Question(ordering(of), assumed, rough=True)
+    return curve(result, questions, level).rename_axis("tau")
+
+
+def plain_priors(posterior: Posterior) -> dict[str, dict[str, Any]]:
+    return {name: prior.to_dict() for name, prior in posterior.priors.items()}
+
+
+def as_dict(result: Result, level: float) -> dict[str, Any]:
+    r, failure = result.estimates(Question(), level)
+    plain = {
+        "n": result.data.n,
+        "model": describe_model(result.model),
+        "method": result.method,
+        "seed": result.seed,
+        "params": result.params,
+        "reliability": r.to_dict(),
+        "failure_probability": failure.to_dict(),
+        "warnings": list(result.warnings),
+    }
+    if isinstance(result, Posterior):
+        plain |= {"priors": plain_priors(result), "diagnostics": result.worst}
+    if isinstance(result, PointEstimate):
+        plain |= {"loglik": result.loglik, "aic": result.aic, "bic": result.bic}
+    return plain
