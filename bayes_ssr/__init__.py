@@ -1,6 +1,6 @@
 """Bayesian stress-strength reliability: R = P(stress < strength), with an honest interval.
 
-Names are imported on first use, so that only Bayesian work pays for importing PyMC.
+Names are imported on first use, so that only NUTS pays for importing PyMC.
 """
 
 from importlib import import_module
@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayes_ssr import checks, copulas, datasets, margins, plots, xp
     from bayes_ssr.data.data import Data
     from bayes_ssr.data.reading import read_data
+    from bayes_ssr.front.averaging import AveragedFit, average
     from bayes_ssr.front.comparison.methods import compare_methods
     from bayes_ssr.front.comparison.models import compare_models
     from bayes_ssr.front.distribution import StressStrength
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "data.data": ("Data",),
     "data.reading": ("read_data",),
+    "front.averaging": ("AveragedFit", "average"),
     "front.comparison.methods": ("compare_methods",),
     "front.comparison.models": ("compare_models",),
     "front.distribution": ("StressStrength",),
@@ -39,10 +41,10 @@ _HOMES = {
 }
 
 __all__ = [
-    "GOS", "AccuracyWarning", "BayesianFit", "Data", "Estimate", "Fit", "FitWarning",
+    "GOS", "AccuracyWarning", "AveragedFit", "BayesianFit", "Data", "Estimate", "Fit", "FitWarning",
     "FrequentistFit", "InputError", "Joint", "Maximum", "Model", "Record", "StressStrength",
-    "checks", "compare_methods", "compare_models", "copulas", "datasets", "load", "margins",
-    "plots", "read_data", "study", "xp",
+    "average", "checks", "compare_methods", "compare_models", "copulas", "datasets", "load",
+    "margins", "plots", "read_data", "study", "xp",
 ]  # fmt: skip
 
 

@@ -32,6 +32,9 @@ TYPICAL = [
     margins.LogNormal(mu=0.5, sigma=0.6),
     margins.LogLogistic(shape=3, scale=2),
     margins.Gumbel(loc=2, scale=0.7),
+    margins.SmallestExtremeValue(loc=2, scale=0.7),
+    margins.Logistic(loc=2, scale=0.7),
+    margins.Frechet(shape=4, scale=2),
 ]
 TIES = [
     copulas.FGM(theta=0.5),

@@ -20,7 +20,18 @@ from bayes_ssr.views.plots.canvas import canvas
 
 HERE = Path(__file__).parent
 RESULTS = (MethodComparison, ModelComparison, StackedPosterior, StudyResult, Dependence)
-FIRST = ("Data", "read_data", "Model", "Fit", "BayesianFit", "FrequentistFit", "Estimate", "Joint")
+FIRST = (
+    "Data",
+    "read_data",
+    "average",
+    "Model",
+    "Fit",
+    "BayesianFit",
+    "AveragedFit",
+    "FrequentistFit",
+    "Estimate",
+    "Joint",
+)
 HEADER = """# API reference
 
 Built from the docstrings by `make docs`. These names are public, and later releases keep them
@@ -46,6 +57,9 @@ GALLERY = {
     margins.LogNormal: ({"mu": 0.3}, "sigma", (0.25, 0.5, 1)),
     margins.LogLogistic: ({"scale": 1.5}, "shape", (1, 3, 7)),
     margins.Gumbel: ({"loc": 1.5}, "scale", (0.3, 0.5, 0.9)),
+    margins.SmallestExtremeValue: ({"loc": 2.5}, "scale", (0.3, 0.5, 0.9)),
+    margins.Logistic: ({"loc": 2}, "scale", (0.2, 0.3, 0.6)),
+    margins.Frechet: ({"scale": 1}, "shape", (1, 2, 4)),
 }
 TIES = (
     copulas.Independence(),
@@ -117,7 +131,7 @@ def api() -> str:
 
 
 def draw_margins() -> None:
-    figure, axes = canvas(6, 3, size=(9, 11))
+    figure, axes = canvas(7, 3, size=(9, 12.8))
     for ax, (family, (held, name, values)) in zip(axes.flat, GALLERY.items(), strict=True):
         x = np.linspace(0, 1 if family is margins.ToppLeone else 4, 200)[3:]
         for value in values:

@@ -47,6 +47,9 @@ MARGINS = [
     (margins.LogNormal(mu=0.5, sigma=0.6), stats.lognorm(0.6, scale=np.exp(0.5)).cdf),
     (margins.LogLogistic(shape=3, scale=2), stats.fisk(3, scale=2).cdf),
     (margins.Gumbel(loc=2, scale=0.7), stats.gumbel_r(2, 0.7).cdf),
+    (margins.SmallestExtremeValue(loc=2, scale=0.7), stats.gumbel_l(2, 0.7).cdf),
+    (margins.Logistic(loc=2, scale=0.7), stats.logistic(2, 0.7).cdf),
+    (margins.Frechet(shape=4, scale=2), stats.invweibull(4, scale=2).cdf),
 ]
 ONE_OF_EACH = list({type(margin): margin for margin, _ in reversed(MARGINS)}.values())[::-1]
 
@@ -73,6 +76,32 @@ EXTREME_COPULAS = [
 KIDNEY_PRIORS = {
     name: {"dist": "LogNormal", "mu": -4, "sigma": 1.5} for name in ("strength_rate", "stress_rate")
 }
+EVERY_PRIOR = [
+    {"dist": dist, **arguments}
+    for dist, forms in {
+        "Beta": [{"alpha": 2, "beta": 3}, {"mu": 0.4, "sigma": 0.2}, {"mu": 0.4, "nu": 5}],
+        "Cauchy": [{"alpha": 0.2, "beta": 2}],
+        "ChiSquared": [{"nu": 3}],
+        "Exponential": [{"lam": 2}, {"scale": 2}],
+        "Gamma": [{"alpha": 2, "beta": 3}, {"mu": 2, "sigma": 1.5}],
+        "Gumbel": [{"mu": 0.2, "beta": 2}],
+        "HalfCauchy": [{"beta": 2}],
+        "HalfNormal": [{"sigma": 2}, {"tau": 2}, {}],
+        "HalfStudentT": [{"nu": 3, "sigma": 2}, {"nu": 3, "lam": 2}],
+        "InverseGamma": [{"alpha": 3, "beta": 2}, {"mu": 2, "sigma": 1.5}],
+        "Kumaraswamy": [{"a": 2, "b": 3}],
+        "Laplace": [{"mu": 0.2, "b": 2}],
+        "Logistic": [{"mu": 0.2, "s": 2}],
+        "LogNormal": [{"mu": 0.2, "sigma": 2}, {"mu": 0.2, "tau": 2}, {}],
+        "Normal": [{"mu": 0.2, "sigma": 2}, {"mu": 0.2, "tau": 2}, {"sigma": 2}],
+        "Pareto": [{"alpha": 2, "m": 0.1}],
+        "StudentT": [{"nu": 3, "mu": 0.2, "sigma": 2}, {"nu": 3, "mu": 0.2, "lam": 2}],
+        "Triangular": [{"lower": 0.1, "c": 0.4, "upper": 2}],
+        "Uniform": [{"lower": 0.1, "upper": 2}],
+        "Weibull": [{"alpha": 2, "beta": 3}],
+    }.items()
+    for arguments in forms
+]
 
 
 def build(module, description):

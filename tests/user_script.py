@@ -19,6 +19,7 @@ assert_type(point.joint.strength, margins.Margin)
 assert_type(ssr.load(point.save("fit.nc")), ssr.BayesianFit | ssr.FrequentistFit)
 assert_type(ssr.read_data("tests.csv", strength="a", stress="b").n, int)
 assert_type(ssr.compare_models(data).best, ssr.Model)
+assert_type(ssr.average(data, strength=["weibull", margins.Normal]), ssr.AveragedFit)
 ssr.plots.densities(posterior).savefig("densities.png")
 
 # Strict mode also reports an ignore that is not needed, so each of these must be an error.

@@ -1,8 +1,9 @@
 """``bayes-ssr fit``."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -12,7 +13,7 @@ from bayes_ssr.ground.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ssr.data.data import Data
-    from bayes_ssr.front.model import Model
+    from bayes_ssr.front.model import Fit
 
 
 def fit(
@@ -22,6 +23,7 @@ def fit(
     columns: Columns,
     families: Families | None = None,
     model: Annotated[Path | None, Parameter(group="Model")] = None,
+    choose: Annotated[Literal["aic"] | None, Parameter(group="Model")] = None,
     method: str = "bayes",
     interval: str | None = None,
     level: float = 0.95,
@@ -32,11 +34,12 @@ def fit(
     save: Path | None = None,
     sampler: Sampler | None = None,
 ) -> None:
-    """Estimate R from a file. With no model named, one is chosen by AIC.
+    """Estimate R from a file. Any family that is not named is averaged over.
 
     Args:
         file: A CSV, TSV or xlsx file.
         model: A TOML model file.
+        choose: Fit the one model with the lowest AIC, as the frequentist methods always do.
         method: bayes, mle, ifm, sp or kendall.
         interval: For a frequentist method: profile, wald or bootstrap.
         level: The probability of the printed intervals.
@@ -48,8 +51,8 @@ def fit(
     """
     from bayes_ssr.ground.arguments import proportion
     from bayes_ssr.results.fitting import method_name
-    from bayes_ssr.views.report.content import decision
     from bayes_ssr.views.report.text import as_text, paragraph
+    from bayes_ssr.views.report.verdict import decision
 
     # Whatever can be refused is refused before the long part.
     shares = {"level": level, "target": target, "confidence": confidence}
@@ -58,40 +61,69 @@ def fit(
     method = method_name(method)
     check_outputs([report, save], [file, model])
     data = columns.read(file)
-    chosen, why, doubts = _model(data, model, families or Families())
-    result = chosen.fit(data, method, interval=interval, **(sampler or Sampler()).keywords())
-    result.warnings.extend(doubts)
+    options = (sampler or Sampler()).keywords() | stated({"interval": interval})
+    result = _fitted(data, model, families or Families(), method, bool(choose), options)
     if save:
         result.save(save)
     verdict = None if target is None else decision(result.result, target, confidence)
     if json:
-        print_json(result.to_dict(level) | stated({"choice": why, "decision": verdict}))
+        print_json(result.to_dict(level) | stated({"decision": verdict}))
     else:
-        blocks = [why and paragraph(why), as_text(result.flagged_result(), level)]
+        blocks = [as_text(result.flagged_result(), level)]
         if verdict:
             blocks.append("\n".join(map(paragraph, verdict["sentences"])))
-        print("\n\n".join(filter(None, blocks)), flush=True)
+        print("\n\n".join(blocks), flush=True)
     if report:
         result.report(report, target=target, confidence=confidence)
         print(f"Wrote {report}", file=sys.stderr)
 
 
-def _model(
-    data: "Data", file: Path | None, families: Families
-) -> tuple["Model", str | None, list[str]]:
-    """The model, and if it had to be chosen, why and with what doubts."""
+def _fitted(
+    data: "Data",
+    file: Path | None,
+    families: Families,
+    method: str,
+    choose: bool,
+    options: dict[str, Any],
+) -> "Fit":
     from bayes_ssr.front.model import Model
 
     named = families.keywords()
-    if file is not None:
-        if any(named.values()):
-            raise InputError("Give either --model, or the names of the families, not both.")
-        return Model.from_file(file), None, []
-    if all(named.values()):
-        return Model(**named), None, []
-    from bayes_ssr.cli.tables import choice_text
+    if file is not None and any(named.values()):
+        raise InputError("Give either --model, or the names of the families, not both.")
+    if file is not None or all(named.values()):
+        if choose:
+            raise InputError("--choose has nothing to choose, since the whole model is named.")
+        return (Model.from_file(file) if file else Model(**named)).fit(data, method, **options)
+    if choose or method != "bayes":
+        return _chosen(data, named, method, options)
+    return _averaged(data, named, options)
+
+
+def _averaged(data: "Data", named: dict[str, Any], options: dict[str, Any]) -> "Fit":
+    from bayes_ssr.front.averaging import average
+    from bayes_ssr.results.fitting import sampler_name
+
+    if "interval" in options:
+        raise InputError("--interval is for the frequentist methods, not for 'bayes'.")
+    if sampler_name(options.pop("sampler", "importance")) == "nuts":
+        raise InputError("NUTS fits one model. Name all three families, or add --choose aic.")
+    for name in sorted(options.keys() & {"tune", "target_accept"}):
+        del options[name]
+        print(
+            f"--{name.replace('_', '-')} is for NUTS, which an average does not use.",
+            file=sys.stderr,
+        )
+    return average(data, **named, **options)
+
+
+def _chosen(data: "Data", named: dict[str, Any], method: str, options: dict[str, Any]) -> "Fit":
+    from bayes_ssr.front.comparison.choice import choice_of
     from bayes_ssr.front.comparison.models import compare_models
 
     print("Choosing a model ...", file=sys.stderr)
     table = compare_models(data, **named)
-    return table.best, choice_text(table), table.warnings
+    plain = table.best.fit(data, method, **options)
+    fit = type(plain)(replace(plain.result, choice=choice_of(table)))
+    fit.warnings.extend(table.warnings)
+    return fit

@@ -51,7 +51,7 @@ class Columns:
 @Parameter(name="*", group="Model")
 @dataclass(kw_only=True)
 class Families:
-    """Any that are not named are chosen by AIC.
+    """Any that are not named are averaged over.
 
     Args:
         strength_margin: The strength's family, such as weibull.
@@ -74,9 +74,10 @@ class Families:
 @Parameter(name="*", group="Sampler")
 @dataclass(kw_only=True)
 class Sampler:
-    """Settings for NUTS.
+    """Settings for the sampler.
 
     Args:
+        sampler: nuts (the default for a named model) or importance, which compiles nothing.
         seed: The seed of the random numbers.
         draws: Draws kept from each chain.
         tune: Warm-up draws in each chain.
@@ -84,6 +85,7 @@ class Sampler:
         target_accept: Nearer to 1 gives fewer divergences.
     """
 
+    sampler: str | None = None
     seed: int | None = None
     draws: int | None = None
     tune: int | None = None

@@ -43,19 +43,3 @@ def models_text(table: ModelComparison, criterion: str, most: int) -> str:
         bullets("Warnings", table.warnings),
     ]
     return "\n\n".join(filter(None, blocks))
-
-
-def choice_text(table: ModelComparison) -> str:
-    """Which model was chosen, and why."""
-    scored = table.dropna(subset="aic")
-    name = next(name for name, fit in table.fits.items() if fit.model is table.best)
-    score, others = scored.loc[name, "aic"], scored.drop(name)
-    sentence = (
-        f"Chose {table.best.name}, because it has the lowest AIC ({score:.2f}) of the "
-        f"{len(scored)} models fitted"
-    )
-    if (others["aic"] < score - 1e-9).any():
-        sentence += ", apart from those whose likelihood has no maximum"
-    if len(rivals := others[others["aic"] >= score - 1e-9]):
-        sentence += f". Next is {rivals.index[0]} ({rivals['aic'].iloc[0]:.2f})"
-    return f"{sentence}. The interval does not allow for this choice: see bayes-ssr compare."

@@ -15,6 +15,7 @@ from bayes_ssr.probability.ordered import GOS
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
 from bayes_ssr.views import tables
 from bayes_ssr.views.checks.model_free import surviving_share
@@ -54,6 +55,11 @@ class Answers:
     def warnings(self) -> list[str]:
         """What a careful analyst would flag, each with what to do."""
         return list(self.result.warnings)
+
+    @property
+    def reach(self) -> str:
+        """How far the answer reaches beyond the data, in words."""
+        return reach_text(self.result)
 
     @cached_property
     def versions(self) -> dict[str, str]:
@@ -170,7 +176,17 @@ class BayesianAnswers(Answers):
     @property
     def priors(self) -> dict[str, dict[str, Any]]:
         """The priors in force, defaults included, in the form that ``Model`` takes."""
-        return tables.plain_priors(self.result)
+        return tables.plain_priors(self.result.priors)
+
+    @property
+    def sampler(self) -> str:
+        """The sampler that gave the draws: "nuts" or "importance"."""
+        return self.result.sampler
+
+    @property
+    def log_evidence(self) -> float:
+        """The log of the marginal likelihood, under the priors in force and in the data's unit."""
+        return self.result.log_evidence
 
     @property
     def divergences(self) -> int:

@@ -37,6 +37,7 @@ class FitOptions(TypedDict, total=False):
     progress: bool
     interval: str | None
     resamples: int
+    sampler: str
 
 
 @dataclass(init=False, repr=False, unsafe_hash=True)
@@ -141,6 +142,7 @@ class Model(Immutable):
         progress: bool = True,
         interval: str | None = None,
         resamples: int = 1000,
+        sampler: str = "nuts",
     ) -> "BayesianFit | FrequentistFit":
         """Fit the model, giving a ``BayesianFit`` or a ``FrequentistFit``.
 
@@ -148,7 +150,7 @@ class Model(Immutable):
             data: The measurements.
             method: "bayes", "mle", "ifm", "sp" or "kendall".
             seed: For the sampler or the bootstrap. If none is given, ``fit.seed`` has the one used.
-            draws: Draws kept from each chain of NUTS.
+            draws: Draws kept from each chain. Importance sampling keeps as many in all.
             tune: Warm-up draws in each chain.
             chains: The number of chains.
             target_accept: Nearer to 1 gives smaller steps and fewer divergences.
@@ -156,6 +158,8 @@ class Model(Immutable):
             progress: Whether to show the progress of compiling and sampling.
             interval: A frequentist fit's default: "profile", "wald" or "bootstrap".
             resamples: The size of the bootstrap.
+            sampler: "nuts", or "importance", which compiles nothing. That turns to NUTS, with a
+                warning, if it cannot pass its checks.
         """
         settings, method = Settings(draws, tune, chains, target_accept, cores), method_name(method)
         problem = Problem(self.specification, data)
@@ -164,6 +168,7 @@ class Model(Immutable):
             method,
             seed,
             settings,
+            sampler=sampler,
             progress=progress,
             interval=interval,
             resamples=resamples,
@@ -250,7 +255,7 @@ class Fit(Answers):
 
 
 class BayesianFit(Fit, BayesianAnswers):
-    """A posterior from NUTS. Point estimates are posterior medians."""
+    """A posterior, from NUTS or from importance sampling. Point estimates are posterior medians."""
 
 
 class FrequentistFit(Fit, FrequentistAnswers):
@@ -266,6 +271,14 @@ def as_model(specification: Specification) -> Model:
     model = object.__new__(Model)
     object.__setattr__(model, "specification", specification)
     return model
+
+
+def given_models(models: Iterable[Model] | Mapping[str, Model]) -> list[Model]:
+    listed = models.values() if isinstance(models, Mapping) else models
+    listed = list(listed) if isinstance(listed, Iterable) else []
+    if not listed or not all(isinstance(model, Model) for model in listed):
+        raise InputError("models must be a list of ssr.Model, or a dict of them by name.")
+    return listed
 
 
 def raise_warnings(sentences: Iterable[str]) -> None:

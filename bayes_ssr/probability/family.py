@@ -1,7 +1,6 @@
 """The base of margins and copulas: an immutable set of declared, checked values."""
 
 import inspect
-import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar
 
@@ -12,17 +11,10 @@ from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.immutable import Immutable
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import Domain, Parameter, Setting, StandIn
+from bayes_ssr.probability.registry import named, names, register
 
 type Condition = tuple[Value, str, Value]
 """What must hold, what to say if it does not, and the value at fault."""
-
-
-def plain_name(name: str) -> str:
-    """A name without its case, underscores, hyphens and spaces."""
-    return re.sub(r"[-_\s]", "", name).lower()
-
-
-_REGISTRY: dict[str, dict[str, type["Family"]]] = {"margin": {}, "copula": {}}
 
 
 class Family(Immutable):
@@ -35,9 +27,8 @@ class Family(Immutable):
     settings: ClassVar[dict[str, Setting]] = {}
     stand_ins: ClassVar[tuple[StandIn, ...]] = ()
     family_kind: ClassVar[str]
-    family_label: ClassVar[str]
 
-    def __init_subclass__(cls, *, listed: bool = True) -> None:
+    def __init_subclass__(cls, *, listed: bool = True, yields: bool = False) -> None:
         declared = vars(cls).items()
         cls.parameters = cls.parameters | {k: v for k, v in declared if isinstance(v, Parameter)}
         inherited = {k: v for k, v in cls.settings.items() if k not in vars(cls)}
@@ -50,18 +41,17 @@ class Family(Immutable):
                 for name, value in defaults.items()
             ]
         )
-        cls.family_label = cls.__name__
         if listed:
-            _register(cls)
+            register(cls, cls.family_kind, yields=yields)
 
     def __init__(self, *positional: Any, **given: Any) -> None:
-        title, names = type(self).__name__, [*self.parameters, *self.settings]
+        title, valid = type(self).__name__, [*self.parameters, *self.settings]
         if positional:
-            raise InputError(f"{title} takes keywords only: {', '.join(names) or 'none'}.")
-        for name in given.keys() - set(names):
-            raise unknown_name(f"{title} parameter", name, names)
+            raise InputError(f"{title} takes keywords only: {', '.join(valid) or 'none'}.")
+        for name in given.keys() - set(valid):
+            raise unknown_name(f"{title} parameter", name, valid)
         given = {name: s.default for name, s in self.settings.items()} | given
-        if missing := [name for name in names if given.get(name) is None]:
+        if missing := [name for name in valid if given.get(name) is None]:
             raise InputError(f"{title} needs a value for {', '.join(missing)}.")
         _assign(self, self.checked_settings({name: given[name] for name in self.settings}))
         _assign(self, {n: _numeric(f"{title}'s {n}", given[n]) for n in self.parameters})
@@ -106,23 +96,12 @@ class Family(Immutable):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _register(family: type[Family]) -> None:
-    registry = _REGISTRY[family.family_kind]
-    taken = registry.get(plain_name(family.family_label))
-    if taken is not None and taken.__module__.startswith("bayes_ssr."):
-        family.family_label = f"{family.__module__}.{family.__name__}"
-    registry[plain_name(family.family_label)] = family
-
-
 def resolve[F: Family](base: type[F], family: object) -> type[F]:
     """The subclass of ``base`` for a name or a class."""
-    registry = _REGISTRY[base.family_kind]
-    found = registry.get(plain_name(family)) if isinstance(family, str) else family
+    found = named(base.family_kind, family) if isinstance(family, str) else family
     if isinstance(found, type) and issubclass(found, base):
         return found
-    raise unknown_name(
-        base.family_kind, family, (f.family_label.lower() for f in registry.values())
-    )
+    raise unknown_name(base.family_kind, family, names(base.family_kind))
 
 
 def _assign(member: Family, values: Mapping[str, object]) -> None:

@@ -28,6 +28,7 @@ from bayes_ssr.probability.closed_forms import closed_form, resilience_ratio
 from bayes_ssr.probability.margins.base import Affine, Margin, clamp, tails_anywhere
 from bayes_ssr.probability.ordered import (
     GOS,
+    ONE_PAIR,
     log_score_density,
     log_weight,
     probability_below,
@@ -37,7 +38,8 @@ from bayes_ssr.probability.parts import Parts
 
 _ACCURACY = 1e-7
 _SMALLEST = 1e-280
-_GRID = np.arange(-80, 81) / 8
+_GRID = np.arange(-48, 49) / 4
+_FINER_STEPS = (1 / 8, 1 / 16, 1 / 32)
 _GRID_CHUNK, _PANEL_CHUNK = 250, 32
 
 
@@ -76,6 +78,15 @@ def outcomes(joint: Parts, of: GOS) -> Outcomes:
         if exact is not None:
             return Outcomes(*(np.broadcast_to(p, joint.shape) + 0 for p in _complementary(*exact)))
         return _by_quadrature(_unshifted(joint), of)
+
+
+def failing_stress(joint: Parts) -> float:
+    """The median stress among the units that fail, for single parameters. NaN if none does."""
+    z = np.linspace(SCORES[0], SCORES[-1], 6001)
+    share = _integrands(joint, ONE_PAIR, z)[1].cumsum()
+    if not share[-1] > 0:
+        return np.nan
+    return float(joint.stress.quantile(Tails.from_score(z[np.searchsorted(share, share[-1] / 2)])))
 
 
 def _complementary(survival: Value, failure: Value) -> tuple[Value, Value]:
@@ -133,23 +144,27 @@ def _by_grid(joint: Parts, of: GOS) -> tuple[Value, Value, Value]:
 
     Its error squares when the step is halved, and a case is accepted only on seeing that.
     """
-    heights = np.array(np.broadcast_arrays(*_integrands(joint, of, _GRID[::2, None])))
-    sums = [heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)]
+    heights = np.array(np.broadcast_arrays(*_integrands(joint, of, _GRID[:, None])))
+    sums = np.array([heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)])
     (low, high), (first, last) = joint.strength.support_ends(), joint.stress.support_ends()
     smooth = np.all((low <= first) & (last <= high))
     settled = _settled(sums, smooth)
-    if len(rest := np.flatnonzero(~settled)):
-        between = _integrands(_select(joint, rest), of, _GRID[1::2, None])
-        half, quarter = (total[:, rest] for total in sums[1:])
-        sums[-1][:, rest] = quarter / 2 + np.sum(np.broadcast_arrays(*between), axis=1) / 8
-        settled[rest] = _settled([half, quarter, sums[-1][:, rest]], smooth)
+    for step in _FINER_STEPS:
+        if not len(rest := np.flatnonzero(~settled)):
+            break
+        nodes = np.arange(_GRID[0] + step, _GRID[-1], 2 * step)[:, None]
+        between = np.sum(np.broadcast_arrays(*_integrands(_select(joint, rest), of, nodes)), axis=1)
+        medium, fine = sums[1:, :, rest]
+        sums[..., rest] = medium, fine, fine / 2 + between * step
+        settled[rest] = _settled(sums[..., rest], smooth)
     below, inside = probability_below(of, Tails.from_score(_GRID[[0, -1]]))
     # The weight above the grid is below rounding, so it is bounded by its density there.
     outside = below + np.exp(log_score_density(of, Tails.from_score(_GRID[-1])))
-    return *sums[-1], settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
+    survival, failure = sums[-1]
+    return survival, failure, settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
 
 
-def _settled(sums: list[np.ndarray], smooth: Value) -> np.ndarray:
+def _settled(sums: np.ndarray, smooth: Value) -> np.ndarray:
     """An end of the strength's support inside the stress's is a kink, and slows convergence."""
     coarse, medium, fine = sums
     before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)

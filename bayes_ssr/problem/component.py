@@ -61,6 +61,11 @@ class Component:
             working |= stand_in.parameters
         return working
 
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The ends of a margin's support, which no free parameter moves."""
+        return self.build(dict.fromkeys(map(self.full, self.free), 1.0)).support_ends()
+
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
         """The free parameters from the working values, both by full name."""
         local = {**self.fixed, **{name: working[self.full(name)] for name in self.working}}

@@ -5,6 +5,7 @@ Everything here follows the data through a change of unit, so that R does not de
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,6 +50,19 @@ def log_slope(domain: Domain, t: Value) -> Value:
     return -t if np.isfinite(domain.upper) else xp.zeros_like(t)
 
 
+class Shear(NamedTuple):
+    """Measures a location from ``pivot`` in units of the spread, which another coordinate sets.
+
+    Data fix how many spreads they lie from the location far better than they fix either. With few
+    failures the posterior is otherwise a funnel, bent along a ridge.
+    """
+
+    spread: str
+    rate: Value
+    """How fast the log of the spread grows along that coordinate's scale."""
+    pivot: Value
+
+
 @dataclass(frozen=True)
 class Coordinate:
     """A free parameter or a stand-in.
@@ -63,10 +77,16 @@ class Coordinate:
     step: float
     prior_sd: float
     is_copula: bool = False
+    shear: Shear | None = None
 
     @property
     def domain(self) -> Domain:
         return self.declared.domain
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether the data, and not the family, set its default prior."""
+        return self.declared.prior is None and bool(np.isinf(self.domain.upper))
 
     def default_prior(self) -> Prior:
         domain = self.domain
@@ -79,6 +99,72 @@ class Coordinate:
         room = min(self.guess - domain.lower, domain.upper - self.guess)
         sigma = self.prior_sd * (room if np.isfinite(room) else 1.0)
         return Prior("Normal", {"mu": self.guess, "sigma": sigma}).within(domain, self.name)
+
+
+class Scale(NamedTuple):
+    """What a sampler moves: numbers near 0 with a spread near 1, in any unit of the data."""
+
+    domain: Domain
+    centre: Value
+    step: Value
+
+    def value(self, t: Value) -> Value:
+        return bounded(self.domain, self.centre + self.step * t)
+
+    def position(self, value: Value) -> Value:
+        return (unbounded(self.domain, value) - self.centre) / self.step
+
+    def log_slope(self, t: Value) -> Value:
+        return log_slope(self.domain, self.centre + self.step * t) + xp.log(self.step)
+
+    def sheared(self, shear: Shear, t: Value) -> "Scale":
+        """The scale when the coordinate that sets the spread is at t."""
+        stretch = xp.exp(shear.rate * t)
+        centre = shear.pivot + (self.centre - shear.pivot) * stretch
+        return Scale(self.domain, centre, self.step * stretch)
+
+
+class Chart(NamedTuple):
+    """The scales of all the coordinates."""
+
+    scales: Mapping[str, Scale]
+    shears: Mapping[str, Shear]
+
+    @staticmethod
+    def of(coordinates: Mapping[str, Coordinate], priors: Mapping[str, Prior]) -> "Chart":
+        scales = {name: scale_of(c, priors[name].support) for name, c in coordinates.items()}
+        # A prior of the user's may pin the location down by itself.
+        usual = {name for name, c in coordinates.items() if priors[name] == c.default_prior()}
+        shears = {
+            k: c.shear for k, c in coordinates.items() if c.shear and {k, c.shear.spread} <= usual
+        }
+        return Chart(scales, shears)
+
+    def at(self, positions: Mapping[str, Value]) -> dict[str, Scale]:
+        shears = self.shears.items()
+        return {**self.scales} | {
+            k: self.scales[k].sheared(s, positions[s.spread]) for k, s in shears
+        }
+
+    def values(self, positions: Mapping[str, Value]) -> dict[str, Value]:
+        return {name: scale.value(positions[name]) for name, scale in self.at(positions).items()}
+
+    def positions(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        plain = {name: scale.position(values[name]) for name, scale in self.scales.items()}
+        return {name: scale.position(values[name]) for name, scale in self.at(plain).items()}
+
+
+def scale_of(coordinate: Coordinate, support: Domain) -> Scale:
+    """The scale for a coordinate whose prior has this support."""
+    guess, step = coordinate.guess, coordinate.step
+    if not support.contains(guess):
+        # The prior rules the guess out, so start a little way inside its nearer end.
+        end = np.clip(guess, support.lower, support.upper)
+        inward = min((support.upper - support.lower) / 4, abs(end) / 10 or 1.0)
+        guess = end + (inward if end == support.lower else -inward)
+    if (support.lower, support.upper) != (coordinate.domain.lower, coordinate.domain.upper):
+        step = 1.0
+    return Scale(support, float(unbounded(support, guess)), step)
 
 
 def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordinate]:
@@ -144,7 +230,7 @@ def merged(coordinates: Iterable[Coordinate]) -> dict[str, Coordinate]:
     return result
 
 
-def recentred(
-    coordinates: Mapping[str, Coordinate], guesses: Mapping[str, float]
-) -> dict[str, Coordinate]:
-    return {name: replace(c, guess=guesses.get(name, c.guess)) for name, c in coordinates.items()}
+def priors_in_force(
+    coordinates: Mapping[str, Coordinate], given: Mapping[str, Prior]
+) -> dict[str, Prior]:
+    return {name: given.get(name) or c.default_prior() for name, c in coordinates.items()}

@@ -1,6 +1,6 @@
 """Models and known distributions as plain dicts, for TOML and JSON."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,18 +11,19 @@ from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.family import Family, resolve
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import SciPyMargin
-from bayes_ssr.probability.margins.prhf import resolve_margin
+from bayes_ssr.probability.margins.prhf import family_name, resolve_margin
 from bayes_ssr.problem.specification import Specification
 
 MODEL_FORMAT = 1
 
 
-def describe_model(model: Specification) -> dict[str, Any]:
+def describe_model(model: Specification, *, anywhere: bool = False) -> dict[str, Any]:
+    """With ``anywhere``, its names mean the same whatever classes its reader has defined."""
     return {
         "format_version": MODEL_FORMAT,
-        **{c.role: c.family.family_label.lower() for c in model.components},
+        **{c.role: family_name(c.family, anywhere=anywhere) for c in model.components},
         "shared": list(model.shared),
-        "fixed": {name: describe(value) for name, value in model.fixed.items()},
+        "fixed": {name: describe(value, anywhere) for name, value in model.fixed.items()},
         "priors": {name: prior.to_dict() for name, prior in model.priors.items()},
     }
 
@@ -38,7 +39,7 @@ def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def describe(value: Any) -> Any:
+def describe(value: Any, anywhere: bool = False) -> Any:
     """A known margin or copula as {"family": name, ...}, and a number as a plain one."""
     if isinstance(value, SciPyMargin):
         if not value.is_in_scipy:
@@ -46,9 +47,18 @@ def describe(value: Any) -> Any:
         frozen = value.frozen
         return {"family": "scipy", "name": frozen.dist.name, "shapes": describe(frozen.args)}
     if isinstance(value, Family):
-        arguments = {name: describe(inner) for name, inner in value.arguments.items()}
-        return {"family": value.family_label.lower(), **arguments}
+        arguments = {name: describe(inner, anywhere) for name, inner in value.arguments.items()}
+        return {"family": family_name(type(value), anywhere=anywhere), **arguments}
     return np.asarray(value, dtype=float).tolist()
+
+
+def family_names(table: Mapping[str, Any]) -> Iterator[str]:
+    """Each family that a description names, those of baselines included."""
+    for key, value in sorted(table.items()):
+        if isinstance(value, Mapping):
+            yield from family_names(value)
+        elif key in ("strength", "stress", "copula", "family"):
+            yield value
 
 
 def known_member(role: str, table: Any) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ssr.ground.arguments import finite_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.probability.declaration import Domain
-from bayes_ssr.probability.family import plain_name
+from bayes_ssr.probability.registry import plain_name
 
 type End = float | str
 _REAL, _POSITIVE = (-np.inf, np.inf), (0.0, np.inf)

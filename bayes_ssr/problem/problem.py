@@ -8,25 +8,22 @@ import numpy as np
 from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.data.rows import EXACT, MISSING, ROLES
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.optimisation import Box, maximise
 from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.ground.xp import Value
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import (
     Coordinate,
-    bounded,
+    Scale,
     copula_coordinates,
-    margin_coordinates,
     merged,
-    recentred,
-    unbounded,
+    priors_in_force,
+    scale_of,
 )
-from bayes_ssr.problem.likelihood import Pattern, log_likelihood, row_total
+from bayes_ssr.problem.guesses import FEWEST, scaled_coordinates
+from bayes_ssr.problem.likelihood import Pattern, log_likelihood
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.ranks import Tau, observed_tau
 from bayes_ssr.problem.specification import Specification
 
-FEWEST = 3
 _CELLS = 100_000
 """How many (parameter set, row) cells to work on at a time."""
 
@@ -34,8 +31,11 @@ _CELLS = 100_000
 class Problem:
     """Without pairs to tell of it, a free copula is replaced by independence."""
 
-    def __init__(self, requested: Specification, data: Data) -> None:
+    def __init__(
+        self, requested: Specification, data: Data, coordinates: dict[str, Coordinate] | None = None
+    ) -> None:
         self.requested, self.data = requested, require_data(data)
+        self._given_coordinates = coordinates
         for component in requested.margins:
             check_sample(component, data)
         self.rows = data.observations.rows
@@ -43,6 +43,8 @@ class Problem:
         self.has_pairs = int(self.rows.paired.sum()) >= FEWEST
         unknowable = requested.copula.free and not self.has_pairs
         self.model = requested.independent() if unknowable else requested
+
+    def require_parameters(self) -> None:
         if not self.model.parameters:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Use ssr.Joint.")
 
@@ -51,49 +53,28 @@ class Problem:
         return observed_tau(self.rows.pairs) if self.has_pairs else Tau(0.0, np.inf)
 
     @cached_property
-    @quiet
     def coordinates(self) -> dict[str, Coordinate]:
-        *margins, copula = self.model.components
-        found = [c for m in margins for c in margin_coordinates(m, self.rows.column(m.role)[0])]
-        coordinates = merged(found)
-        if found and (self.pattern.censored or any(m.fixed and m.free for m in margins)):
-            coordinates = recentred(coordinates, self._better_guesses(coordinates))
-        return coordinates | merged(copula_coordinates(copula, self.tau.value))
-
-    def _better_guesses(self, coordinates: Mapping[str, Coordinate]) -> dict[str, float]:
-        """A family's guess knows nothing of censoring or fixed values, so climb from it."""
-        moved = [c for c in coordinates.values() if c.declared.prior is None]
-        moved = [c for c in moved if np.isinf(c.domain.upper)]
-        if not moved:
-            return {}
-        model = self.model.independent()
-        guesses = {name: np.float64(c.guess) for name, c in coordinates.items()}
-        centre = np.array([unbounded(c.domain, c.guess) for c in moved])
-        steps, sds = np.array([(c.step, c.prior_sd) for c in moved]).T
-
-        def values(t: np.ndarray) -> dict[str, Value]:
-            columns = (centre + t * steps).T[..., None]
-            return {c.name: bounded(c.domain, x) for c, x in zip(moved, columns, strict=True)}
-
-        def penalised(t: np.ndarray) -> np.ndarray:
-            joint = model.parts(model.restore(guesses | values(t)))
-            total = row_total(lambda rows: log_likelihood(joint, rows, self.pattern), self.rows)
-            return total - 0.02 * ((t * steps / sds) ** 2).sum(axis=1)
-
-        box = Box(-100 * sds / steps, 100 * sds / steps)
-        best = maximise(penalised, np.zeros(len(moved)), box, self.data.n)
-        return {name: value.item() for name, value in values(best.x).items()}
+        if self._given_coordinates is not None:
+            return self._given_coordinates
+        found = (scaled_coordinates(group, self.rows) for group in self.model.margin_groups)
+        margins = {name: c for coordinates in found for name, c in coordinates.items()}
+        return margins | merged(copula_coordinates(self.model.copula, self.tau.value))
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
         """The priors in force."""
-        given = self.model.priors
-        return {name: given.get(name) or c.default_prior() for name, c in self.coordinates.items()}
+        return priors_in_force(self.coordinates, self.model.priors)
+
+    @property
+    def scales(self) -> dict[str, Scale]:
+        return {
+            name: scale_of(c, self.priors[name].support) for name, c in self.coordinates.items()
+        }
 
     @quiet
     def pointwise(self, params: Mapping[str, np.ndarray]) -> np.ndarray:
         """The log-likelihood of each row, at each of many parameter sets."""
-        count, n = len(next(iter(params.values()))), self.data.n
+        count, n = max(map(len, params.values()), default=1), self.data.n
         result, size = np.empty((count, n)), max(1, _CELLS // n)
         for i in range(0, count, size):
             joint = self.model.parts({name: v[i : i + size, None] for name, v in params.items()})
@@ -118,8 +99,7 @@ def check_support(data: Data, role: str, ends: tuple[float, float], family: str)
 def check_sample(component: Component, data: Data) -> None:
     """Refuse a column that the margin cannot hold, or cannot be fitted to."""
     role, family = component.role, component.family.__name__
-    any_values = dict.fromkeys(map(component.full, component.free), 1.0)
-    check_support(data, role, component.build(any_values).support_ends(), family)
+    check_support(data, role, component.ends, family)
     if not component.free:
         return
     values, status = data.observations.rows.column(role)

@@ -43,6 +43,11 @@ class Specification:
         return self.strength, self.stress, self.copula
 
     @property
+    def margin_groups(self) -> list[tuple[Component, ...]]:
+        """Each margin by itself, or both together if they share a parameter."""
+        return [self.margins] if self.shared else [(self.strength,), (self.stress,)]
+
+    @property
     def domains(self) -> dict[str, Domain]:
         return {c.full(name): p.domain for c in self.components for name, p in c.free.items()}
 

@@ -59,8 +59,8 @@ def dependence_concerns(problem: Problem) -> Iterator[str]:
     name = copula.family.__name__
     yield (
         f"The dependence in the data is beyond the range of the {name} copula: Kendall's tau is "
-        f"{tau:.3f}, and {name} {reach}. R may be biased. Fit a frank or gaussian copula, or let "
-        "compare_models choose."
+        f"{tau:.3f}, and {name} {reach}. R may be biased. Fit a frank or gaussian copula, or "
+        "leave the copula to ssr.average."
     )
 
 
@@ -108,5 +108,5 @@ def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
         if distance > max(0.08, 1.63 / np.sqrt(len(x))):
             yield (
                 f"{type(margin).__name__} fits the {role} badly: its distribution function is "
-                f"{distance:.2f} from the data's. Choose another margin, with compare_models."
+                f"{distance:.2f} from the data's. Choose another margin, or use ssr.average."
             )

@@ -1,5 +1,7 @@
 """How much stronger a part must be."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize
 
@@ -12,14 +14,15 @@ _FURTHEST = 64.0
 """The log of the largest factor tried."""
 
 
-def required_factor(draws: Parts, target: float, confidence: float, of: GOS) -> float:
+def required_factor(draws: list[Parts], target: float, confidence: float, of: GOS) -> float:
     """The least c for which a share ``confidence`` of the draws has R(c * strength) >= target."""
     known: dict[float, float] = {}
 
     def shortfall(log_factor: float) -> float:
         if log_factor not in known:
-            stronger = Parts(draws.strength.scaled(np.exp(log_factor)), draws.stress, draws.copula)
-            odds = np.quantile(outcomes(stronger, of).log_odds, 1 - confidence)
+            stronger = (replace(d, strength=d.strength.scaled(np.exp(log_factor))) for d in draws)
+            each = np.hstack([outcomes(parts, of).log_odds for parts in stronger])
+            odds = np.quantile(each, 1 - confidence)
             known[log_factor] = np.log(target / (1 - target)) - odds
         return known[log_factor]
 

@@ -1,19 +1,25 @@
 """From a problem to a result, by any method."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_ssr.ground.arguments import Seed, seed_or_fresh, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.bayes.collector import collector_paused
+from bayes_ssr.inference.bayes.diagnostics import FEWEST_EFFECTIVE
 from bayes_ssr.inference.bayes.draws import Settings
 from bayes_ssr.inference.frequentist import estimators
 from bayes_ssr.inference.frequentist.estimation import Estimation, check_interval
+from bayes_ssr.inference.importance.sampling import attempts
+from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior, posterior_of
 
 METHODS = ("bayes", *estimators.METHODS)
+SAMPLERS = ("nuts", "importance")
 
 
 def method_name(method: object) -> str:
@@ -22,26 +28,40 @@ def method_name(method: object) -> str:
     return str(method).lower()
 
 
+def sampler_name(sampler: object) -> str:
+    if str(sampler).lower() not in SAMPLERS:
+        raise unknown_name("sampler", sampler, SAMPLERS)
+    return str(sampler).lower()
+
+
 def fitted(
     problem: Problem,
     method: str,
     seed: Seed,
     settings: Settings,
     *,
+    sampler: str = "nuts",
     progress: bool = False,
     interval: str | None = None,
     resamples: int = 1000,
 ) -> Posterior | PointEstimate:
+    sampler = sampler_name(sampler)
     if method != "bayes":
+        if sampler != "nuts":
+            raise InputError(f"sampler= is for method='bayes', not for {method!r}.")
         return estimated(problem, method, seed_or_fresh(seed), interval, resamples)
     if interval is not None:
         raise InputError("interval= is for the frequentist methods, not for 'bayes'.")
-    return sampled(problem, settings, seed_or_fresh(seed), progress)
+    problem.require_parameters()
+    with Progress(progress) as shown:
+        sample = _by_nuts if sampler == "nuts" else _by_importance
+        return sample(problem, settings, seed_or_fresh(seed), shown)
 
 
 def estimated(
     problem: Problem, method: str, seed: int = 0, interval: str | None = None, resamples: int = 1000
 ) -> PointEstimate:
+    problem.require_parameters()
     estimators.require_usable(problem, method)
     check_interval(method, interval)
     resamples = whole_number("resamples", resamples, minimum=20)
@@ -59,9 +79,26 @@ def estimated(
     return result
 
 
-def sampled(problem: Problem, settings: Settings, seed: int, shown: bool) -> Posterior:
-    with Progress(shown) as progress:
-        with collector_paused():
-            from bayes_ssr.inference.bayes.sampling import sample
+def _by_nuts(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Posterior:
+    with collector_paused():
+        from bayes_ssr.inference.bayes.sampling import sample
 
-        return posterior_of(problem, sample(problem, settings, seed, progress), settings, seed)
+    return posterior_of(problem, sample(problem, settings, seed, progress), settings, seed)
+
+
+def _by_importance(
+    problem: Problem, settings: Settings, seed: int, progress: Progress
+) -> Posterior:
+    progress.announce("Importance sampling")
+    with np.errstate(all="ignore"):
+        for draws, weighting in attempts(Target.of(problem), settings, seed):
+            posterior = posterior_of(problem, draws, settings, seed, weighting)
+            # Weights that look even overall can still leave an end of the interval to a few draws.
+            fewest = min(checks.ess_tail for checks in posterior.convergence.values())
+            if fewest >= min(FEWEST_EFFECTIVE, settings.total / 8):
+                return posterior
+    note = (
+        "Importance sampling did not pass its checks on this posterior, so NUTS was used instead. "
+        "Pass sampler='nuts' (--sampler nuts) to go straight to it."
+    )
+    return replace(_by_nuts(problem, settings, seed, progress), notes=(note,))

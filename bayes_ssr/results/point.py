@@ -165,14 +165,16 @@ class PointEstimate(Result):
         return bounds, self._kind(how), None
 
     @quiet
-    def plausible(self, count: int) -> Parts:
+    def plausible(self, count: int) -> list[Parts]:
         estimation = self.estimation
         if self.data.n <= _BOOTSTRAP_BAND_ROWS:
             points = estimation.refitted(min(count, _ROUGH_RESAMPLES))
         else:
             rng = np.random.default_rng(self.seed)
             points = rng.multivariate_normal(estimation.point, estimation.covariance, count)
-        return Parts(*estimation.landscape.members(estimation.landscape.box.clip(points)[:, None]))
+        return [
+            Parts(*estimation.landscape.members(estimation.landscape.box.clip(points)[:, None]))
+        ]
 
     def _own_concerns(self) -> Iterator[str]:
         if not self.converged:

@@ -3,15 +3,24 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.inference.bayes.diagnostics import Convergence, convergence, sampler_concerns
-from bayes_ssr.inference.bayes.draws import Draws, Settings
+from bayes_ssr.inference.bayes.diagnostics import (
+    Convergence,
+    convergence,
+    limit_error,
+    repeated_convergence,
+    sampler_concerns,
+)
+from bayes_ssr.inference.bayes.draws import Draws, Settings, Weighting
+from bayes_ssr.inference.importance.sampling import evidence_from
+from bayes_ssr.inference.importance.target import Target
+from bayes_ssr.inference.importance.weighted import PARETO_LIMIT
 from bayes_ssr.probability.ordered import GOS, ordering
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import Outcomes, outcomes
@@ -24,35 +33,137 @@ from bayes_ssr.results.result import Result
 _ROUGH_DRAWS = 1000
 
 
+class Group(NamedTuple):
+    """The draws that come from one model, and their positions among all the draws."""
+
+    problem: Problem
+    priors: Mapping[str, Prior]
+    positions: np.ndarray
+    values: dict[str, np.ndarray]
+
+    @property
+    def parts(self) -> Parts:
+        parts = self.problem.model.parts(self.values)
+        # A model with nothing to fit still counts once for each of its draws.
+        return parts if self.values else parts.map(lambda p: np.full(len(self.positions), p))
+
+    def thinned(self, stride: int) -> "Group":
+        kept = self.positions % stride == 0
+        values = {name: draws[kept] for name, draws in self.values.items()}
+        return self._replace(positions=self.positions[kept] // stride, values=values)
+
+
+def outcomes_of(groups: list[Group], question: Question) -> Outcomes:
+    """The answer at each draw, in the draws' order."""
+    found = np.empty((3, sum(len(group.positions) for group in groups)))
+    for group in groups:
+        for row, values in zip(
+            found, outcomes(question.about(group.parts), question.of), strict=True
+        ):
+            row[group.positions] = values
+    return Outcomes(found[0], found[1], found[2] > 0)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Posterior(Result):
-    """Draws of R, the failure probability, the parameters and their stand-ins."""
+    """Draws of R, the failure probability, the parameters and their stand-ins.
+
+    Attributes:
+        weighting: Present if the draws come from importance sampling.
+        notes: What the sampler has to say, such as that it stood in for another.
+    """
 
     method: str = "bayes"
     draws: Draws
     priors: Mapping[str, Prior]
     settings: Settings
+    weighting: Weighting | None = None
+    notes: tuple[str, ...] = ()
 
-    libraries: ClassVar = (*Result.libraries, "pymc", "pytensor", "nutpie", "arviz")
+    @property
+    def sampler(self) -> str:
+        return "nuts" if self.weighting is None else "importance"
+
+    @property
+    def libraries(self) -> tuple[str, ...]:
+        return super().libraries + ("pymc", "pytensor", "nutpie", "arviz") * (not self.weighting)
+
+    @property
+    def parameter_draws(self) -> Draws:
+        """The draws of the parameters of ``model``."""
+        return self.draws
+
+    @cached_property
+    def all_groups(self) -> list[Group]:
+        values = {name: draws.ravel() for name, draws in self.draws.values.items()}
+        return [Group(self.problem, self.priors, np.arange(len(values["R"])), values)]
+
+    def groups(self, most: int | None = None) -> list[Group]:
+        stride = -(-self.draws.values["R"].size // most) if most else 1
+        thinned = (group.thinned(stride) for group in self.all_groups)
+        return [group for group in thinned if len(group.positions)]
 
     @property
     def params(self) -> dict[str, float]:
-        return {name: float(np.median(self.draws.values[name])) for name in self.model.parameters}
+        values = self.parameter_draws.values
+        return {name: float(np.median(values[name])) for name in self.model.parameters}
 
     @cached_property
     @quiet
     def joint(self) -> Parts:
         # Medians of the parameters themselves can lie far off a curved ridge.
-        middle = {name: np.median(draws) for name, draws in self.draws.values.items()}
+        middle = {name: np.median(draws) for name, draws in self.parameter_draws.values.items()}
         return self.model.parts(self.model.restore(middle))
+
+    @cached_property
+    @quiet
+    def log_evidence(self) -> float:
+        if self.weighting is not None:
+            return self.weighting.log_evidence
+        (group,) = self.all_groups
+        found = evidence_from(Target.of(self.problem, self.priors), group.values, self.seed)
+        if np.isnan(found):
+            raise InputError(
+                "The evidence of this model cannot be found: importance sampling does not settle "
+                "on its posterior. Tighten the priors, or choose a margin with fewer parameters."
+            )
+        return found
 
     @property
     def divergences(self) -> int:
-        return int(self.draws.statistics["diverging"].sum())
+        return int(np.sum(self.draws.statistics.get("diverging", 0)))
 
     @property
     def converged(self) -> bool:
-        return not sampler_concerns(self.convergence, self.draws.statistics["diverging"])
+        return not any(self._sampling_concerns())
+
+    @cached_property
+    def convergence(self) -> dict[str, Convergence]:
+        own = {"R": self.outcomes(Question()).log_odds.reshape(self.draws.values["R"].shape)}
+        values, statistics = self.parameter_draws
+        params = {name: values[name] for name in self.model.parameters}
+        if self.weighting is None:
+            return convergence(own | params)
+        checks = repeated_convergence(own, self.draws.statistics["repeats"])
+        return checks | repeated_convergence(params, statistics["repeats"])
+
+    @property
+    def worst(self) -> dict[str, float | None]:
+        r_hat, bulk, tail = np.array(list(self.convergence.values())).T
+        found = {
+            "r_hat": None if self.weighting else float(np.nanmax(r_hat)),
+            "ess_bulk": float(bulk.min()),
+            "ess_tail": float(tail.min()),
+            "divergences": self.divergences,
+        }
+        if self.weighting is None:
+            return found
+        return found | {"pareto_k": self.weighting.pareto_k, "limit_error": self.limit_error}
+
+    @property
+    def limit_error(self) -> float:
+        """The Monte Carlo error of the 95% limits, as a share of the odds of failure."""
+        return limit_error(self.outcomes(Question()).log_odds, self.convergence["R"].ess_tail)
 
     def probability_of_meeting(self, target: float, of: GOS | None) -> float:
         failure = self.outcomes(Question(ordering(of))).failure
@@ -61,35 +172,14 @@ class Posterior(Result):
     @quiet
     def required_factor(self, target: float, confidence: float, of: GOS | None) -> float:
         target, confidence = proportion("target", target), proportion("confidence", confidence)
-        draws = self.model.parts(self.flat_params())
+        draws = [group.parts for group in self.all_groups]
         return required_factor(draws, target, confidence, ordering(of))
-
-    @property
-    def worst(self) -> dict[str, float]:
-        r_hat, bulk, tail = np.array(list(self.convergence.values())).T
-        return {
-            "r_hat": float(np.nanmax(r_hat)),
-            "ess_bulk": float(bulk.min()),
-            "ess_tail": float(tail.min()),
-            "divergences": self.divergences,
-        }
-
-    @cached_property
-    def convergence(self) -> dict[str, Convergence]:
-        values = self.draws.values
-        odds = Outcomes(values["R"], values["failure_probability"]).log_odds
-        return convergence({"R": odds} | {name: values[name] for name in self.model.parameters})
-
-    def flat_params(self, most: int | None = None) -> dict[str, np.ndarray]:
-        stride = -(-self.draws.values["R"].size // most) if most else 1
-        return {name: self.draws.values[name].ravel()[::stride] for name in self.model.parameters}
 
     def outcomes(self, question: Question) -> Outcomes:
         if question == Question():
             return Outcomes(*(self.draws.values[k].ravel() for k in ("R", "failure_probability")))
         if question not in self.memo:
-            params = self.flat_params(_ROUGH_DRAWS if question.rough else None)
-            result = outcomes(question.about(self.model.parts(params)), question.of)
+            result = outcomes_of(self.groups(_ROUGH_DRAWS if question.rough else None), question)
             if not question.rough and np.mean(result.unresolved) > 0.01:
                 result.checked()
             self.memo[question] = result
@@ -108,15 +198,29 @@ class Posterior(Result):
         self, name: str, tails: list[float], interval: str | None
     ) -> tuple[np.ndarray, str, float]:
         _refuse_interval(interval)
-        draws = self.draws.values[name]
+        draws = self.parameter_draws.values[name]
         return np.quantile(draws, tails), "credible", float(draws.mean())
 
-    def plausible(self, count: int) -> Parts:
-        params = self.flat_params(count)
-        return self.model.parts({name: v[:, None] for name, v in params.items()})
+    def plausible(self, count: int) -> list[Parts]:
+        return [
+            group.parts.map(lambda p: p[:, None] if np.ndim(p) else p)
+            for group in self.groups(count)
+        ]
+
+    def _sampling_concerns(self) -> Iterator[str]:
+        yield from sampler_concerns(
+            self.convergence, self.draws.statistics.get("diverging", np.zeros(0))
+        )
+        if self.weighting and not self.weighting.light_tail:
+            yield (
+                f"A few draws carry much of the weight: Pareto k is {self.weighting.pareto_k:.2f}, "
+                f"above {PARETO_LIMIT}. The interval may be too narrow. Fit again with more draws "
+                "(draws=4000), or name the families and use NUTS."
+            )
 
     def _own_concerns(self) -> Iterator[str]:
-        yield from sampler_concerns(self.convergence, self.draws.statistics["diverging"])
+        yield from self.notes
+        yield from self._sampling_concerns()
         if (share := self.draws.statistics["unresolved"].mean()) > 0.01:
             yield (
                 f"In {share:.0%} of the draws, the smaller of R and the failure probability is "
@@ -125,15 +229,25 @@ class Posterior(Result):
 
 
 @quiet
-def posterior_of(problem: Problem, working: Draws, settings: Settings, seed: int) -> Posterior:
+def posterior_of(
+    problem: Problem,
+    working: Draws,
+    settings: Settings,
+    seed: int,
+    weighting: Weighting | None = None,
+) -> Posterior:
     """A sampler's draws, with the parameters and R added to each."""
     params = problem.model.restore(working.values)
     survival, failure, unresolved = outcomes(problem.model.parts(params), Question().of)
     values = {"R": survival, "failure_probability": failure, **params, **working.values}
     statistics = working.statistics | {"unresolved": np.full(survival.shape, unresolved)}
-    draws = Draws(values, statistics)
     return Posterior(
-        problem=problem, seed=seed, draws=draws, priors=problem.priors, settings=settings
+        problem=problem,
+        seed=seed,
+        draws=Draws(values, statistics),
+        priors=problem.priors,
+        settings=settings,
+        weighting=weighting,
     )
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -23,6 +23,13 @@ from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities, w
 from bayes_ssr.results.questions import Answer, Question, as_estimates
 
 
+class Choice(NamedTuple):
+    """Why a model was picked from the data, and the others that fit them about as well."""
+
+    sentence: str
+    rivals: tuple[Specification, ...]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(ABC):
     """What a ``Fit`` holds, and every view takes.
@@ -36,11 +43,14 @@ class Result(ABC):
     problem: Problem
     method: str
     seed: int
+    choice: Choice | None = None
     stated_warnings: tuple[str, ...] | None = None
     stated_versions: Mapping[str, str] | None = None
     memo: dict[Hashable, Any] = field(default_factory=dict)
 
-    libraries: ClassVar[tuple[str, ...]] = ("numpy", "scipy")
+    @property
+    def libraries(self) -> tuple[str, ...]:
+        return "numpy", "scipy"
 
     @property
     def model(self) -> Specification:
@@ -73,11 +83,15 @@ class Result(ABC):
         """A parameter's bounds, their kind, and its posterior mean if it has one."""
 
     @abstractmethod
-    def plausible(self, count: int) -> Parts:
-        """About ``count`` parameter sets that show the uncertainty, as columns."""
+    def plausible(self, count: int) -> list[Parts]:
+        """About ``count`` parameter sets that show the uncertainty, as columns, by model."""
 
     @abstractmethod
     def _own_concerns(self) -> Iterator[str]: ...
+
+    def _family_concerns(self, joint: Parts | None) -> Iterator[str]:
+        yield from concerns.dependence_concerns(self.problem)
+        yield from concerns.margin_concerns(self.problem, joint) if joint else ()
 
     @cached_property
     @quiet
@@ -88,8 +102,7 @@ class Result(ABC):
         return (
             *concerns.data_concerns(problem),
             *concerns.unpaired_concerns(problem, joint),
-            *concerns.dependence_concerns(problem),
-            *(concerns.margin_concerns(problem, joint) if joint else ()),
+            *self._family_concerns(joint),
             *(concerns.extrapolation_concerns(problem, joint) if joint else ()),
             *self._own_concerns(),
         )

@@ -13,10 +13,13 @@ from bayes_ssr.probability.copulas.base import member_at, parameter_for_tau, tau
 from bayes_ssr.probability.family import resolve
 from bayes_ssr.probability.ordered import GOS, ordering
 from bayes_ssr.problem.description import describe_model
+from bayes_ssr.problem.priors import Prior
+from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import interval_name
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question, outcome_columns
+from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
 
 if TYPE_CHECKING:
@@ -45,7 +48,7 @@ def summary(result: Result, level: float, interval: str | None) -> "pd.DataFrame
 
 @quiet
 def _posterior_columns(posterior: Posterior, name: str) -> dict[str, float]:
-    draws = posterior.draws.values[name]
+    draws = (posterior.parameter_draws.values | posterior.draws.values)[name]
     checks = posterior.convergence["R" if name == "failure_probability" else name]
     return {"mean": draws.mean(), "sd": draws.std(), **checks._asdict()}
 
@@ -76,8 +79,33 @@ def dependence_sensitivity(
     return curve(result, questions, level).rename_axis("tau")
 
 
-def plain_priors(posterior: Posterior) -> dict[str, dict[str, Any]]:
-    return {name: prior.to_dict() for name, prior in posterior.priors.items()}
+def _model_rows(average: Average) -> dict[str, dict[str, object]]:
+    return {
+        member.name: {c.role: c.family.__name__ for c in member.problem.model.components}
+        | {"weight": float(average.weights[i])}
+        | dict(zip(("reliability", "failure_probability"), average.outcome_of(i), strict=True))
+        | {"log_evidence": member.log_evidence}
+        for i, member in enumerate(average.members)
+    }
+
+
+def models(average: Average) -> "pd.DataFrame":
+    return _frame(_model_rows(average)).rename_axis("model")
+
+
+def choice_sentence(result: Result) -> str | None:
+    """How the model came from the data, if it did."""
+    if not isinstance(result, Average):
+        return result.choice.sentence if result.choice else None
+    count = len(result.members)
+    return (
+        f"Averaged over {count} model{'s' * (count > 1)}, weighted by evidence. The heaviest, with "
+        f"{result.weights[0]:.0%} of the weight, is {result.model.name}."
+    )
+
+
+def plain_priors(priors: Mapping[str, Prior]) -> dict[str, dict[str, Any]]:
+    return {name: prior.to_dict() for name, prior in priors.items()}
 
 
 def as_dict(result: Result, level: float) -> dict[str, Any]:
@@ -91,9 +119,18 @@ def as_dict(result: Result, level: float) -> dict[str, Any]:
         "reliability": r.to_dict(),
         "failure_probability": failure.to_dict(),
         "warnings": list(result.warnings),
+        "reach": reach_text(result),
     }
+    if choice := choice_sentence(result):
+        plain["choice"] = choice
+    if isinstance(result, Average):
+        rows = [{"name": name, **row} for name, row in _model_rows(result).items()]
+        plain |= {"models": rows, "family_share": result.family_share(level)}
     if isinstance(result, Posterior):
-        plain |= {"priors": plain_priors(result), "diagnostics": result.worst}
+        plain |= {"priors": plain_priors(result.priors), "diagnostics": result.worst}
+        plain["sampler"] = result.sampler
+        if result.weighting:
+            plain["log_evidence"] = result.log_evidence
     if isinstance(result, PointEstimate):
         plain |= {"loglik": result.loglik, "aic": result.aic, "bic": result.bic}
     return plain

@@ -5,6 +5,7 @@ import pytest
 from catalogue import ROOT, run_python
 
 import bayes_ssr as ssr
+from bayes_ssr import margins
 from bayes_ssr.cli import main
 
 COLUMNS = ["--strength", "first", "--stress", "second"]
@@ -60,6 +61,8 @@ def test_fit_chooses_the_model_that_compare_ranks_first(capsys, file):
         ([*COLUMNS, "--copula", "fmg"], "Unknown copula"),
         ([*COLUMNS, *WEIBULL_FGM, "--copula", "fgm"], "not both"),
         ([*COLUMNS, "--report", "no/such/folder/r.html"], "folder does not exist"),
+        ([*COLUMNS, "--sampler", "nuts"], "--choose aic"),
+        ([*COLUMNS, *WEIBULL_FGM, "--choose", "aic"], "nothing to choose"),
         ([*COLUMNS, "--save", "FILE"], "overwrite"),
     ],
 )
@@ -77,3 +80,46 @@ assert main(["--help"]) == main(sys.argv[1:]) == 0
 print([m for m in sys.modules if m.startswith(("pymc", "pytensor", "arviz", "numba", "nutpie"))])
 """
     assert run_python(code, "fit", file, *COLUMNS, *WEIBULL_FGM).splitlines()[-1] == "[]"
+
+
+@pytest.fixture
+def bursts(tmp_path):
+    """Simulated tests on which a normal strength just beats the true Weibull."""
+    truth = ssr.Joint(
+        strength=margins.Weibull(shape=14, scale=520), stress=margins.Normal(mu=250, sigma=20)
+    )
+    data = truth.sample(25, seed=9)
+    pd.DataFrame({"first": data.strength, "second": data.stress}).to_csv(
+        tmp_path / "b.csv", index=False
+    )
+    return [
+        str(tmp_path / "b.csv"),
+        *COLUMNS,
+        "--stress-margin",
+        "normal",
+        "--unpaired",
+        "--target",
+        "0.9999",
+    ]
+
+
+def test_fit_averages_over_what_is_not_named(capsys, bursts):
+    result = result_of(capsys, "fit", *bursts, "--seed", 1)
+    today = {"n", "model", "method", "seed", "params", "warnings", "choice", "priors", "decision"}
+    assert result.keys() >= today
+    assert result["diagnostics"].keys() >= {"r_hat", "ess_bulk", "ess_tail", "divergences"}
+    assert result["model"]["strength"] == result["models"][0]["strength"].lower()
+    assert {row["stress"] for row in result["models"]} == {"Normal"}
+    assert result["failure_probability"]["upper"] > 1e-4
+    assert result["decision"]["met"] is False
+
+
+@pytest.mark.parametrize(
+    "how", [["--choose", "aic", "--sampler", "importance"], ["--method", "mle"]]
+)
+def test_a_close_rival_overrules_a_chosen_model(capsys, bursts, tmp_path, how):
+    result = result_of(capsys, "fit", *bursts, *how, "--seed", 1, "--save", tmp_path / "f.nc")
+    assert result["decision"]["lower_bound"] > 0.9999
+    assert result["decision"]["met"] is False
+    assert "fits about as well" in result["decision"]["sentences"][1]
+    assert "having been chosen" in repr(ssr.load(tmp_path / "f.nc")).replace("\n", " ")

@@ -16,11 +16,11 @@ every_margin = pytest.mark.parametrize("margin", [m for m, _ in MARGINS], ids=re
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.999])
 
 
-def test_the_suite_covers_all_18_families():
+def test_the_suite_covers_all_21_families():
     public = [getattr(margins, name) for name in margins.__all__]
     families = {f for f in public if isinstance(f, type) and issubclass(f, margins.Margin)}
     assert {type(margin) for margin in ONE_OF_EACH} == families - {margins.Margin}
-    assert len(ONE_OF_EACH) == 18
+    assert len(ONE_OF_EACH) == 21
 
 
 @pytest.mark.parametrize(("margin", "cdf"), MARGINS, ids=[repr(m) for m, _ in MARGINS])

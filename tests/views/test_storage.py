@@ -87,7 +87,7 @@ def edited(path):
 
 def newer(path):
     with h5netcdf.File(path, "a") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
 
 
 @pytest.mark.parametrize(

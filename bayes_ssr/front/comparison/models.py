@@ -9,15 +9,16 @@ import pandas as pd
 from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.front.comparison.search import Candidate, attempt, search
 from bayes_ssr.front.comparison.stacking import Leaders, StackedPosterior
-from bayes_ssr.front.model import Fit, Model, raise_warnings
+from bayes_ssr.front.model import Fit, Model, given_models, raise_warnings
 from bayes_ssr.ground.arguments import Seed, seed_or_fresh
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
+from bayes_ssr.problem.candidates import short_name
 from bayes_ssr.problem.specification import CopulaChoice, MarginChoice
 
 CRITERIA = ("aic", "bic", "loo")
-_CLOSE = 4.0
+CLOSE = 4.0
 """A difference in score within which the data hardly prefer one model."""
 _SAMPLED = 4
 """How many of the catalogue's models get a posterior, at several seconds of compiling each."""
@@ -96,20 +97,12 @@ def compare_models(
 def _named(candidates: list[Candidate]) -> dict[str, Candidate]:
     named: dict[str, Candidate] = {}
     for candidate in candidates:
-        name = stem = " / ".join(family or "any" for family in candidate.families)
-        copies = 1
-        while name in named:
-            name = f"{stem} ({(copies := copies + 1)})"
-        named[name] = candidate
+        named[short_name(candidate.families, named)] = candidate
     return named
 
 
 def _given(models: Iterable[Model] | Mapping[str, Model], data: Data) -> dict[str, Candidate]:
-    listed = models.values() if isinstance(models, Mapping) else models
-    listed = list(listed) if isinstance(listed, Iterable) else []
-    if not listed or not all(isinstance(model, Model) for model in listed):
-        raise InputError("models must be a list of ssr.Model, or a dict of them by name.")
-    candidates = [attempt(model, data) for model in listed]
+    candidates = [attempt(model, data) for model in given_models(models)]
     return (
         dict(zip(models, candidates, strict=True))
         if isinstance(models, Mapping)
@@ -138,7 +131,7 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
 
 def _shortlist(names: list[str], rows: Mapping[str, Any], criterion: str) -> list[str]:
     """The leaders, with the two close rivals that disagree most about the tail."""
-    close = [k for k in names if rows[k][criterion] <= rows[names[0]][criterion] + _CLOSE]
+    close = [k for k in names if rows[k][criterion] <= rows[names[0]][criterion] + CLOSE]
     by_tail = sorted(close, key=lambda name: rows[name]["failure_probability"])
     return list(dict.fromkeys([names[0], by_tail[0], by_tail[-1], *names]))[:_SAMPLED]
 
@@ -168,16 +161,15 @@ def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[str]:
 
 
 def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[str]:
-    close = frame[frame["delta"] <= _CLOSE]
+    close = frame[frame["delta"] <= CLOSE]
     for column, label in (("failure_probability", "failure probability"), ("reliability", "R")):
         values = close[column]
         if values.max() > 10 * np.maximum(values.min(), 1e-300):
             return [
-                f"Models that fit about equally well (within {_CLOSE:g} of the best "
+                f"Models that fit about equally well (within {CLOSE:g} of the best "
                 f"{criterion.upper()}) disagree in the tail: the {label} runs from "
                 f"{values.min():.2g} ({values.idxmin()}) to {values.max():.2g} "
-                f"({values.idxmax()}). Choose the margins on physical grounds, or average over the "
-                "models by stacking: compare_models(...).stacked(), or bayes-ssr compare "
-                "--criterion loo."
+                f"({values.idxmax()}). Choose the margins on physical grounds, or use "
+                "ssr.average, which allows for the choice. It is safer than stacking the leaders."
             ]
     return []

@@ -15,7 +15,8 @@ from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.frequentist.estimators import fit_margin
 from bayes_ssr.probability import copulas, margins
 from bayes_ssr.probability.family import resolve
-from bayes_ssr.problem.problem import FEWEST, Problem, check_sample
+from bayes_ssr.problem.guesses import FEWEST
+from bayes_ssr.problem.problem import Problem, check_sample
 from bayes_ssr.problem.specification import specify
 from bayes_ssr.results.fitting import estimated
 

@@ -18,9 +18,12 @@ from bayes_ssr.inference.frequentist.estimation import INTERVALS
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.ordered import GOS, ONE_PAIR, Maximum, Record, numbers_of
 from bayes_ssr.problem.description import describe, known_member
-from bayes_ssr.results.fitting import method_name
+from bayes_ssr.results.fitting import METHODS
 
 DESIGN_FORMAT = 1
+WITHOUT_MODEL = ("average", "chosen")
+"""The methods that find the families from each sample."""
+_METHODS = (*METHODS, "importance", *WITHOUT_MODEL)
 _PARTS = ("strength", "stress", "copula")
 _OF_SAMPLE = {"maximum": Maximum, "record": Record}
 
@@ -32,11 +35,14 @@ type Truths = Joint | Iterable[Joint] | Mapping[str, Joint]
 class Scenario:
     name: str
     truth: Joint
-    model: Model
+    model: Model | None
+    """None if no method of the study needs one."""
 
     @property
     def true_params(self) -> dict[str, float]:
         """The true value of each fitted parameter, where the model has the true family."""
+        if self.model is None:
+            return {}
         return {
             c.full(name): float(getattr(member, name))
             for c, member in zip(
@@ -69,7 +75,11 @@ class Design:
     def fingerprint(self) -> str:
         """A digest of all that decides the results. Checkpoints hold it, so it must not change."""
         scenarios = [
-            [s.name, [describe(member) for member in s.truth.parts.families], s.model.to_dict()]
+            [
+                s.name,
+                [describe(member) for member in s.truth.parts.families],
+                s.model and s.model.to_dict(),
+            ]
             for s in self.scenarios
         ]
         of = [o if isinstance(o, str) else numbers_of(o) for o in self.of]
@@ -111,11 +121,20 @@ def make_design(
             raise unknown_name("ordered stress", order, _OF_SAMPLE)
     if model is not None and (known or not isinstance(model, Model)):
         raise InputError("model must be an ssr.Model. It then sets what is fixed, so omit known.")
-    truths = _named(truth)
+    names = tuple(dict.fromkeys(str(method).lower() for method in _listed(methods)))
+    for name in set(names) - set(_METHODS):
+        raise unknown_name("method", name, _METHODS)
+    needs_model = not set(names) <= set(WITHOUT_MODEL)
+    if not needs_model and (model or known):
+        raise InputError("'average' and 'chosen' find their own families. Omit model and known.")
+    scenarios = (
+        Scenario(name, joint, model or _true_model(joint, _listed(known)) if needs_model else None)
+        for name, joint in _named(truth).items()
+    )
     return Design(
-        tuple(Scenario(k, v, model or _true_model(v, _listed(known))) for k, v in truths.items()),
+        tuple(scenarios),
         tuple(dict.fromkeys(whole_number("each of sizes", n, minimum=3) for n in _listed(sizes))),
-        tuple(dict.fromkeys(map(method_name, _listed(methods)))),
+        names,
         whole_number("replications", replications, minimum=2),
         whole_number("seed", seed, minimum=0),
         _censored_shares(censoring),

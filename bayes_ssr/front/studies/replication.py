@@ -7,11 +7,14 @@ import numpy as np
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
+from bayes_ssr.front.comparison.models import compare_models
 from bayes_ssr.front.joint import Joint
-from bayes_ssr.front.studies.design import Design
+from bayes_ssr.front.studies.design import WITHOUT_MODEL, Design, Scenario
 from bayes_ssr.ground.arguments import Seed, generator
 from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.problem.candidates import candidates, combinations
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.results.average import averaged
 from bayes_ssr.results.fitting import fitted
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.questions import Question
@@ -64,16 +67,30 @@ def run_batch(design: Design, batch: Batch) -> tuple[Batch, list[Record]]:
             for method in design.methods:
                 record: Record = {"replication": replication, "method": method}
                 try:
-                    problem = Problem(scenario.model.specification, data)
-                    fit = fitted(problem, method, seed, design.sampler, resamples=design.resamples)
-                    record |= _measured(fit, design, batch.n)
+                    fit = _fitted(design, scenario, method, data, seed)
+                    record |= _measured(fit, design, batch.n, method not in WITHOUT_MODEL)
                 except (ValueError, ArithmeticError) as error:
                     record["error"] = f"{type(error).__name__}: {error}"
                 records.append(record)
     return batch, records
 
 
-def _measured(fit: Result, design: Design, n: int) -> Record:
+def _fitted(design: Design, scenario: Scenario, method: str, data: Data, seed: int) -> Result:
+    if method == "average":
+        return averaged(
+            candidates(combinations(None, None, None), data), design.sampler, seed, False
+        )
+    model = compare_models(data).best if method == "chosen" else scenario.model
+    assert model is not None
+    sampler = "importance" if method == "importance" else "nuts"
+    method = {"chosen": "mle", "importance": "bayes"}.get(method, method)
+    problem = Problem(model.specification, data)
+    return fitted(
+        problem, method, seed, design.sampler, sampler=sampler, resamples=design.resamples
+    )
+
+
+def _measured(fit: Result, design: Design, n: int, with_parameters: bool) -> Record:
     frequentist = isinstance(fit, PointEstimate)
     how = design.interval if frequentist else None
     how = None if (fit.method, how) == ("sp", "profile") else how
@@ -84,7 +101,7 @@ def _measured(fit: Result, design: Design, n: int) -> Record:
         r, failure, *_ = fit.answer(Question(of), tails, how)
         values[f"R{suffix}"] = r.tolist()
         values[f"failure_probability{suffix}"] = [failure[0], *failure[:0:-1]]
-    for name, value in fit.params.items():
+    for name, value in fit.params.items() if with_parameters else ():
         values[name] = [value, *(fit.bounds(name, tails, how)[0] if tails else ())]
     if isinstance(fit, PointEstimate) and fit.method == "kendall":
         values |= {f"{k}[raw]": [v] for k, v in fit.raw_params.items() if k.startswith("copula_")}

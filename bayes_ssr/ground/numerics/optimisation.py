@@ -34,6 +34,7 @@ class Optimum(NamedTuple):
     x: np.ndarray
     value: float
     converged: bool
+    hessian: np.ndarray = np.zeros((0, 0))
 
 
 class Expansion(NamedTuple):
@@ -83,8 +84,8 @@ def inverse_curvature(hessian: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.maximum(np.abs(sizes), 1e-8) @ vectors.T)
 
 
-def maximise(f: Batched, start: np.ndarray, box: Box, n: int) -> Optimum:
-    """The local maximum above ``start``, of a sum over n rows."""
+def maximise(f: Batched, start: np.ndarray, box: Box, n: int, enough: float = 1e-10) -> Optimum:
+    """The local maximum above ``start``, of a sum over n rows, to within ``enough``."""
     x, steps = box.clip(start), np.full(len(start), STEP)
     here = expand(f, x, box, steps)
     for _ in range(_MOST_ITERATIONS):
@@ -96,8 +97,8 @@ def maximise(f: Batched, start: np.ndarray, box: Box, n: int) -> Optimum:
             continue
         move, steps = _newton_move(here, x, box), steps_for(here.hessian, n)
         promised = abs(here.gradient @ move)
-        if promised < 1e-10 + 1e-14 * abs(here.value):
-            return Optimum(x, here.value, True)
+        if promised < enough + 1e-14 * abs(here.value):
+            return Optimum(x, here.value, True, here.hessian)
         trial = box.clip(x + move / max(1, np.abs(move).max() / _LONGEST_MOVE))
         there = expand(f, trial, box, steps)
         if not there.value > here.value + 0.1 * here.gradient @ (trial - x):
@@ -105,11 +106,11 @@ def maximise(f: Batched, start: np.ndarray, box: Box, n: int) -> Optimum:
             trials = box.clip(x + np.vstack([_FRACTIONS * (trial - x), _FRACTIONS * uphill]))
             values = f(trials)
             if not values.max() > here.value + 1e-11:
-                return Optimum(x, here.value, bool(promised < 1e-3))
+                return Optimum(x, here.value, bool(promised < 1e-3), here.hessian)
             trial = trials[values.argmax()]
             there = expand(f, trial, box, steps)
         x, here = trial, there
-    return Optimum(x, here.value, False)
+    return Optimum(x, here.value, False, here.hessian)
 
 
 def _newton_move(here: Expansion, x: np.ndarray, box: Box) -> np.ndarray:

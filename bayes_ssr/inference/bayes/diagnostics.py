@@ -1,4 +1,4 @@
-"""Convergence checks, which nutpie leaves to its caller."""
+"""How far to trust a set of draws."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 
 R_HAT_LIMIT = 1.01
 FEWEST_EFFECTIVE = 400
+_ENDS = (0.025, 0.975)
 
 
 class Convergence(NamedTuple):
@@ -29,9 +30,32 @@ def convergence(draws: Mapping[str, np.ndarray]) -> dict[str, Convergence]:
         columns = (
             array_stats.rhat(halves),
             array_stats.ess(stack, method="bulk"),
-            array_stats.ess(stack, method="tail", prob=(0.025, 0.975)),
+            array_stats.ess(stack, method="tail", prob=_ENDS),
         )
     return {n: Convergence(*map(float, row)) for n, *row in zip(draws, *columns, strict=True)}
+
+
+def repeated_convergence(
+    draws: Mapping[str, np.ndarray], repeats: np.ndarray
+) -> dict[str, Convergence]:
+    """The same for resampled draws, which are independent apart from their repeats."""
+    n = repeats.size
+
+    def tail_size(x: np.ndarray, p: float) -> float:
+        below = x <= np.quantile(x, p)
+        return float(n * n * p * (1 - p) / max((repeats * (below - p) ** 2).sum(), n * p * (1 - p)))
+
+    return {
+        name: Convergence(np.nan, float(n / repeats.mean()), min(tail_size(x, p) for p in _ENDS))
+        for name, x in draws.items()
+    }
+
+
+def limit_error(x: np.ndarray, tail_size: float) -> float:
+    """The larger Monte Carlo standard error of the two ends of a 95% interval."""
+    error = np.sqrt(_ENDS[0] * _ENDS[1] / tail_size)
+    levels = np.clip(np.add.outer(_ENDS, [-error, error]), 0, 1)
+    return float(np.diff(np.quantile(x, levels)).max() / 2)
 
 
 def sampler_concerns(checks: Mapping[str, Convergence], diverging: np.ndarray) -> list[str]:

@@ -27,9 +27,28 @@ class Settings:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.chains, self.draws
+
+    @property
+    def total(self) -> int:
+        return self.chains * self.draws
+
 
 class Draws(NamedTuple):
     """Arrays of shape (chain, draw)."""
 
     values: dict[str, np.ndarray]
     statistics: dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """What importance sampling learnt from its weights, before the draws were resampled."""
+
+    log_evidence: float
+    evidence_error: float
+    pareto_k: float
+    light_tail: bool
+    proposed: int

@@ -8,14 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from bayes_ssr.ground import xp
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.variable import Pairs
-from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
-from bayes_ssr.problem.coordinates import bounded, log_slope, unbounded
+from bayes_ssr.problem.coordinates import Scale
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
 
@@ -24,37 +22,22 @@ _NUMBERS = 4
 
 
 class Standardised(Transform):
-    """Gives NUTS numbers near 0 with a spread near 1, in any unit of the data."""
+    """A ``Scale``, as PyMC takes it."""
 
     name = "standardised"
     ndim_supp = 0
 
-    def __init__(self, domain: Domain, centre: Value, step: Value) -> None:
-        self.domain, self.centre, self.step = domain, centre, step
+    def __init__(self, scale: Scale) -> None:
+        self.scale = scale
 
     def forward(self, value: Value, *_: Any) -> Value:
-        return (unbounded(self.domain, value) - self.centre) / self.step
+        return self.scale.position(value)
 
     def backward(self, value: Value, *_: Any) -> Value:
-        return bounded(self.domain, self.centre + self.step * value)
+        return self.scale.value(value)
 
     def log_jac_det(self, value: Value, *_: Any) -> Value:
-        return log_slope(self.domain, self.centre + self.step * value) + xp.log(self.step)
-
-
-def transforms(problem: Problem) -> dict[str, Standardised]:
-    result = {}
-    for name, coordinate in problem.coordinates.items():
-        support, guess, step = problem.priors[name].support, coordinate.guess, coordinate.step
-        if not support.contains(guess):
-            # The prior rules the guess out, so start a little way inside its nearer end.
-            end = np.clip(guess, support.lower, support.upper)
-            inward = min((support.upper - support.lower) / 4, abs(end) / 10 or 1.0)
-            guess = end + (inward if end == support.lower else -inward)
-        if (support.lower, support.upper) != (coordinate.domain.lower, coordinate.domain.upper):
-            step = 1.0
-        result[name] = Standardised(support, float(unbounded(support, guess)), step)
-    return result
+        return self.scale.log_slope(value)
 
 
 def scaled_priors(problem: Problem) -> list[str]:
@@ -74,9 +57,9 @@ def inputs(problem: Problem) -> np.ndarray:
     A row holds a coordinate's numbers, or a row of the data's values and status codes.
     """
     scaled, numbers = scaled_priors(problem), []
-    for name, transform in transforms(problem).items():
+    for name, scale in problem.scales.items():
         prior = problem.priors[name].arguments if name in scaled else {"mu": 0.0, "sigma": 1.0}
-        numbers.append([transform.centre, transform.step, prior["mu"], prior["sigma"]])
+        numbers.append([scale.centre, scale.step, prior["mu"], prior["sigma"]])
     return np.vstack([numbers, np.hstack(problem.rows)])
 
 
@@ -88,7 +71,7 @@ def reusable_model(problem: Problem) -> pm.Model:
         scaled, working = scaled_priors(problem), {}
         for i, (name, prior) in enumerate(problem.priors.items()):
             numbers = {"mu": table[i, 2], "sigma": table[i, 3]} if name in scaled else {}
-            transform = Standardised(prior.support, table[i, 0], table[i, 1])
+            transform = Standardised(Scale(prior.support, table[i, 0], table[i, 1]))
             working[name] = _variable(name, prior, transform, numbers)
         joint = problem.model.parts(problem.model.restore(working))
         if problem.model.copula.free:
@@ -105,12 +88,13 @@ def reusable_model(problem: Problem) -> pm.Model:
 
 def plain_model(problem: Problem) -> pm.Model:
     """The same model with its numbers in place, and R as a deterministic node."""
+    problem.require_parameters()
     with pm.Model(
         coords={"row": np.arange(problem.data.n), "role": ["strength", "stress"]}
     ) as model:
         working = {
-            name: _variable(name, problem.priors[name], transform, {})
-            for name, transform in transforms(problem).items()
+            name: _variable(name, problem.priors[name], Standardised(scale), {})
+            for name, scale in problem.scales.items()
         }
         params = {
             name: value if name in working else pm.Deterministic(name, value)
@@ -144,9 +128,3 @@ def _distribution(prior: Prior, numbers: Mapping[str, Value]) -> tuple[Any, dict
 def _variable(name: str, prior: Prior, transform: Transform, numbers: Mapping[str, Value]) -> Any:
     family, arguments = _distribution(prior, numbers)
     return family(name, **arguments, default_transform=transform)
-
-
-def log_prior(prior: Prior, values: np.ndarray) -> np.ndarray:
-    """A prior's log density, up to a constant, at values inside its support."""
-    family, arguments = _distribution(Prior(prior.dist, prior.arguments), {})
-    return np.asarray(pm.logp(family.dist(**arguments), values).eval(mode="FAST_COMPILE"))

@@ -88,7 +88,7 @@ def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) 
         return np.array([b[name].to_numpy()[settings.tune :] for b in batches])
 
     working = {
-        name: transform.backward(column(positions, f"{name}_{transform.name}__"))
-        for name, transform in graph.transforms(problem).items()
+        name: scale.value(column(positions, f"{name}_{graph.Standardised.name}__"))
+        for name, scale in problem.scales.items()
     }
     return Draws(working, {ours: column(statistics, its) for its, ours in _STATISTICS.items()})

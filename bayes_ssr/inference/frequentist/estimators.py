@@ -16,6 +16,7 @@ from bayes_ssr.inference.frequentist.landscape import Landscape, higher
 from bayes_ssr.probability.copulas.base import parameter_for_tau
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import margin_coordinates, merged
+from bayes_ssr.problem.guesses import starting_sample
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.ranks import kendall_tau, pseudo_observations
 
@@ -62,14 +63,13 @@ def _at_ranks(members: list[Value], rows: Rows) -> Value:
 
 def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
     """One for each margin, or one for both if they share a parameter."""
-    margins = problem.model.margins
-    groups = [margins] if problem.model.shared else [[margin] for margin in margins]
+    groups = problem.model.margin_groups
     return [Landscape(group, problem.coordinates, rows, {}) for group in groups]
 
 
 def fit_margin(component: Component, rows: Rows) -> tuple[Landscape, Optimum]:
     """One margin by its own likelihood, outside any model."""
-    coordinates = merged(margin_coordinates(component, rows.column(component.role)[0]))
+    coordinates = merged(margin_coordinates(component, starting_sample(component, rows)))
     landscape = Landscape([component], coordinates, rows, {})
     return landscape, landscape.summit(landscape.position({}))
 

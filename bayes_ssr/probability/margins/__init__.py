@@ -7,10 +7,13 @@ from bayes_ssr.probability.margins.folded_logistic import FoldedLogistic, Rathie
 from bayes_ssr.probability.margins.gamma import Gamma, GeneralizedGamma
 from bayes_ssr.probability.margins.lindley import Exponential, Lindley, Lindley1
 from bayes_ssr.probability.margins.location_scale import (
+    Frechet,
     Gumbel,
+    Logistic,
     LogLogistic,
     LogNormal,
     Normal,
+    SmallestExtremeValue,
     Weibull,
 )
 from bayes_ssr.probability.margins.prhf import (
@@ -24,7 +27,8 @@ from bayes_ssr.probability.margins.prhf import (
 
 __all__ = [
     "POSITIVE", "PRHF", "REAL", "UNIT_INTERVAL", "BurrX", "Dagum", "Domain", "Exponential",
-    "FoldedLogistic", "Gamma", "GeneralizedExponential", "GeneralizedGamma", "GeneralizedLogistic",
-    "Gumbel", "Lindley", "Lindley1", "LogLogistic", "LogNormal", "Margin", "Normal", "RathieSwamee",
-    "Tails", "ToppLeone", "Weibull", "parameter",
+    "FoldedLogistic", "Frechet", "Gamma", "GeneralizedExponential", "GeneralizedGamma",
+    "GeneralizedLogistic", "Gumbel", "Lindley", "Lindley1", "LogLogistic", "LogNormal", "Logistic",
+    "Margin", "Normal", "RathieSwamee", "SmallestExtremeValue", "Tails", "ToppLeone", "Weibull",
+    "parameter",
 ]  # fmt: skip

@@ -1,6 +1,7 @@
 """Families that are a standard shape, moved and stretched on the plain or the log scale."""
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +19,14 @@ LOGISTIC_SD = np.pi / np.sqrt(3)
 
 def log_logistic_density(z: Value) -> Value:
     return -xp.softplus(z) - xp.softplus(-z)
+
+
+def log_extreme_density(z: Value) -> Value:
+    return z - xp.exp(z)
+
+
+def _turned(p: Tails, sign: int) -> Tails:
+    return p if sign > 0 else p.flipped()
 
 
 class Normal(Margin):
@@ -65,31 +74,46 @@ class LogNormal(Margin):
         return Normal.guess(np.log(x))
 
 
-class Gumbel(Margin):
-    """The distribution of largest extremes: F = exp(-exp(-z)), with z = (x - loc)/scale."""
+class _Extreme(Margin, listed=False):
+    """The distribution of the smallest of many values or, with ``_sign`` -1, of the largest."""
 
     support = REAL
     loc: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
+    _sign: ClassVar[int]
+
+    def _standard(self, x: Value) -> Value:
+        return self._sign * (x - self.loc) / self.scale
 
     def log_density(self, x: Value) -> Value:
-        z = xp.maximum((x - self.loc) / self.scale, -HUGE)
-        return -z - xp.exp(-z) - xp.log(self.scale)
+        return log_extreme_density(xp.minimum(self._standard(x), HUGE)) - xp.log(self.scale)
 
     def tails(self, x: Value) -> Tails:
-        return Tails.from_log_hazard((self.loc - x) / self.scale).flipped()
+        return _turned(Tails.from_log_hazard(self._standard(x)), self._sign)
 
     def quantile(self, p: Tails) -> Value:
-        return self.loc - self.scale * p.flipped().log_hazard
+        return self.loc + self._sign * self.scale * _turned(p, self._sign).log_hazard
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         scale = x.std() / GUMBEL_SD
-        return {"loc": x.mean() - np.euler_gamma * scale, "scale": scale}
+        return {"loc": x.mean() + cls._sign * np.euler_gamma * scale, "scale": scale}
 
 
-class Logistic(Margin, listed=False):
-    """The baseline of ``GeneralizedLogistic``."""
+class Gumbel(_Extreme):
+    """The distribution of largest extremes: F = exp(-exp(-z)), with z = (x - loc)/scale."""
+
+    _sign = -1
+
+
+class SmallestExtremeValue(_Extreme, yields=True):
+    """The mirror image of ``Gumbel``: F = 1 - exp(-exp(z)), with z = (x - loc)/scale."""
+
+    _sign = 1
+
+
+class Logistic(Margin, yields=True):
+    """F = 1/(1 + exp(-z)), with z = (x - loc)/scale."""
 
     support = REAL
     loc: Value = parameter(REAL, unit="location")
@@ -115,8 +139,8 @@ class _PowerOfRatio(Margin, listed=False):
     shape: Value = parameter(POSITIVE)
     scale: Value = parameter(POSITIVE, unit="scale")
 
-    def _standard(self, x: Value) -> Value:
-        return self.shape * (xp.log(x) - xp.log(self.scale))
+    def _standard(self, x: Value, sign: int = 1) -> Value:
+        return sign * self.shape * (xp.log(x) - xp.log(self.scale))
 
     def _log_slope(self, x: Value) -> Value:
         return xp.log(self.shape) - xp.log(x)
@@ -125,23 +149,36 @@ class _PowerOfRatio(Margin, listed=False):
         return xp.exp(xp.log(self.scale) + z / self.shape)
 
 
-class Weibull(_PowerOfRatio):
-    """F = 1 - exp(-(x/scale)^shape)."""
+class _LogExtreme(_PowerOfRatio, listed=False):
+    """A family whose log is an ``_Extreme``."""
+
+    _sign: ClassVar[int]
 
     def log_density(self, x: Value) -> Value:
-        z = self._standard(x)
-        return z - xp.exp(z) + self._log_slope(x)
+        return log_extreme_density(self._standard(x, self._sign)) + self._log_slope(x)
 
     def tails(self, x: Value) -> Tails:
-        return Tails.from_log_hazard(self._standard(x))
+        return _turned(Tails.from_log_hazard(self._standard(x, self._sign)), self._sign)
 
     def quantile(self, p: Tails) -> Value:
-        return self._from_standard(p.log_hazard)
+        return self._from_standard(self._sign * _turned(p, self._sign).log_hazard)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
-        extreme = Gumbel.guess(-np.log(x))
-        return {"shape": 1 / extreme["scale"], "scale": np.exp(-extreme["loc"])}
+        extreme = Gumbel.guess(-cls._sign * np.log(x))
+        return {"shape": 1 / extreme["scale"], "scale": np.exp(-cls._sign * extreme["loc"])}
+
+
+class Weibull(_LogExtreme):
+    """F = 1 - exp(-(x/scale)^shape)."""
+
+    _sign = 1
+
+
+class Frechet(_LogExtreme, yields=True):
+    """F = exp(-(x/scale)^-shape). The mean is infinite unless shape > 1."""
+
+    _sign = -1
 
 
 class LogLogistic(_PowerOfRatio):

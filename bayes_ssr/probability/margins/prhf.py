@@ -1,5 +1,6 @@
 """The proportional reversed hazard family of Domma et al. (2019), and its named members."""
 
+import copyreg
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -20,17 +21,18 @@ from bayes_ssr.probability.declaration import (
     rescaled,
     setting,
 )
-from bayes_ssr.probability.family import plain_name, resolve, unchecked
+from bayes_ssr.probability.family import Family, resolve, unchecked
 from bayes_ssr.probability.margins.base import Margin
 from bayes_ssr.probability.margins.frozen import as_margin
 from bayes_ssr.probability.margins.location_scale import Logistic, LogLogistic, Weibull
+from bayes_ssr.probability.registry import name_of, plain_name
 
 # Beside a free location and spread, the resilience sets only the skewness, which small samples
 # hardly show. Its prior keeps the fit off the endless ridges on either side.
 _SKEWNESS: Any = parameter(
     POSITIVE, prior={"dist": "LogNormal", "mu": 0.0, "sigma": 1.0}, starts=(0.2, 6.0)
 )
-_MADE: dict[type[Margin], type["PRHF"]] = {}
+_MADE: dict[type[Margin], Any] = {}
 
 
 class PRHF(Margin):
@@ -82,8 +84,8 @@ class PRHF(Margin):
             raise InputError(f"{family.__name__} already has a resilience. Use it as it is.")
         if family not in _MADE:
             body = {"resilience": _SKEWNESS, **family.parameters, "_family": family}
-            name = f"PRHF({family.family_label})"
-            _MADE[family] = type(name, (_Member,), body | {"__module__": __name__})
+            name = f"PRHF({family.__name__})"
+            _MADE[family] = _Made(name, (_Member,), body | {"__module__": __name__}, listed=False)
         return _MADE[family]
 
 
@@ -95,11 +97,23 @@ def resolve_margin(family: object) -> type[Margin]:
     return resolve(Margin, family)
 
 
-def __getattr__(name: str) -> type[Margin]:
-    """Lets pickle find the classes that ``PRHF.over`` makes, in any process."""
-    if not name.startswith("PRHF("):
-        raise AttributeError(name)
-    return resolve_margin(name)
+def family_name(family: type[Family], *, anywhere: bool = False) -> str:
+    """The inverse of ``resolve_margin``, and the same for a copula."""
+    for baseline, made in _MADE.items():
+        if made is family:
+            return f"prhf({family_name(baseline, anywhere=anywhere)})"
+    return name_of(family, family.family_kind, anywhere=anywhere).lower()
+
+
+class _Made(type):
+    """The type of the classes that ``PRHF.over`` makes, which pickle as that call."""
+
+
+def _as_call(made: type) -> tuple[Any, ...]:
+    return PRHF.over, tuple(baseline for baseline, other in _MADE.items() if other is made)
+
+
+copyreg.pickle(_Made, _as_call)
 
 
 def _best_resilience(baseline: Margin, x: np.ndarray) -> Value:

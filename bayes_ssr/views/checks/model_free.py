@@ -8,7 +8,7 @@ from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.inference.frequentist.empirical import binomial_bound
-from bayes_ssr.problem.problem import FEWEST
+from bayes_ssr.problem.guesses import FEWEST
 from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
 
 if TYPE_CHECKING:

@@ -1,19 +1,23 @@
 """Checks that need a posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import softmax
 
 from bayes_ssr.data.rows import EXACT, MISSING, ROLES
 from bayes_ssr.ground.arguments import Seed, finite_number, generator, whole_number
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.inference.importance.weighted import effective_size
 from bayes_ssr.probability.reliability import Outcomes
 from bayes_ssr.problem.coordinates import log_slope, unbounded
+from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.ranks import kendall_tau
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, tail_probabilities
-from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.posterior import Group, Posterior
+from bayes_ssr.results.questions import Question
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,12 +53,11 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
             }
         return found
 
-    params = result.flat_params(whole_number("replicates", replicates))
-    joints = (
-        result.problem.model.parts(dict(zip(params, draw, strict=True)))
-        for draw in zip(*params.values(), strict=True)
+    simulated = pd.DataFrame(
+        statistics(sample)
+        for group in result.groups(whole_number("replicates", replicates))
+        for sample in _simulated(group, len(values), rng)
     )
-    simulated = pd.DataFrame([statistics(joint.draw(rng, (len(values),))) for joint in joints])
     observed = pd.Series(statistics(values))
     table = pd.DataFrame(
         {
@@ -70,33 +73,42 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
     return table
 
 
+def _simulated(group: Group, n: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    for i in range(len(group.positions)):
+        draw = {name: values[i] for name, values in group.values.items()}
+        yield group.problem.model.parts(draw).draw(rng, (n,))
+
+
+def _powered(result: Posterior, power: float) -> np.ndarray:
+    """The draws' weights under priors raised to a power. Each model keeps its own weight."""
+    weights = np.empty(result.draws.values["R"].size)
+    for group in result.all_groups:
+        log_density = np.zeros(len(group.positions))
+        for name, prior in group.priors.items():
+            log_density += log_density_of(prior)(group.values[name])
+            log_density += log_slope(prior.support, unbounded(prior.support, group.values[name]))
+        weights[group.positions] = len(group.positions) * softmax((power - 1) * log_density)
+    return weights
+
+
 @quiet
 def prior_sensitivity(
     result: Posterior, powers: Sequence[float] = POWERS, level: float = 0.95
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    from bayes_ssr.inference.bayes.graph import log_prior
-
-    draws = {name: values.ravel() for name, values in result.draws.values.items()}
-    log_density = sum(
-        log_prior(prior, draws[name])
-        + log_slope(prior.support, unbounded(prior.support, draws[name]))
-        for name, prior in result.priors.items()
-    )
-    survival, failure = draws["R"], draws["failure_probability"]
+    survival, failure, _ = result.outcomes(Question())
     odds = Outcomes(survival, failure).log_odds
     levels, rows = [0.5, *tail_probabilities(level, "two-sided")], {}
     for power in powers:
         if finite_number("each power", power) <= 0:
             raise InputError(f"Each power must be above 0, not {power}.")
-        log_weights = (power - 1) * np.asarray(log_density)
-        weights = np.exp(log_weights - log_weights.max())
+        weights = _powered(result, power)
         r, f = (
             np.quantile(x, levels, weights=weights, method="inverted_cdf")
             for x in (survival, failure)
         )
         shift = (np.average(odds, weights=weights) - odds.mean()) / odds.std()
-        rows[power] = [*r, *f, shift, weights.sum() ** 2 / (weights**2).sum()]
+        rows[power] = [*r, *f, shift, effective_size(weights)]
     columns = [*OUTCOME_COLUMNS, "shift", "effective_draws"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("power")

@@ -8,6 +8,7 @@ from scipy import stats
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.problem.ranks import thinned
+from bayes_ssr.results.average import Average
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label, literal, wants_log
 
@@ -34,8 +35,8 @@ def _span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
     return min(least, bulk.min()), max(most, bulk.max()), log
 
 
-def _band(ax: Axes, x: np.ndarray, curves: np.ndarray, colour: str) -> np.ndarray:
-    low, high = np.nanquantile(np.atleast_2d(curves), [0.025, 0.975], axis=0)
+def _band(ax: Axes, x: np.ndarray, curves: list[np.ndarray], colour: str) -> np.ndarray:
+    low, high = np.nanquantile(np.vstack(curves), [0.025, 0.975], axis=0)
     ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
     return np.asarray(high)
 
@@ -52,7 +53,7 @@ def densities(result: Result) -> Figure:
         margin, colour = getattr(result.joint, role), COLOURS[role]
         heights.append(margin.pdf(x) * per_axis)
         ax.plot(x, heights[-1], color=colour, label=_title(result, role))
-        upper = _band(ax, x, getattr(plausible, role).pdf(x) * per_axis, colour)
+        upper = _band(ax, x, [getattr(p, role).pdf(x) * per_axis for p in plausible], colour)
         top = max(top, upper[x >= min(margin.ppf(0.05), high)].max())
         values, status = result.problem.rows.column(role)
         for code, marker in ((EXACT, "|"), (RIGHT, ">"), (LEFT, "<")):
@@ -65,7 +66,10 @@ def densities(result: Result) -> Figure:
     )
     ax.set(xscale="log" if log else "linear", ylim=(-0.1 * top, 1.08 * top))
     ax.legend(frameon=False)
-    label(ax, "Fitted densities, with 95% bands and the data", y="Density" + " of the log" * log)
+    title = "Fitted densities, with 95% bands and the data"
+    if isinstance(result, Average):
+        title = "Densities of the heaviest model, with 95% bands over all models"
+    label(ax, title, y="Density" + " of the log" * log)
     return figure
 
 
@@ -158,7 +162,7 @@ def margins(result: Result) -> Figure:
         low, high, log = _span(result, (role,))
         x = grid(low, high, log)
         cdf_ax.plot(x, margin.cdf(x), color=colour, label="Fit, with 95% band")
-        _band(cdf_ax, x, getattr(plausible, role).cdf(x), colour)
+        _band(cdf_ax, x, [getattr(p, role).cdf(x) for p in plausible], colour)
         values, status = result.problem.rows.column(role)
         if {LEFT, RIGHT} <= set(status) or EXACT not in status:
             excuse = "Not drawn: Kaplan-Meier needs\nexact values, and censoring\non one side only."

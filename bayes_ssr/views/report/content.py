@@ -1,15 +1,23 @@
 """The sentences and tables that every view of a fit shows."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
-from bayes_ssr.ground.arguments import proportion
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.frequentist.estimators import METHODS
-from bayes_ssr.probability.ordered import GOS
-from bayes_ssr.results.estimate import interval_name, number_text, number_texts
+from bayes_ssr.results.average import Average
+from bayes_ssr.results.estimate import number_text
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
+
+_MODELS_SHOWN = 8
+
+
+class Table(NamedTuple):
+    header: list[str]
+    rows: list[list[str]]
 
 
 class Overview(NamedTuple):
@@ -17,8 +25,11 @@ class Overview(NamedTuple):
     subtitle: str
     answers: list[str]
     remarks: list[str]
-    header: list[str]
-    rows: list[list[str]]
+    families: list[str]
+    models: Table
+    heading: str
+    """What the parameters and the priors belong to, if that is not the title."""
+    parameters: Table
     status: str
     priors: list[str]
     fixed: list[str]
@@ -26,48 +37,88 @@ class Overview(NamedTuple):
 
 
 def overview(result: Result, level: float = 0.95) -> Overview:
-    bayesian = result.method == "bayes"
-    r, failure = result.reliability(level), result.failure_probability(level)
-    estimates = [result.parameter(name, level) for name in result.params]
-    header = ["parameter", "median" if bayesian else "estimate"]
-    header += [f"{50 * (1 + sign * level):.10g}%" for sign in (-1, 1)]
-    rows = [[e.name, *(number_text(x, 4) for x in (e.value, e.lower, e.upper))] for e in estimates]
-    remarks = []
-    if isinstance(result, Posterior):
-        header += ["R-hat", "ESS"]
-        for row in rows:
-            checks = result.convergence[row[0]]
-            row += [f"{checks.r_hat:.3f}", f"{checks.ess_bulk:.0f}"]
-        assert failure.mean is not None
-        remarks.append(
-            "Estimates are posterior medians. The posterior mean of the failure probability, "
-            f"which is the chance that a new unit fails, is {number_text(failure.mean)}."
-        )
-    if 0 < failure.value < 0.01 / result.data.n:
-        remarks.append(
-            "A failure this rare lies beyond the data. It rests on the margins' tails, and the "
-            "interval does not allow for a wrong choice of family."
-        )
-    method = (
-        "Bayesian fit (NUTS)" if bayesian else f"Fit by {result.method} ({METHODS[result.method]})"
-    )
-    title = (
-        f"Empirical margins, {result.model.copula.family.__name__} copula"
-        if result.method == "sp"
-        else result.model.name
-    )
+    average = result if isinstance(result, Average) else None
     return Overview(
-        title,
-        f"{method} to {result.data.observations.description}",
-        [str(r), str(failure)],
-        remarks,
-        header,
-        rows,
+        _title(result),
+        f"{_method(result)} to {result.data.observations.description}",
+        [str(result.reliability(level)), str(result.failure_probability(level))],
+        list(_remarks(result, level)),
+        list(_families(average)) if average else [],
+        _models(average) if average else Table([], []),
+        f"The heaviest model: {result.model.name}" if average else "",
+        _parameters(result, level),
         _status(result),
         _priors(result) if isinstance(result, Posterior) else [],
         [f"{name} = {value}" for name, value in result.model.fixed.items()],
         list(result.warnings),
     )
+
+
+def _title(result: Result) -> str:
+    if isinstance(result, Average):
+        count = len(result.members)
+        return f"Average over {count} model{'s' * (count > 1)}, weighted by evidence"
+    if result.method == "sp":
+        return f"Empirical margins, {result.model.copula.family.__name__} copula"
+    return result.model.name
+
+
+def _method(result: Result) -> str:
+    if isinstance(result, Posterior):
+        return f"Bayesian fit ({'importance sampling' if result.weighting else 'NUTS'})"
+    return f"Fit by {result.method} ({METHODS[result.method]})"
+
+
+def _remarks(result: Result, level: float) -> Iterator[str]:
+    failure = result.failure_probability(level)
+    if result.choice:
+        yield result.choice.sentence
+    if failure.mean is not None:
+        yield (
+            "Estimates are posterior medians. The posterior mean of the failure probability, "
+            f"which is the chance that a new unit fails, is {number_text(failure.mean)}."
+        )
+    yield reach_text(result)
+    if isinstance(result, Average):
+        yield (
+            f"Not knowing the families accounts for {result.family_share(level):.0%} of the "
+            "interval's width. The interval does not allow for a tail that no candidate has."
+        )
+    elif 0 < failure.value < 0.01 / result.data.n:
+        yield (
+            "A failure this rare lies beyond the data. It rests on the margins' tails, and the "
+            "interval does not allow for a wrong choice of family."
+        )
+
+
+def _families(average: Average) -> Iterator[str]:
+    for role in (*ROLES, "copula"):
+        weights = (f"{name} {weight:.0%}" for name, weight in average.family_weights(role).items())
+        yield f"{role.capitalize()}: {', '.join(weights)}"
+
+
+def _models(average: Average) -> Table:
+    rows = [
+        [member.name, f"{average.weights[i]:.3f}", number_text(average.outcome_of(i)[1])]
+        for i, member in enumerate(average.members[:_MODELS_SHOWN])
+    ]
+    if len(rest := average.weights[_MODELS_SHOWN:]):
+        rows.append([f"{len(rest)} more", f"{rest.sum():.3f}", ""])
+    return Table(["strength / stress / copula", "weight", "failure probability"], rows)
+
+
+def _parameters(result: Result, level: float) -> Table:
+    estimates = [result.parameter(name, level) for name in result.params]
+    header = ["parameter", "median" if result.method == "bayes" else "estimate"]
+    header += [f"{50 * (1 + sign * level):.10g}%" for sign in (-1, 1)]
+    rows = [[e.name, *(number_text(x, 4) for x in (e.value, e.lower, e.upper))] for e in estimates]
+    if isinstance(result, Posterior):
+        in_chains = result.weighting is None
+        header += ["R-hat"] * in_chains + ["ESS"]
+        for row in rows:
+            checks = result.convergence[row[0]]
+            row += [f"{checks.r_hat:.3f}"] * in_chains + [f"{checks.ess_bulk:.0f}"]
+    return Table(header, rows)
 
 
 def _status(result: Result) -> str:
@@ -76,11 +127,18 @@ def _status(result: Result) -> str:
             return f"Log-likelihood of the copula at the ranks {result.loglik:.3f}."
         return f"Log-likelihood {result.loglik:.3f}, AIC {result.aic:.2f}, BIC {result.bic:.2f}."
     assert isinstance(result, Posterior)
-    worst, settings = result.worst, result.settings
+    settings, weighting = result.settings, result.weighting
+    size = f"effective sample size (ESS) of R {result.convergence['R'].ess_bulk:.0f}"
+    if weighting is None:
+        return (
+            f"{settings.chains} chains of {settings.draws} draws, seed {result.seed}: largest "
+            f"R-hat {result.worst['r_hat']:.3f}, {size}, {result.divergences} divergences."
+        )
     return (
-        f"{settings.chains} chains of {settings.draws} draws, seed {result.seed}: largest R-hat "
-        f"{worst['r_hat']:.3f}, effective sample size (ESS) of R "
-        f"{result.convergence['R'].ess_bulk:.0f}, {result.divergences} divergences."
+        f"{settings.total} draws from {weighting.proposed} proposed, seed {result.seed}: Pareto k "
+        f"{weighting.pareto_k:.2f}, {size}, Monte Carlo error of the limits "
+        f"{result.limit_error:.0%} of the odds. Log evidence {weighting.log_evidence:.2f} ± "
+        f"{weighting.evidence_error:.2f}."
     )
 
 
@@ -97,36 +155,3 @@ def _priors(result: Posterior) -> list[str]:
         origin += f"; stands in for {replaced[name]}" if name in replaced else ""
         lines.append(f"{name} ~ {prior}  ({origin})")
     return lines
-
-
-def decision(
-    result: Result, target: float, confidence: float, of: GOS | None = None
-) -> dict[str, Any]:
-    """Whether R meets a target, as numbers and as ``sentences``."""
-    target, confidence = proportion("target", target), proportion("confidence", confidence)
-    bound = result.reliability(confidence, side="lower", of=of)
-    met, percent = bound.lower >= target, f"{100 * confidence:.10g}%"
-    verdict = (
-        f"The target {bound.name} ≥ {target:.15g} is {'met' if met else 'not shown to be met'}"
-    )
-    sentences = [f"{verdict}: the {interval_name(bound)} lower bound is {number_texts(bound)[1]}."]
-    numbers: dict[str, Any] = {
-        "target": target,
-        "confidence": confidence,
-        "met": met,
-        "lower_bound": bound.lower,
-    }
-    if isinstance(result, Posterior):
-        chance = numbers["probability"] = result.probability_of_meeting(target, of=of)
-        extreme = "above 0.999" if chance > 0.5 else "below 0.001"
-        shown = f"{chance:.3f}" if 0.001 <= chance <= 0.999 else extreme
-        sentences.append(f"The posterior probability that R meets it is {shown}.")
-        try:
-            factor = numbers["required_factor"] = result.required_factor(target, confidence, of=of)
-            sentences.append(
-                f"It is met with probability {percent} when the strength is at least "
-                f"{number_text(factor, 4)} times what it is now (the required factor)."
-            )
-        except InputError as error:
-            sentences.append(str(error))
-    return numbers | {"sentences": sentences}

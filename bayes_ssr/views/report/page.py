@@ -12,14 +12,16 @@ from matplotlib.figure import Figure
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import PathLike, replacing, writable_path
 from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import number_text
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.checks import copula_tests, margin_tests, model_free, posterior
 from bayes_ssr.views.plots import fitted, outcomes
 from bayes_ssr.views.plots.canvas import png
-from bayes_ssr.views.report.content import decision, overview
+from bayes_ssr.views.report.content import overview
 from bayes_ssr.views.report.templating import render
+from bayes_ssr.views.report.verdict import decision
 
 _RESAMPLES = 199
 _MOST_RESAMPLED_VALUES = 400_000
@@ -80,15 +82,16 @@ def _checks(result: Result) -> Iterator[dict[str, Any]]:
         "A small p-value shows that stress and strength are dependent.",
         partial(model_free.correlation, result.data),
     )
+    whose = " of the heaviest model" * isinstance(result, Average)
     if result.method != "sp":
         yield _checked(
-            "Margins",
+            f"Margins{whose}",
             f"Kolmogorov-Smirnov (ks) and Anderson-Darling (ad) tests, from {resamples} refitted "
             "resamples. A small p-value speaks against the margin.",
             partial(margin_tests.margin_fit, result, resamples),
         )
     yield _checked(
-        "Copula",
+        f"Copula{whose}",
         "By multiplier bootstrap. A small p-value speaks against the copula.",
         partial(copula_tests.copula_fit, result),
     )

@@ -1,0 +1,81 @@
+"""An answer that allows for not knowing the families."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from bayes_ssr.data.data import Data, require_data
+from bayes_ssr.front.model import BayesianFit, Model, given_models, raise_warnings
+from bayes_ssr.ground.arguments import Seed, seed_or_fresh
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.inference.bayes.draws import Settings
+from bayes_ssr.problem.candidates import Copulas, Margins, candidates, combinations
+from bayes_ssr.problem.specification import Specification
+from bayes_ssr.results.average import Average, averaged
+from bayes_ssr.views import tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class AveragedFit(BayesianFit):
+    """What ``ssr.average`` gives: a ``BayesianFit`` whose every answer about R is over all models.
+
+    ``model``, ``params``, ``priors``, ``joint`` and ``parameter`` are those of the heaviest model.
+    In ``idata``, the posterior has R, failure_probability and each draw's row in ``models``.
+    """
+
+    result: Average
+
+    @property
+    def models(self) -> "pd.DataFrame":
+        """A row for each model, heaviest first, with its weight and its own median answer."""
+        return tables.models(self.result)
+
+    @property
+    def family_share(self) -> float:
+        """The share of the 95% interval's width, in log-odds, due to not knowing the families."""
+        return self.result.family_share()
+
+
+def average(
+    data: Data,
+    *,
+    strength: Margins = None,
+    stress: Margins = None,
+    copula: Copulas = None,
+    models: Iterable[Model] | Mapping[str, Model] | None = None,
+    seed: Seed = None,
+    draws: int = Settings.draws,
+    chains: int = Settings.chains,
+    progress: bool = True,
+) -> AveragedFit:
+    """The posterior of R over families and copulas, each weighted by its evidence.
+
+    It compiles nothing. See docs/averaging.md for the default candidates and the priors.
+
+    Args:
+        data: The measurements.
+        strength: A family, a margin whose parameters are known, or a list of either.
+        stress: The same for the stress.
+        copula: The same for the copula.
+        models: Whole models to average over instead, with their fixed values and priors.
+        seed: The seed of the random numbers. If none is given, ``fit.seed`` has the one used.
+        draws: With ``chains``, the shape of the draws that are kept.
+        chains: See ``draws``.
+        progress: Whether to show progress.
+    """
+    data, settings = require_data(data), Settings(draws=draws, chains=chains)
+    specifications: list[Specification] | dict[str, Specification]
+    if models is None:
+        specifications = combinations(strength, stress, copula)
+    elif any(role is not None for role in (strength, stress, copula)):
+        raise InputError("Give either models, or families for the roles, not both.")
+    else:
+        specifications = [model.specification for model in given_models(models)]
+        if isinstance(models, Mapping):
+            specifications = dict(zip(models, specifications, strict=True))
+    fit = AveragedFit(
+        averaged(candidates(specifications, data), settings, seed_or_fresh(seed), progress)
+    )
+    raise_warnings(fit.warnings)
+    return fit

@@ -1,0 +1,1 @@
+"""Adaptive importance sampling, in NumPy alone: a posterior and its evidence, with no compiling."""

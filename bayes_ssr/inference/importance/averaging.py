@@ -1,0 +1,204 @@
+"""Importance sampling over many models at once, with the effort going where the weight is.
+
+Each distinct margin is learnt once, by itself. A model's proposal is then its margins' proposals,
+carried to where Laplace's approximation puts the joint posterior.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.ground.progress import Progress
+from bayes_ssr.inference.importance.adaptation import (
+    EFFORTS,
+    Adapted,
+    Need,
+    adaptations,
+    extended,
+    tried,
+)
+from bayes_ssr.inference.importance.proposals import Carried, Mixture, Proposal
+from bayes_ssr.inference.importance.target import Laplace, Target
+from bayes_ssr.inference.importance.weighted import Weighted
+from bayes_ssr.probability.copulas import Independence
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.coordinates import Coordinate
+from bayes_ssr.problem.likelihood import Sorted
+from bayes_ssr.problem.priors import Prior
+from bayes_ssr.problem.problem import Problem
+
+_HOPELESS = 12.0
+"""How far a model's log evidence may seem to be behind the best, and still be looked at."""
+_UNSAMPLED_WEIGHT = 2e-4
+"""The most weight, in all, of the models that get no draws."""
+_FEWEST_DRAWS = 60
+_MOST_REPEATS = 3.9
+_WORTH_ADAPTING = 30
+"""A model that needs this many effective draws gets its own proposal if the carried one is poor."""
+_COPULA_PROPOSAL = Mixture(np.array([0.75, 0.25]), np.zeros((2, 1)), np.array([[[1.0]], [[2.5]]]))
+"""Wide, since the log of a dependence that may well be 0 has a long tail."""
+
+
+@dataclass
+class Block:
+    """One margin under its priors, or two that share a parameter."""
+
+    components: tuple[Component, ...]
+    coordinates: Mapping[str, Coordinate]
+    priors: Mapping[str, Prior]
+
+    def target(self, rows: Rows) -> Target:
+        return Target(self.components, self.coordinates, self.priors, Sorted(rows))
+
+
+class Learnt(NamedTuple):
+    block: Block
+    target: Target
+    laplace: Laplace
+    adapted: Adapted
+
+    @property
+    def log_evidence(self) -> float:
+        return self.adapted.sample.log_evidence
+
+    @property
+    def laplace_error(self) -> float:
+        return self.log_evidence - self.laplace.log_evidence
+
+
+@dataclass
+class Explored:
+    """What is known of one model. Its evidence comes from its draws, if it has any."""
+
+    problem: Problem
+    target: Target
+    margins: list[Learnt]
+    laplace: Laplace
+    adapted: Adapted | None = None
+
+    @property
+    def sample(self) -> Weighted | None:
+        return self.adapted.sample if self.adapted and not self.adapted.sample.is_empty else None
+
+    @property
+    def log_evidence(self) -> float:
+        return (self.laplace if self.sample is None else self.sample).log_evidence
+
+    @property
+    def centre(self) -> np.ndarray:
+        return (
+            self.laplace.mode if self.sample is None else self.sample.weights @ self.sample.points
+        )
+
+
+def learnt(block: Block, rows: Rows, rng: np.random.Generator) -> Learnt:
+    target = block.target(rows)
+    laplace = target.laplace()
+    start = tried(target, Mixture.around(laplace.mode, laplace.factor), EFFORTS[0].draws, rng)
+    return Learnt(block, target, laplace, next(adaptations(target, start, rng), start))
+
+
+def explore(
+    problems: Sequence[Problem], effective: int, rng: np.random.Generator, progress: Progress
+) -> list[Explored]:
+    """Enough draws of each model for the mixture to have this many effective ones."""
+    models = _with_margins(problems, rng)
+    _approximate(models, progress)
+    expected = softmax([model.log_evidence for model in models])
+    order = np.argsort(expected)
+    sampled = np.sort(order[expected[order].cumsum() > _UNSAMPLED_WEIGHT])
+    if not len(sampled):
+        return models
+    for done, i in enumerate(sampled):
+        count = max(_FEWEST_DRAWS, int(effective * expected[i]))
+        models[i].adapted = tried(models[i].target, _carried(models[i]), count, rng)
+        progress.advance(0.5 + 0.4 * done / len(sampled))
+    for _ in range(2):
+        # A poor proposal understates a model's evidence, which must not excuse it from improving.
+        needs = effective * np.maximum(softmax([model.log_evidence for model in models]), expected)
+        for i in sampled:
+            _improve(models[i], Need(needs[i], _MOST_REPEATS), rng)
+    # The heaviest also shows its own parameters. More draws may reveal that it is only second.
+    shown: set[int] = set()
+    while (first := max(sampled, key=lambda i: models[i].log_evidence)) not in shown:
+        _improve(models[first], Need(effective / 2, 2 * _MOST_REPEATS), rng)
+        shown.add(first)
+    return models
+
+
+def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list[Explored]:
+    """Each model as if its copula were independence."""
+    known: list[Learnt] = []
+    models, likelihood = [], Sorted(problems[0].rows)
+    for problem in problems:
+        margins = []
+        for group in problem.model.margin_groups:
+            used = {c.full(name) for c in group for name in c.working}
+            coordinates = {k: c for k, c in problem.coordinates.items() if k in used}
+            block = Block(group, coordinates, {name: problem.priors[name] for name in coordinates})
+            if (found := next((m for m in known if m.block == block), None)) is None:
+                known.append(found := learnt(block, problem.rows, rng))
+            margins.append(found)
+        target = Target(problem.model.components, problem.coordinates, problem.priors, likelihood)
+        models.append(Explored(problem, target, margins, _side_by_side(margins, len(target.names))))
+    return models
+
+
+def _side_by_side(margins: list[Learnt], size: int) -> Laplace:
+    """With a standard normal for the copula's parameter, if there is one."""
+    mode, factor, at = np.zeros(size), np.eye(size), 0
+    for margin in margins:
+        span = slice(at, at := at + len(margin.laplace.mode))
+        mode[span], factor[span, span] = margin.laplace.mode, margin.laplace.factor
+    return Laplace(mode, factor, sum(margin.log_evidence for margin in margins))
+
+
+def _approximate(models: list[Explored], progress: Progress) -> None:
+    """Bring in the copulas, by Laplace's method, for each model that may have a chance."""
+    best = -np.inf
+    # For each copula: the most that it has added to a log evidence, and the mode that did so.
+    copulas: list[Component] = []
+    gains: dict[int, tuple[float, np.ndarray]] = {}
+    for done, model in enumerate(sorted(models, key=lambda model: -model.log_evidence)):
+        copula, apart = model.problem.model.copula, model.laplace
+        if copula.family is not Independence and apart.log_evidence > -np.inf:
+            copulas += [copula] * (copula not in copulas)
+            key, size = copulas.index(copula), len(apart.mode) - len(copula.free)
+            gain, place = gains.get(key, (None, apart.mode[size:]))
+            start = np.append(apart.mode[:size], place)
+            # Other margins may suit the copula better than those tried so far.
+            if gain is None or apart.log_evidence + gain + abs(gain) / 3 > best - _HOPELESS:
+                mode, factor, log_evidence = model.target.laplace(start)
+                log_evidence += sum(margin.laplace_error for margin in model.margins)
+                model.laplace = Laplace(mode, factor, log_evidence)
+                if gain is None or log_evidence - apart.log_evidence > gain:
+                    gains[key] = log_evidence - apart.log_evidence, mode[size:]
+            else:
+                model.laplace = Laplace(start, apart.factor, apart.log_evidence + gain)
+        best = max(best, model.log_evidence)
+        progress.advance(0.5 * done / len(models))
+
+
+def _carried(model: Explored) -> Proposal:
+    apart = _side_by_side(model.margins, len(model.laplace.mode))
+    blocks = [margin.adapted.proposal for margin in model.margins]
+    if model.problem.model.copula.free:
+        blocks.append(_COPULA_PROPOSAL)
+    matrix = model.laplace.factor @ np.linalg.inv(apart.factor)
+    return Carried(blocks, apart.mode, model.laplace.mode, matrix)
+
+
+def _improve(model: Explored, need: Need, rng: np.random.Generator) -> None:
+    assert model.adapted is not None
+    adaptable = need.effective >= _WORTH_ADAPTING
+    if not adaptable or model.adapted.sample.efficiency >= 0.25:
+        model.adapted = extended(model.target, model.adapted, need, rng)
+    if adaptable and not need.met_by(model.adapted.sample):
+        for adapted in adaptations(model.target, model.adapted, rng):
+            model.adapted = extended(model.target, adapted, need, rng)
+            if need.met_by(model.adapted.sample):
+                return

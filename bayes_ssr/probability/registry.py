@@ -1,0 +1,48 @@
+"""Which class a family's name means.
+
+A user's class cannot take a name from the first release, and is known by its module instead. A
+built-in that came later *yields*: users may already have a class of that name, so theirs wins, and
+the built-in is still there as "bayes_ssr.<name>".
+"""
+
+import re
+
+_BUILT_IN = "bayes_ssr."
+_CLASSES: dict[str, dict[str, type]] = {"margin": {}, "copula": {}}
+_YIELDING: dict[str, dict[str, type]] = {"margin": {}, "copula": {}}
+
+
+def plain_name(name: str) -> str:
+    """A name without its case, underscores, hyphens and spaces."""
+    return re.sub(r"[-_\s]", "", name).lower()
+
+
+def register(family: type, kind: str, *, yields: bool) -> None:
+    if yields:
+        _YIELDING[kind][plain_name(family.__name__)] = family
+    else:
+        _CLASSES[kind][plain_name(name_of(family, kind))] = family
+
+
+def named(kind: str, name: str) -> type | None:
+    key = plain_name(name)
+    return _CLASSES[kind].get(key) or _YIELDING[kind].get(key.removeprefix(plain_name(_BUILT_IN)))
+
+
+def names(kind: str) -> list[str]:
+    return [name_of(f, kind).lower() for f in (*_CLASSES[kind].values(), *_YIELDING[kind].values())]
+
+
+def name_of(family: type, kind: str, *, anywhere: bool = False) -> str:
+    """A name that means this class now or, if asked, whatever classes a user defines."""
+    name, key = family.__name__, plain_name(family.__name__)
+    taken = _CLASSES[kind].get(key)
+    if _YIELDING[kind].get(key) is family:
+        return _BUILT_IN + name if anywhere or taken else name
+    if taken is not None and _is_built_in(taken) and not _is_built_in(family):
+        return f"{family.__module__}.{name}"
+    return name
+
+
+def _is_built_in(family: type) -> bool:
+    return family.__module__.startswith(_BUILT_IN)

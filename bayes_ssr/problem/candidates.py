@@ -1,0 +1,113 @@
+"""The models to average over, and their problems, with priors that can be compared."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.probability import copulas, margins
+from bayes_ssr.problem.comparable import Coordinates, comparable
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.coordinates import copula_coordinates, merged
+from bayes_ssr.problem.guesses import scaled_coordinates
+from bayes_ssr.problem.problem import Problem, check_sample
+from bayes_ssr.problem.specification import CopulaChoice, MarginChoice, Specification, specify
+
+type Margins = MarginChoice | Iterable[MarginChoice] | None
+type Copulas = CopulaChoice | Iterable[CopulaChoice] | None
+
+# docs/averaging.md gives the reasons for each.
+STRENGTHS = (margins.Weibull, margins.Normal, margins.LogNormal, margins.Logistic)
+STRESSES = (margins.Gumbel, margins.LogNormal, margins.Normal, margins.Weibull, margins.LogLogistic)
+COPULAS = (copulas.Independence, copulas.Gaussian, copulas.Frank, copulas.Clayton, copulas.Gumbel)
+
+
+class Candidates(NamedTuple):
+    """The problems by name, and the reason for each family that could not take part."""
+
+    problems: dict[str, Problem]
+    refusals: dict[str, str]
+
+
+def combinations(strength: Margins, stress: Margins, copula: Copulas) -> list[Specification]:
+    lists = (
+        _listed("strength", strength, STRENGTHS),
+        _listed("stress", stress, STRESSES),
+        _listed("copula", copula, COPULAS),
+    )
+    return [specify(strength=a, stress=b, copula=c) for a, b, c in product(*lists)]
+
+
+def _listed(role: str, given: object, default: Sequence[type]) -> list[Any]:
+    if given is None:
+        return list(default)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [given]
+    if not (listed := list(given)):
+        raise InputError(f"The list for {role} is empty. Name a family, or leave {role}= out.")
+    return listed
+
+
+def short_name(families: Iterable[str], taken: Iterable[str]) -> str:
+    """Such as "Weibull / Normal / FGM", with a number if that is taken."""
+    name = stem = " / ".join(family or "any" for family in families)
+    copies, used = 1, set(taken)
+    while name in used:
+        name = f"{stem} ({(copies := copies + 1)})"
+    return name
+
+
+def candidates(
+    models: Sequence[Specification] | Mapping[str, Specification], data: Data
+) -> Candidates:
+    names: Sequence[str | None] = [*models] if isinstance(models, Mapping) else [None] * len(models)
+    specifications = list(models.values() if isinstance(models, Mapping) else models)
+    found: dict[str, Problem] = {}
+    refusals: dict[str, str] = {}
+    groups: list[tuple[Component, ...]] = []
+    scaled: list[Coordinates] = []
+    for name, model in zip(names, specifications, strict=True):
+        try:
+            for group in (g for g in model.margin_groups if g not in groups):
+                for margin in group:
+                    check_sample(margin, data)
+                scaled.append(scaled_coordinates(group, data.observations.rows))
+                groups.append(group)
+        except InputError as error:
+            refusals[f"{margin.family.__name__} for the {margin.role}"] = str(error)
+            continue
+        problem = Problem(model, data)
+        # Without pairs, models that differ only in a free copula are one model.
+        if all(problem.model != other.model for other in found.values()):
+            families = (c.family.__name__ for c in problem.model.components)
+            found[short_name(families, found) if name is None else str(name)] = problem
+    if not found:
+        raise InputError(f"No candidate can be fitted. {list(refusals.values())[-1]}")
+    for role in ROLES:
+        rivals = {
+            i: (c, scaled[i]) for i, group in enumerate(groups) for c in group if c.role == role
+        }
+        for i, coordinates in zip(rivals, comparable(list(rivals.values())), strict=True):
+            scaled[i] = coordinates
+    tau, ties = (
+        next(iter(found.values())).tau.value,
+        _distinct(p.model.copula for p in found.values()),
+    )
+    tied = [merged(copula_coordinates(tie, tau)) for tie in ties]
+    for name, problem in found.items():
+        own = [scaled[groups.index(group)] for group in problem.model.margin_groups]
+        own.append(tied[ties.index(problem.model.copula)])
+        found[name] = Problem(
+            problem.requested, data, {k: c for part in own for k, c in part.items()}
+        )
+    return Candidates(found, refusals)
+
+
+def _distinct[T](items: Iterable[T]) -> list[T]:
+    distinct: list[T] = []
+    for item in items:
+        if item not in distinct:
+            distinct.append(item)
+    return distinct

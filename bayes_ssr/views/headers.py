@@ -1,0 +1,137 @@
+"""The part of a saved fit that is not arrays, in plain types, and a result from it again."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.data.data import Data
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.inference.bayes.draws import Draws, Settings, Weighting
+from bayes_ssr.inference.frequentist.estimation import Estimation
+from bayes_ssr.inference.frequentist.estimators import Solution
+from bayes_ssr.problem.description import describe_model, family_names, model_keywords
+from bayes_ssr.problem.priors import Prior, as_prior
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.specification import Specification, specify
+from bayes_ssr.results.average import Average, Member
+from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Choice, Result
+from bayes_ssr.views.tables import plain_priors
+
+type Header = dict[str, Any]
+type Arrays = Mapping[str, dict[str, np.ndarray]]
+
+_NEW_IN_FORMAT_2 = ("weighting", "choice", "members")
+
+
+def format_needed(header: Header) -> int:
+    """The oldest format that loses nothing, so that an older release opens what it can."""
+    return 2 if any(key in header for key in _NEW_IN_FORMAT_2) else 1
+
+
+def header_of(result: Result) -> Header:
+    data = result.data
+    header: Header = {
+        "method": result.method,
+        "seed": result.seed,
+        "versions": dict(result.versions),
+        "warnings": result.warnings,
+        "model": _described(result.problem.requested),
+        "data": {
+            "paired": bool(data.paired),
+            "names": data.names,
+            "source": data.source,
+            "notes": data.notes,
+        },
+    }
+    if result.choice:
+        rivals = [_described(rival) for rival in result.choice.rivals]
+        header["choice"] = {"sentence": result.choice.sentence, "rivals": rivals}
+    if isinstance(result, PointEstimate):
+        header |= {
+            "params": result.params,
+            "working": {name: float(v) for name, v in result.estimation.solution.working.items()},
+            "converged": result.converged,
+            "interval": result.interval,
+            "resamples": result.estimation.resamples,
+        }
+    if isinstance(result, Posterior):
+        header |= {"priors": plain_priors(result.priors), "settings": asdict(result.settings)}
+        header |= {"weighting": asdict(result.weighting)} if result.weighting else {}
+    if isinstance(result, Average):
+        header["members"] = [
+            {
+                "name": member.name,
+                "model": _described(member.problem.requested),
+                "priors": plain_priors(member.priors),
+                "log_evidence": member.log_evidence,
+                "centre": member.centre,
+            }
+            for member in result.members
+        ]
+    return header
+
+
+def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
+    data = Data(**arrays["observed_data"], **arrays["constant_data"], **header["data"])  # type: ignore[arg-type]
+    problem, method, seed = Problem(_model(header["model"]), data), header["method"], header["seed"]
+    fields: dict[str, Any] = {
+        "problem": problem,
+        "method": method,
+        "seed": seed,
+        "stated_warnings": tuple(header["warnings"]),
+        "stated_versions": header["versions"],
+    }
+    if choice := header.get("choice"):
+        fields["choice"] = Choice(choice["sentence"], tuple(map(_model, choice["rivals"])))
+    if method != "bayes":
+        working = {name: np.float64(value) for name, value in header["working"].items()}
+        solution = Solution(working, header["converged"])
+        estimation = Estimation(problem, method, solution, seed, header["resamples"])
+        return PointEstimate(**fields, estimation=estimation, interval=header["interval"])
+    fields |= {
+        "draws": Draws(arrays["posterior"], arrays["sample_stats"]),
+        "priors": _priors(header["priors"]),
+        "settings": Settings(**header["settings"]),
+        "weighting": Weighting(**header["weighting"]) if "weighting" in header else None,
+    }
+    if "members" not in header:
+        return Posterior(**fields)
+    members = tuple(
+        Member(
+            m["name"],
+            Problem(_model(m["model"]), data),
+            _priors(m["priors"]),
+            m["log_evidence"],
+            m["centre"],
+        )
+        for m in header["members"]
+    )
+    values = dict(arrays["heaviest_model"])
+    heaviest = Draws(values, {"repeats": values.pop("repeats")})
+    return Average(**fields, members=members, values=arrays["model_parameters"], heaviest=heaviest)
+
+
+def _described(model: Specification) -> dict[str, Any]:
+    return describe_model(model, anywhere=True)
+
+
+def _model(table: Mapping[str, Any]) -> Specification:
+    try:
+        model = specify(**model_keywords(table))
+    except InputError as error:
+        raise InputError(f"{error} If the family is your own, define it first.") from None
+    for stored, found in zip(family_names(table), family_names(_described(model)), strict=True):
+        if stored != found:
+            raise InputError(
+                f"Its family {stored!r} was a class of your own, and not the built-in that now has "
+                "that name. Define it first."
+            )
+    return model
+
+
+def _priors(table: Mapping[str, Any]) -> dict[str, Prior]:
+    return {name: as_prior(name, prior) for name, prior in table.items()}

@@ -1,0 +1,64 @@
+"""Whether R meets a target."""
+
+from typing import Any
+
+from bayes_ssr.ground.arguments import proportion
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.results.estimate import interval_name, number_text, number_texts
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.rivals import contradiction
+
+
+def decision(
+    result: Result, target: float, confidence: float, of: GOS | None = None
+) -> dict[str, Any]:
+    """The verdict, as numbers and as ``sentences``."""
+    target, confidence = proportion("target", target), proportion("confidence", confidence)
+    bound = result.reliability(confidence, of, "lower")
+    rival = contradiction(result, target, confidence, of) if bound.lower >= target else None
+    met = bound.lower >= target and rival is None
+    numbers: dict[str, Any] = {
+        "target": target,
+        "confidence": confidence,
+        "met": met,
+        "lower_bound": bound.lower,
+    }
+    verdict = (
+        f"The target {bound.name} ≥ {target:.15g} is {'met' if met else 'not shown to be met'}"
+    )
+    whose = "the chosen model's" if result.choice else "the"
+    sentences = [
+        f"{verdict}: {whose} {interval_name(bound)} lower bound is {number_texts(bound)[1]}."
+    ]
+    if rival is not None:
+        numbers["contradicted_by"] = rival[0]
+        sentences.append(
+            f"But {rival[0]} fits about as well, and its bound is {number_texts(rival[1])[1]}. "
+            "Average over the families, or choose them on physical grounds."
+        )
+    if isinstance(result, Posterior):
+        found, more = _from_posterior(result, target, confidence, of)
+        numbers |= found
+        # What holds only under a contradicted model is no guide to a design.
+        sentences += [] if rival else ["If the chosen model is right:"] * bool(result.choice) + more
+    return numbers | {"sentences": sentences}
+
+
+def _from_posterior(
+    posterior: Posterior, target: float, confidence: float, of: GOS | None
+) -> tuple[dict[str, float], list[str]]:
+    chance = posterior.probability_of_meeting(target, of)
+    extreme = "above 0.999" if chance > 0.5 else "below 0.001"
+    shown = f"{chance:.3f}" if 0.001 <= chance <= 0.999 else extreme
+    first = f"The posterior probability that R meets it is {shown}."
+    try:
+        factor = posterior.required_factor(target, confidence, of)
+    except InputError as error:
+        return {"probability": chance}, [first, str(error)]
+    second = (
+        f"It is met with probability {100 * confidence:.10g}% when the strength is at least "
+        f"{number_text(factor, 4)} times what it is now (the required factor)."
+    )
+    return {"probability": chance, "required_factor": factor}, [first, second]

@@ -1,0 +1,48 @@
+"""A user's class keeps its name when a built-in of that name is added."""
+
+import pytest
+from catalogue import DATA, run_python
+
+import bayes_ssr as ssr
+from bayes_ssr import margins
+
+# Not the built-in's distribution, so that a mix-up shows.
+OWN = """
+import sys
+import bayes_ssr as ssr
+from bayes_ssr import margins
+
+class Frechet(margins.Weibull):
+    pass
+
+data = ssr.datasets.load("kidney")
+"""
+
+
+def test_the_name_means_the_users_class_in_programs_and_saved_fits(kidney, tmp_path):
+    own, built_in = tmp_path / "own.nc", tmp_path / "built_in.nc"
+    ssr.Model(strength="frechet", stress="prhf(frechet)").fit(kidney, "mle").save(built_in)
+    code = """
+model = ssr.Model(strength="frechet", stress="prhf(frechet)")
+assert model.strength is Frechet and model.stress is margins.PRHF.over(Frechet)
+assert model.to_dict()["strength"] == "frechet"
+assert ssr.load(model.fit(data, "mle").save(sys.argv[1])).model == model
+other = ssr.load(sys.argv[2]).model
+assert other.strength is margins.Frechet and other.stress is margins.PRHF.over(margins.Frechet)
+assert ssr.Model.from_dict(other.to_dict()) == other
+"""
+    run_python(OWN + code, own, built_in)
+    with pytest.raises(ssr.InputError, match="'frechet' was a class of your own"):
+        ssr.load(own)
+
+
+def test_every_later_built_in_yields():
+    released = (DATA / "released.txt").read_text().split("ssr.AveragedFit")[0]
+    later = [name for name in margins.__all__ if f"ssr.margins.{name}" not in released.split()]
+    code = """
+for name in sys.argv[1:]:
+    own = type(name, (margins.Weibull,), {})
+    assert ssr.Model(strength=name, stress="weibull").strength is own
+"""
+    assert "Logistic" in later
+    run_python(OWN + code, *later)
