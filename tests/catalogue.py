@@ -73,6 +73,7 @@ EXTREME_COPULAS = [
     *(copulas.Clayton(theta=theta) for theta in (1e-4, 8)),
     *(copulas.Gumbel(theta=theta) for theta in (1, 5)),
 ]
+KNOWN_LOAD = margins.LogNormal(mu=np.log(400), sigma=0.12)
 KIDNEY_PRIORS = {
     name: {"dist": "LogNormal", "mu": -4, "sigma": 1.5} for name in ("strength_rate", "stress_rate")
 }
@@ -135,6 +136,10 @@ def _every_kind_of_row():
 
 
 EVERY_KIND_OF_ROW = _every_kind_of_row()
+
+
+def strengths(x, censored=None):
+    return ssr.Data(strength=x, strength_censored=censored, stress=[], paired=False)
 
 
 def in_unit(data, strength, stress):

@@ -125,5 +125,5 @@ def _chosen(data: "Data", named: dict[str, Any], method: str, options: dict[str,
     table = compare_models(data, **named)
     plain = table.best.fit(data, method, **options)
     fit = type(plain)(replace(plain.result, choice=choice_of(table)))
-    fit.warnings.extend(table.warnings)
+    fit.warnings.extend([sentence for sentence in table.warnings if sentence not in fit.warnings])
     return fit

@@ -15,9 +15,6 @@ from bayes_ssr.ground.errors import InputError
 type Place = Callable[[int], str]
 
 _MISSING = {*"na n/a n.a. #n/a <na> nan null none missing - -- .".split(), ""}  # noqa: SIM905
-_YES = {"1", "true", "t", "yes", "y", "ja", "wahr", "oui", "vrai"}
-_NO = {"0", "false", "f", "no", "n", "nein", "falsch", "non", "faux"}
-_SIDES = {"right": RIGHT, "censored": RIGHT, "left": LEFT, "-1": LEFT, "exact": EXACT}
 _PLAIN = str.maketrans("\u2212\u2013\u2014\u2019\u2265\u2264", "---'><", "\u200b\ufeff")
 
 
@@ -53,7 +50,7 @@ class Reading(NamedTuple):
         return abs(self.point - self.comma) > 0  # Not so for a missing value, which is NaN.
 
 
-def _text(cell: Any) -> str:
+def plain_text(cell: Any) -> str:
     text = str(cell)
     if not text.isascii():
         # NFKC would turn the exponent of 10² into a digit.
@@ -67,7 +64,7 @@ def _text(cell: Any) -> str:
 def read_cell(cell: Any) -> Reading:
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return Reading(float(cell), float(cell))
-    text, status = "" if cell is None else _text(cell), EXACT
+    text, status = "" if cell is None else plain_text(cell), EXACT
     if text in _MISSING:
         return Reading(np.nan, np.nan)
     if text[0] in "<>":
@@ -95,11 +92,11 @@ def assumed_mark(
     doubtful = [i for i, reading in enumerate(readings) if reading.ambiguous]
     if not doubtful:
         return "."
-    text = _text(cells[doubtful[0]])
+    text = plain_text(cells[doubtful[0]])
     mark = "," if "," in text else "."
     throughout = len(doubtful) == sum(r.point == r.point for r in readings)
     usual = {";": mark == "," and throughout, "\t": mark == "." and throughout}
-    if usual.get(delimiter, mark == ".") and all(mark in _text(cells[i]) for i in doubtful):
+    if usual.get(delimiter, mark == ".") and all(mark in plain_text(cells[i]) for i in doubtful):
         return mark
     point, comma, _ = readings[doubtful[0]]
     raise InputError(
@@ -120,15 +117,12 @@ def numbers(
             f"{place(i)} is {cells[i]!r}, but the decimal mark here is {mark!r}. Use one mark "
             "throughout, and name it with decimal= (--decimal) if need be."
         )
+    if str(cells[i]).startswith("="):
+        raise InputError(
+            f"{place(i)} is the formula {cells[i]!r}, with no stored value. Open the file in a "
+            "spreadsheet, and save it again."
+        )
     raise InputError(
         f"{place(i)} is {cells[i]!r}, which is not a finite number. Correct it, or leave it empty "
         "if it is missing. Write a censored value as >500 or <0.1."
     )
-
-
-def flag(cell: Any, *, is_event: bool) -> int | None:
-    """The status code for a cell of a censoring or an event column, if it is one."""
-    text = re.sub(r"(?<=\d)[.,]0*$", "", _text(cell))
-    if text in _YES or text in _NO:
-        return EXACT if (text in _YES) == is_event else RIGHT
-    return None if is_event else _SIDES.get(text)

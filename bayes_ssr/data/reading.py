@@ -1,5 +1,6 @@
 """``read_data``: from a table to ``Data``."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
@@ -8,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.data import cells, tables
+from bayes_ssr.data import cells, flags, tables
 from bayes_ssr.data.data import Data
+from bayes_ssr.data.neighbours import neighbour_notes
 from bayes_ssr.data.rows import EXACT, ROLES
 from bayes_ssr.data.tables import Table
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import blaming
 
 _SUMMARY = re.compile(
-    r"\s*(grand total|totals?|sum|mean|average|median|std\.? ?dev\.?|sd)\s*:?\s*", re.I
+    r"\s*(grand total|totals?|sum|subtotal|"
+    r"mean|average|avg|median|std?\.? ?dev\.?|std|sd|summe|mittelwert)\s*:?\s*",
+    re.I,
 )
-_FLAG_TITLE = re.compile(r"censor|event|status|run.?out|suspen", re.I)
 
 
 def read_data(
@@ -41,7 +44,7 @@ def read_data(
     Cells such as ">500", "500+" and "<0.1" are censored values. Empty cells and NA are missing.
 
     Args:
-        source: A path or a DataFrame.
+        source: A path, or a DataFrame of pandas, polars or Arrow.
         strength: The column of strengths, in any letter case.
         stress: The column of stresses.
         strength_censored: A column in which 1 or yes is right-censored, and -1 left-censored.
@@ -72,11 +75,7 @@ def read_data(
             raise InputError(f"Give {role}_censored or {role}_event, not both.")
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    is_frame = hasattr(source, "columns") and hasattr(source, "notna")
-    if not is_frame and not isinstance(source, str) and not hasattr(source, "__fspath__"):
-        raise InputError(
-            f"source must be a path or a pandas DataFrame, not {type(source).__name__}."
-        )
+    is_frame = not isinstance(source, str | os.PathLike)
     with nullcontext() if is_frame else blaming(source):
         if is_frame:
             table, origin = tables.from_frame(source), ""
@@ -129,16 +128,18 @@ def _flagged(
 ) -> np.ndarray:
     """Status codes from a flag column, which must agree with any marks in the value cells."""
     is_event, place, status = keyword.endswith("event"), _place(table, position), marked.copy()
-    for i, cell in enumerate(table.column(position)):
+    column = table.column(position)
+    for i, (cell, code) in enumerate(
+        zip(column, flags.codes_of(column, is_event=is_event), strict=True)
+    ):
         if np.isnan(values[i]) or (marked[i] != EXACT and tables.is_blank(cell)):
             continue
-        code = cells.flag(cell, is_event=is_event)
         if code is None:
             meaning = "observed" if is_event else "right-censored, -1 for left-censored"
             shown = "empty" if tables.is_blank(cell) else repr(cell)
             raise InputError(
                 f"{place(i)} is {shown}, which is not a flag. Use 1, yes or TRUE for {meaning}, "
-                "and 0, no or FALSE otherwise."
+                "and 0, no or FALSE otherwise. F and S also do, as do failed and run-out."
             )
         if marked[i] != EXACT and code == EXACT:
             raise InputError(f"{place(i)} calls a value exact that is marked as censored. Fix one.")
@@ -171,17 +172,13 @@ def _notes(
             "for its own margin. If the columns are separate samples, pass paired=False "
             "(--unpaired)."
         )
-    if len(positions) > 2 or any(columns[f"{role}_censored"].any() for role in ROLES):
-        return
-    for j, title in enumerate(table.header):
-        if j not in positions.values() and _FLAG_TITLE.search(title):
-            codes = {
-                cells.flag(c, is_event=False) for c in table.column(j) if not tables.is_blank(c)
-            }
-            if None not in codes and len(codes) > 1:
-                yield (
-                    f"Column {title!r} looks like censoring flags, but every value was read as "
-                    "exact. If some are censored, name the column in strength_event, "
-                    "strength_censored, stress_event or stress_censored (--strength-event, ...)."
-                )
-                return
+    yield from table.notes
+    yield from neighbour_notes(
+        table, positions.values(), [columns[f"{role}_censored"] != EXACT for role in ROLES]
+    )
+    for keyword in (k for k in positions if k.endswith("event")):
+        if set(map(flags.word_of, table.column(positions[keyword]))) - {""} == {"f"}:
+            yield (
+                f"Every flag in {keyword} is F, which was read as FALSE, so that every value is "
+                "censored. If F means failed, leave the column out."
+            )

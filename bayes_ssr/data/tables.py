@@ -5,31 +5,22 @@ import csv
 import io
 import re
 import unicodedata
-import zipfile
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
+from bayes_ssr.data import workbooks
 from bayes_ssr.ground.errors import InputError, unknown_name
-from bayes_ssr.ground.files import PathLike, existing_file
+from bayes_ssr.ground.files import PathLike, existing_file, wide_encoding
 
 MOST_BYTES = 50_000_000
 MOST_ROWS = 2_000_000
-_MOST_UNPACKED_BYTES = 10 * MOST_BYTES
-_MOST_CELLS = 50_000_000
 _HEADER_WITHIN = 200
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # Digits are the same in all of these, so the right one is the one that spells the column names.
 _ENCODINGS = ("utf-8", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk")
 _ENCODINGS_OF_LAST_RESORT = ("cp949", "cp850", "mac_roman")
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
@@ -39,6 +30,11 @@ class Table:
     header: list[str]
     rows: list[tuple[int, Sequence[Any]]]
     delimiter: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> int:
+        return max((len(row) for _, row in self.rows), default=0)
 
     def position(self, name: str) -> int:
         exact = [i for i, title in enumerate(self.header) if title == name]
@@ -63,9 +59,23 @@ def is_blank(cell: Any) -> bool:
 
 
 def from_frame(frame: Any) -> Table:
-    _check_length(len(frame))
-    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return Table([str(title) for title in frame.columns], list(enumerate(cells, start=1)))
+    if hasattr(frame, "notna") and hasattr(frame, "columns"):
+        _check_length(len(frame))
+        titles = [str(title) for title in frame.columns]
+        cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        # The index goes last, with no title, since it may label a total. "All" is pivot_table's.
+        for row, label in zip(cells, frame.index, strict=True):
+            parts = label if isinstance(label, tuple) else (label,)
+            row += ["Total" if part == "All" else part for part in parts if isinstance(part, str)]
+        return Table(titles, list(enumerate(cells, start=1)))
+    if hasattr(frame, "iter_rows") or hasattr(frame, "to_pydict"):
+        _check_length(len(frame))
+        columns = (
+            frame.to_pydict() if hasattr(frame, "to_pydict") else frame.to_dict(as_series=False)
+        )
+        return Table(list(columns), list(enumerate(zip(*columns.values(), strict=True), start=1)))
+    kind = f"{type(frame).__module__.partition('.')[0]}.{type(frame).__name__}"
+    raise InputError(f"source must be a path, or a pandas, polars or Arrow table, not {kind}.")
 
 
 def from_file(
@@ -81,7 +91,7 @@ def from_file(
         content = file.read_bytes()
     except OSError as error:
         raise InputError(f"It cannot be read: {error.strerror}.") from None
-    if content.startswith(_WORKBOOK_STARTS):
+    if content.startswith(workbooks.STARTS):
         return _from_workbook(content, names, sheet)
     return _from_text(content, names, encoding, delimiter)
 
@@ -104,9 +114,7 @@ def _from_text(content: bytes, names: list[str], encoding: str | None, given: st
 
 
 def _decodings(content: bytes, encoding: str | None) -> Iterator[str]:
-    marked = [name for mark, name in _MARKS if content.startswith(mark)][:1]
-    if not marked and (start := content[:400]).count(0) > len(start) / 4:
-        marked = ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
+    marked = list(filter(None, [wide_encoding(content)]))
     decoded = False
     for name in [encoding] if encoding else marked or (*_ENCODINGS, *_ENCODINGS_OF_LAST_RESORT):
         try:
@@ -146,19 +154,12 @@ def _swallows_rows(row: list[str], delimiter: str) -> bool:
 
 
 def _from_workbook(content: bytes, names: list[str], sheet: Any) -> Table:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        _check_unpacked_size(content)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        titles = workbook.sheet_names
-        if sheet is not None:
-            titles = [title for title in titles if _key(title) == _key(sheet)]
-            if not titles:
-                raise unknown_name("sheet", sheet, workbook.sheet_names)
-        sheets = {t: workbook.get_sheet_by_name(t).to_python(skip_empty_area=False) for t in titles}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"It is not a readable workbook ({error}). Save it again.") from None
+    with workbooks.readable():
+        workbook = workbooks.Workbook(content)
+        titles = [title for title in workbook.titles if sheet is None or _key(title) == _key(sheet)]
+        if not titles:
+            raise unknown_name("sheet", sheet, workbook.titles)
+        sheets = {title: workbook.rows(title) for title in titles}
     holding = [title for title, rows in sheets.items() if _header_row(rows, names) is not None]
     if len(holding) > 1:
         raise InputError(
@@ -167,25 +168,17 @@ def _from_workbook(content: bytes, names: list[str], sheet: Any) -> Table:
         )
     if not holding:
         raise _no_header([row for rows in sheets.values() for row in rows[:_HEADER_WITHIN]], names)
-    return _below_header(list(enumerate(sheets[holding[0]], start=1)), names, "")
-
-
-def _check_unpacked_size(content: bytes) -> None:
-    if not content.startswith(_WORKBOOK_STARTS[0]):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        too_large = sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED_BYTES
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', member.read(2000))
-            if corner:
-                width = sum((c - 64) * 26**i for i, c in enumerate(reversed(corner[1])))
-                too_large |= width * int(corner[2]) > _MOST_CELLS
-    if too_large:
-        raise InputError(
-            f"It is too large unpacked: the size limit is {_MOST_UNPACKED_BYTES // 10**6} MB and "
-            f"{_MOST_CELLS:,} cells in a sheet. Copy the columns that are needed to a new file."
+    table = _below_header(list(enumerate(sheets[holding[0]], start=1)), names, "")
+    gaps = table.rows and table.rows[-1][0] - table.rows[0][0] >= len(table.rows)
+    if not workbook.shows_errors and (
+        gaps or any(is_blank(c) for n in names for c in table.column(table.position(n)))
+    ):
+        note = (
+            "Some cells are empty, which is also how an error such as #REF! reads in this kind of "
+            "workbook. Check them, or save it as xlsx."
         )
+        return replace(table, notes=(note,))
+    return table
 
 
 def _check_length(rows: int) -> None:

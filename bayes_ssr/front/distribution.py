@@ -6,15 +6,15 @@ import numpy as np
 import pymc as pm
 
 from bayes_ssr.data.data import Data
-from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.front.joint import Joint
+from bayes_ssr.front.model import raise_warnings
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.bayes.variable import Pairs
+from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision, require_pairs
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.likelihood import Pattern
-from bayes_ssr.problem.problem import check_support
+from bayes_ssr.problem.admission import check_support, within
 
 
 class StressStrength(pm.Distribution):
@@ -25,20 +25,20 @@ class StressStrength(pm.Distribution):
 
     A parameter may be a scalar or hold a value for each row of the data. The rows of unpaired
     data are the strengths and then the stresses. ``observed`` is a ``Data``, whose censored and
-    missing values are honoured, or an array of complete pairs. Predictive draws are always
+    missing values are honoured, or an array of complete pairs. A table's columns go by their
+    names, if those are the roles.
+    Predictive draws are always
     complete and uncensored. In PyMC's ``observed_data``, a missing value shows as a copy of
     another value in its column, which the likelihood ignores.
     """
 
+    @in_double_precision
     def __new__(cls, name: str, joint: Joint, *, observed: Any = None, **kwargs: Any) -> Value:
         parts = _parts(joint)
         if isinstance(observed, Data):
-            _check_observed(parts, observed)
-            observed, status = observed.observations.all_rows
-            kwargs |= {"status": status, "pattern": Pattern.of(status)}
-        elif isinstance(observed, np.ndarray) and np.isnan(observed).any():
-            raise InputError("To leave values out, pass observed=ssr.Data(...), which takes NaN.")
-        return Pairs(name, parts, observed=observed, **kwargs)
+            raise_warnings(observed.notes)
+            return Pairs.observing(name, parts, _rows(parts, observed), **kwargs)
+        return Pairs(name, parts, observed=None if observed is None else _pairs(observed), **kwargs)
 
     @classmethod
     def dist(cls, joint: Joint, *, size: Any = None, shape: Any = None) -> Value:
@@ -52,8 +52,43 @@ def _parts(joint: object) -> Parts:
     return joint.parts
 
 
-def _check_observed(joint: Parts, data: Data) -> None:
+def _rows(joint: Parts, data: Data) -> Rows:
+    rows = data.observations.all_rows
     for role in ROLES:
         ends = getattr(joint, role).support_ends()
         if not xp.is_tensor(*ends) and not xp.ndim(*ends):
             check_support(data, role, ends, "its margin")
+            rows = within(rows, role, ends)
+    return rows
+
+
+def _pairs(observed: Any) -> Value:
+    if xp.is_tensor(observed):
+        held = observed.get_value().shape if hasattr(observed, "get_value") else observed.type.shape
+        require_pairs(held[-1] if held else 1)
+        return observed
+    try:
+        if (order := _order_by_name(observed)) is not None:
+            observed = np.asarray(observed)[..., order]
+        values = np.ma.filled(np.ma.array(observed, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"observed must be an ssr.Data, or an array of pairs ({error}).") from None
+    require_pairs(values.shape[-1] if values.ndim else 1)
+    if np.isnan(values).any():
+        raise InputError("To leave values out, pass observed=ssr.Data(...), which takes NaN.")
+    return values
+
+
+def _order_by_name(table: Any) -> list[int] | None:
+    """Where the strength and the stress are, if a table's labels say."""
+    labels = (
+        table[table.dims[-1]].values if hasattr(table, "dims") else getattr(table, "columns", ())
+    )
+    words = [str(label).strip().lower() for label in labels]
+    if set(ROLES) <= set(words):
+        return [words.index(role) for role in ROLES]
+    swapped = len(words) == 2 and ("stress" in words[0], "strength" in words[1]) > (
+        "stress" in words[1],
+        "strength" in words[0],
+    )
+    return [1, 0] if swapped else None

@@ -17,12 +17,13 @@ from bayes_ssr.ground.errors import FitWarning, InputError, unknown_name
 from bayes_ssr.ground.files import PathLike, blaming, read_toml, replacing
 from bayes_ssr.ground.immutable import Immutable
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.bayes.draws import Settings
+from bayes_ssr.inference.draws import Settings
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.problem.description import describe_model, model_keywords
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import CopulaChoice, MarginChoice, Specification, specify
+from bayes_ssr.results.concerns import unpaired_concerns
 from bayes_ssr.results.fitting import fitted, method_name
 from bayes_ssr.results.posterior import Posterior
 
@@ -108,7 +109,15 @@ class Model(Immutable):
         """A plain ``pm.Model``, with R and failure_probability as deterministic nodes."""
         from bayes_ssr.inference.bayes.graph import plain_model
 
-        return plain_model(Problem(self.specification, data))
+        problem = Problem(self.specification, data)
+        model = plain_model(problem)
+        raise_warnings(
+            [
+                *data.notes,
+                *(unpaired_concerns(problem, None) if problem.model != self.specification else ()),
+            ]
+        )
+        return model
 
     @overload
     def fit(

@@ -22,3 +22,8 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     close = get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid names: {', '.join(names) or 'none'}.")
+
+
+def is_failure(error: BaseException) -> bool:
+    """An ordinary error, or a panic in a Rust library, which ``except Exception`` would miss."""
+    return isinstance(error, Exception) or type(error).__name__ == "PanicException"

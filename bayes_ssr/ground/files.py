@@ -1,5 +1,6 @@
 """Reading and writing files so that a failure is clear, and loses nothing."""
 
+import codecs
 import os
 import tomllib
 import uuid
@@ -47,11 +48,29 @@ def replacing(path: PathLike) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or a run of zeros shows it."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if (start := content[:400]).count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return None
+
+
 def read_toml(path: PathLike) -> dict[str, Any]:
+    content = existing_file(path).read_bytes()
+    # Bytes of an unknown code page do no harm in a comment.
+    text = content.decode(wide_encoding(content) or "utf-8-sig", errors="replace")
     try:
-        return tomllib.loads(existing_file(path).read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}.") from None
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        remedy = " Save it as UTF-8." * ("\ufffd" in text)
+        raise InputError(f"{path} is not valid TOML: {error}.{remedy}") from None
+    if "\ufffd" in repr(table):
+        raise InputError(f"{path} has a name with letters that cannot be read. Save it as UTF-8.")
+    return table
 
 
 @contextmanager

@@ -70,6 +70,11 @@ class Family(Immutable):
     def domain_of(cls, name: str, settings: Mapping[str, Any]) -> Domain:
         return cls.parameters[name].domain
 
+    @classmethod
+    def in_own_unit(cls, values: Mapping[str, Value]) -> "Family | None":
+        # The member built from its stand-ins, if its parameters may leave floating point.
+        return None
+
     def own_conditions(self) -> Iterator[Condition]:
         for name in self.parameters:
             domain, value = self.domain_of(name, self.arguments), getattr(self, name)

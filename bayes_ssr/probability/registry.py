@@ -20,8 +20,15 @@ def plain_name(name: str) -> str:
 def register(family: type, kind: str, *, yields: bool) -> None:
     if yields:
         _YIELDING[kind][plain_name(family.__name__)] = family
-    else:
-        _CLASSES[kind][plain_name(name_of(family, kind))] = family
+    elif not _is_shell_of(family, _CLASSES[kind].get(key := plain_name(name_of(family, kind)))):
+        _CLASSES[kind][key] = family
+
+
+def _is_shell_of(new: type, old: type | None) -> bool:
+    """To unpickle a class that was sent by value, cloudpickle first defines an empty one."""
+    if old is None or (new.__module__, new.__bases__) != (old.__module__, old.__bases__):
+        return False
+    return all(name.startswith("__") or name in ("parameters", "settings") for name in vars(new))
 
 
 def named(kind: str, name: str) -> type | None:

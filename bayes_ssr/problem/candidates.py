@@ -8,11 +8,12 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability import copulas, margins
+from bayes_ssr.problem.admission import check_sample, usable_rows
 from bayes_ssr.problem.comparable import Coordinates, comparable
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import copula_coordinates, merged
 from bayes_ssr.problem.guesses import scaled_coordinates
-from bayes_ssr.problem.problem import Problem, check_sample
+from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import CopulaChoice, MarginChoice, Specification, specify
 
 type Margins = MarginChoice | Iterable[MarginChoice] | None
@@ -73,7 +74,7 @@ def candidates(
             for group in (g for g in model.margin_groups if g not in groups):
                 for margin in group:
                     check_sample(margin, data)
-                scaled.append(scaled_coordinates(group, data.observations.rows))
+                scaled.append(scaled_coordinates(group, usable_rows(group, data.observations.rows)))
                 groups.append(group)
         except InputError as error:
             refusals[f"{margin.family.__name__} for the {margin.role}"] = str(error)

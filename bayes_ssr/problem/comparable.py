@@ -54,5 +54,5 @@ def _matched(margin: Component, coordinates: Coordinates, median_sd: float) -> C
     return coordinates | {
         name: replace(coordinates[name], prior_sd=float(width))
         for name, width in widths.items()
-        if 0 < width < np.inf
+        if 0 < width < np.inf and not coordinates[name].has_own_width
     }

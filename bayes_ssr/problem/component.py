@@ -5,6 +5,8 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import Parameter, StandIn
 from bayes_ssr.probability.family import unchecked
@@ -64,18 +66,23 @@ class Component:
     @property
     def ends(self) -> tuple[float, float]:
         """The ends of a margin's support, which no free parameter moves."""
-        return self.build(dict.fromkeys(map(self.full, self.free), 1.0)).support_ends()
+        return self.build(dict.fromkeys(map(self.full, self.free), np.float64(1))).support_ends()
 
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
-        """The free parameters from the working values, both by full name."""
+        """The working values with the free parameters added, all by full name."""
         local = {**self.fixed, **{name: working[self.full(name)] for name in self.working}}
         for stand_in in self.stand_ins:
             local |= stand_in.restore(local)
-        return {self.full(name): local[name] for name in self.free}
+        return {self.full(name): local[name] for name in (*self.free, *self.working)}
 
     def build(self, params: Mapping[str, Value]) -> Any:
         """The margin or copula at these values of the free parameters."""
-        return self._shifted(unchecked(self.family, self._arguments(params)))
+        arguments = self._arguments(params)
+        stand_ins = {
+            name: params[self.full(name)] for name in self.working if self.full(name) in params
+        }
+        rescaled = self.family.in_own_unit(arguments | stand_ins)
+        return self._shifted(rescaled or unchecked(self.family, arguments))
 
     def checked(self, params: Mapping[str, Value]) -> Any:
         """The same, for values that come from a user."""

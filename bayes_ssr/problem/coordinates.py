@@ -3,7 +3,7 @@
 Everything here follows the data through a change of unit, so that R does not depend on it.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,10 +11,12 @@ import numpy as np
 
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas.base import parameter_for_tau, tau_range
 from bayes_ssr.probability.declaration import Domain, Parameter
 from bayes_ssr.probability.family import unchecked
+from bayes_ssr.probability.margins import Margin
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.priors import Prior, as_prior, uniform
 
@@ -77,6 +79,8 @@ class Coordinate:
     step: float
     prior_sd: float
     is_copula: bool = False
+    has_own_width: bool = False
+    """Whether ``prior_sd`` is there for a reason that matching it to rivals must not undo."""
     shear: Shear | None = None
 
     @property
@@ -167,6 +171,20 @@ def scale_of(coordinate: Coordinate, support: Domain) -> Scale:
     return Scale(support, float(unbounded(support, guess)), step)
 
 
+def _spreads(x: np.ndarray, member: Margin) -> tuple[float, float]:
+    """The standard deviations of x and of log x, or the member's if it is far wider.
+
+    A fixed shape, or a family that cannot be narrow, then sets how well the data place it.
+    """
+    ends = member.quantile(Tails.from_score(np.array([-1.0, 1.0])))
+
+    def spread(axis: Callable[[np.ndarray], np.ndarray]) -> float:
+        seen, own = float(axis(x).std()), float(np.ptp(axis(ends)) / 2)
+        return own if 2 * seen < own < np.inf else seen
+
+    return spread(np.asarray), spread(np.log) if member.support.lower >= 0 else 1.0
+
+
 def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordinate]:
     if not component.free:
         return []
@@ -178,14 +196,14 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
     member = unchecked(component.family, {**component.settings, **rough})
     guesses = dict(rough)
     for stand_in in component.stand_ins:
-        guesses |= stand_in.measure(member)
-    positive = member.support.lower >= 0
-    log_sd = float(np.log(x).std()) if positive else 1.0
+        if not stand_in.parameters.keys() <= rough.keys():
+            guesses |= stand_in.measure(member)
+    sd, log_sd = _spreads(x, unchecked(component.family, member.arguments | {**component.fixed}))
     wide = _SCALE_SD * max(1.0, log_sd)
     distances = {
         "scale": (min(1.0, log_sd) if len(rough) > 1 else 1.0, wide),
         "log": (log_sd, wide),
-        "location": (float(x.std()), _LOCATION_SD * float(x.std())),
+        "location": (sd, _LOCATION_SD * sd),
     }
     distances["rate"] = distances["scale"]
     coordinates = []

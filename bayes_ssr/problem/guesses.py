@@ -17,12 +17,14 @@ from bayes_ssr.problem.roles import locating, with_shear
 
 FEWEST = 3
 """How many values it takes to show a spread, and how many pairs to show a dependence."""
+_EXPECTED = 12.0
+"""The failures to expect at the centre of a prior for survivors. Its log has an sd of 1.5."""
 _USUAL_VARIATION = 0.3
 """The coefficient of variation that stands in for one that the data do not show."""
 
 
-def shows_spread(component: Component, rows: Rows) -> bool:
-    values, status = rows.column(component.role)
+def shows_spread(rows: Rows, role: str) -> bool:
+    values, status = rows.column(role)
     exact = values[status == EXACT]
     return len(np.unique(exact)) >= (2 if len(exact) == len(values) >= FEWEST else FEWEST)
 
@@ -35,7 +37,7 @@ def starting_sample(component: Component, rows: Rows) -> np.ndarray:
     """
     values = rows.column(component.role)[0]
     lower, upper = component.ends
-    if not component.free or shows_spread(component, rows) or np.isfinite(upper):
+    if not len(values) or shows_spread(rows, component.role) or np.isfinite(upper):
         return values
     scores = ndtri((np.arange(20) + 0.5) / 20)
     if np.isinf(lower):
@@ -56,8 +58,40 @@ def scaled_coordinates(margins: Sequence[Component], rows: Rows) -> dict[str, Co
     if any(m.fixed or (rows.column(m.role)[1] != EXACT).any() for m in margins):
         coordinates = _climbed(margins, rows, coordinates)
     for margin in margins:
+        coordinates = _for_survivors(margin, rows, coordinates)
         coordinates = with_shear(margin, coordinates, rows)
     return coordinates
+
+
+def _for_survivors(
+    margin: Component, rows: Rows, coordinates: dict[str, Coordinate]
+) -> dict[str, Coordinate]:
+    """The location's default prior when nothing has failed.
+
+    A prior that is wide in the log would put most of its weight on parts that never fail. This
+    one is nearly flat in the number of failures expected, as the classical zero-failure bound is.
+    """
+    name, status = locating(margin), rows.column(margin.role)[1]
+    if name is None or status[0] == EXACT or (status != status[0]).any() or name in margin.shared:
+        return coordinates
+    scale, likelihood = scale_of(coordinates[name], coordinates[name].domain), Sorted(rows)
+    t = np.linspace(-40, 40, 4001)
+    working = {k: np.float64(c.guess) for k, c in coordinates.items()} | {
+        name: scale.value(t)[:, None]
+    }
+    log_expected = np.log(-likelihood.of_margin(margin.build(margin.restore(working)), margin.role))
+    order = np.argsort(log_expected)
+    order = order[np.isfinite(log_expected[order])]
+    low, centre = np.interp(np.log(_EXPECTED) + np.array([-3.0, 0]), log_expected[order], t[order])
+    if not (width := abs(centre - low) / 2 * scale.step) > 0:
+        return coordinates
+    moved = replace(
+        coordinates[name],
+        guess=float(scale.value(centre)),
+        prior_sd=float(width),
+        has_own_width=True,
+    )
+    return coordinates | {name: moved}
 
 
 def _climbed(
@@ -67,7 +101,7 @@ def _climbed(
     movable = {
         name
         for m in margins
-        for name in (map(m.full, m.working) if shows_spread(m, rows) else [locating(m)])
+        for name in (map(m.full, m.working) if shows_spread(rows, m.role) else [locating(m)])
     }
     if not (moved := [c for name, c in coordinates.items() if name in movable and c.is_open_ended]):
         return coordinates

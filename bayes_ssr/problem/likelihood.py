@@ -133,6 +133,7 @@ class Sorted:
         self.groups = [
             (part, int(a), int(b))
             for a, b in product((EXACT, CENSORED, MISSING), repeat=2)
+            if (a, b) != (MISSING, MISSING)
             for part in rows.take((kinds[:, 0] == a) & (kinds[:, 1] == b)).chunks()
         ]
 

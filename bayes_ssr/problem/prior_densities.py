@@ -7,14 +7,15 @@ import numpy as np
 from scipy import special
 
 from bayes_ssr.ground.numerics.special import log_normal_density
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.problem.priors import Prior
 
-type LogDensity = Callable[[np.ndarray], np.ndarray]
+type LogDensity = Callable[[Value], np.ndarray]
 
 
 def log_density_of(prior: Prior) -> LogDensity:
     """The normalised log density, for values inside the support."""
-    given = _usual_form(prior.dist, prior.arguments)
+    given = usual_form(prior.dist, prior.arguments)
     if not prior.truncation and prior.dist in _DEFAULTS:
         return lambda x: _DEFAULTS[prior.dist](x, **given)
     frozen, support = _in_scipy(prior.dist, given), prior.support
@@ -41,7 +42,7 @@ _DEFAULTS: dict[str, Callable[..., np.ndarray]] = {
 }
 
 
-def _usual_form(dist: str, arguments: Mapping[str, float]) -> dict[str, float]:
+def usual_form(dist: str, arguments: Mapping[str, float]) -> dict[str, float]:
     """One set of arguments for each distribution, from any that PyMC takes."""
     a = dict(arguments)
     if dist == "Exponential":

@@ -13,7 +13,7 @@ from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Copula, Independence
 from bayes_ssr.probability.declaration import Domain
-from bayes_ssr.probability.family import Family, leaves_of, resolve
+from bayes_ssr.probability.family import Family, leaves_of, resolve, same_value
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.prhf import resolve_margin
@@ -73,7 +73,7 @@ class Specification:
         return f"{strength} strength, {stress} stress, {copula} copula"
 
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
-        """The parameters, from the coordinates that a fit moves."""
+        """The coordinates that a fit moves, with the parameters added."""
         return {name: v for c in self.components for name, v in c.restore(working).items()}
 
     def parts(self, params: Mapping[str, Value]) -> Parts:
@@ -131,7 +131,10 @@ def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
         raise InputError(f'To shift the {role} in a Model, use fixed={{"{role}_shift": value}}.')
     if isinstance(given, Family):
         for name, value in given.arguments.items():
-            fixed.setdefault(f"{role}_{name}", value)
+            if not same_value(fixed.setdefault(f"{role}_{name}", value), value):
+                raise InputError(
+                    f"{role}_{name} has one value in {given} and another in fixed. Keep one."
+                )
         given = type(given)
     return resolve(Copula, given) if role == "copula" else resolve_margin(given)
 
@@ -177,10 +180,13 @@ def _filled(c: Component, fixed: Mapping[str, Any], priors: Mapping[str, Any]) -
                 raise InputError(f"{c.full(name)} must lie in {domain}, not {value:g}.")
     if len(known) == len(c.family.parameters):
         c.family(**known, **settings)
+    stand_ins = [name for stand_in in c.family.stand_ins for name in stand_in.parameters]
     return replace(
         c,
         settings=settings,
         fixed=known,
-        with_prior=tuple(name for name in c.family.parameters if c.full(name) in priors),
+        with_prior=tuple(
+            name for name in (*c.family.parameters, *stand_ins) if c.full(name) in priors
+        ),
         shift=finite_number(c.full("shift"), fixed.get(c.full("shift"), 0.0)),
     )

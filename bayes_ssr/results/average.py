@@ -11,7 +11,7 @@ from scipy.special import logsumexp, softmax
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.progress import Progress
-from bayes_ssr.inference.bayes.draws import Draws, Settings
+from bayes_ssr.inference.draws import Draws, Settings
 from bayes_ssr.inference.importance.averaging import Explored, explore
 from bayes_ssr.inference.importance.sampling import FEWEST_EFFECTIVE, equally_weighted
 from bayes_ssr.inference.importance.weighted import repeats_of, resampled, weighting
@@ -120,10 +120,6 @@ def _groups(
     return groups
 
 
-def _with_parameters(model: Explored, working: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    return model.problem.model.restore(working) | working
-
-
 @quiet
 def averaged(candidates: Candidates, settings: Settings, seed: int, shown: bool) -> Average:
     rng, problems = np.random.default_rng(seed), list(candidates.problems.values())
@@ -151,9 +147,9 @@ def averaged(candidates: Candidates, settings: Settings, seed: int, shown: bool)
     for index in np.unique(model_of):
         own = model_of == index
         points = samples[index].points[positions[own] - np.searchsorted(owners, index)]
-        for name, draws in _with_parameters(
-            models[index], models[index].target.working(points)
-        ).items():
+        for name, draws in (
+            models[index].problem.model.restore(models[index].target.working(points)).items()
+        ):
             values.setdefault(name, np.full(settings.shape, np.nan))[own] = draws
     found = outcomes_of(_groups(members, model_of, values), Question())
     survival, failure, unresolved = (x.reshape(settings.shape) for x in found)
@@ -171,7 +167,7 @@ def averaged(candidates: Candidates, settings: Settings, seed: int, shown: bool)
         weighting=weighting(weights, float(logsumexp(log_evidences) - np.log(len(models))), error),
         members=members,
         values=values,
-        heaviest=Draws(_with_parameters(models[0], working), statistics),
+        heaviest=Draws(models[0].problem.model.restore(working), statistics),
         misfits=tuple(misfit_concerns(models, rng)),
         notes=tuple(_left_out(candidates.refusals)),
     )

@@ -8,6 +8,8 @@ from bayes_ssr.data.rows import EXACT, ROLES
 from bayes_ssr.probability.copulas import Gaussian, Independence
 from bayes_ssr.probability.copulas.base import tau_range
 from bayes_ssr.probability.family import leaves_of
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
@@ -39,8 +41,9 @@ def data_concerns(problem: Problem) -> Iterator[str]:
         exact = int((rows.column(component.role)[1] == EXACT).sum())
         if component.free and exact < _FEW_EXACT:
             yield (
-                f"Only {exact} {component.role} values are exact, so the result rests on the "
-                "choice of margin and priors. Measure more units, or give informed priors."
+                f"Only {exact} {component.role} {'value is' if exact == 1 else 'values are'} "
+                "exact, so the result rests on the choice of margin and priors. Measure more "
+                "units, or give informed priors."
             )
 
 
@@ -71,6 +74,8 @@ def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
         "The data are unpaired, so they say nothing about dependence, and stress and strength "
         "were fitted as independent."
     )
+    if unused := problem.requested.priors.keys() - problem.model.priors.keys():
+        sentence += f" The prior of {', '.join(unused)} was not used: fix its value to assume one."
     if joint is not None:
         assumed = Gaussian(rho=np.sin(np.pi / 2 * np.array([-0.5, 0.5])))
         survival, failure, _ = outcomes(Parts(joint.strength, joint.stress, assumed), ONE_PAIR)
@@ -91,15 +96,26 @@ def extrapolation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
         )
 
 
+def near_limits(margin: Margin) -> bool:
+    """Whether a guard against overflow may have stopped a parameter."""
+    sizes = np.abs(np.hstack([1.0, *leaves_of(margin)]))
+    return bool(((sizes > 0) & (sizes < 1e-200) | (sizes > 1e200)).any())
+
+
 def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
     """Gross misfit only: a distance that even known parameters would reach 1 time in 100."""
     for role in ROLES:
         margin, (x, status) = getattr(joint, role), problem.rows.column(role)
-        sizes = np.abs([leaf for leaf in leaves_of(margin) if leaf != 0])
-        if ((sizes < 1e-200) | (sizes > 1e200)).any():
+        if near_limits(margin):
             yield (
                 f"A parameter of the {role} is near the limits of floating point, so the fit may "
                 "be cut short. Rescale the data to values near 1, or choose another margin."
+            )
+        if isinstance(margin, Affine) and not getattr(problem.model, role).shift:
+            yield (
+                f"In this unit, a parameter of the {role} is at or beyond the limits of floating "
+                "point, and may show as 0 or infinite. R and fit.joint do not use it. To read it, "
+                "rescale the data to values near 1."
             )
         if not len(x) or (status != EXACT).any():
             continue

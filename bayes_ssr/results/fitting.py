@@ -8,8 +8,8 @@ from bayes_ssr.ground.arguments import Seed, seed_or_fresh, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.bayes.collector import collector_paused
-from bayes_ssr.inference.bayes.diagnostics import FEWEST_EFFECTIVE
-from bayes_ssr.inference.bayes.draws import Settings
+from bayes_ssr.inference.diagnostics import FEWEST_EFFECTIVE
+from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.frequentist import estimators
 from bayes_ssr.inference.frequentist.estimation import Estimation, check_interval
 from bayes_ssr.inference.importance.sampling import attempts

@@ -13,9 +13,11 @@ from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.frequentist.axes import interval_scale
 from bayes_ssr.inference.frequentist.empirical import binomial_bound, empirical_failure
 from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check_interval, holding
+from bayes_ssr.inference.frequentist.identification import has_no_maximum
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.coordinates import bounded, unbounded
+from bayes_ssr.results.concerns import near_limits
 from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
 
@@ -30,11 +32,15 @@ class PointEstimate(Result):
     estimation: Estimation
     interval: str | None
 
+    @cached_property
+    @quiet
+    def _values(self) -> dict[str, np.float64]:
+        working, components = self.estimation.solution.working, self.estimation.landscape.components
+        return {name: np.float64(v) for c in components for name, v in c.restore(working).items()}
+
     @property
     def params(self) -> dict[str, float]:
-        working = self.estimation.solution.working
-        components = self.estimation.landscape.components
-        return {name: float(v) for c in components for name, v in c.restore(working).items()}
+        return {name: float(v) for name, v in self._values.items() if name in self.model.parameters}
 
     @property
     def raw_params(self) -> dict[str, float]:
@@ -48,22 +54,33 @@ class PointEstimate(Result):
     def joint(self) -> Parts:
         if self.method == "sp":
             raise InputError("method='sp' fits no margins, so it has no joint distribution.")
-        return self.problem.model.parts({k: np.float64(v) for k, v in self.params.items()})
+        return self.problem.model.parts(self._values)
 
     @property
     def converged(self) -> bool:
-        return self.estimation.solution.converged
+        return self.estimation.solution.converged and not self.unidentified
+
+    @cached_property
+    @quiet
+    def unidentified(self) -> list[str]:
+        """The roles whose data are too few for their likelihood to have a maximum."""
+        landscape, point = self.estimation.landscape, self.estimation.point
+        margins = () if self.method == "sp" else self.model.margins
+        return [margin.role for margin in margins if has_no_maximum(margin, landscape, point)]
 
     @property
     def sound(self) -> bool:
         """Whether the likelihood has a maximum, and it was found."""
-        return self.converged and not self.estimation.ends_reached(walls=False)
+        stopped = near_limits(self.joint.strength) or near_limits(self.joint.stress)
+        return self.converged and not stopped and not self.estimation.ends_reached(walls=False)
 
     @property
     def on_bound(self) -> list[str]:
         reached = self.estimation.ends_reached(walls=True)
         # A stand-in on its end puts one of the parameters that it replaces on 0.
-        replaced = [n for n, v in self.params.items() if v == self.model.domains[n].lower]
+        replaced = [
+            n for n, v in self.params.items() if reached and v == self.model.domains[n].lower
+        ]
         return [name for name in self.params if name in reached or name in replaced]
 
     @cached_property
@@ -91,6 +108,9 @@ class PointEstimate(Result):
         self, key: Hashable, target: Target, tails: list[float], how: str
     ) -> np.ndarray:
         full_key = (key, tuple(tails), how)
+        if self.unidentified:
+            # Any interval around a point that is no maximum would be an accident of the search.
+            return np.where(np.array(tails) < 0.5, -np.inf, np.inf)
         if full_key not in self.memo:
             self.memo[full_key] = self.estimation.bounds(target, tails, how) if tails else []
         return np.array(self.memo[full_key])
@@ -177,7 +197,12 @@ class PointEstimate(Result):
         ]
 
     def _own_concerns(self) -> Iterator[str]:
-        if not self.converged:
+        for role in self.unidentified:
+            yield (
+                f"The likelihood has no maximum: too few {role} values are exact to pin the margin "
+                "down. The estimate means nothing, and has no interval. Use method='bayes'."
+            )
+        if not self.converged and not self.unidentified:
             yield (
                 "The optimiser failed to converge, so these estimates may not be the maximum. "
                 "Choose a margin with fewer parameters, fix one, or use method='bayes'."

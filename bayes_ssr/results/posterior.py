@@ -10,14 +10,14 @@ import numpy as np
 from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.inference.bayes.diagnostics import (
+from bayes_ssr.inference.diagnostics import (
     Convergence,
     convergence,
     limit_error,
     repeated_convergence,
     sampler_concerns,
 )
-from bayes_ssr.inference.bayes.draws import Draws, Settings, Weighting
+from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.importance.sampling import evidence_from
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import PARETO_LIMIT
@@ -26,6 +26,7 @@ from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import Outcomes, outcomes
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.results.concerns import near_limits
 from bayes_ssr.results.decisions import required_factor
 from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
@@ -141,11 +142,15 @@ class Posterior(Result):
     def convergence(self) -> dict[str, Convergence]:
         own = {"R": self.outcomes(Question()).log_odds.reshape(self.draws.values["R"].shape)}
         values, statistics = self.parameter_draws
-        params = {name: values[name] for name in self.model.parameters}
+        names = self.model.parameters
+        # One that left floating point has no say, since its stand-ins gave R.
+        params = {k: values[k] for k in names if (np.isfinite(values[k]) & (values[k] != 0)).all()}
         if self.weighting is None:
-            return convergence(own | params)
-        checks = repeated_convergence(own, self.draws.statistics["repeats"])
-        return checks | repeated_convergence(params, statistics["repeats"])
+            checks = convergence(own | params)
+        else:
+            checks = repeated_convergence(own, self.draws.statistics["repeats"])
+            checks |= repeated_convergence(params, statistics["repeats"])
+        return {name: checks.get(name, checks["R"]) for name in ("R", *names)}
 
     @property
     def worst(self) -> dict[str, float | None]:
@@ -221,6 +226,15 @@ class Posterior(Result):
     def _own_concerns(self) -> Iterator[str]:
         yield from self.notes
         yield from self._sampling_concerns()
+        if any(
+            near_limits(m)
+            for group in self.all_groups
+            for m in (group.parts.strength, group.parts.stress)
+        ):
+            yield (
+                "Some draws have a parameter near the limits of floating point, so the posterior "
+                "may be cut short. Choose another margin."
+            )
         if (share := self.draws.statistics["unresolved"].mean()) > 0.01:
             yield (
                 f"In {share:.0%} of the draws, the smaller of R and the failure probability is "
@@ -239,7 +253,7 @@ def posterior_of(
     """A sampler's draws, with the parameters and R added to each."""
     params = problem.model.restore(working.values)
     survival, failure, unresolved = outcomes(problem.model.parts(params), Question().of)
-    values = {"R": survival, "failure_probability": failure, **params, **working.values}
+    values = {"R": survival, "failure_probability": failure, **params}
     statistics = working.statistics | {"unresolved": np.full(survival.shape, unresolved)}
     return Posterior(
         problem=problem,

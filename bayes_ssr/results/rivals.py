@@ -1,7 +1,7 @@
 """A verdict from a chosen model stands only if the models that fit as well agree with it."""
 
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.inference.bayes.draws import Settings
+from bayes_ssr.inference.draws import Settings
 from bayes_ssr.probability.ordered import GOS
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.estimate import Estimate

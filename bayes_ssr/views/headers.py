@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.inference.bayes.draws import Draws, Settings, Weighting
+from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.frequentist.estimation import Estimation
 from bayes_ssr.inference.frequentist.estimators import Solution
 from bayes_ssr.problem.description import describe_model, family_names, model_keywords

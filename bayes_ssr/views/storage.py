@@ -18,6 +18,7 @@ from bayes_ssr.views.headers import Header, format_needed, header_of, result_of
 from bayes_ssr.views.trees import as_tree
 
 FIT_FORMAT = 2
+_EDITED = "edited_groups"
 
 
 class Stored(NamedTuple):
@@ -42,17 +43,36 @@ def _checksum(tree: xr.DataTree, header: str) -> str:
     return digest.hexdigest()
 
 
-def _with_additions(result: Result, edited: xr.DataTree | None) -> xr.DataTree:
-    tree = as_tree(result)
-    for name, group in edited.children.items() if edited is not None else ():
+def _packed(result: Result, idata: xr.DataTree | None) -> xr.DataTree:
+    """The result's groups, which the checksum covers, and all that the user added or changed."""
+    tree, edited = as_tree(result), xr.DataTree()
+    if idata is None:
+        return tree
+    edited.attrs = dict(idata.attrs)
+    for name, group in idata.children.items():
         if name not in tree.children:
             tree[name] = group.copy()
+        elif not group.copy().identical(tree.children[name].copy()):
+            edited[name] = group.copy()
+    if edited.children or edited.attrs:
+        tree[_EDITED] = edited
     return tree
+
+
+def _unpacked(result: Result, stored: xr.DataTree) -> xr.DataTree:
+    idata = as_tree(result)
+    groups = {name: g for name, g in stored.children.items() if name not in idata.children}
+    if (edited := groups.pop(_EDITED, None)) is not None:
+        groups |= edited.children
+        idata.attrs = dict(edited.attrs)
+    for name, group in groups.items():
+        idata[name] = group.copy()
+    return idata
 
 
 def write_result(path: PathLike, result: Result, edited: xr.DataTree | None) -> Path:
     plain = header_of(result)
-    tree, header = _with_additions(result, edited), json.dumps(plain)
+    tree, header = _packed(result, edited), json.dumps(plain)
     tree.attrs = {
         "format_version": format_needed(plain),
         "bayes_ssr_version": __version__,
@@ -60,7 +80,10 @@ def write_result(path: PathLike, result: Result, edited: xr.DataTree | None) -> 
         "checksum": _checksum(tree, header),
     }
     with replacing(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf")
+        try:
+            tree.to_netcdf(temporary, engine="h5netcdf")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"netCDF cannot hold something in fit.idata: {error}") from None
     return Path(path)
 
 
@@ -91,4 +114,4 @@ def read_result(path: PathLike) -> Stored:
             if group in tree.children
         }
         result = result_of(header, arrays)
-    return Stored(result, _with_additions(result, tree))
+    return Stored(result, _unpacked(result, tree))

@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from catalogue import in_unit
+from catalogue import in_unit, strengths
 from pandas.testing import assert_frame_equal
 from scipy import special, stats
 
@@ -20,10 +20,6 @@ PAIRS = TRUTH.sample(30, seed=1)
 
 def average(data, **options):
     return ssr.average(data, **{"seed": 1, "progress": False} | options)
-
-
-def strengths(x, **more):
-    return ssr.Data(strength=x, stress=[], paired=False, **more)
 
 
 @pytest.fixture(scope="module")
@@ -165,7 +161,7 @@ def test_roles_can_be_named_listed_or_fixed():
 def test_when_no_candidate_fits(x, message, limit):
     run_out = (x > limit) & (x < 1000)
     with pytest.warns(ssr.FitWarning, match=f"No candidate fits the strength.*{message}"):
-        average(strengths(np.where(run_out, limit, x), strength_censored=run_out), stress=LOAD)
+        average(strengths(np.where(run_out, limit, x), run_out), stress=LOAD)
 
 
 def test_rounding_is_no_misfit_and_a_family_left_out_is_named():

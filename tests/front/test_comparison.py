@@ -61,3 +61,18 @@ def test_loo_and_stacking_prefer_the_better_model(lindley_model, kidney):
     stacked, best = table.stacked(), table.fits["good"].reliability()
     assert stacked.weights["good"] > 0.95
     assert stacked.reliability().lower == pytest.approx(best.lower, abs=0.005)
+
+
+def test_what_is_known_stays_known_in_the_search():
+    data = ssr.Data(
+        strength=[41, 47, 50, 52, 55, 58, 60, 66],
+        stress=[22, 19, 25, 21, 18, 24, 20, 23],
+        paired=False,
+    )
+    known = {"strength": "normal", "stress": margins.Normal(mu=40, sigma=5)}
+    table = ssr.compare_models(data, **known)
+    assert table["failure_probability"].iloc[0] == pytest.approx(0.062926, rel=1e-4)
+    tie = copulas.Gaussian(rho=0.5)
+    assert ssr.compare_models(data, **known, copula=tie).best == ssr.Model(**known, copula=tie)
+    with pytest.raises(ssr.InputError, match="Unknown keyword 'fixed'"):
+        ssr.compare_models(data, fixed={"strength_shape": 2})

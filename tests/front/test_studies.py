@@ -10,7 +10,7 @@ import distributed
 import numpy as np
 import psutil
 import pytest
-from catalogue import DATA, ROOT
+from catalogue import DATA, ROOT, run_python
 from pandas.testing import assert_frame_equal
 
 import bayes_ssr as ssr
@@ -125,3 +125,30 @@ def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
     with pytest.raises(ssr.InputError, match="not a study checkpoint"):
         run(checkpoint=path)
     assert path.read_text() == "precious"
+
+
+def test_a_family_from_the_main_script_serves_every_worker():
+    code = """
+import bayes_ssr as ssr
+from bayes_ssr import margins
+
+class Frechet(margins.Margin):
+    shape = margins.parameter()
+    scale = margins.parameter(unit="scale")
+    def known(self): return margins.Frechet(**self.arguments)
+    def log_density(self, x): return self.known().log_density(x)
+    def tails(self, x): return self.known().tails(x)
+    def quantile(self, p): return self.known().quantile(p)
+    @classmethod
+    def guess(cls, x): return margins.Frechet.guess(x)
+
+truth = ssr.Joint(strength=Frechet(shape=5, scale=3), stress=margins.Normal(mu=2, sigma=0.3))
+model = ssr.Model(strength="prhf(frechet)", stress="normal", fixed={"strength_resilience": 2})
+design = dict(sizes=[20, 25], methods=["mle"], replications=20, interval="none", model=model)
+two, one = (ssr.study(truth, workers=workers, **design) for workers in (2, 1))
+assert two.table.equals(one.table) and not two.failures
+import cloudpickle
+assert cloudpickle.loads(cloudpickle.dumps(model)) == model
+assert ssr.Model(strength="frechet", stress="normal").strength is Frechet
+"""
+    run_python(code)

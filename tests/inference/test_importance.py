@@ -3,17 +3,15 @@
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
-from catalogue import COPULAS, ONE_OF_EACH, run_python
+from catalogue import COPULAS, KNOWN_LOAD, ONE_OF_EACH, run_python
 from scipy import special, stats
 
 import bayes_ssr as ssr
-from bayes_ssr import margins
 from bayes_ssr.front.studies.replication import simulate
 from bayes_ssr.inference.importance import adaptation
 from bayes_ssr.inference.importance.weighted import pareto_k
 
 QUICK = {"sampler": "importance", "seed": 1, "progress": False}
-LOAD = margins.LogNormal(mu=np.log(400), sigma=0.12)
 
 
 def test_the_kidney_posterior(lindley_model, kidney):
@@ -36,7 +34,7 @@ def test_a_conjugate_prior_gives_the_closed_form():
     x, (a, b) = np.array([310.0, 520, 940, 1000, 1000]), (2, 900)
     data = ssr.Data(strength=x, strength_censored=x == 1000, stress=[], paired=False)
     priors = {"strength_rate": {"dist": "Gamma", "alpha": a, "beta": b}}
-    fit = ssr.Model(strength="exponential", stress=LOAD, priors=priors).fit(data, **QUICK)
+    fit = ssr.Model(strength="exponential", stress=KNOWN_LOAD, priors=priors).fit(data, **QUICK)
     exact = (
         a * np.log(b) - (a + 3) * np.log(b + x.sum()) + special.gammaln(a + 3) - special.gammaln(a)
     )
@@ -56,7 +54,7 @@ def test_evidence_against_quadrature(family, frozen, censored):
     data = ssr.Data(
         strength=np.minimum(x, x[9 - censored]), strength_censored=flags, stress=[], paired=False
     )
-    fit = ssr.Model(strength=family, stress=LOAD).fit(data, **QUICK)
+    fit = ssr.Model(strength=family, stress=KNOWN_LOAD).fit(data, **QUICK)
     log_shape, log_scale = np.linspace(-2, 6, 400)[:, None], np.linspace(4, 11, 2000)
     member, total = frozen(np.exp(log_shape), scale=np.exp(log_scale)), 0
     with np.errstate(all="ignore"):

@@ -46,6 +46,7 @@ def test_bad_data(data, message, method):
         ({"copula": "t"}, "Valid names: .*frank"),
         ({"fixed": {"copula_theta": 1.2}}, r"must lie in \[-1, 1\]"),
         ({"fixed": {"theta": 0}}, "Valid names: .*copula_theta"),
+        ({"stress": margins.Weibull(shape=2, scale=1), "fixed": {"stress_shape": 3}}, "Keep one"),
         ({"shared": ["rate"]}, "Valid names: shape, scale"),
         ({"strength": "prhf"}, "strength_baseline"),
         ({"priors": {"shape": {"dist": "HalfNormal"}}}, "Valid names: strength_shape"),

@@ -135,3 +135,15 @@ def test_model_files(tmp_path):
     path.write_text(path.read_text().replace("format_version = 1", "format_version = 2"))
     with pytest.raises(ssr.InputError, match="newer"):
         ssr.Model.from_file(path)
+
+
+def test_all_that_was_added_to_idata_is_saved(lindley_model, kidney, tmp_path):
+    fit = lindley_model.fit(kidney, sampler="importance", draws=100, progress=False)
+    idata = fit.idata
+    idata["posterior"]["odds"] = idata.posterior["R"] / idata.posterior["failure_probability"]
+    idata["observed_data"] = xr.DataTree(xr.Dataset({"pairs": (("row", "role"), [[1.0, 2.0]])}))
+    idata["posterior_predictive"] = xr.DataTree(xr.Dataset({"pairs": ("row", [3.0])}))
+    idata.attrs["part"] = "bracket"
+    loaded = ssr.load(ssr.load(fit.save(tmp_path / "fit.nc")).save(tmp_path / "again.nc"))
+    assert loaded.idata.equals(idata)
+    assert (loaded.idata.attrs["part"], repr(loaded)) == ("bracket", repr(fit))

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.front.comparison.search import Candidate, attempt, search
 from bayes_ssr.front.comparison.stacking import Leaders, StackedPosterior
-from bayes_ssr.front.model import Fit, Model, given_models, raise_warnings
+from bayes_ssr.front.model import Fit, FitOptions, Model, given_models, raise_warnings
 from bayes_ssr.ground.arguments import Seed, seed_or_fresh
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.probability.ordered import ONE_PAIR
@@ -65,6 +65,10 @@ def compare_models(
     criterion, data = str(criterion).lower(), require_data(data)
     if criterion not in CRITERIA:
         raise unknown_name("criterion", criterion, CRITERIA)
+    for name in options.keys() - FitOptions.__annotations__.keys():
+        raise unknown_name(
+            "keyword", name, ["models", "strength", "stress", "copula", *FitOptions.__annotations__]
+        )
     first = "bic" if criterion == "bic" else "aic"
     chosen = {"strength": strength, "stress": stress, "copula": copula}
     if models is not None and any(chosen.values()):
@@ -88,7 +92,11 @@ def compare_models(
     columns = [*leading, *(c for c in frame.columns if c not in (*leading, "note")), "note"]
     table = ModelComparison(frame[columns].rename_axis("model"))
     table.fits, table.best = fits, fits[frame.loc[sound, criterion].idxmin()].model
-    table.warnings = [*_tail_concerns(frame, criterion), *concerns]
+    table.warnings = [
+        *data.notes,
+        *(_spike_concerns(candidates) or _tail_concerns(frame, criterion)),
+        *concerns,
+    ]
     table.leaders = leaders
     raise_warnings(table.warnings)
     return table
@@ -158,6 +166,17 @@ def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[str]:
                 "Look at those rows in fit.loo(), or rank by AIC."
             )
     return concerns
+
+
+def _spike_concerns(candidates: Mapping[str, Candidate]) -> list[str]:
+    """Families with no spread to fit still have a maximum, and would win by default."""
+    fits = (candidate.fit for candidate in candidates.values() if candidate.fit is not None)
+    roles = dict.fromkeys(role for fit in fits for role in fit.result.unidentified)
+    return [
+        f"The data do not show the spread of the {role}, so for most families the likelihood has "
+        "no maximum, and this ranking says little. Fix the shape, or use ssr.average."
+        for role in roles
+    ]
 
 
 def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[str]:

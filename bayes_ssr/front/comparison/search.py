@@ -14,9 +14,9 @@ from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.frequentist.estimators import fit_margin
 from bayes_ssr.probability import copulas, margins
-from bayes_ssr.probability.family import resolve
+from bayes_ssr.problem.admission import check_sample, usable_rows
 from bayes_ssr.problem.guesses import FEWEST
-from bayes_ssr.problem.problem import Problem, check_sample
+from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import specify
 from bayes_ssr.results.fitting import estimated
 
@@ -86,8 +86,8 @@ def _ranked_margins(
         try:
             component = specify(strength=family, stress=family).margins[ROLES.index(role)]
             check_sample(component, data)
-            best = fit_margin(component, data.observations.rows)[1]
-            scores[component.family] = penalty * len(best.x) - 2 * best.value
+            best = fit_margin(component, usable_rows([component], data.observations.rows))[1]
+            scores[family] = penalty * len(best.x) - 2 * best.value
         except InputError as error:
             if chosen:
                 raise
@@ -102,7 +102,7 @@ def _ranked_margins(
 
 def _copulas(data: Data, chosen: Any, refused: list[Candidate]) -> Iterator[Any]:
     if chosen:
-        yield resolve(copulas.Copula, chosen)
+        yield chosen
         return
     for family in _catalogue(copulas, copulas.Copula):
         if family.settings:

@@ -13,7 +13,7 @@ from bayes_ssr.ground import xp
 from bayes_ssr.ground.arguments import finite_number, proportion, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.files import PathLike, blaming, check_keys, check_version, read_toml
-from bayes_ssr.inference.bayes.draws import Settings
+from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.frequentist.estimation import INTERVALS
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.ordered import GOS, ONE_PAIR, Maximum, Record, numbers_of

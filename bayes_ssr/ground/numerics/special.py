@@ -75,10 +75,15 @@ def log_mix(*terms: tuple[Value, Value]) -> Value:
     for size in sizes[1:]:
         top = xp.maximum(top, size)
     top = xp.constant(xp.maximum(top, -HUGE))
-    total = sum(
-        weight * xp.unlog(xp.minimum(log_value - top, 600.0)) for weight, log_value in terms
-    )
-    return top + xp.log(total)
+    return top + xp.log(sum(_weighted(weight, log_value - top) for weight, log_value in terms))
+
+
+def _weighted(weight: Value, exponent: Value) -> Value:
+    """weight * exp(exponent), where that is at most 1. The cap is reached only at a weight of 0."""
+    if isinstance(weight, float) and weight == 1:
+        return xp.unlog(exponent)
+    root = xp.unlog(xp.minimum(exponent, xp.where(weight > 0, 750.0, 600.0)) / 2)
+    return weight * root * root
 
 
 def log_normal_density(z: Value) -> Value:

@@ -1,1 +1,1 @@
-"""Bayesian inference. Only ``variable``, ``graph`` and ``sampling`` import PyMC."""
+"""NUTS, and PyMC models. No other floor imports PyMC for a fit."""

@@ -1,43 +1,26 @@
 """A problem as a PyMC model."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.bayes.variable import Pairs
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.inference.bayes.priors import untruncated, variable
+from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision
+from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.probability.ordered import ONE_PAIR
-from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
-from bayes_ssr.problem.coordinates import Scale
-from bayes_ssr.problem.priors import Prior
+from bayes_ssr.problem.coordinates import Chart, Scale, Shear
+from bayes_ssr.problem.likelihood import Sorted
 from bayes_ssr.problem.problem import Problem
 
-_NUMBERS = 4
-"""Each coordinate has a centre, a step, and its default prior's mu and sigma."""
 
-
-class Standardised(Transform):
-    """A ``Scale``, as PyMC takes it."""
-
-    name = "standardised"
-    ndim_supp = 0
-
-    def __init__(self, scale: Scale) -> None:
-        self.scale = scale
-
-    def forward(self, value: Value, *_: Any) -> Value:
-        return self.scale.position(value)
-
-    def backward(self, value: Value, *_: Any) -> Value:
-        return self.scale.value(value)
-
-    def log_jac_det(self, value: Value, *_: Any) -> Value:
-        return self.scale.log_slope(value)
+def chart_of(problem: Problem) -> Chart:
+    """Without censoring, NUTS has no use for the shears."""
+    chart = Chart.of(problem.coordinates, problem.priors)
+    return chart if problem.pattern.censored else Chart(chart.scales, {})
 
 
 def scaled_priors(problem: Problem) -> list[str]:
@@ -54,77 +37,79 @@ def scaled_priors(problem: Problem) -> list[str]:
 def inputs(problem: Problem) -> np.ndarray:
     """All that changes with the data, in one array: nutpie compiles code for each that it gets.
 
-    A row holds a coordinate's numbers, or a row of the data's values and status codes.
+    First comes a row for each coordinate, with its scale and its default prior, then a row for
+    each shear, and then the data.
     """
-    scaled, numbers = scaled_priors(problem), []
-    for name, scale in problem.scales.items():
+    chart, scaled, data = chart_of(problem), scaled_priors(problem), np.hstack(problem.rows)
+    numbers = np.zeros((len(chart.scales) + len(chart.shears), data.shape[1]))
+    for row, (name, scale) in zip(numbers, chart.scales.items(), strict=False):
         prior = problem.priors[name].arguments if name in scaled else {"mu": 0.0, "sigma": 1.0}
-        numbers.append([scale.centre, scale.step, prior["mu"], prior["sigma"]])
-    return np.vstack([numbers, np.hstack(problem.rows)])
+        row[:4] = scale.centre, scale.step, prior["mu"], prior["sigma"]
+    for row, shear in zip(numbers[len(chart.scales) :], chart.shears.values(), strict=True):
+        row[:2] = shear.rate, shear.pivot
+    return np.vstack([numbers, data])
 
 
+@in_double_precision
 def reusable_model(problem: Problem) -> pm.Model:
-    """The model that is compiled once. Its only data are ``inputs``."""
-    k = len(problem.coordinates)
+    """The model that is compiled once. Its variables are positions, and its data are ``inputs``."""
+    (scales, shears), scaled, given = chart_of(problem), scaled_priors(problem), inputs(problem)
     with pm.Model(check_bounds=False) as model:
-        table = pm.Data("inputs", inputs(problem), shape=(None, _NUMBERS))
-        scaled, working = scaled_priors(problem), {}
-        for i, (name, prior) in enumerate(problem.priors.items()):
+        table = pm.Data("inputs", given, shape=(None, given.shape[1]))
+        chart = Chart(
+            {
+                k: Scale(s.domain, table[i, 0], table[i, 1])
+                for i, (k, s) in enumerate(scales.items())
+            },
+            {
+                k: Shear(s.spread, table[i, 0], table[i, 1])
+                for i, (k, s) in enumerate(shears.items(), len(scales))
+            },
+        )
+        positions, working = {name: pm.Flat(name) for name in scales}, {}
+        for i, (name, scale) in enumerate(chart.at(positions).items()):
             numbers = {"mu": table[i, 2], "sigma": table[i, 3]} if name in scaled else {}
-            transform = Standardised(Scale(prior.support, table[i, 0], table[i, 1]))
-            working[name] = _variable(name, prior, transform, numbers)
+            working[name] = scale.value(positions[name])
+            # The scale keeps the value within any cut, which then adds only a constant.
+            density = pm.logp(untruncated(problem.priors[name], numbers), working[name])
+            pm.Potential(f"{name}_prior", density + scale.log_slope(positions[name]))
         joint = problem.model.parts(problem.model.restore(working))
         if problem.model.copula.free:
-            joint = Parts(joint.strength, joint.stress, joint.copula.for_interior())
-        Pairs(
-            "pairs",
-            joint,
-            observed=table[k:, :2],
-            status=table[k:, 2:],
-            pattern=problem.pattern,
-        )
+            joint = replace(joint, copula=joint.copula.for_interior())
+        rows = table[len(scales) + len(shears) :]
+        Pairs("pairs", joint, observed=rows[:, :2], status=rows[:, 2:], pattern=problem.pattern)
     return model
+
+
+@quiet
+def _posterior_scales(problem: Problem) -> dict[str, Scale]:
+    """Scales with 0 at the mode and 1 a standard deviation on, where PyMC's routines start."""
+    plain = {name: replace(c, shear=None) for name, c in problem.coordinates.items()}
+    target = Target(problem.model.components, plain, problem.priors, Sorted(problem.rows))
+    mode, factor, _ = target.laplace()
+    # Each with the others held still, so that a jitter of all at once stays on any ridge.
+    widths = np.minimum(1, 1 / np.linalg.norm(np.linalg.inv(factor), axis=0))
+    scales = Chart.of(plain, problem.priors).scales.items()
+    return {
+        name: Scale(s.domain, s.centre + s.step * t, s.step * width)
+        for (name, s), t, width in zip(scales, mode, widths, strict=True)
+    }
 
 
 def plain_model(problem: Problem) -> pm.Model:
     """The same model with its numbers in place, and R as a deterministic node."""
     problem.require_parameters()
-    with pm.Model(
-        coords={"row": np.arange(problem.data.n), "role": ["strength", "stress"]}
-    ) as model:
-        working = {
-            name: _variable(name, problem.priors[name], Standardised(scale), {})
-            for name, scale in problem.scales.items()
-        }
+    coords = {"row": np.arange(len(problem.rows.values)), "role": ["strength", "stress"]}
+    with pm.Model(coords=coords) as model:
+        scales = _posterior_scales(problem).items()
+        working = {name: variable(name, problem.priors[name], scale) for name, scale in scales}
         params = {
             name: value if name in working else pm.Deterministic(name, value)
             for name, value in problem.model.restore(working).items()
         }
-        joint, (values, status) = problem.model.parts(params), problem.rows
-        Pairs(
-            "pairs",
-            joint,
-            observed=values,
-            status=status,
-            pattern=problem.pattern,
-            dims=("row", "role"),
-        )
+        joint = problem.model.parts(params)
+        Pairs.observing("pairs", joint, problem.rows, dims=("row", "role"))
         survival, failure, _ = outcomes(joint, ONE_PAIR)
         pm.Deterministic("R", pt.as_tensor(survival))
         pm.Deterministic("failure_probability", pt.as_tensor(failure))
     return model
-
-
-def _distribution(prior: Prior, numbers: Mapping[str, Value]) -> tuple[Any, dict[str, Any]]:
-    arguments = {name: np.float64(value) for name, value in prior.arguments.items()} | {**numbers}
-    limits = {side: np.float64(limit) for side, limit in prior.truncation.items()}
-    if not limits:
-        return getattr(pm, prior.dist), arguments
-    if prior.dist == "Normal":
-        return pm.TruncatedNormal, arguments | limits
-    return pm.Truncated, {"dist": getattr(pm, prior.dist).dist(**arguments), **limits}
-
-
-def _variable(name: str, prior: Prior, transform: Transform, numbers: Mapping[str, Value]) -> Any:
-    family, arguments = _distribution(prior, numbers)
-    return family(name, **arguments, default_transform=transform)

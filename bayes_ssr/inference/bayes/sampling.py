@@ -9,11 +9,12 @@ import numpy as np
 import nutpie
 import pytensor
 
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.errors import InputError, is_failure
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.bayes import graph
 from bayes_ssr.inference.bayes.collector import collector_paused
-from bayes_ssr.inference.bayes.draws import Draws, Settings
+from bayes_ssr.inference.bayes.variable import in_double_precision
+from bayes_ssr.inference.draws import Draws, Settings
 from bayes_ssr.problem.problem import Problem
 
 _MOST_KEPT = 64
@@ -33,7 +34,7 @@ _STATISTICS = {
 
 
 def _compile(problem: Problem, progress: Progress) -> Any:
-    structure = (problem.model, problem.pattern)
+    structure = (problem.model, problem.pattern, tuple(graph.chart_of(problem).shears))
     with _lock:
         if structure not in _compiled:
             progress.announce("Compiling the model (once for each structure)")
@@ -51,6 +52,7 @@ def _compile(problem: Problem, progress: Progress) -> Any:
         return _compiled[structure]
 
 
+@in_double_precision
 def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Draws:
     size = len(problem.coordinates)
     # PyMC's jitter walks a set, whose order differs between processes. Ours needs only the seed.
@@ -63,8 +65,9 @@ def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) 
     def report(chains: list[Any]) -> None:
         progress.advance(sum(c.finished_draws for c in chains) / sum(c.total_draws for c in chains))
 
+    sampler = None
     try:
-        trace = nutpie.sample(
+        sampler = nutpie.sample(
             compiled,
             draws=settings.draws,
             tune=settings.tune,
@@ -76,10 +79,16 @@ def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) 
             progress_callback=report if progress.shown else None,
             return_raw_trace=True,
             blocking=False,
-        ).wait()
-    except RuntimeError as error:
+        )
+        trace = sampler.wait()
+    except BaseException as error:
+        if not is_failure(error):
+            if sampler is not None:
+                sampler.cancel()  # Its threads would run on after Ctrl-C.
+            raise
+        cause = str(error).partition("\n")[0]
         raise InputError(
-            f"NUTS could not run ({str(error).splitlines()[0]}). The priors or the fixed values "
+            f"NUTS could not run ({cause}). The priors or the fixed values "
             "may make these data impossible: check their units."
         ) from error
     positions, statistics = trace.get_arrow_trace()
@@ -87,8 +96,6 @@ def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) 
     def column(batches: list[Any], name: str) -> np.ndarray:
         return np.array([b[name].to_numpy()[settings.tune :] for b in batches])
 
-    working = {
-        name: scale.value(column(positions, f"{name}_{graph.Standardised.name}__"))
-        for name, scale in problem.scales.items()
-    }
+    chart = graph.chart_of(problem)
+    working = chart.values({name: column(positions, name) for name in chart.scales})
     return Draws(working, {ours: column(statistics, its) for its, ours in _STATISTICS.items()})

@@ -1,11 +1,14 @@
 """The joint likelihood as a PyMC distribution."""
 
+import hashlib
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
+from typing import Any, cast
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import _support_point
@@ -15,6 +18,7 @@ from pytensor.tensor.random.op import RandomVariable
 
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.ground import xp
+from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.family import all_conditions
@@ -27,17 +31,35 @@ COMPLETE = Pattern(censored=False, missing=False)
 warnings.filterwarnings("ignore", "Numba will use object mode to run StressStrengthRV")
 
 
+def in_double_precision[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+    """Single precision would lose the tails, whatever PyTensor is set to."""
+    return cast(Callable[P, R], pytensor.config.change_flags(floatX="float64")(function))
+
+
+def require_pairs(length: object) -> None:
+    if isinstance(length, Integral) and length != 2:
+        raise InputError(
+            f"Pairs need a last axis of length 2, for (strength, stress), not {length}. Use "
+            "np.column_stack([strength, stress]), or an ssr.Data."
+        )
+
+
+def _digest(values: Value) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values, dtype=float).tobytes()).hexdigest()
+
+
 class StressStrengthRV(RandomVariable):
     """Its inputs are the status codes and then the joint's parameters, in the order of its leaves.
 
     The families are properties of the operation, not a class of their own, so that it pickles.
+    ``flagged`` is a digest of the values to which the status codes belong, if they are fixed.
     """
 
-    __props__ = (*RandomVariable.__props__, "families", "pattern")
+    __props__ = (*RandomVariable.__props__, "families", "pattern", "flagged")
     _print_name = ("StressStrength", "\\operatorname{StressStrength}")
 
-    def __init__(self, families: Parts, pattern: Pattern, **props: Any) -> None:
-        self.families, self.pattern = families, pattern
+    def __init__(self, families: Parts, pattern: Pattern, flagged: str, **props: Any) -> None:
+        self.families, self.pattern, self.flagged = families, pattern, flagged
         signature = "(2)" + ",()" * len(families.leaves) + "->(2)"
         defaults = {"name": "stress_strength", "signature": signature, "dtype": "float64"}
         super().__init__(**defaults | props)
@@ -57,6 +79,14 @@ class Pairs(pm.Distribution):
     """Rows under a joint distribution. ``status`` matters unless the pattern is complete."""
 
     @classmethod
+    @in_double_precision
+    def observing(cls, name: str, joint: Parts, rows: Rows, **kwargs: Any) -> Value:
+        pattern = Pattern.of(rows.status)
+        flagged = "" if pattern == COMPLETE else _digest(rows.values)
+        kwargs |= {"status": rows.status, "pattern": pattern, "flagged": flagged}
+        return cls(name, joint, observed=rows.values, **kwargs)
+
+    @classmethod
     def dist(
         cls,
         joint: Parts,
@@ -65,11 +95,13 @@ class Pairs(pm.Distribution):
         shape: Any = None,
         status: Value = None,
         pattern: Pattern = COMPLETE,
+        flagged: str = "",
     ) -> Value:
         status = np.zeros(2, dtype=np.int8) if pattern == COMPLETE else status
         if shape is not None:
-            size = tuple(shape)[:-1]
-        operation = StressStrengthRV(joint.map(lambda _: 0.0), pattern)
+            *size, last = shape if isinstance(shape, Iterable) else (shape,)
+            require_pairs(last)
+        operation = StressStrengthRV(joint.map(lambda _: 0.0), pattern, flagged)
         leaves = [pt.as_tensor(xp.asarray(leaf)) for leaf in joint.leaves]
         rng = pt.random.shared_rng(seed=None)
         return operation(status, *leaves, size=size, rng=rng, return_next_rng=True)[1]
@@ -79,7 +111,13 @@ class Pairs(pm.Distribution):
 def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> Any:
     (value,), (_rng, _size, status, *leaves) = values, inputs
     joint = op.joint(leaves)
-    value = xp.asarray(value)
+    if op.flagged and _digest(getattr(value, "data", np.nan)) != op.flagged:
+        raise InputError(
+            "These pairs were built with censored or missing values, whose flags do not carry over "
+            "to other values. Build the model again from the new ssr.Data."
+        )
+    require_pairs(value.type.shape[-1] if value.ndim else 1)
+    value = pt.specify_shape(xp.asarray(value), (*[None] * (value.ndim - 1), 2))
     logp = log_likelihood(joint, Rows(value, status), op.pattern)
     for i, margin in enumerate((joint.strength, joint.stress)):
         lower, upper = margin.support_ends()

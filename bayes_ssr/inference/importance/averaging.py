@@ -25,6 +25,7 @@ from bayes_ssr.inference.importance.proposals import Carried, Mixture, Proposal
 from bayes_ssr.inference.importance.target import Laplace, Target
 from bayes_ssr.inference.importance.weighted import Weighted
 from bayes_ssr.probability.copulas import Independence
+from bayes_ssr.problem.admission import usable_rows
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
 from bayes_ssr.problem.likelihood import Sorted
@@ -52,7 +53,12 @@ class Block:
     priors: Mapping[str, Prior]
 
     def target(self, rows: Rows) -> Target:
-        return Target(self.components, self.coordinates, self.priors, Sorted(rows))
+        return Target(
+            self.components,
+            self.coordinates,
+            self.priors,
+            Sorted(usable_rows(self.components, rows)),
+        )
 
 
 class Learnt(NamedTuple):
@@ -133,7 +139,8 @@ def explore(
 def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list[Explored]:
     """Each model as if its copula were independence."""
     known: list[Learnt] = []
-    models, likelihood = [], Sorted(problems[0].rows)
+    rows = problems[0].data.observations.rows
+    models, common = [], Sorted(rows)
     for problem in problems:
         margins = []
         for group in problem.model.margin_groups:
@@ -141,8 +148,9 @@ def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list
             coordinates = {k: c for k, c in problem.coordinates.items() if k in used}
             block = Block(group, coordinates, {name: problem.priors[name] for name in coordinates})
             if (found := next((m for m in known if m.block == block), None)) is None:
-                known.append(found := learnt(block, problem.rows, rng))
+                known.append(found := learnt(block, rows, rng))
             margins.append(found)
+        likelihood = common if problem.rows is rows else Sorted(problem.rows)
         target = Target(problem.model.components, problem.coordinates, problem.priors, likelihood)
         models.append(Explored(problem, target, margins, _side_by_side(margins, len(target.names))))
     return models

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayes_ssr.inference.bayes.draws import Draws, Settings, Weighting
+from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.importance.adaptation import EFFORTS, first_try, samples, tried
 from bayes_ssr.inference.importance.proposals import fitted
 from bayes_ssr.inference.importance.target import Target

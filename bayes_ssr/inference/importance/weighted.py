@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_ssr.inference.bayes.draws import Weighting
+from bayes_ssr.inference.draws import Weighting
 
 PARETO_LIMIT = 0.7
 _NEGLIGIBLE_WEIGHT = 1e-3

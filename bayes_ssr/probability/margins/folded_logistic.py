@@ -1,6 +1,7 @@
 """The folded logistic distribution and Rathie and Swamee's generalisation of it."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,8 +18,8 @@ from bayes_ssr.probability.declaration import (
     StandIn,
     parameter,
 )
-from bayes_ssr.probability.family import Condition
-from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.family import Condition, unchecked
+from bayes_ssr.probability.margins.base import Affine, Margin
 from bayes_ssr.probability.margins.location_scale import log_logistic_density
 
 _STANDARD_MEDIAN = np.log(3.0)
@@ -133,6 +134,34 @@ class RathieSwamee(Margin):
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
-        # 1.2 is the standard deviation of log z. The limit keeps b within floating point.
-        p = np.clip(1.2 / np.log(x).std(), 0.1, 20.0) - 1
-        return {"p": p, **_from_median({"median": np.median(x), "share": 0.1, "p": p})}
+        # The limit keeps b within floating point.
+        rough = cls._rough(x, most_power=20.0)
+        return {name: rough[name] for name in cls.parameters}
+
+    @classmethod
+    def guess_given(cls, x: np.ndarray, settings: Mapping[str, Any]) -> Mapping[str, Value]:
+        return cls._rough(x, most_power=np.inf)
+
+    @staticmethod
+    def _rough(x: np.ndarray, most_power: float) -> dict[str, Value]:
+        # 1.2 is the standard deviation of log z.
+        power, median, share = np.clip(1.2 / np.log(x).std(), 0.1, most_power), np.median(x), 0.1
+        reach = median * (_STANDARD_MEDIAN * (1 - share)) ** (-1 / power)
+        values = {"p": power - 1, "median": median, "share": share, "reach": reach}
+        return values | {**_from_median(values)}
+
+    @classmethod
+    def in_own_unit(cls, values: Mapping[str, Value]) -> Margin | None:
+        # b is a length to the power -(p + 1), which a steep curve in pascals takes out of range.
+        unit = values.get("median", values.get("reach"))
+        if unit is None:
+            return None
+        size = xp.abs((values["p"] + 1) * xp.log(unit))
+        if not xp.is_tensor(size) and (size < 300).all():
+            return None
+        if "median" in values:
+            scaled = {**_from_median({**values, "median": 1.0})}
+        else:
+            scaled = {"a": values["a"] * unit, "b": np.float64(1)}
+        base = unchecked(cls, scaled | {"p": values["p"]})
+        return unchecked(Affine, {"base": base, "shift": np.float64(0), "factor": unit})

@@ -86,6 +86,8 @@ class PRHF(Margin):
             body = {"resilience": _SKEWNESS, **family.parameters, "_family": family}
             name = f"PRHF({family.__name__})"
             _MADE[family] = _Made(name, (_Member,), body | {"__module__": __name__}, listed=False)
+            # Unless it finds the class by name, cloudpickle copies it, and ignores ``_as_call``.
+            globals()[name] = _MADE[family]
         return _MADE[family]
 
 

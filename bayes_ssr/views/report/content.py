@@ -73,6 +73,8 @@ def _remarks(result: Result, level: float) -> Iterator[str]:
     failure = result.failure_probability(level)
     if result.choice:
         yield result.choice.sentence
+    if result.method != "bayes" and result.model.priors:
+        yield f"This method does not use the priors given for {', '.join(result.model.priors)}."
     if failure.mean is not None:
         yield (
             "Estimates are posterior medians. The posterior mean of the failure probability, "

@@ -1,0 +1,73 @@
+"""Columns that were not named, but look as if they change what the values mean."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from bayes_ssr.data import cells, flags
+from bayes_ssr.data.rows import EXACT
+from bayes_ssr.data.tables import Table
+
+_FLAG_TITLE = re.compile(r"cens|event|status|state|run.?out|suspen|fail|surviv|outcome|flag", re.I)
+_COUNT_TITLE = re.compile(
+    r"count|freq|qty|quantit|multipl|anzahl|removed|inspected|failed|failures|survivors|"
+    r"(?<![a-z])(n|num|number|no\.? of|units|pcs|pieces|weights?|reps)(?![a-z])|# ?of",
+    re.I,
+)
+_LABEL_TITLE = re.compile(
+    r"country|(serial|part|specimen|sample|batch|lot|test|run|unit|item|row|heat)\W?(n|num|number)$",
+    re.I,
+)
+
+
+def neighbour_notes(
+    table: Table, used: Collection[int], censored: Sequence[np.ndarray]
+) -> Iterator[str]:
+    """``censored`` says, for each column that was read, which of its values are censored."""
+    for j in range(table.width):
+        if j in used:
+            continue
+        column, title = table.column(j), table.header[j] if j < len(table.header) else ""
+        name = repr(title) if title else f"{j + 1}, which has no title,"
+        if _like_flags(title, column, censored):
+            yield (
+                f"Column {name} looks like censoring flags, but was not used. If it marks values "
+                "as censored, name it in strength_event, strength_censored, stress_event or "
+                "stress_censored (--strength-event, ...)."
+            )
+        elif _like_counts(title, column):
+            yield (
+                f"Column {name} looks like counts, but was not used, so each row is one unit. If "
+                "a row stands for several, repeat it."
+            )
+
+
+def _like_flags(title: str, column: list[object], censored: Sequence[np.ndarray]) -> bool:
+    titled = bool(_FLAG_TITLE.search(title))
+    distinct = {str(cell) for cell in column if cell is not None}
+    words = set(map(flags.word_of, distinct)) - {""} if len(distinct) < 200 else set()
+    if not words:
+        return False
+    codes = flags.codes_of(column, is_event=False)
+    marked = np.array([code not in (EXACT, None) for code in codes])
+    if marked.any() and any(
+        (marked == c).all() or (marked != c).all() for c in censored if c.any()
+    ):
+        return False  # It only repeats what was read.
+    if any(flags.says_censored(word) and len(word) > 5 for word in words):
+        return True
+    if None in flags.codes_of(list(words), is_event=False) or words <= {"l", "r", "left", "right"}:
+        return titled and words == {"1", "2"}  # As R's survival package codes them.
+    return len(set(codes) - {None}) > 1 or (titled and bool(marked.any()) and None in codes)
+
+
+def _like_counts(title: str, column: list[object]) -> bool:
+    if not _COUNT_TITLE.search(title) or _LABEL_TITLE.search(title):
+        return False
+    values = np.array([cells.read_cell(cell).point for cell in column], dtype=float)
+    values = values[~np.isnan(values)]
+    whole = len(values) and (values >= 0).all() and (values % 1 == 0).all()
+    return bool(
+        whole and values.max() > 1 and not (len(values) > 2 and (np.diff(values) == 1).all())
+    )

@@ -1,0 +1,48 @@
+"""Data so few that a margin's likelihood has no highest point."""
+
+import numpy as np
+
+from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
+from bayes_ssr.inference.frequentist.landscape import Landscape
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.guesses import shows_spread
+from bayes_ssr.problem.roles import locating, spreading
+
+_FLAT = 1e-3
+
+
+def has_no_maximum(margin: Component, landscape: Landscape, point: np.ndarray) -> bool:
+    if not margin.free or shows_spread(landscape.rows, margin.role):
+        return False
+    return _can_collapse(margin, landscape) or _is_level(margin, landscape, point)
+
+
+def _can_collapse(margin: Component, landscape: Landscape) -> bool:
+    """Whether one value satisfies every row, so that a spike there beats any spread."""
+    spread = spreading(margin, landscape.coordinates)
+    if locating(margin) is None or spread is None or spread in margin.shared:
+        return False
+    values, status = landscape.rows.column(margin.role)
+    at_least = values[np.isin(status, (EXACT, RIGHT))].max(initial=-np.inf)
+    return bool(at_least <= values[np.isin(status, (EXACT, LEFT))].min(initial=np.inf))
+
+
+def _is_level(margin: Component, landscape: Landscape, point: np.ndarray) -> bool:
+    """Whether the likelihood fails to fall along some axis, or along the line that bends least."""
+    names = set(map(margin.full, margin.working))
+    own = [
+        i
+        for i, (name, axis) in enumerate(landscape.axes.items())
+        if name in names and not any(axis.walls)
+    ]
+    if not own:
+        return False
+    hessian = landscape.curvature(point)[0][np.ix_(own, own)]
+    moves = np.zeros((len(own) + 1, len(point)))
+    moves[:, own] = np.vstack([np.eye(len(own)), 0.2 * np.linalg.eigh(hessian)[1][:, -1]])
+    heights = landscape(np.vstack([point, point + moves, point - moves]))
+    return bool(
+        (
+            heights[1:] > heights[0] - _FLAT * np.abs(np.vstack([moves, moves])).max(axis=1) ** 2
+        ).any()
+    )
