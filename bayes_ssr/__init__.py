@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayes_ssr import checks, copulas, datasets, margins, plots, xp
     from bayes_ssr.data.data import Data
     from bayes_ssr.data.reading import read_data
+    from bayes_ssr.data.summary import Summary
     from bayes_ssr.front.averaging import AveragedFit, average
     from bayes_ssr.front.comparison.methods import compare_methods
     from bayes_ssr.front.comparison.models import compare_models
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "data.data": ("Data",),
     "data.reading": ("read_data",),
+    "data.summary": ("Summary",),
     "front.averaging": ("AveragedFit", "average"),
     "front.comparison.methods": ("compare_methods",),
     "front.comparison.models": ("compare_models",),
@@ -43,8 +45,8 @@ _HOMES = {
 __all__ = [
     "GOS", "AccuracyWarning", "AveragedFit", "BayesianFit", "Data", "Estimate", "Fit", "FitWarning",
     "FrequentistFit", "InputError", "Joint", "Maximum", "Model", "Record", "StressStrength",
-    "average", "checks", "compare_methods", "compare_models", "copulas", "datasets", "load",
-    "margins", "plots", "read_data", "study", "xp",
+    "Summary", "average", "checks", "compare_methods", "compare_models", "copulas", "datasets",
+    "load", "margins", "plots", "read_data", "study", "xp",
 ]  # fmt: skip
 
 

@@ -29,7 +29,8 @@ def margin_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.Data
     """The KS and AD distances of each margin's own maximum-likelihood fit, and its AIC.
 
     The p-values come from a parametric bootstrap that fits every resample again. Tables for
-    known parameters would be far too kind. A censored margin gets a note instead.
+    known parameters would be far too kind. A censored unit is spread over its range as the
+    margin expects, and each resample is censored, binned and truncated as the data seem to be.
     """
     return margin_tests.margin_fit(result_in(fit), resamples, seed)
 

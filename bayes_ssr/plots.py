@@ -9,6 +9,7 @@ from bayes_ssr.front.model import BayesianFit, Fit
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.ordered import GOS
 from bayes_ssr.views.plots import fitted, outcomes
+from bayes_ssr.views.plots import margins as margin_plots
 from bayes_ssr.views.plots.tables import forest
 
 __all__ = ["densities", "dependence", "forest", "loads", "margins", "pairs", "reliability"]
@@ -25,8 +26,8 @@ def pairs(fit: Fit) -> Figure:
 
 
 def margins(fit: Fit) -> Figure:
-    """Distribution, P-P and Q-Q plots of each margin, by Kaplan-Meier under censoring."""
-    return fitted.margins(result_in(fit))
+    """Distribution, P-P and Q-Q plots of each margin, by Kaplan-Meier or Turnbull where need be."""
+    return margin_plots.margins(result_in(fit))
 
 
 def reliability(fit: BayesianFit, *, of: GOS | None = None, target: float | None = None) -> Figure:

@@ -1,4 +1,4 @@
-"""Whole processes that compile nothing, beside hand-written PyMC's first fit of the kidney model."""
+"""Whole processes that compile nothing, beside a first fit of the kidney model by hand in PyMC."""
 
 import subprocess
 import sys

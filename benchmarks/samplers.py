@@ -53,9 +53,8 @@ def agreement(cases: list[tuple[str, ssr.Model, ssr.Data]]) -> None:
     for name, model, data in cases:
         gaps.append(disagreement(model, data))
         show(name, *(f"{gap:+.1f}" for gap in gaps[-1]))
-    print(
-        f"Root mean square {np.sqrt(np.mean(np.square(gaps))):.2f}, largest {np.abs(gaps).max():.1f}\n"
-    )
+    typical = np.sqrt(np.mean(np.square(gaps)))
+    print(f"Root mean square {typical:.2f}, largest {np.abs(gaps).max():.1f}\n")
 
 
 def catalogue() -> None:

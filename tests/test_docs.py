@@ -24,7 +24,7 @@ def examples(page):
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for folder in ("models", "bayes_ssr"):
+    for folder in ("models", "bayes_ssr", "docs"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     names = {"__name__": "example"}
     for language, code in examples(page):

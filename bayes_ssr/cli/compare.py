@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bayes_ssr.cli.options import Columns, Families, Sampler
+from bayes_ssr.cli.options import Columns, Families, Sampler, specified
 from bayes_ssr.cli.output import print_json, records
 
 
@@ -10,7 +10,7 @@ def compare(
     file: Path,
     /,
     *,
-    columns: Columns,
+    columns: Columns | None = None,
     families: Families | None = None,
     criterion: str = "aic",
     top: int = 15,
@@ -28,8 +28,9 @@ def compare(
     from bayes_ssr.cli.tables import models_text
     from bayes_ssr.front.comparison.models import compare_models
 
-    data, criterion = columns.read(file), criterion.lower()
-    options = (families or Families()).keywords() | (sampler or Sampler()).keywords()
+    named, criterion = (families or Families()).keywords(), criterion.lower()
+    data = (columns or Columns()).read(file, specified(named))
+    options = named | (sampler or Sampler()).keywords()
     table = compare_models(data, criterion=criterion, **options)
     stacked = table.stacked() if criterion == "loo" else None
     if not json:

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from bayes_ssr.cli.options import Columns, Families, Sampler, stated
+from bayes_ssr.cli.options import Columns, Families, Sampler, specified, stated
 from bayes_ssr.cli.output import check_outputs, print_json
 from bayes_ssr.ground.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ssr.data.data import Data
-    from bayes_ssr.front.model import Fit
+    from bayes_ssr.front.model import Fit, Model
 
 
 def fit(
     file: Path,
     /,
     *,
-    columns: Columns,
+    columns: Columns | None = None,
     families: Families | None = None,
     model: Annotated[Path | None, Parameter(group="Model")] = None,
     choose: Annotated[Literal["aic"] | None, Parameter(group="Model")] = None,
@@ -49,6 +49,7 @@ def fit(
         report: Write a self-contained HTML report here.
         save: Save the fit here, as netCDF.
     """
+    from bayes_ssr.front.model import Model
     from bayes_ssr.ground.arguments import proportion
     from bayes_ssr.results.fitting import method_name
     from bayes_ssr.views.report.text import as_text, paragraph
@@ -58,11 +59,22 @@ def fit(
     shares = {"level": level, "target": target, "confidence": confidence}
     for name, value in stated(shares).items():
         proportion(f"--{name}", value)
-    method = method_name(method)
-    check_outputs([report, save], [file, model])
-    data = columns.read(file)
+    method, columns = method_name(method), columns or Columns()
+    check_outputs([report, save], [file, model, columns.stress_file])
+    named = (families or Families()).keywords()
+    if model is not None and stated(named):
+        raise InputError("Give either --model, or the names of the families, not both.")
+    whole = None if model is None else Model.from_file(model)
+    known = (
+        [c.role for c in whole.specification.margins if not c.free] if whole else specified(named)
+    )
+    data = columns.read(file, known)
+    if columns.strength is None or columns.stress is None:
+        named["copula"] = named["copula"] or "independence"
+    if whole is None and len(stated(named)) == len(named):
+        whole = Model(**named)
     options = (sampler or Sampler()).keywords() | stated({"interval": interval})
-    result = _fitted(data, model, families or Families(), method, bool(choose), options)
+    result = _fitted(data, whole, named, method, bool(choose), options)
     if save:
         result.save(save)
     verdict = None if target is None else decision(result.result, target, confidence)
@@ -80,21 +92,16 @@ def fit(
 
 def _fitted(
     data: "Data",
-    file: Path | None,
-    families: Families,
+    model: "Model | None",
+    named: dict[str, Any],
     method: str,
     choose: bool,
     options: dict[str, Any],
 ) -> "Fit":
-    from bayes_ssr.front.model import Model
-
-    named = families.keywords()
-    if file is not None and any(named.values()):
-        raise InputError("Give either --model, or the names of the families, not both.")
-    if file is not None or all(named.values()):
+    if model is not None:
         if choose:
             raise InputError("--choose has nothing to choose, since the whole model is named.")
-        return (Model.from_file(file) if file else Model(**named)).fit(data, method, **options)
+        return model.fit(data, method, **options)
     if choose or method != "bayes":
         return _chosen(data, named, method, options)
     return _averaged(data, named, options)

@@ -1,10 +1,15 @@
 """Flags that several commands share."""
 
+import re
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cyclopts import Parameter
+
+from bayes_ssr.ground.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ssr.data.data import Data
@@ -27,10 +32,30 @@ class Columns:
         encoding: The text encoding, if it is not found unaided.
         delimiter: The character between cells, if it is not found unaided.
         sheet: The sheet of a workbook.
+        strength_upper: A column of upper ends, which makes the strengths the lower ends.
+        stress_upper: The same for the stresses.
+        strength_resolution: The step to which strengths were rounded: a number or a column.
+        stress_resolution: The same for the stresses.
+        strength_counts: A column of how many units each strength stands for, without pairs.
+        stress_counts: The same for the stresses.
+        strength_truncated_below: Units below this never reached the sample: a number or a column.
+        stress_truncated_below: The same for the stresses.
+        strength_truncated_above: Units above this never reached the sample.
+        stress_truncated_above: The same for the stresses.
+        counts: A column of how many units each row stands for.
+        strength_failed: For go/no-go tests: a column of how many of a row's count failed by then.
+        stress_file: Another source for the stresses, which are then unpaired.
+        stress_sheet: Their sheet, in that source or in this one.
+        stress_decimal: Their decimal mark, if it differs.
+        stress_encoding: Their text encoding, if it is not found unaided.
+        stress_delimiter: Their delimiter, if it is not found unaided.
+        role: In one long table, the column that says whether a row is a strength or a stress.
+        strength_label: What that column calls a strength, if not strength, capacity or resistance.
+        stress_label: What it calls a stress, if not stress, load or demand.
     """
 
-    strength: str
-    stress: str
+    strength: str | None = None
+    stress: str | None = None
     strength_censored: str | None = None
     stress_censored: str | None = None
     strength_event: str | None = None
@@ -40,11 +65,40 @@ class Columns:
     encoding: str | None = None
     delimiter: str | None = None
     sheet: str | None = None
+    strength_upper: str | None = None
+    stress_upper: str | None = None
+    strength_resolution: str | None = None
+    stress_resolution: str | None = None
+    strength_counts: str | None = None
+    stress_counts: str | None = None
+    strength_truncated_below: str | None = None
+    stress_truncated_below: str | None = None
+    strength_truncated_above: str | None = None
+    stress_truncated_above: str | None = None
+    counts: str | None = None
+    strength_failed: str | None = None
+    stress_file: Path | None = None
+    stress_sheet: str | None = None
+    stress_decimal: str | None = None
+    stress_encoding: str | None = None
+    stress_delimiter: str | None = None
+    role: str | None = None
+    strength_label: str | None = None
+    stress_label: str | None = None
 
-    def read(self, file: Path) -> "Data":
+    def read(self, file: Path, specified: Collection[str]) -> "Data":
         from bayes_ssr.data.reading import read_data
 
         keywords = asdict(self)
+        for role in ("strength", "stress"):
+            if keywords[role] is None and role not in specified:
+                raise InputError(
+                    f"--{role} is needed: name its column, or specify it with --{role}-value or "
+                    f'--{role}-margin "normal(mu=250, sigma=25)".'
+                )
+            for name in ("resolution", "truncated_below", "truncated_above"):
+                with suppress(TypeError, ValueError):  # If it is no number, it is a column.
+                    keywords[f"{role}_{name}"] = float(keywords[f"{role}_{name}"])
         return read_data(file, paired=not keywords.pop("unpaired"), **keywords)
 
 
@@ -54,21 +108,54 @@ class Families:
     """Any that are not named are averaged over.
 
     Args:
-        strength_margin: The strength's family, such as weibull.
-        stress_margin: The stress's family.
+        strength_margin: The strength's family, such as weibull, or a known margin, such as
+            "normal(mu=500, sigma=40)".
+        stress_margin: The same for the stress.
         copula: The copula, such as fgm, frank or independence.
+        strength_value: A constant strength.
+        stress_value: A constant stress.
     """
 
     strength_margin: str | None = None
     stress_margin: str | None = None
     copula: str | None = None
+    strength_value: float | None = None
+    stress_value: float | None = None
 
     def keywords(self) -> dict[str, Any]:
-        return {
-            "strength": self.strength_margin,
-            "stress": self.stress_margin,
-            "copula": self.copula,
-        }
+        named = {"copula": _family("copula", self.copula)}
+        for role in ("strength", "stress"):
+            margin, value = getattr(self, f"{role}_margin"), getattr(self, f"{role}_value")
+            if margin is not None and value is not None:
+                raise InputError(f"Give --{role}-margin or --{role}-value, not both.")
+            named[role] = _family(role, margin) if value is None else value
+        return named
+
+
+def _family(role: str, text: str | None) -> object:
+    """A name, or the known member that "name(key=number, ...)" describes."""
+    if (
+        text is None
+        or not (found := re.fullmatch(r"(.+)\(([^()]*[\d=][^()]*)\)\s*", text))
+        or found[2].isidentifier()
+    ):
+        return text
+    from bayes_ssr.problem.description import known_member
+
+    try:
+        pairs = [part.split("=") for part in found[2].split(",")]
+        values = {key.strip(): float(number) for key, number in pairs}
+    except ValueError:
+        values = {}
+    if not values or len(values) < len(pairs):
+        raise InputError(
+            f'Write the {role} as "normal(mu=250, sigma=25)" is written, not {text!r}.'
+        )
+    return known_member(role, {"family": found[1], **values})
+
+
+def specified(named: dict[str, Any]) -> list[str]:
+    return [role for role, given in named.items() if not isinstance(given, str | None)]
 
 
 @Parameter(name="*", group="Sampler")

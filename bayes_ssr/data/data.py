@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_ssr.data.observations import Labels, Observations
-from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES
+from bayes_ssr.data import samples
+from bayes_ssr.data.observations import Label, Observations, Sample
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.summary import Summary
 from bayes_ssr.ground.errors import InputError
 
 type Column = ArrayLike | Sequence[float | None]
@@ -19,21 +21,32 @@ type Column = ArrayLike | Sequence[float | None]
 class Data:
     """Strengths and stresses. NaN is a missing value.
 
+    Each keyword for the strength has a twin for the stress. A role that the model specifies
+    needs no values.
+
     Attributes:
-        strength: The strengths.
+        strength: The strengths, the lower ends of their intervals, or an ``ssr.Summary``.
         stress: The stresses.
         strength_censored: For each strength, 0 if it is exact, 1 or True if the true value is
             larger (right-censored), and -1 if it is smaller (left-censored).
-        stress_censored: The same for the stresses.
         paired: Whether each position is one unit. If not, the lengths may differ.
         names: Labels for the strength and the stress.
         source: Where the data came from.
         notes: What was done to the data on the way in. Every fit repeats these as warnings.
         row_numbers: Each position's row in the source, for messages.
+        strength_upper: The value lies in (strength, upper]. NaN means that the row has no
+            interval, and an infinite end is open.
+        strength_resolution: Exact values were rounded to the nearest multiple of this.
+        strength_counts: How many units each value stands for, in a sample without pairs.
+        strength_truncated_below: Units below this never reached the sample: a number, or one for
+            each row.
+        strength_truncated_above: The same for units above it.
+        counts: How many units each row of pairs stands for.
+        stress_row_numbers: The stresses' own rows, if they have another source.
     """
 
-    strength: np.ndarray
-    stress: np.ndarray
+    strength: np.ndarray = None  # type: ignore[assignment]
+    stress: np.ndarray = None  # type: ignore[assignment]
     strength_censored: np.ndarray = None  # type: ignore[assignment]
     stress_censored: np.ndarray = None  # type: ignore[assignment]
     paired: bool = True
@@ -41,14 +54,26 @@ class Data:
     source: str = ""
     notes: Sequence[str] = ()
     row_numbers: np.ndarray | None = None
+    strength_upper: np.ndarray | None = None
+    stress_upper: np.ndarray | None = None
+    strength_resolution: np.ndarray | None = None
+    stress_resolution: np.ndarray | None = None
+    strength_counts: np.ndarray | None = None
+    stress_counts: np.ndarray | None = None
+    strength_truncated_below: np.ndarray | None = None
+    stress_truncated_below: np.ndarray | None = None
+    strength_truncated_above: np.ndarray | None = None
+    stress_truncated_above: np.ndarray | None = None
+    counts: np.ndarray | None = None
+    stress_row_numbers: np.ndarray | None = None
 
     if TYPE_CHECKING:  # Any list goes in, and arrays come out.
 
         def __init__(
             self,
             *,
-            strength: Column,
-            stress: Column,
+            strength: Column | Summary | None = None,
+            stress: Column | Summary | None = None,
             strength_censored: Column | None = None,
             stress_censored: Column | None = None,
             paired: bool = True,
@@ -56,37 +81,108 @@ class Data:
             source: str = "",
             notes: Sequence[str] = (),
             row_numbers: ArrayLike | None = None,
+            strength_upper: Column | None = None,
+            stress_upper: Column | None = None,
+            strength_resolution: Column | None = None,
+            stress_resolution: Column | None = None,
+            strength_counts: Column | None = None,
+            stress_counts: Column | None = None,
+            strength_truncated_below: Column | None = None,
+            stress_truncated_below: Column | None = None,
+            strength_truncated_above: Column | None = None,
+            stress_truncated_above: Column | None = None,
+            counts: Column | None = None,
+            stress_row_numbers: ArrayLike | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
-        checked: dict[str, object] = {"names": tuple(self.names), "notes": tuple(self.notes)}
-        labels = Labels(tuple(self.names), self.row_numbers)
+        if self.strength is None and self.stress is None:
+            raise InputError("Data needs strength=, stress= or both.")
+        alone = self.strength is None or self.stress is None
+        self._set(
+            names=tuple(self.names), notes=tuple(self.notes), paired=self.paired and not alone
+        )
         for role in ROLES:
-            values = _values(role, getattr(self, role), labels)
-            codes = _codes(role, getattr(self, f"{role}_censored"), values)
-            values.flags.writeable = codes.flags.writeable = False
-            checked |= {role: values, f"{role}_censored": codes}
-        for name, value in checked.items():
+            self._check_columns(role)
+        if self.paired:
+            self._check_pairs()
+        if self.counts is not None:
+            measured = [role for role in ROLES if self._length(role) != 0]
+            if not self.paired and (
+                len(measured) != 1 or getattr(self, f"{measured[0]}_counts") is not None
+            ):
+                raise InputError(
+                    "counts= is for rows of pairs. Use strength_counts and stress_counts."
+                )
+            role = measured[0] if measured else "strength"
+            self._set(counts=samples.per_row("counts", self.counts, role, self._length(role) or 0))
+        _ = self.observations  # Building them checks each row.
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
             object.__setattr__(self, name, value)
-        if self.paired and len(self.strength) != len(self.stress):
+
+    def _length(self, role: str) -> int | None:
+        return None if isinstance(values := getattr(self, role), Summary) else len(values)
+
+    def _label(self, role: str) -> Label:
+        own = role == "stress" and self.stress_row_numbers is not None
+        return Label(
+            role,
+            self.names[ROLES.index(role)],
+            self.stress_row_numbers if own else self.row_numbers,
+        )
+
+    def _check_columns(self, role: str) -> None:
+        given, flags = getattr(self, role), getattr(self, f"{role}_censored")
+        details = {f"{role}_{name}": x for name, x in self._details(role).items()}
+        if given is None or isinstance(given, Summary):
+            if details or np.size(flags if flags is not None else []):
+                extra = next(iter(details), f"{role}_censored")
+                raise InputError(f"{extra} needs the {role}'s values, one by one.")
+            values = np.zeros(0)
+        else:
+            values = samples.numbers(role, given, self._label(role))
+        self._set(**{key: samples.per_row(key, x, role, len(values)) for key, x in details.items()})
+        self._set(**{f"{role}_censored": samples.codes(role, flags, np.isnan(values))})
+        self._set(**{role: given if isinstance(given, Summary) else values})
+
+    def _check_pairs(self) -> None:
+        remedy = "For two separate samples, pass paired=False."
+        if None in (lengths := [self._length(role) for role in ROLES]):
+            raise InputError(f"A summary has no pairs. {remedy}")
+        if lengths[0] != lengths[1]:
             raise InputError(
-                f"strength has {len(self.strength)} values and stress has {len(self.stress)}: "
-                "pairs need equal lengths. For two separate samples, pass paired=False."
+                f"strength has {lengths[0]} values and stress has {lengths[1]}: pairs need equal "
+                f"lengths. {remedy}"
             )
+        if self.strength_counts is not None or self.stress_counts is not None:
+            raise InputError(f"Rows of pairs take counts=, for both values at once. {remedy}")
+
+    def _details(self, role: str) -> dict[str, Any]:
+        given = {name: getattr(self, f"{role}_{name}") for name in samples.DETAILS}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def _sample(self, role: str) -> Sample:
+        if isinstance(values := getattr(self, role), Summary):
+            return samples.summarised(self._label(role), values)
+        details = self._details(role)
+        if self.counts is not None and len(values):
+            details["counts"] = self.counts
+        return samples.sample_of(
+            self._label(role), values, getattr(self, f"{role}_censored"), details
+        )
 
     @cached_property
     def observations(self) -> Observations:
-        return Observations(
-            {role: getattr(self, role) for role in ROLES},
-            {role: getattr(self, f"{role}_censored") for role in ROLES},
-            self.paired,
-            Labels(self.names, self.row_numbers),
-        )
+        return Observations({role: self._sample(role) for role in ROLES}, self.paired)
 
     @property
     def n(self) -> int:
-        """The number of units measured: rows with a value or, if unpaired, values."""
-        return len(self.observations.rows.values)
+        """The number of units measured: rows with a value or, if unpaired, values, with counts."""
+        return self.observations.rows.units
 
     def __len__(self) -> int:
         return self.n
@@ -102,55 +198,3 @@ def require_data(data: object) -> Data:
             "ssr.Data(strength=..., stress=...) or ssr.read_data(table, strength=..., stress=...)."
         )
     return data
-
-
-def _numbers(keyword: str, given: Any, labels: Labels | None = None) -> np.ndarray:
-    if np.ma.isMaskedArray(given):
-        given = np.ma.filled(given.astype(float), np.nan)
-    try:
-        array = np.array(given)
-    except ValueError:
-        array = np.empty(())
-    if array.ndim != 1:
-        raise InputError(f"{keyword} must be a flat list or array of numbers.")
-    if array.dtype.kind in "fiub":
-        return array.astype(float)
-    values = np.full(len(array), np.nan)
-    for i, cell in enumerate(given):
-        if cell is None or type(cell).__name__ == "NAType":
-            continue
-        try:
-            if isinstance(cell, str | bytes | complex | np.datetime64 | np.timedelta64):
-                raise TypeError
-            values[i] = cell
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{labels.place(keyword, i) if labels else f'{keyword}[{i}]'} is "
-                f"{cell!r}, which is not a number. ssr.read_data reads tables with text."
-            ) from None
-    return values
-
-
-def _values(role: str, given: Column, labels: Labels) -> np.ndarray:
-    values = _numbers(role, given, labels)
-    if np.isinf(values).any():
-        raise InputError(
-            f"{labels.place(role, np.isinf(values).argmax())} is infinite. Give a missing "
-            "value as NaN, and a run-out as a right-censored value."
-        )
-    return values
-
-
-def _codes(role: str, given: Column | None, values: np.ndarray) -> np.ndarray:
-    if given is None:
-        return np.zeros(len(values), dtype=np.int8)
-    flags = _numbers(keyword := f"{role}_censored", given)
-    if len(flags) != len(values):
-        raise InputError(f"{keyword} has length {len(flags)}, but {role} has {len(values)}.")
-    flags[np.isnan(values)] = EXACT
-    if (wrong := ~np.isin(flags, (EXACT, RIGHT, LEFT))).any():
-        raise InputError(
-            f"{keyword}[{wrong.argmax()}] is {flags[wrong][0]:g}. Use 0 for an exact value, "
-            "1 for a right-censored one and -1 for a left-censored one."
-        )
-    return flags.astype(np.int8)

@@ -39,7 +39,7 @@ def neighbour_notes(
         elif _like_counts(title, column):
             yield (
                 f"Column {name} looks like counts, but was not used, so each row is one unit. If "
-                "a row stands for several, repeat it."
+                "a row stands for several, name the column in counts= (--counts)."
             )
 
 

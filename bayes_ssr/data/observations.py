@@ -1,66 +1,101 @@
 """What a ``Data`` holds: its rows, and how to speak of them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.rows import LEFT, MISSING, RIGHT, ROLES, Rows
+from bayes_ssr.data.rows import (
+    INTERVAL,
+    LEFT,
+    MISSING,
+    RIGHT,
+    ROLES,
+    Rows,
+    rows_between,
+    windows_between,
+)
 
 
-class Labels(NamedTuple):
-    """The columns' names, and each position's row in the source."""
+class Label(NamedTuple):
+    """A role, its column's name, and each position's row in the source."""
 
-    names: Sequence[str]
+    role: str
+    name: str
     row_numbers: np.ndarray | None
 
-    def place(self, role: str, position: int | np.integer) -> str:
+    def place(self, position: int | np.integer, keyword: str = "") -> str:
         if self.row_numbers is None:
-            return f"{role}[{position}] (row {position + 1})"
-        name = self.names[ROLES.index(role)]
-        return f"The {role} in row {self.row_numbers[position]}, column {name!r},"
+            return f"{keyword or self.role}[{position}] (row {position + 1})"
+        row = f"in row {self.row_numbers[position]}"
+        return f"{keyword} {row}" if keyword else f"The {self.role} {row}, column {self.name!r},"
+
+
+class Sample(NamedTuple):
+    """One role's values, each as the least and the most that it can be, within its window."""
+
+    label: Label
+    least: np.ndarray
+    most: np.ndarray
+    lowest: np.ndarray
+    highest: np.ndarray
+    counts: np.ndarray | None
+    summarised: bool = False
+    """If so, the values are made up, with the mean and the standard deviation that were given."""
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Checked values and censoring codes, by role."""
-
-    values: Mapping[str, np.ndarray]
-    codes: Mapping[str, np.ndarray]
+    samples: Mapping[str, Sample]
     paired: bool
-    labels: Labels
 
     @cached_property
     def all_rows(self) -> Rows:
         """One row for each position or, if unpaired, for each value."""
-        sizes = [len(self.values[role]) for role in ROLES]
-        starts = (0, 0 if self.paired else sizes[0])
-        values = np.full((starts[1] + sizes[1], 2), np.nan)
-        status = np.zeros(values.shape, dtype=np.int8)
-        for i, role in enumerate(ROLES):
-            span = slice(starts[i], starts[i] + sizes[i])
-            values[span, i], status[span, i] = self.values[role], self.codes[role]
-            absent = np.isnan(values[:, i])
-            status[absent, i] = MISSING
-            values[absent, i] = 0.5 if absent.all() else values[absent.argmin(), i]
-        return Rows(values, status)
+        samples = [self.samples[role] for role in ROLES]
+        starts = (0, 0 if self.paired else len(samples[0].least))
+        n = starts[1] + len(samples[1].least)
+        ends, counts = np.full((4, n, 2), np.inf) * [[[-1]], [[1]], [[-1]], [[1]]], np.ones(n)
+        for i, sample in enumerate(samples):
+            span = slice(starts[i], starts[i] + len(sample.least))
+            ends[:, span, i] = sample.least, sample.most, sample.lowest, sample.highest
+            counts[span] = 1 if sample.counts is None else sample.counts
+        rows = rows_between(ends[0], ends[1])
+        windows = windows_between(ends[2], ends[3], rows)
+        return rows._replace(counts=counts if (counts != 1).any() else None, windows=windows)
 
     @cached_property
     def rows(self) -> Rows:
-        """The rows that hold at least one value."""
-        return self.all_rows.take((self.all_rows.status != MISSING).any(axis=1))
+        """The rows that hold at least one value, and one unit."""
+        every = self.all_rows
+        return every.take((every.status != MISSING).any(axis=1) & (every.weights > 0))
+
+    @property
+    def empty_rows(self) -> np.ndarray:
+        every = self.all_rows
+        return np.flatnonzero((every.status == MISSING).all(axis=1) & (every.weights > 0))
+
+    @property
+    def summarised(self) -> list[str]:
+        return [role for role in ROLES if self.samples[role].summarised]
 
     @property
     def description(self) -> str:
         rows = self.rows
-        pairs = int(rows.paired.sum())
-        parts = [f"{pairs} pairs"] if pairs or not len(rows.values) else []
-        for i, role in enumerate(ROLES):
-            if alone := int((rows.status[:, i] != MISSING).sum()) - pairs:
-                parts.append(f"{alone} unpaired {role} value{'s' * (alone != 1)}")
-        for code, side in ((RIGHT, "right"), (LEFT, "left")):
-            if count := int((rows.status == code).sum()):
-                parts.append(f"{count} value{'s' * (count != 1)} {side}-censored")
-        return ", ".join(parts)
+        pairs, sizes = rows.pairs.units, [rows.having(role).units for role in ROLES]
+        parts = [f"{pairs} pairs"] if pairs or not rows.units else []
+        for role, size in zip(ROLES, sizes, strict=True):
+            if alone := size - pairs:
+                summary = " (a summary)" * (role in self.summarised)
+                parts.append(f"{alone} {'unpaired ' * all(sizes)}{role} {_values(alone)}{summary}")
+        kinds = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in intervals"}
+        for code, words in kinds.items():
+            if count := round(rows.weights @ (rows.status == code).sum(axis=1)):
+                parts.append(f"{count} {_values(count)} {words}")
+        return ", ".join(parts + [f"{role} truncated" for role in ROLES if rows.is_truncated(role)])
+
+
+def _values(count: int) -> str:
+    return "value" if count == 1 else "values"

@@ -1,34 +1,23 @@
-"""``read_data``: from a table to ``Data``."""
+"""``read_data``: from one or two tables to ``Data``."""
 
-import os
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import nullcontext
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from bayes_ssr.data import cells, flags, tables
+from bayes_ssr.data.columns import LIMITS
 from bayes_ssr.data.data import Data
-from bayes_ssr.data.neighbours import neighbour_notes
-from bayes_ssr.data.rows import EXACT, ROLES
-from bayes_ssr.data.tables import Table
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.samples import DETAILS
+from bayes_ssr.data.sources import Long, Named, Read, Source, read_roles
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import blaming
-
-_SUMMARY = re.compile(
-    r"\s*(grand total|totals?|sum|subtotal|"
-    r"mean|average|avg|median|std?\.? ?dev\.?|std|sd|summe|mittelwert)\s*:?\s*",
-    re.I,
-)
 
 
 def read_data(
     source: Any,
     *,
-    strength: str,
-    stress: str,
+    strength: str | None = None,
+    stress: str | None = None,
     strength_censored: str | None = None,
     stress_censored: str | None = None,
     strength_event: str | None = None,
@@ -38,10 +27,31 @@ def read_data(
     encoding: str | None = None,
     delimiter: str | None = None,
     sheet: str | None = None,
+    strength_upper: str | None = None,
+    stress_upper: str | None = None,
+    strength_resolution: str | float | None = None,
+    stress_resolution: str | float | None = None,
+    strength_counts: str | None = None,
+    stress_counts: str | None = None,
+    strength_truncated_below: str | float | None = None,
+    stress_truncated_below: str | float | None = None,
+    strength_truncated_above: str | float | None = None,
+    stress_truncated_above: str | float | None = None,
+    counts: str | None = None,
+    strength_failed: str | None = None,
+    stress_file: Any = None,
+    stress_sheet: str | None = None,
+    stress_decimal: str | None = None,
+    stress_encoding: str | None = None,
+    stress_delimiter: str | None = None,
+    role: str | None = None,
+    strength_label: str | None = None,
+    stress_label: str | None = None,
 ) -> Data:
     """Read a DataFrame, or a CSV, TSV or xlsx file of up to 50 MB and 2,000,000 rows.
 
-    Cells such as ">500", "500+" and "<0.1" are censored values. Empty cells and NA are missing.
+    Cells such as ">500", "500+" and "<0.1" are censored values, and "400-450" or "400 to 450" is
+    an interval. Empty cells and NA are missing. A role that the model specifies needs no column.
 
     Args:
         source: A path, or a DataFrame of pandas, polars or Arrow.
@@ -56,129 +66,106 @@ def read_data(
         encoding: The text encoding, if it is not found unaided.
         delimiter: The character between cells, if it is not found unaided.
         sheet: The name of a sheet, if several have these columns.
+        strength_upper: A column of upper ends, which makes the strengths the lower ends.
+        stress_upper: The same for the stresses.
+        strength_resolution: The step to which strengths were rounded: a number or a column.
+        stress_resolution: The same for the stresses.
+        strength_counts: A column of how many units each strength stands for, without pairs.
+        stress_counts: The same for the stresses.
+        strength_truncated_below: Units below this never reached the sample: a number or a column.
+        stress_truncated_below: The same for the stresses.
+        strength_truncated_above: Units above this never reached the sample.
+        stress_truncated_above: The same for the stresses.
+        counts: A column of how many units each row stands for.
+        strength_failed: For go/no-go tests: a column of how many of a row's count failed by then.
+        stress_file: Another source for the stresses, which are then unpaired.
+        stress_sheet: Their sheet, in that source or in this one.
+        stress_decimal: Their decimal mark, if it differs.
+        stress_encoding: Their text encoding, if it is not found unaided.
+        stress_delimiter: Their delimiter, if it is not found unaided.
+        role: In one long table, the column that says whether a row is a strength or a stress.
+        strength_label: What that column calls a strength, if not strength, capacity or resistance.
+        stress_label: What it calls a stress, if not stress, load or demand.
     """
-    given = {
-        "strength": strength,
-        "stress": stress,
-        "strength_censored": strength_censored,
-        "stress_censored": stress_censored,
-        "strength_event": strength_event,
-        "stress_event": stress_event,
-    }
-    names = {
-        keyword: str(name)
-        for keyword, name in given.items()
-        if name is not None or keyword in ROLES
-    }
-    for role in ROLES:
-        if f"{role}_censored" in names and f"{role}_event" in names:
-            raise InputError(f"Give {role}_censored or {role}_event, not both.")
-    if decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    is_frame = not isinstance(source, str | os.PathLike)
-    with nullcontext() if is_frame else blaming(source):
-        if is_frame:
-            table, origin = tables.from_frame(source), ""
-        else:
-            table = tables.from_file(source, list(names.values()), encoding, delimiter, sheet)
-            origin = Path(source).name
-        return _data(
-            table, {k: table.position(v) for k, v in names.items()}, paired, decimal, origin
+    given = dict(locals())
+    named = {name: columns for name in ROLES if (columns := _columns_of(name, given))}
+    if not named:
+        raise InputError(
+            "Name the column of strengths, of stresses, or both (--strength, --stress)."
         )
-
-
-def _data(
-    table: Table, positions: Mapping[str, int], paired: bool, decimal: str | None, origin: str
-) -> Data:
-    if positions["strength"] == positions["stress"]:
-        raise InputError("strength and stress name the same column. Name two different ones.")
-    if not table.rows:
-        raise InputError("There are no rows below the header.")
-    raw = {role: table.column(positions[role]) for role in ROLES}
-    readings = {role: list(map(cells.read_cell, raw[role])) for role in ROLES}
-    columns: dict[str, Any] = {}
-    for role in ROLES:
-        place = _place(table, positions[role])
-        mark = decimal or cells.proven_mark(r for k in (role, *ROLES) for r in readings[k])
-        mark = mark or cells.assumed_mark(raw[role], readings[role], table.delimiter, place)
-        values = cells.numbers(raw[role], readings[role], mark, place)
-        status = np.array([reading.status for reading in readings[role]])
-        for keyword in positions.keys() & {f"{role}_censored", f"{role}_event"}:
-            status = _flagged(table, positions[keyword], keyword, values, status)
-        columns |= {role: values, f"{role}_censored": status}
-    _refuse_summary_rows(table, columns)
-    numbers = np.array([number for number, _ in table.rows])
-    notes = list(_notes(table, positions, columns, numbers, paired))
-    for role in () if paired else ROLES:
-        # The shorter sample ends in empty cells, which are not missing values.
-        end = np.flatnonzero(~np.isnan(columns[role])).max(initial=-1) + 1
-        columns |= {key: columns[key][:end] for key in (role, f"{role}_censored")}
-    names = [table.header[positions[role]] for role in ROLES]
-    return Data(
-        **columns, paired=paired, names=names, source=origin, notes=notes, row_numbers=numbers
+    first = Source(source, decimal, encoding, delimiter, sheet)
+    long = (
+        None
+        if role is None
+        else Long(str(role), {"strength": strength_label, "stress": stress_label})
     )
-
-
-def _place(table: Table, position: int) -> cells.Place:
-    return lambda i: f"The cell in row {table.rows[i][0]}, column {table.header[position]!r},"
-
-
-def _flagged(
-    table: Table, position: int, keyword: str, values: np.ndarray, marked: np.ndarray
-) -> np.ndarray:
-    """Status codes from a flag column, which must agree with any marks in the value cells."""
-    is_event, place, status = keyword.endswith("event"), _place(table, position), marked.copy()
-    column = table.column(position)
-    for i, (cell, code) in enumerate(
-        zip(column, flags.codes_of(column, is_event=is_event), strict=True)
-    ):
-        if np.isnan(values[i]) or (marked[i] != EXACT and tables.is_blank(cell)):
-            continue
-        if code is None:
-            meaning = "observed" if is_event else "right-censored, -1 for left-censored"
-            shown = "empty" if tables.is_blank(cell) else repr(cell)
+    if long is None and (strength_label or stress_label):
+        raise InputError("strength_label and stress_label need the role= column that holds them.")
+    sources: list[tuple[Source, Named]] = [(first, named)]
+    if stress_file is not None or stress_sheet is not None:
+        if len(named) < 2 or long or counts is not None:
             raise InputError(
-                f"{place(i)} is {shown}, which is not a flag. Use 1, yes or TRUE for {meaning}, "
-                "and 0, no or FALSE otherwise. F and S also do, as do failed and run-out."
+                "Two sources need both strength= and stress=. They take strength_counts and "
+                "stress_counts in place of counts, and no role."
             )
-        if marked[i] != EXACT and code == EXACT:
-            raise InputError(f"{place(i)} calls a value exact that is marked as censored. Fix one.")
-        status[i] = marked[i] or code
-    return status
-
-
-def _refuse_summary_rows(table: Table, columns: Mapping[str, np.ndarray]) -> None:
-    """A total at the foot would pass for one more unit."""
-    for i in range(max(len(table.rows) - 6, 1), len(table.rows)):
-        number, row = table.rows[i]
-        for j, cell in enumerate(row):
-            counted = not all(np.isnan(columns[role][i]) for role in ROLES)
-            if counted and _SUMMARY.fullmatch(str(cell)) and table.column(j).count(cell) == 1:
-                raise InputError(f"Row {number} is labelled {cell!r}, so it is no unit. Delete it.")
-
-
-def _notes(
-    table: Table,
-    positions: Mapping[str, int],
-    columns: Mapping[str, np.ndarray],
-    numbers: np.ndarray,
-    paired: bool,
-) -> Iterator[str]:
-    lone = numbers[np.isnan(columns["strength"]) != np.isnan(columns["stress"])]
-    if paired and len(lone):
-        listed = ", ".join(map(str, lone[:8])) + ", ..." * (len(lone) > 8)
-        yield (
-            f"One value is missing in {len(lone)} of the rows ({listed}). The other still counts "
-            "for its own margin. If the columns are separate samples, pass paired=False "
-            "(--unpaired)."
+        where = source if stress_file is None else stress_file
+        second = Source(
+            where, stress_decimal or decimal, stress_encoding, stress_delimiter, stress_sheet
         )
-    yield from table.notes
-    yield from neighbour_notes(
-        table, positions.values(), [columns[f"{role}_censored"] != EXACT for role in ROLES]
-    )
-    for keyword in (k for k in positions if k.endswith("event")):
-        if set(map(flags.word_of, table.column(positions[keyword]))) - {""} == {"f"}:
-            yield (
-                f"Every flag in {keyword} is F, which was read as FALSE, so that every value is "
-                "censored. If F means failed, leave the column out."
+        sources = [(first, {"strength": named["strength"]}), (second, {"stress": named["stress"]})]
+    elif stress_decimal or stress_encoding or stress_delimiter:
+        raise InputError(
+            "The stress has a layout of its own only with stress_file or stress_sheet."
+        )
+    paired = paired and len(sources[0][1]) == 2 and not long and strength_failed is None
+    if paired and (strength_counts or stress_counts):
+        raise InputError("Rows of pairs take counts=. For two separate samples, pass paired=False.")
+    found: dict[str, Read] = {}
+    notes = []
+    for each, wanted in sources:
+        roles, own_notes = read_roles(each, wanted, paired, long)
+        found |= roles
+        notes += [
+            f"{each.name or 'Table'}: {note}" if len(sources) > 1 else note for note in own_notes
+        ]
+    origin = " and ".join(dict.fromkeys(each.name for each, _ in sources if each.name))
+    with blaming(origin) if origin else nullcontext():
+        return Data(**_keywords(found, paired), paired=paired, source=origin, notes=notes)
+
+
+def _columns_of(role: str, given: Mapping[str, Any]) -> dict[str, str | float]:
+    details: dict[str, Any] = {
+        name: given.get(f"{role}_{name}") for name in ("censored", "event", "failed", *DETAILS)
+    }
+    details = {name: value for name, value in details.items() if value is not None}
+    if given[role] is None:
+        if details:
+            raise InputError(
+                f"{role}_{next(iter(details))} needs the column of values: name {role}."
             )
+        return {}
+    if "censored" in details and "event" in details:
+        raise InputError(f"Give {role}_censored or {role}_event, not both.")
+    if (
+        given["counts"] is not None
+        and details.setdefault("counts", given["counts"]) != given["counts"]
+    ):
+        raise InputError(f"Give counts or {role}_counts, not both.")
+    details["values"] = given[role]
+    return {name: x if name in LIMITS else str(x) for name, x in details.items()}
+
+
+def _keywords(found: Mapping[str, Read], paired: bool) -> dict[str, Any]:
+    keywords: dict[str, Any] = {"names": [found[r].name if r in found else r for r in ROLES]}
+    for role, read in found.items():
+        for name, values in read.arrays.items():
+            whole = "counts" if paired and name == "counts" else f"{role}_{name}"
+            keywords[role if name == "values" else whole] = values
+    first, last = (
+        found[role].row_numbers
+        for role in (min(found, key=ROLES.index), max(found, key=ROLES.index))
+    )
+    return keywords | {
+        "row_numbers": first,
+        "stress_row_numbers": None if list(first) == list(last) else last,
+    }

@@ -107,10 +107,21 @@ def _from_text(content: bytes, names: list[str], encoding: str | None, given: st
                 top = [row for _, row in islice(_records(text, delimiter), _HEADER_WITHIN)]
             except InputError:
                 top = []
-            if _header_row(top, names) is not None:
+            if (at := _header_row(top, names)) is not None:
+                if not given and len(top[at]) == 1:
+                    if any(
+                        len(row) > 1 and _header_row([row], names) == 0
+                        for row in _split_anyhow(text)
+                    ):
+                        continue  # That was a title, and the header has more columns.
+                    delimiter = "|"  # With one column, a comma belongs to its number.
                 return _below_header(list(_records(text, delimiter, strict=True)), names, delimiter)
             tried += top if delimiter != " " else []
     raise _no_header(tried, names)
+
+
+def _split_anyhow(text: str) -> Iterator[list[str]]:
+    return (re.split(r"[,;\t|]", line) for line in text.splitlines()[:_HEADER_WITHIN])
 
 
 def _decodings(content: bytes, encoding: str | None) -> Iterator[str]:
@@ -193,11 +204,10 @@ def _title(cell: Any) -> str:
 
 
 def _header_row(rows: Iterable[Sequence[Any]], names: list[str]) -> int | None:
-    wanted = set(map(_key, names))
-    for i, row in enumerate(islice(rows, _HEADER_WITHIN)):
-        if wanted <= {_key(_title(cell)) for cell in row}:
-            return i
-    return None
+    """The first row with these names. A row of one cell is a title, if a wider one has them too."""
+    wanted, top = set(map(_key, names)), list(islice(rows, _HEADER_WITHIN))
+    found = [i for i, row in enumerate(top) if wanted <= {_key(_title(cell)) for cell in row}]
+    return min(found, key=lambda i: sum(not is_blank(cell) for cell in top[i]) == 1, default=None)
 
 
 def _below_header(records: list[tuple[int, Any]], names: list[str], delimiter: str) -> Table:

@@ -207,13 +207,13 @@ class BayesianAnswers(Answers):
         self._tree = tree
 
     def log_likelihood(self) -> "xr.DataArray":
-        """The log-likelihood of each row at each draw. It is also added to ``idata``."""
+        """The log-likelihood of each unit at each draw. It is also added to ``idata``."""
         from bayes_ssr.views.trees import with_log_likelihood
 
         return with_log_likelihood(self.result, self.idata)
 
     def loo(self) -> Any:
-        """ArviZ's leave-one-out cross-validation, leaving out one row at a time."""
+        """ArviZ's leave-one-out cross-validation, leaving out one unit at a time."""
         from bayes_ssr.views.trees import leave_one_out
 
         return leave_one_out(self.result, self.idata)

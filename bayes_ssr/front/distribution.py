@@ -14,7 +14,7 @@ from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision, require_pairs
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.admission import check_support, within
+from bayes_ssr.problem.admission import check_kind, check_support, within
 
 
 class StressStrength(pm.Distribution):
@@ -24,11 +24,13 @@ class StressStrength(pm.Distribution):
         ``ssr.StressStrength("pairs", joint=joint_of_tensors, observed=data)``
 
     A parameter may be a scalar or hold a value for each row of the data. The rows of unpaired
-    data are the strengths and then the stresses. ``observed`` is a ``Data``, whose censored and
-    missing values are honoured, or an array of complete pairs. A table's columns go by their
+    data are the strengths and then the stresses. ``observed`` is a ``Data``, of any kind,
+    or an array of complete pairs. A table's columns go by their
     names, if those are the roles.
     Predictive draws are always
-    complete and uncensored. In PyMC's ``observed_data``, a missing value shows as a copy of
+    complete, one for each row, and from the whole population. A row's log density is
+    multiplied by its count.
+    In PyMC's ``observed_data``, a missing value shows as a copy of
     another value in its column, which the likelihood ignores.
     """
 
@@ -55,6 +57,7 @@ def _parts(joint: object) -> Parts:
 def _rows(joint: Parts, data: Data) -> Rows:
     rows = data.observations.all_rows
     for role in ROLES:
+        check_kind(type(getattr(joint, role)), data, role)
         ends = getattr(joint, role).support_ends()
         if not xp.is_tensor(*ends) and not xp.ndim(*ends):
             check_support(data, role, ends, "its margin")

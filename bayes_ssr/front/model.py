@@ -48,7 +48,8 @@ class Model(Immutable):
     Parameters are named ``strength_<name>``, ``stress_<name>`` and ``copula_<name>``.
 
     Args:
-        strength: A margin's name or class, or a margin whose parameters are all known.
+        strength: A margin's name or class, or what is specified: a number, a margin whose
+            parameters are all known, or a frozen SciPy distribution.
         stress: The same for the stress.
         copula: The same for the copula.
         priors: Priors by parameter name, in the data's units, such as

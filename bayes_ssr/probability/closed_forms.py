@@ -5,13 +5,29 @@ from math import factorial
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import FGM, Independence
 from bayes_ssr.probability.margins import PRHF, Margin
+from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.margins.lindley import LindleyForm
-from bayes_ssr.probability.ordered import GOS, ONE_PAIR, Maximum
+from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.ordered import (
+    GOS,
+    ONE_PAIR,
+    Maximum,
+    probability_above,
+    probability_below,
+)
 from bayes_ssr.probability.parts import Parts
 
 
 def closed_form(joint: Parts, of: GOS) -> tuple[Value, Value] | None:
     strength, stress, copula = joint.families
+    if isinstance(stress, Constant):
+        weaker = tails_anywhere(strength, stress.value)
+        return weaker.upper, weaker.lower
+    if isinstance(strength, Constant):
+        lighter = tails_anywhere(stress, strength.value)
+        if of == ONE_PAIR:
+            return lighter.lower, lighter.upper
+        return probability_below(of, lighter), probability_above(of, lighter)
     if (
         isinstance(strength, LindleyForm)
         and isinstance(stress, LindleyForm)

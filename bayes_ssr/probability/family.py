@@ -72,7 +72,7 @@ class Family(Immutable):
 
     @classmethod
     def in_own_unit(cls, values: Mapping[str, Value]) -> "Family | None":
-        # The member built from its stand-ins, if its parameters may leave floating point.
+        # What to use in place of the plain member, such as one whose parameters stay in range.
         return None
 
     def own_conditions(self) -> Iterator[Condition]:

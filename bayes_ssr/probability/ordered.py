@@ -112,6 +112,13 @@ def probability_below(of: GOS, u: Tails) -> Value:
     return special.betainc(r, rate / step, -np.expm1(step * u.log_upper))
 
 
+def probability_above(of: GOS, u: Tails) -> Value:
+    (rate, step), r = _rates(of), of.r
+    if step == 0:
+        return special.gammaincc(r, -rate * u.log_upper)
+    return special.betainc(rate / step, r, np.exp(step * u.log_upper))
+
+
 def spanning_scores(of: GOS, scores: np.ndarray = SCORES) -> np.ndarray:
     """Normal scores of u that span the weight, however narrow or far out it is."""
     if of == ONE_PAIR:

@@ -26,6 +26,7 @@ from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.closed_forms import closed_form, resilience_ratio
 from bayes_ssr.probability.margins.base import Affine, Margin, clamp, tails_anywhere
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import (
     GOS,
     ONE_PAIR,
@@ -82,6 +83,9 @@ def outcomes(joint: Parts, of: GOS) -> Outcomes:
 
 def failing_stress(joint: Parts) -> float:
     """The median stress among the units that fail, for single parameters. NaN if none does."""
+    for margin in (joint.stress, joint.strength):
+        if isinstance(margin, Constant):
+            return float(margin.value)
     z = np.linspace(SCORES[0], SCORES[-1], 6001)
     share = _integrands(joint, ONE_PAIR, z)[1].cumsum()
     if not share[-1] > 0:

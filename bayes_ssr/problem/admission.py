@@ -5,8 +5,18 @@ from collections.abc import Iterable
 import numpy as np
 
 from bayes_ssr.data.data import Data
-from bayes_ssr.data.rows import EXACT, LEFT, MISSING, RIGHT, ROLES, Rows
+from bayes_ssr.data.rows import (
+    EXACT,
+    LEFT,
+    RIGHT,
+    ROLES,
+    Rows,
+    rows_between,
+    windows_between,
+)
 from bayes_ssr.ground.errors import InputError
+from bayes_ssr.probability.margins import Normal
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.guesses import FEWEST, shows_spread
 from bayes_ssr.problem.roles import locating
@@ -14,23 +24,33 @@ from bayes_ssr.problem.roles import locating
 type Ends = tuple[float, float]
 
 
-def _says_nothing(values: np.ndarray, status: np.ndarray, ends: Ends) -> np.ndarray:
-    """Such as "more than 0" of a positive margin."""
-    return np.asarray(
-        (status == RIGHT) & (values <= ends[0]) | (status == LEFT) & (values >= ends[1])
+def _opened(rows: Rows, index: int, ends: Ends) -> tuple[np.ndarray, np.ndarray] | None:
+    """The ranges, if any has a bound that says nothing on this support, such as "above 0"."""
+    least, most = rows.ranges
+    low, high = least[:, index], most[:, index]
+    idle = (
+        (low < high) & np.isfinite(low) & (low <= ends[0]),
+        (low < high) & np.isfinite(high) & (high >= ends[1]),
     )
+    low[idle[0]], high[idle[1]] = -np.inf, np.inf
+    return (least, most) if np.any(idle) else None
 
 
 def within(rows: Rows, role: str, ends: Ends) -> Rows:
-    """The rows, with any value that says nothing on this support made missing."""
-    i = ROLES.index(role)
-    if not (void := _says_nothing(rows.values[:, i], rows.status[:, i], ends)).any():
+    """The rows, without the bounds that say nothing on this support."""
+    index = ROLES.index(role)
+    if opened := _opened(rows, index, ends):
+        filler = np.full(2, 0.5)
+        filler[index] = max(ends[0], -1) + 0.5
+        rows = rows_between(*opened, tuple(filler))._replace(
+            counts=rows.counts, windows=rows.windows
+        )
+    elif not rows.windows or not _opened(rows.windows, index, ends):
         return rows
-    values, status = rows.values.copy(), rows.status.copy()
-    status[void, i] = MISSING
-    kept = status[:, i] != MISSING
-    values[~kept, i] = values[kept.argmax(), i] if kept.any() else ends[0] + 0.5
-    return Rows(values, status)
+    if rows.windows:
+        opened = _opened(rows.windows, index, ends) or rows.windows.ranges
+        rows = rows._replace(windows=windows_between(*opened, rows))
+    return rows
 
 
 def usable_rows(margins: Iterable[Component], rows: Rows) -> Rows:
@@ -40,21 +60,34 @@ def usable_rows(margins: Iterable[Component], rows: Rows) -> Rows:
 
 
 def check_support(data: Data, role: str, ends: Ends, family: str) -> None:
-    x, status, (lower, upper) = getattr(data, role), data.observations.codes[role], ends
-    if (outside := ((x <= lower) | (x >= upper)) & ~_says_nothing(x, status, ends)).any():
-        at = outside.argmax()
+    sample, (lower, upper) = data.observations.samples[role], ends
+    if (outside := (sample.most <= lower) | (sample.least >= upper)).any():
+        least, most = sample.least[at := outside.argmax()], sample.most[at]
         remedy = "Choose a margin that can hold it, such as normal, or correct the value."
-        if x[at] == lower and status[at] == EXACT:
+        if least == most == lower:
             remedy += " If it means too small to measure, enter the limit as left-censored."
         raise InputError(
-            f"{data.observations.labels.place(role, at)} is {x[at]:g}, outside the support "
-            f"({lower:g}, {upper:g}) of {family}. {remedy}"
+            f"{sample.label.place(at)} is {most if most <= lower else least:g}, outside the "
+            f"support ({lower:g}, {upper:g}) of {family}. {remedy}"
         )
+
+
+def check_kind(family: type, data: Data, role: str) -> None:
+    sample = data.observations.samples[role]
+    if sample.summarised and family is not Normal:
+        raise InputError(
+            f"The {role} is a summary, which is enough only for a normal margin: the likelihood "
+            f"of {family.__name__} depends on more than n, the mean and the standard deviation. "
+            "Use 'normal', or give the values."
+        )
+    if family is Constant and len(sample.least):
+        raise InputError(f"The {role} is a constant, so it cannot also have data. Leave out one.")
 
 
 def check_sample(margin: Component, data: Data) -> None:
     """Refuse a column that the margin cannot hold, or not fit with the values and priors given."""
     role, family = margin.role, margin.family.__name__
+    check_kind(margin.family, data, role)
     check_support(data, role, margin.ends, family)
     if not margin.free:
         return
@@ -66,6 +99,11 @@ def check_sample(margin: Component, data: Data) -> None:
     only_location = {margin.full(name) for name in unknown} <= {locating(margin)}
     name = data.names[ROLES.index(role)]
     label = f"The {role}" + (f" (column {name!r})" if name != role else "")
+    if not len(data.observations.samples[role].least):
+        raise InputError(
+            f"{label} has too few values: none. Give some, or specify it as a number or as a "
+            f"margin with known parameters (--{role}-value, --{role}-margin)."
+        )
     if len(values) < (needed := 1 if only_location else max(FEWEST, len(unknown) + 1)):
         remedy = "" if only_location else " With its shape fixed, or given a prior, one will do."
         raise InputError(
@@ -74,13 +112,13 @@ def check_sample(margin: Component, data: Data) -> None:
     if not only_location and values.min() == values.max() and (status == EXACT).all():
         raise InputError(
             f"{label} is constant: every value is {values[0]:g}, so no spread can be fitted. If "
-            "it is a known constant c, use the other margin's cdf(c) or sf(c)."
+            f"it is a known constant, specify it as {role}={values[0]:g} (--{role}-value)."
         )
     # Survivors alone do bound the chance of failure, once the shape is known.
     safe_side = status[0] == (RIGHT if role == "strength" else LEFT)
     if (
         unknown
-        and status[0] != EXACT
+        and status[0] in (LEFT, RIGHT)
         and (status == status[0]).all()
         and not (only_location and safe_side)
     ):

@@ -86,7 +86,8 @@ class Component:
 
     def checked(self, params: Mapping[str, Value]) -> Any:
         """The same, for values that come from a user."""
-        return self._shifted(self.family(**self._arguments(params)))
+        member = self.family(**self._arguments(params))
+        return self._shifted(self.family.in_own_unit(member.arguments) or member)
 
     def _arguments(self, params: Mapping[str, Value]) -> dict[str, Any]:
         free = {name: params[self.full(name)] for name in self.free}

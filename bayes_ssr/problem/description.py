@@ -10,7 +10,7 @@ from bayes_ssr.ground.files import check_keys, check_version
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.family import Family, resolve
 from bayes_ssr.probability.margins.base import Affine
-from bayes_ssr.probability.margins.frozen import SciPyMargin
+from bayes_ssr.probability.margins.frozen import SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import family_name, resolve_margin
 from bayes_ssr.problem.specification import Specification
 
@@ -34,6 +34,9 @@ def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
     optional = ("copula", "shared", "fixed", "priors", "format_version")
     check_keys(table, ("strength", "stress"), optional)
     keywords = {key: value for key, value in table.items() if key != "format_version"}
+    for role in ("strength", "stress", "copula"):
+        if isinstance(keywords.get(role), Mapping):
+            keywords[role] = known_member(role, keywords[role])
     if isinstance(fixed := keywords.get("fixed"), Mapping):
         keywords["fixed"] = {name: _rebuilt(value) for name, value in fixed.items()}
     return keywords
@@ -71,11 +74,14 @@ def known_member(role: str, table: Any) -> Any:
     if role == "copula":
         return resolve(Copula, table["family"])(**arguments)
     if table["family"] == "scipy":
+        check_keys(table, ("family", "name"), ("shapes", "loc", "scale"))
         from scipy import stats
 
         family = getattr(stats, str(table.get("name")), None)
         if not isinstance(family, stats.rv_continuous):
             raise InputError(f"SciPy has no continuous distribution {table.get('name')!r}.")
+        if placing := {key: table[key] for key in ("loc", "scale") if key in table}:
+            return as_margin(role, family(*table.get("shapes", ()), **placing))
         return SciPyMargin(frozen=family(*table.get("shapes", ())))
     return (Affine if table["family"] == "affine" else resolve_margin(table["family"]))(**arguments)
 

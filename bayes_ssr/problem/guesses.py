@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_ssr.data.rows import EXACT, Rows
+from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, Rows, is_located
 from bayes_ssr.ground.numerics.optimisation import Box, maximise
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
@@ -25,8 +25,26 @@ _USUAL_VARIATION = 0.3
 
 def shows_spread(rows: Rows, role: str) -> bool:
     values, status = rows.column(role)
-    exact = values[status == EXACT]
-    return len(np.unique(exact)) >= (2 if len(exact) == len(values) >= FEWEST else FEWEST)
+    if (status == EXACT).all():
+        return len(values) >= FEWEST and np.ptp(values) > 0
+    if can_collapse(rows, role):
+        return False
+    if len(np.unique(values[is_located(status)])) >= FEWEST:
+        return True
+    # Go/no-go tests at several levels, with more failures at the higher ones.
+    failed, held = values[status == LEFT], values[status == RIGHT]
+    return bool(
+        len(np.unique(values)) >= FEWEST
+        and len(failed)
+        and len(held)
+        and failed.mean() > held.mean()
+    )
+
+
+def can_collapse(rows: Rows, role: str) -> bool:
+    """Whether one value satisfies every row, so that a spike there beats any spread."""
+    least, most = rows.range_of(role)
+    return bool(least.max(initial=-np.inf) <= most.min(initial=np.inf))
 
 
 def starting_sample(component: Component, rows: Rows) -> np.ndarray:
@@ -55,7 +73,7 @@ def scaled_coordinates(margins: Sequence[Component], rows: Rows) -> dict[str, Co
         c for m in margins for c in margin_coordinates(m, starting_sample(m, rows))
     )
     # A family's guess knows nothing of censoring or fixed values, so climb from it.
-    if any(m.fixed or (rows.column(m.role)[1] != EXACT).any() for m in margins):
+    if any(m.fixed or not rows.is_plain(m.role) for m in margins):
         coordinates = _climbed(margins, rows, coordinates)
     for margin in margins:
         coordinates = _for_survivors(margin, rows, coordinates)
@@ -72,7 +90,12 @@ def _for_survivors(
     one is nearly flat in the number of failures expected, as the classical zero-failure bound is.
     """
     name, status = locating(margin), rows.column(margin.role)[1]
-    if name is None or status[0] == EXACT or (status != status[0]).any() or name in margin.shared:
+    if (
+        name is None
+        or status[0] not in (LEFT, RIGHT)
+        or (status != status[0]).any()
+        or name in margin.shared
+    ):
         return coordinates
     scale, likelihood = scale_of(coordinates[name], coordinates[name].domain), Sorted(rows)
     t = np.linspace(-40, 40, 4001)
@@ -112,13 +135,16 @@ def _climbed(
     def values(t: np.ndarray) -> dict[str, Value]:
         return {name: s.value(t[..., i, None]) for i, (name, s) in enumerate(scales.items())}
 
+    # A truncated likelihood can rise for ever as the margin slides out of its window.
+    penalty = 0.5 if any(rows.is_truncated(m.role) for m in margins) else 0.02
+
     def penalised(t: np.ndarray) -> np.ndarray:
         working = guesses | values(t)
         total = sum(likelihood.of_margin(m.build(m.restore(working)), m.role) for m in margins)
-        return possible(total) - 0.02 * ((t / widths) ** 2).sum(axis=1)
+        return possible(total) - penalty * ((t / widths) ** 2).sum(axis=1)
 
     box = Box(-100 * widths, 100 * widths)
-    best = maximise(penalised, np.zeros(len(moved)), box, len(rows.values))
+    best = maximise(penalised, np.zeros(len(moved)), box, rows.units)
     return coordinates | {
         k: replace(coordinates[k], guess=v.item()) for k, v in values(best.x).items()
     }

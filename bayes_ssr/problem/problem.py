@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_ssr.data.data import Data, require_data
+from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.problem.admission import check_sample, usable_rows
@@ -16,7 +17,8 @@ from bayes_ssr.problem.coordinates import (
     priors_in_force,
 )
 from bayes_ssr.problem.guesses import FEWEST, scaled_coordinates
-from bayes_ssr.problem.likelihood import Pattern, log_likelihood
+from bayes_ssr.problem.likelihood import log_likelihood
+from bayes_ssr.problem.pattern import Pattern
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.ranks import Tau, observed_tau
 from bayes_ssr.problem.specification import Specification
@@ -36,10 +38,14 @@ class Problem:
         for component in requested.margins:
             check_sample(component, data)
         self.rows = usable_rows(requested.margins, data.observations.rows)
-        self.pattern = Pattern.of(self.rows.status)
-        self.has_pairs = int(self.rows.paired.sum()) >= FEWEST
+        self.pattern = Pattern.of_rows(self.rows)
+        self.has_pairs = self.rows.pairs.units >= FEWEST
         unknowable = requested.copula.free and not self.has_pairs
         self.model = requested.independent() if unknowable else requested
+
+    def is_specified(self, role: str) -> bool:
+        """Whether a role is known in full, and has no data."""
+        return not getattr(self.model, role).free and self.pattern.absent[ROLES.index(role)]
 
     def require_parameters(self) -> None:
         if not self.model.parameters:
@@ -47,7 +53,7 @@ class Problem:
 
     @cached_property
     def tau(self) -> Tau:
-        return observed_tau(self.rows.pairs) if self.has_pairs else Tau(0.0, np.inf)
+        return observed_tau(self.rows.pairs.expanded()) if self.has_pairs else Tau(0.0, np.inf)
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
@@ -64,8 +70,8 @@ class Problem:
 
     @quiet
     def pointwise(self, params: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The log-likelihood of each row, at each of many parameter sets."""
-        count, n = max(map(len, params.values()), default=1), self.data.n
+        """The log-likelihood of one unit of each row, at each of many parameter sets."""
+        count, n = max(map(len, params.values()), default=1), len(self.rows.values)
         result, size = np.empty((count, n)), max(1, _CELLS // n)
         for i in range(0, count, size):
             joint = self.model.parts({name: v[i : i + size, None] for name, v in params.items()})

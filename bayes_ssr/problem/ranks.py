@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.rows import LEFT, RIGHT, Rows
+from bayes_ssr.data.rows import Rows
 
 _MOST_COMPARED = 1500
 _QUICKER_BY_PAIRS = 150
@@ -35,13 +35,13 @@ def observed_tau(pairs: Rows) -> Tau:
     if not pairs.censored:
         tau = kendall_tau(*pairs.values.T)
     else:
-        values, status = pairs.take(thinned(len(pairs.values), _MOST_COMPARED))
-        least = np.where(status == LEFT, -np.inf, values)
-        most = np.where(status == RIGHT, np.inf, values)
-        below = (most[:, None] < least).astype(np.int8)
+        least, most = pairs.take(thinned(len(pairs.values), _MOST_COMPARED)).ranges
+        # Intervals that meet at an end are still in order.
+        meet = (most[:, None] == least) & np.isfinite(most - least) & (most > least)
+        below = ((most[:, None] < least) | meet).astype(np.int8)
         agreement = (below - below.transpose(1, 0, 2)).prod(axis=-1, dtype=np.int8)
         ordered = np.count_nonzero(agreement)
-        tau, n = agreement.sum(dtype=int) / max(ordered, 1), max(ordered / len(values), 2)
+        tau, n = agreement.sum(dtype=int) / max(ordered, 1), max(ordered / len(least), 2)
     return Tau(float(tau), float(np.sqrt(2 * (2 * n + 5) / (9 * n * (n - 1)))))
 
 

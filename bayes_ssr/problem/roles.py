@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ssr.data.rows import EXACT, Rows
+from bayes_ssr.data.rows import Rows, is_located
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate, Shear, scale_of
@@ -56,9 +56,9 @@ def with_shear(
     axis = np.asarray if unit == "location" else np.log
     before, after = (np.ptp(axis(quartiles(margin, coordinates, k))) for k in (None, spread))
     values, status = rows.column(margin.role)
-    if (status == EXACT).any():
-        # A censored value on the near side of the exact ones says next to nothing.
-        values = values[status * (values - values[status == EXACT].mean()) >= 0]
+    if (located := is_located(status)).any():
+        # A censored value on the near side of the others says next to nothing.
+        values = values[located | (status * (values - values[located].mean()) >= 0)]
     pivot = axis(values - margin.shift).mean() * (-1 if unit == "rate" else 1)
     shear = Shear(spread, float(np.log(after / before) / NUDGE), float(pivot))
     if not np.isfinite(shear[1:]).all():

@@ -16,12 +16,14 @@ from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.family import Family, leaves_of, resolve, same_value
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import Affine
+from bayes_ssr.probability.margins.frozen import MarginLike, SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import resolve_margin
+from bayes_ssr.probability.margins.specified import Specified
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.priors import Prior, as_prior
 
-type MarginChoice = str | type[Margin] | Margin
+type MarginChoice = str | type[Margin] | MarginLike
 type CopulaChoice = str | type[Copula] | Copula
 
 
@@ -127,8 +129,10 @@ def _mapping(keyword: str, given: object) -> dict[str, Any]:
 
 def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
     """The class for a name, a class or a known member, whose values go into ``fixed``."""
-    if isinstance(given, Affine):
-        raise InputError(f'To shift the {role} in a Model, use fixed={{"{role}_shift": value}}.')
+    if role != "copula" and not isinstance(given, str | type):
+        given = as_margin(role, given)
+    if isinstance(given, Affine | SciPyMargin):
+        given = Specified(margin=given)
     if isinstance(given, Family):
         for name, value in given.arguments.items():
             if not same_value(fixed.setdefault(f"{role}_{name}", value), value):

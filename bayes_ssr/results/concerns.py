@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_ssr.data.rows import EXACT, ROLES
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES, is_located
 from bayes_ssr.probability.copulas import Gaussian, Independence
 from bayes_ssr.probability.copulas.base import tau_range
 from bayes_ssr.probability.family import leaves_of
@@ -17,29 +18,42 @@ from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.estimate import reliability_text
 
 _FEW_EXACT = 5
+_COARSE = 0.5
+"""A step of rounding, in standard deviations, that adds about 2% to the variance."""
 
 
 def data_concerns(problem: Problem) -> Iterator[str]:
     data, rows = problem.data, problem.rows
     yield from data.notes
-    if empty := len(data.observations.all_rows.values) - data.n:
+    if empty := len(at := data.observations.empty_rows):
         what, where = "Missing values", ""
         if data.paired:
-            at = np.flatnonzero(np.isnan(data.strength) & np.isnan(data.stress))[:8]
-            numbers = at + 1 if data.row_numbers is None else np.asarray(data.row_numbers)[at]
+            numbers = (
+                at[:8] + 1 if data.row_numbers is None else np.asarray(data.row_numbers)[at[:8]]
+            )
             what = "Rows with both values missing"
             where = f" (row {', '.join(map(str, numbers))}{', ...' * (empty > 8)})"
         yield f"{what} were left out: {empty}{where}. Check that they are meant to be empty."
     steps = np.diff(rows.pairs.values, axis=0)
-    if len(steps) >= 5 and ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).all():
+    tabulated = problem.pattern.counted or problem.pattern.intervals
+    if (
+        not tabulated
+        and len(steps) >= 5
+        and ((steps >= 0).all(axis=0) | (steps <= 0).all(axis=0)).all()
+    ):
         yield (
             "Both columns are sorted, so the rows are hardly real pairs, and their dependence is "
             "an artefact that distorts R. If these are two separate samples, pass paired=False "
             "(--unpaired on the command line)."
         )
     for component in problem.model.margins:
-        exact = int((rows.column(component.role)[1] == EXACT).sum())
-        if component.free and exact < _FEW_EXACT:
+        if not component.free:
+            continue
+        yield from _rounding_concerns(data, component.role)
+        status = rows.status[:, ROLES.index(component.role)]
+        exact = round(rows.weights @ is_located(status))
+        # Go/no-go tests place a margin too, if enough go each way.
+        if exact + min(rows.weights @ (status == side) for side in (LEFT, RIGHT)) < _FEW_EXACT:
             yield (
                 f"Only {exact} {component.role} {'value is' if exact == 1 else 'values are'} "
                 "exact, so the result rests on the choice of margin and priors. Measure more "
@@ -47,7 +61,28 @@ def data_concerns(problem: Problem) -> Iterator[str]:
             )
 
 
+def _rounding_concerns(data: Data, role: str) -> Iterator[str]:
+    values, status = data.observations.rows.column(role)
+    distinct, repeats = np.unique(exact := values[status == EXACT], return_counts=True)
+    if (
+        getattr(data, f"{role}_resolution") is not None
+        or len(distinct) < 2
+        or (repeats - 1).sum() < 3
+    ):
+        return
+    step = np.diff(distinct).min()
+    multiples = (distinct - distinct[0]) / step
+    if step > _COARSE * exact.std() and np.allclose(multiples, multiples.round(), atol=1e-4):
+        yield (
+            f"The {role} values seem rounded to the nearest {step:g}, which is coarse beside their "
+            f"spread, and moves the tail. If so, pass {role}_resolution={step:g} "
+            f"(--{role}-resolution). If they are exact, pass 0."
+        )
+
+
 def dependence_concerns(problem: Problem) -> Iterator[str]:
+    if problem.pattern.windows:
+        return  # Truncation distorts the ranks.
     copula, (tau, error) = problem.model.copula, problem.tau
     if copula.free:
         (low, high), allowance = tau_range(copula.family, copula.settings), error
@@ -70,6 +105,8 @@ def dependence_concerns(problem: Problem) -> Iterator[str]:
 def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
     if problem.has_pairs or problem.model.copula.family is not Independence:
         return
+    if any(map(problem.is_specified, ROLES)) and not problem.requested.copula.free:
+        return
     sentence = (
         "The data are unpaired, so they say nothing about dependence, and stress and strength "
         "were fitted as independent."
@@ -87,7 +124,8 @@ def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
 def extrapolation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
     if not problem.pattern.censored:
         return
-    largest = problem.rows.values.max()
+    ends = np.array(problem.rows.ranges)
+    largest = ends[np.isfinite(ends)].max()
     if (unseen := np.exp(joint.log_survival(largest, largest))) > 0.15:
         yield (
             f"By the fit, {unseen:.0%} of units have both values above {largest:.4g}, the largest "
@@ -105,19 +143,20 @@ def near_limits(margin: Margin) -> bool:
 def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
     """Gross misfit only: a distance that even known parameters would reach 1 time in 100."""
     for role in ROLES:
-        margin, (x, status) = getattr(joint, role), problem.rows.column(role)
-        if near_limits(margin):
+        margin, x = getattr(joint, role), problem.rows.column(role)[0]
+        component = getattr(problem.model, role)
+        if component.free and near_limits(margin):
             yield (
                 f"A parameter of the {role} is near the limits of floating point, so the fit may "
                 "be cut short. Rescale the data to values near 1, or choose another margin."
             )
-        if isinstance(margin, Affine) and not getattr(problem.model, role).shift:
+        if isinstance(margin, Affine) and component.free and not component.shift:
             yield (
                 f"In this unit, a parameter of the {role} is at or beyond the limits of floating "
                 "point, and may show as 0 or infinite. R and fit.joint do not use it. To read it, "
                 "rescale the data to values near 1."
             )
-        if not len(x) or (status != EXACT).any():
+        if not len(x) or not problem.rows.is_plain(role):
             continue
         values, counts = np.unique(x, return_counts=True)
         distance = np.abs(margin.cdf(values) - (counts.cumsum() - counts / 2) / len(x)).max()

@@ -187,7 +187,7 @@ class PointEstimate(Result):
     @quiet
     def plausible(self, count: int) -> list[Parts]:
         estimation = self.estimation
-        if self.data.n <= _BOOTSTRAP_BAND_ROWS:
+        if self.data.n <= _BOOTSTRAP_BAND_ROWS and not self.data.observations.summarised:
             points = estimation.refitted(min(count, _ROUGH_RESAMPLES))
         else:
             rng = np.random.default_rng(self.seed)
@@ -199,8 +199,8 @@ class PointEstimate(Result):
     def _own_concerns(self) -> Iterator[str]:
         for role in self.unidentified:
             yield (
-                f"The likelihood has no maximum: too few {role} values are exact to pin the margin "
-                "down. The estimate means nothing, and has no interval. Use method='bayes'."
+                f"The likelihood has no maximum: the {role} values say too little to pin the "
+                "margin down. The estimate means nothing, and has no interval. Use method='bayes'."
             )
         if not self.converged and not self.unidentified:
             yield (

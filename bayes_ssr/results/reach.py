@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bayes_ssr.data.rows import EXACT, ROLES
+from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.reliability import failing_stress
+from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import number_text
 from bayes_ssr.results.result import Result
 
@@ -23,18 +24,18 @@ def reach_text(result: Result) -> str:
         return "By the fit, stress and strength do not meet, which no sample can confirm."
     clauses, reaches = [], []
     for role, component in zip(ROLES, result.model.margins, strict=True):
-        (values, status), margin = result.problem.rows.column(role), getattr(result.joint, role)
-        if not component.free or not len(seen := values[status == EXACT]):
+        rows, weak = result.problem.rows, role == "strength"
+        if not component.free:
             continue
-        weak = role == "strength"
-        last, chance = (seen.min(), margin.cdf(where)) if weak else (seen.max(), margin.sf(where))
+        # What was seen for certain: the least upper end of a strength, or the reverse for a stress.
+        last = rows.range_of(role)[1].min() if weak else rows.range_of(role)[0].max()
         if where < last if weak else where > last:
             beyond, rarity = _WORDS[role]
-            one_in = 1 / max(chance, 1e-300)
-            clauses.append(
-                f"{beyond} measured ({_value(last)}), where {rarity.format(_count(one_in))}"
-            )
-            reaches.append(one_in / len(values))
+            seen = f" ({_value(last)})" if np.isfinite(last) else " (none failed)"
+            seen *= role not in result.data.observations.summarised
+            one_in = 1 / max(_chance_beyond(result, role, where), 1e-300)
+            clauses.append(f"{beyond} measured{seen}, where {rarity.format(_count(one_in))}")
+            reaches.append(one_in / max(rows.having(role).units, 1))
     start = f"By the fit, a typical failure happens at a stress near {_value(where)}"
     if not clauses:
         return f"{start}, which is within the range that was measured."
@@ -43,6 +44,14 @@ def reach_text(result: Result) -> str:
         return f"{sentence} The answer reaches only just beyond the data."
     times = _count(max(reaches))
     return f"{sentence} The answer rests on a tail {times} times rarer than the sample can show."
+
+
+def _chance_beyond(result: Result, role: str, where: float) -> float:
+    """For an average, the median over all its models, and not the heaviest's alone."""
+    joints = result.plausible(1000) if isinstance(result, Average) else [result.joint]
+    margins = (getattr(joint, role) for joint in joints)
+    chances = (np.ravel(m.cdf(where) if role == "strength" else m.sf(where)) for m in margins)
+    return float(np.median(np.hstack(list(chances))))
 
 
 def _value(x: float) -> str:

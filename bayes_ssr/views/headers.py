@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.samples import DETAILS
+from bayes_ssr.data.summary import Summary
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.frequentist.estimation import Estimation
@@ -24,7 +27,12 @@ from bayes_ssr.views.tables import plain_priors
 type Header = dict[str, Any]
 type Arrays = Mapping[str, dict[str, np.ndarray]]
 
-_NEW_IN_FORMAT_2 = ("weighting", "choice", "members")
+_DETAILS = (
+    *(f"{role}_{name}" for role in ROLES for name in DETAILS),
+    "counts",
+    "stress_row_numbers",
+)
+_NEW_IN_FORMAT_2 = ("weighting", "choice", "members", "details", "summaries")
 
 
 def format_needed(header: Header) -> int:
@@ -47,6 +55,10 @@ def header_of(result: Result) -> Header:
             "notes": data.notes,
         },
     }
+    if details := [name for name in _DETAILS if getattr(data, name) is not None]:
+        header["details"] = details
+    if summarised := data.observations.summarised:
+        header["summaries"] = {role: asdict(getattr(data, role)) for role in summarised}
     if result.choice:
         rivals = [_described(rival) for rival in result.choice.rivals]
         header["choice"] = {"sentence": result.choice.sentence, "rivals": rivals}
@@ -76,7 +88,8 @@ def header_of(result: Result) -> Header:
 
 
 def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
-    data = Data(**arrays["observed_data"], **arrays["constant_data"], **header["data"])  # type: ignore[arg-type]
+    summaries = {role: Summary(**given) for role, given in header.get("summaries", {}).items()}
+    data = Data(**arrays["observed_data"] | arrays["constant_data"] | header["data"] | summaries)
     problem, method, seed = Problem(_model(header["model"]), data), header["method"], header["seed"]
     fields: dict[str, Any] = {
         "problem": problem,

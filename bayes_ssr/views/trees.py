@@ -1,14 +1,23 @@
 """A result in ArviZ's groups."""
 
+import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import logsumexp
 
+from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.samples import DETAILS
+from bayes_ssr.data.summary import Summary
+from bayes_ssr.ground.errors import FitWarning, InputError
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
+
+_MOST_CELLS = 100_000_000
 
 
 def as_tree(result: Result) -> xr.DataTree:
@@ -26,32 +35,95 @@ def as_tree(result: Result) -> xr.DataTree:
             coords={"chain": np.arange(chains), "draw": np.arange(draws)},
             attrs={"inference_library": library, "sample_dims": ["chain", "draw"]},
         )
-    dims = {role: "unit" if data.paired else f"{role}_unit" for role in ROLES}
-    datasets["observed_data"] = xr.Dataset({r: (dims[r], getattr(data, r)) for r in ROLES})
-    constants = {f"{r}_censored": (dims[r], getattr(data, f"{r}_censored")) for r in ROLES}
-    if data.row_numbers is not None:
-        constants["row_numbers"] = ("source_row", np.asarray(data.row_numbers))
-    return xr.DataTree.from_dict(datasets | {"constant_data": xr.Dataset(constants)})
+    return xr.DataTree.from_dict(datasets | _data_groups(data))
+
+
+def _data_groups(data: Data) -> dict[str, xr.Dataset]:
+    """Each array under its keyword in ``Data``. A summary is not an array, and shows as empty."""
+    observed, constants = {}, {}
+    for role in ROLES:
+        dim, values = "unit" if data.paired else f"{role}_unit", getattr(data, role)
+        observed[role] = dim, np.zeros(0) if isinstance(values, Summary) else values
+        for name in (f"{role}_{detail}" for detail in ("censored", *DETAILS)):
+            constants[name] = dim, getattr(data, name)
+    constants["counts"] = "unit", data.counts
+    constants["row_numbers"] = "source_row", data.row_numbers
+    constants["stress_row_numbers"] = "stress_source_row", data.stress_row_numbers
+    given = {name: (dim, np.asarray(x)) for name, (dim, x) in constants.items() if x is not None}
+    return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(given)}
+
+
+def _by_row(posterior: Posterior) -> np.ndarray:
+    """The log-likelihood of one unit of each row, of shape (chain, draw, row)."""
+    if summarised := posterior.data.observations.summarised:
+        warnings.warn(
+            f"The {summarised[0]} is a summary, so its rows here are those of an ideal normal "
+            "sample with the same statistics. Compare models only on the other role.",
+            FitWarning,
+            stacklevel=4,
+        )
+    chains, draws = posterior.draws.values["R"].shape
+    values = np.empty((chains * draws, len(posterior.problem.rows.values)))
+    for group in posterior.all_groups:
+        values[group.positions] = group.problem.pointwise(group.values)
+    return values.reshape(chains, draws, -1)
+
+
+def _as_group(values: np.ndarray, tree: xr.DataTree) -> xr.DataTree:
+    coords = {name: tree["posterior"].coords[name] for name in ("chain", "draw")}
+    pairs = {"pairs": (("chain", "draw", "row"), values)}
+    return xr.DataTree(xr.Dataset(pairs, coords={**coords, "row": np.arange(values.shape[-1])}))
+
+
+def _row_of_each_unit(posterior: Posterior) -> np.ndarray:
+    counts = posterior.problem.rows.weights.astype(int)
+    return np.repeat(np.arange(len(counts)), counts)
 
 
 def with_log_likelihood(posterior: Posterior, tree: xr.DataTree) -> xr.DataArray:
-    """Each row's log-likelihood at each draw, which is added to the tree if it is not there."""
+    """Each unit's log-likelihood at each draw, which is added to the tree if it is not there."""
     if "log_likelihood" not in tree.children:
-        values = np.empty((posterior.draws.values["R"].size, posterior.data.n))
-        for group in posterior.all_groups:
-            values[group.positions] = group.problem.pointwise(group.values)
-        shaped = values.reshape(*posterior.draws.values["R"].shape, -1)
-        coords = {**tree["posterior"].coords, "row": np.arange(posterior.data.n)}
-        tree["log_likelihood"] = xr.DataTree(
-            xr.Dataset({"pairs": (("chain", "draw", "row"), shaped)}, coords=coords)
-        )
+        values = _by_row(posterior)
+        if posterior.problem.pattern.counted:
+            if posterior.data.n * posterior.draws.values["R"].size > _MOST_CELLS:
+                raise InputError(
+                    "These counts are too large to write out. fit.loo() does not need to."
+                )
+            values = values[..., _row_of_each_unit(posterior)]
+        tree["log_likelihood"] = _as_group(values, tree)
     return tree["log_likelihood"].dataset["pairs"]
 
 
 def leave_one_out(posterior: Posterior, tree: xr.DataTree) -> Any:
     from arviz_stats import loo
 
-    with_log_likelihood(posterior, tree)
     names = ["R"] if isinstance(posterior, Average) else posterior.model.parameters
     size = np.mean([posterior.convergence[name].ess_bulk for name in names])
-    return loo(tree, pointwise=True, reff=size / posterior.draws.values["R"].size)
+    options = {"pointwise": True, "reff": size / posterior.draws.values["R"].size}
+    if not posterior.problem.pattern.counted:
+        with_log_likelihood(posterior, tree)
+        return loo(tree, **options)
+    # The units of a row are alike, so one is left out for all.
+    values, rows, n = _by_row(posterior), _row_of_each_unit(posterior), posterior.data.n
+    own = xr.DataTree(
+        children={
+            "posterior": tree.children["posterior"].copy(),
+            "log_likelihood": _as_group(values, tree),
+        }
+    )
+    found = loo(own, **options)
+    each, k = (
+        x.isel(row=rows).assign_coords(row=np.arange(n)) for x in (found.elpd_i, found.pareto_k)
+    )
+    fitted = (logsumexp(values, axis=(0, 1)) - np.log(values[..., 0].size))[rows].sum()
+    elpd, se = float(each.sum()), float(np.sqrt(n * each.var(ddof=1)))
+    return replace(
+        found,
+        elpd=elpd,
+        se=se,
+        p=fitted - elpd,
+        n_data_points=n,
+        elpd_i=each,
+        pareto_k=k,
+        log_weights=None,
+    )

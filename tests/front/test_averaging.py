@@ -165,7 +165,11 @@ def test_when_no_candidate_fits(x, message, limit):
 
 
 def test_rounding_is_no_misfit_and_a_family_left_out_is_named():
-    rounded = ssr.Data(strength=np.round(PAIRS.strength / 25) * 25, stress=PAIRS.stress - 250)
+    rounded = ssr.Data(
+        strength=np.round(PAIRS.strength / 25) * 25,
+        stress=PAIRS.stress - 250,
+        strength_resolution=0,
+    )
     (warning,) = average(rounded, copula="gaussian").warnings
     assert "LogNormal for the stress, Weibull for the stress" in warning
 

@@ -12,6 +12,7 @@ import psutil
 import pytest
 from catalogue import DATA, ROOT, run_python
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import bayes_ssr as ssr
 from bayes_ssr import margins
@@ -152,3 +153,14 @@ assert cloudpickle.loads(cloudpickle.dumps(model)) == model
 assert ssr.Model(strength="frechet", stress="normal").strength is Frechet
 """
     run_python(code)
+
+
+@pytest.mark.parametrize("scheme", [{"stop_at": 8}, {"removals": [0, 4, 0, 0, 6, 0, 0, 2]}])
+def test_type_two_and_progressive_censoring(scheme):
+    truth = ssr.Joint(strength=margins.Exponential(rate=2), stress=0.01)
+    result = ssr.study(
+        truth, sizes=[20], methods=["mle"], replications=400, interval="none", workers=1, **scheme
+    )
+    # Under either scheme, the total time on test is a gamma whose shape is the number of failures.
+    rates = result.estimates.query("quantity == 'strength_rate'")["estimate"]
+    assert stats.kstest(8 / rates, stats.gamma(8, scale=0.5).cdf).pvalue > 0.01

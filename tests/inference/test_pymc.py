@@ -16,7 +16,8 @@ from scipy import stats
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
 from bayes_ssr.front.joint import as_joint
-from bayes_ssr.problem.likelihood import Pattern, log_likelihood
+from bayes_ssr.problem.likelihood import log_likelihood
+from bayes_ssr.problem.pattern import Pattern
 
 INTERPRETED = "FAST_COMPILE"
 

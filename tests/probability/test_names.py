@@ -41,7 +41,7 @@ def test_every_later_built_in_yields():
     later = [name for name in margins.__all__ if f"ssr.margins.{name}" not in released.split()]
     code = """
 for name in sys.argv[1:]:
-    own = type(name, (margins.Weibull,), {})
+    own = type(name, (margins.Weibull,), {"mine": True})
     assert ssr.Model(strength=name, stress="weibull").strength is own
 """
     assert "Logistic" in later

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 import bayes_ssr as ssr
 from bayes_ssr import margins
-from bayes_ssr.problem.likelihood import Pattern, log_likelihood
+from bayes_ssr.problem.likelihood import log_likelihood
+from bayes_ssr.problem.pattern import Pattern
 
 
 def chance(joint, row):

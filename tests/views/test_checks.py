@@ -87,8 +87,39 @@ def test_prior_sensitivity_finds_a_prior_in_the_wrong_unit(kidney_fit, lindley_m
 
 def test_no_check_takes_a_censored_value_as_exact(censored_kidney):
     fit = fitted(censored_kidney, "weibull")
-    for check in (checks.margin_fit, checks.copula_fit, ssr.Fit.empirical_reliability):
+    for check in (checks.copula_fit, ssr.Fit.empirical_reliability):
         with pytest.raises(ssr.InputError, match="censored"):
             check(fit)
     with pytest.raises(ssr.InputError, match="censored"):
         checks.correlation(censored_kidney)
+
+
+def stopped(x, rng):
+    return {"strength": np.minimum(x, 520), "strength_censored": x > 520}
+
+
+def at_random(x, rng):
+    limits = rng.uniform(400, 700, len(x))
+    return {"strength": np.minimum(x, limits), "strength_censored": x > limits}
+
+
+def stepped(x, rng):
+    return {"strength": x // 30 * 30, "strength_upper": x // 30 * 30 + 30}
+
+
+def screened(x, rng):
+    return {"strength": x[x > 400], "strength_truncated_below": 400}
+
+
+@pytest.mark.parametrize("observe", [stopped, at_random, stepped, screened])
+def test_the_margin_test_holds_its_level_and_has_power(observe):
+    model, rng = ssr.Model(strength="weibull", stress=300), np.random.default_rng(1)
+
+    def p_value(x, resamples):
+        fit = model.fit(ssr.Data(**observe(x, rng)), "mle")
+        return checks.margin_fit(fit, resamples=resamples, seed=rng).loc["strength", "ad_p"]
+
+    # With 9 resamples, p is uniform on 0.1 to 1, with a mean of 0.55 and an sd of 0.29.
+    found = [p_value(500 * rng.weibull(8, 60), 9) for _ in range(40)]
+    assert np.mean(found) == pytest.approx(0.55, abs=0.14)
+    assert p_value(np.r_[rng.normal(425, 8, 40), rng.normal(500, 8, 40)], 49) < 0.05

@@ -71,7 +71,7 @@ def compare_models(
         )
     first = "bic" if criterion == "bic" else "aic"
     chosen = {"strength": strength, "stress": stress, "copula": copula}
-    if models is not None and any(chosen.values()):
+    if models is not None and any(family is not None for family in chosen.values()):
         raise InputError("Give either models, or families to keep to in the search, not both.")
     candidates = _named(search(data, first, chosen)) if models is None else _given(models, data)
     candidates = dict(sorted(candidates.items(), key=lambda item: item[1].score(first)))

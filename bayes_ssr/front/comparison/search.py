@@ -82,14 +82,14 @@ def _ranked_margins(
 ) -> list[Any]:
     scores, reasons = {}, {}
     penalty = np.log(data.n or 1) if criterion == "bic" else 2
-    for family in [chosen] if chosen else _catalogue(margins, margins.Margin):
+    for family in [chosen] if chosen is not None else _catalogue(margins, margins.Margin):
         try:
             component = specify(strength=family, stress=family).margins[ROLES.index(role)]
             check_sample(component, data)
             best = fit_margin(component, usable_rows([component], data.observations.rows))[1]
             scores[family] = penalty * len(best.x) - 2 * best.value
         except InputError as error:
-            if chosen:
+            if chosen is not None:
                 raise
             reasons[family] = str(error).replace("strength_baseline", f"{role}_baseline")
     if not scores:
@@ -107,7 +107,7 @@ def _copulas(data: Data, chosen: Any, refused: list[Candidate]) -> Iterator[Any]
     for family in _catalogue(copulas, copulas.Copula):
         if family.settings:
             reason = f"It needs a choice of {', '.join(family.settings)}. Pass it in models=[...]."
-        elif family.parameters and data.observations.rows.paired.sum() < FEWEST:
+        elif family.parameters and data.observations.rows.pairs.units < FEWEST:
             reason = "Unpaired data say nothing about dependence."
         else:
             yield family

@@ -16,6 +16,7 @@ from bayes_ssr.ground.files import PathLike, blaming, check_keys, check_version,
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.frequentist.estimation import INTERVALS
 from bayes_ssr.probability.margins.base import Affine
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import GOS, ONE_PAIR, Maximum, Record, numbers_of
 from bayes_ssr.problem.description import describe, known_member
 from bayes_ssr.results.fitting import METHODS
@@ -66,6 +67,8 @@ class Design:
     interval: str | None
     sampler: Settings
     resamples: int
+    removals: Mapping[str, tuple[int, ...]]
+    """For each role, how many survivors leave at each failure. At the last, all do."""
 
     def orderings(self, n: int) -> dict[str, GOS]:
         """The kinds of R to estimate from a sample of n, by their suffix in the table."""
@@ -87,8 +90,9 @@ class Design:
             asdict(self.sampler)[key] for key in ("draws", "tune", "chains", "target_accept")
         ]
         plain = [self.sizes, self.methods, self.replications, self.seed, self.censoring, self.level]
+        later = [self.removals] if self.removals else []
         text = json.dumps(
-            [scenarios, of, sampler, plain, self.interval, self.resamples], sort_keys=True
+            [scenarios, of, sampler, plain, self.interval, self.resamples, *later], sort_keys=True
         )
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -111,6 +115,8 @@ def make_design(
     chains: int = Settings.chains,
     target_accept: float = Settings.target_accept,
     resamples: int = 200,
+    stop_at: int | Mapping[str, int] | None = None,
+    removals: Iterable[int] | Mapping[str, Iterable[int]] | None = None,
 ) -> Design:
     if not _listed(sizes) or not _listed(methods):
         raise InputError("A study needs sizes and methods, as in sizes=[30, 100], methods=['mle'].")
@@ -143,7 +149,25 @@ def make_design(
         interval,
         Settings(draws, tune, chains, target_accept, cores=1),
         whole_number("resamples", resamples, minimum=20),
+        _removals(stop_at, removals, min(_listed(sizes))),
     )
+
+
+def _removals(stop_at: Any, removals: Any, n: int) -> dict[str, tuple[int, ...]]:
+    stops, lists = (
+        {} if given is None else given if isinstance(given, Mapping) else {"strength": given}
+        for given in (stop_at, removals)
+    )
+    check_keys({**stops, **lists}, (), _PARTS[:2])
+    if stops.keys() & lists.keys():
+        raise InputError("Give stop_at or removals for a role, not both.")
+    plans = {role: (0,) * whole_number("stop_at", r) for role, r in stops.items()}
+    for role, counts in lists.items():
+        plans[role] = tuple(whole_number("each of removals", k, minimum=0) for k in _listed(counts))
+    for role, plan in plans.items():
+        if not 0 < (needed := len(plan) + sum(plan)) <= n:
+            raise InputError(f"The {role}'s scheme takes {needed} units, but a sample has {n}.")
+    return plans
 
 
 def _listed(value: Any) -> list[Any]:
@@ -180,7 +204,7 @@ def _true_model(truth: Joint, known: list[str]) -> Model:
     for name in set(known) - values.keys():
         raise unknown_name("parameter in known,", name, values)
     settings = [f"{role}_{name}" for role, member in members.items() for name in member.settings]
-    families = {role: type(member) for role, member in members.items()}
+    families = {role: m if isinstance(m, Constant) else type(m) for role, m in members.items()}
     return Model(**families, fixed={name: values[name] for name in (*settings, *known)})  # type: ignore[arg-type]
 
 

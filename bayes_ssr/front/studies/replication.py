@@ -1,6 +1,7 @@
 """The work of one worker: simulate samples, and fit each by every method."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from bayes_ssr.front.joint import Joint
 from bayes_ssr.front.studies.design import WITHOUT_MODEL, Design, Scenario
 from bayes_ssr.ground.arguments import Seed, generator
 from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.problem.candidates import candidates, combinations
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.average import averaged
@@ -41,19 +43,48 @@ def batches(design: Design) -> list[Batch]:
     ]
 
 
-def simulate(truth: Joint, n: int, censoring: tuple[float, float], rng: Seed) -> Data:
-    """Pairs in which each value is right-censored, independently, with the given chance."""
+def simulate(
+    truth: Joint,
+    n: int,
+    censoring: tuple[float, float],
+    rng: Seed,
+    removals: Mapping[str, Sequence[int]] | None = None,
+) -> Data:
+    """Pairs in which each value is right-censored, independently, with the given chance.
+
+    Any ``removals`` then censor a role progressively.
+    """
     rng = generator(rng)
     sample, columns = truth.sample(n, rng), {}
     for role, share in zip(ROLES, censoring, strict=True):
         values = getattr(sample, role)
+        if isinstance(getattr(truth, role), Constant):
+            continue
         if share:
             # Koziol and Green: the limit's hazard is share/(1 - share) times the value's own.
             log_hazard = np.log(rng.exponential(size=n) * (1 - share) / share)
             limits = getattr(truth, role).quantile(Tails.from_log_hazard(log_hazard))
             columns[f"{role}_censored"], values = limits < values, np.minimum(values, limits)
+        if removals and role in removals:
+            censored = columns.get(f"{role}_censored", np.zeros(n, dtype=bool))
+            values, columns[f"{role}_censored"] = _withdrawn(values, censored, removals[role], rng)
         columns[role] = values
     return Data(**columns, source="simulated")
+
+
+def _withdrawn(
+    values: np.ndarray, censored: np.ndarray, removals: Sequence[int], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    values, censored, running = values.copy(), censored.copy(), np.argsort(values)
+    for i, count in enumerate(removals):
+        if censored[running].all():
+            break
+        at = censored[running].argmin()
+        failure, running = values[running[at]], running[at + 1 :]
+        leaving = running if i == len(removals) - 1 else rng.permutation(running)[:count]
+        values[leaving], censored[leaving] = failure, True
+        running = running[~np.isin(running, leaving)]
+    return values, censored
 
 
 def run_batch(design: Design, batch: Batch) -> tuple[Batch, list[Record]]:
@@ -62,7 +93,7 @@ def run_batch(design: Design, batch: Batch) -> tuple[Batch, list[Record]]:
         warnings.simplefilter("ignore")
         for replication in range(batch.start, batch.stop):
             rng = np.random.default_rng([design.seed, batch.scenario, batch.n, replication])
-            data = simulate(scenario.truth, batch.n, design.censoring, rng)
+            data = simulate(scenario.truth, batch.n, design.censoring, rng, design.removals)
             seed = int(rng.integers(2**31))
             for method in design.methods:
                 record: Record = {"replication": replication, "method": method}
@@ -76,11 +107,19 @@ def run_batch(design: Design, batch: Batch) -> tuple[Batch, list[Record]]:
 
 
 def _fitted(design: Design, scenario: Scenario, method: str, data: Data, seed: int) -> Result:
+    known = {
+        role: margin if isinstance(margin := getattr(scenario.truth, role), Constant) else None
+        for role in ROLES
+    }
     if method == "average":
         return averaged(
-            candidates(combinations(None, None, None), data), design.sampler, seed, False
+            candidates(combinations(**known, copula=None), data), design.sampler, seed, False
         )
-    model = compare_models(data).best if method == "chosen" else scenario.model
+    model = (
+        compare_models(data, strength=known["strength"], stress=known["stress"]).best
+        if method == "chosen"
+        else scenario.model
+    )
     assert model is not None
     sampler = "importance" if method == "importance" else "nuts"
     method = {"chosen": "mle", "importance": "bayes"}.get(method, method)

@@ -14,13 +14,14 @@ from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.coordinates import Chart, Scale, Shear
 from bayes_ssr.problem.likelihood import Sorted
+from bayes_ssr.problem.pattern import details_of
 from bayes_ssr.problem.problem import Problem
 
 
 def chart_of(problem: Problem) -> Chart:
-    """Without censoring, NUTS has no use for the shears."""
+    """With complete data, NUTS has no use for the shears."""
     chart = Chart.of(problem.coordinates, problem.priors)
-    return chart if problem.pattern.censored else Chart(chart.scales, {})
+    return chart if problem.pattern.censored or problem.pattern.windows else Chart(chart.scales, {})
 
 
 def scaled_priors(problem: Problem) -> list[str]:
@@ -40,7 +41,8 @@ def inputs(problem: Problem) -> np.ndarray:
     First comes a row for each coordinate, with its scale and its default prior, then a row for
     each shear, and then the data.
     """
-    chart, scaled, data = chart_of(problem), scaled_priors(problem), np.hstack(problem.rows)
+    chart, scaled = chart_of(problem), scaled_priors(problem)
+    data = np.hstack([problem.rows.values, details_of(problem.rows, problem.pattern)])
     numbers = np.zeros((len(chart.scales) + len(chart.shears), data.shape[1]))
     for row, (name, scale) in zip(numbers, chart.scales.items(), strict=False):
         prior = problem.priors[name].arguments if name in scaled else {"mu": 0.0, "sigma": 1.0}
@@ -77,7 +79,7 @@ def reusable_model(problem: Problem) -> pm.Model:
         if problem.model.copula.free:
             joint = replace(joint, copula=joint.copula.for_interior())
         rows = table[len(scales) + len(shears) :]
-        Pairs("pairs", joint, observed=rows[:, :2], status=rows[:, 2:], pattern=problem.pattern)
+        Pairs("pairs", joint, observed=rows[:, :2], details=rows[:, 2:], pattern=problem.pattern)
     return model
 
 

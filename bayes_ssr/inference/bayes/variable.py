@@ -16,16 +16,15 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 
-from bayes_ssr.data.rows import Rows
+from bayes_ssr.data.rows import MISSING, Rows
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.family import all_conditions
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.likelihood import Pattern, log_likelihood
-
-COMPLETE = Pattern(censored=False, missing=False)
+from bayes_ssr.problem.likelihood import log_likelihood
+from bayes_ssr.problem.pattern import COMPLETE, Pattern, details_of, with_details
 
 # Predictive draws are made by NumPy, a whole sample at a time, so object mode costs nothing.
 warnings.filterwarnings("ignore", "Numba will use object mode to run StressStrengthRV")
@@ -49,10 +48,10 @@ def _digest(values: Value) -> str:
 
 
 class StressStrengthRV(RandomVariable):
-    """Its inputs are the status codes and then the joint's parameters, in the order of its leaves.
+    """Its inputs are the rows' details and then the joint's parameters, in the order of its leaves.
 
     The families are properties of the operation, not a class of their own, so that it pickles.
-    ``flagged`` is a digest of the values to which the status codes belong, if they are fixed.
+    ``flagged`` is a digest of the values to which the details belong, if they are fixed.
     """
 
     __props__ = (*RandomVariable.__props__, "families", "pattern", "flagged")
@@ -60,7 +59,7 @@ class StressStrengthRV(RandomVariable):
 
     def __init__(self, families: Parts, pattern: Pattern, flagged: str, **props: Any) -> None:
         self.families, self.pattern, self.flagged = families, pattern, flagged
-        signature = "(2)" + ",()" * len(families.leaves) + "->(2)"
+        signature = "(k)" + ",()" * len(families.leaves) + "->(2)"
         defaults = {"name": "stress_strength", "signature": signature, "dtype": "float64"}
         super().__init__(**defaults | props)
 
@@ -68,22 +67,22 @@ class StressStrengthRV(RandomVariable):
         remaining = iter(leaves)
         return self.families.map(lambda _: next(remaining))
 
-    def rng_fn(self, rng: np.random.Generator, status: np.ndarray, *rest: Any) -> np.ndarray:
+    def rng_fn(self, rng: np.random.Generator, details: np.ndarray, *rest: Any) -> np.ndarray:
         *leaves, size = rest
         joint = self.joint(leaves)
-        shape = np.broadcast_shapes(status.shape[:-1], joint.shape) if size is None else size
+        shape = np.broadcast_shapes(details.shape[:-1], joint.shape) if size is None else size
         return joint.draw(rng, tuple(shape))
 
 
 class Pairs(pm.Distribution):
-    """Rows under a joint distribution. ``status`` matters unless the pattern is complete."""
+    """Rows under a joint distribution. ``details`` matter unless the pattern is complete."""
 
     @classmethod
     @in_double_precision
     def observing(cls, name: str, joint: Parts, rows: Rows, **kwargs: Any) -> Value:
-        pattern = Pattern.of(rows.status)
+        pattern = Pattern.of_rows(rows)
         flagged = "" if pattern == COMPLETE else _digest(rows.values)
-        kwargs |= {"status": rows.status, "pattern": pattern, "flagged": flagged}
+        kwargs |= {"details": details_of(rows, pattern), "pattern": pattern, "flagged": flagged}
         return cls(name, joint, observed=rows.values, **kwargs)
 
     @classmethod
@@ -93,35 +92,37 @@ class Pairs(pm.Distribution):
         *,
         size: Any = None,
         shape: Any = None,
-        status: Value = None,
+        details: Value = None,
         pattern: Pattern = COMPLETE,
         flagged: str = "",
     ) -> Value:
-        status = np.zeros(2, dtype=np.int8) if pattern == COMPLETE else status
+        details = np.zeros(2, dtype=np.int8) if pattern == COMPLETE else details
         if shape is not None:
             *size, last = shape if isinstance(shape, Iterable) else (shape,)
             require_pairs(last)
         operation = StressStrengthRV(joint.map(lambda _: 0.0), pattern, flagged)
         leaves = [pt.as_tensor(xp.asarray(leaf)) for leaf in joint.leaves]
         rng = pt.random.shared_rng(seed=None)
-        return operation(status, *leaves, size=size, rng=rng, return_next_rng=True)[1]
+        return operation(details, *leaves, size=size, rng=rng, return_next_rng=True)[1]
 
 
 @_logprob.register(StressStrengthRV)
 def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> Any:
-    (value,), (_rng, _size, status, *leaves) = values, inputs
+    (value,), (_rng, _size, details, *leaves) = values, inputs
     joint = op.joint(leaves)
     if op.flagged and _digest(getattr(value, "data", np.nan)) != op.flagged:
         raise InputError(
-            "These pairs were built with censored or missing values, whose flags do not carry over "
+            "These pairs were built with flags, intervals or counts. The flags do not carry over "
             "to other values. Build the model again from the new ssr.Data."
         )
     require_pairs(value.type.shape[-1] if value.ndim else 1)
     value = pt.specify_shape(xp.asarray(value), (*[None] * (value.ndim - 1), 2))
-    logp = log_likelihood(joint, Rows(value, status), op.pattern)
+    rows = with_details(value, details, op.pattern)
+    logp = log_likelihood(joint, rows, op.pattern) * (rows.counts if op.pattern.counted else 1)
     for i, margin in enumerate((joint.strength, joint.stress)):
         lower, upper = margin.support_ends()
-        logp = pt.switch((value[..., i] <= lower) | (value[..., i] >= upper), -np.inf, logp)
+        outside = (value[..., i] <= lower) | (value[..., i] >= upper)
+        logp = pt.switch(outside & pt.neq(rows.status[..., i], MISSING), -np.inf, logp)
     conditions = [c for family in joint.families for c in all_conditions(family)]
     if not conditions:
         return logp

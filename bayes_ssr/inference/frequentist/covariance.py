@@ -19,7 +19,8 @@ def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.n
     if not len(t):
         return np.zeros((0, 0))
     hessian, steps = _curvature(whole, t)
-    if method == "mle":
+    # A summary has no single values whose scores could differ from the model's.
+    if method == "mle" or problem.data.observations.summarised:
         return inverse_curvature(hessian)
     if method == "sp":
         influence = inverse_curvature(hessian) @ rank_scores(whole, t, steps)
@@ -27,21 +28,23 @@ def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.n
     # Each row's influence on every estimate. Their products hold the cross terms too.
     names = list(whole.axes)
     influence = np.zeros((len(t), len(problem.rows.values)))
+    first: list[int] = []
     for margin in margin_landscapes(problem, problem.rows):
         if margin.axes:
             at = margin.position(working)
             own, own_steps = _curvature(margin, at)
             which = [names.index(name) for name in margin.axes]
             influence[which] = inverse_curvature(own) @ margin.scores(at, own_steps)
-    if problem.model.copula.free:
+            first += which
+    if rest := [i for i in range(len(t)) if i not in first]:
         if method == "ifm":
-            pull = whole.scores(t, steps)[-1] + hessian[-1, :-1] @ influence[:-1]
-            influence[-1] = inverse_curvature(hessian[-1:, -1:])[0] * pull
+            pull = whole.scores(t, steps)[rest] + hessian[np.ix_(rest, first)] @ influence[first]
+            influence[rest] = inverse_curvature(hessian[np.ix_(rest, rest)]) @ pull
         else:
             slope = slopes(lambda p: whole.members(p)[2].kendall_tau(), t, whole.box, steps)[-1]
             influence[-1, problem.rows.paired] = _tau_influence(problem.rows.pairs) / slope
-    influence -= influence.mean(axis=1, keepdims=True)
-    return np.asarray(influence @ influence.T)
+    influence -= np.average(influence, axis=1, weights=problem.rows.weights, keepdims=True)
+    return np.asarray(influence * problem.rows.weights @ influence.T)
 
 
 def _curvature(landscape: Landscape, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +56,7 @@ def _curvature(landscape: Landscape, t: np.ndarray) -> tuple[np.ndarray, np.ndar
     hessian, steps = landscape.curvature(t)
     for i, axis in enumerate(landscape.axes.values()):
         if not axis.coordinate.is_copula and min(t[i] - axis.lower, axis.upper - t[i]) < 1e-5:
-            own = min(hessian[i, i], -(landscape.scores(t, steps)[i] ** 2).sum())
+            own = min(hessian[i, i], -(landscape.scores(t, steps)[i] ** 2) @ landscape.rows.weights)
             hessian[i, :] = hessian[:, i] = 0
             hessian[i, i] = own
     return hessian, steps
@@ -73,7 +76,7 @@ def _tau_influence(pairs: Rows) -> np.ndarray:
 
 def rank_scores(ranks: Landscape, t: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Scores, with the terms for estimated margins of Genest, Ghoudi and Rivest (1995)."""
-    values, status = ranks.rows
+    values, status = ranks.rows[:2]
     n = len(values)
     total = ranks.scores(t, steps)[0]
     for i in range(2):

@@ -74,6 +74,12 @@ class Estimation:
         rows, rng = self.problem.rows, np.random.default_rng([self.seed, index])
         kinds = (rows.status == MISSING) @ [1, 2]
         groups = (np.flatnonzero(kinds == kind) for kind in np.unique(kinds))
+        if rows.counts is not None:
+            counts = np.zeros(len(kinds))
+            for group in groups:
+                units = rows.counts[group]
+                counts[group] = rng.multinomial(round(units.sum()), units / units.sum())
+            return rows._replace(counts=counts).take(counts > 0)
         return rows.take(np.concatenate([rng.choice(group, len(group)) for group in groups]))
 
     @quiet
@@ -101,6 +107,8 @@ class Estimation:
         if interval == "wald":
             return np.asarray(value + z * self.standard_error(target))
         if interval == "bootstrap":
+            if self.problem.data.observations.summarised:
+                raise InputError("A summary has no values to resample. Use interval='profile'.")
             found = np.nanquantile(
                 target(self.replicates), probabilities, method="closest_observation"
             )

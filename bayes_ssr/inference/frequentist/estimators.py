@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.rows import Rows
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.optimisation import Optimum
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.landscape import Landscape, higher
+from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.copulas.base import parameter_for_tau
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import margin_coordinates, merged
@@ -41,6 +42,15 @@ def require_usable(problem: Problem, method: str) -> None:
             f"method={method!r} works on ranks, which censored values do not have. Use 'bayes', "
             "'mle' or 'ifm'."
         )
+    pattern, summarised = problem.pattern, problem.data.observations.summarised
+    unusable = {
+        "truncated values": pattern.windows,
+        "counts": pattern.counted,
+        "a summary": summarised,
+        "a role with no data": method == "sp" and any(pattern.absent),
+    }
+    for kind in (kind for kind, found in unusable.items() if found and method in ("sp", "kendall")):
+        raise InputError(f"method={method!r} cannot use {kind}. Use 'bayes', 'mle' or 'ifm'.")
 
 
 def landscape_of(problem: Problem, method: str, rows: Rows) -> Landscape:
@@ -52,7 +62,7 @@ def landscape_of(problem: Problem, method: str, rows: Rows) -> Landscape:
 
 
 def ranked(rows: Rows) -> Rows:
-    values, status = rows.pairs
+    values, status = rows.pairs[:2]
     return Rows(np.column_stack([pseudo_observations(x) for x in values.T]), status)
 
 
@@ -62,8 +72,14 @@ def _at_ranks(members: list[Value], rows: Rows) -> Value:
 
 
 def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
-    """One for each margin, or one for both if they share a parameter."""
+    """One for each margin, or one for both if they share a parameter.
+
+    A margin whose partner was screened is no fair sample under dependence, so it has none.
+    """
     groups = problem.model.margin_groups
+    if problem.has_pairs and problem.model.copula.family is not Independence:
+        screened = {role for role in ROLES if rows.is_truncated(role)}
+        groups = [group for group in groups if all(screened <= {margin.role} for margin in group)]
     return [Landscape(group, problem.coordinates, rows, {}) for group in groups]
 
 
@@ -87,7 +103,7 @@ def solve(
     stages = [_summit(margin, start) for margin in margin_landscapes(problem, rows)]
     working = {name: value for stage in stages for name, value in stage.working.items()}
     copula = problem.model.copula
-    if copula.free and method == "ifm":
+    if method == "ifm" and whole.axes.keys() - working.keys():
         stages.append(_summit(replace(whole, held=working), start))
         working = stages[-1].working
     elif copula.free:

@@ -2,29 +2,26 @@
 
 import numpy as np
 
-from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
 from bayes_ssr.inference.frequentist.landscape import Landscape
 from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.guesses import shows_spread
+from bayes_ssr.problem.guesses import can_collapse, shows_spread
 from bayes_ssr.problem.roles import locating, spreading
 
 _FLAT = 1e-3
 
 
 def has_no_maximum(margin: Component, landscape: Landscape, point: np.ndarray) -> bool:
-    if not margin.free or shows_spread(landscape.rows, margin.role):
+    rows, role = landscape.rows, margin.role
+    if not margin.free or (shows_spread(rows, role) and not rows.is_truncated(role)):
         return False
     return _can_collapse(margin, landscape) or _is_level(margin, landscape, point)
 
 
 def _can_collapse(margin: Component, landscape: Landscape) -> bool:
-    """Whether one value satisfies every row, so that a spike there beats any spread."""
     spread = spreading(margin, landscape.coordinates)
     if locating(margin) is None or spread is None or spread in margin.shared:
         return False
-    values, status = landscape.rows.column(margin.role)
-    at_least = values[np.isin(status, (EXACT, RIGHT))].max(initial=-np.inf)
-    return bool(at_least <= values[np.isin(status, (EXACT, LEFT))].min(initial=np.inf))
+    return can_collapse(landscape.rows, margin.role)
 
 
 def _is_level(margin: Component, landscape: Landscape, point: np.ndarray) -> bool:

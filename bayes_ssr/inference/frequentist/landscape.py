@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_ssr.data.rows import ROLES, Rows
+from bayes_ssr.data.rows import Rows
 from bayes_ssr.ground.numerics.optimisation import (
     STEP,
     Box,
@@ -21,7 +21,8 @@ from bayes_ssr.inference.frequentist.axes import Axis, axis_of
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import Pattern, log_likelihood, margin_log_likelihood, row_total
+from bayes_ssr.problem.likelihood import log_likelihood, margin_log_likelihood, row_total
+from bayes_ssr.problem.pattern import Pattern
 from bayes_ssr.problem.ranks import thinned
 
 _SCAN = np.array([0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1])
@@ -57,7 +58,7 @@ class Landscape:
 
     @cached_property
     def pattern(self) -> Pattern:
-        return Pattern.of(self.rows.status)
+        return Pattern.of_rows(self.rows)
 
     def position(self, working: Mapping[str, Value]) -> np.ndarray:
         """Where these values lie. Coordinates that are not among them are at their guess."""
@@ -86,11 +87,8 @@ class Landscape:
             return self.row_likelihood(members, rows)
         if len(members) == 3:
             return log_likelihood(Parts(*members), rows, self.pattern)
-        columns = (ROLES.index(c.role) for c in self.components)
-        return sum(
-            margin_log_likelihood(margin, rows.values[:, i], rows.status[:, i], self.pattern)
-            for margin, i in zip(members, columns, strict=True)
-        )
+        pairs = zip(members, self.components, strict=True)
+        return sum(margin_log_likelihood(margin, c.role, rows, self.pattern) for margin, c in pairs)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         members = self.members(points[:, None])
@@ -102,11 +100,11 @@ class Landscape:
         steps = np.full(len(t), STEP)
         for _ in range(2):
             hessian = np.nan_to_num(expand(self, t, self.box, steps).hessian, posinf=0, neginf=0)
-            steps = steps_for(hessian, len(self.rows.values))
+            steps = steps_for(hessian, self.rows.units)
         return hessian, steps
 
     def scores(self, t: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """The gradient of each row's log-likelihood, of shape (axes, rows)."""
+        """The gradient of the log-likelihood of one unit of each row, of shape (axes, rows)."""
 
         def of_part(rows: Rows) -> np.ndarray:
             return slopes(
@@ -118,7 +116,7 @@ class Landscape:
     def climb(self, start: np.ndarray) -> Optimum:
         if not self.axes:
             return Optimum(start, float(self(start[None])[0]), True)
-        return maximise(self, start, self.box, len(self.rows.values))
+        return maximise(self, start, self.box, self.rows.units)
 
     def summit(self, start: np.ndarray, *, thorough: bool = True) -> Optimum:
         """The highest of the maxima above the start, the declared starts and any other hill."""

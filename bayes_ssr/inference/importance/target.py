@@ -39,7 +39,7 @@ class Target:
         priors: Mapping[str, Prior],
         likelihood: Sorted,
     ) -> None:
-        self.components, self.n = components, likelihood.n
+        self.components = components
         self.names, self._chart = list(coordinates), Chart.of(coordinates, priors)
         self._priors = {name: log_density_of(priors[name]) for name in coordinates}
         self._likelihood = likelihood
@@ -71,7 +71,7 @@ class Target:
             inside = scale.domain.contains(working[name])
             density = self._priors[name](working[name]) + scale.log_slope(points[:, i])
             total += np.where(inside, density, -np.inf)
-        size = max(_CELLS // min(self.n, 2000), 1)
+        size = max(_CELLS // np.clip(self._likelihood.size, 1, 2000), 1)
         for i in range(0, len(points), size):
             members = self.members({name: v[i : i + size, None] for name, v in working.items()})
             total[i : i + size] += self._log_likelihood(members)
@@ -88,7 +88,13 @@ class Target:
         start = np.zeros(k) if start is None else start
         if not k:
             return Laplace(start, np.eye(0), float(self(start[None])[0]))
-        best = maximise(self, start, Box(np.full(k, -1e9), np.full(k, 1e9)), self.n, enough=0.02)
+        best = maximise(
+            self,
+            start,
+            Box(np.full(k, -1e9), np.full(k, 1e9)),
+            max(self._likelihood.units, 1),
+            enough=0.02,
+        )
         covariance = inverse_curvature(np.nan_to_num(best.hessian, posinf=0, neginf=0))
         shrink = np.minimum(1, _WIDEST / np.sqrt(np.diag(covariance)))
         factor = cholesky(covariance * np.outer(shrink, shrink))

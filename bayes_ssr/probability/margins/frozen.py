@@ -1,5 +1,6 @@
 """SciPy's frozen distributions as margins."""
 
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import Domain, setting
 from bayes_ssr.probability.margins.base import Affine, Margin
+from bayes_ssr.probability.margins.specified import Constant
 
 
 class Frozen(Protocol):
@@ -20,7 +22,7 @@ class Frozen(Protocol):
     def dist(self) -> Any: ...
 
 
-type MarginLike = Margin | Frozen
+type MarginLike = Margin | Frozen | float
 
 
 class SciPyMargin(Margin, listed=False):
@@ -77,14 +79,16 @@ def _numbers(x: Value) -> Value:
 
 
 def as_margin(place: str, margin: Any) -> Margin:
-    """A margin from one of ours, or from a frozen SciPy distribution."""
+    """A margin from one of ours, a number, or a frozen SciPy distribution."""
     if isinstance(margin, Margin):
         return margin
+    if isinstance(margin, Real) and not isinstance(margin, bool):
+        return Constant(value=margin)
     family = getattr(margin, "dist", None)
     if family is None or not hasattr(family, "pdf"):
         raise InputError(
             f"{place} must be a margin with known parameters, such as margins.Weibull(shape=2, "
-            f"scale=1), or a frozen continuous SciPy distribution, not {margin!r}."
+            f"scale=1), a number or a frozen continuous SciPy distribution, not {margin!r}."
         )
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     given = dict(zip([*shapes, "loc", "scale"], margin.args, strict=False)) | margin.kwds

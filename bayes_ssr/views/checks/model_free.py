@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_ssr.data.data import Data, require_data
-from bayes_ssr.data.rows import Rows
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.inference.frequentist.empirical import binomial_bound
 from bayes_ssr.problem.guesses import FEWEST
@@ -14,10 +14,17 @@ from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_e
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_COUNTED = 2_000_000
+
 
 def exact_pairs(data: Data, check: str) -> Rows:
     """The pairs, or an InputError if this check cannot use them."""
     pairs = require_data(data).observations.rows.pairs
+    if any(map(pairs.is_truncated, ROLES)):
+        raise InputError(f"{check} cannot use truncated values, so it is not available here.")
+    if pairs.counts is not None and pairs.units > _MOST_COUNTED:
+        raise InputError(f"{check} cannot use counts of more than {_MOST_COUNTED:,} units.")
+    pairs = pairs.expanded(_MOST_COUNTED)
     if len(pairs.values) < FEWEST:
         raise InputError(f"{check} needs paired data, with at least {FEWEST} pairs.")
     if pairs.censored:

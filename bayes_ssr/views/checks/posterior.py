@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import softmax
 
-from bayes_ssr.data.rows import EXACT, MISSING, ROLES
+from bayes_ssr.data.rows import EXACT, ROLES
 from bayes_ssr.ground.arguments import Seed, finite_number, generator, whole_number
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
@@ -30,12 +30,17 @@ _OF_MARGIN = {"minimum": np.min, "median": np.median, "sd": np.std, "maximum": n
 def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) -> "pd.DataFrame":
     import pandas as pd
 
-    rng, (values, status) = generator(result.seed if seed is None else seed), result.problem.rows
-    usable = np.isin(status, (EXACT, MISSING)).all(axis=0) & (status == EXACT).any(axis=0)
+    rng, rows = generator(result.seed if seed is None else seed), result.problem.rows.expanded()
+    values, status, made_up = rows.values, rows.status, result.data.observations.summarised
+    # Screening one value of a pair also selects the other.
+    made_up = made_up + list(ROLES) * (rows.windows is not None and result.problem.has_pairs)
+    usable = np.array([rows.is_plain(r) and r not in made_up for r in ROLES]) & (
+        status == EXACT
+    ).any(axis=0)
     if not usable.any():
         raise InputError(
-            "The posterior predictive checks cannot use censored values. Compare the fit with the "
-            "Kaplan-Meier curves in ssr.plots.margins."
+            "The posterior predictive checks cannot use censored, truncated or summarised values. "
+            "See ssr.checks.margin_fit and ssr.plots.margins."
         )
 
     def statistics(sample: np.ndarray) -> dict[str, float]:
@@ -46,7 +51,7 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
             if usable[i]
         }
         if usable.all() and result.problem.has_pairs:
-            strength, stress = sample[result.problem.rows.paired].T
+            strength, stress = sample[rows.paired].T
             found |= {
                 "tau": kendall_tau(strength, stress),
                 "failure share": np.mean(stress >= strength),
@@ -69,7 +74,7 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
         }
     )
     for role in np.array(ROLES)[~usable]:
-        table.loc[role, "note"] = "Not checked, nor are tau and failures: censored or absent."
+        table.loc[role, "note"] = "Not checked, nor are tau and failures: incomplete or absent."
     return table
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
-from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES
+from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, ROLES, Rows
 from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.problem.ranks import thinned
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.result import Result
@@ -14,20 +14,41 @@ from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label, literal, 
 
 _CURVES = 400
 _MOST_POINTS = 3000
+_KINDS = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in an interval"}
 # A marker points the way that the true value lies, by (strength status, stress status).
 _MARKERS = {(RIGHT, EXACT): "^", (LEFT, EXACT): "v", (EXACT, RIGHT): ">", (EXACT, LEFT): "<"}
 
 
-def _title(result: Result, role: str) -> str:
+def title_of(result: Result, role: str) -> str:
     name = result.data.names[ROLES.index(role)]
     return role.capitalize() + ("" if name == role else f": {literal(name)}")
 
 
-def _span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
+def shown_rows(result: Result) -> Rows:
+    """The rows, without the values that stand in for a summary."""
+    rows = result.problem.rows
+    for role in result.data.observations.summarised:
+        rows = rows.take(rows.status[:, ROLES.index(role)] == MISSING)
+    return rows
+
+
+def span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
     """The ends of an axis that holds the data and the bulk of the fit, and whether it is a log."""
     x = np.concatenate([result.problem.rows.column(role)[0] for role in roles])
     bulk = np.concatenate([getattr(result.joint, role).ppf([0.003, 0.997]) for role in roles])
-    x = x if len(x) > 1 else bulk
+    unmeasured = [
+        getattr(result.joint, r).ppf([0.003, 0.997])
+        for r in roles
+        if result.problem.is_specified(r)
+    ]
+    x = np.concatenate([x, *unmeasured])
+    x = (
+        x
+        if np.ptp(x) > 0
+        else np.append(
+            x, bulk if np.ptp(bulk) > 0 else x[0] + np.array([-0.1, 0.1]) * (abs(x[0]) or 1)
+        )
+    )
     log = wants_log(x) and bool(bulk.min() > 0)
     least, most = x.min(), x.max()
     limits = (least / 5, most * 5) if log else (1.5 * least - 0.5 * most, 1.5 * most - 0.5 * least)
@@ -35,7 +56,7 @@ def _span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
     return min(least, bulk.min()), max(most, bulk.max()), log
 
 
-def _band(ax: Axes, x: np.ndarray, curves: list[np.ndarray], colour: str) -> np.ndarray:
+def band(ax: Axes, x: np.ndarray, curves: list[np.ndarray], colour: str) -> np.ndarray:
     low, high = np.nanquantile(np.vstack(curves), [0.025, 0.975], axis=0)
     ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
     return np.asarray(high)
@@ -44,19 +65,23 @@ def _band(ax: Axes, x: np.ndarray, curves: list[np.ndarray], colour: str) -> np.
 @quiet
 def densities(result: Result) -> Figure:
     figure, ax = canvas()
-    low, high, log = _span(result, ROLES)
+    low, high, log = span(result, ROLES)
     own = [getattr(result.joint, role).ppf(np.linspace(0.005, 0.995, 60)) for role in ROLES]
     x = np.unique(np.clip(np.concatenate([grid(low, high, log), *own]), low, high))
     per_axis, plausible = x if log else 1.0, result.plausible(_CURVES)
     heights, top = [], 0.0
     for i, role in enumerate(ROLES):
         margin, colour = getattr(result.joint, role), COLOURS[role]
+        if isinstance(margin, Constant):
+            ax.axvline(margin.value, color=colour, label=f"{title_of(result, role)}, constant")
+            heights.append(np.where((x - margin.value) * (1 - 2 * i) >= 0, np.inf, 0))
+            continue
         heights.append(margin.pdf(x) * per_axis)
-        ax.plot(x, heights[-1], color=colour, label=_title(result, role))
-        upper = _band(ax, x, [getattr(p, role).pdf(x) * per_axis for p in plausible], colour)
+        ax.plot(x, heights[-1], color=colour, label=title_of(result, role))
+        upper = band(ax, x, [getattr(p, role).pdf(x) * per_axis for p in plausible], colour)
         top = max(top, upper[x >= min(margin.ppf(0.05), high)].max())
-        values, status = result.problem.rows.column(role)
-        for code, marker in ((EXACT, "|"), (RIGHT, ">"), (LEFT, "<")):
+        values, status = shown_rows(result).column(role)
+        for code, marker in ((EXACT, "|"), (INTERVAL, "s"), (RIGHT, ">"), (LEFT, "<")):
             at = values[status == code][:_MOST_POINTS]
             level = np.full(len(at), 0.055 - 0.033 * i)
             style = {"color": colour, "alpha": 0.6, "markersize": 7 if code == EXACT else 4}
@@ -69,7 +94,7 @@ def densities(result: Result) -> Figure:
     title = "Fitted densities, with 95% bands and the data"
     if isinstance(result, Average):
         title = "Densities of the heaviest model, with 95% bands over all models"
-    label(ax, title, y="Density" + " of the log" * log)
+    label(ax, title, "Stress and strength", y="Density" + " of the log" * log)
     return figure
 
 
@@ -77,21 +102,32 @@ def densities(result: Result) -> Figure:
 def pairs(result: Result) -> Figure:
     figure, ax = canvas(size=(7, 5.2))
     rows = result.problem.rows.pairs
-    values, status = rows.take(thinned(len(rows.values), _MOST_POINTS))
+    rows = rows.take(thinned(len(rows.values), _MOST_POINTS))
+    values, status = rows.middles, rows.status
     title = "Pairs"
     if result.method == "sp":
         log = wants_log(result.problem.rows.values.ravel())
     else:
-        spans = [_span(result, (role,)) for role in ROLES]
-        log = any(span[2] for span in spans) and all(span[0] > 0 for span in spans)
+        spans = [span(result, (role,)) for role in ROLES]
+        log = any(s[2] for s in spans) and all(s[0] > 0 for s in spans)
         strength, stress = (grid(low, high, log, 160) for low, high, _ in spans)
-        _contours(ax, result, strength, stress, log)
-        title = "Fitted regions that hold 50%, 80%, 95% and 99%"
+        if any(isinstance(margin, Constant) for margin in result.joint.families):
+            ends = (m.ppf([0.005, 0.995]) for m in (result.joint.stress, result.joint.strength))
+            ax.plot(*ends, color=COLOURS["strength"], linewidth=4)
+            title = "The fitted range that holds 99%"
+        else:
+            _contours(ax, result, strength, stress, log)
+            title = "Fitted regions that hold 50%, 80%, 95% and 99%"
+    if rows.uppers is not None:
+        halves = (rows.uppers - rows.values).T / 2
+        ax.errorbar(
+            *values.T[::-1], *halves, fmt="none", color=COLOURS["stress"], linewidth=0.7, alpha=0.6
+        )
     size = 22 if len(values) < 300 else 7
     for x_code, y_code in np.unique(status, axis=0):
         at = (status == (x_code, y_code)).all(axis=1)
         sides = zip(ROLES, (x_code, y_code), strict=True)
-        words = [f"{role} {'right' if c == RIGHT else 'left'}-censored" for role, c in sides if c]
+        words = [f"{role} {_KINDS[c]}" for role, c in sides if c]
         style = {"marker": _MARKERS.get((x_code, y_code), "s"), "facecolors": "none", "s": 30}
         ax.scatter(
             *values[at].T[::-1],
@@ -120,8 +156,9 @@ def pairs(result: Result) -> Figure:
     figure.legend(frameon=False, loc="outside lower center", ncols=2, fontsize=9)
     label(
         ax,
-        title + " (the data are unpaired)" * (not len(values)),
-        *(_title(result, r) for r in ROLES[::-1]),
+        title
+        + " (the data are unpaired)" * (not len(values) and not any(result.problem.pattern.absent)),
+        *(title_of(result, r) for r in ROLES[::-1]),
     )
     return figure
 
@@ -137,54 +174,3 @@ def _contours(
     surface = np.clip(height(strength[:, None], stress), levels[0] - 50, levels[-1] + 50)
     shades = ["#e3eef8", "#c6dcf0", "#9fc4e5", "#73a9d8"]
     ax.contourf(stress, strength, surface, [*levels, levels[-1] + 60], colors=shades)
-
-
-def empirical_cdf(x: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The exact values, with the distribution function just before and at each.
-
-    This is Kaplan and Meier's estimate, or its mirror image under left censoring.
-    """
-    if (status == LEFT).any():
-        at, before, after = empirical_cdf(-x, -status)
-        return -at[::-1], 1 - after[::-1], 1 - before[::-1]
-    curve = stats.ecdf(stats.CensoredData.right_censored(x, status == RIGHT)).cdf
-    at = np.unique(x[status == EXACT])
-    after = curve.evaluate(at)
-    return at, np.append(0, after[:-1]), after
-
-
-@quiet
-def margins(result: Result) -> Figure:
-    figure, axes = canvas(2, 3, size=(10, 6))
-    joint, plausible = result.joint, result.plausible(_CURVES)
-    for role, (cdf_ax, pp_ax, qq_ax) in zip(ROLES, axes, strict=True):
-        margin, colour = getattr(joint, role), COLOURS[role]
-        low, high, log = _span(result, (role,))
-        x = grid(low, high, log)
-        cdf_ax.plot(x, margin.cdf(x), color=colour, label="Fit, with 95% band")
-        _band(cdf_ax, x, [getattr(p, role).cdf(x) for p in plausible], colour)
-        values, status = result.problem.rows.column(role)
-        if {LEFT, RIGHT} <= set(status) or EXACT not in status:
-            excuse = "Not drawn: Kaplan-Meier needs\nexact values, and censoring\non one side only."
-            for ax in (pp_ax, qq_ax):
-                ax.text(0.5, 0.5, excuse, ha="center", va="center", transform=ax.transAxes)
-        else:
-            at, before, after = empirical_cdf(values, status)
-            steps = np.r_[values.min(), at, values.max()], np.r_[before[0], after, after[-1]]
-            name = "Kaplan-Meier" if status.any() else "Data"
-            cdf_ax.step(*steps, where="post", color=COLOURS["ink"], linewidth=1, label=name)
-            middle = (before + after) / 2
-            for ax, points in (
-                (pp_ax, (margin.cdf(at), middle)),
-                (qq_ax, (margin.ppf(middle), at)),
-            ):
-                ax.plot(*[[np.min(points), np.max(points)]] * 2, color="#999999", linewidth=1)
-                ax.plot(*points, "o", color=colour, markersize=3)
-        if log:
-            cdf_ax.set_xscale("log")
-            qq_ax.set(xscale="log", yscale="log")
-        cdf_ax.legend(frameon=False, fontsize=8)
-        label(cdf_ax, type(margin).__name__, _title(result, role), "Distribution function")
-        label(pp_ax, "P-P", "Fitted probability", "Observed")
-        label(qq_ax, "Q-Q", "Fitted quantile", "Observed")
-    return figure

@@ -95,8 +95,8 @@ def _remarks(result: Result, level: float) -> Iterator[str]:
 
 def _families(average: Average) -> Iterator[str]:
     for role in (*ROLES, "copula"):
-        weights = (f"{name} {weight:.0%}" for name, weight in average.family_weights(role).items())
-        yield f"{role.capitalize()}: {', '.join(weights)}"
+        if len(found := average.family_weights(role)) > 1 or role == "strength":
+            yield f"{role.capitalize()}: {', '.join(f'{k} {w:.0%}' for k, w in found.items())}"
 
 
 def _models(average: Average) -> Table:

@@ -9,15 +9,17 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayes_ssr.data.rows import MOST_UNITS, ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import PathLike, replacing, writable_path
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import GOS
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import number_text
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.checks import copula_tests, margin_tests, model_free, posterior
-from bayes_ssr.views.plots import fitted, outcomes
+from bayes_ssr.views.plots import fitted, margins, outcomes
 from bayes_ssr.views.plots.canvas import png
 from bayes_ssr.views.report.content import overview
 from bayes_ssr.views.report.templating import render
@@ -34,7 +36,7 @@ def write_report(
     try:
         share = str(model_free.surviving_share(result.data))
     except InputError as error:
-        share = str(error)
+        share = str(error) * result.problem.has_pairs
     page = render(
         "report.html",
         view=overview(result),
@@ -59,16 +61,19 @@ def _figures(result: Result, target: float | None, of: GOS | None) -> Iterator[d
     if parametric:
         caption = "Failures come from the overlap, though its area is not their probability."
         yield _shown(fitted.densities(result), caption)
-    if parametric or result.problem.has_pairs:
+    constant = [role for role in ROLES if getattr(result.model, role).family is Constant]
+    if (parametric or result.problem.has_pairs) and not constant:
         caption = "A unit below the line fails. A triangle points to where a censored value lies."
         yield _shown(fitted.pairs(result), caption)
     if parametric:
         caption = "Points far from the diagonal show where a margin misses the data."
-        yield _shown(fitted.margins(result), caption)
-    caption = "How much the answer owes to the dependence, with the margins as fitted."
-    yield _shown(outcomes.dependence(result), caption)
-    caption = "The unit that meets the largest of n loads, with its own strength."
-    yield _shown(outcomes.loads(result), caption)
+        yield _shown(margins.margins(result), caption)
+    if not constant:
+        caption = "How much the answer owes to the dependence, with the margins as fitted."
+        yield _shown(outcomes.dependence(result), caption)
+    if "stress" not in constant:
+        caption = "The unit that meets the largest of n loads, with its own strength."
+        yield _shown(outcomes.loads(result), caption)
 
 
 def _shown(figure: Figure, caption: str) -> dict[str, str]:
@@ -76,12 +81,20 @@ def _shown(figure: Figure, caption: str) -> dict[str, str]:
 
 
 def _checks(result: Result) -> Iterator[dict[str, Any]]:
-    resamples = max(39, min(_RESAMPLES, _MOST_RESAMPLED_VALUES // result.data.n))
-    yield _checked(
-        "Correlation",
-        "A small p-value shows that stress and strength are dependent.",
-        partial(model_free.correlation, result.data),
+    resamples = max(
+        39,
+        min(
+            _RESAMPLES,
+            _MOST_RESAMPLED_VALUES
+            // min(result.data.n, max(len(result.problem.rows.values), MOST_UNITS)),
+        ),
     )
+    if result.problem.has_pairs:
+        yield _checked(
+            "Correlation",
+            "A small p-value shows that stress and strength are dependent.",
+            partial(model_free.correlation, result.data),
+        )
     whose = " of the heaviest model" * isinstance(result, Average)
     if result.method != "sp":
         yield _checked(
@@ -90,11 +103,12 @@ def _checks(result: Result) -> Iterator[dict[str, Any]]:
             "resamples. A small p-value speaks against the margin.",
             partial(margin_tests.margin_fit, result, resamples),
         )
-    yield _checked(
-        f"Copula{whose}",
-        "By multiplier bootstrap. A small p-value speaks against the copula.",
-        partial(copula_tests.copula_fit, result),
-    )
+    if result.problem.has_pairs:
+        yield _checked(
+            f"Copula{whose}",
+            "By multiplier bootstrap. A small p-value speaks against the copula.",
+            partial(copula_tests.copula_fit, result),
+        )
     if isinstance(result, Posterior):
         yield _checked(
             "Posterior predictive checks",

@@ -1,0 +1,175 @@
+"""From one table to the keywords of ``Data``."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssr.data import cells, flags, tables
+from bayes_ssr.data.columns import LIMITS, Arrays, Reader, tried_in_groups
+from bayes_ssr.data.neighbours import neighbour_notes
+from bayes_ssr.data.rows import EXACT
+from bayes_ssr.data.tables import Table
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.files import blaming
+
+_SUMMARY = re.compile(
+    r"\s*(grand total|totals?|sum|subtotal|"
+    r"mean|average|avg|median|std?\.? ?dev\.?|std|sd|summe|mittelwert)\s*:?\s*",
+    re.I,
+)
+_ROLE_WORDS = {
+    "strength": {"strength", "strengths", "capacity", "resistance"},
+    "stress": {"stress", "stresses", "load", "loads", "demand"},
+}
+
+type Named = Mapping[str, Mapping[str, str | float]]
+"""For each role, its columns or numbers, by the keys of ``Arrays``."""
+
+
+class Source(NamedTuple):
+    """A file or a table, and its layout."""
+
+    where: Any
+    decimal: str | None
+    encoding: str | None
+    delimiter: str | None
+    sheet: str | None
+
+    @property
+    def is_file(self) -> bool:
+        return isinstance(self.where, str | os.PathLike)
+
+    @property
+    def name(self) -> str:
+        return Path(self.where).name if self.is_file else ""
+
+
+class Long(NamedTuple):
+    """The column that says which role each row has, and any labels that it uses for them."""
+
+    column: str
+    labels: Mapping[str, str | None]
+
+
+class Read(NamedTuple):
+    """One role's column name, arrays, and rows in the source."""
+
+    name: str
+    arrays: Arrays
+    row_numbers: np.ndarray
+
+
+def read_roles(
+    source: Source, named: Named, paired: bool, long: Long | None
+) -> tuple[dict[str, Read], list[str]]:
+    """The roles, and the notes on them."""
+    if source.decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {source.decimal!r}.")
+    columns = {
+        role: {k: v for k, v in given.items() if isinstance(v, str)}
+        for role, given in named.items()
+    }
+    titles = [title for given in columns.values() for title in given.values()] + (
+        [long.column] if long else []
+    )
+    with blaming(source.where) if source.is_file else nullcontext():
+        if source.is_file:
+            table = tables.from_file(
+                source.where, titles, source.encoding, source.delimiter, source.sheet
+            )
+        else:
+            table = tables.from_frame(source.where)
+        positions = {
+            role: {k: table.position(v) for k, v in given.items()}
+            for role, given in columns.items()
+        }
+        own = [given["values"] for given in positions.values()]
+        if len(set(own)) < len(own) and not long:
+            raise InputError(
+                "strength and stress name the same column. Name two, or a role= column."
+            )
+        if not table.rows:
+            raise InputError("There are no rows below the header.")
+        _refuse_summary_rows(table, own)
+        parts = _by_role(table, long, list(named)) if long else dict.fromkeys(named, table)
+        found, notes = {}, list(table.notes)
+        for role, part in parts.items():
+            # A column's own cells have the first word on the decimal mark.
+            order = dict.fromkeys([positions[role]["values"], *own])
+            shown = cells.proven_mark(cells.read_cell(c) for j in order for c in table.column(j))
+            reader = Reader(part, source.decimal or shown)
+            arrays, numbers = (
+                reader.role(role, positions[role]),
+                np.array([n for n, _ in part.rows]),
+            )
+            found[role] = Read(table.header[positions[role]["values"]], arrays, numbers)
+            notes += reader.notes
+        censored = [read.arrays["censored"] != EXACT for read in found.values() if not long]
+        notes = [*(_lone_values(*found.values()) if paired else ()), *notes]
+        notes += neighbour_notes(table, [table.position(title) for title in titles], censored)
+        return {role: _finished(read, named[role], paired) for role, read in found.items()}, notes
+
+
+def _finished(read: Read, given: Mapping[str, str | float], paired: bool) -> Read:
+    name, arrays, numbers = read
+    if not paired:
+        # The shorter sample ends in empty cells, which are not missing values.
+        end = np.flatnonzero(_present(arrays)).max(initial=-1) + 1
+        arrays = {key: x[:end] for key, x in arrays.items()}
+    if "failed" in arrays:
+        arrays, numbers = tried_in_groups(arrays, numbers[: len(arrays["values"])])
+    constants = {key: x for key, x in given.items() if key in LIMITS and not isinstance(x, str)}
+    return Read(name, arrays | constants, numbers)
+
+
+def _present(arrays: Arrays) -> np.ndarray:
+    return np.asarray(~np.isnan(arrays["values"]) | ~np.isnan(arrays.get("upper", np.nan)))
+
+
+def _by_role(table: Table, long: Long, roles: list[str]) -> dict[str, Table]:
+    words = {
+        role: _ROLE_WORDS[role] if label is None else {flags.word_of(label)}
+        for role, label in long.labels.items()
+    }
+    parts: dict[str, list[Any]] = {role: [] for role in words}
+    for row, cell in zip(table.rows, table.column(table.position(long.column)), strict=True):
+        if (role := next((r for r in words if flags.word_of(cell) in words[r]), None)) is None:
+            raise InputError(
+                f"The cell in row {row[0]}, column {long.column!r}, is {cell!r}, which names "
+                "neither role. Write strength or stress, or give strength_label and stress_label."
+            )
+        parts[role].append(row)
+    for role in parts:
+        if parts[role] and role not in roles:
+            raise InputError(
+                f"Row {parts[role][0][0]} is a {role}, but no column is named for {role}."
+            )
+    return {role: replace(table, rows=parts[role]) for role in roles}
+
+
+def _refuse_summary_rows(table: Table, positions: list[int]) -> None:
+    """A total at the foot would pass for one more unit."""
+    for number, row in table.rows[max(len(table.rows) - 6, 1) :]:
+        counted = any(
+            not np.isnan(cells.read_cell(row[j]).point or 0) for j in positions if j < len(row)
+        )
+        for j, cell in enumerate(row):
+            if counted and _SUMMARY.fullmatch(str(cell)) and table.column(j).count(cell) == 1:
+                raise InputError(f"Row {number} is labelled {cell!r}, so it is no unit. Delete it.")
+
+
+def _lone_values(strength: Read, stress: Read) -> Iterator[str]:
+    lone = strength.row_numbers[_present(strength.arrays) != _present(stress.arrays)]
+    if len(lone):
+        listed = ", ".join(map(str, lone[:8])) + ", ..." * (len(lone) > 8)
+        yield (
+            f"One value is missing in {len(lone)} of the rows ({listed}). The other still counts "
+            "for its own margin. If the columns are separate samples, pass paired=False "
+            "(--unpaired)."
+        )

@@ -1,0 +1,45 @@
+"""A stress or a strength that is on the drawing, and not measured."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import REAL, parameter, setting
+from bayes_ssr.probability.margins.base import Affine, Margin
+
+
+class Constant(Margin, yields=True):
+    """Always the same value. It has no density."""
+
+    support = REAL
+    value: Value = parameter(REAL, unit="location")
+
+    def log_density(self, x: Value) -> Value:
+        return xp.where((x < self.value) | (x > self.value), -np.inf, np.inf)
+
+    def tails(self, x: Value) -> Tails:
+        reached = x >= self.value
+        return Tails(xp.where(reached, 0.0, -np.inf), xp.where(reached, -np.inf, 0.0))
+
+    def quantile(self, p: Tails) -> Value:
+        return self.value + xp.zeros_like(p.log_lower)
+
+    def shifted(self, shift: Value) -> Margin:
+        return Constant(value=self.value + shift)
+
+    def scaled(self, factor: Value) -> Margin:
+        return Constant(value=self.value * Affine(base=self, shift=0.0, factor=factor).factor)
+
+
+class Specified(Margin, yields=True):
+    """In a model, the family whose one member is a shifted, scaled or SciPy margin."""
+
+    margin: Margin = setting()
+
+    @classmethod
+    def in_own_unit(cls, values: Mapping[str, Any]) -> Margin:
+        return values["margin"]

@@ -1,0 +1,164 @@
+"""The log-likelihood of each kind of row."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, Rows
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.quadrature import leading
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas import Copula, Independence
+from bayes_ssr.probability.family import leaves_of
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.problem.pattern import CENSORED
+
+_NARROW = 5e-4
+"""A width in logits below which a difference loses more digits than the middle's value does."""
+
+
+class Column:
+    """One role's values under its margin. Each form is worked out when a term needs it."""
+
+    def __init__(self, margin: Margin, rows: Rows, index: int) -> None:
+        self.margin, self.values, self.status = (
+            margin,
+            rows.values[..., index],
+            rows.status[..., index],
+        )
+        self.uppers = self.values if rows.uppers is None else rows.uppers[..., index]
+
+    @cached_property
+    def log_density(self) -> Value:
+        return self.margin.log_density(self.values)
+
+    @cached_property
+    def tails(self) -> Tails:
+        return self.margin.tails(self.values)
+
+    @property
+    def above(self) -> Value:
+        return _is(self.status, RIGHT)
+
+    @property
+    def closed(self) -> Value:
+        return _is(self.status, INTERVAL)
+
+    def is_a(self, kind: int) -> Value:
+        if kind in (EXACT, MISSING):
+            return _is(self.status, kind)
+        return self.above | _is(self.status, LEFT) | self.closed
+
+    def log_beyond(self, p: Tails) -> Value:
+        if not xp.is_tensor(self.status) and self.above.all():
+            return p.log_upper
+        return xp.where(self.above, p.log_upper, p.log_lower)
+
+    def alone(self, kind: int) -> Value:
+        """The density of an exact value, the chance of a range, and 0 for no value."""
+        if kind == MISSING:
+            return 0.0
+        if kind == EXACT:
+            return self.log_density
+        if kind == CENSORED:
+            return self.log_beyond(self.tails)
+        return xp.where(self.closed, self._log_interval, self.log_beyond(self.tails))
+
+    @cached_property
+    def _upper_tails(self) -> Tails:
+        return self.margin.tails(self.uppers)
+
+    @cached_property
+    def _log_interval(self) -> Value:
+        def at_middle() -> Value:
+            width = xp.where(self.closed, self.uppers - self.values, 1.0)
+            return self.margin.log_density((self.values + self.uppers) / 2) + xp.log(width)
+
+        narrow = self._upper_tails.logit - self.tails.logit < _NARROW / 10
+        return xp.patch(narrow, at_middle, log_between(self.tails, self._upper_tails))
+
+    @cached_property
+    def levels(self) -> tuple[Tails, Tails, Tails]:
+        """The lower end, the middle and the upper end, as probabilities for the copula.
+
+        The copula's mean over a narrow interval is found over a slightly wider one.
+        """
+        low, high = self.tails.floored().logit, self._upper_tails.floored().logit
+        middle, half = (
+            (low + high) / 2,
+            xp.where(self.closed, xp.maximum(high - low, _NARROW) / 2, 0.0),
+        )
+        return (
+            Tails.from_logit(middle - half),
+            Tails.from_logit(middle),
+            Tails.from_logit(middle + half),
+        )
+
+    @cached_property
+    def log_rescaling(self) -> Value:
+        """The interval's own chance over that of its ``levels``."""
+        low, _, high = self.levels
+        return xp.where(self.closed, self._log_interval - log_between(low, high), 0.0)
+
+    def corners(self, above: Value, ndim: int) -> Tails:
+        """The near and the far end on a new first axis, for differences of tails on this side."""
+        low, _, high = self.levels
+        upper = leading(np.array([True, False]), ndim) ^ above
+        return Tails(
+            xp.where(upper, high.log_lower, low.log_lower),
+            xp.where(upper, high.log_upper, low.log_upper),
+        )
+
+
+def _is(status: Value, code: int) -> Value:
+    return (status >= code) & (status <= code)  # A tensor's == compares identity.
+
+
+def _log_minus(near: Value, far: Value, applies: Value = np.True_) -> Value:
+    """log(e^near - e^far) where that applies, and ``near`` elsewhere."""
+    gap = xp.where(applies & (far < near), far - near, -1e-300)
+    return near + xp.where(applies, xp.log1mexp(xp.where(applies, gap, -1.0)), 0.0)
+
+
+def log_between(low: Tails, high: Tails, applies: Value = np.True_) -> Value:
+    """log(high - low), from whichever tail is smaller."""
+    below = high.log_lower < low.log_upper
+    near = xp.where(below, high.log_lower, low.log_upper)
+    return _log_minus(near, xp.where(below, low.log_lower, high.log_upper), applies)
+
+
+def term(copula: Copula, x: Column, y: Column, x_kind: int, y_kind: int) -> Value:
+    """For rows whose strength and stress are of these kinds."""
+    if MISSING in (x_kind, y_kind) or isinstance(copula, Independence):
+        return x.alone(x_kind) + y.alone(y_kind)
+    if x_kind == y_kind == EXACT:
+        return x.log_density + y.log_density + copula.log_density(y.tails, x.tails)
+    if y_kind == EXACT:
+        return y.log_density + _log_given(copula, y.tails, x, x_kind)
+    if x_kind == EXACT:
+        return x.log_density + _log_given(copula.transposed(), x.tails, y, y_kind)
+    if x_kind == y_kind == CENSORED:
+        return copula.log_quadrant(y.tails, x.tails, y.above, x.above)
+    return _log_rectangle(copula, x, y)
+
+
+def _log_given(copula: Copula, known: Tails, other: Column, kind: int) -> Value:
+    if kind == CENSORED:
+        return other.log_beyond(copula.conditional(known, other.tails))
+    low, high = (copula.conditional(known, level) for level in other.levels[::2])
+    inside = log_between(low, high, other.closed) + other.log_rescaling
+    return xp.where(other.closed, inside, other.log_beyond(low))
+
+
+def _log_rectangle(copula: Copula, x: Column, y: Column) -> Value:
+    """By the quadrants that point away from the copula's mass, which cancel least."""
+    u, v = y.levels[1], x.levels[1]
+    above_u = xp.where(y.closed, copula.transposed().conditional(v, u).logit > 0, y.above)
+    above_v = xp.where(x.closed, copula.conditional(u, v).logit > 0, x.above)
+    ndim = xp.ndim(above_u, above_v, *leaves_of(copula))
+    corners = copula.log_quadrant(
+        y.corners(above_u, ndim + 1), x.corners(above_v, ndim), above_u, above_v
+    )
+    strips = _log_minus(corners[0], corners[1], y.closed)
+    return _log_minus(strips[0], strips[1], x.closed) + x.log_rescaling + y.log_rescaling
