@@ -1,9 +1,9 @@
 """Simulation-based calibration (Talts et al., 2018).
 
-    python benchmarks/calibration.py [REPLICATIONS]
+    python benchmarks/calibration.py [REPLICATIONS] [CASE ...]
 
 Parameters are drawn from the prior with SciPy, and 30 pairs from them. If the posterior is right,
-the truth's rank among 99 thinned draws is uniform.
+the truth's rank among 99 thinned draws is uniform. The last two cases use importance sampling.
 """
 
 import sys
@@ -47,6 +47,32 @@ CASES = {
         | {"copula_theta": ({"dist": "Normal", "mu": 0, "sigma": 5}, stats.norm(0, 5))},
     ),
 }
+BY_IMPORTANCE = ("Step tests, Weibull-Frank", "Truncated and censored Weibull-Frank")
+CASES |= dict.fromkeys(BY_IMPORTANCE, CASES["Censored Weibull-Frank"])
+
+
+def stepped(data: ssr.Data) -> ssr.Data:
+    """Both values in steps of 0.3, with the test stopped at 1.8."""
+    columns = {}
+    for role in ("strength", "stress"):
+        step = np.minimum(getattr(data, role) // 0.3, 6)
+        columns |= {role: 0.3 * step, f"{role}_upper": np.where(step < 6, 0.3 * (step + 1), np.inf)}
+    return ssr.Data(**columns)
+
+
+def truncated(joint: ssr.Joint, rng: np.random.Generator) -> ssr.Data:
+    """Thirty pairs whose strength passed a screen at 0.4, and which were then tested up to 1.4."""
+    kept = np.empty((0, 2))
+    while len(kept) < 30:
+        more = joint.sample(2000, rng)
+        kept = np.vstack([kept, np.column_stack([more.strength, more.stress])[more.strength > 0.4]])
+    x, y = kept[:30].T
+    return ssr.Data(
+        strength=np.minimum(x, 1.4),
+        strength_censored=x > 1.4,
+        stress=y,
+        strength_truncated_below=0.4,
+    )
 
 
 def censored(data: ssr.Data, rng: np.random.Generator) -> ssr.Data:
@@ -65,7 +91,10 @@ def ranks(name: str, i: int) -> list[int]:
     true = {k: frozen.rvs(random_state=rng) for k, (_, frozen) in priors.items()}
     joint = model.joint(true)
     data = censored(joint.sample(30, rng), rng) if "Censored" in name else joint.sample(30, rng)
-    fit = model.fit(data, seed=i, chains=1, draws=990, progress=False)
+    if name in BY_IMPORTANCE:
+        data = stepped(data) if "Step" in name else truncated(joint, rng)
+    sampler = "importance" if name in BY_IMPORTANCE else "nuts"
+    fit = model.fit(data, sampler=sampler, seed=i, chains=1, draws=990, progress=False)
     draws, true["R"] = fit.idata.posterior.isel(draw=slice(None, None, 10)), joint.reliability()
     return [int((draws[k] < true[k]).sum()) for k in ("R", "copula_theta")] + [fit.divergences]
 
@@ -73,7 +102,7 @@ def ranks(name: str, i: int) -> list[int]:
 def main() -> None:
     count = int(sys.argv[1]) if sys.argv[1:] else 1000
     show("Model", "Quantity", "Ranks in each tenth", "Chi-squared p", "Fits that diverged")
-    for name in CASES:
+    for name in sys.argv[2:] or CASES:
         found = Parallel(n_jobs=-1)(delayed(ranks)(name, i) for i in range(count))
         *columns, divergences = np.transpose(found)
         for quantity, column in zip(("R", "theta"), columns, strict=True):

@@ -13,6 +13,7 @@ import numpy as np
 from bayes_ssr.data import cells, flags, tables
 from bayes_ssr.data.columns import LIMITS, Arrays, Reader, tried_in_groups
 from bayes_ssr.data.neighbours import neighbour_notes
+from bayes_ssr.data.ranges import split_range
 from bayes_ssr.data.rows import EXACT
 from bayes_ssr.data.tables import Table
 from bayes_ssr.ground.errors import InputError
@@ -102,7 +103,12 @@ def read_roles(
         for role, part in parts.items():
             # A column's own cells have the first word on the decimal mark.
             order = dict.fromkeys([positions[role]["values"], *own])
-            shown = cells.proven_mark(cells.read_cell(c) for j in order for c in table.column(j))
+            shown = cells.proven_mark(
+                cells.read_cell(end)
+                for j in order
+                for c in table.column(j)
+                for end in split_range(c) or [c]
+            )
             reader = Reader(part, source.decimal or shown)
             arrays, numbers = (
                 reader.role(role, positions[role]),

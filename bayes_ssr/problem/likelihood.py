@@ -36,24 +36,24 @@ def _log_margin(margin: Margin, index: int, rows: Rows, pattern: Pattern) -> Val
     column = Column(margin, rows, index)
     if pattern.absent[index]:
         return xp.zeros_like(column.values)
-    if len(kinds := pattern.kinds) == 1:
+    if len(kinds := pattern.kinds[index]) == 1:
         return column.alone(kinds[0])
     return sum(xp.where(column.is_a(k), column.alone(k), 0.0) for k in kinds if k != MISSING)
 
 
 def _log_chance(joint: Parts, rows: Rows, pattern: Pattern) -> Value:
-    copula, kinds = joint.copula, pattern.kinds
+    copula, kinds = joint.copula, list(product(*pattern.kinds))
     if isinstance(copula, Independence) or any(pattern.absent):
         return _log_margin(joint.strength, 0, rows, pattern) + _log_margin(
             joint.stress, 1, rows, pattern
         )
     x, y = _columns(joint, rows)
     if len(kinds) == 1:
-        return term(copula, x, y, kinds[0], kinds[0])
-    apart = [(CENSORED, CENSORED)] if CENSORED in kinds and copula.has_costly_quadrant else []
+        return term(copula, x, y, *kinds[0])
+    apart = {(CENSORED, CENSORED)} & set(kinds) if copula.has_costly_quadrant else set()
     total = sum(
         xp.where(x.is_a(a) & y.is_a(b), term(copula, x, y, a, b), 0.0)
-        for a, b in product(kinds, repeat=2)
+        for a, b in kinds
         if (a, b) not in [(MISSING, MISSING), *apart]
     )
     if not apart:

@@ -12,41 +12,42 @@ CENSORED = 1
 
 
 class Pattern(NamedTuple):
-    """A graph holds only the terms that these need. ``absent`` is a role with no value at all."""
+    """A graph holds only the terms that these kinds of value need, by role.
 
-    censored: bool
-    missing: bool
-    intervals: bool = False
-    exact: bool = True
-    absent: tuple[bool, bool] = (False, False)
+    Beside intervals, a censored value counts as an interval with one end.
+    """
+
+    kinds: tuple[tuple[int, ...], ...]
     counted: bool = False
     windows: "Pattern | None" = None
 
     @staticmethod
     def of(status: np.ndarray) -> "Pattern":
-        codes, absent = np.unique(np.abs(status)), (status == MISSING).all(axis=0)
-        intervals, missing = INTERVAL in codes, MISSING in codes
-        return Pattern(
-            CENSORED in codes or intervals,
-            missing,
-            intervals,
-            EXACT in codes,
-            (bool(absent[0]), bool(absent[1])),
+        found = (
+            {int(code) for code in np.unique(np.abs(column))} or {MISSING} for column in status.T
         )
+        return Pattern(tuple(tuple(sorted(k - {CENSORED} if INTERVAL in k else k)) for k in found))
 
     @staticmethod
     def of_rows(rows: Rows) -> "Pattern":
         windows = rows.windows and Pattern.of(rows.windows.status)
-        return Pattern.of(rows.status)._replace(counted=rows.counts is not None, windows=windows)
+        return Pattern(Pattern.of(rows.status).kinds, rows.counts is not None, windows)
 
     @property
-    def kinds(self) -> list[int]:
-        """Beside intervals, a censored value counts as an interval with one end."""
-        inexact = INTERVAL if self.intervals else CENSORED
-        return [EXACT] * self.exact + [inexact] * self.censored + [MISSING] * self.missing
+    def intervals(self) -> bool:
+        return any(INTERVAL in kinds for kinds in self.kinds)
+
+    @property
+    def censored(self) -> bool:
+        return self.intervals or any(CENSORED in kinds for kinds in self.kinds)
+
+    @property
+    def absent(self) -> list[bool]:
+        """Whether each role has no value at all."""
+        return [kinds == (MISSING,) for kinds in self.kinds]
 
 
-COMPLETE = Pattern(censored=False, missing=False)
+COMPLETE = Pattern(((EXACT,), (EXACT,)))
 
 
 def details_of(rows: Rows, pattern: Pattern) -> np.ndarray:

@@ -134,6 +134,19 @@ def extrapolation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
         )
 
 
+def truncation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
+    for role in (role for role in ROLES if problem.rows.is_truncated(role)):
+        lowest, highest = problem.rows.having(role).window_of(role)
+        margin = getattr(joint, role)
+        outside = margin.cdf(lowest.min(initial=np.inf)) + margin.sf(highest.max(initial=-np.inf))
+        if getattr(problem.model, role).free and outside > 0.75:
+            yield (
+                f"By the fit, {100 * outside:.3g}% of all {role} values lie outside the window of "
+                "truncation. The data hardly show that share, and R depends on it. If you know "
+                "how many were left out, enter them as censored values with a count instead."
+            )
+
+
 def near_limits(margin: Margin) -> bool:
     """Whether a guard against overflow may have stopped a parameter."""
     sizes = np.abs(np.hstack([1.0, *leaves_of(margin)]))
@@ -156,7 +169,8 @@ def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
                 "point, and may show as 0 or infinite. R and fit.joint do not use it. To read it, "
                 "rescale the data to values near 1."
             )
-        if not len(x) or not problem.rows.is_plain(role):
+        screened = problem.pattern.windows and problem.has_pairs
+        if not len(x) or screened or not problem.rows.is_plain(role):
             continue
         values, counts = np.unique(x, return_counts=True)
         distance = np.abs(margin.cdf(values) - (counts.cumsum() - counts / 2) / len(x)).max()

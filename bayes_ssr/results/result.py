@@ -104,6 +104,7 @@ class Result(ABC):
             *concerns.unpaired_concerns(problem, joint),
             *self._family_concerns(joint),
             *(concerns.extrapolation_concerns(problem, joint) if joint else ()),
+            *(concerns.truncation_concerns(problem, joint) if joint else ()),
             *self._own_concerns(),
         )
 

@@ -111,7 +111,12 @@ def screened(x, rng):
     return {"strength": x[x > 400], "strength_truncated_below": 400}
 
 
-@pytest.mark.parametrize("observe", [stopped, at_random, stepped, screened])
+def go_or_no_go(x, rng):
+    levels = np.resize([400, 440, 460, 485, 520], len(x))
+    return {"strength": levels, "strength_censored": np.where(x > levels, 1, -1)}
+
+
+@pytest.mark.parametrize("observe", [stopped, at_random, stepped, screened, go_or_no_go])
 def test_the_margin_test_holds_its_level_and_has_power(observe):
     model, rng = ssr.Model(strength="weibull", stress=300), np.random.default_rng(1)
 
@@ -122,4 +127,4 @@ def test_the_margin_test_holds_its_level_and_has_power(observe):
     # With 9 resamples, p is uniform on 0.1 to 1, with a mean of 0.55 and an sd of 0.29.
     found = [p_value(500 * rng.weibull(8, 60), 9) for _ in range(40)]
     assert np.mean(found) == pytest.approx(0.55, abs=0.14)
-    assert p_value(np.r_[rng.normal(425, 8, 40), rng.normal(500, 8, 40)], 49) < 0.05
+    assert p_value(np.r_[rng.normal(425, 8, 100), rng.normal(500, 8, 100)], 49) < 0.05
