@@ -62,7 +62,9 @@ class Observations:
             span = slice(starts[i], starts[i] + len(sample.least))
             ends[:, span, i] = sample.least, sample.most, sample.lowest, sample.highest
             counts[span] = 1 if sample.counts is None else sample.counts
-        rows = rows_between(ends[0], ends[1])
+        # A missing value still lay in its window, if its partner shows that the unit was there.
+        ends[2:, np.isinf(ends[:2]).all(axis=(0, 2))] = [[[-np.inf]], [[np.inf]]]
+        rows = rows_between(np.maximum(ends[0], ends[2]), np.minimum(ends[1], ends[3]))
         windows = windows_between(ends[2], ends[3], rows)
         return rows._replace(counts=counts if (counts != 1).any() else None, windows=windows)
 

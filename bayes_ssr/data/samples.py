@@ -124,7 +124,8 @@ def sample_of(
             counts,
             keyword="The count" if label.row_numbers is not None else "counts",
         )
-    return Sample(label, cut[0], cut[1], lowest, highest, counts)
+    least, most = np.where(present, cut, (least, most))
+    return Sample(label, least, most, lowest, highest, counts)
 
 
 def _ranges(

@@ -43,7 +43,13 @@ def repeated_convergence(
 
     def tail_size(x: np.ndarray, p: float) -> float:
         below = x <= np.quantile(x, p)
-        return float(n * n * p * (1 - p) / max((repeats * (below - p) ** 2).sum(), n * p * (1 - p)))
+        return float(
+            n
+            * n
+            * p
+            * (1 - p)
+            / max((repeats * (below - below.mean()) ** 2).sum(), n * p * (1 - p))
+        )
 
     return {
         name: Convergence(np.nan, float(n / repeats.mean()), min(tail_size(x, p) for p in _ENDS))

@@ -54,10 +54,12 @@ def data_concerns(problem: Problem) -> Iterator[str]:
         exact = round(rows.weights @ is_located(status))
         # Go/no-go tests place a margin too, if enough go each way.
         if exact + min(rows.weights @ (status == side) for side in (LEFT, RIGHT)) < _FEW_EXACT:
+            few = {0: "No {} value is", 1: "Only 1 {} value is"}.get(
+                exact, f"Only {exact} {{}} values are"
+            )
             yield (
-                f"Only {exact} {component.role} {'value is' if exact == 1 else 'values are'} "
-                "exact, so the result rests on the choice of margin and priors. Measure more "
-                "units, or give informed priors."
+                f"{few.format(component.role)} exact, so the result rests on the choice of margin "
+                "and priors. Measure more units, or give informed priors."
             )
 
 

@@ -218,6 +218,17 @@ def test_truncation_against_scipy():
     assert fit.failure_probability().value == pytest.approx(stats.norm(*best.x).cdf(300), rel=1e-3)
 
 
+def test_an_empty_row_is_no_unit_though_it_has_a_window():
+    data = ssr.Data(
+        strength=[450, np.nan, np.nan], stress=[300, 310, np.nan], strength_truncated_below=400
+    )
+    passed = TRUTH.stress.pdf(310) * (
+        1 - TRUTH.conditional_cdf(strength=400, stress=310, given="stress")
+    )
+    assert data.n == 2
+    assert per_row(TRUTH, data)[1:] == pytest.approx([np.log(passed / STRENGTH.sf(400)), 0])
+
+
 def test_a_window_that_shows_little_of_the_whole_is_flagged():
     loads = STRESS.sample(400, seed=1)
     data = ssr.Data(stress=loads[loads > 430], stress_truncated_below=430)
