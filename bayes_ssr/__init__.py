@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bayes_ssr.front.model import BayesianFit, Fit, FrequentistFit, Model
     from bayes_ssr.front.studies.running import study
     from bayes_ssr.ground.errors import AccuracyWarning, FitWarning, InputError
+    from bayes_ssr.probability.events import System
     from bayes_ssr.probability.ordered import GOS, Maximum, Record
     from bayes_ssr.results.estimate import Estimate
 
@@ -38,6 +39,7 @@ _HOMES = {
     "front.model": ("BayesianFit", "Fit", "FrequentistFit", "Model"),
     "front.studies.running": ("study",),
     "ground.errors": ("AccuracyWarning", "FitWarning", "InputError"),
+    "probability.events": ("System",),
     "probability.ordered": ("GOS", "Maximum", "Record"),
     "results.estimate": ("Estimate",),
 }
@@ -45,8 +47,8 @@ _HOMES = {
 __all__ = [
     "GOS", "AccuracyWarning", "AveragedFit", "BayesianFit", "Data", "Estimate", "Fit", "FitWarning",
     "FrequentistFit", "InputError", "Joint", "Maximum", "Model", "Record", "StressStrength",
-    "Summary", "average", "checks", "compare_methods", "compare_models", "copulas", "datasets",
-    "load", "margins", "plots", "read_data", "study", "xp",
+    "Summary", "System", "average", "checks", "compare_methods", "compare_models", "copulas",
+    "datasets", "load", "margins", "plots", "read_data", "study", "xp",
 ]  # fmt: skip
 
 

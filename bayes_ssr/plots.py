@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from bayes_ssr.front.answers import posterior_in, result_in
 from bayes_ssr.front.model import BayesianFit, Fit
 from bayes_ssr.probability.copulas import Copula
-from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.events import Of
 from bayes_ssr.views.plots import fitted, outcomes
 from bayes_ssr.views.plots import margins as margin_plots
 from bayes_ssr.views.plots.tables import forest
@@ -30,7 +30,7 @@ def margins(fit: Fit) -> Figure:
     return margin_plots.margins(result_in(fit))
 
 
-def reliability(fit: BayesianFit, *, of: GOS | None = None, target: float | None = None) -> Figure:
+def reliability(fit: BayesianFit, *, of: Of = None, target: float | None = None) -> Figure:
     """The posterior of R, or of the failure probability if that is small."""
     return outcomes.reliability(posterior_in(fit, "A plot of the posterior"), of, target)
 

@@ -9,6 +9,7 @@ from cyclopts import Parameter
 
 from bayes_ssr.cli.options import Columns, Families, Sampler, specified, stated
 from bayes_ssr.cli.output import check_outputs, print_json
+from bayes_ssr.cli.questions import Questions
 from bayes_ssr.ground.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def fit(
     level: float = 0.95,
     target: float | None = None,
     confidence: float = 0.95,
+    questions: Questions | None = None,
     json: bool = False,
     report: Path | None = None,
     save: Path | None = None,
@@ -54,12 +56,15 @@ def fit(
     from bayes_ssr.results.fitting import method_name
     from bayes_ssr.views.report.text import as_text, paragraph
     from bayes_ssr.views.report.verdict import decision
+    from bayes_ssr.views.tables import as_dict
 
     # Whatever can be refused is refused before the long part.
     shares = {"level": level, "target": target, "confidence": confidence}
     for name, value in stated(shares).items():
         proportion(f"--{name}", value)
     method, columns = method_name(method), columns or Columns()
+    questions = questions or Questions()
+    event = questions.event(method, target)
     check_outputs([report, save], [file, model, columns.stress_file])
     named = (families or Families()).keywords()
     if model is not None and stated(named):
@@ -77,16 +82,21 @@ def fit(
     result = _fitted(data, whole, named, method, bool(choose), options)
     if save:
         result.save(save)
-    verdict = None if target is None else decision(result.result, target, confidence)
+    verdict = None if target is None else decision(result.result, target, confidence, event)
+    more, lines = questions.answers(result, event, level, target, confidence)
     if json:
-        print_json(result.to_dict(level) | stated({"decision": verdict}))
+        print_json(
+            as_dict(result.flagged_result(), level, event) | stated({"decision": verdict}) | more
+        )
     else:
-        blocks = [as_text(result.flagged_result(), level)]
+        blocks = [as_text(result.flagged_result(), level, event)]
         if verdict:
             blocks.append("\n".join(map(paragraph, verdict["sentences"])))
+        if lines:
+            blocks.append("\n".join(map(paragraph, lines)))
         print("\n\n".join(blocks), flush=True)
     if report:
-        result.report(report, target=target, confidence=confidence)
+        result.report(report, target=target, confidence=confidence, of=event)
         print(f"Wrote {report}", file=sys.stderr)
 
 

@@ -1,6 +1,6 @@
 """The questions that a fit answers. Each is handed to its result, or to a view of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.front.joint import Joint, as_joint
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.arguments import Seed
+from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.files import PathLike
 from bayes_ssr.probability.copulas import Copula
-from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.events import Of, event_of
+from bayes_ssr.results import margins
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
-from bayes_ssr.views import tables
+from bayes_ssr.views import plans, tables
 from bayes_ssr.views.checks.model_free import surviving_share
 from bayes_ssr.views.report.text import as_text
 
@@ -70,34 +72,40 @@ class Answers:
         self,
         level: float = 0.95,
         *,
-        of: GOS | None = None,
+        of: Of = None,
+        proof: float | None = None,
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
-        """R = P(stress < strength), for one pair or for the ordered stress ``of``."""
-        return self.result.reliability(level, of, side, interval)
+        """R = P(stress < strength), for one pair, or for the ordered stress or system ``of``.
+
+        With ``proof``, it is for parts that have survived that load.
+        """
+        return self.result.reliability(level, event_of(of, proof), side, interval)
 
     def failure_probability(
         self,
         level: float = 0.95,
         *,
-        of: GOS | None = None,
+        of: Of = None,
+        proof: float | None = None,
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
         """1 - R, to full relative accuracy however small it is."""
-        return self.result.failure_probability(level, of, side, interval)
+        return self.result.failure_probability(level, event_of(of, proof), side, interval)
 
     def reliability_index(
         self,
         level: float = 0.95,
         *,
-        of: GOS | None = None,
+        of: Of = None,
+        proof: float | None = None,
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
         """Beta, the standard normal quantile of R."""
-        return self.result.reliability_index(level, of, side, interval)
+        return self.result.reliability_index(level, event_of(of, proof), side, interval)
 
     def parameter(
         self,
@@ -110,8 +118,41 @@ class Answers:
         """One parameter, with its interval."""
         return self.result.parameter(name, level, side, interval)
 
+    def quantile(
+        self,
+        role: str,
+        p: float,
+        level: float = 0.95,
+        *,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        """The value with a share ``p`` of the "strength" or the "stress" below it.
+
+        With ``side="lower"``, ``.lower`` is the B-basis value at p = 0.10, and the A-basis at 0.01.
+        """
+        return margins.quantile(self.result, role, p, level, side, interval)
+
+    def proof_loss(
+        self,
+        proof: float,
+        level: float = 0.95,
+        *,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        """The share of parts that a proof load destroys."""
+        return margins.proof_loss(self.result, proof, level, side, interval)
+
+    def required_proof(self, target: float, confidence: float = 0.95, *, of: Of = None) -> float:
+        """The least proof load after which R meets the target. It is 0 if none is needed."""
+        return margins.required_proof(self.result, target, confidence, of)
+
     def empirical_reliability(self, level: float = 0.95, *, side: str = "two-sided") -> Estimate:
-        """The share of pairs that survived, with its exact interval: a check with no model."""
+        """A check with no model: the share of pairs that survived, with its exact interval.
+
+        Without pairs, it is the share of all the ways to pair a strength with a stress.
+        """
         return surviving_share(self.data, level, side)
 
     def summary(self, level: float = 0.95, *, interval: str | None = None) -> "pd.DataFrame":
@@ -124,7 +165,7 @@ class Answers:
         *,
         copula: str | type[Copula] = "gaussian",
         level: float = 0.95,
-        of: GOS | None = None,
+        of: Of = None,
     ) -> "pd.DataFrame":
         """R at each assumed Kendall's tau, by default -0.6 to 0.6, with the margins as fitted."""
         return tables.dependence_sensitivity(self.result, copula, taus, level, of)
@@ -145,15 +186,16 @@ class Answers:
         *,
         target: float | None = None,
         confidence: float = 0.95,
-        of: GOS | None = None,
+        of: Of = None,
+        proof: float | None = None,
     ) -> Path:
         """Write one self-contained HTML page.
 
-        With a ``target`` for R, it adds the decision, for one pair or the ordered stress ``of``.
+        With a ``target`` for R, it adds the decision, for what ``of`` and ``proof`` ask about.
         """
         from bayes_ssr.views.report.page import write_report
 
-        return write_report(self.flagged_result(), path, target, confidence, of)
+        return write_report(self.flagged_result(), path, target, confidence, event_of(of, proof))
 
     def __repr__(self) -> str:
         return as_text(self.flagged_result())
@@ -218,18 +260,44 @@ class BayesianAnswers(Answers):
 
         return leave_one_out(self.result, self.idata)
 
-    def probability_of_meeting(self, target: float, *, of: GOS | None = None) -> float:
+    def probability_of_meeting(
+        self, target: float, *, of: Of = None, proof: float | None = None
+    ) -> float:
         """The posterior probability that R is at least the target."""
-        return self.result.probability_of_meeting(target, of)
+        return self.result.probability_of_meeting(target, event_of(of, proof))
 
     def required_factor(
-        self, target: float, confidence: float = 0.95, *, of: GOS | None = None
+        self, target: float, confidence: float = 0.95, *, of: Of = None, proof: float | None = None
     ) -> float:
         """The least multiple of the strength for which P(R >= target) reaches the confidence.
 
         Below 1, the part is stronger than it needs to be.
         """
-        return self.result.required_factor(target, confidence, of)
+        return self.result.required_factor(target, confidence, event_of(of, proof))
+
+    def plan(
+        self,
+        target: float,
+        confidence: float = 0.95,
+        sizes: int | Iterable[int] = (10, 30, 100),
+        *,
+        of: Of = None,
+        proof: float | None = None,
+        role: str | None = None,
+        simulations: int = 200,
+        seed: Seed = None,
+        progress: bool = True,
+    ) -> "pd.DataFrame":
+        """For each number of further tests, the chance that they will show the target is met.
+
+        The columns are ``assurance``, its Monte Carlo error, and the ``limit`` that it nears with
+        ever more tests. A test measures each role that has data, or only ``role``. It stops where
+        the tests so far stopped, if that was one load.
+        """
+        plan = plans.plan_of(self.result, target, confidence, event_of(of, proof), role)
+        table = plans.assurance(plan, sizes, simulations, seed, progress)
+        raise_warnings(plans.plan_concerns(plan))
+        return table
 
 
 class FrequentistAnswers(Answers):

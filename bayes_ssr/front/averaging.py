@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from bayes_ssr.data.data import Data, require_data
-from bayes_ssr.front.model import BayesianFit, Model, given_models, raise_warnings
+from bayes_ssr.front.model import BayesianFit, Model, given_models
 from bayes_ssr.ground.arguments import Seed, seed_or_fresh
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.problem.candidates import Copulas, Margins, candidates, combinations
 from bayes_ssr.problem.specification import Specification

@@ -8,9 +8,8 @@ import pymc as pm
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.front.joint import Joint
-from bayes_ssr.front.model import raise_warnings
 from bayes_ssr.ground import xp
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision, require_pairs
 from bayes_ssr.probability.parts import Parts

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import Seed, generator, whole_number
+from bayes_ssr.ground.arguments import Seed, generator, proportion, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.immutable import Immutable
 from bayes_ssr.ground.numerics.quadrature import integrate
@@ -18,6 +18,7 @@ from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability import expectations
 from bayes_ssr.probability.copulas import Copula, Independence
 from bayes_ssr.probability.dependence import Dependence, classify, score_curvature
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.family import broadcast_shape, leaves_of
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import tails_anywhere
@@ -30,6 +31,7 @@ from bayes_ssr.probability.ordered import (
     spanning_scores,
 )
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.proofs import least_proof
 from bayes_ssr.probability.reliability import outcomes
 
 
@@ -72,14 +74,31 @@ class Joint(Immutable):
         return self.parts.copula
 
     @quiet
-    def reliability(self, *, of: GOS | None = None) -> Value:
-        """R = P(stress < strength), for one pair or for an ordered stress."""
-        return outcomes(self.parts, ordering(of)).checked().reliability
+    def reliability(self, *, of: Of = None, proof: float | None = None) -> Value:
+        """R = P(stress < strength), for one pair, an ordered stress or a system.
+
+        With ``proof``, it is for parts that have survived that load.
+        """
+        return outcomes(self.parts, event_of(of, proof)).checked().reliability
 
     @quiet
-    def failure_probability(self, *, of: GOS | None = None) -> Value:
+    def failure_probability(self, *, of: Of = None, proof: float | None = None) -> Value:
         """1 - R, found directly, so that it keeps its digits however small it is."""
-        return outcomes(self.parts, ordering(of)).checked().failure
+        return outcomes(self.parts, event_of(of, proof)).checked().failure
+
+    def proof_loss(self, proof: Value) -> Value:
+        """The share of parts that a proof load destroys."""
+        return self.strength.cdf(proof)
+
+    def required_proof(self, target: float, *, of: Of = None) -> float:
+        """The least proof load after which R is at least the target. It is 0 if none is needed."""
+        if xp.is_tensor(*self.parts.leaves) or self.parts.shape:
+            raise InputError("required_proof needs parameters that are single numbers.")
+        return least_proof(
+            self.parts,
+            lambda proof: self.failure_probability(of=of, proof=proof),
+            proportion("target", target),
+        )
 
     def sample(self, n: int, seed: Seed = None) -> Data:
         """``n`` simulated pairs. Array parameters must have one value for each pair."""

@@ -13,7 +13,7 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.front.answers import Answers, BayesianAnswers, FrequentistAnswers
 from bayes_ssr.front.joint import Joint
 from bayes_ssr.ground.arguments import Seed
-from bayes_ssr.ground.errors import FitWarning, InputError, unknown_name
+from bayes_ssr.ground.errors import FitWarning, InputError, raise_warnings, unknown_name
 from bayes_ssr.ground.files import PathLike, blaming, read_toml, replacing
 from bayes_ssr.ground.immutable import Immutable
 from bayes_ssr.ground.xp import Value
@@ -289,12 +289,6 @@ def given_models(models: Iterable[Model] | Mapping[str, Model]) -> list[Model]:
     if not listed or not all(isinstance(model, Model) for model in listed):
         raise InputError("models must be a list of ssr.Model, or a dict of them by name.")
     return listed
-
-
-def raise_warnings(sentences: Iterable[str]) -> None:
-    """Warn at the line that called the public function."""
-    for sentence in sentences:
-        warnings.warn(sentence, FitWarning, stacklevel=3)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The errors and warnings that the package raises."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -27,3 +28,9 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
 def is_failure(error: BaseException) -> bool:
     """An ordinary error, or a panic in a Rust library, which ``except Exception`` would miss."""
     return isinstance(error, Exception) or type(error).__name__ == "PanicException"
+
+
+def raise_warnings(sentences: Iterable[str]) -> None:
+    """Warn at the line that called the public function."""
+    for sentence in sentences:
+        warnings.warn(sentence, FitWarning, stacklevel=3)

@@ -50,6 +50,7 @@ def _log1mexp(x: Value) -> Value:
 
 
 abs = _either(np.abs, "abs")
+betainc = _either(special.betainc, "betainc")
 clip = _either(lambda x, low, high: np.minimum(np.maximum(x, low), high), "clip")
 erfc = _either(special.erfc, "erfc")
 erfcx = _either(special.erfcx, "erfcx")

@@ -2,14 +2,16 @@
 
 from math import factorial
 
+import numpy as np
+
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import FGM, Independence
+from bayes_ssr.probability.events import Event, given_stress
 from bayes_ssr.probability.margins import PRHF, Margin
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.margins.lindley import LindleyForm
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import (
-    GOS,
     ONE_PAIR,
     Maximum,
     probability_above,
@@ -18,16 +20,21 @@ from bayes_ssr.probability.ordered import (
 from bayes_ssr.probability.parts import Parts
 
 
-def closed_form(joint: Parts, of: GOS) -> tuple[Value, Value] | None:
-    strength, stress, copula = joint.families
+def closed_form(joint: Parts, event: Event) -> tuple[Value, Value] | None:
+    (strength, stress, copula), of = joint.families, event.order
     if isinstance(stress, Constant):
-        weaker = tails_anywhere(strength, stress.value)
-        return weaker.upper, weaker.lower
-    if isinstance(strength, Constant):
+        destroyed = (
+            None if event.proof is None else tails_anywhere(strength, np.float64(event.proof))
+        )
+        passed = 0.0 if destroyed is None else event.k * destroyed.log_upper
+        return given_stress(event, tails_anywhere(strength, stress.value), destroyed, -passed)
+    if isinstance(strength, Constant):  # Its parts all pass a proof, and all fail together.
         lighter = tails_anywhere(stress, strength.value)
         if of == ONE_PAIR:
             return lighter.lower, lighter.upper
         return probability_below(of, lighter), probability_above(of, lighter)
+    if not event.is_one_part:
+        return None
     if (
         isinstance(strength, LindleyForm)
         and isinstance(stress, LindleyForm)

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, Rows
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.numerics.quadrature import leading
-from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.numerics.tails import Tails, log_between, log_minus
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Copula, Independence
 from bayes_ssr.probability.family import leaves_of
@@ -115,19 +115,6 @@ def _is(status: Value, code: int) -> Value:
     return (status >= code) & (status <= code)  # A tensor's == compares identity.
 
 
-def _log_minus(near: Value, far: Value, applies: Value = np.True_) -> Value:
-    """log(e^near - e^far) where that applies, and ``near`` elsewhere."""
-    gap = xp.where(applies & (far < near), far - near, -1e-300)
-    return near + xp.where(applies, xp.log1mexp(xp.where(applies, gap, -1.0)), 0.0)
-
-
-def log_between(low: Tails, high: Tails, applies: Value = np.True_) -> Value:
-    """log(high - low), from whichever tail is smaller."""
-    below = high.log_lower < low.log_upper
-    near = xp.where(below, high.log_lower, low.log_upper)
-    return _log_minus(near, xp.where(below, low.log_lower, high.log_upper), applies)
-
-
 def term(copula: Copula, x: Column, y: Column, x_kind: int, y_kind: int) -> Value:
     """For rows whose strength and stress are of these kinds."""
     if MISSING in (x_kind, y_kind) or isinstance(copula, Independence):
@@ -160,5 +147,5 @@ def _log_rectangle(copula: Copula, x: Column, y: Column) -> Value:
     corners = copula.log_quadrant(
         y.corners(above_u, ndim + 1), x.corners(above_v, ndim), above_u, above_v
     )
-    strips = _log_minus(corners[0], corners[1], y.closed)
-    return _log_minus(strips[0], strips[1], x.closed) + x.log_rescaling + y.log_rescaling
+    strips = log_minus(corners[0], corners[1], y.closed)
+    return log_minus(strips[0], strips[1], x.closed) + x.log_rescaling + y.log_rescaling

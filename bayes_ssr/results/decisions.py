@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.events import Event
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
 
@@ -14,7 +14,7 @@ _FURTHEST = 64.0
 """The log of the largest factor tried."""
 
 
-def required_factor(draws: list[Parts], target: float, confidence: float, of: GOS) -> float:
+def required_factor(draws: list[Parts], target: float, confidence: float, of: Event) -> float:
     """The least c for which a share ``confidence`` of the draws has R(c * strength) >= target."""
     known: dict[float, float] = {}
 

@@ -1,6 +1,6 @@
 """A point estimate with confidence intervals."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from scipy.special import expit
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.axes import interval_scale
 from bayes_ssr.inference.frequentist.empirical import binomial_bound, empirical_failure
 from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check_interval, holding
@@ -143,10 +144,12 @@ class PointEstimate(Result):
 
     def _empirical_answer(self, question: Question, tails: list[float]) -> Answer:
         estimation, rows = self.estimation, self.problem.rows
+        if not question.of.is_one_part:
+            raise InputError("method='sp' has no R for a system or a proof load. Use another.")
 
         def failure(point: np.ndarray, rows: Rows) -> float:
             copula = question.copula or estimation.landscape.members(point)[0]
-            return empirical_failure(rows, copula, question.of)
+            return empirical_failure(rows, copula, question.of.order)
 
         value = failure(estimation.point, rows)
         if not tails:
@@ -183,6 +186,27 @@ class PointEstimate(Result):
         bounds = bounded(scale, self._cached_bounds(name, target, tails, how))
         bounds = holding(self.params[name], np.clip(bounds, domain.lower, domain.upper), tails)
         return bounds, self._kind(how), None
+
+    @quiet
+    def derived(
+        self,
+        key: Hashable,
+        function: Callable[[Parts], Value],
+        tails: list[float],
+        interval: str | None,
+    ) -> tuple[np.ndarray, str]:
+        def target(points: np.ndarray) -> np.ndarray:
+            return np.broadcast_to(
+                function(Parts(*self.estimation.landscape.members(points))), len(points)
+            )
+
+        value, how = float(function(self.joint)), self._chosen(interval)
+        bounds = (
+            self._cached_bounds(key, target, tails, how)
+            if np.isfinite(value)
+            else [value] * len(tails)
+        )
+        return np.append(value, holding(value, np.array(bounds), tails)), self._kind(how)
 
     @quiet
     def plausible(self, count: int) -> list[Parts]:

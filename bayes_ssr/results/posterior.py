@@ -1,6 +1,6 @@
 """A posterior."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.diagnostics import (
     Convergence,
     convergence,
@@ -21,7 +22,7 @@ from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.importance.sampling import evidence_from
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import PARETO_LIMIT
-from bayes_ssr.probability.ordered import GOS, ordering
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import Outcomes, outcomes
 from bayes_ssr.problem.priors import Prior
@@ -170,15 +171,15 @@ class Posterior(Result):
         """The Monte Carlo error of the 95% limits, as a share of the odds of failure."""
         return limit_error(self.outcomes(Question()).log_odds, self.convergence["R"].ess_tail)
 
-    def probability_of_meeting(self, target: float, of: GOS | None) -> float:
-        failure = self.outcomes(Question(ordering(of))).failure
+    def probability_of_meeting(self, target: float, of: Of) -> float:
+        failure = self.outcomes(Question(event_of(of))).failure
         return float(np.mean(failure <= 1 - proportion("target", target)))
 
     @quiet
-    def required_factor(self, target: float, confidence: float, of: GOS | None) -> float:
+    def required_factor(self, target: float, confidence: float, of: Of) -> float:
         target, confidence = proportion("target", target), proportion("confidence", confidence)
         draws = [group.parts for group in self.all_groups]
-        return required_factor(draws, target, confidence, ordering(of))
+        return required_factor(draws, target, confidence, event_of(of))
 
     def outcomes(self, question: Question) -> Outcomes:
         if question == Question():
@@ -205,6 +206,20 @@ class Posterior(Result):
         _refuse_interval(interval)
         draws = self.parameter_draws.values[name]
         return np.quantile(draws, tails), "credible", float(draws.mean())
+
+    @quiet
+    def derived(
+        self,
+        key: Hashable,
+        function: Callable[[Parts], Value],
+        tails: list[float],
+        interval: str | None,
+    ) -> tuple[np.ndarray, str]:
+        _refuse_interval(interval)
+        draws = np.hstack(
+            [np.broadcast_to(function(g.parts), len(g.positions)) for g in self.all_groups]
+        )
+        return np.quantile(draws, [0.5, *tails], method="closest_observation"), "credible"
 
     def plausible(self, count: int) -> list[Parts]:
         return [

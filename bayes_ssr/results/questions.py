@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssr.probability.copulas import Copula
-from bayes_ssr.probability.ordered import GOS, ONE_PAIR
+from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Estimate, opposite, with_open_end
 
@@ -13,7 +13,7 @@ from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Estimate, opposite, with
 class Question(NamedTuple):
     """Which R is wanted. A ``rough`` answer, for a curve, may cut corners to be quick."""
 
-    of: GOS = ONE_PAIR
+    of: Event = PLAIN
     copula: Copula | None = None
     rough: bool = False
 
@@ -30,10 +30,10 @@ class Answer(NamedTuple):
     means: tuple[float | None, float | None] = (None, None)
 
 
-def as_estimates(answer: Answer, of: GOS, level: float, side: str) -> tuple[Estimate, Estimate]:
+def as_estimates(answer: Answer, of: Event, level: float, side: str) -> tuple[Estimate, Estimate]:
     r, f, kind, means = answer
     ends, gaps = with_open_end(r[1:], side, 0.0, 1.0), with_open_end(f[1:], side, 1.0, 0.0)
-    suffix, gap = "" if of == ONE_PAIR else f" for {of}", float(f[0])
+    suffix, gap = str(of), float(f[0])
     name = f"Failure probability{suffix}"
     return (
         Estimate(f"R{suffix}", float(r[0]), *ends, level, side, kind, means[0], (gap, *gaps)),

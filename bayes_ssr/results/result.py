@@ -2,7 +2,7 @@
 
 import platform
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +14,8 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.ground.errors import unknown_name
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.version import __version__
-from bayes_ssr.probability.ordered import GOS, ordering
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification
@@ -83,6 +84,16 @@ class Result(ABC):
         """A parameter's bounds, their kind, and its posterior mean if it has one."""
 
     @abstractmethod
+    def derived(
+        self,
+        key: Hashable,
+        function: Callable[[Parts], Value],
+        tails: list[float],
+        interval: str | None,
+    ) -> tuple[np.ndarray, str]:
+        """The estimate and the bounds of an unbounded function of the joint, and their kind."""
+
+    @abstractmethod
     def plausible(self, count: int) -> list[Parts]:
         """About ``count`` parameter sets that show the uncertainty, as columns, by model."""
 
@@ -127,30 +138,30 @@ class Result(ABC):
     def reliability(
         self,
         level: float = 0.95,
-        of: GOS | None = None,
+        of: Of = None,
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
-        return self.estimates(Question(ordering(of)), level, side, interval)[0]
+        return self.estimates(Question(event_of(of)), level, side, interval)[0]
 
     def failure_probability(
         self,
         level: float = 0.95,
-        of: GOS | None = None,
+        of: Of = None,
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
         tail_probabilities(level, side)
-        return self.estimates(Question(ordering(of)), level, opposite(side), interval)[1]
+        return self.estimates(Question(event_of(of)), level, opposite(side), interval)[1]
 
     def reliability_index(
         self,
         level: float = 0.95,
-        of: GOS | None = None,
+        of: Of = None,
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
-        r, f = self.estimates(Question(ordering(of)), level, side, interval)
+        r, f = self.estimates(Question(event_of(of)), level, side, interval)
         pairs = ((r.value, f.value), (r.lower, f.upper), (r.upper, f.lower))
         value, lower, upper = (float(ndtri(a) if a < b else -ndtri(b)) for a, b in pairs)
         return Estimate("Reliability index", value, lower, upper, level, side, r.kind)

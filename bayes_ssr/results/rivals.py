@@ -2,7 +2,7 @@
 
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.inference.draws import Settings
-from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.events import Of
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.fitting import estimated, fitted
@@ -11,7 +11,7 @@ from bayes_ssr.results.result import Result
 
 
 def contradiction(
-    result: Result, target: float, confidence: float, of: GOS | None
+    result: Result, target: float, confidence: float, of: Of
 ) -> tuple[str, Estimate] | None:
     """The first rival that misses the target by the same method, and its lower bound."""
     key = "contradiction", target, confidence, of
@@ -21,7 +21,7 @@ def contradiction(
 
 
 def _first_to_miss(
-    result: Result, target: float, confidence: float, of: GOS | None
+    result: Result, target: float, confidence: float, of: Of
 ) -> tuple[str, Estimate] | None:
     for rival in result.choice.rivals if result.choice else ():
         try:

@@ -10,8 +10,8 @@ from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.copulas.base import member_at, parameter_for_tau, tau_range
+from bayes_ssr.probability.events import PLAIN, Event, Of, event_of
 from bayes_ssr.probability.family import resolve
-from bayes_ssr.probability.ordered import GOS, ordering
 from bayes_ssr.problem.description import describe_model
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.results.average import Average
@@ -62,7 +62,7 @@ def dependence_sensitivity(
     copula: str | type[Copula],
     taus: Sequence[float] | None = None,
     level: float = 0.95,
-    of: GOS | None = None,
+    of: Of = None,
 ) -> "pd.DataFrame":
     family = resolve(Copula, copula)
     settings = {name: setting.default for name, setting in family.settings.items()}
@@ -75,7 +75,7 @@ def dependence_sensitivity(
         if not low - 1e-6 <= finite_number("tau", tau) <= high + 1e-6:
             raise InputError(f"{family.__name__} reaches tau = {low:.3f} to {high:.3f}, not {tau}.")
         assumed = member_at(family, np.float64(parameter_for_tau(family, tau, settings)), settings)
-        questions[tau] = Question(ordering(of), assumed, rough=True)
+        questions[tau] = Question(event_of(of), assumed, rough=True)
     return curve(result, questions, level).rename_axis("tau")
 
 
@@ -108,8 +108,8 @@ def plain_priors(priors: Mapping[str, Prior]) -> dict[str, dict[str, Any]]:
     return {name: prior.to_dict() for name, prior in priors.items()}
 
 
-def as_dict(result: Result, level: float) -> dict[str, Any]:
-    r, failure = result.estimates(Question(), level)
+def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
+    r, failure = result.estimates(Question(of), level)
     plain = {
         "n": result.data.n,
         "model": describe_model(result.model),

@@ -123,3 +123,26 @@ def test_a_close_rival_overrules_a_chosen_model(capsys, bursts, tmp_path, how):
     assert result["decision"]["met"] is False
     assert "fits about as well" in result["decision"]["sentences"][1]
     assert "having been chosen" in repr(ssr.load(tmp_path / "f.nc")).replace("\n", " ")
+
+
+def test_the_further_questions(capsys, tmp_path):
+    file, path = ROOT / "docs" / "examples" / "bursts.csv", tmp_path / "fit.nc"
+    flags = "--loads 50 --system 3/5 --proof 330 --quantile 0.1 --target 0.99 --required-proof"
+    flags += " --plan 5 10 --draws 100"
+    result = result_of(
+        capsys,
+        "fit",
+        file,
+        "--strength",
+        "burst",
+        "--stress-margin",
+        "normal(mu=300, sigma=40)",
+        "--save",
+        path,
+        *flags.split(),
+    )
+    fit, question = ssr.load(path), {"of": ssr.System(3, 5, ssr.Maximum(50)), "proof": 330}
+    assert result["reliability"] == fit.reliability(**question).to_dict()
+    assert result["decision"]["probability"] == fit.probability_of_meeting(0.99, **question)
+    assert result["quantile"]["lower"] == fit.quantile("strength", 0.1, side="lower").lower
+    assert ([row["size"] for row in result["plan"]], "required_proof" in result) == ([5, 10], True)

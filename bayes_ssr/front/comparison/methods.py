@@ -9,7 +9,7 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.front.model import Fit, Model, warnings_held
 from bayes_ssr.ground.arguments import Seed, proportion, seed_or_fresh
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.probability.ordered import GOS, ordering
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, interval_name
 from bayes_ssr.results.fitting import METHODS, method_name
@@ -38,7 +38,7 @@ def compare_methods(
     *,
     methods: Iterable[str] = METHODS,
     level: float = 0.95,
-    of: GOS | None = None,
+    of: Of = None,
     seed: Seed = None,
     **options: Any,
 ) -> MethodComparison:
@@ -50,7 +50,7 @@ def compare_methods(
     if not isinstance(model, Model):
         raise InputError(f"model must be an ssr.Model, not {model!r}.")
     names = Problem(model.specification, data).model.parameters
-    level, question, seed = proportion("level", level), Question(ordering(of)), seed_or_fresh(seed)
+    level, question, seed = proportion("level", level), Question(event_of(of)), seed_or_fresh(seed)
     rows: dict[str, dict[str, Any]] = {}
     fits: dict[str, Fit] = {}
     for method in map(method_name, methods):

@@ -9,9 +9,9 @@ import pandas as pd
 from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.front.comparison.search import Candidate, attempt, search
 from bayes_ssr.front.comparison.stacking import Leaders, StackedPosterior
-from bayes_ssr.front.model import Fit, FitOptions, Model, given_models, raise_warnings
+from bayes_ssr.front.model import Fit, FitOptions, Model, given_models
 from bayes_ssr.ground.arguments import Seed, seed_or_fresh
-from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.errors import InputError, raise_warnings, unknown_name
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.candidates import short_name

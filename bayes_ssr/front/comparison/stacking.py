@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.front.model import BayesianFit, Fit, warnings_held
-from bayes_ssr.probability.ordered import GOS, ordering
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities
 from bayes_ssr.results.questions import Answer, Question, as_estimates
 
@@ -36,16 +36,16 @@ class StackedPosterior:
         self.fits, self.weights = dict(fits), dict(weights)
 
     def reliability(
-        self, level: float = 0.95, *, of: GOS | None = None, side: str = "two-sided"
+        self, level: float = 0.95, *, of: Of = None, side: str = "two-sided"
     ) -> Estimate:
         """R, as for a single fit."""
-        return self._estimates(Question(ordering(of)), level, side)[0]
+        return self._estimates(Question(event_of(of)), level, side)[0]
 
     def failure_probability(
-        self, level: float = 0.95, *, of: GOS | None = None, side: str = "two-sided"
+        self, level: float = 0.95, *, of: Of = None, side: str = "two-sided"
     ) -> Estimate:
         """The failure probability, as for a single fit."""
-        return self._estimates(Question(ordering(of)), level, opposite(side))[1]
+        return self._estimates(Question(event_of(of)), level, opposite(side))[1]
 
     def _estimates(self, question: Question, level: float, side: str) -> tuple[Estimate, Estimate]:
         levels = np.array([0.5, *tail_probabilities(level, side)])

@@ -15,9 +15,10 @@ from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.files import PathLike, blaming, check_keys, check_version, read_toml
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.frequentist.estimation import INTERVALS
+from bayes_ssr.probability.events import PLAIN, Event, System, event_of
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.probability.ordered import GOS, ONE_PAIR, Maximum, Record, numbers_of
+from bayes_ssr.probability.ordered import GOS, Maximum, Record, numbers_of
 from bayes_ssr.problem.description import describe, known_member
 from bayes_ssr.results.fitting import METHODS
 
@@ -62,7 +63,8 @@ class Design:
     replications: int
     seed: int
     censoring: tuple[float, float]
-    of: tuple[GOS | str, ...]
+    of: tuple[GOS | System | str, ...]
+    proof: float | None
     level: float
     interval: str | None
     sampler: Settings
@@ -70,10 +72,13 @@ class Design:
     removals: Mapping[str, tuple[int, ...]]
     """For each role, how many survivors leave at each failure. At the last, all do."""
 
-    def orderings(self, n: int) -> dict[str, GOS]:
+    def orderings(self, n: int) -> dict[str, Event]:
         """The kinds of R to estimate from a sample of n, by their suffix in the table."""
         named = {f"[{o}]": _OF_SAMPLE[o](n) if isinstance(o, str) else o for o in self.of}
-        return {"": ONE_PAIR} | named
+        events = {"": PLAIN} | {suffix: event_of(of) for suffix, of in named.items()}
+        if self.proof is None:
+            return events
+        return events | {f"{k}[proof]": event_of(e, self.proof) for k, e in events.items()}
 
     def fingerprint(self) -> str:
         """A digest of all that decides the results. Checkpoints hold it, so it must not change."""
@@ -85,12 +90,12 @@ class Design:
             ]
             for s in self.scenarios
         ]
-        of = [o if isinstance(o, str) else numbers_of(o) for o in self.of]
+        of = [numbers_of(o) if isinstance(o, GOS) else str(o) for o in self.of]
         sampler = [
             asdict(self.sampler)[key] for key in ("draws", "tune", "chains", "target_accept")
         ]
         plain = [self.sizes, self.methods, self.replications, self.seed, self.censoring, self.level]
-        later = [self.removals] if self.removals else []
+        later = [self.removals, self.proof] if self.removals or self.proof is not None else []
         text = json.dumps(
             [scenarios, of, sampler, plain, self.interval, self.resamples, *later], sort_keys=True
         )
@@ -107,7 +112,8 @@ def make_design(
     model: Model | None = None,
     known: Iterable[str] = (),
     censoring: float | Mapping[str, float] = 0.0,
-    of: GOS | str | Iterable[GOS | str] = (),
+    of: GOS | System | str | Iterable[GOS | System | str] = (),
+    proof: float | None = None,
     level: float = 0.95,
     interval: str | None = None,
     draws: int = Settings.draws,
@@ -123,7 +129,7 @@ def make_design(
     if interval not in (None, "none", *INTERVALS):
         raise unknown_name("interval", interval, ["none", *INTERVALS])
     for order in _listed(of):
-        if not isinstance(order, GOS) and str(order) not in _OF_SAMPLE:
+        if not isinstance(order, GOS | System) and str(order) not in _OF_SAMPLE:
             raise unknown_name("ordered stress", order, _OF_SAMPLE)
     if model is not None and (known or not isinstance(model, Model)):
         raise InputError("model must be an ssr.Model. It then sets what is fixed, so omit known.")
@@ -145,6 +151,7 @@ def make_design(
         whole_number("seed", seed, minimum=0),
         _censored_shares(censoring),
         tuple(_listed(of)),
+        None if proof is None else finite_number("proof", proof),
         proportion("level", level),
         interval,
         Settings(draws, tune, chains, target_accept, cores=1),
@@ -235,6 +242,9 @@ def _table(name: str, value: object) -> Mapping[str, Any]:
 def _ordering(order: Any) -> Any:
     if not isinstance(order, Mapping):
         return order
+    if "s" in order:
+        check_keys(order, ("s", "k"), ("of",))
+        return System(order["s"], order["k"], _ordering(order.get("of")))
     check_keys(order, ("n",), ("m", "k", "r"))
     return GOS(**{"m": 0, "k": 1, **order}) if len(order) > 1 else Maximum(order["n"])
 

@@ -39,9 +39,9 @@ def study(
         checkpoint: A file that keeps finished work, from which a second call carries on.
         progress: Whether to show progress.
         **design: ``sizes``, and any of ``methods``, ``replications``, ``seed``, ``model``,
-            ``known``, ``censoring``, ``stop_at``, ``removals``, ``of``, ``level``, ``interval``,
-            ``resamples``, ``draws``, ``tune``, ``chains`` and ``target_accept``.
-            See docs/studies.md.
+            ``known``, ``censoring``, ``stop_at``, ``removals``, ``of``, ``proof``, ``level``,
+            ``interval``, ``resamples``, ``draws``, ``tune``, ``chains`` and
+            ``target_accept``. See docs/studies.md.
     """
     for name in design.keys() - (valid := make_design.__kwdefaults__ or {}).keys():
         raise unknown_name("keyword of a study,", name, valid)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from functools import cached_property
 
+import numpy as np
+
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.numerics import special
 from bayes_ssr.ground.numerics.special import NEGLIGIBLE
@@ -111,3 +113,16 @@ class HazardTails(Tails):
     @cached_property
     def lower(self) -> Value:
         return -xp.expm1(self.log_upper)
+
+
+def log_minus(near: Value, far: Value, applies: Value = np.True_) -> Value:
+    """log(e^near - e^far) where that applies, and ``near`` elsewhere."""
+    gap = xp.where(applies & (far < near), far - near, -1e-300)
+    return near + xp.where(applies, xp.log1mexp(xp.where(applies, gap, -1.0)), 0.0)
+
+
+def log_between(low: Tails, high: Tails, applies: Value = np.True_) -> Value:
+    """log(high - low), from whichever tail is smaller."""
+    below = high.log_lower < low.log_upper
+    near = xp.where(below, high.log_lower, low.log_upper)
+    return log_minus(near, xp.where(below, low.log_lower, high.log_upper), applies)

@@ -20,7 +20,7 @@ def empirical_failure(rows: Rows, copula: Copula, of: GOS) -> float:
     return float(np.clip(weights @ np.where(v == 1, 1, np.clip(fails, 0, 1)), 0, 1))
 
 
-def binomial_bound(successes: int, trials: int, probability: float) -> float:
+def binomial_bound(successes: float, trials: float, probability: float) -> float:
     """Clopper and Pearson's bound on a proportion: the lower one for a probability below 1/2."""
     if probability < 0.5:
         a, b = successes, trials - successes + 1

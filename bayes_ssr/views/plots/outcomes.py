@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayes_ssr.probability.copulas import Copula
-from bayes_ssr.probability.ordered import GOS, Maximum, ordering
+from bayes_ssr.probability.events import Event, Of, event_of
+from bayes_ssr.probability.ordered import Maximum
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
@@ -34,9 +35,9 @@ def shown_columns(table: "pd.DataFrame") -> tuple[list[np.ndarray], str, str]:
     return [table[name].to_numpy() for name in ("reliability", "lower", "upper")], "R", "linear"
 
 
-def reliability(result: Posterior, of: GOS | None, target: float | None) -> Figure:
+def reliability(result: Posterior, of: Of, target: float | None) -> Figure:
     figure, ax = canvas(size=(7, 3.3))
-    survival, failure, _ = result.outcomes(Question(ordering(of)))
+    survival, failure, _ = result.outcomes(Question(event_of(of)))
     rare = np.median(failure) < RARE
     estimate = result.failure_probability(of=of) if rare else result.reliability(of=of)
     draws = np.log10(np.maximum(failure, 1e-300)) if rare else survival
@@ -87,5 +88,5 @@ def dependence(result: Result, copula: str | type[Copula] = "gaussian") -> Figur
 
 
 def loads(result: Result, counts: Sequence[int] = COUNTS) -> Figure:
-    table = curve(result, {n: Question(Maximum(n), rough=True) for n in counts}, 0.95)
+    table = curve(result, {n: Question(Event(Maximum(n)), rough=True) for n in counts}, 0.95)
     return _curve(table, "Under the largest of n loads", "Number of loads, n", "log")

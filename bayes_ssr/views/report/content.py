@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.frequentist.estimators import METHODS
+from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import number_text
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.questions import Question
 from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
 
@@ -36,12 +38,16 @@ class Overview(NamedTuple):
     warnings: list[str]
 
 
-def overview(result: Result, level: float = 0.95) -> Overview:
+def overview(result: Result, level: float = 0.95, of: Event = PLAIN) -> Overview:
     average = result if isinstance(result, Average) else None
     return Overview(
         _title(result),
         f"{_method(result)} to {result.data.observations.description}",
-        [str(result.reliability(level)), str(result.failure_probability(level))],
+        [
+            str(e)
+            for event in dict.fromkeys([of, PLAIN])
+            for e in result.estimates(Question(event), level)
+        ],
         list(_remarks(result, level)),
         list(_families(average)) if average else [],
         _models(average) if average else Table([], []),

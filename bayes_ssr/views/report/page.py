@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from bayes_ssr.data.rows import MOST_UNITS, ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import PathLike, replacing, writable_path
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.probability.ordered import GOS
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import number_text
 from bayes_ssr.results.posterior import Posterior
@@ -30,7 +30,7 @@ _MOST_RESAMPLED_VALUES = 400_000
 
 
 def write_report(
-    result: Result, path: PathLike, target: float | None, confidence: float, of: GOS | None
+    result: Result, path: PathLike, target: float | None, confidence: float, of: Of
 ) -> Path:
     writable_path(path)
     try:
@@ -39,10 +39,10 @@ def write_report(
         share = str(error) * result.problem.has_pairs
     page = render(
         "report.html",
-        view=overview(result),
+        view=overview(result, of=event_of(of)),
         decision=None if target is None else decision(result, target, confidence, of),
-        index=result.reliability_index(),
-        bound=result.reliability(side="lower"),
+        index=result.reliability_index(of=of),
+        bound=result.reliability(of=of, side="lower"),
         share=share,
         figures=list(_figures(result, target, of)),
         checks=list(_checks(result)),
@@ -53,7 +53,7 @@ def write_report(
     return Path(path)
 
 
-def _figures(result: Result, target: float | None, of: GOS | None) -> Iterator[dict[str, str]]:
+def _figures(result: Result, target: float | None, of: Of) -> Iterator[dict[str, str]]:
     parametric = result.method != "sp"
     if isinstance(result, Posterior):
         figure = outcomes.reliability(result, of, target)

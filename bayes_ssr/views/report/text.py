@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from textwrap import fill
 from typing import Any
 
+from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.report.content import overview
 
@@ -34,8 +35,8 @@ def bullets(title: str, sentences: Sequence[str]) -> str:
     return "\n".join([f"{title}:", *items]) if items else ""
 
 
-def as_text(result: Result, level: float = 0.95) -> str:
-    view = overview(result, level)
+def as_text(result: Result, level: float = 0.95, of: Event = PLAIN) -> str:
+    view = overview(result, level, of)
     blocks = [
         f"{view.title}\n{view.subtitle}",
         "\n".join([*view.answers, *map(paragraph, view.remarks)]),

@@ -4,16 +4,15 @@ from typing import Any
 
 from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.probability.ordered import GOS
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.results.estimate import interval_name, number_text, number_texts
+from bayes_ssr.results.margins import proof_loss
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.rivals import contradiction
 
 
-def decision(
-    result: Result, target: float, confidence: float, of: GOS | None = None
-) -> dict[str, Any]:
+def decision(result: Result, target: float, confidence: float, of: Of = None) -> dict[str, Any]:
     """The verdict, as numbers and as ``sentences``."""
     target, confidence = proportion("target", target), proportion("confidence", confidence)
     bound = result.reliability(confidence, of, "lower")
@@ -38,6 +37,10 @@ def decision(
             f"But {rival[0]} fits about as well, and its bound is {number_texts(rival[1])[1]}. "
             "Average over the families, or choose them on physical grounds."
         )
+    if (proof := event_of(of).proof) is not None:
+        loss = proof_loss(result, proof, 0.95, "two-sided", None)
+        numbers["proof_loss"] = loss.to_dict()
+        sentences.append(f"{loss}.")
     if isinstance(result, Posterior):
         found, more = _from_posterior(result, target, confidence, of)
         numbers |= found
@@ -47,7 +50,7 @@ def decision(
 
 
 def _from_posterior(
-    posterior: Posterior, target: float, confidence: float, of: GOS | None
+    posterior: Posterior, target: float, confidence: float, of: Of
 ) -> tuple[dict[str, float], list[str]]:
     chance = posterior.probability_of_meeting(target, of)
     extreme = "above 0.999" if chance > 0.5 else "below 0.001"
