@@ -44,7 +44,7 @@ def basis(samples: int = 1000) -> None:
         )
 
 
-def plan(simulations: int = 300) -> None:
+def plan(simulations: int = 1000) -> None:
     truth = ssr.Joint(
         strength=margins.Weibull(shape=14, scale=520), stress=margins.LogNormal(mu=5.5, sigma=0.12)
     )
@@ -56,10 +56,10 @@ def plan(simulations: int = 300) -> None:
     start = time.perf_counter()
     fit = model.fit(data, seed=1, progress=False)
     middle = time.perf_counter()
-    table = fit.plan(0.999, 0.9, [10, 30, 100], progress=False)
-    print(
-        f"\nThree sizes took {(time.perf_counter() - middle) / (middle - start):.2f} of the time of the first NUTS fit."
-    )
+    fit.plan(0.999, 0.9, [10, 30, 100], progress=False)
+    share = (time.perf_counter() - middle) / (middle - start)
+    print(f"Three sizes took {share:.2f} of the time of the first NUTS fit.")
+    table = fit.plan(0.999, 0.9, [10, 30, 100], simulations=simulations, progress=False)
     draws = fit.idata.posterior.dataset.stack(sample=("chain", "draw"))
 
     def shown(size: int) -> bool:

@@ -37,7 +37,7 @@ assert ssr.Model.from_dict(other.to_dict()) == other
 
 
 def test_every_later_built_in_yields():
-    released = (DATA / "released.txt").read_text().split("ssr.AveragedFit")[0]
+    released = (DATA / "released.txt").read_text().partition("bayes-ssr:")[0]
     later = [name for name in margins.__all__ if f"ssr.margins.{name}" not in released.split()]
     code = """
 for name in sys.argv[1:]:

@@ -1,4 +1,4 @@
-"""Saved fits and model files. Those in tests/data/format_1 must open in every later release."""
+"""Saved fits and model files. Those in tests/data/format_* must open in every later release."""
 
 import json
 import pickle
@@ -108,10 +108,11 @@ def test_files_that_cannot_be_opened(tmp_path, spoil, message):
         ssr.load(path)
 
 
-@pytest.mark.parametrize("name", ["bayes", "mle", "sp"])
-def test_fits_of_format_1_still_open(name):
-    expected = json.loads((FORMAT_1 / "answers.json").read_text())[name]
-    found = ssr.load(FORMAT_1 / f"{name}.nc").to_dict()
+@pytest.mark.parametrize("path", sorted(DATA.glob("format_*/*.nc")), ids=lambda path: path.stem)
+def test_fits_of_every_format_still_open(path):
+    expected = json.loads((path.parent / "answers.json").read_text())[path.stem]
+    found = ssr.load(path).to_dict()
+    assert found.get("choice") == expected.get("choice")
     for key in ("params", "reliability", "failure_probability"):
         for name, value in expected[key].items():
             same = pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
