@@ -42,7 +42,8 @@ def sides(n: int, r: int, preset: bool, samples: int) -> np.ndarray:
         if not 1 <= (x <= stop).sum() <= 5:
             continue
         data = ssr.Data(
-            strength=np.minimum(x, stop), strength_censored=x > stop, stress=[], paired=False
+            strength=np.minimum(x, stop),
+            strength_censored=x > stop,
         )
         model = ssr.Model(strength="weibull", stress=joint.stress)
         found = model.fit(

@@ -6,17 +6,18 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, Rows, is_located
+from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES, Rows, is_located
 from bayes_ssr.ground.numerics.optimisation import Box, maximise
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import Coordinate, margin_coordinates, merged, scale_of
+from bayes_ssr.problem.coordinates import Chart, Coordinate, margin_coordinates, merged, scale_of
 from bayes_ssr.problem.likelihood import Sorted, possible
 from bayes_ssr.problem.roles import locating, with_shear
 
 FEWEST = 3
 """How many values it takes to show a spread, and how many pairs to show a dependence."""
+_HANDFUL = 5
 _EXPECTED = 12.0
 """The failures to expect at the centre of a prior for survivors. Its log has an sd of 1.5."""
 _USUAL_VARIATION = 0.3
@@ -77,8 +78,32 @@ def scaled_coordinates(margins: Sequence[Component], rows: Rows) -> dict[str, Co
         coordinates = _climbed(margins, rows, coordinates)
     for margin in margins:
         coordinates = _for_survivors(margin, rows, coordinates)
-        coordinates = with_shear(margin, coordinates, rows)
+        coordinates = _for_few_failures(margin, rows, with_shear(margin, coordinates, rows))
     return coordinates
+
+
+def _for_few_failures(
+    margin: Component, rows: Rows, coordinates: dict[str, Coordinate]
+) -> dict[str, Coordinate]:
+    """A handful of failures understates the spread, and a prior centred there would side with it.
+
+    So the prior is made nearly flat: twice as wide, and moved along the ridge to lie halfway to
+    the widest spread that the data allow.
+    """
+    status = rows.status[:, ROLES.index(margin.role)]
+    failures, name = rows.weights @ is_located(status), locating(margin)
+    if name is None or (shear := coordinates[name].shear) is None or not shear.rate:
+        return coordinates
+    if not FEWEST <= failures <= _HANDFUL or not np.isin(status, (LEFT, RIGHT)).any():
+        return coordinates
+    scales = {k: scale_of(coordinates[k], coordinates[k].domain) for k in (name, shear.spread)}
+    positions = {name: 0.0, shear.spread: 4.4 / failures / shear.rate}
+    moved = Chart(scales, {name: shear}).values(positions)
+    if not shows_spread(rows, margin.role) or not np.isfinite(list(moved.values())).all():
+        return coordinates
+    found = {k: replace(coordinates[k], guess=float(v)) for k, v in moved.items()}
+    wide = replace(found[shear.spread], prior_sd=3 / abs(shear.rate), has_own_width=True)
+    return coordinates | found | {shear.spread: wide}
 
 
 def _for_survivors(

@@ -64,6 +64,21 @@ def test_five_failures_among_a_hundred_survivors_do_not_diverge(seed):
     assert (fit.divergences, fit.converged) == (0, True)
 
 
+def test_three_failures_give_the_limit_of_a_flat_prior():
+    """When a test stops at a failure, a flat prior on the logs has exact coverage."""
+    data = strengths([610, 655, 670] + [670] * 27, [0] * 3 + [1] * 27)
+    flat = {
+        f"strength_{k}": {"dist": "LogNormal", "mu": 5, "sigma": 50} for k in ("shape", "scale")
+    }
+    found, exact = (
+        ssr.Model(strength="weibull", stress=KNOWN_LOAD, priors=priors)
+        .fit(data, draws=5000, **QUICK)
+        .failure_probability()
+        for priors in (None, flat)
+    )
+    assert found.upper == pytest.approx(exact.upper, rel=0.25)
+
+
 def test_one_failure_with_a_known_shape():
     fit = ssr.Model(**KNOWN_SHAPE).fit(strengths([1000] * 10, [0] + [1] * 9), "mle")
     assert limits(fit.failure_probability()) == pytest.approx((0.010692, 0.00061, 0.0459), rel=0.01)
