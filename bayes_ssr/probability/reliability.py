@@ -39,8 +39,7 @@ from bayes_ssr.probability.parts import Parts
 _ACCURACY = 1e-7
 _SMALLEST = 1e-280
 _GRID = np.arange(-48, 49) / 4
-_FINER_STEPS = {1 / 8: 1e-7, 1 / 16: 1e-9, 1 / 32: 1e-9}
-"""Each with the change that it may still make. What needs the finest converges less regularly."""
+_FINER_STEPS = (1 / 8, 1 / 16, 1 / 32)
 _PAST_PROOF = np.array([0, 0.02, 0.1, 0.3, 0.7, 1.5])
 _GRID_CHUNK, _PANEL_CHUNK = 250, 32
 
@@ -167,15 +166,15 @@ def _by_grid(joint: Parts, of: Event) -> tuple[Value, Value, Value]:
     sums = np.array([heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)])
     (low, high), (first, last) = joint.strength.support_ends(), joint.stress.support_ends()
     smooth = np.all((low <= first) & (last <= high))
-    settled = _settled(sums, smooth, 1e-7)
-    for step, tolerance in _FINER_STEPS.items():
+    settled = _settled(sums, smooth)
+    for step in _FINER_STEPS:
         if not len(rest := np.flatnonzero(~settled)):
             break
         nodes = np.arange(_GRID[0] + step, _GRID[-1], 2 * step)[:, None]
         between = np.sum(np.broadcast_arrays(*_integrands(_select(joint, rest), of, nodes)), axis=1)
         medium, fine = sums[1:, :, rest]
         sums[..., rest] = medium, fine, fine / 2 + between * step
-        settled[rest] = _settled(sums[..., rest], smooth, tolerance)
+        settled[rest] = _settled(sums[..., rest], smooth)
     below, inside = probability_below(of.order, Tails.from_score(_GRID[[0, -1]]))
     # The weight above the grid is below rounding, so it is bounded by its density there.
     outside = below + np.exp(log_score_density(of.order, Tails.from_score(_GRID[-1])))
@@ -183,11 +182,11 @@ def _by_grid(joint: Parts, of: Event) -> tuple[Value, Value, Value]:
     return survival, failure, settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
 
 
-def _settled(sums: np.ndarray, smooth: Value, tolerance: float) -> np.ndarray:
+def _settled(sums: np.ndarray, smooth: Value) -> np.ndarray:
     """An end of the strength's support inside the stress's is a kink, and slows convergence."""
     coarse, medium, fine = sums
     before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)
-    converged = (change < 1e-11) | (smooth & (change < tolerance) & (change < before**1.5))
+    converged = (change < 1e-11) | (smooth & (change < 1e-7) & (change < before**1.5))
     return np.asarray(converged.all(axis=0) & (np.abs(fine.sum(axis=0) - 1) < 1e-9))
 
 

@@ -11,7 +11,14 @@ from bayes_ssr.ground.numerics.optimisation import Box, maximise
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import Chart, Coordinate, margin_coordinates, merged, scale_of
+from bayes_ssr.problem.coordinates import (
+    Chart,
+    Coordinate,
+    margin_coordinates,
+    merged,
+    scale_of,
+    unbounded,
+)
 from bayes_ssr.problem.likelihood import Sorted, possible
 from bayes_ssr.problem.roles import locating, with_shear
 
@@ -103,7 +110,9 @@ def _for_few_failures(
         return coordinates
     found = {k: replace(coordinates[k], guess=float(v)) for k, v in moved.items()}
     wide = replace(found[shear.spread], prior_sd=3 / abs(shear.rate), has_own_width=True)
-    return coordinates | found | {shear.spread: wide}
+    reach = 3 * abs(unbounded(found[name].domain, found[name].guess) - shear.pivot)
+    far = replace(found[name], prior_sd=float(max(found[name].prior_sd, reach)))
+    return coordinates | {shear.spread: wide, name: far}
 
 
 def _for_survivors(

@@ -65,7 +65,7 @@ def test_five_failures_among_a_hundred_survivors_do_not_diverge(seed):
 
 
 def test_three_failures_give_the_limit_of_a_flat_prior():
-    """When a test stops at a failure, a flat prior on the logs has exact coverage."""
+    """When a test stops at a failure, a flat prior on the logs is exact for any quantile."""
     data = strengths([610, 655, 670] + [670] * 27, [0] * 3 + [1] * 27)
     flat = {
         f"strength_{k}": {"dist": "LogNormal", "mu": 5, "sigma": 50} for k in ("shape", "scale")
