@@ -57,8 +57,8 @@ def random_cases(structures: int, each: int, rng: np.random.Generator) -> list[C
     """Shapes move by up to 12 times, and the strength by up to 10^6 times or 30 spreads."""
     cases = []
     for i in range(structures):
-        first, second = TYPICAL[i % 18], TYPICAL[rng.integers(18)]
-        tie, of = TIES[(i + i // 18) % 6], ORDERS[rng.integers(6)]
+        first, second = TYPICAL[7 * i % len(TYPICAL)], TYPICAL[rng.integers(len(TYPICAL))]
+        tie, of = TIES[(i + i // len(TYPICAL)) % len(TIES)], ORDERS[rng.integers(6)]
         for _ in range(each):
             strength, stress = random_margin(first, rng, 2.5), random_margin(second, rng, 2.5)
             strength = strength * 10 ** (rng.uniform(-6, 6) * rng.uniform() ** 2)
@@ -102,7 +102,7 @@ def main() -> None:
     show("Cases", "Path", "Number", "Median error", "Worst error", "Warned")
     suites = {
         "reference": reference_cases(),
-        "random": random_cases(108, 8, np.random.default_rng(1)),
+        "random": random_cases(180, 6, np.random.default_rng(1)),
     }
     for name, cases in suites.items():
         errors, warned = numpy_errors(cases)

@@ -35,6 +35,15 @@ TYPICAL = [
     margins.SmallestExtremeValue(loc=2, scale=0.7),
     margins.Logistic(loc=2, scale=0.7),
     margins.Frechet(shape=4, scale=2),
+    margins.Weibull3(shape=2.2, scale=3, threshold=0.5),
+    margins.LogNormal3(mu=0.7, sigma=0.5, threshold=0.4),
+    margins.GEV(loc=2, scale=0.6, xi=0.1),
+    margins.BurrXII(shape=3, power=1.7, scale=2),
+    margins.Lomax(shape=3, scale=5),
+    margins.BirnbaumSaunders(shape=0.5, scale=2),
+    margins.InverseGaussian(mean=2, shape=6),
+    margins.Kumaraswamy(a=2, b=3),
+    margins.PowerLindley(shape=2, rate=0.5),
 ]
 TIES = [
     copulas.FGM(theta=0.5),
@@ -43,6 +52,9 @@ TIES = [
     copulas.Gaussian(rho=-0.6),
     copulas.Clayton(theta=2),
     copulas.Gumbel(theta=2),
+    copulas.StudentT(rho=0.5),
+    copulas.Clayton(theta=1, rotation=90),
+    copulas.Gumbel(theta=1.5, rotation=270),
 ]
 
 
@@ -73,7 +85,7 @@ def random_copula(template: Any, rng: np.random.Generator) -> Any:
         return template
     settings = {name: getattr(template, name) for name in template.settings}
     tau = np.clip(rng.uniform(-1.1, 1.1), -0.8, 0.8)
-    tau = abs(tau) if isinstance(template, copulas.Clayton | copulas.Gumbel) else tau
+    tau = np.copysign(tau, template.kendall_tau()) if "rotation" in settings else tau
     return member_at(
         type(template), np.float64(parameter_for_tau(type(template), tau, settings)), settings
     )

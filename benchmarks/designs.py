@@ -50,6 +50,11 @@ TIES = {
     "Gaussian -0.3": copulas.Gaussian(rho=-0.454),
     "Frank -0.3": copulas.Frank(theta=-2.917),
 }
+CORNERS = {
+    "StudentT +0.3": copulas.StudentT(rho=0.454),
+    "Clayton90 -0.3": copulas.Clayton(theta=6 / 7, rotation=90),
+    "Gumbel270 -0.3": copulas.Gumbel(theta=10 / 7, rotation=270),
+}
 RUN_OUT_SHARE = 0.3
 
 
@@ -63,7 +68,9 @@ class Cell(NamedTuple):
 
 
 def _cells() -> list[Cell]:
-    """Forty that spread each factor evenly over the others, then twelve of unusual families."""
+    """Forty that spread each factor evenly over the others, twelve of unusual families, and six
+    whose copulas load the corner in which failures lie.
+    """
     kinds = [[name for name in TIES if end in name] for end in ("unp", "indep", "+", "-")]
     settings = list(product((15, 30, 100), (1e-2, 1e-4, 1e-6)))
     cells = []
@@ -73,6 +80,8 @@ def _cells() -> list[Cell]:
     harder = [(15, 1e-2), (30, 1e-4), (100, 1e-6), (100, 1e-4)]
     for i, (pair, setting) in enumerate(product(UNUSUAL, harder)):
         cells.append(Cell(*pair, kinds[(i + i // 4) % 4][0], *setting, i % 5 == 2))
+    for i, tie in enumerate([*CORNERS] * 2):
+        cells.append(Cell(*USUAL[i], tie, *harder[(i + i // 3) % 3], i == 4))
     return cells
 
 
@@ -82,7 +91,7 @@ CELLS = _cells()
 @cache
 def truth(cell: Cell) -> ssr.Joint:
     """The cell's families, with the strength scaled to give its failure probability."""
-    parts: dict[str, Any] = {"stress": STRESSES[cell.stress], "copula": TIES[cell.tie]}
+    parts: dict[str, Any] = {"stress": STRESSES[cell.stress], "copula": (TIES | CORNERS)[cell.tie]}
     strength = ssr.Joint(strength=STRENGTHS[cell.strength], **parts).strength
 
     def joint(log_factor: float) -> ssr.Joint:

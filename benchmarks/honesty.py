@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from cases import show
-from designs import CELLS, TIES, USUAL, Cell, sample
+from designs import CELLS, CORNERS, TIES, USUAL, Cell, sample
 from joblib import Parallel, delayed
 
 import bayes_ssr as ssr
@@ -30,7 +30,8 @@ def fitted(rule: str, cell: Cell, data: ssr.Data, seed: int) -> Any:
         return ssr.average(data, seed=seed, progress=False)
     if rule == "chosen":
         return ssr.compare_models(data).best.fit(data, "mle")
-    model = ssr.Model(strength=cell.strength, stress=cell.stress, copula=type(TIES[cell.tie]))
+    copula = cell.tie.split()[0] if cell.tie in CORNERS else type(TIES[cell.tie])
+    model = ssr.Model(strength=cell.strength, stress=cell.stress, copula=copula)
     return model.fit(data, sampler="importance", seed=seed, progress=False)
 
 
@@ -73,8 +74,9 @@ def tables(path: Path) -> None:
     records["unsafe"] = 100.0 * (records["upper"] < truths)
     records["passed"] *= 100.0
     records["decades"] = np.log10(records["upper"].clip(lower=1e-30) / truths)
-    usual = [i for i, cell in enumerate(CELLS) if cell[:2] in USUAL]
-    for indices in (usual, [i for i in range(len(CELLS)) if i not in usual]):
+    kinds = [(cell.tie in CORNERS, cell[:2] not in USUAL) for cell in CELLS]
+    for kind in dict.fromkeys(kinds):
+        indices = [i for i in range(len(CELLS)) if kinds[i] == kind]
         part = records[records["cell"].isin(indices)]
         rules = [rule for rule in RULES if rule in set(part["rule"])]
         show("Strength", "Stress", "Pairs", "n", "Pf", "Unsafe %", "Decades", "Passed %")

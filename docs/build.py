@@ -60,6 +60,15 @@ GALLERY = {
     margins.SmallestExtremeValue: ({"loc": 2.5}, "scale", (0.3, 0.5, 0.9)),
     margins.Logistic: ({"loc": 2}, "scale", (0.2, 0.3, 0.6)),
     margins.Frechet: ({"scale": 1}, "shape", (1, 2, 4)),
+    margins.Weibull3: ({"scale": 1.2, "threshold": 0.8}, "shape", (1, 1.5, 3)),
+    margins.LogNormal3: ({"mu": 0, "threshold": 0.8}, "sigma", (0.25, 0.5, 1)),
+    margins.GEV: ({"loc": 1.5, "scale": 0.5}, "xi", (-0.4, 0, 0.4)),
+    margins.BurrXII: ({"shape": 3, "scale": 1.5}, "power", (0.4, 1, 4)),
+    margins.Lomax: ({"scale": 2}, "shape", (1, 2, 4)),
+    margins.BirnbaumSaunders: ({"scale": 1.5}, "shape", (0.25, 0.5, 1)),
+    margins.InverseGaussian: ({"mean": 1.5}, "shape", (1, 4, 20)),
+    margins.Kumaraswamy: ({"b": 3}, "a", (1, 2, 5)),
+    margins.PowerLindley: ({"rate": 0.7}, "shape", (1, 2, 3)),
 }
 TIES = (
     copulas.Independence(),
@@ -70,6 +79,10 @@ TIES = (
     copulas.Gaussian(rho=-0.7),
     copulas.Clayton(theta=2),
     copulas.Gumbel(theta=2),
+    copulas.StudentT(rho=0.5),
+    copulas.Clayton(theta=2, rotation=90),
+    copulas.Clayton(theta=2, rotation=180),
+    copulas.Gumbel(theta=2, rotation=270),
 )
 
 
@@ -131,9 +144,9 @@ def api() -> str:
 
 
 def draw_margins() -> None:
-    figure, axes = canvas(7, 3, size=(9, 12.8))
+    figure, axes = canvas(6, 5, size=(12, 11))
     for ax, (family, (held, name, values)) in zip(axes.flat, GALLERY.items(), strict=True):
-        x = np.linspace(0, 1 if family is margins.ToppLeone else 4, 200)[3:]
+        x = np.linspace(0, 1 if family in (margins.ToppLeone, margins.Kumaraswamy) else 4, 200)[3:]
         for value in values:
             ax.plot(x, family(**held, **{name: value}).pdf(x), label=value)
         ax.set_title(family.__name__, loc="left", fontsize=10)
@@ -143,12 +156,13 @@ def draw_margins() -> None:
 
 
 def draw_copulas() -> None:
-    figure, axes = canvas(2, 4, size=(9, 4.8), sharex=True, sharey=True)
+    figure, axes = canvas(3, 4, size=(9, 7), sharex=True, sharey=True)
     normal, z = margins.Normal(mu=0, sigma=1), np.linspace(-3, 3, 120)
     for ax, copula in zip(axes.flat, TIES, strict=True):
         joint = ssr.Joint(strength=normal, stress=normal, copula=copula)
         ax.contourf(z, z, np.sqrt(joint.pdf(strength=z[:, None], stress=z)), 9, cmap="Blues")
-        title = f"{type(copula).__name__}, tau = {copula.kendall_tau():.2f}"
+        name = ssr.Model(strength=normal, stress=normal, copula=copula).specification.copula.title
+        title = f"{name}, tau = {copula.kendall_tau():.2f}"
         ax.set_title(title, loc="left", fontsize=10)
     figure.supxlabel("Stress", fontsize=10)
     figure.supylabel("Strength", fontsize=10)

@@ -50,6 +50,19 @@ MARGINS = [
     (margins.SmallestExtremeValue(loc=2, scale=0.7), stats.gumbel_l(2, 0.7).cdf),
     (margins.Logistic(loc=2, scale=0.7), stats.logistic(2, 0.7).cdf),
     (margins.Frechet(shape=4, scale=2), stats.invweibull(4, scale=2).cdf),
+    (margins.Weibull3(shape=2.2, scale=3, threshold=0.5), stats.weibull_min(2.2, 0.5, 3).cdf),
+    (margins.LogNormal3(mu=0.7, sigma=0.5, threshold=0.4), stats.lognorm(0.5, 0.4, np.e**0.7).cdf),
+    *(
+        (margins.GEV(loc=2, scale=0.6, xi=xi), stats.genextreme(-xi, 2, 0.6).cdf)
+        for xi in (0.2, 0, -0.2)
+    ),
+    (margins.BurrXII(shape=3, power=1.7, scale=2), stats.burr12(3, 1.7, scale=2).cdf),
+    (margins.Lomax(shape=3, scale=5), stats.lomax(3, scale=5).cdf),
+    (margins.BirnbaumSaunders(shape=0.5, scale=2), stats.fatiguelife(0.5, scale=2).cdf),
+    (margins.InverseGaussian(mean=2, shape=6), stats.invgauss(1 / 3, scale=6).cdf),
+    (margins.InverseGaussian(mean=2, shape=0.1), stats.invgauss(20, scale=0.1).cdf),
+    (margins.Kumaraswamy(a=2, b=3), lambda x: 1 - (1 - x**2) ** 3),
+    (margins.PowerLindley(shape=2, rate=0.5), lambda x: 1 - (1 + x**2 / 3) * np.exp(-0.5 * x**2)),
 ]
 ONE_OF_EACH = list({type(margin): margin for margin, _ in reversed(MARGINS)}.values())[::-1]
 
@@ -64,6 +77,11 @@ COPULAS = [
     copulas.Gaussian(rho=0.7),
     copulas.Clayton(theta=2),
     copulas.Gumbel(theta=1.8),
+    copulas.Clayton(theta=1.5, rotation=90),
+    copulas.Clayton(theta=0.7, rotation=180),
+    copulas.Gumbel(theta=1.6, rotation=270),
+    copulas.StudentT(rho=0.5),
+    copulas.StudentT(rho=-0.3, nu=7.5),
 ]
 EXTREME_COPULAS = [
     *(copulas.FGM(theta=theta) for theta in (-1, 1)),
@@ -72,6 +90,7 @@ EXTREME_COPULAS = [
     *(copulas.Gaussian(rho=rho) for rho in (-0.95, 0.95)),
     *(copulas.Clayton(theta=theta) for theta in (1e-4, 8)),
     *(copulas.Gumbel(theta=theta) for theta in (1, 5)),
+    *(copulas.StudentT(rho=rho, nu=nu) for rho, nu in ((-0.95, 4), (0, 4), (0.95, 1))),
 ]
 KNOWN_LOAD = margins.LogNormal(mu=np.log(400), sigma=0.12)
 KIDNEY_PRIORS = {
@@ -103,6 +122,12 @@ EVERY_PRIOR = [
     }.items()
     for arguments in forms
 ]
+
+
+def resolvable(margin, p, side):
+    """Those tail probabilities whose quantiles doubles can tell from that end of the support."""
+    end, x = margin.support_ends()[side], (margin.ppf, margin.isf)[side](p)
+    return p if np.isinf(end) else p[np.abs(x - end) > 1e-4 * abs(end)]
 
 
 def build(module, description):

@@ -4,6 +4,17 @@ import mpmath as mp
 
 
 def copula_cdf(copula, u, v):
+    match getattr(copula, "rotation", 0):
+        case 90:
+            return v - _unrotated(copula, 1 - u, v)
+        case 180:
+            return u + v - 1 + _unrotated(copula, 1 - u, 1 - v)
+        case 270:
+            return u - _unrotated(copula, u, 1 - v)
+    return _unrotated(copula, u, v)
+
+
+def _unrotated(copula, u, v):
     a = {name: mp.mpf(float(x)) for name, x in copula.arguments.items() if name != "terms"}
     theta = a.get("theta")
     match type(copula).__name__:

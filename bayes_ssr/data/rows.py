@@ -69,9 +69,10 @@ class Rows(NamedTuple):
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the most that each value can be."""
         most = self.values if self.uppers is None else self.uppers
+        absent = self.status == MISSING
         return (
-            np.where(np.isin(self.status, (LEFT, MISSING)), -np.inf, self.values),
-            np.where(np.isin(self.status, (RIGHT, MISSING)), np.inf, most),
+            np.where(absent | (self.status == LEFT), -np.inf, self.values),
+            np.where(absent | (self.status == RIGHT), np.inf, most),
         )
 
     def range_of(self, role: str) -> tuple[np.ndarray, np.ndarray]:

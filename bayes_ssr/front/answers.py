@@ -11,8 +11,8 @@ from bayes_ssr.front.joint import Joint, as_joint
 from bayes_ssr.ground.arguments import Seed
 from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.files import PathLike
-from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.events import Of, event_of
+from bayes_ssr.problem.specification import CopulaChoice
 from bayes_ssr.results import margins
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.point import PointEstimate
@@ -163,11 +163,15 @@ class Answers:
         self,
         taus: Sequence[float] | None = None,
         *,
-        copula: str | type[Copula] = "gaussian",
+        copula: CopulaChoice = "gaussian",
         level: float = 0.95,
         of: Of = None,
     ) -> "pd.DataFrame":
-        """R at each assumed Kendall's tau, by default -0.6 to 0.6, with the margins as fitted."""
+        """R at each assumed Kendall's tau, by default -0.6 to 0.6, with the margins as fitted.
+
+        "studentt", "clayton90" and "gumbel270" put more weight where failures lie, at the same tau.
+        A member, such as ``StudentT(rho=0, nu=8)``, gives its family and its constants.
+        """
         return tables.dependence_sensitivity(self.result, copula, taus, level, of)
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:

@@ -50,7 +50,10 @@ def _log1mexp(x: Value) -> Value:
 
 
 abs = _either(np.abs, "abs")
+arcsin = _either(np.arcsin, "arcsin")
+arcsinh = _either(np.arcsinh, "arcsinh")
 betainc = _either(special.betainc, "betainc")
+betaincinv = _either(special.betaincinv, "betaincinv")
 clip = _either(lambda x, low, high: np.minimum(np.maximum(x, low), high), "clip")
 erfc = _either(special.erfc, "erfc")
 erfcx = _either(special.erfcx, "erfcx")
@@ -67,6 +70,8 @@ maximum = _either(np.maximum, "maximum")
 minimum = _either(np.minimum, "minimum")
 ndtri_exp = _either(special.ndtri_exp, "ndtri_exp")
 sigmoid = _either(special.expit, "sigmoid")
+sin = _either(np.sin, "sin")
+sinh = _either(np.sinh, "sinh")
 softplus = _either(_softplus, "softplus")
 sort = _either(np.sort, "sort")
 sqrt = _either(np.sqrt, "sqrt")
@@ -114,6 +119,13 @@ def constant(x: Value) -> Value:
     from pytensor.gradient import disconnected_grad
 
     return disconnected_grad(x)
+
+
+def with_slope(value: Value, of: Value, slope: Callable[[], Value]) -> Value:
+    """The value, whose only derivative is this one. No branch that led to it can spoil that."""
+    if not is_tensor(value):
+        return value
+    return constant(value) + (of - constant(of)) * constant(slope())
 
 
 def nonzero(mask: Value) -> Value:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from bayes_ssr.ground import xp
 from bayes_ssr.ground.xp import Value
 
 
@@ -27,6 +28,32 @@ class Domain:
         left = "[" if self.closed and np.isfinite(self.lower) else "("
         right = "]" if self.closed and np.isfinite(self.upper) else ")"
         return f"{left}{self.lower:.6g}, {self.upper:.6g}{right}"
+
+
+def unbounded(domain: Domain, value: Value) -> Value:
+    """A value on the whole line: itself, a log or a logit."""
+    result = xp.log(value - domain.lower) if np.isfinite(domain.lower) else 0.0
+    if np.isfinite(domain.upper):
+        return result - xp.log(domain.upper - value)
+    return result if np.isfinite(domain.lower) else value
+
+
+def bounded(domain: Domain, t: Value) -> Value:
+    """The inverse of ``unbounded``."""
+    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
+        return domain.lower + (domain.upper - domain.lower) * xp.sigmoid(t)
+    if np.isfinite(domain.lower):
+        return domain.lower + xp.exp(t)
+    return domain.upper - xp.exp(-t) if np.isfinite(domain.upper) else t
+
+
+def log_slope(domain: Domain, t: Value) -> Value:
+    """The log of the derivative of ``bounded``."""
+    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
+        return np.log(domain.upper - domain.lower) - xp.softplus(t) - xp.softplus(-t)
+    if np.isfinite(domain.lower):
+        return t
+    return -t if np.isfinite(domain.upper) else xp.zeros_like(t)
 
 
 REAL = Domain()
@@ -69,11 +96,15 @@ def parameter(
 @dataclass(frozen=True)
 class Setting:
     default: Any = None
+    variant: bool = False
 
 
-def setting(default: Any = None) -> Any:
-    """Declare a constant of a family, which is never fitted. With no default it is required."""
-    return Setting(default)
+def setting(default: Any = None, *, variant: bool = False) -> Any:
+    """Declare a constant of a family, which is never fitted. With no default it is required.
+
+    A ``variant`` goes unsaid at its default, and otherwise joins the name, as in "Clayton90".
+    """
+    return Setting(default, variant)
 
 
 @dataclass(frozen=True)

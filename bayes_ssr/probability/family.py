@@ -83,12 +83,14 @@ class Family(Immutable):
     @property
     def arguments(self) -> dict[str, Any]:
         """The keywords that build this member again."""
-        return {name: getattr(self, name) for name in (*self.parameters, *self.settings)}
+        values = {name: getattr(self, name) for name in (*self.parameters, *self.settings)}
+        return stated(type(self), values)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Family) or type(self) is not type(other):
             return False
-        return all(map(same_value, self.arguments.values(), other.arguments.values()))
+        names = (*self.parameters, *self.settings)
+        return all(same_value(getattr(self, name), getattr(other, name)) for name in names)
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -109,6 +111,18 @@ def resolve[F: Family](base: type[F], family: object) -> type[F]:
     raise unknown_name(base.family_kind, family, names(base.family_kind))
 
 
+def stated(family: type[Family], values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values, without any variant that is at its default."""
+    unsaid = [k for k, s in family.settings.items() if s.variant and values.get(k) == s.default]
+    return {name: value for name, value in values.items() if name not in unsaid}
+
+
+def title_of(family: type[Family], settings: Mapping[str, Any]) -> str:
+    """Such as "Weibull" or "Clayton90"."""
+    variants = (v for k, v in stated(family, settings).items() if family.settings[k].variant)
+    return family.__name__ + "".join(map(str, variants))
+
+
 def _assign(member: Family, values: Mapping[str, object]) -> None:
     for name, value in values.items():
         object.__setattr__(member, name, value)
@@ -117,17 +131,17 @@ def _assign(member: Family, values: Mapping[str, object]) -> None:
 def unchecked[F: Family](family: type[F], values: Mapping[str, object]) -> F:
     """A member, without the cost of checking its values."""
     member = object.__new__(family)
+    _assign(member, {name: s.default for name, s in family.settings.items() if s.variant})
     _assign(member, values)
     return member
 
 
 def leaves_of(member: Family) -> list[Value]:
     """Every parameter, those of nested families included, in the order of ``mapped``."""
-    values = member.arguments
-    leaves = [values[name] for name in member.parameters]
+    leaves = [getattr(member, name) for name in member.parameters]
     for name in member.settings:
-        if isinstance(values[name], Family):
-            leaves += leaves_of(values[name])
+        if isinstance(value := getattr(member, name), Family):
+            leaves += leaves_of(value)
     return leaves
 
 

@@ -196,7 +196,14 @@ def _by_quadrature(joint: Parts, of: Event) -> Outcomes:
     flat = joint.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
     survival, failure, error = np.zeros((3, prod(shape)))
     settled = np.zeros(prod(shape), dtype=bool)
-    for part in _chunks(np.arange(prod(shape)), _GRID_CHUNK) if of.proof is None else ():
+    if of == PLAIN and flat.strength.support_can_move:
+        # A threshold among the stresses is a kink, but not to the integral over the strength.
+        kinked = flat.strength.support_ends()[0] > flat.stress.support_ends()[0]
+        for part in _chunks(np.flatnonzero(np.broadcast_to(kinked, len(settled))), _GRID_CHUNK):
+            failure[part], survival[part], settled[part] = _by_grid(
+                _select(flat, part).swapped(), of
+            )
+    for part in _chunks(np.flatnonzero(~settled), _GRID_CHUNK) if of.proof is None else ():
         survival[part], failure[part], settled[part] = _by_grid(_select(flat, part), of)
     for part in _chunks(np.flatnonzero(~settled), _PANEL_CHUNK):
         survival[part], failure[part], error[part] = _by_panels(_select(flat, part), of)

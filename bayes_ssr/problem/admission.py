@@ -20,6 +20,8 @@ from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.guesses import FEWEST, shows_spread
 from bayes_ssr.problem.roles import locating
+from bayes_ssr.problem.specification import Specification
+from bayes_ssr.problem.walls import fences_of
 
 type Ends = tuple[float, float]
 
@@ -82,6 +84,18 @@ def check_kind(family: type, data: Data, role: str) -> None:
         )
     if family is Constant and len(sample.least):
         raise InputError(f"The {role} is a constant, so it cannot also have data. Leave out one.")
+
+
+def check_thresholds(model: Specification, rows: Rows) -> None:
+    """Refuse a prior that puts a threshold above a value that was seen."""
+    for name, fence in fences_of(model.margins, rows).items():
+        if name.endswith("threshold") and name in model.priors:
+            least = fence.least - fence.margin.shift
+            if model.priors[name].support.lower >= least:
+                raise InputError(
+                    f"The prior of {name}, {model.priors[name]}, has no weight below {least:g}, "
+                    "where the data say that the threshold lies. Check its unit."
+                )
 
 
 def check_sample(margin: Component, data: Data) -> None:

@@ -22,7 +22,10 @@ type Copulas = CopulaChoice | Iterable[CopulaChoice] | None
 # docs/averaging.md gives the reasons for each.
 STRENGTHS = (margins.Weibull, margins.Normal, margins.LogNormal, margins.Logistic)
 STRESSES = (margins.Gumbel, margins.LogNormal, margins.Normal, margins.Weibull, margins.LogLogistic)
-COPULAS = (copulas.Independence, copulas.Gaussian, copulas.Frank, copulas.Clayton, copulas.Gumbel)
+COPULAS = (
+    *(copulas.Independence, copulas.Gaussian, copulas.Frank, copulas.Clayton, copulas.Gumbel),
+    *(copulas.StudentT, "clayton90", "gumbel270"),
+)
 
 
 class Candidates(NamedTuple):
@@ -41,7 +44,7 @@ def combinations(strength: Margins, stress: Margins, copula: Copulas) -> list[Sp
     return [specify(strength=a, stress=b, copula=c) for a, b, c in product(*lists)]
 
 
-def _listed(role: str, given: object, default: Sequence[type]) -> list[Any]:
+def _listed(role: str, given: object, default: Sequence[object]) -> list[Any]:
     if given is None:
         return list(default)
     if isinstance(given, str) or not isinstance(given, Iterable):
@@ -67,6 +70,7 @@ def candidates(
     specifications = list(models.values() if isinstance(models, Mapping) else models)
     found: dict[str, Problem] = {}
     refusals: dict[str, str] = {}
+    by_margins: dict[tuple[type, type], list[Problem]] = {}
     groups: list[tuple[Component, ...]] = []
     scaled: list[Coordinates] = []
     for name, model in zip(names, specifications, strict=True):
@@ -79,10 +83,13 @@ def candidates(
         except InputError as error:
             refusals[f"{margin.family.__name__} for the {margin.role}"] = str(error)
             continue
-        problem = Problem(model, data)
+        alike = by_margins.setdefault((model.strength.family, model.stress.family), [])
+        checked = next((p for p in alike if p.model.margins == model.margins), None)
+        problem = checked.varied(model) if checked else Problem(model, data)
         # Without pairs, models that differ only in a free copula are one model.
-        if all(problem.model != other.model for other in found.values()):
-            families = (c.family.__name__ for c in problem.model.components)
+        if all(problem.model != other.model for other in alike):
+            alike.append(problem)
+            families = (c.title for c in problem.model.components)
             found[short_name(families, found) if name is None else str(name)] = problem
     if not found:
         raise InputError(f"No candidate can be fitted. {list(refusals.values())[-1]}")
@@ -100,8 +107,8 @@ def candidates(
     for name, problem in found.items():
         own = [scaled[groups.index(group)] for group in problem.model.margin_groups]
         own.append(tied[ties.index(problem.model.copula)])
-        found[name] = Problem(
-            problem.requested, data, {k: c for part in own for k, c in part.items()}
+        found[name] = problem.varied(
+            problem.requested, {k: c for part in own for k, c in part.items()}
         )
     return Candidates(found, refusals)
 

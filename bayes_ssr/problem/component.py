@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.declaration import Parameter, StandIn
-from bayes_ssr.probability.family import unchecked
+from bayes_ssr.probability.declaration import Parameter, StandIn, bounded
+from bayes_ssr.probability.family import title_of, unchecked
+
+_TRIALS = np.array([-0.7, 0.9])
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Component:
     def __getstate__(self) -> dict[str, Any]:
         # The cached stand-ins hold lambdas, which cannot be pickled.
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def title(self) -> str:
+        return title_of(self.family, self.settings)
 
     def full(self, local: str) -> str:
         return local if local in self.shared else f"{self.role}_{local}"
@@ -63,10 +69,24 @@ class Component:
             working |= stand_in.parameters
         return working
 
+    @cached_property
+    def _trial_ends(self) -> np.ndarray:
+        """The support's ends at two sets of values that differ in every free parameter."""
+        trials = (
+            {self.full(k): bounded(p.domain, t) for k, p in self.free.items()} for t in _TRIALS
+        )
+        return np.array([self.build(params).support_ends() for params in trials])
+
+    @property
+    def support_moves(self) -> bool:
+        return bool((self._trial_ends[0] != self._trial_ends[1]).any())
+
     @property
     def ends(self) -> tuple[float, float]:
-        """The ends of a margin's support, which no free parameter moves."""
-        return self.build(dict.fromkeys(map(self.full, self.free), np.float64(1))).support_ends()
+        """The ends of a margin's support. One that the free parameters move is infinite."""
+        first, second = self._trial_ends
+        lower, upper = np.where(first == second, first, [-np.inf, np.inf])
+        return float(lower), float(upper)
 
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
         """The working values with the free parameters added, all by full name."""

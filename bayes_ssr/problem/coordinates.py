@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.ground import xp
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas.base import parameter_for_tau, tau_range
-from bayes_ssr.probability.declaration import Domain, Parameter
+from bayes_ssr.probability.declaration import Domain, Parameter, bounded, unbounded
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.problem.component import Component
@@ -24,32 +23,6 @@ _SCALE_SD = 2.5
 """The prior standard deviation of the log of a scale, for data that span a decade or less."""
 _LOCATION_SD = 10.0
 """The prior standard deviation of a location, in standard deviations of the data."""
-
-
-def unbounded(domain: Domain, value: Value) -> Value:
-    """A value on the whole line: itself, a log or a logit."""
-    result = xp.log(value - domain.lower) if np.isfinite(domain.lower) else 0.0
-    if np.isfinite(domain.upper):
-        return result - xp.log(domain.upper - value)
-    return result if np.isfinite(domain.lower) else value
-
-
-def bounded(domain: Domain, t: Value) -> Value:
-    """The inverse of ``unbounded``."""
-    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
-        return domain.lower + (domain.upper - domain.lower) * xp.sigmoid(t)
-    if np.isfinite(domain.lower):
-        return domain.lower + xp.exp(t)
-    return domain.upper - xp.exp(-t) if np.isfinite(domain.upper) else t
-
-
-def log_slope(domain: Domain, t: Value) -> Value:
-    """The log of the derivative of ``bounded``."""
-    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
-        return np.log(domain.upper - domain.lower) - xp.softplus(t) - xp.softplus(-t)
-    if np.isfinite(domain.lower):
-        return t
-    return -t if np.isfinite(domain.upper) else xp.zeros_like(t)
 
 
 class Shear(NamedTuple):
@@ -105,72 +78,6 @@ class Coordinate:
         return Prior("Normal", {"mu": self.guess, "sigma": sigma}).within(domain, self.name)
 
 
-class Scale(NamedTuple):
-    """What a sampler moves: numbers near 0 with a spread near 1, in any unit of the data."""
-
-    domain: Domain
-    centre: Value
-    step: Value
-
-    def value(self, t: Value) -> Value:
-        return bounded(self.domain, self.centre + self.step * t)
-
-    def position(self, value: Value) -> Value:
-        return (unbounded(self.domain, value) - self.centre) / self.step
-
-    def log_slope(self, t: Value) -> Value:
-        return log_slope(self.domain, self.centre + self.step * t) + xp.log(self.step)
-
-    def sheared(self, shear: Shear, t: Value) -> "Scale":
-        """The scale when the coordinate that sets the spread is at t."""
-        stretch = xp.exp(shear.rate * t)
-        centre = shear.pivot + (self.centre - shear.pivot) * stretch
-        return Scale(self.domain, centre, self.step * stretch)
-
-
-class Chart(NamedTuple):
-    """The scales of all the coordinates."""
-
-    scales: Mapping[str, Scale]
-    shears: Mapping[str, Shear]
-
-    @staticmethod
-    def of(coordinates: Mapping[str, Coordinate], priors: Mapping[str, Prior]) -> "Chart":
-        scales = {name: scale_of(c, priors[name].support) for name, c in coordinates.items()}
-        # A prior of the user's may pin the location down by itself.
-        usual = {name for name, c in coordinates.items() if priors[name] == c.default_prior()}
-        shears = {
-            k: c.shear for k, c in coordinates.items() if c.shear and {k, c.shear.spread} <= usual
-        }
-        return Chart(scales, shears)
-
-    def at(self, positions: Mapping[str, Value]) -> dict[str, Scale]:
-        shears = self.shears.items()
-        return {**self.scales} | {
-            k: self.scales[k].sheared(s, positions[s.spread]) for k, s in shears
-        }
-
-    def values(self, positions: Mapping[str, Value]) -> dict[str, Value]:
-        return {name: scale.value(positions[name]) for name, scale in self.at(positions).items()}
-
-    def positions(self, values: Mapping[str, Value]) -> dict[str, Value]:
-        plain = {name: scale.position(values[name]) for name, scale in self.scales.items()}
-        return {name: scale.position(values[name]) for name, scale in self.at(plain).items()}
-
-
-def scale_of(coordinate: Coordinate, support: Domain) -> Scale:
-    """The scale for a coordinate whose prior has this support."""
-    guess, step = coordinate.guess, coordinate.step
-    if not support.contains(guess):
-        # The prior rules the guess out, so start a little way inside its nearer end.
-        end = np.clip(guess, support.lower, support.upper)
-        inward = min((support.upper - support.lower) / 4, abs(end) / 10 or 1.0)
-        guess = end + (inward if end == support.lower else -inward)
-    if (support.lower, support.upper) != (coordinate.domain.lower, coordinate.domain.upper):
-        step = 1.0
-    return Scale(support, float(unbounded(support, guess)), step)
-
-
 def _spreads(x: np.ndarray, member: Margin) -> tuple[float, float]:
     """The standard deviations of x and of log x, or the member's if it is far wider.
 
@@ -182,7 +89,8 @@ def _spreads(x: np.ndarray, member: Margin) -> tuple[float, float]:
         seen, own = float(axis(x).std()), float(np.ptp(axis(ends)) / 2)
         return own if 2 * seen < own < np.inf else seen
 
-    return spread(np.asarray), spread(np.log) if member.support.lower >= 0 else 1.0
+    positive = member.support.lower >= 0 and not member.support_can_move
+    return spread(np.asarray), spread(np.log) if positive else 1.0
 
 
 def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordinate]:

@@ -10,17 +10,13 @@ from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES, Rows, is_located
 from bayes_ssr.ground.numerics.optimisation import Box, maximise
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import unbounded
+from bayes_ssr.problem.chart import Chart, scale_of
 from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import (
-    Chart,
-    Coordinate,
-    margin_coordinates,
-    merged,
-    scale_of,
-    unbounded,
-)
+from bayes_ssr.problem.coordinates import Coordinate, margin_coordinates, merged
 from bayes_ssr.problem.likelihood import Sorted, possible
 from bayes_ssr.problem.roles import locating, with_shear
+from bayes_ssr.problem.walls import fences_of
 
 FEWEST = 3
 """How many values it takes to show a spread, and how many pairs to show a dependence."""
@@ -105,7 +101,7 @@ def _for_few_failures(
         return coordinates
     scales = {k: scale_of(coordinates[k], coordinates[k].domain) for k in (name, shear.spread)}
     positions = {name: 0.0, shear.spread: 4.4 / failures / shear.rate}
-    moved = Chart(scales, {name: shear}).values(positions)
+    moved = Chart(scales, {name: shear}, {}).values(positions)
     if not shows_spread(rows, margin.role) or not np.isfinite(list(moved.values())).all():
         return coordinates
     found = {k: replace(coordinates[k], guess=float(v)) for k, v in moved.items()}
@@ -162,23 +158,22 @@ def _climbed(
     }
     if not (moved := [c for name, c in coordinates.items() if name in movable and c.is_open_ended]):
         return coordinates
-    guesses = {name: np.float64(c.guess) for name, c in coordinates.items()}
-    scales, likelihood = {c.name: scale_of(c, c.domain) for c in moved}, Sorted(rows)
+    scales, likelihood = {k: scale_of(c, c.domain) for k, c in coordinates.items()}, Sorted(rows)
+    chart, still = Chart(scales, {}, fences_of(margins, rows)), dict.fromkeys(scales, np.float64(0))
     widths = np.array([c.prior_sd / c.step for c in moved])
 
     def values(t: np.ndarray) -> dict[str, Value]:
-        return {name: s.value(t[..., i, None]) for i, (name, s) in enumerate(scales.items())}
+        return chart.values(still | {c.name: t[..., i, None] for i, c in enumerate(moved)})
 
     # A truncated likelihood can rise for ever as the margin slides out of its window.
     penalty = 0.5 if any(rows.is_truncated(m.role) for m in margins) else 0.02
 
     def penalised(t: np.ndarray) -> np.ndarray:
-        working = guesses | values(t)
+        working = values(t)
         total = sum(likelihood.of_margin(m.build(m.restore(working)), m.role) for m in margins)
         return possible(total) - penalty * ((t / widths) ** 2).sum(axis=1)
 
     box = Box(-100 * widths, 100 * widths)
     best = maximise(penalised, np.zeros(len(moved)), box, rows.units)
-    return coordinates | {
-        k: replace(coordinates[k], guess=v.item()) for k, v in values(best.x).items()
-    }
+    found = values(best.x)
+    return coordinates | {c.name: replace(c, guess=found[c.name].item()) for c in moved}

@@ -77,7 +77,7 @@ class Sorted:
     """Rows sorted by kind, so that at many parameter sets each row costs only its own term."""
 
     def __init__(self, rows: Rows) -> None:
-        self.size, self.units = len(rows.values), rows.units
+        self.rows, self.size, self.units = rows, len(rows.values), rows.units
         # A window counts against the likelihood.
         windows = [rows.windows._replace(counts=-rows.weights)] if rows.windows else []
         self.groups = [

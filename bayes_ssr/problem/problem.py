@@ -9,13 +9,8 @@ from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.problem.admission import check_sample, usable_rows
-from bayes_ssr.problem.coordinates import (
-    Coordinate,
-    copula_coordinates,
-    merged,
-    priors_in_force,
-)
+from bayes_ssr.problem.admission import check_sample, check_thresholds, usable_rows
+from bayes_ssr.problem.coordinates import Coordinate, copula_coordinates, merged, priors_in_force
 from bayes_ssr.problem.guesses import FEWEST, scaled_coordinates
 from bayes_ssr.problem.likelihood import log_likelihood
 from bayes_ssr.problem.pattern import Pattern
@@ -30,18 +25,32 @@ _CELLS = 100_000
 class Problem:
     """Without pairs to tell of it, a free copula is replaced by independence."""
 
-    def __init__(
-        self, requested: Specification, data: Data, coordinates: dict[str, Coordinate] | None = None
-    ) -> None:
-        self.requested, self.data = requested, require_data(data)
-        self._given_coordinates = coordinates
+    def __init__(self, requested: Specification, data: Data) -> None:
+        self.data = require_data(data)
         for component in requested.margins:
             check_sample(component, data)
         self.rows = usable_rows(requested.margins, data.observations.rows)
+        check_thresholds(requested, self.rows)
         self.pattern = Pattern.of_rows(self.rows)
         self.has_pairs = self.rows.pairs.units >= FEWEST
+        self._set_model(requested)
+
+    def _set_model(self, requested: Specification) -> None:
         unknowable = requested.copula.free and not self.has_pairs
+        self.requested = requested
         self.model = requested.independent() if unknowable else requested
+
+    def varied(
+        self, requested: Specification, coordinates: dict[str, Coordinate] | None = None
+    ) -> "Problem":
+        """The same data under a model with the same margins, which need no second check."""
+        other = object.__new__(Problem)
+        other.data, other.rows, other.pattern = self.data, self.rows, self.pattern
+        other.has_pairs = self.has_pairs
+        other._set_model(requested)
+        if coordinates is not None:
+            other.coordinates = coordinates
+        return other
 
     def is_specified(self, role: str) -> bool:
         """Whether a role is known in full, and has no data."""
@@ -57,8 +66,6 @@ class Problem:
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        if self._given_coordinates is not None:
-            return self._given_coordinates
         found = (scaled_coordinates(group, self.rows) for group in self.model.margin_groups)
         margins = {name: c for coordinates in found for name, c in coordinates.items()}
         return margins | merged(copula_coordinates(self.model.copula, self.tau.value))

@@ -7,8 +7,10 @@ import numpy as np
 
 from bayes_ssr.data.rows import Rows, is_located
 from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.probability.margins import MovingSupport
+from bayes_ssr.problem.chart import scale_of
 from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import Coordinate, Shear, scale_of
+from bayes_ssr.problem.coordinates import Coordinate, Shear
 
 NUDGE = 1e-3
 
@@ -16,6 +18,8 @@ NUDGE = 1e-3
 def locating(component: Component) -> str | None:
     """The full name of the coordinate that moves a margin along its axis, if that is free."""
     declared = {p.unit for p in component.family.parameters.values()}
+    if issubclass(component.family, MovingSupport) and np.isfinite(component.ends[0]):
+        declared.discard("location")  # A known threshold leaves a positive family.
     units = next((u for u in (("location",), ("log",)) if u[0] in declared), ("scale", "rate"))
     found = [name for name, p in component.working.items() if p.unit in units]
     if len(component.family.parameters) == 1:

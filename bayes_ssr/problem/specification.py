@@ -12,8 +12,9 @@ from bayes_ssr.ground.arguments import finite_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Copula, Independence
+from bayes_ssr.probability.copulas.base import resolve_copula
 from bayes_ssr.probability.declaration import Domain
-from bayes_ssr.probability.family import Family, leaves_of, resolve, same_value
+from bayes_ssr.probability.family import Family, leaves_of, same_value, stated
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import MarginLike, SciPyMargin, as_margin
@@ -65,13 +66,14 @@ class Specification:
     def fixed(self) -> dict[str, Any]:
         known: dict[str, Any] = {}
         for c in self.components:
-            local = {**c.fixed, **c.settings, **({"shift": c.shift} if c.shift else {})}
+            local = {**c.fixed, **stated(c.family, c.settings)}
+            local |= {"shift": c.shift} if c.shift else {}
             known |= {c.full(name): value for name, value in local.items()}
         return known
 
     @property
     def name(self) -> str:
-        strength, stress, copula = (c.family.__name__ for c in self.components)
+        strength, stress, copula = (c.title for c in self.components)
         return f"{strength} strength, {stress} stress, {copula} copula"
 
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
@@ -133,14 +135,18 @@ def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
         given = as_margin(role, given)
     if isinstance(given, Affine | SciPyMargin):
         given = Specified(margin=given)
+    family: type[Family]
     if isinstance(given, Family):
-        for name, value in given.arguments.items():
-            if not same_value(fixed.setdefault(f"{role}_{name}", value), value):
-                raise InputError(
-                    f"{role}_{name} has one value in {given} and another in fixed. Keep one."
-                )
-        given = type(given)
-    return resolve(Copula, given) if role == "copula" else resolve_margin(given)
+        family = type(given)
+        known = {name: getattr(given, name) for name in (*given.parameters, *given.settings)}
+    else:
+        family, known = resolve_copula(given) if role == "copula" else (resolve_margin(given), {})
+    for name, value in known.items():
+        if not same_value(fixed.setdefault(f"{role}_{name}", value), value):
+            raise InputError(
+                f"{role}_{name} has one value in {given} and another in fixed. Keep one."
+            )
+    return resolve_copula(family)[0] if role == "copula" else resolve_margin(family)
 
 
 def _shared(given: object, strength: type[Family], stress: type[Family]) -> tuple[str, ...]:

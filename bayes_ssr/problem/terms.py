@@ -7,15 +7,20 @@ import numpy as np
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, Rows
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.numerics.quadrature import leading
+from bayes_ssr.ground.numerics.special import TINY
 from bayes_ssr.ground.numerics.tails import Tails, log_between, log_minus
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Copula, Independence
 from bayes_ssr.probability.family import leaves_of
 from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.base import is_outside
 from bayes_ssr.problem.pattern import CENSORED
 
 _NARROW = 5e-4
 """A width in logits below which a difference loses more digits than the middle's value does."""
+_NEVER = -1e7
+"""Stands for the log of 0, which a copula cannot take."""
+_HALF = Tails.from_score(np.float64(0))
 
 
 class Column:
@@ -31,11 +36,31 @@ class Column:
 
     @cached_property
     def log_density(self) -> Value:
-        return self.margin.log_density(self.values)
+        return self._log_density_at(self.values)
 
     @cached_property
     def tails(self) -> Tails:
-        return self.margin.tails(self.values)
+        return self._tails_at(self.values)
+
+    def _log_density_at(self, x: Value) -> Value:
+        if not self.margin.support_can_move:
+            return self.margin.log_density(x)
+        outside = is_outside(self.margin, x)
+        return xp.where(outside, -np.inf, self.margin.log_density(self._held_inside(x, outside)))
+
+    def _tails_at(self, x: Value) -> Tails:
+        if not self.margin.support_can_move:
+            return self.margin.tails(x)
+        outside, below = is_outside(self.margin, x), x <= self.margin.support_ends()[0]
+        inside = self.margin.tails(self._held_inside(x, outside))
+        return Tails(
+            xp.where(outside, xp.where(below, _NEVER, -TINY), inside.log_lower),
+            xp.where(outside, xp.where(below, -TINY, _NEVER), inside.log_upper),
+        )
+
+    def _held_inside(self, x: Value, outside: Value) -> Value:
+        """The median stands in for a value outside, whose formulas would spoil the gradient."""
+        return xp.where(outside, xp.constant(self.margin.quantile(_HALF)), x)
 
     @property
     def above(self) -> Value:
@@ -67,13 +92,13 @@ class Column:
 
     @cached_property
     def _upper_tails(self) -> Tails:
-        return self.margin.tails(self.uppers)
+        return self._tails_at(self.uppers)
 
     @cached_property
     def _log_interval(self) -> Value:
         def at_middle() -> Value:
             width = xp.where(self.closed, self.uppers - self.values, 1.0)
-            return self.margin.log_density((self.values + self.uppers) / 2) + xp.log(width)
+            return self._log_density_at((self.values + self.uppers) / 2) + xp.log(width)
 
         narrow = self._upper_tails.logit - self.tails.logit < _NARROW / 10
         return xp.patch(narrow, at_middle, log_between(self.tails, self._upper_tails))
@@ -85,15 +110,16 @@ class Column:
         The copula's mean over a narrow interval is found over a slightly wider one.
         """
         low, high = self.tails.floored().logit, self._upper_tails.floored().logit
-        middle, half = (
-            (low + high) / 2,
-            xp.where(self.closed, xp.maximum(high - low, _NARROW) / 2, 0.0),
-        )
+        extra = xp.where(self.closed, xp.maximum(_NARROW - (high - low), 0.0) / 2, 0.0)
         return (
-            Tails.from_logit(middle - half),
-            Tails.from_logit(middle),
-            Tails.from_logit(middle + half),
+            Tails.from_logit(low - extra),
+            Tails.from_logit((low + high) / 2),
+            Tails.from_logit(high + extra),
         )
+
+    @property
+    def is_narrow(self) -> Value:
+        return self.closed & (self.levels[2].logit - self.levels[0].logit < 4 * _NARROW)
 
     @cached_property
     def log_rescaling(self) -> Value:
@@ -148,4 +174,9 @@ def _log_rectangle(copula: Copula, x: Column, y: Column) -> Value:
         y.corners(above_u, ndim + 1), x.corners(above_v, ndim), above_u, above_v
     )
     strips = log_minus(corners[0], corners[1], y.closed)
-    return log_minus(strips[0], strips[1], x.closed) + x.log_rescaling + y.log_rescaling
+    wide = log_minus(strips[0], strips[1], x.closed) + x.log_rescaling + y.log_rescaling
+
+    def at_middle() -> Value:
+        return x.alone(INTERVAL) + y.alone(INTERVAL) + copula.log_density(u, v)
+
+    return xp.patch(x.is_narrow & y.is_narrow, at_middle, wide)

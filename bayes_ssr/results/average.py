@@ -84,7 +84,7 @@ class Average(Posterior):
     def family_weights(self, role: str) -> dict[str, float]:
         totals: dict[str, float] = {}
         for member, weight in zip(self.members, self.weights, strict=True):
-            name = getattr(member.problem.model, role).family.__name__
+            name = getattr(member.problem.model, role).title
             totals[name] = totals.get(name, 0.0) + float(weight)
         return dict(sorted(totals.items(), key=lambda item: -item[1]))
 
@@ -100,9 +100,7 @@ class Average(Posterior):
 
     def _family_concerns(self, joint: Parts | None) -> Iterator[str]:
         # The dependence is out of reach only if it is so for every copula.
-        problems = {
-            member.problem.model.copula.family: member.problem for member in self.members[::-1]
-        }
+        problems = {m.problem.model.copula.title: m.problem for m in self.members[::-1]}
         if all(any(concerns.dependence_concerns(problem)) for problem in problems.values()):
             yield from concerns.dependence_concerns(self.problem)
         yield from self.misfits or concerns.margin_concerns(self.problem, self.joint)
@@ -151,8 +149,11 @@ def averaged(candidates: Candidates, settings: Settings, seed: int, shown: bool)
             models[index].problem.model.restore(models[index].target.working(points)).items()
         ):
             values.setdefault(name, np.full(settings.shape, np.nan))[own] = draws
-    found = outcomes_of(_groups(members, model_of, values), Question())
-    survival, failure, unresolved = (x.reshape(settings.shape) for x in found)
+    # A draw that is repeated needs only one integral.
+    _, once, again = np.unique(positions, return_index=True, return_inverse=True)
+    distinct = {name: draws.ravel()[once] for name, draws in values.items()}
+    found = outcomes_of(_groups(members, model_of.ravel()[once], distinct), Question())
+    survival, failure, unresolved = (x[again] for x in found)
     working, statistics = equally_weighted(models[0].target, first, settings, rng)
     error = float(np.linalg.norm(shares * [sample.evidence_error for sample in samples.values()]))
     return Average(

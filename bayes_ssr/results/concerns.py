@@ -90,13 +90,13 @@ def dependence_concerns(problem: Problem) -> Iterator[str]:
         (low, high), allowance = tau_range(copula.family, copula.settings), error
         if low - allowance <= tau <= high + allowance:
             return
-        reach = f"reaches only {round(low, 3):.3g} to {high:.3g}"
+        reach = f"reaches only {round(low, 3):.3g} to {round(high, 3) + 0:.3g}"
     else:
         assumed = float(copula.build({}).kendall_tau())
         if abs(tau - assumed) <= 1.96 * error:
             return
         reach = f"has {assumed:.3g}"
-    name = copula.family.__name__
+    name = copula.title
     yield (
         f"The dependence in the data is beyond the range of the {name} copula: Kendall's tau is "
         f"{tau:.3f}, and {name} {reach}. R may be biased. Fit a frank or gaussian copula, or "

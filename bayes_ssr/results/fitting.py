@@ -1,5 +1,6 @@
 """From a problem to a result, by any method."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from bayes_ssr.ground.arguments import Seed, seed_or_fresh, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.progress import Progress
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.collector import collector_paused
 from bayes_ssr.inference.diagnostics import FEWEST_EFFECTIVE
 from bayes_ssr.inference.draws import Settings
@@ -59,14 +61,19 @@ def fitted(
 
 
 def estimated(
-    problem: Problem, method: str, seed: int = 0, interval: str | None = None, resamples: int = 1000
+    problem: Problem,
+    method: str,
+    seed: int = 0,
+    interval: str | None = None,
+    resamples: int = 1000,
+    start: Mapping[str, Value] | None = None,
 ) -> PointEstimate:
     problem.require_parameters()
     estimators.require_usable(problem, method)
     check_interval(method, interval)
     resamples = whole_number("resamples", resamples, minimum=20)
     with np.errstate(all="ignore"):
-        solution = estimators.solve(problem, method, problem.rows)
+        solution = estimators.solve(problem, method, problem.rows, start)
         estimation = Estimation(problem, method, solution, seed, resamples)
     result = PointEstimate(
         problem=problem, method=method, seed=seed, estimation=estimation, interval=interval

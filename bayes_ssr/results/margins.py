@@ -6,11 +6,10 @@ from scipy.special import expit
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.arguments import finite_number, proportion
 from bayes_ssr.ground.errors import unknown_name
-from bayes_ssr.probability.declaration import Domain
+from bayes_ssr.probability.declaration import Domain, bounded, unbounded
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.proofs import least_proof
-from bayes_ssr.problem.coordinates import bounded, unbounded
 from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result

@@ -15,9 +15,9 @@ from bayes_ssr.inference.frequentist.axes import interval_scale
 from bayes_ssr.inference.frequentist.empirical import binomial_bound, empirical_failure
 from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check_interval, holding
 from bayes_ssr.inference.frequentist.identification import has_no_maximum
+from bayes_ssr.probability.declaration import bounded, unbounded
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
-from bayes_ssr.problem.coordinates import bounded, unbounded
 from bayes_ssr.results.concerns import near_limits
 from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
@@ -59,7 +59,13 @@ class PointEstimate(Result):
 
     @property
     def converged(self) -> bool:
-        return self.estimation.solution.converged and not self.unidentified
+        return self.estimation.solution.converged and not (self.unidentified or self.singular)
+
+    @cached_property
+    @quiet
+    def singular(self) -> list[str]:
+        """The roles whose likelihood only grows as an end of their support nears a value."""
+        return self.estimation.landscape.against_walls(self.estimation.point)
 
     @cached_property
     @quiet
@@ -109,7 +115,7 @@ class PointEstimate(Result):
         self, key: Hashable, target: Target, tails: list[float], how: str
     ) -> np.ndarray:
         full_key = (key, tuple(tails), how)
-        if self.unidentified:
+        if self.unidentified or self.singular:
             # Any interval around a point that is no maximum would be an accident of the search.
             return np.where(np.array(tails) < 0.5, -np.inf, np.inf)
         if full_key not in self.memo:
@@ -136,6 +142,7 @@ class PointEstimate(Result):
             odds = np.where(np.array(tails) < 0.5, -np.inf, np.inf)
         else:
             odds = self._cached_bounds(question, self._log_odds(question), tails, how)
+            odds = np.where(np.abs(odds) > 690, odds * np.inf, odds)  # Where ``log_odds`` stops.
         return Answer(
             np.append(survival, holding(survival, expit(odds), tails)),
             np.append(failure, holding(failure, expit(-odds), [1 - p for p in tails])),
@@ -175,6 +182,8 @@ class PointEstimate(Result):
         self, name: str, tails: list[float], interval: str | None
     ) -> tuple[np.ndarray, str, None]:
         how, domain = self._chosen(interval), self.model.domains[name]
+        if how == "wald" and name.endswith("threshold"):
+            how = "profile"  # A normal approximation would pass the smallest value.
         # Clayton's theta is open at 0, but an estimate can all but reach it.
         scale = interval_scale(
             domain, reachable=name.startswith("copula_") and np.isinf(domain.upper)
@@ -226,10 +235,21 @@ class PointEstimate(Result):
                 f"The likelihood has no maximum: the {role} values say too little to pin the "
                 "margin down. The estimate means nothing, and has no interval. Use method='bayes'."
             )
-        if not self.converged and not self.unidentified:
+        for role in self.singular:
+            yield (
+                f"The likelihood has no maximum: it keeps growing as an end of the {role}'s "
+                "support nears one of the values. The estimate has no interval. Use "
+                "method='bayes', or fix the threshold."
+            )
+        if not self.converged and not (self.unidentified or self.singular):
             yield (
                 "The optimiser failed to converge, so these estimates may not be the maximum. "
                 "Choose a margin with fewer parameters, fix one, or use method='bayes'."
+            )
+        if self.estimation.landscape.fences and outcomes(self.joint, Question().of).failure == 0:
+            yield (
+                "The fitted supports do not overlap, so the estimated failure probability is "
+                "exactly 0, and has no interval. That rests on a threshold. Use method='bayes'."
             )
         raw, params = self.raw_params, self.params
         for name in self.on_bound:

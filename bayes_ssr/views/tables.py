@@ -9,11 +9,17 @@ from bayes_ssr.ground.arguments import finite_number
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.copulas import Copula
-from bayes_ssr.probability.copulas.base import member_at, parameter_for_tau, tau_range
+from bayes_ssr.probability.copulas.base import (
+    member_at,
+    parameter_for_tau,
+    resolve_copula,
+    tau_range,
+)
 from bayes_ssr.probability.events import PLAIN, Event, Of, event_of
-from bayes_ssr.probability.family import resolve
+from bayes_ssr.probability.family import title_of
 from bayes_ssr.problem.description import describe_model
 from bayes_ssr.problem.priors import Prior
+from bayes_ssr.problem.specification import CopulaChoice
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import interval_name
 from bayes_ssr.results.point import PointEstimate
@@ -57,15 +63,24 @@ def curve(result: Result, questions: Mapping[Any, Question], level: float) -> "p
     return _frame({k: outcome_columns(*result.estimates(q, level)) for k, q in questions.items()})
 
 
+def varied_copula(copula: CopulaChoice) -> tuple[type[Copula], dict[str, Any]]:
+    """The family and its constants. Of a member, the parameter is not used."""
+    if isinstance(copula, Copula):
+        return type(copula), {name: getattr(copula, name) for name in copula.settings}
+    family, given = resolve_copula(copula)
+    return family, family.checked_settings(
+        {k: s.default for k, s in family.settings.items()} | given
+    )
+
+
 def dependence_sensitivity(
     result: Result,
-    copula: str | type[Copula],
+    copula: CopulaChoice,
     taus: Sequence[float] | None = None,
     level: float = 0.95,
     of: Of = None,
 ) -> "pd.DataFrame":
-    family = resolve(Copula, copula)
-    settings = {name: setting.default for name, setting in family.settings.items()}
+    family, settings = varied_copula(copula)
     if not family.parameters:
         raise InputError(f"{family.__name__} has no parameter to vary. Use 'gaussian'.")
     low, high = tau_range(family, settings)
@@ -73,15 +88,16 @@ def dependence_sensitivity(
     usual = np.linspace(max(low, -0.6), min(high, 0.6), 7).round(6)
     for tau in usual if taus is None else taus:
         if not low - 1e-6 <= finite_number("tau", tau) <= high + 1e-6:
-            raise InputError(f"{family.__name__} reaches tau = {low:.3f} to {high:.3f}, not {tau}.")
+            name = title_of(family, settings)
+            raise InputError(f"{name} reaches tau = {low:.3f} to {high:.3f}, not {tau}.")
         assumed = member_at(family, np.float64(parameter_for_tau(family, tau, settings)), settings)
         questions[tau] = Question(event_of(of), assumed, rough=True)
     return curve(result, questions, level).rename_axis("tau")
 
 
-def _model_rows(average: Average) -> dict[str, dict[str, object]]:
+def _model_rows(average: Average) -> dict[str, dict[str, Any]]:
     return {
-        member.name: {c.role: c.family.__name__ for c in member.problem.model.components}
+        member.name: {c.role: c.title for c in member.problem.model.components}
         | {"weight": float(average.weights[i])}
         | dict(zip(("reliability", "failure_probability"), average.outcome_of(i), strict=True))
         | {"log_evidence": member.log_evidence}

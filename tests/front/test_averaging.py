@@ -73,7 +73,10 @@ def test_the_table_and_the_heaviest_model(fit):
     table = fit.models
     assert table["weight"].is_monotonic_decreasing
     assert table["weight"].sum() == pytest.approx(1)
-    assert set(table["copula"]) == {"Independence", "Gaussian", "Frank", "Clayton", "Gumbel"}
+    assert set(table["copula"]) == {
+        *("Independence", "Gaussian", "Frank", "Clayton", "Gumbel"),
+        *("StudentT", "Clayton90", "Gumbel270"),
+    }
     assert (fit.model.strength.__name__, *fit.params) == (
         table["strength"].iloc[0],
         *fit.model.parameters,
@@ -217,3 +220,20 @@ def test_a_study_runs_each_way_of_finding_the_families():
     rows = result.table[result.table["quantity"] == "R"]
     assert (list(rows["method"]), result.failures) == (methods, {})
     assert rows["bias"].abs().max() < 0.01
+
+
+def test_it_sees_dependence_in_the_corner_where_failures_lie():
+    truth = ssr.Joint(
+        strength=margins.Normal(mu=10, sigma=1),
+        stress=margins.Normal(mu=4, sigma=1),
+        copula=copulas.Clayton(theta=2, rotation=90),
+    )
+    fit = average(truth.sample(200, seed=1), strength="normal", stress="normal")
+    assert fit.models["copula"].iloc[0] in ("Clayton90", "Gumbel270")
+    found = fit.failure_probability(0.99)
+    assert found.lower < truth.failure_probability() < found.upper
+    plain, student, corner = (
+        fit.dependence_sensitivity([tau], copula=name)["failure_probability"].item()
+        for name, tau in (("gaussian", 0.3), ("studentt", 0.3), ("clayton90", -0.3))
+    )
+    assert 10 * plain < student < corner

@@ -97,7 +97,7 @@ def test_nelder_mead_never_climbs_higher(seed):
 
 
 HAVE_A_SCALE = [
-    type(m) for m in ONE_OF_EACH if type(m).__name__ not in ("Lindley1", "ToppLeone", "PRHF")
+    type(m) for m in ONE_OF_EACH if any(p.unit != "none" for p in m.parameters.values())
 ]
 
 

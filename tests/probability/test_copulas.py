@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from catalogue import COPULAS, EXTREME_COPULAS
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import integrate, stats
 from textbook import bivariate_normal_cdf, copula_cdf
 
 import bayes_ssr as ssr
@@ -15,10 +15,10 @@ from bayes_ssr import copulas
 from bayes_ssr.margins import Tails
 
 SIDES = list(product((np.False_, np.True_), repeat=2))
-ALGEBRAIC = [c for c in COPULAS + EXTREME_COPULAS if not isinstance(c, copulas.Gaussian)]
+ALGEBRAIC = [c for c in COPULAS + EXTREME_COPULAS if not hasattr(c, "rho")]
 
 
-def test_the_suite_covers_all_8_families():
+def test_the_suite_covers_all_9_families():
     assert {type(c).__name__ for c in COPULAS} == set(copulas.__all__) - {"Copula"}
 
 
@@ -48,6 +48,61 @@ def test_gaussian_quadrants_keep_their_digits(rho):
         tails = Tails.from_score(np.float64(a)), Tails.from_score(np.float64(b))
         ours = copulas.Gaussian(rho=rho).log_quadrant(*tails, np.False_, np.False_)
         assert ours == pytest.approx(float(mp.log(bivariate_normal_cdf(a, b, rho))), abs=1e-8)
+
+
+@pytest.mark.parametrize(("rho", "nu"), [(-0.95, 4), (0.0, 4), (0.6, 1), (0.4, 12.5), (0.99, 4)])
+def test_student_keeps_its_digits(rho, nu):
+    copula, t = copulas.StudentT(rho=rho, nu=nu), stats.t(nu)
+    both = stats.multivariate_t(shape=[[1, rho], [rho, 1]], df=nu)
+
+    def h(a, b):
+        return stats.t(nu + 1).cdf((b - rho * a) / np.sqrt((nu + a * a) * (1 - rho**2) / (nu + 1)))
+
+    for a, b in [(-900.0, -800.0), (-3, 2), (-0.3, 0.301), (2, 2), (-1e4, 1e4), (-5, 60)]:
+        u, v = (Tails(t.logcdf(x), t.logsf(x)) for x in (a, b))
+        exact = both.logpdf([a, b]) - t.logpdf([a, b]).sum()
+        assert copula.log_density(u, v) == pytest.approx(exact, abs=1e-9)
+        assert copula.conditional(u, v).lower == pytest.approx(h(a, b), rel=1e-9)
+        top = np.arcsinh(a)
+        area = integrate.quad(
+            lambda s, b=b: t.pdf(np.sinh(s)) * np.cosh(s) * h(np.sinh(s), b),
+            top - 40, top, epsabs=0, epsrel=1e-11, points=top - np.array([0.1, 1, 5]),
+        )[0]  # fmt: skip
+        assert copula.log_quadrant(u, v, np.False_, np.False_) == pytest.approx(
+            np.log(area), abs=1e-8
+        )
+
+
+def test_student_tends_to_the_gaussian():
+    u, v = np.array([1e-4, 0.3, 0.99]), np.array([[0.01], [0.8]])
+    near, limit = copulas.StudentT(rho=0.6, nu=1e7), copulas.Gaussian(rho=0.6)
+    assert_allclose([near.pdf(u, v), near.cdf(u, v)], [limit.pdf(u, v), limit.cdf(u, v)], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: copulas.Clayton(theta=1, rotation=45), "0, 90, 180 or 270, not 45"),
+        (lambda: copulas.StudentT(rho=0, nu=0), "nu must lie"),
+        (lambda: ssr.Model(strength="normal", stress="normal", copula="frank90"), "frank90"),
+        (lambda: ssr.Model(strength="normal", stress="normal", copula="gumbel45"), "not 45"),
+    ],
+)
+def test_bad_constants(build, message):
+    with pytest.raises(ssr.InputError, match=message):
+        build()
+
+
+def test_a_rotation_is_named_and_stored_only_if_there_is_one():
+    roles = {"strength": "normal", "stress": "normal"}
+    turned = ssr.Model(**roles, copula="clayton", fixed={"copula_rotation": 90})
+    assert (
+        turned == ssr.Model(**roles, copula="Clayton 90") == ssr.Model.from_dict(turned.to_dict())
+    )
+    assert turned.name.endswith("Clayton90 copula")
+    assert ssr.Model(**roles, copula="clayton").to_dict()["fixed"] == {}
+    assert copulas.Clayton(theta=2).arguments == {"theta": 2}
+    assert copulas.Clayton(theta=2) != copulas.Clayton(theta=2, rotation=180)
 
 
 @pytest.mark.parametrize("copula", COPULAS, ids=repr)

@@ -22,6 +22,15 @@ def test_reference_values():
     )
     assert JOINT.failure_probability(proof=7) == pytest.approx(0.01038426, rel=1e-6)
     assert JOINT.failure_probability(of=ssr.System(1, 1)) == JOINT.failure_probability()
+    tied = {
+        copulas.Gaussian(rho=0.7): 0.00077796814,
+        copulas.StudentT(rho=0.7, nu=4): 0.0022221203,
+        copulas.Clayton(theta=1, rotation=90): 0.049825329,
+        copulas.Independence(): 0.0188162006,
+    }
+    for copula, expected in tied.items():
+        joint = ssr.Joint(strength=STRENGTH, stress=STRESS, copula=copula)
+        assert joint.failure_probability() == pytest.approx(expected, rel=2e-8)
     series = ssr.Joint(strength=margins.Weibull(shape=8, scale=10 / 4 ** (1 / 8)), stress=STRESS)
     assert JOINT.failure_probability(of=ssr.System(4, 4)) == pytest.approx(
         series.failure_probability(), rel=1e-9

@@ -5,7 +5,7 @@ from itertools import pairwise
 import mpmath
 import numpy as np
 import pytest
-from catalogue import MARGINS, ONE_OF_EACH
+from catalogue import MARGINS, ONE_OF_EACH, resolvable
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
@@ -16,11 +16,14 @@ every_margin = pytest.mark.parametrize("margin", [m for m, _ in MARGINS], ids=re
 LEVELS = np.array([0.001, 0.05, 0.3, 0.5, 0.8, 0.999])
 
 
-def test_the_suite_covers_all_21_families():
+def test_the_suite_covers_all_30_families():
     public = [getattr(margins, name) for name in margins.__all__]
     families = {f for f in public if isinstance(f, type) and issubclass(f, margins.Margin)}
-    assert {type(margin) for margin in ONE_OF_EACH} == families - {margins.Margin}
-    assert len(ONE_OF_EACH) == 21
+    assert {type(margin) for margin in ONE_OF_EACH} == families - {
+        margins.Margin,
+        margins.MovingSupport,
+    }
+    assert len(ONE_OF_EACH) == 30
 
 
 @pytest.mark.parametrize(("margin", "cdf"), MARGINS, ids=[repr(m) for m, _ in MARGINS])
@@ -40,10 +43,9 @@ def test_density_integrates_to_the_distribution_function(margin):
 @every_margin
 def test_quantiles_invert_both_tails(margin):
     p = np.array([1e-100, 1e-30, 1e-9, 0.01, 0.5])
-    assert_allclose(margin.cdf(margin.ppf(p)), p, rtol=1e-9)
-    # Doubles near 1 are too coarse to hold the far upper quantiles of a bounded margin.
-    p = p if np.isinf(margin.support.upper) else p[2:]
-    assert_allclose(margin.sf(margin.isf(p)), p, rtol=1e-9)
+    low, high = resolvable(margin, p, 0), resolvable(margin, p, 1)
+    assert_allclose(margin.cdf(margin.ppf(low)), low, rtol=1e-9)
+    assert_allclose(margin.sf(margin.isf(high)), high, rtol=1e-9)
 
 
 @every_margin

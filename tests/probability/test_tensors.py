@@ -81,7 +81,10 @@ def on_a_bound(member):
 @pytest.mark.parametrize("margin", [m for m, _ in MARGINS], ids=repr)
 def test_margin(margin):
     p = np.array([1e-40, 1e-9, 0.1, 0.45, 0.7])
-    x = np.append(margin.ppf(p[:4]), margin.isf(1e-40 if np.isinf(margin.support.upper) else 1e-9))
+    # Near an end that moves, a difference quotient is no reference.
+    far = p[:2] if not margin.support_can_move else np.array([1e-3, 0.01])
+    top = far[0] if np.isinf(margin.support.upper) else far[1]
+    x = np.append(margin.ppf([*far, *p[2:4]]), margin.isf(top))
     evaluate = compiled_margin(type(margin))
     check_against_numpy(margin, evaluate, margin_outputs, (x, p), on_a_bound(margin))
 

@@ -13,7 +13,9 @@ ONE_ON_TOP = strengths([540, 410, 455, 480, 520], [0, 1, 1, 1, 1])
 WIDE_LOAD = margins.LogNormal(mu=np.log(300), sigma=0.3)
 KNOWN_SHAPE = {"strength": "weibull", "stress": WIDE_LOAD, "fixed": {"strength_shape": 2}}
 SPREADING = [
-    type(m) for m in ONE_OF_EACH if len(m.parameters) > 1 and type(m) is not margins.Lindley
+    type(m)
+    for m in ONE_OF_EACH
+    if len(m.parameters) > 1 and type(m) not in (margins.Lindley, margins.Kumaraswamy)
 ]
 
 

@@ -128,7 +128,7 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
     notes = [f"{name} on a bound" for name in fit.on_bound]
     notes += ["no maximum found"] * (not candidate.sound) + ["tail unresolved"] * bool(unresolved)
     return row | {
-        criterion: candidate.score(criterion),
+        criterion: np.nan if fit.result.singular else candidate.score(criterion),
         "reliability": float(survival),
         "failure_probability": float(failure),
         "loglik": fit.loglik,

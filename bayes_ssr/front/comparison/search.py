@@ -12,6 +12,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.front.model import FrequentistFit, Model
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.estimators import fit_margin
 from bayes_ssr.probability import copulas, margins
 from bayes_ssr.problem.admission import check_sample, usable_rows
@@ -21,7 +22,7 @@ from bayes_ssr.problem.specification import specify
 from bayes_ssr.results.fitting import estimated
 
 _LEADERS = 3
-"""How many of each role's best margins are tried in every combination."""
+"""How many of each role's best families are tried in every combination."""
 
 
 class Candidate(NamedTuple):
@@ -32,25 +33,32 @@ class Candidate(NamedTuple):
     reason: str = ""
 
     def score(self, criterion: str) -> float:
-        return np.inf if self.fit is None else float(getattr(self.fit, criterion))
+        """A likelihood that grows without bound has none."""
+        if self.fit is None or self.fit.result.singular:
+            return np.inf
+        return float(getattr(self.fit, criterion))
 
     @property
     def sound(self) -> bool:
         return self.fit is not None and self.fit.result.sound
 
 
-def attempt(model: Model, data: Data) -> Candidate:
-    names = model.strength.__name__, model.stress.__name__, model.copula.__name__
+def attempt(model: Model, data: Data, start: Mapping[str, Value] | None = None) -> Candidate:
+    strength, stress, copula = (c.title for c in model.specification.components)
     try:
-        fit = FrequentistFit(estimated(Problem(model.specification, data), "mle"))
+        fit = FrequentistFit(estimated(Problem(model.specification, data), "mle", start=start))
     except InputError as error:
-        return Candidate(names, None, str(error))
-    return Candidate((*names[:2], fit.model.copula.__name__), fit)
+        return Candidate((strength, stress, copula), None, str(error))
+    return Candidate((strength, stress, fit.result.model.copula.title), fit)
 
 
 def _catalogue[F](module: ModuleType, base: type[F]) -> list[type[F]]:
     public = (getattr(module, name) for name in module.__all__)
-    return [f for f in public if isinstance(f, type) and issubclass(f, base) and f is not base]
+    return [
+        f
+        for f in public
+        if isinstance(f, type) and issubclass(f, base) and f not in (base, margins.MovingSupport)
+    ]
 
 
 def search(data: Data, criterion: str, chosen: Mapping[str, Any]) -> list[Candidate]:
@@ -62,32 +70,47 @@ def search(data: Data, criterion: str, chosen: Mapping[str, Any]) -> list[Candid
     ties = list(_copulas(data, chosen.get("copula"), refused))
     tried: dict[tuple[Any, ...], Candidate] = {}
 
-    def best_of(triples: Iterable[tuple[Any, ...]]) -> tuple[Any, ...]:
-        for strength, stress, copula in set(triples) - tried.keys():
+    def ranked(triples: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+        """These, and the best so far, in order."""
+        wanted = {*triples, *sorted(tried, key=order)[:1]}
+        for strength, stress, copula in wanted - tried.keys():
             model = Model(strength=strength, stress=stress, copula=copula)
-            tried[strength, stress, copula] = attempt(model, data)
-        return min(tried, key=lambda key: (tried[key].score(criterion), tried[key].families))
+            start = {**strengths[strength], **stresses[stress]}
+            tried[strength, stress, copula] = attempt(model, data, start)
+        return sorted(wanted, key=order)
 
-    strength, stress, copula = best_of(product(strengths[:_LEADERS], stresses[:_LEADERS], ties))
+    def order(key: tuple[Any, ...]) -> tuple[float, tuple[str, ...]]:
+        return tried[key].score(criterion), tried[key].families
+
+    leaders = [list(families)[:_LEADERS] for families in (strengths, stresses)]
+    first = ranked(product(leaders[0][:1], leaders[1][:1], ties))
+    strength, stress, copula = ranked(product(*leaders, [key[2] for key in first[:_LEADERS]]))[0]
     # Every other margin gets its turn beside the best of the rest, since its tail may differ.
     others = [*product(strengths, [stress], [copula]), *product([strength], stresses, [copula])]
-    strength, stress, _ = best_of(others)
-    best_of(product([strength], [stress], ties))
+    strength, stress, _ = ranked(others)[0]
+    ranked(product([strength], [stress], ties))
     return sorted(tried.values(), key=lambda candidate: candidate.families) + refused
 
 
 @quiet
 def _ranked_margins(
     data: Data, role: str, criterion: str, chosen: Any, refused: list[Candidate]
-) -> list[Any]:
-    scores, reasons = {}, {}
+) -> dict[Any, dict[str, Value]]:
+    """Best first, each with its estimate, from which a joint fit has not far to climb."""
+    scores, estimates, reasons = {}, {}, {}
     penalty = np.log(data.n or 1) if criterion == "bic" else 2
     for family in [chosen] if chosen is not None else _catalogue(margins, margins.Margin):
+        if family is margins.PowerLindley and chosen is None:
+            reasons[family] = "Its fit depends on the unit of the data. Name it to use it."
+            continue
         try:
             component = specify(strength=family, stress=family).margins[ROLES.index(role)]
             check_sample(component, data)
-            best = fit_margin(component, usable_rows([component], data.observations.rows))[1]
-            scores[family] = penalty * len(best.x) - 2 * best.value
+            landscape, best = fit_margin(
+                component, usable_rows([component], data.observations.rows)
+            )
+            scores[family] = np.inf if best.singular else penalty * len(best.x) - 2 * best.value
+            estimates[family] = landscape.working(best.x)
         except InputError as error:
             if chosen is not None:
                 raise
@@ -97,7 +120,7 @@ def _ranked_margins(
     for family, reason in reasons.items():
         names = (family.__name__, "", "") if role == "strength" else ("", family.__name__, "")
         refused.append(Candidate(names, None, reason))
-    return sorted(scores, key=scores.__getitem__)
+    return {family: estimates[family] for family in sorted(scores, key=scores.__getitem__)}
 
 
 def _copulas(data: Data, chosen: Any, refused: list[Candidate]) -> Iterator[Any]:
@@ -105,11 +128,13 @@ def _copulas(data: Data, chosen: Any, refused: list[Candidate]) -> Iterator[Any]
         yield chosen
         return
     for family in _catalogue(copulas, copulas.Copula):
-        if family.settings:
+        if family in (copulas.GFGM, copulas.PowerSeries):
             reason = f"It needs a choice of {', '.join(family.settings)}. Pass it in models=[...]."
         elif family.parameters and data.observations.rows.pairs.units < FEWEST:
             reason = "Unpaired data say nothing about dependence."
         else:
             yield family
+            if "rotation" in family.settings:
+                yield from (f"{family.__name__}{angle}" for angle in (90, 180, 270))
             continue
         refused.append(Candidate(("", "", family.__name__), None, reason))

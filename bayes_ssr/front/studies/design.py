@@ -211,6 +211,7 @@ def _true_model(truth: Joint, known: list[str]) -> Model:
     for name in set(known) - values.keys():
         raise unknown_name("parameter in known,", name, values)
     settings = [f"{role}_{name}" for role, member in members.items() for name in member.settings]
+    settings = [name for name in settings if name in values]
     families = {role: m if isinstance(m, Constant) else type(m) for role, m in members.items()}
     return Model(**families, fixed={name: values[name] for name in (*settings, *known)})  # type: ignore[arg-type]
 

@@ -35,6 +35,8 @@ class Optimum(NamedTuple):
     value: float
     converged: bool
     hessian: np.ndarray = np.zeros((0, 0))
+    singular: bool = False
+    """Whether the function grows without bound there, so that any true maximum is better."""
 
 
 class Expansion(NamedTuple):

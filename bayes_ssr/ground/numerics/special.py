@@ -56,6 +56,11 @@ def log_exprel(x: Value) -> Value:
     return xp.patch(xp.abs(x) <= 0.01, lambda: x * (0.5 + x * (1 / 24 - x * x / 2880)), direct)
 
 
+def log_cosh(x: Value) -> Value:
+    size = xp.where(x < 0, -x, x)
+    return size + xp.log1p(xp.unlog(-2 * size)) - LOG_2
+
+
 def log1p_shortfall(y: Value) -> Value:
     """1 - log(1 + y)/y, smooth through 0."""
     small = xp.abs(y) < 1e-3

@@ -1,6 +1,6 @@
 """Priors as PyMC's distributions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.problem.coordinates import Scale
+from bayes_ssr.problem.chart import Scale
 from bayes_ssr.problem.prior_densities import log_density_of, usual_form
 from bayes_ssr.problem.priors import Prior
+from bayes_ssr.problem.walls import Walls
 
 
 class Standardised(pm.logprob.transforms.Transform):
@@ -20,16 +21,24 @@ class Standardised(pm.logprob.transforms.Transform):
     ndim_supp = 0
 
     def __init__(self, scale: Scale) -> None:
-        self.scale = scale
+        self.scale = scale._replace(walls=None)
+        self.softness = scale.walls and scale.walls.softness
 
-    def forward(self, value: Value, *_: Any) -> Value:
-        return pt.cast(self.scale.position(value), value.dtype)
+    def given(self, inputs: Sequence[Value]) -> Scale:
+        """Walls depend on other variables, so they come as the only scalar inputs of this one."""
+        if not self.softness:
+            return self.scale
+        lower, upper = (x for x in inputs if isinstance(x.type, pt.TensorType) and not x.ndim)
+        return self.scale._replace(walls=Walls(lower, upper, self.softness))
 
-    def backward(self, value: Value, *_: Any) -> Value:
-        return pt.cast(self.scale.value(value), value.dtype)
+    def forward(self, value: Value, *inputs: Any) -> Value:
+        return pt.cast(self.given(inputs).position(value), value.dtype)
 
-    def log_jac_det(self, value: Value, *_: Any) -> Value:
-        return self.scale.log_slope(value)
+    def backward(self, value: Value, *inputs: Any) -> Value:
+        return pt.cast(self.given(inputs).value(value), value.dtype)
+
+    def log_jac_det(self, value: Value, *inputs: Any) -> Value:
+        return self.given(inputs).log_slope(value)
 
 
 def untruncated(prior: Prior, numbers: Mapping[str, Value], size: Any = None) -> Value:
@@ -53,19 +62,23 @@ def variable(name: str, prior: Prior, scale: Scale) -> Value:
 
     The mean of a wide prior is no place to start, and an ``initval`` would break ``pm.do``.
     """
-    start, support = np.float64(scale.value(0.0)), prior.support
+    transform, walls = Standardised(scale), scale.walls[:2] if scale.walls else ()
+    start, support = np.float64(transform.scale.value(0.0)), prior.support
     # What the cut adds to the log density. It is a constant, which PyMC cannot always find.
     lift = log_density_of(prior)(start) - log_density_of(Prior(prior.dist, prior.arguments))(start)
 
-    def log_density(value: Value) -> Value:
+    def log_density(value: Value, *_: Value) -> Value:
         inside = (value >= support.lower) & (value <= support.upper)
         return pt.switch(inside, pm.logp(untruncated(prior, {}), value) + lift, -np.inf)
 
     return pm.CustomDist(
         name,
-        dist=lambda size: _truncated(prior, size),
+        *map(pt.as_tensor, walls),
+        dist=lambda *inputs: _truncated(prior, inputs[-1]),
         logp=log_density,
-        support_point=lambda rv, size: pt.full_like(rv, start),
-        default_transform=Standardised(scale),
+        support_point=lambda rv, size, *walls: pt.full_like(
+            rv, transform.given(walls).value(np.float64(0))
+        ),
+        default_transform=transform,
         class_name=prior.dist,
     )

@@ -22,6 +22,7 @@ from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.family import all_conditions
+from bayes_ssr.probability.margins.base import is_outside
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.likelihood import log_likelihood
 from bayes_ssr.problem.pattern import COMPLETE, Pattern, details_of, with_details
@@ -120,9 +121,9 @@ def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> A
     rows = with_details(value, details, op.pattern)
     logp = log_likelihood(joint, rows, op.pattern) * (rows.counts if op.pattern.counted else 1)
     for i, margin in enumerate((joint.strength, joint.stress)):
-        lower, upper = margin.support_ends()
-        outside = (value[..., i] <= lower) | (value[..., i] >= upper)
-        logp = pt.switch(outside & pt.neq(rows.status[..., i], MISSING), -np.inf, logp)
+        if not margin.support_can_move:
+            outside = is_outside(margin, value[..., i]) & pt.neq(rows.status[..., i], MISSING)
+            logp = pt.switch(outside, -np.inf, logp)
     conditions = [c for family in joint.families for c in all_conditions(family)]
     if not conditions:
         return logp

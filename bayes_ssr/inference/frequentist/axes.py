@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.declaration import Domain
-from bayes_ssr.problem.coordinates import Coordinate, bounded, unbounded
+from bayes_ssr.probability.declaration import Domain, bounded, unbounded
+from bayes_ssr.problem.coordinates import Coordinate
 
 _REACH = 40.0
 """How far the search goes along an open direction, in logs."""

@@ -49,9 +49,10 @@ class Estimation:
 
     @property
     def default_interval(self) -> str:
-        """A normal approximation needs an interior estimate. The profile likelihood does not."""
+        """A normal approximation needs an interior estimate and a fixed support."""
         on_end = self.ends_reached(walls=True) or self.ends_reached(walls=False)
-        return "profile" if self.method == "mle" or (on_end and self.method != "sp") else "wald"
+        irregular = (on_end or self.landscape.fences) and self.method != "sp"
+        return "profile" if self.method == "mle" or irregular else "wald"
 
     @cached_property
     @quiet
@@ -113,7 +114,10 @@ class Estimation:
                 target(self.replicates), probabilities, method="closest_observation"
             )
         else:
-            found = np.array([profile_bound(self.landscape, self._summit, target, k) for k in z])
+            inner, top = self.landscape.within_fences(self._summit)
+            found = np.array(
+                [profile_bound(inner, top, lambda p: target(inner.plain(p)), k) for k in z]
+            )
         return holding(value, found, probabilities)
 
 

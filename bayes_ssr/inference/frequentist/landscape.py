@@ -1,6 +1,6 @@
 """A log-likelihood as a function of a point on the optimiser's axes, and its highest point."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -24,9 +24,11 @@ from bayes_ssr.problem.coordinates import Coordinate
 from bayes_ssr.problem.likelihood import log_likelihood, margin_log_likelihood, row_total
 from bayes_ssr.problem.pattern import Pattern
 from bayes_ssr.problem.ranks import thinned
+from bayes_ssr.problem.walls import Fence, Walls, fences_of
 
 _SCAN = np.array([0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1])
 _SCOUTED_ROWS = 4000
+_INSET = 1e-7
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Landscape:
     rows: Rows
     held: Mapping[str, Value]
     row_likelihood: Callable[[list[Value], Rows], Value] | None = None
+    fenced: bool = False
+    """Whether every point has the data inside the supports, by the map in ``problem.walls``."""
 
     def __getstate__(self) -> dict[str, Value]:
         # The cached axes hold lambdas, which cannot be pickled.
@@ -60,6 +64,38 @@ class Landscape:
     def pattern(self) -> Pattern:
         return Pattern.of_rows(self.rows)
 
+    @cached_property
+    def fences(self) -> dict[str, Fence]:
+        return {k: f for k, f in fences_of(self.components, self.rows).items() if k in self.axes}
+
+    def _walls(self, t: np.ndarray) -> Iterator[tuple[int, Walls]]:
+        """Each fenced axis and its walls, set in a little so that a pole stays finite."""
+        for name, fence in self.fences.items():
+            low, high = map(self.axes[name].position, fence.room(name, self._at(t)))
+            yield list(self.axes).index(name), Walls(low + _INSET, high - _INSET, fence.softness)
+
+    def plain(self, t: np.ndarray) -> np.ndarray:
+        """The same points on the landscape that is not fenced."""
+        for i, walls in self._walls(t) if self.fenced else ():
+            t = np.where(np.arange(t.shape[-1]) == i, walls.inside(t[..., i])[..., None], t)
+        return t
+
+    def within_fences(self, t: np.ndarray) -> tuple["Landscape", np.ndarray]:
+        """The fenced landscape, and where a point of this one lies on it."""
+        if self.fenced or not self.fences:
+            return self, t
+        t = t.copy()
+        for i, walls in self._walls(t):
+            t[i] = walls.outside(t[i])
+        return replace(self, fenced=True), t
+
+    def against_walls(self, t: np.ndarray) -> list[str]:
+        """The roles whose support ends on one of their values."""
+        pairs = zip(self.fences.values(), self._walls(t), strict=True)
+        return [
+            f.margin.role for f, (i, w) in pairs if min(t[i] - w.lower, w.upper - t[i]) < _INSET
+        ]
+
     def position(self, working: Mapping[str, Value]) -> np.ndarray:
         """Where these values lie. Coordinates that are not among them are at their guess."""
         values = (working.get(name, self.coordinates[name].guess) for name in self.axes)
@@ -69,6 +105,9 @@ class Landscape:
 
     def working(self, t: np.ndarray) -> dict[str, Value]:
         """The coordinates at a point, or at points whose axes run along the last dimension."""
+        return self._at(self.plain(t))
+
+    def _at(self, t: np.ndarray) -> dict[str, Value]:
         return {
             **self.held,
             **{n: a.value(t[..., i]) for i, (n, a) in enumerate(self.axes.items())},
@@ -116,7 +155,10 @@ class Landscape:
     def climb(self, start: np.ndarray) -> Optimum:
         if not self.axes:
             return Optimum(start, float(self(start[None])[0]), True)
-        return maximise(self, start, self.box, self.rows.units)
+        inner, start = self.within_fences(start)
+        best = maximise(inner, start, self.box, self.rows.units)
+        point = inner.plain(best.x)
+        return best._replace(x=point, singular=bool(self.against_walls(point)))
 
     def summit(self, start: np.ndarray, *, thorough: bool = True) -> Optimum:
         """The highest of the maxima above the start, the declared starts and any other hill."""
@@ -163,5 +205,7 @@ class Landscape:
 
 
 def higher(old: Optimum, new: Optimum) -> Optimum:
+    if old.singular != new.singular:
+        return old if new.singular else new
     margin = 1e-7 if old.converged else -1e-7
     return new if new.value > old.value + margin else old

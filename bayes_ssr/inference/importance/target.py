@@ -9,12 +9,14 @@ from bayes_ssr.ground.numerics.optimisation import Box, inverse_curvature, maxim
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.importance.proposals import cholesky
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.chart import Chart
 from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import Chart, Coordinate
+from bayes_ssr.problem.coordinates import Coordinate
 from bayes_ssr.problem.likelihood import Sorted, possible
 from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.walls import fences_of
 
 _CELLS = 16_000
 """How many (point, row) cells to work on at a time, so that they stay in the processor's cache."""
@@ -40,7 +42,8 @@ class Target:
         likelihood: Sorted,
     ) -> None:
         self.components = components
-        self.names, self._chart = list(coordinates), Chart.of(coordinates, priors)
+        self.names = list(coordinates)
+        self._chart = Chart.of(coordinates, priors, fences_of(components, likelihood.rows))
         self._priors = {name: log_density_of(priors[name]) for name in coordinates}
         self._likelihood = likelihood
 

@@ -6,9 +6,10 @@ from bayes_ssr.probability.copulas.frank import Frank
 from bayes_ssr.probability.copulas.gaussian import Gaussian
 from bayes_ssr.probability.copulas.gfgm import GFGM
 from bayes_ssr.probability.copulas.power_series import PowerSeries
+from bayes_ssr.probability.copulas.student import StudentT
 from bayes_ssr.probability.copulas.tail_dependent import Clayton, Gumbel
 
 __all__ = [
     "FGM", "GFGM", "Clayton", "Copula", "Frank", "Gaussian", "Gumbel", "Independence",
-    "PowerSeries",
+    "PowerSeries", "StudentT",
 ]  # fmt: skip

@@ -1,5 +1,6 @@
 """What every copula offers. Throughout, u belongs to the stress and v to the strength."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,8 +13,16 @@ from bayes_ssr.ground.numerics.quadrature import unit_rule
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.family import Family, broadcast_shape, leaves_of, mapped, unchecked
+from bayes_ssr.probability.family import (
+    Family,
+    broadcast_shape,
+    leaves_of,
+    mapped,
+    resolve,
+    unchecked,
+)
 from bayes_ssr.probability.margins.base import probability_tails
+from bayes_ssr.probability.registry import named, plain_name
 
 
 class Copula(Family, listed=False):
@@ -118,6 +127,16 @@ class Copula(Family, listed=False):
         )
 
 
+def resolve_copula(given: object) -> tuple[type[Copula], dict[str, Any]]:
+    """The class for a class or a name, and the rotation in a name such as "clayton90"."""
+    name = plain_name(given) if isinstance(given, str) else ""
+    turned = re.fullmatch(r"(\D+)(\d+)", name)
+    family: Any = named("copula", turned[1]) if turned and not named("copula", name) else None
+    if turned and family and "rotation" in family.settings:
+        return family, {"rotation": int(turned[2])}
+    return resolve(Copula, given), {}
+
+
 def draw_levels(
     copula: Copula, rng: np.random.Generator, shape: tuple[int, ...]
 ) -> tuple[Tails, Tails]:
@@ -139,7 +158,9 @@ def parameter_range(family: type[Copula], settings: Mapping[str, Any]) -> tuple[
 
 def tau_range(family: type[Copula], settings: Mapping[str, Any]) -> tuple[float, float]:
     ends = parameter_range(family, settings) if family.parameters else (0.0, 0.0)
-    low, high = (float(member_at(family, np.float64(x), settings).kendall_tau()) for x in ends)
+    low, high = sorted(
+        float(member_at(family, np.float64(x), settings).kendall_tau()) for x in ends
+    )
     return low, high
 
 

@@ -17,8 +17,8 @@ _DROP = 30.0
 """How far the log of an integrand falls before the rest is left out."""
 
 
-class Gaussian(Reflecting):
-    """The dependence of a bivariate normal with correlation rho."""
+class Elliptical(Reflecting, listed=False):
+    """The dependence of an elliptical distribution with correlation rho."""
 
     rho: Value = parameter(Domain(-1.0, 1.0))
     has_bounded_density = False
@@ -27,6 +27,17 @@ class Gaussian(Reflecting):
     @property
     def _spread(self) -> Value:
         return xp.sqrt((1 - self.rho) * (1 + self.rho))
+
+    def kendall_tau(self) -> Value:
+        return 2 / np.pi * np.arcsin(self.rho)
+
+    @classmethod
+    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+        return float(np.sin(np.pi * tau / 2))
+
+
+class Gaussian(Elliptical):
+    """The dependence of a bivariate normal with correlation rho."""
 
     def _residual(self, given: Value, score: Value) -> Value:
         return (score - self.rho * given) / self._spread
@@ -80,12 +91,5 @@ class Gaussian(Reflecting):
         sharp = xp.where(falling, bend > end / 2, (bend > 0) & (bend < end / 2))
         return xp.where(sharp & (bend < end), bend, end / 2), end
 
-    def kendall_tau(self) -> Value:
-        return 2 / np.pi * np.arcsin(self.rho)
-
     def spearman_rho(self) -> Value:
         return 6 / np.pi * np.arcsin(self.rho / 2)
-
-    @classmethod
-    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
-        return float(np.sin(np.pi * tau / 2))

@@ -4,9 +4,13 @@ Both are written in x = -log u and y = -log v, held as logs so that u and v may 
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from bayes_ssr.ground import xp
+from bayes_ssr.ground.arguments import finite_number
+from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import (
     log_expm1,
     log_exprel,
@@ -17,7 +21,15 @@ from bayes_ssr.ground.numerics.special import (
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas.base import Copula
-from bayes_ssr.probability.declaration import POSITIVE, Domain, parameter
+from bayes_ssr.probability.declaration import POSITIVE, Domain, parameter, setting
+from bayes_ssr.probability.family import unchecked
+
+_FLIPS = {0: (False, False), 90: (True, False), 180: (True, True), 270: (False, True)}
+"""Whether each rotation turns u round, and v."""
+
+
+def _sign(rotation: int) -> int:
+    return -1 if rotation % 180 else 1
 
 
 def _log_depth(p: Tails) -> Value:
@@ -26,9 +38,68 @@ def _log_depth(p: Tails) -> Value:
 
 
 class _PositivelyDependent(Copula, listed=False):
-    """An exchangeable copula with C >= uv, whose quadrants are all sums of positive terms."""
+    """An exchangeable copula with C >= uv, whose quadrants are all sums of positive terms.
 
+    The private methods are those of the copula before it is rotated.
+    """
+
+    rotation: int = setting(0, variant=True)
     has_bounded_density = False
+
+    @classmethod
+    def checked_settings(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        rotation = finite_number(f"{cls.__name__}'s rotation", settings["rotation"])
+        if rotation not in _FLIPS:
+            raise InputError(
+                f"{cls.__name__}'s rotation must be 0, 90, 180 or 270, not {rotation:g}."
+            )
+        return settings | {"rotation": int(rotation)}
+
+    def _turned(self, u: Tails, v: Tails) -> tuple[Tails, Tails]:
+        flip_u, flip_v = _FLIPS[self.rotation]
+        return u.flipped() if flip_u else u, v.flipped() if flip_v else v
+
+    def _at(self, rotation: int) -> Self:
+        return unchecked(type(self), self.arguments | {"rotation": rotation})
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        return self._log_density(*self._turned(u, v))
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        h = self._conditional(*self._turned(u, v))
+        return h.flipped() if _FLIPS[self.rotation][1] else h
+
+    def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
+        flip_u, flip_v = _FLIPS[self.rotation]
+        return self._log_quadrant(
+            *self._turned(u, v), above_u ^ np.bool_(flip_u), above_v ^ np.bool_(flip_v)
+        )
+
+    def transposed(self) -> Copula:
+        return self._at(-self.rotation % 360)
+
+    def kendall_tau(self) -> Value:
+        return _sign(self.rotation) * self._tau()
+
+    def spearman_rho(self) -> Value:
+        return _sign(self.rotation) * Copula.spearman_rho(self._at(0))
+
+    @classmethod
+    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+        return cls._theta_for(_sign(settings.get("rotation", 0)) * tau)
+
+    def _log_density(self, u: Tails, v: Tails) -> Value:
+        raise NotImplementedError
+
+    def _conditional(self, u: Tails, v: Tails) -> Tails:
+        raise NotImplementedError
+
+    def _tau(self) -> Value:
+        raise NotImplementedError
+
+    @classmethod
+    def _theta_for(cls, tau: float) -> float:
+        raise NotImplementedError
 
     def _log_deficit(self, u: Tails, v: Tails) -> Value:
         """log(log(u/C))."""
@@ -38,7 +109,7 @@ class _PositivelyDependent(Copula, listed=False):
         """log(C/uv), as a weight that may be 0 and the log of a factor."""
         raise NotImplementedError
 
-    def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
+    def _log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
         given_u = Tails.from_log_hazard(self._log_deficit(u, v))
         given_v = Tails.from_log_hazard(self._log_deficit(v, u))
         # 1 - u - v + C = (1 - u)(1 - v) + (C - uv).
@@ -54,7 +125,11 @@ class _PositivelyDependent(Copula, listed=False):
 
 
 class Clayton(_PositivelyDependent):
-    """C = (u^-theta + v^-theta - 1)^(-1/theta), with theta > 0. Small values go together."""
+    """C = (u^-theta + v^-theta - 1)^(-1/theta), with theta > 0. Small values go together.
+
+    ``rotation`` gives the density c(1 - u, v) at 90, c(1 - u, 1 - v) at 180, and c(u, 1 - v) at
+    270. At 90, a high stress goes with a low strength.
+    """
 
     # Kendall's tau is close to uniform under this prior.
     theta: Value = parameter(POSITIVE, prior={"dist": "HalfCauchy", "beta": 2.0})
@@ -73,24 +148,27 @@ class Clayton(_PositivelyDependent):
         log_odds = a.log_upper + b.log_upper - log_rest
         return 1.0, log_softplus(log_odds) - xp.log(self.theta)
 
-    def log_density(self, u: Tails, v: Tails) -> Value:
+    def _log_density(self, u: Tails, v: Tails) -> Value:
         theta = self.theta
         powers = theta * u.log_lower - (theta + 1) * v.log_lower
         return xp.log1p(theta) + powers - (2 + 1 / theta) * xp.softplus(self._log_odds(u, v))
 
-    def conditional(self, u: Tails, v: Tails) -> Tails:
+    def _conditional(self, u: Tails, v: Tails) -> Tails:
         return Tails.from_log_hazard(xp.log1p(self.theta) + self._log_deficit(u, v)).flipped()
 
-    def kendall_tau(self) -> Value:
+    def _tau(self) -> Value:
         return self.theta / (self.theta + 2)
 
     @classmethod
-    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+    def _theta_for(cls, tau: float) -> float:
         return 2 * tau / max(1 - tau, 1e-12)
 
 
 class Gumbel(_PositivelyDependent):
-    """C = exp(-(x^theta + y^theta)^(1/theta)), with theta >= 1. Large values go together."""
+    """C = exp(-(x^theta + y^theta)^(1/theta)), with theta >= 1. Large values go together.
+
+    ``rotation`` is as for ``Clayton``. At 270, a high stress goes with a low strength.
+    """
 
     # Kendall's tau is uniform under this prior.
     theta: Value = parameter(
@@ -122,22 +200,22 @@ class Gumbel(_PositivelyDependent):
         weight = -xp.expm1(log_powers / self.theta) * xp.exp(-share.log_lower)
         return weight, xp.where(first, log_x, log_y)
 
-    def log_density(self, u: Tails, v: Tails) -> Value:
+    def _log_density(self, u: Tails, v: Tails) -> Value:
         bend = self.theta - 1
         log_x, log_y, log_a = _log_depth(u), _log_depth(v), self._log_total(u, v)
         weight, log_factor = self._excess(u, v)
         shape = bend * (log_x + log_y - 2 * log_a) + log_mix((1.0, 0.0), (bend, -log_a))
         return weight * xp.exp(log_factor) + shape
 
-    def conditional(self, u: Tails, v: Tails) -> Tails:
+    def _conditional(self, u: Tails, v: Tails) -> Tails:
         log_hazard = log_mix(
             (1.0, self._log_deficit(u, v)), (self.theta - 1, self._log_growth(u, v))
         )
         return Tails.from_log_hazard(log_hazard).flipped()
 
-    def kendall_tau(self) -> Value:
+    def _tau(self) -> Value:
         return 1 - 1 / self.theta
 
     @classmethod
-    def invert_tau(cls, tau: float, settings: Mapping[str, Any]) -> float:
+    def _theta_for(cls, tau: float) -> float:
         return 1 / max(1 - tau, 1e-12)

@@ -2,10 +2,11 @@
 
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.probability.declaration import POSITIVE, REAL, UNIT_INTERVAL, Domain, parameter
-from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.margins.base import Margin, MovingSupport
+from bayes_ssr.probability.margins.first_passage import BirnbaumSaunders, InverseGaussian
 from bayes_ssr.probability.margins.folded_logistic import FoldedLogistic, RathieSwamee
 from bayes_ssr.probability.margins.gamma import Gamma, GeneralizedGamma
-from bayes_ssr.probability.margins.lindley import Exponential, Lindley, Lindley1
+from bayes_ssr.probability.margins.lindley import Exponential, Lindley, Lindley1, PowerLindley
 from bayes_ssr.probability.margins.location_scale import (
     Frechet,
     Gumbel,
@@ -24,11 +25,15 @@ from bayes_ssr.probability.margins.prhf import (
     GeneralizedLogistic,
     ToppLeone,
 )
+from bayes_ssr.probability.margins.survival_powers import BurrXII, Kumaraswamy, Lomax
+from bayes_ssr.probability.margins.thresholds import GEV, LogNormal3, Weibull3
 
 __all__ = [
-    "POSITIVE", "PRHF", "REAL", "UNIT_INTERVAL", "BurrX", "Dagum", "Domain", "Exponential",
-    "FoldedLogistic", "Frechet", "Gamma", "GeneralizedExponential", "GeneralizedGamma",
-    "GeneralizedLogistic", "Gumbel", "Lindley", "Lindley1", "LogLogistic", "LogNormal", "Logistic",
-    "Margin", "Normal", "RathieSwamee", "SmallestExtremeValue", "Tails", "ToppLeone", "Weibull",
+    "GEV", "POSITIVE", "PRHF", "REAL", "UNIT_INTERVAL", "BirnbaumSaunders", "BurrX", "BurrXII",
+    "Dagum", "Domain", "Exponential", "FoldedLogistic", "Frechet", "Gamma",
+    "GeneralizedExponential", "GeneralizedGamma", "GeneralizedLogistic", "Gumbel",
+    "InverseGaussian", "Kumaraswamy", "Lindley", "Lindley1", "LogLogistic", "LogNormal",
+    "LogNormal3", "Logistic", "Lomax", "Margin", "MovingSupport", "Normal", "PowerLindley",
+    "RathieSwamee", "SmallestExtremeValue", "Tails", "ToppLeone", "Weibull", "Weibull3",
     "parameter",
 ]  # fmt: skip

@@ -21,6 +21,8 @@ class Margin(Family, listed=False):
     A family declares its parameters and its ``support``, and defines ``log_density``, ``tails``,
     ``quantile`` and ``guess`` with the functions of ``bayes_ssr.xp``. The first two are called
     only inside the support.
+
+    If its parameters move the support, it derives from ``MovingSupport`` instead.
     """
 
     family_kind = "margin"
@@ -128,6 +130,10 @@ class Margin(Family, listed=False):
     def support_ends(self) -> tuple[Value, Value]:
         return self.support.lower, self.support.upper
 
+    @property
+    def support_can_move(self) -> bool:
+        return False
+
     def _quantile_anywhere(self, p: Tails) -> Value:
         lower, upper = self.support_ends()
         inside = self.quantile(p.floored())
@@ -137,6 +143,31 @@ class Margin(Family, listed=False):
         """The log density at an end of the support: a pole, a zero or a finite value."""
         near, nearer = (self.log_density(end + inward * k * _nudge(end)) for k in (1e4, 4))
         return np.where(np.abs(nearer - near) < 1e-8, nearer, np.sign(nearer - near) * np.inf)
+
+
+class MovingSupport(Margin, listed=False):
+    """A margin whose support depends on its parameters, such as one with a threshold.
+
+    It defines ``support_ends``. The likelihood then allows for values outside them, and fits keep
+    its "location" parameter, which must shift the whole margin, to where the data are inside.
+    """
+
+    def support_ends(self) -> tuple[Value, Value]:
+        """The lower and the upper end, either of which may be infinite."""
+        raise self._undefined("support_ends")
+
+    @property
+    def support(self) -> Domain:
+        return Domain(*self.support_ends())
+
+    @property
+    def support_can_move(self) -> bool:
+        return True
+
+
+def is_outside(margin: Margin, x: Value) -> Value:
+    lower, upper = margin.support_ends()
+    return (x <= lower) | (x >= upper)
 
 
 def clamp(margin: Margin, x: Value) -> Value:
@@ -170,7 +201,7 @@ def probability_tails(name: str, p: Value) -> Tails:
     return Tails.from_probability(p)
 
 
-class Affine(Margin, listed=False):
+class Affine(MovingSupport, listed=False):
     """The margin of shift + factor * X."""
 
     shift: Value = parameter(REAL)
@@ -178,8 +209,10 @@ class Affine(Margin, listed=False):
     base: Margin = setting()
 
     @property
-    def support(self) -> Domain:
-        return Domain(*self.support_ends())
+    def support_can_move(self) -> bool:
+        return self.base.support_can_move or (
+            xp.is_tensor(self.shift) and not all(map(_infinite, self.base.support_ends()))
+        )
 
     def support_ends(self) -> tuple[Value, Value]:
         lower, upper = (

@@ -10,7 +10,9 @@ from bayes_ssr.ground.numerics.special import HUGE, TINY, quiet
 from bayes_ssr.ground.numerics.tails import HazardTails, Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, UNIT_INTERVAL, Parameter, StandIn, parameter
+from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.margins.location_scale import Weibull
 
 
 class LindleyForm(Margin, listed=False):
@@ -132,3 +134,48 @@ class Exponential(LindleyForm):
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         return {"rate": 1 / x.mean()}
+
+
+class PowerLindley(Margin, yields=True):
+    """The distribution for which x^shape is a ``Lindley1`` (Ghitany et al., 2013).
+
+    Its shape depends on the unit.
+    """
+
+    shape: Value = parameter(POSITIVE)
+    rate: Value = parameter(POSITIVE)
+    stand_ins = (
+        StandIn(
+            ("rate",),
+            {"centre": Parameter(POSITIVE, "scale")},
+            lambda v: {"rate": xp.exp(xp.clip(-v["shape"] * xp.log(v["centre"]), -600.0, 600.0))},
+            lambda member: {"centre": member.rate ** (-1 / member.shape)},
+        ),
+    )
+
+    @property
+    def _of_standard(self) -> Lindley:
+        return unchecked(Lindley, {"rate": 1.0, "weight": 1 / (1 + self.rate)})
+
+    def _log_standard(self, x: Value) -> Value:
+        return xp.log(self.rate) + self.shape * xp.log(x)
+
+    def log_density(self, x: Value) -> Value:
+        log_t = self._log_standard(x)
+        return self._of_standard.log_density(_positive(log_t)) + log_t + xp.log(self.shape / x)
+
+    def tails(self, x: Value) -> Tails:
+        return self._of_standard.tails(_positive(self._log_standard(x)))
+
+    def quantile(self, p: Tails) -> Value:
+        return xp.exp((xp.log(self._of_standard.quantile(p)) - xp.log(self.rate)) / self.shape)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        shape = min(0.8 * Weibull.guess(x)["shape"], 300 / np.abs(np.log(x)).max())
+        mean = np.mean(x**shape)
+        return {"shape": shape, "rate": (1 + mean / (1 + mean)) / mean}
+
+
+def _positive(log_t: Value) -> Value:
+    return xp.maximum(xp.exp(log_t), TINY)

@@ -22,20 +22,20 @@ from bayes_ssr.probability.declaration import (
     setting,
 )
 from bayes_ssr.probability.family import Family, resolve, unchecked
-from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.frozen import as_margin
 from bayes_ssr.probability.margins.location_scale import Logistic, LogLogistic, Weibull
 from bayes_ssr.probability.registry import name_of, plain_name
 
 # Beside a free location and spread, the resilience sets only the skewness, which small samples
 # hardly show. Its prior keeps the fit off the endless ridges on either side.
-_SKEWNESS: Any = parameter(
+SKEWNESS: Any = parameter(
     POSITIVE, prior={"dist": "LogNormal", "mu": 0.0, "sigma": 1.0}, starts=(0.2, 6.0)
 )
 _MADE: dict[type[Margin], Any] = {}
 
 
-class PRHF(Margin):
+class PRHF(MovingSupport):
     """F = baseline.cdf(x)^resilience, over any margin as the baseline.
 
     In a ``Model``, give a known baseline as ``fixed={"strength_baseline": margin}``. To fit the
@@ -46,8 +46,8 @@ class PRHF(Margin):
     baseline: Margin = setting()
 
     @property
-    def support(self) -> Domain:
-        return Domain(*self.support_ends())
+    def support_can_move(self) -> bool:
+        return self.baseline.support_can_move
 
     def support_ends(self) -> tuple[Value, Value]:
         return self.baseline.support_ends()
@@ -83,7 +83,7 @@ class PRHF(Margin):
         if family.settings or "resilience" in family.parameters:
             raise InputError(f"{family.__name__} already has a resilience. Use it as it is.")
         if family not in _MADE:
-            body = {"resilience": _SKEWNESS, **family.parameters, "_family": family}
+            body = {"resilience": SKEWNESS, **family.parameters, "_family": family}
             name = f"PRHF({family.__name__})"
             _MADE[family] = _Made(name, (_Member,), body | {"__module__": __name__}, listed=False)
             # Unless it finds the class by name, cloudpickle copies it, and ignores ``_as_call``.
@@ -138,24 +138,30 @@ class _Member(PRHF, listed=False):
         return {"resilience": 1.0, **cls._family.guess(x)}
 
 
-def _logistic_mean(values: Mapping[str, Value]) -> Value:
-    return rough_digamma(values["resilience"]) + np.euler_gamma
+def logistic_mean(resilience: Value) -> Value:
+    """Roughly that of a standard generalised logistic."""
+    return rough_digamma(resilience) + np.euler_gamma
 
 
-def _logistic_sd(values: Mapping[str, Value]) -> Value:
-    return xp.sqrt(rough_trigamma(values["resilience"]) + np.pi**2 / 6)
+def logistic_sd(resilience: Value) -> Value:
+    return xp.sqrt(rough_trigamma(resilience) + np.pi**2 / 6)
 
 
 class Dagum(_Member):
     """F = (1 + (x/scale)^-shape)^-resilience."""
 
     _family = LogLogistic
-    resilience: Value = _SKEWNESS
+    resilience: Value = SKEWNESS
     shape: Value = parameter(POSITIVE)
     scale: Value = parameter(POSITIVE, unit="scale")
     stand_ins = (
-        rescaled("shape", "sharpness", "none", lambda v: 1 / _logistic_sd(v)),
-        rescaled("scale", "centre", "scale", lambda v: xp.exp(_logistic_mean(v) / v["shape"])),
+        rescaled("shape", "sharpness", "none", lambda v: 1 / logistic_sd(v["resilience"])),
+        rescaled(
+            "scale",
+            "centre",
+            "scale",
+            lambda v: xp.exp(logistic_mean(v["resilience"]) / v["shape"]),
+        ),
     )
 
 
@@ -163,16 +169,16 @@ class GeneralizedLogistic(_Member):
     """F = (1 + exp(-(x - loc)/scale))^-resilience."""
 
     _family = Logistic
-    resilience: Value = _SKEWNESS
+    resilience: Value = SKEWNESS
     loc: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
     stand_ins = (
-        rescaled("scale", "spread", "scale", _logistic_sd),
+        rescaled("scale", "spread", "scale", lambda v: logistic_sd(v["resilience"])),
         StandIn(
             ("loc",),
             {"centre": Parameter(REAL, "location")},
-            lambda v: {"loc": v["centre"] - v["scale"] * _logistic_mean(v)},
-            lambda m: {"centre": m.loc + m.scale * _logistic_mean(m.arguments)},
+            lambda v: {"loc": v["centre"] - v["scale"] * logistic_mean(v["resilience"])},
+            lambda m: {"centre": m.loc + m.scale * logistic_mean(m.resilience)},
         ),
     )
 

@@ -11,8 +11,8 @@ from bayes_ssr.ground.arguments import Seed, finite_number, generator, whole_num
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.importance.weighted import effective_size
+from bayes_ssr.probability.declaration import log_slope, unbounded
 from bayes_ssr.probability.reliability import Outcomes
-from bayes_ssr.problem.coordinates import log_slope, unbounded
 from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.ranks import kendall_tau
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, tail_probabilities

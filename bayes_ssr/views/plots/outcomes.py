@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.events import Event, Of, event_of
+from bayes_ssr.probability.family import title_of
 from bayes_ssr.probability.ordered import Maximum
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, label
-from bayes_ssr.views.tables import curve, dependence_sensitivity
+from bayes_ssr.views.tables import curve, dependence_sensitivity, varied_copula
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +72,7 @@ def _curve(table: "pd.DataFrame", title: str, x_label: str, x_scale: str = "line
 
 def dependence(result: Result, copula: str | type[Copula] = "gaussian") -> Figure:
     table = dependence_sensitivity(result, copula)
-    name = getattr(copula, "__name__", str(copula).capitalize())
+    name = title_of(*varied_copula(copula))
     figure = _curve(
         table, "If the dependence were otherwise", f"Assumed Kendall's tau ({name} copula)"
     )

@@ -65,7 +65,7 @@ def _title(result: Result) -> str:
         count = len(result.members)
         return f"Average over {count} model{'s' * (count > 1)}, weighted by evidence"
     if result.method == "sp":
-        return f"Empirical margins, {result.model.copula.family.__name__} copula"
+        return f"Empirical margins, {result.model.copula.title} copula"
     return result.model.name
 
 

@@ -1,0 +1,99 @@
+"""Student's t copula, written in the angles of ``numerics.student``."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.arguments import finite_number
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.quadrature import leading, unit_rule
+from bayes_ssr.ground.numerics.special import log_cosh
+from bayes_ssr.ground.numerics.student import angle_at, angle_tails, log_angle_density
+from bayes_ssr.ground.numerics.tails import Tails, log_between
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas.gaussian import Elliptical
+from bayes_ssr.probability.declaration import setting
+
+_FREEDOM = (0.5, 1e8)
+
+
+class StudentT(Elliptical, yields=True):
+    """The dependence of a bivariate t with correlation rho, and a constant nu, 4 by default.
+
+    Extremes come together in all four corners, so a high stress can meet a low strength even when
+    rho is positive.
+    """
+
+    nu: float = setting(4.0)
+
+    @classmethod
+    def checked_settings(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        nu, (least, most) = finite_number("StudentT's nu", settings["nu"]), _FREEDOM
+        if not least <= nu <= most:
+            raise InputError(f"StudentT's nu must lie from {least:g} to {most:g}, not {nu:g}.")
+        return {"nu": nu}
+
+    def _residual(self, a: Value, b: Value) -> Value:
+        """The angle of V given U, which has one more degree of freedom."""
+        growth = log_cosh(b) - log_cosh(a)
+        held = xp.minimum(growth, 100.0)  # Past this, asinh is a log, and the rest is added to it.
+        ratio = (xp.tanh(b) * xp.exp(held) - self.rho * xp.tanh(a)) / self._spread
+        return xp.arcsinh(ratio) + xp.where(b < 0, held - growth, growth - held)
+
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        a, b = angle_at(self.nu, u), angle_at(self.nu, v)
+        residual = self._residual(a, b)
+        log_slope = log_cosh(b) - log_cosh(a) - log_cosh(residual) - xp.log(self._spread)
+        return log_angle_density(self.nu + 1, residual) + log_slope - log_angle_density(self.nu, b)
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        return angle_tails(self.nu + 1, self._residual(angle_at(self.nu, u), angle_at(self.nu, v)))
+
+    def log_lower_quadrant(self, u: Tails, v: Tails) -> Value:
+        # C is max(u + v - 1, 0) at rho = -1, and only grows from there, so tails survive.
+        overlap = u.logit + v.logit > 0
+        gain = self._log_gain(angle_at(self.nu, u), angle_at(self.nu, v))
+        return xp.where(overlap, xp.logaddexp(log_between(v.flipped(), u, overlap), gain), gain)
+
+    def _log_gain(self, a: Value, b: Value) -> Value:
+        """The integral of dC/drho from -1 (Genz, 2004), over r = atanh(rho)."""
+        size = xp.constant(xp.maximum(log_cosh(a), log_cosh(b)))
+        s, t = (xp.tanh(angle) * xp.unlog(log_cosh(angle) - size) for angle in (a, b))
+        top = (xp.log1p(self.rho) - xp.log1p(-self.rho)) / 2
+        rise = xp.where(top > 0, top, 0.0)
+        shares, share_weights, depths, depth_weights = (
+            leading(x, xp.ndim(a, b, top)) for x in _rule(self.nu)
+        )
+        square = xp.exp(2 * (top - rise * shares - depths))
+        form = (1 + square) * ((s + t) ** 2 / square + (s - t) ** 2) / 4
+        heights = -self.nu / 2 * xp.log(xp.unlog(-2 * size) + form)
+        weights = (rise * share_weights + depth_weights) * xp.sqrt(square) / (1 + square) / np.pi
+        peak = xp.constant(heights.max(axis=0))
+        return peak - self.nu * size + xp.log((xp.unlog(heights - peak) * weights).sum(axis=0))
+
+
+@cache
+def _rule(nu: float) -> tuple[np.ndarray, ...]:
+    """Nodes and weights as shares of the range of r above 0, and as depths below that."""
+    steep = min(nu, 300.0)
+    width = min(1.5, 3 / np.sqrt(steep))
+    edges = [0.0, min(width, 6 / steep)]
+    while edges[-1] < 30:
+        edges.append(edges[-1] + min(2 * edges[-1], width * (1 + edges[-1] / 9)))
+    nodes, weights = unit_rule(12, 0)
+    above, below = np.linspace(0, 1, 1 + round(3 / width)), np.array(edges)
+    (shares, a), (depths, b) = (
+        (
+            (x[:-1, None] + np.outer(np.diff(x), nodes)).ravel(),
+            np.outer(np.diff(x), weights).ravel(),
+        )
+        for x in (above, below)
+    )
+    return (
+        np.append(shares, np.ones_like(b)),
+        np.append(a, 0 * b),
+        np.append(0 * a, depths),
+        np.append(0 * a, b),
+    )

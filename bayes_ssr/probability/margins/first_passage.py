@@ -1,0 +1,102 @@
+"""The time that damage takes to reach a limit, as it builds up at random.
+
+Both families are written in half the log of x over its scale.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.special import (
+    LOG_2,
+    TINY,
+    log_cosh,
+    log_normal_density,
+    normal_score,
+)
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import POSITIVE, parameter, rescaled
+from bayes_ssr.probability.margins.base import Margin
+
+
+def _half_log(x: Value, scale: Value) -> Value:
+    """Beyond the clip, the density is 0 by any measure, and a score's square would overflow."""
+    return xp.clip((xp.log(x) - xp.log(scale)) / 2, -300.0, 300.0)
+
+
+def _log_mills(z: Value) -> Value:
+    """The log of the normal tail above z over the density at z, for z >= 0."""
+    return xp.log(np.sqrt(np.pi / 2) * xp.erfcx(z * np.sqrt(0.5)))
+
+
+class BirnbaumSaunders(Margin, yields=True):
+    """Fatigue life: (sqrt(x/scale) - sqrt(scale/x))/shape is a standard normal."""
+
+    shape: Value = parameter(POSITIVE)
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def log_density(self, x: Value) -> Value:
+        half = _half_log(x, self.scale)
+        log_slope = log_cosh(half) - xp.log(self.shape) - xp.log(x)
+        return log_normal_density(2 * xp.sinh(half) / self.shape) + log_slope
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_score(2 * xp.sinh(_half_log(x, self.scale)) / self.shape)
+
+    def quantile(self, p: Tails) -> Value:
+        return self.scale * xp.exp(2 * xp.arcsinh(self.shape * p.score / 2))
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        scale = np.sqrt(x.mean()) / np.sqrt(np.mean(1 / x))
+        return {"shape": 2 * np.sqrt(np.mean(np.sinh(_half_log(x, scale)) ** 2)), "scale": scale}
+
+
+class InverseGaussian(Margin, yields=True):
+    """Wald's distribution, whose variance is mean^3/shape. The shape has the data's unit."""
+
+    mean: Value = parameter(POSITIVE, unit="scale")
+    shape: Value = parameter(POSITIVE, unit="scale")
+    stand_ins = (rescaled("shape", "sharpness", "none", lambda v: 1 / v["mean"]),)
+
+    @property
+    def _steepness(self) -> Value:
+        return 2 * xp.sqrt(self.shape / self.mean)
+
+    def _log_density_of_half(self, half: Value) -> Value:
+        return log_normal_density(self._steepness * xp.sinh(half)) + xp.log(self._steepness) - half
+
+    def log_density(self, x: Value) -> Value:
+        return self._log_density_of_half(_half_log(x, self.mean)) - LOG_2 - xp.log(x)
+
+    def tails(self, x: Value) -> Tails:
+        return self._tails_of_half(_half_log(x, self.mean))
+
+    def _tails_of_half(self, half: Value) -> Tails:
+        # F = Phi(a) + exp(2 shape/mean) Phi(-b). Over the density at a, both are Mills' ratios.
+        below = half < 0
+        size = xp.where(below, -half, half)
+        a, b = self._steepness * xp.sinh(size), self._steepness * xp.exp(log_cosh(size))
+        near = _log_mills(a)
+        ratio = xp.where(a > 1e4, -2 * xp.unlog(-2 * size), _log_mills(b) - near)
+        rest = xp.where(below, xp.softplus(ratio), xp.log1mexp(xp.minimum(ratio, -TINY)))
+        log_p = xp.minimum(log_normal_density(a) + near + rest, -TINY)
+        return Tails(log_p, xp.log1mexp(log_p)).flipped_where(~below)
+
+    def quantile(self, p: Tails) -> Value:
+        # Newton's method, from the lesser of two bounds: F >= Phi(a), and F >= the Levy's.
+        score = p.floored().score
+        levy = xp.maximum(-normal_score(p.floored().log_lower - LOG_2), 1e-100)
+        half = xp.minimum(xp.arcsinh(score / self._steepness), xp.log(self._steepness / levy / 2))
+        for _ in range(5):
+            reached = self._tails_of_half(half := xp.constant(half)).score
+            run = xp.exp(log_normal_density(reached) - self._log_density_of_half(half))
+            half = half + (score - reached) * xp.constant(run)
+        return self.mean * xp.exp(2 * half)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        mean = x.mean()
+        return {"mean": mean, "shape": mean / np.mean((x / mean - 1) ** 2 * (mean / x))}

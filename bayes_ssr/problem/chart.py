@@ -1,0 +1,109 @@
+"""The scales on which samplers move the coordinates."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import Domain, bounded, log_slope, unbounded
+from bayes_ssr.problem.coordinates import Coordinate, Shear
+from bayes_ssr.problem.priors import Prior
+from bayes_ssr.problem.walls import FAR, Fence, Walls
+
+
+class Scale(NamedTuple):
+    """What a sampler moves: numbers near 0 with a spread near 1, in any unit of the data."""
+
+    domain: Domain
+    centre: Value
+    step: Value
+    walls: Walls | None = None
+
+    def _unbounded(self, t: Value) -> Value:
+        y = self.centre + self.step * t
+        return self.walls.inside(y) if self.walls else y
+
+    def value(self, t: Value) -> Value:
+        return bounded(self.domain, self._unbounded(t))
+
+    def position(self, value: Value) -> Value:
+        y = unbounded(self.domain, value)
+        return ((self.walls.outside(y) if self.walls else y) - self.centre) / self.step
+
+    def log_slope(self, t: Value) -> Value:
+        plain = log_slope(self.domain, self._unbounded(t)) + xp.log(self.step)
+        return plain + self.walls.log_slope(self.centre + self.step * t) if self.walls else plain
+
+    def between(self, room: tuple[Value, Value], softness: Value) -> "Scale":
+        """The scale that keeps the value within this room, whose softness is in steps."""
+        low, high = self.domain.lower, self.domain.upper
+        inset = (
+            1e-12 * max((abs(end) for end in (low, high) if np.isfinite(end)), default=0) + 1e-300
+        )
+        lower, upper = (unbounded(self.domain, xp.clip(x, low + inset, high - inset)) for x in room)
+        lower, upper = (
+            xp.where(room[0] > low, lower, -FAR),
+            xp.where(room[1] < min(high, FAR), upper, FAR),
+        )
+        return self._replace(walls=Walls(lower, upper, softness * self.step))
+
+    def sheared(self, shear: Shear, t: Value) -> "Scale":
+        """The scale when the coordinate that sets the spread is at t."""
+        stretch = xp.exp(shear.rate * t)
+        centre = shear.pivot + (self.centre - shear.pivot) * stretch
+        return Scale(self.domain, centre, self.step * stretch)
+
+
+class Chart(NamedTuple):
+    """The scales of all the coordinates."""
+
+    scales: Mapping[str, Scale]
+    shears: Mapping[str, Shear]
+    fences: Mapping[str, Fence]
+
+    @staticmethod
+    def of(
+        coordinates: Mapping[str, Coordinate],
+        priors: Mapping[str, Prior],
+        fences: Mapping[str, Fence],
+    ) -> "Chart":
+        scales = {name: scale_of(c, priors[name].support) for name, c in coordinates.items()}
+        # A prior of the user's may pin the location down by itself.
+        usual = {name for name, c in coordinates.items() if priors[name] == c.default_prior()}
+        shears = {
+            k: c.shear for k, c in coordinates.items() if c.shear and {k, c.shear.spread} <= usual
+        }
+        return Chart(scales, shears, fences)
+
+    def at(self, positions: Mapping[str, Value]) -> dict[str, Scale]:
+        shears = self.shears.items()
+        scales = {**self.scales} | {
+            k: self.scales[k].sheared(s, positions[s.spread]) for k, s in shears
+        }
+        if self.fences:
+            others = {k: s.value(positions[k]) for k, s in scales.items() if k not in self.fences}
+            for name, fence in self.fences.items():
+                scales[name] = scales[name].between(fence.room(name, others), fence.softness)
+        return scales
+
+    def values(self, positions: Mapping[str, Value]) -> dict[str, Value]:
+        return {name: scale.value(positions[name]) for name, scale in self.at(positions).items()}
+
+    def positions(self, values: Mapping[str, Value]) -> dict[str, Value]:
+        plain = {name: scale.position(values[name]) for name, scale in self.scales.items()}
+        return {name: scale.position(values[name]) for name, scale in self.at(plain).items()}
+
+
+def scale_of(coordinate: Coordinate, support: Domain) -> Scale:
+    """The scale for a coordinate whose prior has this support."""
+    guess, step = coordinate.guess, coordinate.step
+    if not support.contains(guess):
+        # The prior rules the guess out, so start a little way inside its nearer end.
+        end = np.clip(guess, support.lower, support.upper)
+        inward = min((support.upper - support.lower) / 4, abs(end) / 10 or 1.0)
+        guess = end + (inward if end == support.lower else -inward)
+    if (support.lower, support.upper) != (coordinate.domain.lower, coordinate.domain.upper):
+        step = 1.0
+    return Scale(support, float(unbounded(support, guess)), step)

@@ -1,0 +1,84 @@
+"""Keeping the data inside a support that moves with the parameters.
+
+Given a margin's other coordinates, its location has a wall on one side, beyond which some value is
+impossible. Samplers and optimisers move a number that becomes the location by a smooth map: the
+identity far from the wall, and the log of the gap near it. Priors are not affected.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.special import log_expm1
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.problem.component import Component
+
+FAR = 1e100
+"""Stands for no wall, since infinity would spoil a gradient."""
+
+
+class Walls(NamedTuple):
+    """``softness`` is the distance from a wall at which the map starts to bend."""
+
+    lower: Value
+    upper: Value
+    softness: Value
+
+    def inside(self, y: Value) -> Value:
+        lifted = self._lifted(y)
+        return lifted - self.softness * xp.softplus((lifted - self.upper) / self.softness)
+
+    def log_slope(self, y: Value) -> Value:
+        depths = self.lower - y, self._lifted(y) - self.upper
+        return -sum(xp.softplus(depth / self.softness) for depth in depths)
+
+    def outside(self, value: Value) -> Value:
+        """The inverse of ``inside``. A value beyond a wall is taken to be just short of it."""
+        lifted = value + self._push(self.upper - value)
+        return lifted - self._push(lifted - self.lower)
+
+    def _lifted(self, y: Value) -> Value:
+        return y + self.softness * xp.softplus((self.lower - y) / self.softness)
+
+    def _push(self, gap: Value) -> Value:
+        near = xp.minimum(gap / self.softness, 50.0)
+        return self.softness * (near - log_expm1(xp.log(xp.where(near > 0, near, 1e-3))))
+
+
+class Fence(NamedTuple):
+    """What sets the walls of one margin's location.
+
+    The support must start below ``least`` and end above ``most``. ``softness`` is in steps of the
+    location, and is about its posterior's width.
+    """
+
+    margin: Component
+    least: Value
+    most: Value
+    softness: Value
+
+    @staticmethod
+    def of(margin: Component, rows: Rows) -> "Fence":
+        lowest, highest = rows.range_of(margin.role)
+        softness = 1.5 / np.sqrt(max(rows.having(margin.role).units, 1))
+        return Fence(margin, highest.min(initial=FAR), lowest.max(initial=-FAR), softness)
+
+    def room(self, location: str, working: Mapping[str, Value]) -> tuple[Value, Value]:
+        """The least and the most that the location can be, at these values of the others."""
+        at_zero = self.margin.build(self.margin.restore({**working, location: np.float64(0)}))
+        start, end = at_zero.support_ends()
+        return xp.maximum(self.most - end, -FAR), xp.minimum(self.least - start, FAR)
+
+
+def fences_of(components: Iterable[Component], rows: Rows) -> dict[str, Fence]:
+    """For each margin with a moving support and a free location, by the name of that."""
+    return {
+        c.full(name): Fence.of(c, rows)
+        for c in components
+        if c.role != "copula" and c.support_moves
+        for name, declared in c.working.items()
+        if declared.unit == "location" and name not in c.shared
+    }
