@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 R_HAT_LIMIT = 1.01
 FEWEST_EFFECTIVE = 400
@@ -23,16 +24,25 @@ def convergence(draws: Mapping[str, np.ndarray]) -> dict[str, Convergence]:
     # Without a unit, so that very small values are not taken for a constant.
     with np.errstate(all="ignore"):
         stack = np.nan_to_num(stack / np.abs(np.median(stack, axis=(1, 2), keepdims=True)))
-        # R-hat needs two chains, so a lone one is cut in two.
-        halves = stack
-        if stack.shape[1] == 1:
-            halves = stack[..., : stack.shape[2] // 2 * 2].reshape(len(stack), 2, -1)
+        # ArviZ would rank each variable three times. R-hat needs two chains, so one is cut in two.
+        half = stack.shape[2] // 2
+        even = np.concatenate([stack[..., :half], stack[..., -half:]], axis=2)
+        bulk, folded = map(_scores, (even, np.abs(even - np.median(even, (1, 2), keepdims=True))))
+        both = np.array([bulk, folded]).reshape(2, len(stack), max(stack.shape[1], 2), -1)
         columns = (
-            array_stats.rhat(halves),
-            array_stats.ess(stack, method="bulk"),
+            array_stats.rhat(both, method="split").max(axis=0),
+            array_stats.ess(bulk, method="mean"),
             array_stats.ess(stack, method="tail", prob=_ENDS),
         )
     return {n: Convergence(*map(float, row)) for n, *row in zip(draws, *columns, strict=True)}
+
+
+def _scores(stack: np.ndarray) -> np.ndarray:
+    """Each variable's draws as the normal scores of their ranks (Vehtari et al., 2021)."""
+    from scipy.stats import rankdata
+
+    ranks = rankdata(stack.reshape(len(stack), -1), axis=1)
+    return np.asarray(ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4))).reshape(stack.shape)
 
 
 def repeated_convergence(

@@ -30,30 +30,35 @@ class Domain:
         return f"{left}{self.lower:.6g}, {self.upper:.6g}{right}"
 
 
+def is_end(end: Value) -> bool:
+    """Whether it is finite, which a tensor is taken to be."""
+    return xp.is_tensor(end) or bool(np.isfinite(end))
+
+
 def unbounded(domain: Domain, value: Value) -> Value:
     """A value on the whole line: itself, a log or a logit."""
-    result = xp.log(value - domain.lower) if np.isfinite(domain.lower) else 0.0
-    if np.isfinite(domain.upper):
+    result = xp.log(value - domain.lower) if is_end(domain.lower) else 0.0
+    if is_end(domain.upper):
         return result - xp.log(domain.upper - value)
-    return result if np.isfinite(domain.lower) else value
+    return result if is_end(domain.lower) else value
 
 
 def bounded(domain: Domain, t: Value) -> Value:
     """The inverse of ``unbounded``."""
-    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
+    if is_end(domain.lower) and is_end(domain.upper):
         return domain.lower + (domain.upper - domain.lower) * xp.sigmoid(t)
-    if np.isfinite(domain.lower):
+    if is_end(domain.lower):
         return domain.lower + xp.exp(t)
-    return domain.upper - xp.exp(-t) if np.isfinite(domain.upper) else t
+    return domain.upper - xp.exp(-t) if is_end(domain.upper) else t
 
 
 def log_slope(domain: Domain, t: Value) -> Value:
     """The log of the derivative of ``bounded``."""
-    if np.isfinite(domain.lower) and np.isfinite(domain.upper):
-        return np.log(domain.upper - domain.lower) - xp.softplus(t) - xp.softplus(-t)
-    if np.isfinite(domain.lower):
+    if is_end(domain.lower) and is_end(domain.upper):
+        return xp.log(domain.upper - domain.lower) - xp.softplus(t) - xp.softplus(-t)
+    if is_end(domain.lower):
         return t
-    return -t if np.isfinite(domain.upper) else xp.zeros_like(t)
+    return -t if is_end(domain.upper) else xp.zeros_like(t)
 
 
 REAL = Domain()

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.declaration import Domain, bounded, log_slope, unbounded
+from bayes_ssr.probability.declaration import Domain, bounded, is_end, log_slope, unbounded
 from bayes_ssr.problem.coordinates import Coordinate, Shear
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.walls import FAR, Fence, Walls
@@ -39,14 +39,10 @@ class Scale(NamedTuple):
     def between(self, room: tuple[Value, Value], softness: Value) -> "Scale":
         """The scale that keeps the value within this room, whose softness is in steps."""
         low, high = self.domain.lower, self.domain.upper
-        inset = (
-            1e-12 * max((abs(end) for end in (low, high) if np.isfinite(end)), default=0) + 1e-300
-        )
+        inset = 1e-300 + 1e-12 * sum(xp.abs(end) for end in (low, high) if is_end(end))
         lower, upper = (unbounded(self.domain, xp.clip(x, low + inset, high - inset)) for x in room)
-        lower, upper = (
-            xp.where(room[0] > low, lower, -FAR),
-            xp.where(room[1] < min(high, FAR), upper, FAR),
-        )
+        lower = xp.where(room[0] > low, lower, -FAR)
+        upper = xp.where(room[1] < xp.minimum(high, FAR), upper, FAR)
         return self._replace(walls=Walls(lower, upper, softness * self.step))
 
     def sheared(self, shear: Shear, t: Value) -> "Scale":

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssr.ground import xp
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import Parameter, StandIn, bounded
 from bayes_ssr.probability.family import title_of, unchecked
@@ -114,4 +115,4 @@ class Component:
         return {**self.settings, **self.fixed, **free}
 
     def _shifted(self, member: Any) -> Any:
-        return member.shifted(self.shift) if self.shift else member
+        return member.shifted(self.shift) if xp.is_tensor(self.shift) or self.shift else member

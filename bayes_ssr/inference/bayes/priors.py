@@ -1,12 +1,13 @@
 """Priors as PyMC's distributions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from bayes_ssr.ground import xp
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.problem.chart import Scale
 from bayes_ssr.problem.prior_densities import log_density_of, usual_form
@@ -41,20 +42,20 @@ class Standardised(pm.logprob.transforms.Transform):
         return self.given(inputs).log_slope(value)
 
 
-def untruncated(prior: Prior, numbers: Mapping[str, Value], size: Any = None) -> Value:
-    """The distribution before any cut. ``numbers`` take the place of its own arguments."""
-    arguments = {name: np.float64(value) for name, value in prior.arguments.items()}
-    return getattr(pm, prior.dist).dist(**arguments | {**numbers}, size=size)
+def untruncated(prior: Prior, size: Any = None) -> Value:
+    """The distribution before any cut."""
+    arguments = {name: xp.asarray(value) for name, value in prior.arguments.items()}
+    return getattr(pm, prior.dist).dist(**arguments, size=size)
 
 
 def _truncated(prior: Prior, size: Any) -> Value:
     if not prior.truncation:
-        return untruncated(prior, {}, size)
+        return untruncated(prior, size)
     limits = {side: np.float64(limit) for side, limit in prior.truncation.items()}
     if prior.dist == "HalfStudentT":  # PyMC has no distribution function for it.
         whole = Prior("StudentT", usual_form(prior.dist, prior.arguments))
-        return pm.Truncated.dist(untruncated(whole, {}), **{"lower": 0.0} | limits, size=size)
-    return pm.Truncated.dist(untruncated(prior, {}), **limits, size=size)
+        return pm.Truncated.dist(untruncated(whole), **{"lower": 0.0} | limits, size=size)
+    return pm.Truncated.dist(untruncated(prior), **limits, size=size)
 
 
 def variable(name: str, prior: Prior, scale: Scale) -> Value:
@@ -69,7 +70,7 @@ def variable(name: str, prior: Prior, scale: Scale) -> Value:
 
     def log_density(value: Value, *_: Value) -> Value:
         inside = (value >= support.lower) & (value <= support.upper)
-        return pt.switch(inside, pm.logp(untruncated(prior, {}), value) + lift, -np.inf)
+        return pt.switch(inside, pm.logp(untruncated(prior), value) + lift, -np.inf)
 
     return pm.CustomDist(
         name,

@@ -40,17 +40,20 @@ class Target:
         coordinates: Mapping[str, Coordinate],
         priors: Mapping[str, Prior],
         likelihood: Sorted,
+        chart: Chart | None = None,
     ) -> None:
         self.components = components
         self.names = list(coordinates)
-        self._chart = Chart.of(coordinates, priors, fences_of(components, likelihood.rows))
+        self._chart = chart or Chart.of(coordinates, priors, fences_of(components, likelihood.rows))
         self._priors = {name: log_density_of(priors[name]) for name in coordinates}
         self._likelihood = likelihood
 
     @staticmethod
-    def of(problem: Problem, priors: Mapping[str, Prior] | None = None) -> "Target":
+    def of(
+        problem: Problem, priors: Mapping[str, Prior] | None = None, chart: Chart | None = None
+    ) -> "Target":
         components, likelihood = problem.model.components, Sorted(problem.rows)
-        return Target(components, problem.coordinates, priors or problem.priors, likelihood)
+        return Target(components, problem.coordinates, priors or problem.priors, likelihood, chart)
 
     def working(self, points: np.ndarray) -> dict[str, Value]:
         """The coordinates' values. The points' last axis runs over them."""

@@ -82,7 +82,7 @@ class FGM(Reflecting):
 
 
 class _InteriorFGM(FGM, listed=False):
-    """With |theta| < 1 no corner is empty, which saves NUTS a third of its time."""
+    """With |theta| < 1 no corner is empty, and one tail of each value is enough."""
 
     def log_density(self, u: Tails, v: Tails) -> Value:
-        return xp.log(self._density(u, v))
+        return xp.log(1 + self.theta * (2 * u.upper - 1) * (2 * v.upper - 1))

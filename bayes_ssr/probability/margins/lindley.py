@@ -37,7 +37,10 @@ class LindleyForm(Margin, listed=False):
             start = xp.log(self.rate) + xp.log(x) + xp.log(_between(self.weight, t / 2))
             return xp.where(t < 1e-17, start, xp.log(xp.maximum(hazard, TINY)))
 
-        return HazardTails(hazard, log_hazard)
+        tails = HazardTails(hazard, log_hazard)
+        if xp.is_tensor(t):  # A graph that needs no other form then skips the logs.
+            tails.upper = (1 + self.weight * t) * xp.unlog(-t)
+        return tails
 
     def _hazard(self, t: Value) -> Value:
         """The cumulative hazard, t - log(1 + weight*t)."""

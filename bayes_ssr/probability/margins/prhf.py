@@ -99,11 +99,15 @@ def resolve_margin(family: object) -> type[Margin]:
     return resolve(Margin, family)
 
 
+def baselines_of(family: type) -> tuple[type[Margin], ...]:
+    """The family over which ``PRHF.over`` made this one, if it did."""
+    return tuple(baseline for baseline, made in _MADE.items() if made is family)
+
+
 def family_name(family: type[Family], *, anywhere: bool = False) -> str:
     """The inverse of ``resolve_margin``, and the same for a copula."""
-    for baseline, made in _MADE.items():
-        if made is family:
-            return f"prhf({family_name(baseline, anywhere=anywhere)})"
+    for baseline in baselines_of(family):
+        return f"prhf({family_name(baseline, anywhere=anywhere)})"
     return name_of(family, family.family_kind, anywhere=anywhere).lower()
 
 
@@ -112,7 +116,7 @@ class _Made(type):
 
 
 def _as_call(made: type) -> tuple[Any, ...]:
-    return PRHF.over, tuple(baseline for baseline, other in _MADE.items() if other is made)
+    return PRHF.over, baselines_of(made)
 
 
 copyreg.pickle(_Made, _as_call)
