@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.front.joint import Joint, as_joint
-from bayes_ssr.ground.arguments import Seed
+from bayes_ssr.ground.arguments import Seed, generator
 from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.files import PathLike
 from bayes_ssr.probability.events import Of, event_of
@@ -241,7 +241,11 @@ class BayesianAnswers(Answers):
 
     @property
     def idata(self) -> "xr.DataTree":
-        """The draws for ArviZ. The posterior has R, failure_probability and the parameters."""
+        """The draws for ArviZ.
+
+        The posterior has R, failure_probability, reliability_index, log10_failure_probability and
+        the parameters.
+        """
         if self._tree is None:
             from bayes_ssr.views.trees import as_tree
 
@@ -257,6 +261,17 @@ class BayesianAnswers(Answers):
         from bayes_ssr.views.trees import with_log_likelihood
 
         return with_log_likelihood(self.result, self.idata)
+
+    def complete_idata(self, seed: Seed = None) -> "xr.DataTree":
+        """Add the log-likelihood, the log prior, and prior and predictive draws to ``idata``.
+
+        It compiles nothing, and returns ``idata``. Predictive draws are censored, rounded and
+        truncated as the data were, and ``observed_data`` gets one value for each unit to match.
+        """
+        from bayes_ssr.views.predictive import complete
+
+        complete(self.result, self.idata, generator(self.seed if seed is None else seed))
+        return self.idata
 
     def loo(self) -> Any:
         """ArviZ's leave-one-out cross-validation, leaving out one unit at a time."""

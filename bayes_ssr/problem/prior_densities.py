@@ -1,4 +1,4 @@
-"""The priors' densities, without PyMC."""
+"""The priors' densities and draws, without PyMC."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -24,6 +24,15 @@ def log_density_of(prior: Prior) -> LogDensity:
     logs = frozen.logsf(ends) if support.lower > frozen.median() else frozen.logcdf(ends)[::-1]
     log_kept = logs[0] + np.log1p(-np.exp(logs[1] - logs[0]))
     return lambda x: frozen.logpdf(x) - log_kept
+
+
+def draws_from(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
+    frozen, support = _in_scipy(prior.dist, usual_form(prior.dist, prior.arguments)), prior.support
+    forward, back = (
+        (frozen.sf, frozen.isf) if support.lower > frozen.median() else (frozen.cdf, frozen.ppf)
+    )
+    low, high = np.sort(forward([support.lower, support.upper]))
+    return np.asarray(back(rng.uniform(low, high, count)))
 
 
 def _student(x: np.ndarray, nu: float, mu: float, sigma: float) -> np.ndarray:

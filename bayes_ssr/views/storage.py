@@ -15,7 +15,7 @@ from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.headers import Header, format_needed, header_of, result_of
-from bayes_ssr.views.trees import as_tree
+from bayes_ssr.views.trees import LEGIBLE, as_tree
 
 FIT_FORMAT = 2
 _EDITED = "edited_groups"
@@ -113,5 +113,7 @@ def read_result(path: PathLike) -> Stored:
             for group in _own_groups(header)
             if group in tree.children
         }
+        for name in LEGIBLE:
+            arrays.get("posterior", {}).pop(name, None)
         result = result_of(header, arrays)
     return Stored(result, _unpacked(result, tree))

@@ -1,18 +1,20 @@
 """A result in ArviZ's groups."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.summary import Summary
 from bayes_ssr.ground.errors import FitWarning, InputError
+from bayes_ssr.ground.numerics.special import TINY
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -20,21 +22,40 @@ from bayes_ssr.results.result import Result
 _MOST_CELLS = 100_000_000
 
 
+LEGIBLE = ("reliability_index", "log10_failure_probability")
+
+
+def with_legible_scales(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A rare failure makes R a spike at 1, so it also comes on two scales that spread it out."""
+    survival, failure = (np.maximum(values[k], TINY) for k in ("R", "failure_probability"))
+    index = np.where(survival < failure, ndtri(survival), -ndtri(failure))
+    first = {"R": values["R"], "failure_probability": values["failure_probability"]}
+    return first | dict(zip(LEGIBLE, (index, np.log10(failure)), strict=True)) | {**values}
+
+
+def as_group(arrays: Mapping[str, np.ndarray], **attrs: Any) -> xr.Dataset:
+    """Of arrays of shape (chain, draw)."""
+    chains, draws = next(iter(arrays.values())).shape
+    return xr.Dataset(
+        {key: (("chain", "draw"), values.copy()) for key, values in arrays.items()},
+        coords={"chain": np.arange(chains), "draw": np.arange(draws)},
+        attrs=attrs | {"sample_dims": ["chain", "draw"]},
+    )
+
+
 def as_tree(result: Result) -> xr.DataTree:
     data, datasets, groups = result.data, {}, {}
     if isinstance(result, Posterior):
-        groups = {"posterior": result.draws.values, "sample_stats": result.draws.statistics}
+        groups = {
+            "posterior": with_legible_scales(result.draws.values),
+            "sample_stats": result.draws.statistics,
+        }
         library = "bayes_ssr" if result.weighting else "nutpie"
     if isinstance(result, Average):
         groups["model_parameters"] = dict(result.values)
         groups["heaviest_model"] = result.heaviest.values | result.heaviest.statistics
     for name, arrays in groups.items():
-        chains, draws = groups["posterior"]["R"].shape
-        datasets[name] = xr.Dataset(
-            {key: (("chain", "draw"), values.copy()) for key, values in arrays.items()},
-            coords={"chain": np.arange(chains), "draw": np.arange(draws)},
-            attrs={"inference_library": library, "sample_dims": ["chain", "draw"]},
-        )
+        datasets[name] = as_group(arrays, inference_library=library)
     return xr.DataTree.from_dict(datasets | _data_groups(data))
 
 
@@ -69,13 +90,13 @@ def _by_row(posterior: Posterior) -> np.ndarray:
     return values.reshape(chains, draws, -1)
 
 
-def _as_group(values: np.ndarray, tree: xr.DataTree) -> xr.DataTree:
+def _pointwise(values: np.ndarray, tree: xr.DataTree) -> xr.DataTree:
     coords = {name: tree["posterior"].coords[name] for name in ("chain", "draw")}
     pairs = {"pairs": (("chain", "draw", "row"), values)}
     return xr.DataTree(xr.Dataset(pairs, coords={**coords, "row": np.arange(values.shape[-1])}))
 
 
-def _row_of_each_unit(posterior: Posterior) -> np.ndarray:
+def row_of_each_unit(posterior: Posterior) -> np.ndarray:
     counts = posterior.problem.rows.weights.astype(int)
     return np.repeat(np.arange(len(counts)), counts)
 
@@ -89,8 +110,8 @@ def with_log_likelihood(posterior: Posterior, tree: xr.DataTree) -> xr.DataArray
                 raise InputError(
                     "These counts are too large to write out. fit.loo() does not need to."
                 )
-            values = values[..., _row_of_each_unit(posterior)]
-        tree["log_likelihood"] = _as_group(values, tree)
+            values = values[..., row_of_each_unit(posterior)]
+        tree["log_likelihood"] = _pointwise(values, tree)
     return tree["log_likelihood"].dataset["pairs"]
 
 
@@ -104,11 +125,11 @@ def leave_one_out(posterior: Posterior, tree: xr.DataTree) -> Any:
         with_log_likelihood(posterior, tree)
         return loo(tree, **options)
     # The units of a row are alike, so one is left out for all.
-    values, rows, n = _by_row(posterior), _row_of_each_unit(posterior), posterior.data.n
+    values, rows, n = _by_row(posterior), row_of_each_unit(posterior), posterior.data.n
     own = xr.DataTree(
         children={
             "posterior": tree.children["posterior"].copy(),
-            "log_likelihood": _as_group(values, tree),
+            "log_likelihood": _pointwise(values, tree),
         }
     )
     found = loo(own, **options)

@@ -10,10 +10,21 @@ from bayes_ssr.probability.margins.base import clamp
 
 def simulated_like(rows: Rows, role: str, margin: Margin, rng: np.random.Generator) -> Rows:
     """For rows that each have one unit of this role. The other role is left out."""
+    return recorded_like(rows, role, drawn_within(margin, *rows.window_of(role), rng), rng)
+
+
+def drawn_within(
+    margin: Margin, lowest: np.ndarray, highest: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    top = margin.sf(highest)
+    levels = top + (margin.sf(lowest) - top) * rng.random(np.shape(top))
+    return np.asarray(clamp(margin, margin.quantile(Tails.from_probability(levels).flipped())))
+
+
+def recorded_like(rows: Rows, role: str, x: np.ndarray, rng: np.random.Generator) -> Rows:
+    """What the same tests would have written down for units with these true values."""
     index, (lowest, highest) = ROLES.index(role), rows.window_of(role)
     values, status = rows.middles[:, index], rows.status[:, index]
-    levels = rng.uniform(margin.sf(highest), margin.sf(lowest))
-    x = clamp(margin, margin.quantile(Tails.from_probability(levels).flipped()))
     if is_located(status).any():
         top, bottom = _limits(values, status == RIGHT, rng), -_limits(-values, status == LEFT, rng)
         least, most = _binned(x, rows, role, rng)

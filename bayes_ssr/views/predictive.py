@@ -1,0 +1,130 @@
+"""The further groups that ArviZ's checks need, worked out in NumPy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from bayes_ssr.data.rows import MISSING, ROLES, Rows
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.prior_densities import draws_from, log_density_of
+from bayes_ssr.results.average import Average
+from bayes_ssr.results.posterior import Group, Posterior, outcomes_of
+from bayes_ssr.results.questions import Question
+from bayes_ssr.views.checks.schemes import drawn_within, recorded_like
+from bayes_ssr.views.trees import (
+    as_group,
+    row_of_each_unit,
+    with_legible_scales,
+    with_log_likelihood,
+)
+
+_PRIOR_DRAWS = 500
+_REDRAWS = 200
+
+
+@quiet
+def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) -> None:
+    pointwise = with_log_likelihood(posterior, tree).values
+    rows = posterior.problem.rows.take(row_of_each_unit(posterior))._replace(counts=None)
+    summarised = posterior.data.observations.summarised
+    present = dict(zip(ROLES, (rows.status != MISSING).T, strict=True))
+    roles = [role for role in ROLES if present[role].any() and role not in summarised]
+    dims = {r: "unit" if (rows.status != MISSING).all() else f"{r}_unit" for r in roles}
+    shape = pointwise.shape[:2]
+
+    def predictive(groups: list[Group], shape: tuple[int, ...]) -> xr.DataTree:
+        true = _true_values(groups, rows, rng)
+        arrays = {
+            role: (
+                ("chain", "draw", dims[role]),
+                _recorded(true[:, present[role], ROLES.index(role)], rows, role, rng).reshape(
+                    *shape, -1
+                ),
+            )
+            for role in roles
+        }
+        return xr.DataTree(
+            xr.Dataset(
+                arrays, {k: np.arange(n) for k, n in zip(("chain", "draw"), shape, strict=True)}
+            )
+        )
+
+    before = list(_prior_groups(posterior, rng))
+    survival, failure, _ = outcomes_of(before, Question())
+    values = {"R": survival, "failure_probability": failure}
+    values |= {} if isinstance(posterior, Average) else before[0].values
+    tree["prior"] = xr.DataTree(
+        as_group({k: v[None] for k, v in with_legible_scales(values).items()})
+    )
+    tree["log_prior"] = xr.DataTree(
+        as_group({k: v.reshape(shape) for k, v in _log_priors(posterior).items()})
+    )
+    tree["prior_predictive"] = predictive(before, (1, _PRIOR_DRAWS))
+    tree["posterior_predictive"] = predictive(posterior.all_groups, shape)
+    seen = {role: (dims[role], rows.middles[present[role], ROLES.index(role)]) for role in roles}
+    tree["observed_data"] = xr.DataTree(xr.Dataset(seen))
+    # az.loo takes only one variable, and az.loo_pit one for each role. As coordinates, these serve
+    # the second and do not disturb the first. Leaving out a value leaves out its whole unit.
+    by_role = {r: (("chain", "draw", dims[r]), pointwise[..., present[r]]) for r in roles}
+    tree["log_likelihood"] = xr.DataTree(tree["log_likelihood"].to_dataset().assign_coords(by_role))
+
+
+def _prior_groups(posterior: Posterior, rng: np.random.Generator) -> Iterator[Group]:
+    """Before the data, an average's models have equal weights."""
+    models = posterior.members if isinstance(posterior, Average) else [posterior]
+    owners = rng.integers(len(models), size=_PRIOR_DRAWS)
+    for index in np.unique(owners):
+        model, positions = models[index], np.flatnonzero(owners == index)
+        working = {name: draws_from(p, len(positions), rng) for name, p in model.priors.items()}
+        yield Group(model.problem, model.priors, positions, model.problem.model.restore(working))
+
+
+def _log_priors(posterior: Posterior) -> dict[str, np.ndarray]:
+    def of(group: Group) -> dict[str, np.ndarray]:
+        return {k: log_density_of(prior)(group.values[k]) for k, prior in group.priors.items()}
+
+    if not isinstance(posterior, Average):
+        return of(posterior.all_groups[0])
+    total = np.zeros(posterior.settings.total)
+    for group in posterior.all_groups:
+        own = sum(of(group).values(), np.zeros(len(group.positions)))
+        # Densities in different models have different units, and must not move their weights.
+        total[group.positions] = own - own.mean()
+    return {"parameters": total}
+
+
+def _true_values(groups: list[Group], rows: Rows, rng: np.random.Generator) -> np.ndarray:
+    """A new sample for each draw, of shape (draw, unit, role), within the windows of truncation."""
+    n = len(rows.values)
+    result = np.empty((sum(len(group.positions) for group in groups), n, 2))
+    lowest, highest = np.stack([rows.window_of(role) for role in ROLES], axis=-1)
+    for group in groups:
+        size = len(group.positions)
+        x = _at(group.parts, np.arange(size)[:, None]).draw(rng, (size, n))
+        for attempt in range(_REDRAWS if rows.windows else 0):
+            draw, unit = np.nonzero(((x < lowest) | (x > highest)).any(axis=-1))
+            if not len(draw):
+                break
+            joint = _at(group.parts, draw)
+            if group.problem.has_pairs and attempt < _REDRAWS - 1:
+                x[draw, unit] = joint.draw(rng, draw.shape)
+                continue
+            # This is exact without pairs. With them, it serves only windows too narrow to hit.
+            for i, margin in enumerate((joint.strength, joint.stress)):
+                x[draw, unit, i] = drawn_within(margin, lowest[unit, i], highest[unit, i], rng)
+            break
+        result[group.positions] = x
+    return result
+
+
+def _at(joint: Parts, positions: np.ndarray) -> Parts:
+    return joint.map(lambda p: p[positions] if np.ndim(p) else p)
+
+
+def _recorded(true: np.ndarray, rows: Rows, role: str, rng: np.random.Generator) -> np.ndarray:
+    """As in the data: the limit for a censored value, and the middle for an interval."""
+    if not (own := rows.having(role)).status[:, ROLES.index(role)].any():
+        return true
+    return np.array([recorded_like(own, role, x, rng).middles[:, ROLES.index(role)] for x in true])
