@@ -6,13 +6,24 @@ from matplotlib.figure import Figure
 
 from bayes_ssr.front.answers import posterior_in, result_in
 from bayes_ssr.front.model import BayesianFit, Fit
-from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.events import Of
+from bayes_ssr.problem.specification import CopulaChoice
 from bayes_ssr.views.plots import fitted, outcomes
 from bayes_ssr.views.plots import margins as margin_plots
+from bayes_ssr.views.plots import tails as tail_plots
 from bayes_ssr.views.plots.tables import forest
 
-__all__ = ["densities", "dependence", "forest", "loads", "margins", "pairs", "reliability"]
+__all__ = [
+    "densities",
+    "dependence",
+    "forest",
+    "loads",
+    "margins",
+    "pairs",
+    "probability",
+    "reliability",
+    "tails",
+]
 
 
 def densities(fit: Fit) -> Figure:
@@ -30,12 +41,25 @@ def margins(fit: Fit) -> Figure:
     return margin_plots.margins(result_in(fit))
 
 
+def probability(fit: Fit, *, paper: str | None = None) -> Figure:
+    """Each sample on probability paper, with the fit and its band, out to where failures happen.
+
+    ``paper`` is "weibull", "normal", "lognormal" or "gumbel". By default it suits each family.
+    """
+    return tail_plots.probability(result_in(fit), paper)
+
+
+def tails(fit: Fit) -> Figure:
+    """How families part ways where failures happen: an average's candidates, or the usual ones."""
+    return tail_plots.families(result_in(fit))
+
+
 def reliability(fit: BayesianFit, *, of: Of = None, target: float | None = None) -> Figure:
     """The posterior of R, or of the failure probability if that is small."""
     return outcomes.reliability(posterior_in(fit, "A plot of the posterior"), of, target)
 
 
-def dependence(fit: Fit, *, copula: str | type[Copula] = "gaussian") -> Figure:
+def dependence(fit: Fit, *, copula: CopulaChoice = "gaussian") -> Figure:
     """R against an assumed Kendall's tau, with the margins as fitted."""
     return outcomes.dependence(result_in(fit), copula)
 

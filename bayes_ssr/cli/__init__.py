@@ -1,5 +1,6 @@
 """The command line. The library is imported only once a command runs, so that help is quick."""
 
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from bayes_ssr.cli import compare, demo, fit, study
+from bayes_ssr.cli.output import TOKENS
 from bayes_ssr.ground.errors import FitWarning, InputError
 from bayes_ssr.ground.version import __version__
 
@@ -24,6 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give the exit code: 2 for bad input."""
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    words = sys.argv[1:] if arguments is None else arguments
+    TOKENS.set(shlex.split(words) if isinstance(words, str) else words)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # They are part of the output.

@@ -14,6 +14,7 @@ def demo(*, seed: int = 1, json: bool = False) -> None:
     from bayes_ssr.data.datasets import load
     from bayes_ssr.front.comparison.methods import compare_methods
     from bayes_ssr.front.model import Model
+    from bayes_ssr.views.report.text import paragraph
 
     prior = {"dist": "LogNormal", "mu": -4, "sigma": 1.5}
     priors = {"strength_rate": prior, "stress_rate": prior}
@@ -24,4 +25,5 @@ def demo(*, seed: int = 1, json: bool = False) -> None:
         print_json(table.fits["bayes"].to_dict() | {"methods": records(table.reset_index())})
     else:
         share = table.fits["bayes"].empirical_reliability()
-        print(f"The {data.source}", table.fits["bayes"], methods_text(table), share, sep="\n\n")
+        source, last = paragraph(f"The {data.source}"), paragraph(str(share))
+        print(source, table.fits["bayes"], methods_text(table), last, sep="\n\n")

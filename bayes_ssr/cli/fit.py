@@ -1,14 +1,15 @@
 """``bayes-ssr fit``."""
 
+import shlex
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
-from bayes_ssr.cli.options import Columns, Families, Sampler, specified, stated
-from bayes_ssr.cli.output import check_outputs, print_json
+from bayes_ssr.cli.options import Columns, Families, Heading, Sampler, specified, stated
+from bayes_ssr.cli.output import TOKENS, check_outputs, print_json
 from bayes_ssr.cli.questions import Questions
 from bayes_ssr.ground.errors import InputError
 
@@ -35,6 +36,7 @@ def fit(
     report: Path | None = None,
     save: Path | None = None,
     sampler: Sampler | None = None,
+    heading: Heading | None = None,
 ) -> None:
     """Estimate R from a file. Any family that is not named is averaged over.
 
@@ -54,7 +56,7 @@ def fit(
     from bayes_ssr.front.model import Model
     from bayes_ssr.ground.arguments import proportion
     from bayes_ssr.results.fitting import method_name
-    from bayes_ssr.views.report.text import as_text, paragraph
+    from bayes_ssr.views.report.text import as_text, bullets, paragraph
     from bayes_ssr.views.report.verdict import decision
     from bayes_ssr.views.tables import as_dict
 
@@ -66,6 +68,8 @@ def fit(
     questions = questions or Questions()
     event = questions.event(method, target)
     check_outputs([report, save], [file, model, columns.stress_file])
+    if heading is not None and stated(asdict(heading)) and report is None:
+        raise InputError(f"--{next(iter(stated(asdict(heading))))} is for a report. Add --report.")
     named = (families or Families()).keywords()
     if model is not None and stated(named):
         raise InputError("Give either --model, or the names of the families, not both.")
@@ -92,11 +96,17 @@ def fit(
         blocks = [as_text(result.flagged_result(), level, event)]
         if verdict:
             blocks.append("\n".join(map(paragraph, verdict["sentences"])))
+            blocks.append(bullets("It assumes that", verdict["assumptions"]))
         if lines:
             blocks.append("\n".join(map(paragraph, lines)))
         print("\n\n".join(blocks), flush=True)
     if report:
-        result.report(report, target=target, confidence=confidence, of=event)
+        from bayes_ssr.views.report.page import Cover, write_report
+
+        seed = [] if "seed" in options else ["--seed", str(result.seed)]
+        command = shlex.join(["bayes-ssr", *TOKENS.get(), *seed])
+        cover = Cover(**asdict(heading or Heading()), command=command)
+        write_report(result.flagged_result(), report, target, confidence, event, cover)
         print(f"Wrote {report}", file=sys.stderr)
 
 

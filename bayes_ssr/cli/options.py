@@ -183,5 +183,25 @@ class Sampler:
         return stated(asdict(self))
 
 
+@Parameter(name="*", group="Report")
+@dataclass(kw_only=True)
+class Heading:
+    """What heads the report.
+
+    Args:
+        title: The report's title.
+        part: The part that was tested.
+        author: Who did the analysis.
+        date: The date, as you want it written.
+        units: The unit of the stresses and strengths, such as MPa. It is only a label.
+    """
+
+    title: str | None = None
+    part: str | None = None
+    author: str | None = None
+    date: str | None = None
+    units: str | None = None
+
+
 def stated(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}

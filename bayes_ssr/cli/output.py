@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,9 @@ from bayes_ssr.ground.files import writable_path
 
 if TYPE_CHECKING:
     import pandas as pd
+
+TOKENS: ContextVar[Sequence[str]] = ContextVar("tokens", default=())
+"""The words of the command that is running, which a report repeats."""
 
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:

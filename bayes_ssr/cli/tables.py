@@ -3,7 +3,7 @@
 from bayes_ssr.front.comparison.methods import MethodComparison
 from bayes_ssr.front.comparison.models import ModelComparison
 from bayes_ssr.results.estimate import number_text, reliability_text
-from bayes_ssr.views.report.text import aligned, bullets
+from bayes_ssr.views.report.text import aligned, bullets, paragraph
 
 
 def methods_text(table: MethodComparison) -> str:
@@ -36,10 +36,12 @@ def models_text(table: ModelComparison, criterion: str, most: int) -> str:
     header = ["strength / stress / copula", criterion.upper(), "delta", "R", "failure", "note"]
     hidden = len(table.dropna(subset="reliability")) - len(rows)
     refused = table[table["reliability"].isna()]
+    families = {name for row in refused.index for name in row.split(" / ")} - {"any"}
     blocks = [
         aligned(header, rows, left=(0, 5)),
-        f"{hidden} more models were fitted: see --top and --json." * (hidden > 0),
-        bullets("Not fitted", [f"{name}: {note}" for name, note in refused["note"].items()]),
+        paragraph(f"{hidden} more models were fitted: see --top and --json.") * (hidden > 0),
+        paragraph(f"Not fitted, for the reasons in --json: {', '.join(sorted(families))}.")
+        * bool(families),
         bullets("Warnings", table.warnings),
     ]
     return "\n\n".join(filter(None, blocks))

@@ -1,9 +1,9 @@
 """Measured strengths and stresses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,13 @@ from bayes_ssr.data.summary import Summary
 from bayes_ssr.ground.errors import InputError
 
 type Column = ArrayLike | Sequence[float | None]
+
+
+class Origin(NamedTuple):
+    """The call that read the data, and the SHA-256 of each of its files."""
+
+    call: str
+    checksums: dict[str, str]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -66,6 +73,8 @@ class Data:
     stress_truncated_above: np.ndarray | None = None
     counts: np.ndarray | None = None
     stress_row_numbers: np.ndarray | None = None
+    # Not an argument, so that changed data do not inherit it.
+    origin: Origin | None = field(default=None, init=False)
 
     if TYPE_CHECKING:  # Any list goes in, and arrays come out.
 
@@ -189,6 +198,11 @@ class Data:
 
     def __repr__(self) -> str:
         return f"Data({self.observations.description})"
+
+
+def with_origin(data: Data, origin: Origin) -> Data:
+    object.__setattr__(data, "origin", origin)
+    return data
 
 
 def require_data(data: object) -> Data:

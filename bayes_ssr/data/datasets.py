@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from bayes_ssr.data.data import Data
+from bayes_ssr.data.data import Data, Origin, with_origin
 from bayes_ssr.ground.errors import unknown_name
 
 
@@ -19,9 +19,10 @@ def load(name: str) -> Data:
         raise unknown_name("data set", name, ["kidney"])
     with files("bayes_ssr").joinpath("data/kidney.csv").open() as file:
         first, second = 10 * np.sqrt(np.loadtxt(file, delimiter=",", skiprows=1).T)
-    return Data(
+    data = Data(
         strength=first,
         stress=second,
         names=("first infection", "second infection"),
         source="kidney data of McGilchrist and Aisbett (1991), as 10·√days",
     )
+    return with_origin(data, Origin("ssr.datasets.load('kidney')", {}))

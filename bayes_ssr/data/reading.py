@@ -1,16 +1,17 @@
 """``read_data``: from one or two tables to ``Data``."""
 
+import hashlib
 from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any
 
 from bayes_ssr.data.columns import LIMITS
-from bayes_ssr.data.data import Data
+from bayes_ssr.data.data import Data, Origin, with_origin
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.sources import Long, Named, Read, Source, read_roles
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.files import blaming
+from bayes_ssr.ground.files import blaming, existing_file
 
 
 def read_data(
@@ -130,7 +131,25 @@ def read_data(
         ]
     origin = " and ".join(dict.fromkeys(each.name for each, _ in sources if each.name))
     with blaming(origin) if origin else nullcontext():
-        return Data(**_keywords(found, paired), paired=paired, source=origin, notes=notes)
+        data = Data(**_keywords(found, paired), paired=paired, source=origin, notes=notes)
+    return with_origin(data, _origin(given, [each for each, _ in sources]))
+
+
+def _origin(given: Mapping[str, Any], sources: list[Source]) -> Origin:
+    """Files go by their names alone, since a report travels."""
+    first, second = (
+        repr(each.name) if each.is_file else "table" for each in (sources[0], sources[-1])
+    )
+    stated = {
+        k: repr(v) for k, v in given.items() if v is not None and v is not True and k != "source"
+    }
+    stated |= {"stress_file": second} if "stress_file" in stated else {}
+    call = ", ".join([first, *(f"{name}={value}" for name, value in stated.items())])
+    files = {each.name: existing_file(each.where) for each in sources if each.is_file}
+    checksums = {
+        name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files.items()
+    }
+    return Origin(f"ssr.read_data({call})", checksums)
 
 
 def _columns_of(role: str, given: Mapping[str, Any]) -> dict[str, str | float]:

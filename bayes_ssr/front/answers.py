@@ -1,5 +1,6 @@
 """The questions that a fit answers. Each is handed to its result, or to a view of it."""
 
+import datetime
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -192,14 +193,21 @@ class Answers:
         confidence: float = 0.95,
         of: Of = None,
         proof: float | None = None,
+        title: str | None = None,
+        part: str | None = None,
+        author: str | None = None,
+        date: str | datetime.date | None = None,
+        units: str | None = None,
     ) -> Path:
         """Write one self-contained HTML page.
 
         With a ``target`` for R, it adds the decision, for what ``of`` and ``proof`` ask about.
+        The other keywords head the page. ``units`` only labels the values, such as "MPa".
         """
-        from bayes_ssr.views.report.page import write_report
+        from bayes_ssr.views.report.page import Cover, write_report
 
-        return write_report(self.flagged_result(), path, target, confidence, event_of(of, proof))
+        event, cover = event_of(of, proof), Cover(title, part, author, date, units)
+        return write_report(self.flagged_result(), path, target, confidence, event, cover)
 
     def __repr__(self) -> str:
         return as_text(self.flagged_result())

@@ -1,7 +1,8 @@
 """An answer that allows for not knowing the families."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.front.model import BayesianFit, Model, given_models
@@ -12,6 +13,7 @@ from bayes_ssr.problem.candidates import Copulas, Margins, candidates, combinati
 from bayes_ssr.problem.specification import Specification
 from bayes_ssr.results.average import Average, averaged
 from bayes_ssr.views import tables
+from bayes_ssr.views.report.calls import keywords_as_code
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,17 +67,23 @@ def average(
         progress: Whether to show progress.
     """
     data, settings = require_data(data), Settings(draws=draws, chains=chains)
+    # A generator could be read only once.
+    roles: dict[str, Any] = {
+        role: list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
+        for role, given in {"strength": strength, "stress": stress, "copula": copula}.items()
+        if given is not None
+    }
     specifications: list[Specification] | dict[str, Specification]
     if models is None:
-        specifications = combinations(strength, stress, copula)
-    elif any(role is not None for role in (strength, stress, copula)):
+        specifications = combinations(*map(roles.get, ("strength", "stress", "copula")))
+    elif roles:
         raise InputError("Give either models, or families for the roles, not both.")
     else:
         specifications = [model.specification for model in given_models(models)]
         if isinstance(models, Mapping):
             specifications = dict(zip(models, specifications, strict=True))
-    fit = AveragedFit(
-        averaged(candidates(specifications, data), settings, seed_or_fresh(seed), progress)
-    )
+    result = averaged(candidates(specifications, data), settings, seed_or_fresh(seed), progress)
+    asked = roles if models is None else {"models": specifications}
+    fit = AveragedFit(replace(result, keywords=tuple(keywords_as_code(asked))))
     raise_warnings(fit.warnings)
     return fit

@@ -50,12 +50,14 @@ class Average(Posterior):
         values: Each draw's parameters under its own model, and NaN for those that it lacks.
         heaviest: Draws from the heaviest model alone.
         misfits: Where no candidate fits.
+        keywords: Those of ``ssr.average`` that chose the candidates, as code, if they are known.
     """
 
     members: tuple[Member, ...]
     values: Mapping[str, np.ndarray]
     heaviest: Draws
     misfits: tuple[str, ...] = ()
+    keywords: tuple[str, ...] | None = None
 
     @property
     def parameter_draws(self) -> Draws:

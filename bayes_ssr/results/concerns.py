@@ -15,7 +15,7 @@ from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.problem import Problem
-from bayes_ssr.results.estimate import reliability_text
+from bayes_ssr.results.estimate import RARE, number_text, reliability_text
 
 _FEW_EXACT = 5
 _COARSE = 0.5
@@ -119,7 +119,12 @@ def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
         assumed = Gaussian(rho=np.sin(np.pi / 2 * np.array([-0.5, 0.5])))
         survival, failure, _ = outcomes(Parts(joint.strength, joint.stress, assumed), ONE_PAIR)
         first, last = map(reliability_text, survival, failure)
-        sentence += f" As Kendall's tau goes from -0.5 to 0.5, R would go from {first} to {last}."
+        name = "R"
+        if failure.max() < RARE:
+            name, (first, last) = "the failure probability", map(number_text, failure)
+        sentence += (
+            f" As Kendall's tau goes from -0.5 to 0.5, {name} would go from {first} to {last}."
+        )
     yield f"{sentence} See fit.dependence_sensitivity()."
 
 

@@ -10,6 +10,8 @@ from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import unknown_name
 
 SIDES = ("two-sided", "lower", "upper")
+RARE = 0.02
+"""Below this, the failure probability is shown first, since R would be a row of nines."""
 OUTCOME_COLUMNS = (
     *("reliability", "lower", "upper"),
     *("failure_probability", "failure_lower", "failure_upper"),
@@ -105,6 +107,6 @@ def reliability_text(r: float, failure: float) -> str:
     """R with enough digits to show how far it is from 1."""
     if failure >= 0.1 or failure == 0:
         return number_text(r)
-    if failure < 1e-6:
-        return f"1 - {failure:.2e}"
+    if failure < 1e-9:
+        return f"(1 - {failure:.2e})"
     return f"{r:.{2 - int(np.floor(np.log10(failure)))}f}"

@@ -16,7 +16,7 @@ _WORDS = {
 
 
 @quiet
-def reach_text(result: Result) -> str:
+def reach_text(result: Result, units: str = "") -> str:
     """Where failures happen, beside what was measured."""
     if result.method == "sp":
         return "The margins are the data themselves, so the answer says nothing beyond them."
@@ -31,12 +31,12 @@ def reach_text(result: Result) -> str:
         last = rows.range_of(role)[1].min() if weak else rows.range_of(role)[0].max()
         if where < last if weak else where > last:
             beyond, rarity = _WORDS[role]
-            seen = f" ({_value(last)})" if np.isfinite(last) else " (none failed)"
+            seen = f" ({_value(last, units)})" if np.isfinite(last) else " (none failed)"
             seen *= role not in result.data.observations.summarised
             one_in = 1 / max(_chance_beyond(result, role, where), 1e-300)
             clauses.append(f"{beyond} measured{seen}, where {rarity.format(_count(one_in))}")
             reaches.append(one_in / max(rows.having(role).units, 1))
-    start = f"By the fit, a typical failure happens at a stress near {_value(where)}"
+    start = f"By the fit, a typical failure happens at a stress near {_value(where, units)}"
     if not clauses:
         return f"{start}, which is within the range that was measured."
     sentence = f"{start}. That is {', and '.join(clauses)}."
@@ -54,8 +54,8 @@ def _chance_beyond(result: Result, role: str, where: float) -> float:
     return float(np.median(np.hstack(list(chances))))
 
 
-def _value(x: float) -> str:
-    return number_text(x, 4)
+def _value(x: float, units: str) -> str:
+    return f"{number_text(x, 4)} {units}".strip()
 
 
 def _count(x: float) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.data.data import Data
+from bayes_ssr.data.data import Data, Origin, with_origin
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.summary import Summary
@@ -55,6 +55,8 @@ def header_of(result: Result) -> Header:
             "notes": data.notes,
         },
     }
+    if data.origin:
+        header["origin"] = data.origin._asdict()
     if details := [name for name in _DETAILS if getattr(data, name) is not None]:
         header["details"] = details
     if summarised := data.observations.summarised:
@@ -74,6 +76,7 @@ def header_of(result: Result) -> Header:
         header |= {"priors": plain_priors(result.priors), "settings": asdict(result.settings)}
         header |= {"weighting": asdict(result.weighting)} if result.weighting else {}
     if isinstance(result, Average):
+        header["keywords"] = result.keywords
         header["members"] = [
             {
                 "name": member.name,
@@ -90,6 +93,8 @@ def header_of(result: Result) -> Header:
 def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     summaries = {role: Summary(**given) for role, given in header.get("summaries", {}).items()}
     data = Data(**arrays["observed_data"] | arrays["constant_data"] | header["data"] | summaries)
+    if "origin" in header:
+        data = with_origin(data, Origin(**header["origin"]))
     problem, method, seed = Problem(_model(header["model"]), data), header["method"], header["seed"]
     fields: dict[str, Any] = {
         "problem": problem,
@@ -125,6 +130,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     )
     values = dict(arrays["heaviest_model"])
     heaviest = Draws(values, {"repeats": values.pop("repeats")})
+    fields["keywords"] = None if (given := header.get("keywords")) is None else tuple(given)
     return Average(**fields, members=members, values=arrays["model_parameters"], heaviest=heaviest)
 
 

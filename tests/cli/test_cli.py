@@ -146,3 +146,13 @@ def test_the_further_questions(capsys, tmp_path):
     assert result["decision"]["probability"] == fit.probability_of_meeting(0.99, **question)
     assert result["quantile"]["lower"] == fit.quantile("strength", 0.1, side="lower").lower
     assert ([row["size"] for row in result["plan"]], "required_proof" in result) == ([5, 10], True)
+
+
+@pytest.mark.parametrize("command", [["compare"], ["fit", "--draws", "100"]], ids=lambda c: c[0])
+def test_text_keeps_to_the_terminal(capsys, monkeypatch, bursts, command):
+    monkeypatch.setenv("COLUMNS", "64")
+    assert main([*command, *bursts[:-2]]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert max(map(len, lines)) in range(56, 65)
+    if command == ["compare"]:
+        assert "disagree in the tail" in " ".join(line.strip() for line in lines[-8:])

@@ -100,7 +100,7 @@ class GEV(MovingSupport, yields=True):
 
     loc: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
-    xi: Value = parameter(REAL, prior={"dist": "Normal", "mu": 0.0, "sigma": 0.3})
+    xi: Value = parameter(REAL, prior={"dist": "Normal", "mu": 0.0, "sigma": 0.45})
 
     def support_ends(self) -> tuple[Value, Value]:
         heavy, short = self.xi > 1e-100, self.xi < -1e-100

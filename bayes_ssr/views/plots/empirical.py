@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, RIGHT, Rows
+from bayes_ssr.probability.margins import Margin
 from bayes_ssr.problem.ranks import thinned
 
 _MOST_ROWS = 1500
@@ -19,6 +20,10 @@ class Steps(NamedTuple):
     end: np.ndarray
     before: np.ndarray
     after: np.ndarray
+
+    @property
+    def at_points(self) -> np.ndarray:
+        return np.asarray(np.nextafter(self.start, np.inf) >= self.end)
 
 
 def steps_of(rows: Rows, role: str) -> Steps:
@@ -36,6 +41,23 @@ def steps_of(rows: Rows, role: str) -> Steps:
         return Steps(name, *_turnbull(rows.having(role), role))
     at, before, after = empirical_cdf(values, status)
     return Steps("Kaplan-Meier" if status.any() else "Data", at, at, before, after)
+
+
+def steps_in_population(rows: Rows, role: str, margin: Margin) -> Steps:
+    """Only the fit can say how many units lay outside every window."""
+    steps, (lowest, highest) = steps_of(rows, role), rows.having(role).window_of(role)
+    floor, ceiling = margin.cdf(np.array([lowest.min(), highest.max()]))
+    before, after = (floor + p * (ceiling - floor) for p in (steps.before, steps.after))
+    return steps._replace(before=before, after=after)
+
+
+def plotting_positions(rows: Rows, role: str, margin: Margin) -> tuple[np.ndarray, np.ndarray]:
+    """Values, and the share below each: the middle of its step, or the top for an interval."""
+    if not rows.having(role).units:
+        return np.zeros(0), np.zeros(0)
+    steps = steps_in_population(rows, role, margin)
+    level = np.where(steps.at_points, (steps.before + steps.after) / 2, steps.after)
+    return steps.end[level < 1 - 1e-9], level[level < 1 - 1e-9]
 
 
 def empirical_cdf(x: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

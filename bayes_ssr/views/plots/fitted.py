@@ -39,7 +39,7 @@ def span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
     unmeasured = [
         getattr(result.joint, r).ppf([0.003, 0.997])
         for r in roles
-        if result.problem.is_specified(r)
+        if not getattr(result.model, r).free
     ]
     x = np.concatenate([x, *unmeasured])
     x = (
@@ -104,19 +104,19 @@ def pairs(result: Result) -> Figure:
     rows = result.problem.rows.pairs
     rows = rows.take(thinned(len(rows.values), _MOST_POINTS))
     values, status = rows.middles, rows.status
-    title = "Pairs"
+    title, sample = "Pairs", None
     if result.method == "sp":
         log = wants_log(result.problem.rows.values.ravel())
     else:
         spans = [span(result, (role,)) for role in ROLES]
         log = any(s[2] for s in spans) and all(s[0] > 0 for s in spans)
-        strength, stress = (grid(low, high, log, 160) for low, high, _ in spans)
         if any(isinstance(margin, Constant) for margin in result.joint.families):
             ends = (m.ppf([0.005, 0.995]) for m in (result.joint.stress, result.joint.strength))
             ax.plot(*ends, color=COLOURS["strength"], linewidth=4)
             title = "The fitted range that holds 99%"
         else:
-            _contours(ax, result, strength, stress, log)
+            sample = result.joint.draw(np.random.default_rng(0), (20_000,))
+            ax.update_datalim(_outer_region(result, sample, spans, log)[:, ::-1])
             title = "Fitted regions that hold 50%, 80%, 95% and 99%"
     if rows.uppers is not None:
         halves = (rows.uppers - rows.values).T / 2
@@ -152,6 +152,8 @@ def pairs(result: Result) -> Figure:
         alpha=0.08,
         label="Failure: stress ≥ strength",
     )
+    if sample is not None:
+        _contours(ax, result, sample, grid(bottom, top, log, 200), grid(left, right, log, 200), log)
     ax.set(xlim=(left, right), ylim=(bottom, top))
     figure.legend(frameon=False, loc="outside lower center", ncols=2, fontsize=9)
     label(
@@ -163,14 +165,36 @@ def pairs(result: Result) -> Figure:
     return figure
 
 
-def _contours(
-    ax: Axes, result: Result, strength: np.ndarray, stress: np.ndarray, log: bool
-) -> None:
-    def height(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        return np.asarray(result.joint.log_density(x, y) + (np.log(x * y) if log else 0))
+_SHARES = [0.01, 0.05, 0.2, 0.5]
 
-    sample = result.joint.draw(np.random.default_rng(0), (20_000,))
-    levels = np.quantile(height(*sample.T), [0.01, 0.05, 0.2, 0.5])
-    surface = np.clip(height(strength[:, None], stress), levels[0] - 50, levels[-1] + 50)
+
+def _height(result: Result, strength: np.ndarray, stress: np.ndarray, log: bool) -> np.ndarray:
+    per_axis = np.log(strength * stress) if log else 0
+    return np.asarray(result.joint.log_density(strength, stress) + per_axis)
+
+
+def _outer_region(
+    result: Result, sample: np.ndarray, spans: list[tuple[float, float, bool]], log: bool
+) -> np.ndarray:
+    """Its corners. A long tail is left to run off the axes, so that the data stay legible."""
+    heights = _height(result, sample[:, 0], sample[:, 1], log)
+    inside = sample[heights >= np.nanquantile(heights, _SHARES[0])]
+    low, high = np.array([s[:2] for s in spans]).T
+    limits = (low / 10, high * 10) if log else (1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low)
+    return np.asarray(np.clip([inside.min(axis=0), inside.max(axis=0)], *limits))
+
+
+def _contours(
+    ax: Axes,
+    result: Result,
+    sample: np.ndarray,
+    strength: np.ndarray,
+    stress: np.ndarray,
+    log: bool,
+) -> None:
+    levels = np.nanquantile(_height(result, sample[:, 0], sample[:, 1], log), _SHARES)
+    surface = np.clip(
+        _height(result, strength[:, None], stress, log), levels[0] - 50, levels[-1] + 50
+    )
     shades = ["#e3eef8", "#c6dcf0", "#9fc4e5", "#73a9d8"]
-    ax.contourf(stress, strength, surface, [*levels, levels[-1] + 60], colors=shades)
+    ax.contourf(stress, strength, surface, [*levels, levels[-1] + 60], colors=shades, zorder=0.6)

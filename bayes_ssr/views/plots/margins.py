@@ -11,7 +11,7 @@ from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label
-from bayes_ssr.views.plots.empirical import steps_of
+from bayes_ssr.views.plots.empirical import plotting_positions, steps_in_population
 from bayes_ssr.views.plots.fitted import band, shown_rows, span, title_of
 
 
@@ -19,6 +19,7 @@ from bayes_ssr.views.plots.fitted import band, shown_rows, span, title_of
 def margins(result: Result) -> Figure:
     rows, joint, plausible = shown_rows(result), result.joint, result.plausible(400)
     roles = [role for role in ROLES if not result.problem.is_specified(role)]
+    roles = [role for role in roles if rows.having(role).units] or roles
     figure, axes = canvas(len(roles), 3, size=(10, 3 * len(roles)), squeeze=False)
     for role, (cdf_ax, pp_ax, qq_ax) in zip(roles, axes, strict=True):
         margin, colour = getattr(joint, role), COLOURS[role]
@@ -48,17 +49,12 @@ def _compared(
     margin: Margin, rows: Rows, role: str, cdf_ax: Axes, pp_ax: Axes, qq_ax: Axes
 ) -> bool:
     """Draw the data's own steps, if they have any."""
-    name, start, end, before, after = steps_of(rows, role)
+    name, start, end, before, after = steps = steps_in_population(rows, role, margin)
     if not len(end):
         return False
-    lowest, highest = rows.having(role).window_of(role)
-    # Only the fit can say how many units lay outside every window.
-    floor, ceiling = margin.cdf(np.array([lowest.min(), highest.max()]))
-    before, after = (floor + p * (ceiling - floor) for p in (before, after))
     values = rows.column(role)[0]
     style: dict[str, Any] = {"color": COLOURS["ink"], "linewidth": 1, "label": name}
-    points = np.nextafter(start, np.inf) >= end
-    if points.all():
+    if steps.at_points.all():
         cdf_ax.step(
             np.r_[values.min(), end, values.max()],
             np.r_[before[0], after, after[-1]],
@@ -69,9 +65,7 @@ def _compared(
         x = np.column_stack([np.where(np.isfinite(start), start, end), end]).ravel()
         y = np.column_stack([np.where(np.isfinite(start), before, after), after]).ravel()
         cdf_ax.plot(x, y, marker=".", **style)
-    # Within an interval the estimate is unknown, but at its end it is known.
-    level = np.where(points, (before + after) / 2, after)
-    level, end = level[level < 1 - 1e-9], end[level < 1 - 1e-9]
+    end, level = plotting_positions(rows, role, margin)
     for ax, pair in (
         ((pp_ax, (margin.cdf(end), level)), (qq_ax, (margin.ppf(level), end))) if len(end) else ()
     ):

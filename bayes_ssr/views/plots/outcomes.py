@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.events import Event, Of, event_of
 from bayes_ssr.probability.family import title_of
 from bayes_ssr.probability.ordered import Maximum
+from bayes_ssr.problem.specification import CopulaChoice
+from bayes_ssr.results.average import Average
+from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
@@ -19,20 +21,18 @@ from bayes_ssr.views.tables import curve, dependence_sensitivity, varied_copula
 if TYPE_CHECKING:
     import pandas as pd
 
-RARE = 0.02
 COUNTS = (1, 3, 10, 30, 100, 300, 1000)
 
 
 def shown_columns(table: "pd.DataFrame") -> tuple[list[np.ndarray], str, str]:
     """The estimate and its two bounds, their name, and the scale of their axis."""
-    if 0 < table["failure_probability"].min() < RARE:
+    failure = table["failure_probability"]
+    if failure.min() < RARE and (table["failure_upper"] > 0).any():
         names = ["failure_probability", "failure_lower", "failure_upper"]
-        floor = table["failure_probability"].min() * 1e-12
-        return (
-            [table[name].clip(lower=floor).to_numpy() for name in names],
-            "Failure probability",
-            "log",
-        )
+        # A log axis has no 0, so those stop a little below all that it can show.
+        seen = table[names].where(table[names] > 0)
+        floor = max(seen.min().min() / 30, seen[names[::2]].min().min() * 1e-12)
+        return [table[k].clip(lower=floor).to_numpy() for k in names], "Failure probability", "log"
     return [table[name].to_numpy() for name in ("reliability", "lower", "upper")], "R", "linear"
 
 
@@ -70,20 +70,29 @@ def _curve(table: "pd.DataFrame", title: str, x_label: str, x_scale: str = "line
     return figure
 
 
-def dependence(result: Result, copula: str | type[Copula] = "gaussian") -> Figure:
+def dependence(result: Result, copula: CopulaChoice = "gaussian") -> Figure:
     table = dependence_sensitivity(result, copula)
     name = title_of(*varied_copula(copula))
     figure = _curve(
         table, "If the dependence were otherwise", f"Assumed Kendall's tau ({name} copula)"
     )
     if result.problem.has_pairs and result.method != "sp":
-        ax = figure.axes[0]
-        ax.axvline(
-            result.joint.copula.kendall_tau(),
-            color=COLOURS["ink"],
-            linestyle=":",
-            label="Fitted tau",
+        ax, joints = (
+            figure.axes[0],
+            result.plausible(400) if isinstance(result, Average) else [result.joint],
         )
+        taus = [np.broadcast_to(j.copula.kendall_tau(), j.shape).ravel() for j in joints]
+        members = (
+            [m.problem.model for m in result.members]
+            if isinstance(result, Average)
+            else [result.model]
+        )
+        name = (
+            "Fitted tau"
+            if any(model.copula.free for model in members)
+            else "Tau that the fit assumes"
+        )
+        ax.axvline(np.median(np.hstack(taus)), color=COLOURS["ink"], linestyle=":", label=name)
         ax.legend(frameon=False)
     return figure
 

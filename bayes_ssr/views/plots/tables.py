@@ -30,7 +30,11 @@ def forest(table: "pd.DataFrame") -> Figure:
     places = np.arange(len(table))
     colours = [COLOURS["strength" if method == "bayes" else "ink"] for method in table.index]
     ax.hlines(places, lower, upper, colors=colours, linewidth=2)
-    ax.scatter(value, places, c=colours, zorder=3)
+    zero = (table["failure_probability"] == 0).to_numpy() & (scale == "log")
+    ax.scatter(value[~zero], places[~zero], c=np.array(colours)[~zero], zorder=3)
+    if zero.any():
+        ax.scatter(value[zero], places[zero], c=COLOURS["ink"], marker="<", label="Estimate of 0")
+        ax.legend(frameon=False, fontsize=8)
     ax.set_yticks(places, [literal(str(method)) for method in table.index])
     ax.set(xscale=scale, ylim=(len(table) - 0.5, -0.5))
     label(

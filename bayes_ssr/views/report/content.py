@@ -7,7 +7,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.frequentist.estimators import METHODS
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results.average import Average
-from bayes_ssr.results.estimate import number_text
+from bayes_ssr.results.estimate import RARE, Estimate, number_text, number_texts
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
@@ -38,17 +38,17 @@ class Overview(NamedTuple):
     warnings: list[str]
 
 
-def overview(result: Result, level: float = 0.95, of: Event = PLAIN) -> Overview:
+def overview(result: Result, level: float = 0.95, of: Event = PLAIN, units: str = "") -> Overview:
     average = result if isinstance(result, Average) else None
     return Overview(
         _title(result),
         f"{_method(result)} to {result.data.observations.description}",
         [
-            str(e)
+            line
             for event in dict.fromkeys([of, PLAIN])
-            for e in result.estimates(Question(event), level)
+            for line in _answers(*result.estimates(Question(event), level))
         ],
-        list(_remarks(result, level)),
+        list(_remarks(result, level, units)),
         list(_families(average)) if average else [],
         _models(average) if average else Table([], []),
         f"The heaviest model: {result.model.name}" if average else "",
@@ -58,6 +58,13 @@ def overview(result: Result, level: float = 0.95, of: Event = PLAIN) -> Overview
         [f"{name} = {value}" for name, value in result.model.fixed.items()],
         list(result.warnings),
     )
+
+
+def _answers(r: Estimate, failure: Estimate) -> list[str]:
+    if failure.value >= RARE:
+        return [str(r), str(failure)]
+    # Nines that must be counted say nothing that the failure probability does not.
+    return [str(failure), str(r) if failure.lower > 1e-9 else f"{r.name} = {number_texts(r)[0]}"]
 
 
 def _title(result: Result) -> str:
@@ -75,7 +82,7 @@ def _method(result: Result) -> str:
     return f"Fit by {result.method} ({METHODS[result.method]})"
 
 
-def _remarks(result: Result, level: float) -> Iterator[str]:
+def _remarks(result: Result, level: float, units: str) -> Iterator[str]:
     failure = result.failure_probability(level)
     if result.choice:
         yield result.choice.sentence
@@ -86,7 +93,7 @@ def _remarks(result: Result, level: float) -> Iterator[str]:
             "Estimates are posterior medians. The posterior mean of the failure probability, "
             f"which is the chance that a new unit fails, is {number_text(failure.mean)}."
         )
-    yield reach_text(result)
+    yield reach_text(result, units)
     if isinstance(result, Average):
         yield (
             f"Not knowing the families accounts for {result.family_share(level):.0%} of the "

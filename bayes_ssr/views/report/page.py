@@ -2,141 +2,148 @@
 
 import base64
 from collections.abc import Callable, Iterator
-from functools import partial
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_ssr.data.rows import MOST_UNITS, ROLES
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import PathLike, replacing, writable_path
-from bayes_ssr.probability.events import Of, event_of
+from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.results.average import Average
-from bayes_ssr.results.estimate import number_text
+from bayes_ssr.results.estimate import RARE, Estimate, number_text, number_texts
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
-from bayes_ssr.views.checks import copula_tests, margin_tests, model_free, posterior
-from bayes_ssr.views.plots import fitted, margins, outcomes
-from bayes_ssr.views.plots.canvas import png
-from bayes_ssr.views.report.content import overview
+from bayes_ssr.views.checks.model_free import surviving_share
+from bayes_ssr.views.plots import fitted, margins, outcomes, tails
+from bayes_ssr.views.plots.canvas import literal, png
+from bayes_ssr.views.report import wording
+from bayes_ssr.views.report.calls import call_of
+from bayes_ssr.views.report.checks import checks_of
+from bayes_ssr.views.report.content import Table, overview
+from bayes_ssr.views.report.listing import listings
 from bayes_ssr.views.report.templating import render
-from bayes_ssr.views.report.verdict import decision
+from bayes_ssr.views.report.verdict import bound_text, decision
 
-_RESAMPLES = 199
-_MOST_RESAMPLED_VALUES = 400_000
+
+class Cover(NamedTuple):
+    """What the user says of the report, and the command that asked for it, if one did."""
+
+    title: object = None
+    part: object = None
+    author: object = None
+    date: object = None
+    units: object = None
+    command: str | None = None
 
 
 def write_report(
-    result: Result, path: PathLike, target: float | None, confidence: float, of: Of
+    result: Result, path: PathLike, target: float | None, confidence: float, of: Event, cover: Cover
 ) -> Path:
     writable_path(path)
-    try:
-        share = str(model_free.surviving_share(result.data))
-    except InputError as error:
-        share = str(error) * result.problem.has_pairs
+    units, confidence = str(cover.units or ""), proportion("confidence", confidence)
+    r, failure = result.estimates(Question(of), confidence, "lower")
+    rare, view = failure.value < RARE, overview(result, units=units)
     page = render(
         "report.html",
-        view=overview(result, of=event_of(of)),
-        decision=None if target is None else decision(result, target, confidence, of),
-        index=result.reliability_index(of=of),
-        bound=result.reliability(of=of, side="lower"),
-        share=share,
-        figures=list(_figures(result, target, of)),
-        checks=list(_checks(result)),
+        cover=cover,
         result=result,
+        view=view,
+        words=wording,
+        headline=_headline(result, of),
+        plain=_headline(result, PLAIN) * (of != PLAIN),
+        rarity=wording.rarity(failure.value),
+        subject=wording.subject(of),
+        bound=bound_text(r, rare),
+        decision=None if target is None else decision(result, target, confidence, of),
+        assumptions=wording.assumptions(result, of),
+        estimates=_estimates(result, of),
+        figures=list(_figures(result, target, of, units)),
+        checks=list(checks_of(result)),
+        listings=list(listings(result.data)),
+        call=cover.command or call_of(result),
     )
     with replacing(path) as temporary:
         temporary.write_text(page, encoding="utf-8")
     return Path(path)
 
 
-def _figures(result: Result, target: float | None, of: Of) -> Iterator[dict[str, str]]:
+def _headline(result: Result, of: Event) -> str:
+    r, failure = result.estimates(Question(of), 0.95)
+    if failure.value < RARE:
+        return f"Failure probability = {number_text(failure.value)}"
+    return f"R = {number_texts(r)[0]}"
+
+
+def _estimates(result: Result, of: Event) -> Table:
+    def row(name: str, e: Estimate) -> list[str]:
+        return [name, *number_texts(e), e.kind]
+
+    rows = []
+    for event in dict.fromkeys([of, PLAIN]):
+        r, failure = result.estimates(Question(event), 0.95)
+        which = f", {wording.subject(event)}" * (of != PLAIN)
+        rows.append(row(f"Failure probability{which}", failure))
+        # Nines that must be counted say nothing that the row above does not.
+        rows += [row(f"R{which}", r)] * (failure.lower > 1e-6)
+        rows.append(row(f"Reliability index{which}", result.reliability_index(of=event)))
+    with suppress(InputError):
+        share = surviving_share(result.data)
+        rows.append(row(f"With no model: {share.name.lower()}", share))
+    return Table(["", "Estimate", "From", "To", "95% equal-tailed"], rows)
+
+
+def _figures(
+    result: Result, target: float | None, of: Event, units: str
+) -> Iterator[dict[str, str]]:
+    constant = [role for role in ROLES if getattr(result.model, role).family is Constant]
     parametric = result.method != "sp"
+    plots: list[tuple[bool, Callable[[Result], Figure], str]] = [
+        (
+            parametric,
+            fitted.densities,
+            "Failures come from the overlap, though its area is not their probability.",
+        ),
+        (
+            parametric,
+            tails.probability,
+            "Points should follow the line. Beyond the last, the answer rests on the model alone.",
+        ),
+        (
+            parametric,
+            tails.families,
+            "Families that fit the data alike can differ widely where failures happen.",
+        ),
+        (result.problem.has_pairs and not constant, fitted.pairs, "A unit below the line fails."),
+        (
+            parametric,
+            margins.margins,
+            "Points far from the diagonal show where a margin misses the data.",
+        ),
+        (
+            not constant,
+            outcomes.dependence,
+            "How much the answer for one load owes to the dependence, with the margins as fitted.",
+        ),
+        ("stress" not in constant, outcomes.loads, "One part that meets the largest of n loads."),
+    ]
     if isinstance(result, Posterior):
         figure = outcomes.reliability(result, of, target)
-        yield _shown(figure, "What the data and the priors leave possible.")
-    if parametric:
-        caption = "Failures come from the overlap, though its area is not their probability."
-        yield _shown(fitted.densities(result), caption)
-    constant = [role for role in ROLES if getattr(result.model, role).family is Constant]
-    if (parametric or result.problem.has_pairs) and not constant:
-        caption = "A unit below the line fails. A triangle points to where a censored value lies."
-        yield _shown(fitted.pairs(result), caption)
-    if parametric:
-        caption = "Points far from the diagonal show where a margin misses the data."
-        yield _shown(margins.margins(result), caption)
-    if not constant:
-        caption = "How much the answer owes to the dependence, with the margins as fitted."
-        yield _shown(outcomes.dependence(result), caption)
-    if "stress" not in constant:
-        caption = "The unit that meets the largest of n loads, with its own strength."
-        yield _shown(outcomes.loads(result), caption)
-
-
-def _shown(figure: Figure, caption: str) -> dict[str, str]:
-    return {"png": base64.b64encode(png(figure, dpi=120)).decode(), "caption": caption}
-
-
-def _checks(result: Result) -> Iterator[dict[str, Any]]:
-    resamples = max(
-        39,
-        min(
-            _RESAMPLES,
-            _MOST_RESAMPLED_VALUES
-            // min(result.data.n, max(len(result.problem.rows.values), MOST_UNITS)),
-        ),
-    )
-    if result.problem.has_pairs:
-        yield _checked(
-            "Correlation",
-            "A small p-value shows that stress and strength are dependent.",
-            partial(model_free.correlation, result.data),
+        figure.axes[0].set_xlabel(
+            figure.axes[0].get_xlabel().removesuffix(str(of)) + f", {wording.subject(of)}"
         )
-    whose = " of the heaviest model" * isinstance(result, Average)
-    if result.method != "sp":
-        yield _checked(
-            f"Margins{whose}",
-            f"Kolmogorov-Smirnov (ks) and Anderson-Darling (ad) tests, from {resamples} refitted "
-            "resamples. A small p-value speaks against the margin.",
-            partial(margin_tests.margin_fit, result, resamples),
-        )
-    if result.problem.has_pairs:
-        yield _checked(
-            f"Copula{whose}",
-            "By multiplier bootstrap. A small p-value speaks against the copula.",
-            partial(copula_tests.copula_fit, result),
-        )
-    if isinstance(result, Posterior):
-        yield _checked(
-            "Posterior predictive checks",
-            "The data beside the 95% range of simulated data. A p-value near 0 or 1 is a misfit.",
-            partial(posterior.posterior_predictive, result, min(1000, 5 * resamples)),
-        )
-        yield _checked(
-            "Prior sensitivity",
-            "R with the priors half and twice as strong. A shift beyond about 0.3 posterior "
-            "standard deviations means that the priors matter.",
-            partial(posterior.prior_sensitivity, result),
-        )
+        yield _shown(figure, "What the data and the priors leave possible.", units)
+    for wanted, plot, caption in plots:
+        with suppress(InputError):  # These data leave it nothing to show.
+            yield from [_shown(plot(result), caption, units)] if wanted else ()
 
 
-def _checked(title: str, meaning: str, run: Callable[[], pd.DataFrame]) -> dict[str, Any]:
-    try:
-        table = run()
-    except InputError as error:
-        return {"title": title, "text": str(error), "header": [], "rows": []}
-    if "failure_lower" in table:
-        # R itself would round to 1.000 when failure is rare.
-        table = table.drop(columns=["reliability", "lower", "upper"])
-        meaning = meaning.replace("R with", "The failure probability with")
-    table = table.replace("", float("nan")).dropna(axis=1, how="all")
-    header = [table.index.name or "", *(str(name).replace("_", " ") for name in table.columns)]
-    rows = [[str(name), *map(_cell, values)] for name, *values in table.itertuples()]
-    return {"title": title, "text": meaning, "header": header, "rows": rows}
-
-
-def _cell(value: str | float) -> str:
-    return value if isinstance(value, str) else "" if value != value else number_text(value)
+def _shown(figure: Figure, caption: str, units: str) -> dict[str, str]:
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if units and (text := axis.get_label_text()).startswith(("Stre", "Fitted quantile")):
+            axis.set_label_text(f"{text} ({literal(units)})")
+    return {"png": base64.b64encode(png(figure, dpi=130)).decode(), "caption": caption}

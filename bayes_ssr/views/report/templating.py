@@ -1,6 +1,9 @@
 """HTML, with every value escaped."""
 
+import re
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.report.content import overview
@@ -12,6 +15,14 @@ _TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+
+
+def _unbroken(text: str) -> Markup:
+    """A browser would break a line inside 2.5e-06."""
+    return Markup(re.sub(r"\d[\d.]*e-\d+", r'<span class="whole">\g<0></span>', escape(text)))
+
+
+_TEMPLATES.filters["unbroken"] = _unbroken
 
 
 def render(template: str, **values: object) -> str:

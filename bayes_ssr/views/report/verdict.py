@@ -5,11 +5,22 @@ from typing import Any
 from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability.events import Of, event_of
-from bayes_ssr.results.estimate import interval_name, number_text, number_texts
+from bayes_ssr.results.estimate import RARE, Estimate, interval_name, number_text, number_texts
 from bayes_ssr.results.margins import proof_loss
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.rivals import contradiction
+from bayes_ssr.views.report.wording import assumptions, spoken, subject
+
+
+def bound_text(lower: Estimate, rare: bool, met: bool = True) -> str:
+    """R's lower bound or, for a rare failure, the same bound on the failure probability."""
+    kind = f"{interval_name(lower)} bound"
+    if not rare or lower.complements is None:
+        reach = "is at least" if met else "may be as low as"
+        return f"R {reach} {number_texts(lower)[1]} ({kind})"
+    reach = "is at most" if met else "may be as high as"
+    return f"the failure probability {reach} {number_text(lower.complements[1])} ({kind})"
 
 
 def decision(result: Result, target: float, confidence: float, of: Of = None) -> dict[str, Any]:
@@ -24,18 +35,19 @@ def decision(result: Result, target: float, confidence: float, of: Of = None) ->
         "met": met,
         "lower_bound": bound.lower,
     }
-    verdict = (
-        f"The target {bound.name} ≥ {target:.15g} is {'met' if met else 'not shown to be met'}"
-    )
-    whose = "the chosen model's" if result.choice else "the"
+    event, whose = event_of(of), "by the chosen model, " * bool(result.choice)
+    rare = target > 1 - RARE
+    goal = f"R ≥ {target:.15g}" + f" (a failure probability of at most {1 - target:.6g})" * rare
     sentences = [
-        f"{verdict}: {whose} {interval_name(bound)} lower bound is {number_texts(bound)[1]}."
+        f"The target {goal}, for {subject(event)}, is {'met' if met else 'not shown to be met'}: "
+        f"{whose}{bound_text(bound, rare, bound.lower >= target)}."
     ]
     if rival is not None:
         numbers["contradicted_by"] = rival[0]
         sentences.append(
-            f"But {rival[0]} fits about as well, and its bound is {number_texts(rival[1])[1]}. "
-            "Average over the families, or choose them on physical grounds."
+            f"But another model fits about as well ({spoken(rival[0])}), and by it "
+            f"{bound_text(rival[1], rare, met=False)}. Average over the families, or choose them on physical "
+            "grounds."
         )
     if (proof := event_of(of).proof) is not None:
         loss = proof_loss(result, proof, 0.95, "two-sided", None)
@@ -46,7 +58,7 @@ def decision(result: Result, target: float, confidence: float, of: Of = None) ->
         numbers |= found
         # What holds only under a contradicted model is no guide to a design.
         sentences += [] if rival else ["If the chosen model is right:"] * bool(result.choice) + more
-    return numbers | {"sentences": sentences}
+    return numbers | {"sentences": sentences, "assumptions": assumptions(result, event)}
 
 
 def _from_posterior(

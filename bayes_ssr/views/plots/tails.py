@@ -1,0 +1,208 @@
+"""Each margin, carried from the data out to where failures happen."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayes_ssr.data.rows import LEFT, RIGHT, ROLES
+from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.inference.frequentist.estimators import fit_margin
+from bayes_ssr.probability import margins
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.base import tails_anywhere
+from bayes_ssr.probability.reliability import failing_stress
+from bayes_ssr.problem.admission import check_sample, usable_rows
+from bayes_ssr.problem.candidates import STRENGTHS, STRESSES
+from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.guesses import shows_spread
+from bayes_ssr.results.average import Average
+from bayes_ssr.results.result import Result
+from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label
+from bayes_ssr.views.plots.empirical import plotting_positions
+from bayes_ssr.views.plots.fitted import band, shown_rows, title_of
+
+_DEEPEST = 1e-14
+_SIDE = {"strength": "below", "stress": "above"}
+
+
+class Paper(NamedTuple):
+    """Axes on which its family is a straight line."""
+
+    title: str
+    height: Callable[[Tails], np.ndarray]
+    log: bool
+
+
+PAPERS = {
+    "weibull": Paper("Weibull", lambda p: p.log_hazard, True),
+    "normal": Paper("Normal", lambda p: p.score, False),
+    "lognormal": Paper("Lognormal", lambda p: p.score, True),
+    "gumbel": Paper("Gumbel", lambda p: -p.flipped().log_hazard, False),
+}
+_OWN_PAPER = {
+    **dict.fromkeys([margins.Weibull, margins.Weibull3, margins.Exponential], "weibull"),
+    **dict.fromkeys([margins.LogNormal, margins.LogLogistic, margins.Gamma], "lognormal"),
+    **dict.fromkeys([margins.Gumbel, margins.GEV], "gumbel"),
+}
+
+
+def _toward_failure(p: Tails, role: str) -> Tails:
+    return p if role == "strength" else p.flipped()
+
+
+def _reach(result: Result, role: str, log: bool) -> tuple[np.ndarray, float, float]:
+    """A grid from the data to just past the typical failure, its stress, and the chance there."""
+    margin, where = getattr(result.joint, role), failing_stress(result.joint)
+    there = _toward_failure(tails_anywhere(margin, np.float64(where)), role).lower
+    depth = float(np.clip(np.nan_to_num(there / 10, nan=1e-6), _DEEPEST, 0.005))
+    ends = margin.quantile(_toward_failure(Tails.from_probability(np.array([depth, 0.99])), role))
+    x = np.concatenate([ends, shown_rows(result).column(role)[0]])
+    x = x[x > 0] if log else x
+    return grid(x.min(), x.max(), log), where, depth
+
+
+def _mark_failure(ax: Axes, where: float, x: np.ndarray) -> None:
+    if x[0] <= where <= x[-1]:
+        ax.axvline(
+            where, color=COLOURS["failure"], linestyle="--", linewidth=1, label="Typical failure"
+        )
+
+
+def _positions(result: Result, role: str) -> tuple[np.ndarray, Tails]:
+    x, level = plotting_positions(shown_rows(result), role, getattr(result.joint, role))
+    return x, Tails.from_probability(level)
+
+
+@quiet
+def probability(result: Result, paper: str | None = None) -> Figure:
+    if paper is not None and str(paper).lower() not in PAPERS:
+        raise unknown_name("paper", paper, PAPERS)
+    if not (roles := [role for role in ROLES if result.problem.rows.having(role).units]):
+        raise InputError("A probability plot needs measured values.")
+    figure, axes = canvas(1, len(roles), size=(9 if len(roles) > 1 else 7, 4.6), squeeze=False)
+    plausible = result.plausible(600)
+    for role, ax in zip(roles, axes[0], strict=True):
+        values, status = shown_rows(result).column(role)
+        chosen = _paper_for(result, role, paper, values)
+        (x, where, depth), colour = _reach(result, role, chosen.log), COLOURS[role]
+        curves = [
+            chosen.height(tails_anywhere(getattr(p, role), x).floored(-700)) for p in plausible
+        ]
+        band(ax, x, curves, colour)
+        middle = chosen.height(tails_anywhere(getattr(result.joint, role), x).floored(-700))
+        if isinstance(result, Average):
+            middle = np.median(np.vstack(curves), axis=0)
+        ax.plot(x, middle, color=colour, label="Fit, with 95% band")
+        at, level = _positions(result, role)
+        if len(at):
+            ax.plot(
+                at, chosen.height(level), "o", color=COLOURS["ink"], markersize=3.5, label="Data"
+            )
+        for code, marker, y, name in (
+            (RIGHT, ">", 0.98, "Run-outs"),
+            (LEFT, "<", 0.02, "Failed by then"),
+        ):
+            if len(limits := np.unique(values[status == code])[:300]):
+                style = {"color": COLOURS["ink"], "fillstyle": "none", "label": name}
+                ax.plot(
+                    limits,
+                    np.full(len(limits), y),
+                    marker,
+                    transform=ax.get_xaxis_transform(),
+                    **style,
+                )
+        _mark_failure(ax, where, x)
+        _rule(ax, chosen, role, depth)
+        ax.legend(frameon=False, fontsize=8, loc="best")
+        label(ax, f"{chosen.title} paper", title_of(result, role), f"Share {_SIDE[role]}")
+    return figure
+
+
+def _paper_for(result: Result, role: str, asked: str | None, values: np.ndarray) -> Paper:
+    name = str(asked or _OWN_PAPER.get(getattr(result.model, role).family, "normal")).lower()
+    if PAPERS[name].log and values.min(initial=1) <= 0:
+        if asked:
+            raise InputError(
+                f"{asked} paper needs positive values, and a {role} is not. Use 'normal'."
+            )
+        name = "normal"
+    return PAPERS[name]
+
+
+def _rule(ax: Axes, paper: Paper, role: str, depth: float) -> None:
+    """Tick the axes as the paper is ruled, thinning the probabilities until they fit."""
+    shares = np.array([0.5, 0.9, 0.99, *10.0 ** -np.arange(1, 16)])
+    heights, ends = (
+        paper.height(_toward_failure(Tails.from_probability(p), role))
+        for p in (shares, np.array([depth, 0.997]))
+    )
+    kept: list[int] = []
+    for i, height in enumerate(heights):
+        if all(abs(height - heights[k]) > np.ptp(ends) / 22 for k in kept):
+            kept.append(i)
+    ax.set_yticks(heights[kept], [f"{p:g}" if p >= 1e-3 else f"{p:.0e}" for p in shares[kept]])
+    ax.set(ylim=np.sort(ends), xscale="log" if paper.log else "linear")
+    if paper.log and (view := ax.get_xlim())[1] < 8 * view[0]:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
+        ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
+        ax.xaxis.set_minor_locator(ticker.NullLocator())
+
+
+@quiet
+def families(result: Result) -> Figure:
+    rivals = {role: dict(_rivals(result, role)) for role in ROLES}
+    if not (roles := [role for role in ROLES if len(rivals[role]) > 1]):
+        raise InputError(
+            "These data do not show a spread, to which other families could be fitted."
+        )
+    figure, axes = canvas(1, len(roles), size=(9 if len(roles) > 1 else 7, 4.2), squeeze=False)
+    colours: dict[str, str] = {}  # The same in both panels, and never the red of failure.
+    for role, ax in zip(roles, axes[0], strict=True):
+        x, where, depth = _reach(result, role, log=False)
+        for i, (name, margin) in enumerate(rivals[role].items()):
+            share = _toward_failure(tails_anywhere(margin, x), role).lower
+            ax.plot(
+                x,
+                share,
+                color=colours.setdefault(
+                    name.partition(",")[0], f"C{len(colours) + (len(colours) >= 3)}"
+                ),
+                linewidth=1.2 if i else 2.2,
+                label=name,
+            )
+        at, level = _positions(result, role)
+        ax.plot(at, _toward_failure(level, role).lower, "o", color=COLOURS["ink"], markersize=3)
+        _mark_failure(ax, where, x)
+        ax.set(yscale="log", ylim=(depth / 100, 1.5))
+        ax.legend(
+            frameon=False, fontsize=8, loc="lower right" if role == "strength" else "lower left"
+        )
+        label(ax, "The families in the tail", title_of(result, role), f"Share {_SIDE[role]}")
+    return figure
+
+
+def _rivals(result: Result, role: str) -> Iterator[tuple[str, Margin]]:
+    """An average's own candidates, or the fitted family and the default ones by likelihood."""
+    if isinstance(result, Average):
+        for title, weight in result.family_weights(role).items():
+            best = next(m for m in result.members if getattr(m.problem.model, role).title == title)
+            centre = {name: np.float64(value) for name, value in best.centre.items()}
+            yield f"{title}, {weight:.0%}", getattr(best.problem.model, role).build(centre)
+        return
+    own = getattr(result.model, role)
+    yield f"{own.title}, as fitted", getattr(result.joint, role)
+    if not own.free or not shows_spread(result.problem.rows, role):
+        return
+    for family in STRENGTHS if role == "strength" else STRESSES:
+        with suppress(InputError):
+            check_sample(other := Component(role, family, {}, {}), result.data)
+            landscape, top = fit_margin(other, usable_rows([other], result.data.observations.rows))
+            if top.converged and family is not own.family:
+                yield other.title, landscape.members(top.x)[0]

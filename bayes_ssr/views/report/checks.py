@@ -1,0 +1,97 @@
+"""The checks of a fit, as a report's tables."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayes_ssr.data.rows import MOST_UNITS
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.results.average import Average
+from bayes_ssr.results.estimate import number_text
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
+from bayes_ssr.views.checks import copula_tests, margin_tests, model_free, posterior
+from bayes_ssr.views.report.wording import capitalised, spoken
+
+_RESAMPLES = 199
+_MOST_RESAMPLED_VALUES = 400_000
+_HEADINGS = {
+    "aic": "AIC",
+    "ks": "KS",
+    "ks_p": "p-value",
+    "ad": "AD",
+    "ad_p": "p-value",
+    "p_value": "p-value",
+    "failure_lower": "Lower",
+    "failure_upper": "Upper",
+}
+
+
+def checks_of(result: Result) -> Iterator[dict[str, Any]]:
+    """One with no rows could not be made on these data."""
+    resamples = max(
+        39,
+        min(
+            _RESAMPLES,
+            _MOST_RESAMPLED_VALUES
+            // min(result.data.n, max(len(result.problem.rows.values), MOST_UNITS)),
+        ),
+    )
+    if result.problem.has_pairs:
+        yield _checked(
+            "Correlation",
+            "A small p-value shows that stress and strength are dependent.",
+            partial(model_free.correlation, result.data),
+        )
+    whose = " of the heaviest model" * isinstance(result, Average)
+    if result.method != "sp":
+        yield _checked(
+            f"Margins{whose}",
+            f"Kolmogorov-Smirnov (KS) and Anderson-Darling (AD) tests, from {resamples} refitted "
+            "resamples. A small p-value speaks against the margin.",
+            partial(margin_tests.margin_fit, result, resamples),
+        )
+    if result.problem.has_pairs:
+        yield _checked(
+            f"Copula{whose}",
+            "By multiplier bootstrap. A small p-value speaks against the copula.",
+            partial(copula_tests.copula_fit, result),
+        )
+    if isinstance(result, Posterior):
+        yield _checked(
+            "Posterior predictive checks",
+            "The data beside the 95% range of simulated data. A p-value near 0 or 1 is a misfit.",
+            partial(posterior.posterior_predictive, result, min(1000, 5 * resamples)),
+        )
+        yield _checked(
+            "Prior sensitivity",
+            "R with the priors half and twice as strong. A shift beyond about 0.3 posterior "
+            "standard deviations means that the priors matter.",
+            partial(posterior.prior_sensitivity, result),
+        )
+
+
+def _checked(title: str, meaning: str, run: Callable[[], pd.DataFrame]) -> dict[str, Any]:
+    try:
+        table = run()
+    except InputError:
+        return {"title": title, "rows": []}
+    table = table[table.select_dtypes("number").notna().any(axis=1)]
+    if "failure_lower" in table:
+        # R itself would round to 1.000 when failure is rare.
+        table = table.drop(columns=["reliability", "lower", "upper"])
+        table["shift"] = table["shift"].round(3) + 0.0
+        meaning = meaning.replace("R with", "The failure probability with")
+    table = table.replace("", float("nan")).dropna(axis=1, how="all")
+    header = [
+        _HEADINGS.get(name, capitalised(name.replace("_", " ")))
+        for name in map(str, [table.index.name or "", *table.columns])
+    ]
+    rows = [[capitalised(str(name)), *map(_cell, values)] for name, *values in table.itertuples()]
+    return {"title": title, "text": meaning, "header": header, "rows": rows}
+
+
+def _cell(value: str | float) -> str:
+    return spoken(value) if isinstance(value, str) else "" if value != value else number_text(value)

@@ -1,0 +1,69 @@
+"""The data as the model took them, in tables short enough to print."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.observations import Sample
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.views.report.content import Table
+
+_FIRST, _LAST = 90, 30
+_SHORTEST_BLOCK = 5
+_CHARACTERS = 82
+"""How many fit across a printed page."""
+
+
+def listings(data: Data) -> Iterator[tuple[str, list[Table]]]:
+    """A caption, and blocks to set side by side, for the pairs or for each sample."""
+    samples = data.observations.samples
+    for role in data.observations.summarised:
+        given = getattr(data, role)
+        yield (
+            f"The {role}: {given.n} values, with mean {given.mean:g} and standard deviation "
+            f"{given.sd:g}.",
+            [],
+        )
+    measured = [s for s in samples.values() if len(s.least) and not s.summarised]
+    for group in [measured] if data.paired and measured else [[sample] for sample in measured]:
+        n = len(group[0].least)
+        at = np.arange(n) if n <= _FIRST + _LAST else np.r_[:_FIRST, n - _LAST : n]
+        numbers = group[0].label.row_numbers
+        columns = {"Row": [str(i + 1 if numbers is None else numbers[i]) for i in at]}
+        for sample in group:
+            role = sample.label.role.capitalize()
+            columns[role] = [_range_text(sample.least[i], sample.most[i]) for i in at]
+            if np.isfinite([sample.lowest, sample.highest]).any():
+                columns[f"{role} window"] = [
+                    _range_text(sample.lowest[i], sample.highest[i]) for i in at
+                ]
+        if (counts := group[0].counts) is not None:
+            columns["Units"] = [f"{counts[i]:,.0f}" for i in at]
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        width = 3 + sum(max(map(len, [name, *cells])) + 2 for name, cells in columns.items())
+        size = max(-(-len(rows) // max(_CHARACTERS // width, 1)), _SHORTEST_BLOCK)
+        cut = f" Only the first {_FIRST} and the last {_LAST} of {n:,} rows are shown." * (
+            len(at) < n
+        )
+        yield (
+            (
+                "Each row is one pair. " * (len(group) > 1)
+                + "".join(map(_caption, group))
+                + cut.strip()
+            ).strip(),
+            [Table(list(columns), rows[i : i + size]) for i in range(0, len(rows), size)],
+        )
+
+
+def _caption(sample: Sample) -> str:
+    role, name, _ = sample.label
+    return "" if name in ROLES else f"The {role} is column “{name}”. "
+
+
+def _range_text(least: float, most: float) -> str:
+    if least == most:
+        return f"{least:.8g}"
+    if np.isinf(least):
+        return "" if np.isinf(most) else f"≤ {most:.8g}"
+    return f"> {least:.8g}" if np.isinf(most) else f"{least:.8g} to {most:.8g}"
