@@ -1,6 +1,6 @@
 """The simulation studies of James et al. and Domma et al., beside their published figures.
 
-python benchmarks/papers.py james|domma [REPLICATIONS]
+python benchmarks/papers.py james|james_in_full|domma [REPLICATIONS]
 """
 
 import sys
@@ -10,6 +10,7 @@ import pandas as pd
 from cases import show
 
 import bayes_ssr as ssr
+from bayes_ssr.front.studies.design import design_keywords
 
 MODELS = Path(__file__).parent.parent / "models"
 
@@ -41,8 +42,8 @@ def run(name: str, **changes: object) -> pd.DataFrame:
     return ssr.study(MODELS / f"study_{name}.toml", **changes).table
 
 
-def james(replications: int = 50) -> None:
-    table = run("james_2022", replications=replications, chains=2)
+def james(replications: int = 50, **changes: object) -> None:
+    table = run("james_2022", replications=replications, **changes or {"chains": 2})
     show("n", "Method", "MSE of R", "MSE of theta", "Length", "Coverage", "Coverage of R", "Bound")
     for (n, method), rows in table.groupby(["n", "method"], sort=False):
         r, theta = (
@@ -54,6 +55,13 @@ def james(replications: int = 50) -> None:
         show(n, method, *cells, r["coverage"], f"{r['on_bound'] / replications:.0%}")
     fits = table[table["quantity"] == "R"]
     print(fits.groupby("method")[["replications", "failed", "unconverged"]].sum())
+
+
+def james_in_full(replications: int = 1000) -> None:
+    """Their first parameter set at n = 50, with the posterior by importance sampling."""
+    truths = design_keywords(MODELS / "study_james_2022.toml")["truth"]
+    first = dict(list(truths.items())[:6])
+    james(replications, truth=first, sizes=[50], methods=["mle", "ifm", "importance"])
 
 
 def domma(replications: int = 1000) -> None:
@@ -79,4 +87,6 @@ def domma(replications: int = 1000) -> None:
 
 
 if __name__ == "__main__":
-    {"james": james, "domma": domma}[sys.argv[1]](*map(int, sys.argv[2:]))
+    {"james": james, "james_in_full": james_in_full, "domma": domma}[sys.argv[1]](
+        *map(int, sys.argv[2:])
+    )

@@ -40,7 +40,12 @@ def half_censored() -> None:
             f"{r.value:.3f} ({r.lower:.3f} to {r.upper:.3f})"
             for r in map(ssr.Fit.reliability, fits)
         )
-        show(type(tie).__name__, truth.reliability(), *found, fits[0].divergences)
+        show(
+            model_of(truth).name.rpartition(", ")[2],
+            truth.reliability(),
+            *found,
+            fits[0].divergences,
+        )
 
 
 if __name__ == "__main__":

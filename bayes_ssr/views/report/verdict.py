@@ -46,8 +46,8 @@ def decision(result: Result, target: float, confidence: float, of: Of = None) ->
         numbers["contradicted_by"] = rival[0]
         sentences.append(
             f"But another model fits about as well ({spoken(rival[0])}), and by it "
-            f"{bound_text(rival[1], rare, met=False)}. Average over the families, or choose them on physical "
-            "grounds."
+            f"{bound_text(rival[1], rare, met=False)}. Average over the families, or choose them "
+            "on physical grounds."
         )
     if (proof := event_of(of).proof) is not None:
         loss = proof_loss(result, proof, 0.95, "two-sided", None)
