@@ -39,7 +39,7 @@ DOMMA = [
 
 
 def run(name: str, **changes: object) -> pd.DataFrame:
-    return ssr.study(MODELS / f"study_{name}.toml", **changes).table
+    return ssr.study(**design_keywords(MODELS / f"study_{name}.toml") | changes).table
 
 
 def james(replications: int = 50, **changes: object) -> None:
