@@ -32,7 +32,7 @@ class Domain:
 
 def is_end(end: Value) -> bool:
     """Whether it is finite, which a tensor is taken to be."""
-    return xp.is_tensor(end) or bool(np.isfinite(end))
+    return xp.is_tensor(end) or bool(abs(end) < np.inf)
 
 
 def unbounded(domain: Domain, value: Value) -> Value:

@@ -164,8 +164,9 @@ def _by_grid(joint: Parts, of: Event) -> tuple[Value, Value, Value]:
     """
     heights = np.array(np.broadcast_arrays(*_integrands(joint, of, _GRID[:, None])))
     sums = np.array([heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)])
-    (low, high), (first, last) = joint.strength.support_ends(), joint.stress.support_ends()
-    smooth = np.all((low <= first) & (last <= high))
+    ends = Tails.from_score(_GRID[[0, -1], None])
+    (low, high), (first, last) = joint.strength.support_ends(), joint.stress.quantile(ends)
+    smooth = np.broadcast_to((low <= first) & (last <= high), sums.shape[-1])
     settled = _settled(sums, smooth)
     for step in _FINER_STEPS:
         if not len(rest := np.flatnonzero(~settled)):
@@ -174,7 +175,7 @@ def _by_grid(joint: Parts, of: Event) -> tuple[Value, Value, Value]:
         between = np.sum(np.broadcast_arrays(*_integrands(_select(joint, rest), of, nodes)), axis=1)
         medium, fine = sums[1:, :, rest]
         sums[..., rest] = medium, fine, fine / 2 + between * step
-        settled[rest] = _settled(sums[..., rest], smooth)
+        settled[rest] = _settled(sums[..., rest], smooth[rest])
     below, inside = probability_below(of.order, Tails.from_score(_GRID[[0, -1]]))
     # The weight above the grid is below rounding, so it is bounded by its density there.
     outside = below + np.exp(log_score_density(of.order, Tails.from_score(_GRID[-1])))
@@ -183,7 +184,7 @@ def _by_grid(joint: Parts, of: Event) -> tuple[Value, Value, Value]:
 
 
 def _settled(sums: np.ndarray, smooth: Value) -> np.ndarray:
-    """An end of the strength's support inside the stress's is a kink, and slows convergence."""
+    """An end of the strength's support within the grid is a kink, and slows convergence."""
     coarse, medium, fine = sums
     before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)
     converged = (change < 1e-11) | (smooth & (change < 1e-7) & (change < before**1.5))

@@ -97,11 +97,17 @@ def log_normal_density(z: Value) -> Value:
 
 def log_ndtr(z: Value) -> Value:
     """The log of the standard normal distribution function."""
-    if not xp.is_tensor(z):
-        return special.log_ndtr(z)
-    size = xp.where(z < 0, -z, z)
-    log_smaller = xp.log(0.5 * xp.erfcx(size * np.sqrt(0.5))) - 0.5 * size * size
-    return xp.where(z < 0, log_smaller, xp.log1mexp(log_smaller))
+    return log_normal_tails(z)[0] if xp.is_tensor(z) else special.log_ndtr(z)
+
+
+@np.errstate(divide="ignore", over="ignore")
+def log_normal_tails(z: Value) -> tuple[Value, Value]:
+    """The same at z and at -z, for the price of one."""
+    low = z < 0
+    size = xp.where(low, -z, z)
+    smaller = xp.log(0.5 * xp.erfcx(size * np.sqrt(0.5))) - 0.5 * size * size
+    larger = xp.log1p(-xp.unlog(smaller))
+    return xp.where(low, smaller, larger), xp.where(low, larger, smaller)
 
 
 def normal_score(log_p: Value) -> Value:

@@ -30,7 +30,7 @@ class Tails:
     @staticmethod
     def from_score(z: Value) -> "Tails":
         """From the standard normal quantile of p."""
-        tails = Tails(special.log_ndtr(z), special.log_ndtr(-z))
+        tails = Tails(*special.log_normal_tails(z))
         tails.score = z
         return tails
 
