@@ -12,6 +12,7 @@ from bayes_ssr.ground.errors import unknown_name
 SIDES = ("two-sided", "lower", "upper")
 RARE = 0.02
 """Below this, the failure probability is shown first, since R would be a row of nines."""
+_TOO_MANY_NINES = 1e-9
 OUTCOME_COLUMNS = (
     *("reliability", "lower", "upper"),
     *("failure_probability", "failure_lower", "failure_upper"),
@@ -60,7 +61,12 @@ def number_texts(e: Estimate) -> list[str]:
     numbers = (e.value, e.lower, e.upper)
     if e.complements is None:
         return [number_text(x) for x in numbers]
-    return [reliability_text(x, gap) for x, gap in zip(numbers, e.complements, strict=True)]
+    # One notation for all three, and brackets so that a minus is not read as a range.
+    short = any(0 < gap < _TOO_MANY_NINES for gap in e.complements)
+    value, *bounds = (
+        reliability_text(x, gap, short) for x, gap in zip(numbers, e.complements, strict=True)
+    )
+    return [value.strip("()"), *bounds]
 
 
 def interval_name(e: Estimate) -> str:
@@ -103,10 +109,10 @@ def number_text(x: float, digits: int = 3) -> str:
     return f"{x:.0f}" if abs(x) > 10**digits - 1 else f"{x:#.{digits}g}".rstrip(".")
 
 
-def reliability_text(r: float, failure: float) -> str:
+def reliability_text(r: float, failure: float, short: bool = False) -> str:
     """R with enough digits to show how far it is from 1."""
     if failure >= 0.1 or failure == 0:
         return number_text(r)
-    if failure < 1e-9:
+    if short or failure < _TOO_MANY_NINES:
         return f"(1 - {failure:.2e})"
     return f"{r:.{2 - int(np.floor(np.log10(failure)))}f}"

@@ -117,7 +117,7 @@ def test_it_answers_what_a_posterior_does(fit, tmp_path):
     assert fit.loo().elpd == pytest.approx(heaviest.loo().elpd, abs=2.5)
     page = fit.report(tmp_path / "report.html", target=0.999).read_text()
     assert all(
-        text in page for text in (fit.models.index[0], "Weights of the families", "typical failure")
+        text in page for text in (fit.models.index[0], "Weights of the models", "typical failure")
     )
 
 

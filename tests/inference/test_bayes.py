@@ -89,8 +89,9 @@ def test_progress_goes_to_standard_error(kidney_fit, lindley_model, kidney, caps
 
 @kidney_group
 def test_text_and_html_show_the_answer_and_the_priors(kidney_fit):
+    r = kidney_fit.reliability()
     for shown in (repr(kidney_fit), kidney_fit._repr_html_()):
-        assert "95% equal-tailed credible interval 0.37" in shown
+        assert f"95% equal-tailed credible interval {r.lower:.3f} to {r.upper:.3f}" in shown
         assert "LogNormal(mu=-4, sigma=1.5)" in shown
         assert "Uniform(lower=-1, upper=1)" in shown
 
@@ -132,6 +133,7 @@ def test_a_rare_failure_keeps_its_digits():
     assert holds(fit.failure_probability(), weibull_truth(60).failure_probability())
     assert 0 < fit.failure_probability().value < 1e-7
     assert str(fit.reliability()).startswith("R = 1 - ")
+    assert str(fit.reliability()).count("(1 - ") == 2
 
 
 @weibull_group
