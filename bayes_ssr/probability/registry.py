@@ -46,10 +46,10 @@ def name_of(family: type, kind: str, *, anywhere: bool = False) -> str:
     taken = _CLASSES[kind].get(key)
     if _YIELDING[kind].get(key) is family:
         return _BUILT_IN + name if anywhere or taken else name
-    if taken is not None and _is_built_in(taken) and not _is_built_in(family):
+    if taken is not None and is_built_in(taken) and not is_built_in(family):
         return f"{family.__module__}.{name}"
     return name
 
 
-def _is_built_in(family: type) -> bool:
+def is_built_in(family: type) -> bool:
     return family.__module__.startswith(_BUILT_IN)

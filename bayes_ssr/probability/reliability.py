@@ -35,11 +35,13 @@ from bayes_ssr.probability.ordered import (
     spanning_scores,
 )
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.registry import is_built_in
 
 _ACCURACY = 1e-7
 _SMALLEST = 1e-280
 _GRID = np.arange(-48, 49) / 4
 _FINER_STEPS = (1 / 8, 1 / 16, 1 / 32)
+_TAIL_SCORES = np.array([[2.0], [4.0]])
 _PAST_PROOF = np.array([0, 0.02, 0.1, 0.3, 0.7, 1.5])
 _GRID_CHUNK, _PANEL_CHUNK = 250, 32
 
@@ -187,7 +189,8 @@ def _settled(sums: np.ndarray, smooth: Value) -> np.ndarray:
     """An end of the strength's support within the grid is a kink, and slows convergence."""
     coarse, medium, fine = sums
     before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)
-    converged = (change < 1e-11) | (smooth & (change < 1e-7) & (change < before**1.5))
+    # Two sums can agree by chance, so even a smooth case must agree well beyond the accuracy.
+    converged = (change < 1e-11) | (smooth & (change < 1e-9) & (change < before**1.5))
     return np.asarray(converged.all(axis=0) & (np.abs(fine.sum(axis=0) - 1) < 1e-9))
 
 
@@ -197,10 +200,10 @@ def _by_quadrature(joint: Parts, of: Event) -> Outcomes:
     flat = joint.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
     survival, failure, error = np.zeros((3, prod(shape)))
     settled = np.zeros(prod(shape), dtype=bool)
-    if of == PLAIN and flat.strength.support_can_move:
-        # A threshold among the stresses is a kink, but not to the integral over the strength.
-        kinked = flat.strength.support_ends()[0] > flat.stress.support_ends()[0]
-        for part in _chunks(np.flatnonzero(np.broadcast_to(kinked, len(settled))), _GRID_CHUNK):
+    # R must not rest on a user's having overridden ``transposed``.
+    if of == PLAIN and is_built_in(type(joint.copula)):
+        easier = np.broadcast_to(_easier_over_strength(flat), len(settled))
+        for part in _chunks(np.flatnonzero(easier), _GRID_CHUNK):
             failure[part], survival[part], settled[part] = _by_grid(
                 _select(flat, part).swapped(), of
             )
@@ -213,6 +216,14 @@ def _by_quadrature(joint: Parts, of: Event) -> Outcomes:
     resolved = (error < _ACCURACY) & (smaller * _ACCURACY > _rounded_away(flat, of))
     unresolved = ~(resolved & (smaller > _SMALLEST) | _apart(flat, of))
     return Outcomes(survival.reshape(shape), failure.reshape(shape), unresolved.reshape(shape))
+
+
+def _easier_over_strength(flat: Parts) -> Value:
+    """Over the stress, a threshold is a kink, and a narrow strength is a step."""
+    strength, stress, tail = flat.strength, flat.stress, Tails.from_score(_TAIL_SCORES)
+    kinked = strength.support_can_move & (strength.support_ends()[0] > stress.support_ends()[0])
+    weak, high = strength.quantile(tail.flipped()), stress.quantile(tail)
+    return kinked | (weak[0] - weak[1] < high[1] - high[0])
 
 
 def _select(flat: Parts, part: np.ndarray) -> Parts:

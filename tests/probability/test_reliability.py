@@ -12,6 +12,7 @@ from scipy import integrate, special, stats
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
+from bayes_ssr.probability import reliability
 
 WEIBULL, LOGNORMAL = margins.Weibull(shape=8, scale=10), margins.LogNormal(mu=1.5, sigma=0.3)
 
@@ -108,6 +109,38 @@ def test_complement_and_swapped_roles(first, second, copula, factor):
     swapped = ssr.Joint(strength=second, stress=factor * first, copula=copula.transposed())
     assert r + failure == pytest.approx(1, abs=1e-14)
     assert_allclose(both(swapped), [failure, r], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("shape", "scale", "stress", "copula"),
+    [
+        (
+            13.560663872036404,
+            207.66487683474492,
+            margins.LogNormal(mu=4.59212643601702, sigma=0.16959350091159997),
+            copulas.StudentT(rho=0.37277214689839355),
+        ),
+        (
+            13.945452522630028,
+            614.1385327074205,
+            margins.Gumbel(loc=92.72574310858813, scale=11.610678096285596),
+            copulas.Clayton(theta=0.11133837947624117),
+        ),
+    ],
+)
+@pytest.mark.parametrize("over_strength", [False, True])
+def test_two_sums_that_agree_by_chance(shape, scale, stress, copula, over_strength, monkeypatch):
+    monkeypatch.setattr(reliability, "_easier_over_strength", lambda _: over_strength)
+    joint = ssr.Joint(
+        strength=margins.Weibull(shape=shape, scale=scale), stress=stress, copula=copula
+    )
+
+    def fails(x):
+        return stress.pdf(x) * joint.conditional_cdf(strength=x, stress=x, given="stress")
+
+    cuts = np.linspace(20, 1000, 50)
+    exact, _ = integrate.quad(fails, 1, 1100, points=cuts, epsabs=0, epsrel=1e-11, limit=200)
+    assert joint.failure_probability() == pytest.approx(exact, rel=1e-9, abs=0)
 
 
 @given(any_margin, any_copula.filter(lambda copula: copula == copula.transposed()))

@@ -23,6 +23,7 @@ from numba.core import ccallback, compiler, compiler_lock, registry, types
 from bayes_ssr.ground.files import replacing
 from bayes_ssr.inference.bayes.structure import Inputs, Structure
 from bayes_ssr.probability.margins.frozen import SciPyMargin
+from bayes_ssr.probability.registry import is_built_in
 
 _LIBRARIES = ("numba", "llvmlite", "numpy", "scipy", "pytensor", "pymc", "nutpie")
 _MOST_FILES = 200
@@ -104,9 +105,7 @@ def _setting() -> bytes:
 
 def file_for(structure: Structure) -> Path | None:
     """None for a user's own family, whose formulas could change unseen."""
-    if any(
-        not f.__module__.startswith("bayes_ssr.") or f is SciPyMargin for f in structure.families()
-    ):
+    if any(not is_built_in(f) or f is SciPyMargin for f in structure.families()):
         return None
     name = hashlib.sha256(_setting() + repr(structure).encode()).hexdigest()
     return Path(pytensor.config.base_compiledir) / "bayes_ssr" / name

@@ -24,7 +24,7 @@ class Weighted:
         log_weights = np.append(self.log_weights, more.log_weights)
         return Weighted(np.vstack([self.points, more.points]), log_weights)
 
-    @property
+    @cached_property
     def is_empty(self) -> bool:
         return not np.isfinite(self.log_weights).any()
 

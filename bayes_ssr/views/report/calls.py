@@ -15,6 +15,7 @@ from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import baselines_of, family_name
 from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.registry import is_built_in
 from bayes_ssr.problem.specification import Specification
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.point import PointEstimate
@@ -107,5 +108,4 @@ def _member(member: Family) -> str:
     family, name = type(member), type(member).__name__
     if baselines := baselines_of(family):
         name = f"PRHF.over({_code(baselines[0])})"
-    built_in = family.__module__.startswith("bayes_ssr.")
-    return _called(f"ssr.{member.family_kind}s." * built_in + name, member.arguments)
+    return _called(f"ssr.{member.family_kind}s." * is_built_in(family) + name, member.arguments)
