@@ -41,12 +41,13 @@ def record(rule: str, index: int, replication: int) -> dict[str, Any]:
     fit = fitted(rule, cell, sample(cell, [2026, index, replication]), replication)
     # A design whose failure probability is twice its target passes if this bound meets the target.
     bound = fit.failure_probability(0.9, side="upper").upper
+    interval = fit.failure_probability()
     return {
         "rule": rule,
         "cell": index,
         "replication": replication,
-        "upper": fit.failure_probability().upper,
-        "lower": fit.failure_probability().lower,
+        "upper": interval.upper,
+        "lower": interval.lower,
         "passed": bool(bound <= cell.failure / 2),
         "warnings": [sentence[:40] for sentence in fit.warnings],
     }
