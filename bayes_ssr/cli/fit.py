@@ -68,8 +68,9 @@ def fit(
     questions = questions or Questions()
     event = questions.event(method, target)
     check_outputs([report, save], [file, model, columns.stress_file])
-    if heading is not None and stated(asdict(heading)) and report is None:
-        raise InputError(f"--{next(iter(stated(asdict(heading))))} is for a report. Add --report.")
+    headings = stated(asdict(heading or Heading()))
+    if headings and report is None:
+        raise InputError(f"--{next(iter(headings))} is for a report. Add --report.")
     named = (families or Families()).keywords()
     if model is not None and stated(named):
         raise InputError("Give either --model, or the names of the families, not both.")
@@ -105,7 +106,7 @@ def fit(
 
         seed = [] if "seed" in options else ["--seed", str(result.seed)]
         command = shlex.join(["bayes-ssr", *TOKENS.get(), *seed])
-        cover = Cover(**asdict(heading or Heading()), command=command)
+        cover = Cover(**headings, command=command)
         write_report(result.flagged_result(), report, target, confidence, event, cover)
         print(f"Wrote {report}", file=sys.stderr)
 

@@ -12,7 +12,7 @@ from bayes_ssr.ground.errors import unknown_name
 SIDES = ("two-sided", "lower", "upper")
 RARE = 0.02
 """Below this, the failure probability is shown first, since R would be a row of nines."""
-_TOO_MANY_NINES = 1e-9
+TOO_MANY_NINES = 1e-9
 OUTCOME_COLUMNS = (
     *("reliability", "lower", "upper"),
     *("failure_probability", "failure_lower", "failure_upper"),
@@ -62,7 +62,7 @@ def number_texts(e: Estimate) -> list[str]:
     if e.complements is None:
         return [number_text(x) for x in numbers]
     # One notation for all three, and brackets so that a minus is not read as a range.
-    short = any(0 < gap < _TOO_MANY_NINES for gap in e.complements)
+    short = any(0 < gap < TOO_MANY_NINES for gap in e.complements)
     value, *bounds = (
         reliability_text(x, gap, short) for x, gap in zip(numbers, e.complements, strict=True)
     )
@@ -113,6 +113,6 @@ def reliability_text(r: float, failure: float, short: bool = False) -> str:
     """R with enough digits to show how far it is from 1."""
     if failure >= 0.1 or failure == 0:
         return number_text(r)
-    if short or failure < _TOO_MANY_NINES:
+    if short or failure < TOO_MANY_NINES:
         return f"(1 - {failure:.2e})"
     return f"{r:.{2 - int(np.floor(np.log10(failure)))}f}"

@@ -65,7 +65,8 @@ def _posterior_chart(problem: Problem) -> Chart:
     mode, factor, _ = target.laplace()
     # Each with the others held still, so that a jitter of all at once stays on any ridge.
     widths = np.minimum(1, 1 / np.linalg.norm(np.linalg.inv(factor), axis=0))
-    scales, fences = dict(chart_of(problem).scales), dict(chart_of(problem).fences)
+    chart = chart_of(problem)
+    scales, fences = dict(chart.scales), dict(chart.fences)
     for (name, s), t, width in zip(scales.items(), mode, widths, strict=True):
         scales[name] = Scale(s.domain, s.centre + s.step * t, s.step * width)
         if name in fences:

@@ -25,6 +25,12 @@ class Steps(NamedTuple):
     def at_points(self) -> np.ndarray:
         return np.asarray(np.nextafter(self.start, np.inf) >= self.end)
 
+    @property
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Values, and the share below each: the middle of its step, or the top for an interval."""
+        level = np.where(self.at_points, (self.before + self.after) / 2, self.after)
+        return self.end[level < 1 - 1e-9], level[level < 1 - 1e-9]
+
 
 def steps_of(rows: Rows, role: str) -> Steps:
     """With truncation, it is the distribution within the widest window."""
@@ -52,12 +58,9 @@ def steps_in_population(rows: Rows, role: str, margin: Margin) -> Steps:
 
 
 def plotting_positions(rows: Rows, role: str, margin: Margin) -> tuple[np.ndarray, np.ndarray]:
-    """Values, and the share below each: the middle of its step, or the top for an interval."""
     if not rows.having(role).units:
         return np.zeros(0), np.zeros(0)
-    steps = steps_in_population(rows, role, margin)
-    level = np.where(steps.at_points, (steps.before + steps.after) / 2, steps.after)
-    return steps.end[level < 1 - 1e-9], level[level < 1 - 1e-9]
+    return steps_in_population(rows, role, margin).positions
 
 
 def empirical_cdf(x: np.ndarray, status: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

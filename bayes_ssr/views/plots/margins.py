@@ -11,7 +11,7 @@ from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label
-from bayes_ssr.views.plots.empirical import plotting_positions, steps_in_population
+from bayes_ssr.views.plots.empirical import steps_in_population
 from bayes_ssr.views.plots.fitted import band, shown_rows, span, title_of
 
 
@@ -65,7 +65,7 @@ def _compared(
         x = np.column_stack([np.where(np.isfinite(start), start, end), end]).ravel()
         y = np.column_stack([np.where(np.isfinite(start), before, after), after]).ravel()
         cdf_ax.plot(x, y, marker=".", **style)
-    end, level = plotting_positions(rows, role, margin)
+    end, level = steps.positions
     for ax, pair in (
         ((pp_ax, (margin.cdf(end), level)), (qq_ax, (margin.ppf(level), end))) if len(end) else ()
     ):

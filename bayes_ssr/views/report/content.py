@@ -7,7 +7,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.frequentist.estimators import METHODS
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results.average import Average
-from bayes_ssr.results.estimate import RARE, Estimate, number_text, number_texts
+from bayes_ssr.results.estimate import RARE, TOO_MANY_NINES, Estimate, number_text, number_texts
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
@@ -64,7 +64,8 @@ def _answers(r: Estimate, failure: Estimate) -> list[str]:
     if failure.value >= RARE:
         return [str(r), str(failure)]
     # Nines that must be counted say nothing that the failure probability does not.
-    return [str(failure), str(r) if failure.lower > 1e-9 else f"{r.name} = {number_texts(r)[0]}"]
+    legible = failure.lower > TOO_MANY_NINES
+    return [str(failure), str(r) if legible else f"{r.name} = {number_texts(r)[0]}"]
 
 
 def _title(result: Result) -> str:
