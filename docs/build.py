@@ -146,12 +146,14 @@ def api() -> str:
 def draw_margins() -> None:
     figure, axes = canvas(6, 5, size=(12, 11))
     for ax, (family, (held, name, values)) in zip(axes.flat, GALLERY.items(), strict=True):
-        x = np.linspace(0, 1 if family in (margins.ToppLeone, margins.Kumaraswamy) else 4, 200)[3:]
+        # Those that end at 1 get room beyond it for the legend.
+        end = 1.5 if family in (margins.ToppLeone, margins.Kumaraswamy) else 4
+        x = np.linspace(0, end, 200)[3:]
         for value in values:
             ax.plot(x, family(**held, **{name: value}).pdf(x), label=value)
         ax.set_title(family.__name__, loc="left", fontsize=10)
         ax.set(yticks=[], ylim=(0, None))
-        ax.legend(title=name, frameon=False, fontsize=7, title_fontsize=7, loc="upper right")
+        ax.legend(title=name, frameon=False, fontsize=7, title_fontsize=7, loc="best")
     figure.savefig(HERE / "margins.png", dpi=90)
 
 
