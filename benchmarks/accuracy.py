@@ -108,7 +108,7 @@ def main() -> None:
         errors, warned = numpy_errors(cases)
         show(name, "NumPy", len(errors), np.median(errors), np.max(errors), warned)
     if "--compiled" in sys.argv:
-        suites["random"] = random_cases(12, 20, np.random.default_rng(2))
+        suites["random"] = random_cases(len(TYPICAL), 10, np.random.default_rng(2))
         for name, cases in suites.items():
             errors = compiled_errors(cases)
             show(name, "compiled", len(errors), np.median(errors), np.max(errors), "")

@@ -3,6 +3,7 @@
 import time
 import tracemalloc
 from functools import partial
+from itertools import product
 
 import numpy as np
 from cases import TIES, TYPICAL, model_of, random_copula, random_margin, seconds, show
@@ -58,12 +59,11 @@ def polished(fit: ssr.Fit, start: dict[str, float]) -> float:
 
 
 def across_the_catalogue() -> None:
-    rng, beaten, flagged, count = np.random.default_rng(3), 0, 0, 6 * 18
-    for i in range(count):
-        strength, stress = (random_margin(TYPICAL[k], rng, 1) for k in (i % 18, rng.integers(18)))
-        truth = ssr.Joint(
-            strength=strength, stress=stress, copula=random_copula(TIES[i // 18], rng)
-        )
+    rng, beaten, flagged, count = np.random.default_rng(3), 0, 0, len(TIES) * len(TYPICAL)
+    for tie, first in product(TIES, TYPICAL):
+        second = TYPICAL[rng.integers(len(TYPICAL))]
+        strength, stress = (random_margin(margin, rng, 1) for margin in (first, second))
+        truth = ssr.Joint(strength=strength, stress=stress, copula=random_copula(tie, rng))
         fit = model_of(truth).fit(truth.sample(50, rng), "mle")
         true = {k: getattr(getattr(truth, k.split("_")[0]), k.split("_")[1]) for k in fit.params}
         doubtful = not fit.converged or any("no maximum" in text for text in fit.warnings)
