@@ -21,6 +21,7 @@ from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.candidates import Candidates
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.specification import Specification
 from bayes_ssr.results import concerns
 from bayes_ssr.results.misfit import misfit_concerns
 from bayes_ssr.results.posterior import Group, Posterior, outcomes_of
@@ -62,6 +63,10 @@ class Average(Posterior):
     @property
     def parameter_draws(self) -> Draws:
         return self.heaviest
+
+    @property
+    def models(self) -> list[Specification]:
+        return [member.problem.model for member in self.members]
 
     @cached_property
     def weights(self) -> np.ndarray:

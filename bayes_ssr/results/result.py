@@ -58,6 +58,11 @@ class Result(ABC):
         return self.problem.model
 
     @property
+    def models(self) -> list[Specification]:
+        """Every model on which the answer rests."""
+        return [self.model]
+
+    @property
     def data(self) -> Data:
         return self.problem.data
 

@@ -110,6 +110,11 @@ def log_normal_tails(z: Value) -> tuple[Value, Value]:
     return xp.where(low, smaller, larger), xp.where(low, larger, smaller)
 
 
+def mills_ratio(z: Value) -> Value:
+    """The normal tail above z over the density at z."""
+    return np.sqrt(np.pi / 2) * xp.erfcx(z * np.sqrt(0.5))
+
+
 def normal_score(log_p: Value) -> Value:
     """The standard normal quantile of exp(log_p), for p up to about 1/2."""
     if not xp.is_tensor(log_p):
@@ -117,7 +122,7 @@ def normal_score(log_p: Value) -> Value:
     # PyTensor's own slope, exp(log_p + z**2/2), cancels far out. Mills' ratio does not.
     held = xp.constant(log_p)
     z = xp.constant(xp.ndtri_exp(held))
-    return z + (log_p - held) * np.sqrt(np.pi / 2) * xp.erfcx(-z * np.sqrt(0.5))
+    return z + (log_p - held) * mills_ratio(-z)
 
 
 def rough_digamma(x: Value) -> Value:

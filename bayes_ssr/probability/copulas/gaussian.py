@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.numerics.quadrature import unit_rule
-from bayes_ssr.ground.numerics.special import log_ndtr, log_normal_density
+from bayes_ssr.ground.numerics.special import log_ndtr, log_normal_density, mills_ratio
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas.base import Reflecting
@@ -78,8 +78,7 @@ class Gaussian(Elliptical):
     def _depths(self, top: Value, other: Value) -> tuple[Value, Value]:
         """How far below ``top`` the integrand bends most, and how far below it is spent."""
         steepness, residual = -self.rho / self._spread, self._residual(top, other)
-        mills = np.sqrt(2 / np.pi) / xp.erfcx(-xp.minimum(residual, 30.0) * np.sqrt(0.5))
-        slope = steepness * mills - top
+        slope = steepness / mills_ratio(-xp.minimum(residual, 30.0)) - top
         # The log is concave, with curvature at least 1.
         root = xp.sqrt(slope * slope + 2 * _DROP)
         end = xp.where(slope > 0, 2 * _DROP / (root + xp.abs(slope)), root - slope)

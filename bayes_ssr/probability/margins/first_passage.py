@@ -13,6 +13,7 @@ from bayes_ssr.ground.numerics.special import (
     TINY,
     log_cosh,
     log_normal_density,
+    mills_ratio,
     normal_score,
 )
 from bayes_ssr.ground.numerics.tails import Tails
@@ -24,11 +25,6 @@ from bayes_ssr.probability.margins.base import Margin
 def _half_log(x: Value, scale: Value) -> Value:
     """Beyond the clip, the density is 0 by any measure, and a score's square would overflow."""
     return xp.clip((xp.log(x) - xp.log(scale)) / 2, -300.0, 300.0)
-
-
-def _log_mills(z: Value) -> Value:
-    """The log of the normal tail above z over the density at z, for z >= 0."""
-    return xp.log(np.sqrt(np.pi / 2) * xp.erfcx(z * np.sqrt(0.5)))
 
 
 class BirnbaumSaunders(Margin, yields=True):
@@ -79,8 +75,8 @@ class InverseGaussian(Margin, yields=True):
         below = half < 0
         size = xp.where(below, -half, half)
         a, b = self._steepness * xp.sinh(size), self._steepness * xp.exp(log_cosh(size))
-        near = _log_mills(a)
-        ratio = xp.where(a > 1e4, -2 * xp.unlog(-2 * size), _log_mills(b) - near)
+        near = xp.log(mills_ratio(a))
+        ratio = xp.where(a > 1e4, -2 * xp.unlog(-2 * size), xp.log(mills_ratio(b)) - near)
         rest = xp.where(below, xp.softplus(ratio), xp.log1mexp(xp.minimum(ratio, -TINY)))
         log_p = xp.minimum(log_normal_density(a) + near + rest, -TINY)
         return Tails(log_p, xp.log1mexp(log_p)).flipped_where(~below)

@@ -82,16 +82,8 @@ def dependence(result: Result, copula: CopulaChoice = "gaussian") -> Figure:
             result.plausible(400) if isinstance(result, Average) else [result.joint],
         )
         taus = [np.broadcast_to(j.copula.kendall_tau(), j.shape).ravel() for j in joints]
-        members = (
-            [m.problem.model for m in result.members]
-            if isinstance(result, Average)
-            else [result.model]
-        )
-        name = (
-            "Fitted tau"
-            if any(model.copula.free for model in members)
-            else "Tau that the fit assumes"
-        )
+        is_fitted = any(model.copula.free for model in result.models)
+        name = "Fitted tau" if is_fitted else "Tau that the fit assumes"
         ax.axvline(np.median(np.hstack(taus)), color=COLOURS["ink"], linestyle=":", label=name)
         ax.legend(frameon=False)
     return figure

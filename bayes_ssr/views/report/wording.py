@@ -11,7 +11,6 @@ from bayes_ssr.probability.margins.frozen import SciPyMargin
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import ONE_PAIR, Maximum, Record
 from bayes_ssr.problem.component import Component
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import RARE, number_text
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -128,9 +127,7 @@ def member_words(member: object) -> str:
 
 def assumptions(result: Result, event: Event) -> list[str]:
     """On what the answer rests, as clauses."""
-    models = (
-        [m.problem.model for m in result.members] if isinstance(result, Average) else [result.model]
-    )
+    models = result.models
     found = [
         _margin_clause([getattr(model, role) for model in models], result)
         for role in ("strength", "stress")
