@@ -30,7 +30,8 @@ TRUTHS = [
 def scores(index: int, samples: int, by_nuts: int) -> list[str]:
     warnings.simplefilter("ignore")
     truth = ssr.Joint(strength=TRUTHS[index][0], stress=TRUTHS[index][1])
-    model, failure, rng = model_of(truth), truth.failure_probability(), np.random.default_rng(index)
+    model, failure = model_of(truth), truth.failure_probability()
+    rng = np.random.default_rng([2026, index])
 
     def fit(**options: object) -> ssr.BayesianFit:
         return model.fit(truth.sample(30, rng), seed=rng, progress=False, **options)
@@ -50,7 +51,7 @@ def scores(index: int, samples: int, by_nuts: int) -> list[str]:
 
 
 if __name__ == "__main__":
-    sizes = [*map(int, sys.argv[1:]), *(500, 20)[len(sys.argv) - 1 :]]
+    sizes = [*map(int, sys.argv[1:]), *(1000, 20)[len(sys.argv) - 1 :]]
     show("Truth", "Pf", "Covered %", "Unsafe %", "Diverged %", "In the worst fit")
     for row in Parallel(-1)(delayed(scores)(i, *sizes) for i in range(len(TRUTHS))):
         show(*row)
