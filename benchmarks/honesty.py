@@ -1,7 +1,7 @@
 """How often the true failure probability lies above the 95% interval, by each rule.
 
     python benchmarks/honesty.py RECORDS.jsonl average named --samples 300
-    python benchmarks/honesty.py RECORDS.jsonl chosen --samples 30
+    python benchmarks/honesty.py RECORDS.jsonl chosen --samples 20
     python benchmarks/honesty.py RECORDS.jsonl
 
 Each fit is added to the records as it ends, so a run carries on where it stopped. With no rule,
