@@ -178,3 +178,8 @@ def run_python(code, *arguments):
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def even(distribution, n):
+    """A sample with no noise."""
+    return distribution.ppf((np.arange(n) + 0.5) / n)

@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             app(arguments, exit_on_error=False, print_error=False, result_action="return_value")
     except BrokenPipeError:
         return 1
-    except (CycloptsError, InputError, OSError) as error:
+    except (CycloptsError, InputError, OSError, OverflowError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:

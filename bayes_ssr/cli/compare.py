@@ -27,7 +27,9 @@ def compare(
     """
     from bayes_ssr.cli.tables import models_text
     from bayes_ssr.front.comparison.models import compare_models
+    from bayes_ssr.ground.arguments import whole_number
 
+    whole_number("--top", top, minimum=0, maximum=10**9)
     named, criterion = (families or Families()).keywords(), criterion.lower()
     data = (columns or Columns()).read(file, specified(named))
     options = named | (sampler or Sampler()).keywords()

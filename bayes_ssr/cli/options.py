@@ -1,13 +1,14 @@
 """Flags that several commands share."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cyclopts import Parameter
+from cyclopts import Parameter, Token
 
 from bayes_ssr.ground.errors import InputError
 
@@ -108,8 +109,8 @@ class Families:
     """Any that are not named are averaged over.
 
     Args:
-        strength_margin: The strength's family, such as weibull, or a known margin, such as
-            "normal(mu=500, sigma=40)".
+        strength_margin: The strength's family, such as weibull; several, as in weibull,normal; or
+            a known margin, such as "normal(mu=500, sigma=40)".
         stress_margin: The same for the stress.
         copula: The copula, such as fgm, frank or independence.
         strength_value: A constant strength.
@@ -123,17 +124,33 @@ class Families:
     stress_value: float | None = None
 
     def keywords(self) -> dict[str, Any]:
-        named = {"copula": _family("copula", self.copula)}
+        from bayes_ssr.ground.arguments import finite_number
+
+        named = {"copula": _families("copula", self.copula)}
         for role in ("strength", "stress"):
             margin, value = getattr(self, f"{role}_margin"), getattr(self, f"{role}_value")
             if margin is not None and value is not None:
                 raise InputError(f"Give --{role}-margin or --{role}-value, not both.")
-            named[role] = _family(role, margin) if value is None else value
+            named[role] = (
+                _families(role, margin)
+                if value is None
+                else finite_number(f"--{role}-value", value)
+            )
         return named
+
+
+def _families(role: str, text: str | None) -> object:
+    """One, or a list of those between commas."""
+    parts = [part.strip() for part in re.split(r"[,;](?![^()]*\))", text or "") if part.strip()]
+    return [_family(role, part) for part in parts] if len(parts) > 1 else _family(role, text)
 
 
 def _family(role: str, text: str | None) -> object:
     """A name, or the known member that "name(key=number, ...)" describes."""
+    if role != "copula" and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text or ""):
+        raise InputError(
+            f"--{role}-margin takes a family. For a constant, use --{role}-value {text}."
+        )
     if (
         text is None
         or not (found := re.fullmatch(r"(.+)\(([^()]*[\d=][^()]*)\)\s*", text))
@@ -147,15 +164,30 @@ def _family(role: str, text: str | None) -> object:
         values = {key.strip(): float(number) for key, number in pairs}
     except ValueError:
         values = {}
-    if not values or len(values) < len(pairs):
+    if not values or len(values) < len(pairs) or "family" in values:
         raise InputError(
             f'Write the {role} as "normal(mu=250, sigma=25)" is written, not {text!r}.'
         )
-    return known_member(role, {"family": found[1], **values})
+    return known_member(role, values | {"family": found[1]})
 
 
 def specified(named: dict[str, Any]) -> list[str]:
-    return [role for role, given in named.items() if not isinstance(given, str | None)]
+    listed = {role: given if isinstance(given, list) else [given] for role, given in named.items()}
+    return [r for r, given in listed.items() if not any(isinstance(x, str | None) for x in given)]
+
+
+def _share(kind: type, tokens: Sequence[Token]) -> float:
+    text = tokens[0].value.strip().replace(",", ".")
+    try:
+        return float(Decimal(text.removesuffix("%").strip()) / (100 if text.endswith("%") else 1))
+    except ArithmeticError:
+        raise InputError(
+            f"{tokens[0].keyword} takes a number such as 0.95 or 95%, not {tokens[0].value!r}."
+        ) from None
+
+
+SHARE = Parameter(converter=_share)
+"""For a flag that takes 0.999 or 99.9%."""
 
 
 @Parameter(name="*", group="Sampler")
@@ -180,7 +212,14 @@ class Sampler:
     target_accept: float | None = None
 
     def keywords(self) -> dict[str, Any]:
-        return stated(asdict(self))
+        from bayes_ssr.ground.arguments import seed_or_fresh
+        from bayes_ssr.inference.draws import Settings
+
+        # What the fit would refuse is refused now.
+        given = stated(asdict(self))
+        seed_or_fresh(self.seed)
+        Settings(**{name: x for name, x in given.items() if name not in ("sampler", "seed")})
+        return given
 
 
 @Parameter(name="*", group="Report")
@@ -193,7 +232,7 @@ class Heading:
         part: The part that was tested.
         author: Who did the analysis.
         date: The date, as you want it written.
-        units: The unit of the stresses and strengths, such as MPa. It is only a label.
+        units: The unit of the values, such as MPa, if the file has none. It is only a label.
     """
 
     title: str | None = None

@@ -20,7 +20,7 @@ TOKENS: ContextVar[Sequence[str]] = ContextVar("tokens", default=())
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[Path | None]) -> None:
     taken = {path.resolve() for path in inputs if path}
     for path in filter(None, outputs):
-        if (full := writable_path(path).resolve()) in taken:
+        if (full := writable_path(path).resolve()) in taken and not full.is_char_device():
             raise InputError(f"Writing {path} would overwrite another file of this command.")
         taken.add(full)
 

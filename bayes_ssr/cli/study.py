@@ -1,10 +1,11 @@
 """``bayes-ssr study``."""
 
+import io
 from pathlib import Path
 
 from bayes_ssr.cli.options import stated
 from bayes_ssr.cli.output import check_outputs, print_json, records
-from bayes_ssr.ground.files import replacing
+from bayes_ssr.ground.files import writable_path, write_file
 
 
 def study(
@@ -31,13 +32,19 @@ def study(
         scheduler: The address of a Dask scheduler to use instead.
         checkpoint: Keep finished work in this file, and carry on from it.
         output: Write the full table here, as CSV.
-        plot: Write a plot here, as PNG.
+        plot: Write a plot here: as PNG, unless its name ends in .pdf, .svg or .jpg.
         quantity: What to plot.
         json: Print one JSON object.
     """
     from bayes_ssr.front.studies import running
 
     check_outputs([output, plot, checkpoint], [file])
+    if output:
+        writable_path(output, "a CSV file", "End it in .csv, which a spreadsheet opens.")
+    picture = plot.suffix.lower()[1:] if plot else ""
+    if plot and picture not in ("png", "pdf", "svg", "jpg", "jpeg"):
+        writable_path(plot, "a picture", "End it in .png, .pdf, .svg or .jpg.")
+        picture = "png"
     overrides = stated({"replications": replications, "seed": seed})
     result = running.study(
         file, workers=workers, client=scheduler, checkpoint=checkpoint, **overrides
@@ -47,8 +54,7 @@ def study(
     else:
         print(result)
     if output:
-        with replacing(output) as temporary:
-            result.table.to_csv(temporary, index=False)
+        write_file(output, result.table.to_csv(index=False))
     if plot:
-        with replacing(plot) as temporary:
-            result.plot(quantity).savefig(temporary, format="png", dpi=120)
+        result.plot(quantity).savefig(buffer := io.BytesIO(), format=picture, dpi=120)
+        write_file(plot, buffer.getvalue())

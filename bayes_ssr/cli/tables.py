@@ -2,7 +2,8 @@
 
 from bayes_ssr.front.comparison.methods import MethodComparison
 from bayes_ssr.front.comparison.models import ModelComparison
-from bayes_ssr.results.estimate import number_text, reliability_text
+from bayes_ssr.ground.digits import number_text
+from bayes_ssr.results.estimate import reliability_text
 from bayes_ssr.views.report.text import aligned, bullets, paragraph
 
 

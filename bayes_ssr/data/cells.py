@@ -61,6 +61,10 @@ def plain_text(cell: Any) -> str:
     return text.strip().lower()
 
 
+def is_missing(cell: Any) -> bool:
+    return cell is None or plain_text(cell) in _MISSING
+
+
 def read_cell(cell: Any) -> Reading:
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return Reading(float(cell), float(cell))
@@ -78,6 +82,10 @@ def read_cell(cell: Any) -> Reading:
         for mark, group in (".,", ",.")
     )
     return Reading(point, comma, status)
+
+
+def is_number(cell: Any) -> bool:
+    return not is_missing(cell) and read_cell(cell)[:2] != (None, None)
 
 
 def proven_mark(readings: Iterable[Reading]) -> str | None:

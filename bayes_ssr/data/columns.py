@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.data import cells, flags, ranges, tables
+from bayes_ssr.data import cells, flags, ranges
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
-from bayes_ssr.data.tables import Table
+from bayes_ssr.data.tables import Table, is_blank
 from bayes_ssr.ground.errors import InputError
 
 type Arrays = dict[str, Any]
@@ -58,6 +58,8 @@ class Reader:
             status = self._open_ends(role, values, arrays["upper"], status)
         for name in positions.keys() & {"counts", "failed", *LIMITS}:
             column = self.table.column(positions[name])
+            if name == "failed":
+                column = self._outcomes(column, positions.get("counts"))
             arrays[name], marks = self._numbers(
                 column, positions[name], [name in LIMITS] * len(column)
             )
@@ -65,6 +67,16 @@ class Reader:
                 place = self._place(positions[name])(int(marks.nonzero()[0][0]))
                 raise InputError(f"{place} must be a plain number.")
         return arrays | {"censored": status}
+
+    def _outcomes(self, column: list[Any], counts: int | None) -> list[Any]:
+        """The number that failed, where a word says that a row's units did or did not."""
+        tried = [1] * len(column) if counts is None else self.table.column(counts)
+        return [
+            {EXACT: n, RIGHT: 0}.get(code, cell) if _is_word(cell) and code is not None else cell
+            for cell, code, n in zip(
+                column, flags.codes_of(column, is_event=True), tried, strict=True
+            )
+        ]
 
     def _place(self, position: int) -> cells.Place:
         table = self.table
@@ -108,7 +120,7 @@ class Reader:
                 continue
             if code is None:
                 meaning = "observed" if is_event else "right-censored, -1 for left-censored"
-                shown = "empty" if tables.is_blank(column[i]) else repr(column[i])
+                shown = "empty" if is_blank(column[i]) else repr(column[i])
                 raise InputError(
                     f"{place(i)} is {shown}, which is not a flag. Use 1, yes or TRUE for "
                     f"{meaning}, and 0, no or FALSE otherwise. F and S also do, as do failed and "
@@ -129,10 +141,8 @@ class Reader:
     def _open_ends(
         self, role: str, lower: np.ndarray, upper: np.ndarray, status: np.ndarray
     ) -> np.ndarray:
-        if not (blank := np.isnan(upper) & np.isfinite(lower) & (status == EXACT)).any():
+        if not (blank := ranges.unexplained_blanks(lower, upper, status)).any():
             return status
-        if status.any() or np.isinf(upper).any():
-            return status  # The file has its own way to write a survivor.
         are_open, sure = ranges.blanks_are_open(lower, upper, blank)
         if not sure:
             self.notes.append(
@@ -141,6 +151,10 @@ class Reader:
                 "survivor's upper end, or repeat an exact value as its own."
             )
         return np.where(blank & are_open, RIGHT, status)
+
+
+def _is_word(cell: Any) -> bool:
+    return is_blank(cell) or cells.read_cell(cell)[:2] == (None, None)
 
 
 def tried_in_groups(arrays: Arrays, row_numbers: np.ndarray) -> tuple[Arrays, np.ndarray]:

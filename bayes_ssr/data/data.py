@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_ssr.data import samples
+from bayes_ssr.data import ranges, samples
 from bayes_ssr.data.observations import Label, Observations, Sample
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.summary import Summary
@@ -50,6 +50,7 @@ class Data:
         strength_truncated_above: The same for units above it.
         counts: How many units each row of pairs stands for.
         stress_row_numbers: The stresses' own rows, if they have another source.
+        units: The unit of the values, such as "MPa". It only labels the output.
     """
 
     strength: np.ndarray = None  # type: ignore[assignment]
@@ -73,6 +74,7 @@ class Data:
     stress_truncated_above: np.ndarray | None = None
     counts: np.ndarray | None = None
     stress_row_numbers: np.ndarray | None = None
+    units: str = ""
     # Not an argument, so that changed data do not inherit it.
     origin: Origin | None = field(default=None, init=False)
 
@@ -102,6 +104,7 @@ class Data:
             stress_truncated_above: Column | None = None,
             counts: Column | None = None,
             stress_row_numbers: ArrayLike | None = None,
+            units: str = "",
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -157,6 +160,15 @@ class Data:
         self._set(**{key: samples.per_row(key, x, role, len(values)) for key, x in details.items()})
         self._set(**{f"{role}_censored": samples.codes(role, flags, np.isnan(values))})
         self._set(**{role: given if isinstance(given, Summary) else values})
+        if flags is None and (upper := getattr(self, f"{role}_upper")) is not None:
+            blank = ranges.unexplained_blanks(values, upper, np.zeros(0))
+            if blank.any() and ranges.blanks_are_open(values, upper, blank)[0]:
+                note = (
+                    f"Rows of the {role} with NaN as their upper end ({blank.sum()}) were taken as "
+                    "exact values, but look like survivors. If they are, write inf there instead. "
+                    "If they are exact, repeat each value as its own upper end."
+                )
+                self._set(notes=tuple(dict.fromkeys([*self.notes, note])))
 
     def _check_pairs(self) -> None:
         remedy = "For two separate samples, pass paired=False."

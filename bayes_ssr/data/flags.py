@@ -21,7 +21,7 @@ _FAILED = _words(
 _SURVIVED = _words(
     "suspended suspension susp censored censor cens right rightcensored runout runouts survived "
     "survivor survival pass passed intact unbroken unfailed nofailure notfailed didnotfail dnf "
-    "alive withdrawn removed durchläufer s c p r rc ro"
+    "alive withdrawn removed durchläufer s c p r rc ro held holds withstood"
 )
 _BELOW = _words("left leftcensored l lc")
 _MEANINGS = (

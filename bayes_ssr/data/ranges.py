@@ -39,6 +39,11 @@ def _is_end(text: str) -> bool:
     return is_infinite(text) or (number is not None and not np.isnan(number) and not status)
 
 
+def unexplained_blanks(lower: np.ndarray, upper: np.ndarray, status: np.ndarray) -> np.ndarray:
+    """The rows with no upper end, unless the data have their own way to write a survivor."""
+    return np.isnan(upper) & np.isfinite(lower) & ~(status.any() | np.isinf(upper).any())
+
+
 def blanks_are_open(lower: np.ndarray, upper: np.ndarray, blank: np.ndarray) -> tuple[bool, bool]:
     """Whether an empty upper end means a survivor, not an exact value, and whether that is sure.
 

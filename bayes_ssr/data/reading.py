@@ -10,6 +10,7 @@ from bayes_ssr.data.data import Data, Origin, with_origin
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.sources import Long, Named, Read, Source, read_roles
+from bayes_ssr.data.units import same_unit
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import blaming, existing_file
 
@@ -53,10 +54,11 @@ def read_data(
 
     Cells such as ">500", "500+" and "<0.1" are censored values, and "400-450" or "400 to 450" is
     an interval. Empty cells and NA are missing. A role that the model specifies needs no column.
+    A row of units under the header, and rows that hold statistics of the rest, are passed over.
 
     Args:
         source: A path, or a DataFrame of pandas, polars or Arrow.
-        strength: The column of strengths, in any letter case.
+        strength: The column of strengths, in any letter case, with or without its unit.
         stress: The column of stresses.
         strength_censored: A column in which 1 or yes is right-censored, and -1 left-censored.
         stress_censored: The same for the stresses.
@@ -78,7 +80,8 @@ def read_data(
         strength_truncated_above: Units above this never reached the sample.
         stress_truncated_above: The same for the stresses.
         counts: A column of how many units each row stands for.
-        strength_failed: For go/no-go tests: a column of how many of a row's count failed by then.
+        strength_failed: For go/no-go tests: a column of how many of a row's count failed by then,
+            or of words such as yes and no, or broke and held.
         stress_file: Another source for the stresses, which are then unpaired.
         stress_sheet: Their sheet, in that source or in this one.
         stress_decimal: Their decimal mark, if it differs.
@@ -129,9 +132,17 @@ def read_data(
         notes += [
             f"{each.name or 'Table'}: {note}" if len(sources) > 1 else note for note in own_notes
         ]
+    stated = list(dict.fromkeys(read.unit for read in found.values() if read.unit))
+    if stated and not same_unit(stated[0], stated[-1]):
+        notes.append(
+            f"The strength is in {stated[0]}, and the stress in {stated.pop()}. Nothing was "
+            "converted, so R is wrong unless these are the same unit. Convert one column."
+        )
+        stated.clear()
     origin = " and ".join(dict.fromkeys(each.name for each, _ in sources if each.name))
     with blaming(origin) if origin else nullcontext():
-        data = Data(**_keywords(found, paired), paired=paired, source=origin, notes=notes)
+        keywords = _keywords(found, paired) | {"units": stated[0] if stated else ""}
+        data = Data(**keywords, paired=paired, source=origin, notes=notes)
     return with_origin(data, _origin(given, [each for each, _ in sources]))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_ssr.data.observations import Label, Sample
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
 from bayes_ssr.data.summary import Summary, stand_in_sample
+from bayes_ssr.ground.arguments import MOST_COUNTED
 from bayes_ssr.ground.errors import InputError
 
 DETAILS = ("upper", "resolution", "counts", "truncated_below", "truncated_above")
@@ -33,7 +34,7 @@ def numbers(keyword: str, given: Any, label: Label | None = None) -> np.ndarray:
             if isinstance(cell, str | bytes | complex | np.datetime64 | np.timedelta64):
                 raise TypeError
             values[i] = cell
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"{label.place(i) if label else f'{keyword}[{i}]'} is "
                 f"{cell!r}, which is not a number. ssr.read_data reads tables with text."
@@ -117,13 +118,11 @@ def sample_of(
     if counts is not None:
         counts = np.where(np.isnan(counts) & ~present, 1, counts)
         wrong = ~((counts >= 0) & (counts == np.floor(counts)) & np.isfinite(counts))
-        _refuse(
-            wrong,
-            label,
-            "is {:g}, but must be a whole number, 0 or more.",
-            counts,
-            keyword="The count" if label.row_numbers is not None else "counts",
-        )
+        keyword = "The count" if label.row_numbers is not None else "counts"
+        rule = "is {:g}, but must be a whole number, 0 or more."
+        _refuse(wrong, label, rule, counts, keyword=keyword)
+        rule = f"is {{:g}}, which takes the units beyond their limit, {MOST_COUNTED:g} in all."
+        _refuse(counts.cumsum() > MOST_COUNTED, label, rule, counts, keyword=keyword)
     least, most = np.where(present, cut, (least, most))
     return Sample(label, least, most, lowest, highest, counts)
 

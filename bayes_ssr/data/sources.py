@@ -1,9 +1,8 @@
 """From one table to the keywords of ``Data``."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ import numpy as np
 
 from bayes_ssr.data import cells, flags, tables
 from bayes_ssr.data.columns import LIMITS, Arrays, Reader, tried_in_groups
+from bayes_ssr.data.furniture import without_furniture
 from bayes_ssr.data.neighbours import neighbour_notes
 from bayes_ssr.data.ranges import split_range
 from bayes_ssr.data.rows import EXACT
@@ -19,11 +19,6 @@ from bayes_ssr.data.tables import Table
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import blaming
 
-_SUMMARY = re.compile(
-    r"\s*(grand total|totals?|sum|subtotal|"
-    r"mean|average|avg|median|std?\.? ?dev\.?|std|sd|summe|mittelwert)\s*:?\s*",
-    re.I,
-)
 _ROLE_WORDS = {
     "strength": {"strength", "strengths", "capacity", "resistance"},
     "stress": {"stress", "stresses", "load", "loads", "demand"},
@@ -59,11 +54,12 @@ class Long(NamedTuple):
 
 
 class Read(NamedTuple):
-    """One role's column name, arrays, and rows in the source."""
+    """One role's column name, arrays, rows in the source, and unit."""
 
     name: str
     arrays: Arrays
     row_numbers: np.ndarray
+    unit: str
 
 
 def read_roles(
@@ -79,7 +75,7 @@ def read_roles(
     titles = [title for given in columns.values() for title in given.values()] + (
         [long.column] if long else []
     )
-    with blaming(source.where) if source.is_file else nullcontext():
+    with blaming(source.where) if source.is_file else nullcontext(), _values_told_apart(named):
         if source.is_file:
             table = tables.from_file(
                 source.where, titles, source.encoding, source.delimiter, source.sheet
@@ -97,9 +93,9 @@ def read_roles(
             )
         if not table.rows:
             raise InputError("There are no rows below the header.")
-        _refuse_summary_rows(table, own)
+        table, units = without_furniture(table, own)
         parts = _by_role(table, long, list(named)) if long else dict.fromkeys(named, table)
-        found, notes = {}, list(table.notes)
+        found, notes = {}, [*_headless(table, own, source), *table.notes]
         for role, part in parts.items():
             # A column's own cells have the first word on the decimal mark.
             order = dict.fromkeys([positions[role]["values"], *own])
@@ -114,7 +110,8 @@ def read_roles(
                 reader.role(role, positions[role]),
                 np.array([n for n, _ in part.rows]),
             )
-            found[role] = Read(table.header[positions[role]["values"]], arrays, numbers)
+            at = positions[role]["values"]
+            found[role] = Read(table.header[at], arrays, numbers, units[at])
             notes += reader.notes
         censored = [read.arrays["censored"] != EXACT for read in found.values() if not long]
         notes = [*(_lone_values(*found.values()) if paired else ()), *notes]
@@ -123,7 +120,7 @@ def read_roles(
 
 
 def _finished(read: Read, given: Mapping[str, str | float], paired: bool) -> Read:
-    name, arrays, numbers = read
+    name, arrays, numbers, unit = read
     if not paired:
         # The shorter sample ends in empty cells, which are not missing values.
         end = np.flatnonzero(_present(arrays)).max(initial=-1) + 1
@@ -131,7 +128,7 @@ def _finished(read: Read, given: Mapping[str, str | float], paired: bool) -> Rea
     if "failed" in arrays:
         arrays, numbers = tried_in_groups(arrays, numbers[: len(arrays["values"])])
     constants = {key: x for key, x in given.items() if key in LIMITS and not isinstance(x, str)}
-    return Read(name, arrays | constants, numbers)
+    return Read(name, arrays | constants, numbers, unit)
 
 
 def _present(arrays: Arrays) -> np.ndarray:
@@ -159,15 +156,32 @@ def _by_role(table: Table, long: Long, roles: list[str]) -> dict[str, Table]:
     return {role: replace(table, rows=parts[role]) for role in roles}
 
 
-def _refuse_summary_rows(table: Table, positions: list[int]) -> None:
-    """A total at the foot would pass for one more unit."""
-    for number, row in table.rows[max(len(table.rows) - 6, 1) :]:
-        counted = any(
-            not np.isnan(cells.read_cell(row[j]).point or 0) for j in positions if j < len(row)
-        )
-        for j, cell in enumerate(row):
-            if counted and _SUMMARY.fullmatch(str(cell)) and table.column(j).count(cell) == 1:
-                raise InputError(f"Row {number} is labelled {cell!r}, so it is no unit. Delete it.")
+@contextmanager
+def _values_told_apart(named: Named) -> Iterator[None]:
+    """A value or a distribution that was given in place of a column."""
+    try:
+        yield
+    except tables.NoColumn as error:
+        name = error.name
+        for role in (role for role, given in named.items() if given["values"] == name):
+            if cells.is_number(name) or ("(" in name and "=" in name):
+                flag = f"value {name}" if cells.is_number(name) else f'margin "{name}"'
+                raise InputError(
+                    f"{error} If the {role} is specified, and not measured, use --{role}-{flag}, "
+                    f"or give it to the model as {role}=."
+                ) from None
+        raise
+
+
+def _headless(table: Table, positions: list[int], source: Source) -> Iterator[str]:
+    """A DataFrame's columns are numbered unless they are named."""
+    numbered = not source.is_file and table.header == list(map(str, range(len(table.header))))
+    for title in (table.header[j] for j in positions if not numbered):
+        if cells.is_number(title):
+            yield (
+                f"The column's name, {title}, is a number. If the table has no header, that value "
+                "and any above it were left out: add a row of names at the top."
+            )
 
 
 def _lone_values(strength: Read, stress: Read) -> Iterator[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_ssr.ground.arguments import finite_number, whole_number
+from bayes_ssr.ground.arguments import MOST_COUNTED, finite_number, whole_number
 from bayes_ssr.ground.errors import InputError
 
 _MOST_VALUES = 1000
@@ -26,7 +26,7 @@ class Summary:
     sd: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n", whole_number("A summary's n", self.n, minimum=2))
+        object.__setattr__(self, "n", whole_number("A summary's n", self.n, 2, MOST_COUNTED))
         for name in ("mean", "sd"):
             object.__setattr__(
                 self, name, finite_number(f"A summary's {name}", getattr(self, name))

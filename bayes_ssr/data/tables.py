@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from bayes_ssr.data import workbooks
+from bayes_ssr.data import cells, units, workbooks
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.files import PathLike, existing_file, wide_encoding
 
@@ -21,6 +21,21 @@ _HEADER_WITHIN = 200
 _ENCODINGS = ("utf-8", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gbk")
 _ENCODINGS_OF_LAST_RESORT = ("cp949", "cp850", "mac_roman")
 _DELIMITERS = (",", ";", "\t", "|", " ")
+
+
+class NoColumn(InputError):
+    def __init__(self, name: str, header: Sequence[str]) -> None:
+        self.name, titles = name, [title[:40] for title in header[:50] if title]
+        message = str(unknown_name("column", name, titles))
+        if titles and all(map(cells.is_number, titles)):
+            message = (
+                f"Unknown column {name!r}. There seems to be no header, since the first row holds "
+                f"only numbers ({', '.join(titles)}). Add a row of names above it."
+            )
+        super().__init__(message)
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return InputError, (str(self),)
 
 
 @dataclass(frozen=True)
@@ -40,7 +55,12 @@ class Table:
         exact = [i for i, title in enumerate(self.header) if title == name]
         found = exact or [i for i, title in enumerate(self.header) if _key(title) == _key(name)]
         if not found:
-            raise unknown_name("column", name, filter(None, self.header))
+            found = [i for i, title in enumerate(self.header) if _key(name) in _keys(title)]
+            if len({self.header[i] for i in found}) > 1:
+                titles = " and ".join(repr(self.header[i]) for i in found)
+                raise InputError(f"{name!r} could be {titles}. Name one in full.")
+        if not found:
+            raise NoColumn(name, self.header)
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")
         return found[0]
@@ -54,6 +74,11 @@ def _key(title: Any) -> str:
     return " ".join(text.split()).strip("\"'").casefold()
 
 
+def _keys(title: str) -> set[str]:
+    """A column also answers to its name without the unit."""
+    return {_key(title), _key(units.split_title(title)[0])}
+
+
 def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
@@ -62,12 +87,12 @@ def from_frame(frame: Any) -> Table:
     if hasattr(frame, "notna") and hasattr(frame, "columns"):
         _check_length(len(frame))
         titles = [str(title) for title in frame.columns]
-        cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+        rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
         # The index goes last, with no title, since it may label a total. "All" is pivot_table's.
-        for row, label in zip(cells, frame.index, strict=True):
+        for row, label in zip(rows, frame.index, strict=True):
             parts = label if isinstance(label, tuple) else (label,)
             row += ["Total" if part == "All" else part for part in parts if isinstance(part, str)]
-        return Table(titles, list(enumerate(cells, start=1)))
+        return Table(titles, list(enumerate(rows, start=1)))
     if hasattr(frame, "iter_rows") or hasattr(frame, "to_pydict"):
         _check_length(len(frame))
         columns = (
@@ -200,13 +225,16 @@ def _check_length(rows: int) -> None:
 
 
 def _title(cell: Any) -> str:
-    return f"{cell:g}" if isinstance(cell, float) else str(cell).strip()
+    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
 def _header_row(rows: Iterable[Sequence[Any]], names: list[str]) -> int | None:
     """The first row with these names. A row of one cell is a title, if a wider one has them too."""
     wanted, top = set(map(_key, names)), list(islice(rows, _HEADER_WITHIN))
     found = [i for i, row in enumerate(top) if wanted <= {_key(_title(cell)) for cell in row}]
+    found += [
+        i for i, row in enumerate(top) if wanted <= {k for c in row for k in _keys(_title(c))}
+    ]
     return min(found, key=lambda i: sum(not is_blank(cell) for cell in top[i]) == 1, default=None)
 
 
@@ -237,5 +265,5 @@ def _no_header(rows: list[list[Any]], names: list[str]) -> InputError:
     if not any(titles):
         return InputError("It is empty.")
     header = max(filter(None, titles), key=likeness)
-    absent = next(name for name in names if _key(name) not in map(_key, header))
-    return unknown_name("column", absent, [title[:40] for title in header[:50]])
+    known = {key for title in header for key in _keys(title)}
+    return NoColumn(next((name for name in names if _key(name) not in known), names[0]), header)

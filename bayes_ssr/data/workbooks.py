@@ -14,6 +14,8 @@ from bayes_ssr.ground.errors import InputError, is_failure
 STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MOST_UNPACKED_BYTES = 500_000_000
 _MOST_CELLS = 50_000_000
+_STATED_CORNER = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
+_FILLED_CELL = re.compile(rb'\br="([A-Z]+)(\d+)"[^<>/]*><(?:\w+:)?(?:v|is|f)\b')
 _ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(\w+:)?f[ >/]""")
 
 
@@ -35,13 +37,19 @@ class Workbook:
         self._archive = None
         if content.startswith(STARTS[0]):
             self._archive = zipfile.ZipFile(io.BytesIO(content))
-            _check_unpacked_size(self._archive)
+            if sum(member.file_size for member in self._archive.infolist()) > _MOST_UNPACKED_BYTES:
+                raise _too_large()
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         self.titles = self._book.sheet_names
         self.shows_errors = bool(self._archive and "xl/workbook.xml" in self._archive.namelist())
 
     def rows(self, title: str) -> list[list[Any]]:
-        rows: list[list[Any]] = self._book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        if self._archive is not None and self.shows_errors:
+            _check_extent(self._archive.read(_sheet_path(self._archive, title)))
+        sheet = self._book.get_sheet_by_name(title)
+        if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > _MOST_CELLS:
+            raise _too_large()
+        rows: list[list[Any]] = sheet.to_python(skip_empty_area=False)
         if self._archive is None or not self.shows_errors:
             return rows
         for (i, j), text in _unseen_cells(self._archive, title).items():
@@ -94,15 +102,24 @@ def _unseen_cells(archive: zipfile.ZipFile, title: str) -> dict[tuple[int, int],
     return unseen | zeros if pending else unseen
 
 
-def _check_unpacked_size(archive: zipfile.ZipFile) -> None:
-    too_large = sum(member.file_size for member in archive.infolist()) > _MOST_UNPACKED_BYTES
-    for name in archive.namelist():
-        with archive.open(name) as member:
-            corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', member.read(2000))
-        if corner:
-            too_large |= _column_number(corner[1].decode()) * int(corner[2]) > _MOST_CELLS
-    if too_large:
-        raise InputError(
-            f"It is too large unpacked: the size limit is {_MOST_UNPACKED_BYTES // 10**6} MB and "
-            f"{_MOST_CELLS:,} cells in a sheet. Copy the columns that are needed to a new file."
-        )
+def _check_extent(sheet: bytes) -> None:
+    """Calamine sets aside room for every cell up to the furthest, which can take gigabytes.
+
+    A sheet's stated corner counts cells that are only formatted, so it can only clear the sheet.
+    """
+
+    def extent(corners: list[tuple[bytes, bytes]]) -> int:
+        columns = (_column_number(letters.decode()) for letters in {c[0] for c in corners})
+        return max(columns, default=0) * max((int(c[1]) for c in corners), default=0)
+
+    cleared = 0 < extent(_STATED_CORNER.findall(sheet[:2000])) <= _MOST_CELLS
+    if not cleared and extent(_FILLED_CELL.findall(sheet)) > _MOST_CELLS:
+        raise _too_large()
+
+
+def _too_large() -> InputError:
+    return InputError(
+        f"It is too large unpacked: the size limit is {_MOST_UNPACKED_BYTES // 10**6} MB, and "
+        f"{_MOST_CELLS:,} cells up to a sheet's furthest. Copy the columns that are needed to a "
+        "new file."
+    )

@@ -15,6 +15,7 @@ from bayes_ssr.ground.files import PathLike
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.problem.specification import CopulaChoice
 from bayes_ssr.results import margins
+from bayes_ssr.results.concerns import target_concerns
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
@@ -147,14 +148,17 @@ class Answers:
 
     def required_proof(self, target: float, confidence: float = 0.95, *, of: Of = None) -> float:
         """The least proof load after which R meets the target. It is 0 if none is needed."""
-        return margins.required_proof(self.result, target, confidence, of)
+        load = margins.required_proof(self.result, target, confidence, of)
+        raise_warnings(target_concerns(target, confidence))
+        return load
 
     def empirical_reliability(self, level: float = 0.95, *, side: str = "two-sided") -> Estimate:
         """A check with no model: the share of pairs that survived, with its exact interval.
 
-        Without pairs, it is the share of all the ways to pair a strength with a stress.
+        Without pairs, it is the share of all the ways to pair a strength with a stress. Beside a
+        specified role, it is the share of the sample that survives that.
         """
-        return surviving_share(self.data, level, side)
+        return surviving_share(self.result, level, side)
 
     def summary(self, level: float = 0.95, *, interval: str | None = None) -> "pd.DataFrame":
         """A row for R, the failure probability and each parameter."""
@@ -207,7 +211,9 @@ class Answers:
         from bayes_ssr.views.report.page import Cover, write_report
 
         event, cover = event_of(of, proof), Cover(title, part, author, date, units)
-        return write_report(self.flagged_result(), path, target, confidence, event, cover)
+        written = write_report(self.flagged_result(), path, target, confidence, event, cover)
+        raise_warnings(() if target is None else target_concerns(target, confidence))
+        return written
 
     def __repr__(self) -> str:
         return as_text(self.flagged_result())
@@ -261,7 +267,9 @@ class BayesianAnswers(Answers):
         return self._tree
 
     @idata.setter
-    def idata(self, tree: "xr.DataTree") -> None:
+    def idata(self, tree: "xr.DataTree | None") -> None:
+        if tree is not None and not hasattr(tree, "children"):
+            raise InputError(f"idata must be an xarray DataTree, not a {type(tree).__name__}.")
         self._tree = tree
 
     def log_likelihood(self) -> "xr.DataArray":
@@ -275,6 +283,7 @@ class BayesianAnswers(Answers):
 
         It compiles nothing, and returns ``idata``. Predictive draws are censored, rounded and
         truncated as the data were, and ``observed_data`` gets one value for each unit to match.
+        Units times draws may reach 50 million.
         """
         from bayes_ssr.views.predictive import complete
 
@@ -282,7 +291,11 @@ class BayesianAnswers(Answers):
         return self.idata
 
     def loo(self) -> Any:
-        """ArviZ's leave-one-out cross-validation, leaving out one unit at a time."""
+        """ArviZ's leave-one-out cross-validation, leaving out one unit at a time.
+
+        Rows times draws may reach 100 million. Beyond a million units, the pointwise values are
+        for one unit of each row.
+        """
         from bayes_ssr.views.trees import leave_one_out
 
         return leave_one_out(self.result, self.idata)
@@ -291,7 +304,9 @@ class BayesianAnswers(Answers):
         self, target: float, *, of: Of = None, proof: float | None = None
     ) -> float:
         """The posterior probability that R is at least the target."""
-        return self.result.probability_of_meeting(target, event_of(of, proof))
+        chance = self.result.probability_of_meeting(target, event_of(of, proof))
+        raise_warnings(target_concerns(target))
+        return chance
 
     def required_factor(
         self, target: float, confidence: float = 0.95, *, of: Of = None, proof: float | None = None
@@ -300,7 +315,9 @@ class BayesianAnswers(Answers):
 
         Below 1, the part is stronger than it needs to be.
         """
-        return self.result.required_factor(target, confidence, event_of(of, proof))
+        factor = self.result.required_factor(target, confidence, event_of(of, proof))
+        raise_warnings(target_concerns(target, confidence))
+        return factor
 
     def plan(
         self,
@@ -323,7 +340,7 @@ class BayesianAnswers(Answers):
         """
         plan = plans.plan_of(self.result, target, confidence, event_of(of, proof), role)
         table = plans.assurance(plan, sizes, simulations, seed, progress)
-        raise_warnings(plans.plan_concerns(plan))
+        raise_warnings([*target_concerns(target, confidence), *plans.plan_concerns(plan)])
         return table
 
 

@@ -23,7 +23,8 @@ class AveragedFit(BayesianFit):
     """What ``ssr.average`` gives: a ``BayesianFit`` whose every answer about R is over all models.
 
     ``model``, ``params``, ``priors``, ``joint`` and ``parameter`` are those of the heaviest model.
-    In ``idata``, the posterior has R, failure_probability and each draw's row in ``models``.
+    In ``idata``, the posterior has R, failure_probability and ``model_index``, each draw's row in
+    ``models``.
     """
 
     result: Average

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pymc as pm
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES, Rows
@@ -11,9 +10,14 @@ from bayes_ssr.front.joint import Joint
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision, require_pairs
+from bayes_ssr.inference.bayes.surroundings import cache_explained
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.admission import check_kind, check_support, within
+
+with cache_explained():
+    import pymc as pm
+
+    from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision, require_pairs
 
 
 class StressStrength(pm.Distribution):

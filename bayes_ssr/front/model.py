@@ -14,9 +14,10 @@ from bayes_ssr.front.answers import Answers, BayesianAnswers, FrequentistAnswers
 from bayes_ssr.front.joint import Joint
 from bayes_ssr.ground.arguments import Seed
 from bayes_ssr.ground.errors import FitWarning, InputError, raise_warnings, unknown_name
-from bayes_ssr.ground.files import PathLike, blaming, read_toml, replacing
+from bayes_ssr.ground.files import PathLike, blaming, read_toml, writable_path, write_file
 from bayes_ssr.ground.immutable import Immutable
 from bayes_ssr.ground.xp import Value
+from bayes_ssr.inference.bayes.surroundings import cache_explained
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.margins import Margin
@@ -102,16 +103,16 @@ class Model(Immutable):
         """Write a TOML model file."""
         import tomli_w
 
-        with replacing(path) as temporary:
-            temporary.write_text(tomli_w.dumps(self.to_dict()), encoding="utf-8")
-        return Path(path)
+        writable_path(path, "a TOML file")
+        return write_file(path, tomli_w.dumps(self.to_dict()))
 
     def to_pymc(self, data: Data) -> Any:
         """A plain ``pm.Model``, with R and failure_probability as deterministic nodes."""
-        from bayes_ssr.inference.bayes.graph import plain_model
-
         problem = Problem(self.specification, data)
-        model = plain_model(problem)
+        with cache_explained():
+            from bayes_ssr.inference.bayes.graph import plain_model
+
+            model = plain_model(problem)
         raise_warnings(
             [
                 *data.notes,

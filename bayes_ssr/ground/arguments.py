@@ -1,5 +1,6 @@
 """Checks of plain arguments."""
 
+from contextlib import suppress
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,17 +11,27 @@ from bayes_ssr.ground.errors import InputError
 type Seed = int | np.integer | np.random.Generator | None
 
 
-def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+MOST_COUNTED = 10**15
+"""A double holds every whole number up to here."""
+MOST_REPEATED = 10**7
+"""The most draws, resamples or simulations, each of which takes memory."""
+
+
+def whole_number(name: str, value: Any, minimum: int = 1, maximum: float = np.inf) -> int:
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if isinstance(value, bool) or not whole or value < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    if value > (most := min(maximum, 1e300)):
+        raise InputError(f"{name} is too large: the limit is {most:.15g}.")
     return int(value)
 
 
 def finite_number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise InputError(f"{name} must be a finite number, not {value!r}.")
-    return float(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            if np.isfinite(float(value)):
+                return float(value)
+    raise InputError(f"{name} must be a finite number, not {value!r}.")
 
 
 def proportion(name: str, value: Any) -> float:

@@ -2,10 +2,11 @@
 
 import codecs
 import os
+import sys
 import tomllib
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,33 +14,75 @@ from bayes_ssr.ground.errors import InputError, unknown_name
 
 type PathLike = str | os.PathLike[str]
 
+_DOCUMENTS = {".pdf", ".doc", ".docx", ".odt", ".rtf", ".xls", ".xlsx", ".ods", ".ppt", ".pptx"}
+_PICTURES = {".png", ".jpg", ".jpeg", ".svg", ".gif", ".tif", ".tiff"}
+
 
 def existing_file(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
     file = Path(path).expanduser()
-    if not file.is_file():
+    if not os.path.isfile(file):  # noqa: PTH113 (pathlib raises for a name that is too long)
         raise InputError(f"{path} is not a file that exists. Check the path.")
     return file
 
 
-def writable_path(path: PathLike) -> Path:
+def writable_path(path: PathLike, kind: str = "", remedy: str = "") -> Path:
+    """``kind`` is what will be written, which the name must not pass off as something else."""
     file = Path(path).expanduser()
-    if file.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
-    if not file.parent.is_dir():
-        raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    try:
+        if file.is_dir():
+            raise InputError(f"Cannot write {path}: it is a folder. Give a file name.")
+        if not file.parent.is_dir():
+            raise InputError(f"Cannot write {path}: its folder does not exist. Create it first.")
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Give another name.") from None
+    if kind and file.suffix.lower() in _DOCUMENTS | _PICTURES:
+        raise InputError(
+            f"Cannot write {path}: this is {kind}, and its name would say {file.suffix}. "
+            + (remedy or "Give it another ending.")
+        )
     return file
 
 
-@contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary file that takes the place of ``path`` only once it is whole and on disk."""
-    target = writable_path(path).resolve()
-    temporary = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
+def check_report_path(path: PathLike) -> None:
+    remedy = "End it in .html. For a PDF, open that in a browser, and print it to a file."
+    writable_path(path, "an HTML page", remedy)
+
+
+def write_file(path: PathLike, content: bytes | str) -> Path:
+    """An earlier file is replaced only once the new one is whole, and on disk."""
+    file, data = writable_path(path), content.encode() if isinstance(content, str) else content
     try:
-        yield temporary
-        with temporary.open("rb+") as file:
+        if (descriptor := _own_stream(file)) is not None:
+            sys.stdout.flush()
+            with open(descriptor, "wb", closefd=False) as stream:
+                stream.write(data)
+        elif file.exists() and not file.is_file():  # A pipe or a device must stay what it is.
+            file.write_bytes(data)
+        else:
+            _replace(file.resolve(), data)
+    except OSError as error:
+        remedy = "Any earlier file is as it was. Make room, or write elsewhere"
+        raise type(error)(error.errno, f"{error.strerror}. {remedy}", str(path)) from None
+    return Path(path)
+
+
+def _own_stream(file: Path) -> int | None:
+    """Standard output or error, if the name leads there. Either may itself lead to a file."""
+    for descriptor in (1, 2):
+        with suppress(OSError):
+            if os.path.samestat(file.stat(), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.part")
+    try:
+        with temporary.open("wb") as file:
+            file.write(data)
+            file.flush()
             os.fsync(file.fileno())
         if target.exists():
             temporary.chmod(target.stat().st_mode)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.ground.arguments import proportion, whole_number
+from bayes_ssr.ground.arguments import MOST_REPEATED, proportion, whole_number
 
 
 @dataclass(frozen=True)
@@ -19,13 +19,14 @@ class Settings:
     def __post_init__(self) -> None:
         checked = {
             "draws": whole_number("draws", self.draws, minimum=4),
-            "tune": whole_number("tune", self.tune),
-            "chains": whole_number("chains", self.chains),
+            "tune": whole_number("tune", self.tune, maximum=MOST_REPEATED),
+            "chains": whole_number("chains", self.chains, maximum=1000),
             "target_accept": proportion("target_accept", self.target_accept),
-            "cores": None if self.cores is None else whole_number("cores", self.cores),
+            "cores": None if self.cores is None else whole_number("cores", self.cores, 1, 10**6),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        whole_number("draws times chains", self.total, maximum=MOST_REPEATED)
 
     @property
     def shape(self) -> tuple[int, int]:

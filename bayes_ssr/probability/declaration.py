@@ -27,7 +27,7 @@ class Domain:
     def __str__(self) -> str:
         left = "[" if self.closed and np.isfinite(self.lower) else "("
         right = "]" if self.closed and np.isfinite(self.upper) else ")"
-        return f"{left}{self.lower:.6g}, {self.upper:.6g}{right}"
+        return f"{left}{self.lower:.9g}, {self.upper:.9g}{right}"
 
 
 def is_end(end: Value) -> bool:

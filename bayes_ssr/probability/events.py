@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import finite_number, whole_number
+from bayes_ssr.ground.arguments import MOST_COUNTED, finite_number, whole_number
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import TINY
 from bayes_ssr.ground.numerics.tails import Tails, log_between
@@ -34,7 +34,7 @@ class System:
 
     def __post_init__(self) -> None:
         for name in ("s", "k"):
-            object.__setattr__(self, name, whole_number(name, getattr(self, name)))
+            object.__setattr__(self, name, whole_number(name, getattr(self, name), 1, MOST_COUNTED))
         if self.s > self.k:
             raise InputError(
                 f"A system cannot need {self.s} of {self.k} parts: s must be at most k."
@@ -62,7 +62,7 @@ class Event(NamedTuple):
         words = [f"for {self.s} of {self.k} parts"] * (self.k > 1)
         words += [f"{'under' if words else 'for'} {self.order}"] * (self.order != ONE_PAIR)
         if self.proof is not None:
-            words.append(f"after a proof load of {self.proof:g}")
+            words.append(f"after a proof load of {self.proof:.12g}")
         return "".join(f" {phrase}" for phrase in words)
 
 

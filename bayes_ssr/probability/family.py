@@ -44,7 +44,7 @@ class Family(Immutable):
         if listed:
             register(cls, cls.family_kind, yields=yields)
 
-    def __init__(self, *positional: Any, **given: Any) -> None:
+    def __init__(self, /, *positional: Any, **given: Any) -> None:
         title, valid = type(self).__name__, [*self.parameters, *self.settings]
         if positional:
             raise InputError(f"{title} takes keywords only: {', '.join(valid) or 'none'}.")
@@ -188,7 +188,7 @@ def _numeric(place: str, value: Any) -> Value:
         if array.dtype.kind not in "fiuO":
             raise TypeError
         array = array.astype(float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{place} must be a number, an array or a tensor: {value!r}.") from None
     array.flags.writeable = False
     return array[()]

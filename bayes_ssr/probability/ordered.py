@@ -27,7 +27,7 @@ class GOS:
     r: int
 
     def __init__(self, n: int, m: float, k: float, r: int | None = None) -> None:
-        n = whole_number("n", n)
+        n = whole_number("n", n, maximum=1e30)
         r = n if r is None else whole_number("r", r)
         checked = {"n": n, "m": finite_number("m", m), "k": finite_number("k", k), "r": r}
         for name, value in checked.items():

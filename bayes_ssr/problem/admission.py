@@ -55,6 +55,14 @@ def within(rows: Rows, role: str, ends: Ends) -> Rows:
     return rows
 
 
+def rows_of(data: Data, positive: Iterable[str]) -> Rows:
+    """Without any limit at or below 0 on the roles that are taken to be positive."""
+    rows = data.observations.rows
+    for role in positive:
+        rows = within(rows, role, (0.0, np.inf))
+    return rows
+
+
 def usable_rows(margins: Iterable[Component], rows: Rows) -> Rows:
     for margin in margins:
         rows = within(rows, margin.role, margin.ends)

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability import copulas, margins
-from bayes_ssr.problem.admission import check_sample, usable_rows
+from bayes_ssr.problem.admission import check_sample, rows_of, usable_rows
 from bayes_ssr.problem.comparable import Coordinates, comparable
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import copula_coordinates, merged
@@ -37,21 +39,21 @@ class Candidates(NamedTuple):
 
 def combinations(strength: Margins, stress: Margins, copula: Copulas) -> list[Specification]:
     lists = (
-        _listed("strength", strength, STRENGTHS),
-        _listed("stress", stress, STRESSES),
-        _listed("copula", copula, COPULAS),
+        listed("strength", strength, STRENGTHS),
+        listed("stress", stress, STRESSES),
+        listed("copula", copula, COPULAS),
     )
     return [specify(strength=a, stress=b, copula=c) for a, b, c in product(*lists)]
 
 
-def _listed(role: str, given: object, default: Sequence[object]) -> list[Any]:
+def listed(role: str, given: object, default: Sequence[object]) -> list[Any]:
     if given is None:
         return list(default)
     if isinstance(given, str) or not isinstance(given, Iterable):
         return [given]
-    if not (listed := list(given)):
+    if not (found := list(given)):
         raise InputError(f"The list for {role} is empty. Name a family, or leave {role}= out.")
-    return listed
+    return found
 
 
 def short_name(families: Iterable[str], taken: Iterable[str]) -> str:
@@ -73,19 +75,21 @@ def candidates(
     by_margins: dict[tuple[type, type], list[Problem]] = {}
     groups: list[tuple[Component, ...]] = []
     scaled: list[Coordinates] = []
+    positive = [role for role in ROLES if _is_screened_positive(specifications, data, role)]
+    rows = rows_of(data, positive)
     for name, model in zip(names, specifications, strict=True):
         try:
             for group in (g for g in model.margin_groups if g not in groups):
                 for margin in group:
                     check_sample(margin, data)
-                scaled.append(scaled_coordinates(group, usable_rows(group, data.observations.rows)))
+                scaled.append(scaled_coordinates(group, usable_rows(group, rows), positive))
                 groups.append(group)
         except InputError as error:
             refusals[f"{margin.family.__name__} for the {margin.role}"] = str(error)
             continue
         alike = by_margins.setdefault((model.strength.family, model.stress.family), [])
         checked = next((p for p in alike if p.model.margins == model.margins), None)
-        problem = checked.varied(model) if checked else Problem(model, data)
+        problem = checked.varied(model) if checked else Problem(model, data, positive)
         # Without pairs, models that differ only in a free copula are one model.
         if all(problem.model != other.model for other in alike):
             alike.append(problem)
@@ -111,6 +115,16 @@ def candidates(
             problem.requested, {k: c for part in own for k, c in part.items()}
         )
     return Candidates(found, refusals)
+
+
+def _is_screened_positive(models: Sequence[Specification], data: Data, role: str) -> bool:
+    """Whether a role was truncated below, and some candidates have nothing under 0.
+
+    All must describe one population, so none may then put the unseen units there.
+    """
+    sample = data.observations.samples[role]
+    truncated = np.isfinite(sample.lowest).any() and (sample.most > 0).all()
+    return bool(truncated) and any(getattr(model, role).ends[0] == 0 for model in models)
 
 
 def _distinct[T](items: Iterable[T]) -> list[T]:

@@ -55,6 +55,9 @@ class Coordinate:
     has_own_width: bool = False
     """Whether ``prior_sd`` is there for a reason that matching it to rivals must not undo."""
     shear: Shear | None = None
+    screened: Domain | None = None
+    """For the location of a truncated margin, the window that its default prior favours."""
+    positive: bool = False
 
     @property
     def domain(self) -> Domain:
@@ -66,6 +69,12 @@ class Coordinate:
         return self.declared.prior is None and bool(np.isinf(self.domain.upper))
 
     def default_prior(self) -> Prior:
+        prior = self._plain_prior()
+        if self.screened:
+            return replace(prior, screened=self.screened, positive=self.positive)
+        return prior
+
+    def _plain_prior(self) -> Prior:
         domain = self.domain
         if self.declared.prior is not None:
             return as_prior(self.name, self.declared.prior).within(domain, self.name)

@@ -1,6 +1,6 @@
 """Where the margins' coordinates start, which is also where their default priors are centred."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate, margin_coordinates, merged
 from bayes_ssr.problem.likelihood import Sorted, possible
 from bayes_ssr.problem.roles import locating, with_shear
+from bayes_ssr.problem.screening import log_doubt, widest_window
 from bayes_ssr.problem.walls import fences_of
 
 FEWEST = 3
@@ -71,11 +72,17 @@ def starting_sample(component: Component, rows: Rows) -> np.ndarray:
 
 
 @quiet
-def scaled_coordinates(margins: Sequence[Component], rows: Rows) -> dict[str, Coordinate]:
+def scaled_coordinates(
+    margins: Sequence[Component], rows: Rows, positive: Collection[str] = ()
+) -> dict[str, Coordinate]:
     """For one margin, or for two that share a parameter."""
     coordinates = merged(
         c for m in margins for c in margin_coordinates(m, starting_sample(m, rows))
     )
+    for margin in margins:
+        if (window := widest_window(rows, margin.role)) and (name := _placing(margin)):
+            floored = margin.role in positive and margin.ends[0] < 0
+            coordinates[name] = replace(coordinates[name], screened=window, positive=floored)
     # A family's guess knows nothing of censoring or fixed values, so climb from it.
     if any(m.fixed or not rows.is_plain(m.role) for m in margins):
         coordinates = _climbed(margins, rows, coordinates)
@@ -83,6 +90,12 @@ def scaled_coordinates(margins: Sequence[Component], rows: Rows) -> dict[str, Co
         coordinates = _for_survivors(margin, rows, coordinates)
         coordinates = _for_few_failures(margin, rows, with_shear(margin, coordinates, rows))
     return coordinates
+
+
+def _placing(margin: Component) -> str | None:
+    """The coordinate that could slide a margin out of its window."""
+    own = [margin.full(name) for name in margin.working if name not in margin.shared]
+    return name if (name := locating(margin)) in own else next(iter(own), None)
 
 
 def _for_few_failures(
@@ -167,10 +180,12 @@ def _climbed(
 
     # A truncated likelihood can rise for ever as the margin slides out of its window.
     penalty = 0.5 if any(rows.is_truncated(m.role) for m in margins) else 0.02
+    priors = {name: c.default_prior() for name, c in coordinates.items()}
 
     def penalised(t: np.ndarray) -> np.ndarray:
         working = values(t)
         total = sum(likelihood.of_margin(m.build(m.restore(working)), m.role) for m in margins)
+        total = total + np.ravel(log_doubt(margins, priors, working))
         return possible(total) - penalty * ((t / widths) ** 2).sum(axis=1)
 
     box = Box(-100 * widths, 100 * widths)

@@ -27,6 +27,9 @@ def log_density_of(prior: Prior) -> LogDensity:
 
 
 def draws_from(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
+    if prior.dist in ("Normal", "LogNormal") and not prior.truncation:
+        given = usual_form(prior.dist, prior.arguments)
+        return getattr(rng, prior.dist.lower())(given["mu"], given["sigma"], count)
     frozen, support = _in_scipy(prior.dist, usual_form(prior.dist, prior.arguments)), prior.support
     forward, back = (
         (frozen.sf, frozen.isf) if support.lower > frozen.median() else (frozen.cdf, frozen.ppf)

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.ground.arguments import finite_number
+from bayes_ssr.ground.digits import number_text
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.registry import plain_name
+
+PASSED, POSITIVES = 2.0, 150.0
+"""How many units a screened margin's prior takes to have passed, and to have been above 0."""
+_SCREENS = {"screened_below": -np.inf, "screened_above": np.inf}
 
 type End = float | str
 _REAL, _POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
@@ -42,12 +47,18 @@ _NAMES = {plain_name(name): name for name in _DISTRIBUTIONS} | {"truncatednormal
 
 @dataclass(frozen=True)
 class Prior:
-    """One of PyMC's distributions, kept between ``lower`` and ``upper``."""
+    """One of PyMC's distributions, kept between ``lower`` and ``upper``.
+
+    With ``screened``, it doubts that much of its margin lies outside that window and, if it is
+    ``positive``, that any lies below 0. See ``screening``.
+    """
 
     dist: str
     arguments: Mapping[str, Any]
     lower: float = -np.inf
     upper: float = np.inf
+    screened: Domain | None = None
+    positive: bool = False
 
     @property
     def _own_support(self) -> tuple[float, float]:
@@ -75,17 +86,28 @@ class Prior:
         if cut.support.lower >= cut.support.upper:
             raise InputError(f"The prior {self} has no weight in {domain}, where {name} must lie.")
         if self.dist == "Uniform":
-            return uniform(cut.support)
+            return replace(
+                cut, arguments=uniform(cut.support).arguments, lower=-np.inf, upper=np.inf
+            )
         return cut
 
     def to_dict(self) -> dict[str, Any]:
-        return {"dist": self.dist, **self.arguments, **self.truncation}
+        ends = (self.screened.lower, self.screened.upper) if self.screened else ()
+        screens = {key: end for key, end in zip(_SCREENS, ends, strict=False) if np.isfinite(end)}
+        screens |= {"screened_positive": True} if self.positive else {}
+        return {"dist": self.dist, **self.arguments, **self.truncation, **screens}
 
     def __str__(self) -> str:
-        shown = ", ".join(f"{name}={value:.4g}" for name, value in self.arguments.items())
-        return f"{self.dist}({shown})" + (
-            f" truncated to {self.support}" if self.truncation else ""
+        # A centre needs the digits that its width can show.
+        width = self.arguments.get("sigma") or self.support.upper - self.support.lower
+        shown = ", ".join(
+            f"{name}={float(number_text(value, 4, width)):.15g}"
+            for name, value in self.arguments.items()
         )
+        cut = f" truncated to {self.support}" * bool(self.truncation)
+        doubt = f" times P(inside {self.screened})^{PASSED:g}" * bool(self.screened)
+        doubt += f" times P(above 0)^{POSITIVES:g}" * self.positive
+        return f"{self.dist}({shown}){cut}{doubt}"
 
 
 def uniform(domain: Domain) -> Prior:
@@ -99,7 +121,11 @@ def as_prior(name: str, given: Any) -> Prior:
     if dist is None:
         raise unknown_name(f"distribution for the prior of {name},", stated, _DISTRIBUTIONS)
     ends, signatures = _DISTRIBUTIONS[dist]
-    limits = {}
+    limits: dict[str, Any] = {}
+    if screens := {k: finite_number(k, arguments.pop(k)) for k in _SCREENS if k in arguments}:
+        below, above = (_SCREENS | screens).values()
+        limits["screened"] = Domain(below, above)
+        limits["positive"] = bool(arguments.pop("screened_positive", False))
     for side, unlimited in (("lower", -np.inf), ("upper", np.inf)):
         if side not in ends and (limit := arguments.pop(side, None)) not in (None, unlimited):
             limits[side] = finite_number(f"{side} in the prior of {name}", limit)

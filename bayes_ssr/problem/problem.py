@@ -1,6 +1,6 @@
 """A model together with data that it can hold."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +8,7 @@ import numpy as np
 from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.problem.admission import check_sample, check_thresholds, usable_rows
+from bayes_ssr.problem.admission import check_sample, check_thresholds, rows_of, usable_rows
 from bayes_ssr.problem.coordinates import Coordinate, copula_coordinates, merged, priors_in_force
 from bayes_ssr.problem.guesses import FEWEST, scaled_coordinates
 from bayes_ssr.problem.likelihood import log_likelihood
@@ -23,13 +22,16 @@ _CELLS = 100_000
 
 
 class Problem:
-    """Without pairs to tell of it, a free copula is replaced by independence."""
+    """Without pairs to tell of it, a free copula is replaced by independence.
 
-    def __init__(self, requested: Specification, data: Data) -> None:
-        self.data = require_data(data)
+    For the ``positive`` roles, a limit of 0 excludes nothing, whatever the family's support.
+    """
+
+    def __init__(self, requested: Specification, data: Data, positive: Iterable[str] = ()) -> None:
+        self.data, self.positive = require_data(data), tuple(positive)
         for component in requested.margins:
             check_sample(component, data)
-        self.rows = usable_rows(requested.margins, data.observations.rows)
+        self.rows = usable_rows(requested.margins, rows_of(data, self.positive))
         check_thresholds(requested, self.rows)
         self.pattern = Pattern.of_rows(self.rows)
         self.has_pairs = self.rows.pairs.units >= FEWEST
@@ -46,7 +48,7 @@ class Problem:
         """The same data under a model with the same margins, which need no second check."""
         other = object.__new__(Problem)
         other.data, other.rows, other.pattern = self.data, self.rows, self.pattern
-        other.has_pairs = self.has_pairs
+        other.has_pairs, other.positive = self.has_pairs, self.positive
         other._set_model(requested)
         if coordinates is not None:
             other.coordinates = coordinates
@@ -66,7 +68,7 @@ class Problem:
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        found = (scaled_coordinates(group, self.rows) for group in self.model.margin_groups)
+        found = (scaled_coordinates(g, self.rows, self.positive) for g in self.model.margin_groups)
         margins = {name: c for coordinates in found for name, c in coordinates.items()}
         return margins | merged(copula_coordinates(self.model.copula, self.tau.value))
 
@@ -75,12 +77,14 @@ class Problem:
         """The priors in force."""
         return priors_in_force(self.coordinates, self.model.priors)
 
-    @quiet
-    def pointwise(self, params: Mapping[str, np.ndarray]) -> np.ndarray:
-        """The log-likelihood of one unit of each row, at each of many parameter sets."""
-        count, n = max(map(len, params.values()), default=1), len(self.rows.values)
-        result, size = np.empty((count, n)), max(1, _CELLS // n)
-        for i in range(0, count, size):
-            joint = self.model.parts({name: v[i : i + size, None] for name, v in params.items()})
-            result[i : i + size] = log_likelihood(joint, self.rows, self.pattern)
-        return result
+    def pointwise(
+        self, params: Mapping[str, np.ndarray], which: slice = slice(None)
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """The log-likelihood of one unit of each row, for a few parameter sets at a time."""
+        rows, count = self.rows.take(which), max(map(len, params.values()), default=1)
+        size = max(1, _CELLS // len(rows.values))
+        for part in (slice(i, i + size) if params else slice(None) for i in range(0, count, size)):
+            with np.errstate(all="ignore"):
+                joint = self.model.parts({name: v[part, None] for name, v in params.items()})
+                logs = log_likelihood(joint, rows, self.pattern)
+            yield part, logs

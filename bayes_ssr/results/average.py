@@ -15,6 +15,7 @@ from bayes_ssr.inference.draws import Draws, Settings
 from bayes_ssr.inference.importance.averaging import Explored, explore
 from bayes_ssr.inference.importance.sampling import FEWEST_EFFECTIVE, equally_weighted
 from bayes_ssr.inference.importance.weighted import repeats_of, resampled, weighting
+from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
@@ -74,12 +75,12 @@ class Average(Posterior):
 
     @cached_property
     def all_groups(self) -> list[Group]:
-        return _groups(self.members, self.draws.values["model"], self.values)
+        return _groups(self.members, self.draws.values["model_index"], self.values)
 
     @quiet
     def outcome_of(self, index: int) -> tuple[float, float]:
         """One model's R and failure probability: the medians or, with few draws, at its centre."""
-        own, member = self.draws.values["model"] == index, self.members[index]
+        own, member = self.draws.values["model_index"] == index, self.members[index]
         if own.sum() >= _ENOUGH_FOR_A_MEDIAN:
             found = (np.median(self.draws.values[k][own]) for k in ("R", "failure_probability"))
         else:
@@ -95,9 +96,9 @@ class Average(Posterior):
             totals[name] = totals.get(name, 0.0) + float(weight)
         return dict(sorted(totals.items(), key=lambda item: -item[1]))
 
-    def family_share(self, level: float = 0.95) -> float:
+    def family_share(self, level: float = 0.95, of: Event = PLAIN) -> float:
         """The share of the interval's width, in log-odds, that would go if the models agreed."""
-        odds = self.outcomes(Question()).log_odds
+        odds = self.outcomes(Question(of)).log_odds
         agreed = np.hstack(
             [odds[g.positions] - np.median(odds[g.positions]) for g in self.all_groups]
         )
@@ -169,7 +170,7 @@ def averaged(candidates: Candidates, settings: Settings, seed: int, shown: bool)
         seed=seed,
         settings=settings,
         draws=Draws(
-            {"R": survival, "failure_probability": failure, "model": model_of},
+            {"R": survival, "failure_probability": failure, "model_index": model_of},
             {"repeats": repeats_of(positions), "unresolved": unresolved},
         ),
         weighting=weighting(weights, float(logsumexp(log_evidences) - np.log(len(models))), error),

@@ -1,11 +1,12 @@
 """What a careful analyst would flag about any fit, in plain sentences."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES, is_located
+from bayes_ssr.ground.digits import complement, given_text, number_text
 from bayes_ssr.probability.copulas import Gaussian, Independence
 from bayes_ssr.probability.copulas.base import tau_range
 from bayes_ssr.probability.family import leaves_of
@@ -15,8 +16,12 @@ from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.problem import Problem
-from bayes_ssr.results.estimate import RARE, number_text, reliability_text
+from bayes_ssr.problem.screening import log_share_inside, widest_window
+from bayes_ssr.results.estimate import RARE, reliability_text
 
+_UNSEEN, _MOSTLY_UNSEEN = 0.1, 0.75
+"""Shares screened out that earn a warning: as a posterior's upper limit, and as an estimate."""
+_TOO_LOW = 0.25
 _FEW_EXACT = 5
 _COARSE = 0.5
 """A step of rounding, in standard deviations, that adds about 2% to the variance."""
@@ -119,9 +124,9 @@ def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
         assumed = Gaussian(rho=np.sin(np.pi / 2 * np.array([-0.5, 0.5])))
         survival, failure, _ = outcomes(Parts(joint.strength, joint.stress, assumed), ONE_PAIR)
         first, last = map(reliability_text, survival, failure)
-        name = "R"
+        name = "R for one load"
         if failure.max() < RARE:
-            name, (first, last) = "the failure probability", map(number_text, failure)
+            name, (first, last) = "the failure probability for one load", map(number_text, failure)
         sentence += (
             f" As Kendall's tau goes from -0.5 to 0.5, {name} would go from {first} to {last}."
         )
@@ -135,23 +140,46 @@ def extrapolation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
     largest = ends[np.isfinite(ends)].max()
     if (unseen := np.exp(joint.log_survival(largest, largest))) > 0.15:
         yield (
-            f"By the fit, {unseen:.0%} of units have both values above {largest:.4g}, the largest "
-            "in the data. Which of the two is larger there is an extrapolation. Test to a higher "
-            "limit, or see how R varies between margins with compare_models."
+            f"By the fit, {unseen:.0%} of units have both values above {given_text(largest)}, the "
+            "largest in the data. Which of the two is larger there is an extrapolation. Test to "
+            "a higher limit, or see how R varies between margins with compare_models."
         )
 
 
-def truncation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
-    for role in (role for role in ROLES if problem.rows.is_truncated(role)):
-        lowest, highest = problem.rows.having(role).window_of(role)
-        margin = getattr(joint, role)
-        outside = margin.cdf(lowest.min(initial=np.inf)) + margin.sf(highest.max(initial=-np.inf))
-        if getattr(problem.model, role).free and outside > 0.75:
+def truncation_concerns(problem: Problem, plausible: Callable[[], list[Parts]]) -> Iterator[str]:
+    """``plausible`` gives a posterior's draws, or the one estimate."""
+    for role in ROLES:
+        if (
+            not (window := widest_window(problem.rows, role))
+            or not getattr(problem.model, role).free
+        ):
+            continue
+        inside = (np.ravel(log_share_inside(getattr(p, role), window)) for p in plausible())
+        outside = -np.expm1(np.hstack(list(inside)))
+        middle, most = np.nanquantile(outside, [0.5, 0.975])
+        if most > (_UNSEEN if len(outside) > 1 else _MOSTLY_UNSEEN):
+            perhaps = f", and perhaps {100 * most:.3g}%," * (len(outside) > 1)
             yield (
-                f"By the fit, {100 * outside:.3g}% of all {role} values lie outside the window of "
-                "truncation. The data hardly show that share, and R depends on it. If you know "
-                "how many were left out, enter them as censored values with a count instead."
+                f"By the fit, {100 * middle:.3g}% of all {role} values{perhaps} lie outside the "
+                "window of truncation. The data hardly show that share, and R depends on it. If "
+                "you know how many were left out, enter that number as a censored value's count."
             )
+
+
+def target_concerns(target: float, confidence: float = 1.0) -> Iterator[str]:
+    """A small number is more likely meant as its complement."""
+    if target < _TOO_LOW:
+        yield (
+            f"The target is for R, so {given_text(target)} allows a part to fail more often than "
+            f"not. If it is the failure probability that you allow, use --target-failure "
+            f"{given_text(target)}, or target={given_text(complement(target))}."
+        )
+    if confidence < _TOO_LOW:
+        yield (
+            f"A confidence of {given_text(confidence)} passes a design that most likely misses its "
+            "target. If that is the risk that you accept, give "
+            f"{given_text(complement(confidence))}."
+        )
 
 
 def near_limits(margin: Margin) -> bool:

@@ -14,6 +14,13 @@ _FURTHEST = 64.0
 """The log of the largest factor tried."""
 
 
+def _log_odds(parts: Parts, of: Event) -> np.ndarray:
+    """A trial strength may be so low that no part passes the proof, which is no design."""
+    if of.proof is not None and np.all(parts.strength.logsf(of.proof) < -700):
+        return np.full(parts.shape, -700.0)
+    return np.asarray(outcomes(parts, of).log_odds)
+
+
 def required_factor(draws: list[Parts], target: float, confidence: float, of: Event) -> float:
     """The least c for which a share ``confidence`` of the draws has R(c * strength) >= target."""
     known: dict[float, float] = {}
@@ -21,7 +28,7 @@ def required_factor(draws: list[Parts], target: float, confidence: float, of: Ev
     def shortfall(log_factor: float) -> float:
         if log_factor not in known:
             stronger = (replace(d, strength=d.strength.scaled(np.exp(log_factor))) for d in draws)
-            each = np.hstack([outcomes(parts, of).log_odds for parts in stronger])
+            each = np.hstack([_log_odds(parts, of) for parts in stronger])
             odds = np.quantile(each, 1 - confidence)
             known[log_factor] = np.log(target / (1 - target)) - odds
         return known[log_factor]

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssr.ground import digits
 from bayes_ssr.ground.arguments import proportion
+from bayes_ssr.ground.digits import number_text
 from bayes_ssr.ground.errors import unknown_name
 
 SIDES = ("two-sided", "lower", "upper")
@@ -60,7 +62,12 @@ def number_texts(e: Estimate) -> list[str]:
     """The value, the lower bound and the upper."""
     numbers = (e.value, e.lower, e.upper)
     if e.complements is None:
-        return [number_text(x) for x in numbers]
+        # The open end of a one-sided bound is no measure of the spread.
+        closed = [
+            x for x, side in zip(numbers, ("", "upper", "lower"), strict=True) if side != e.side
+        ]
+        texts = dict(zip(closed, digits.number_texts(*closed), strict=True))
+        return [texts.get(x) or number_text(x) for x in numbers]
     # One notation for all three, and brackets so that a minus is not read as a range.
     short = any(0 < gap < TOO_MANY_NINES for gap in e.complements)
     value, *bounds = (
@@ -99,14 +106,6 @@ def with_open_end(
 
 def opposite(side: str) -> str:
     return {"lower": "upper", "upper": "lower"}.get(side, side)
-
-
-def number_text(x: float, digits: int = 3) -> str:
-    if x == 0 or not np.isfinite(x):
-        return f"{x:g}"
-    if not 1e-3 <= abs(x) < 1e6:
-        return f"{x:.{digits - 1}e}"
-    return f"{x:.0f}" if abs(x) > 10**digits - 1 else f"{x:#.{digits}g}".rstrip(".")
 
 
 def reliability_text(r: float, failure: float, short: bool = False) -> str:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ssr.ground.arguments import Seed, seed_or_fresh, whole_number
+from bayes_ssr.ground.arguments import MOST_REPEATED, Seed, seed_or_fresh, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.bayes.collector import collector_paused
+from bayes_ssr.inference.bayes.surroundings import cache_explained, collector_paused
 from bayes_ssr.inference.diagnostics import FEWEST_EFFECTIVE
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.frequentist import estimators
@@ -71,7 +71,7 @@ def estimated(
     problem.require_parameters()
     estimators.require_usable(problem, method)
     check_interval(method, interval)
-    resamples = whole_number("resamples", resamples, minimum=20)
+    resamples = whole_number("resamples", resamples, 20, MOST_REPEATED)
     with np.errstate(all="ignore"):
         solution = estimators.solve(problem, method, problem.rows, start)
         estimation = Estimation(problem, method, solution, seed, resamples)
@@ -87,10 +87,12 @@ def estimated(
 
 
 def _by_nuts(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Posterior:
-    with collector_paused():
-        from bayes_ssr.inference.bayes.sampling import sample
+    with cache_explained():
+        with collector_paused():
+            from bayes_ssr.inference.bayes.sampling import sample
 
-    return posterior_of(problem, sample(problem, settings, seed, progress), settings, seed)
+        draws = sample(problem, settings, seed, progress)
+    return posterior_of(problem, draws, settings, seed)
 
 
 def _by_importance(

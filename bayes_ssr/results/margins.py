@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.arguments import finite_number, proportion
+from bayes_ssr.ground.digits import given_text
 from bayes_ssr.ground.errors import unknown_name
 from bayes_ssr.probability.declaration import Domain, bounded, unbounded
 from bayes_ssr.probability.events import Of, event_of
@@ -47,7 +48,7 @@ def proof_loss(
         ("loss", proof), lambda joint: tails_anywhere(joint.strength, load).logit, tails, interval
     )
     value, *bounds = expit(found)
-    name = f"Share destroyed by a proof load of {proof:g}"
+    name = f"Share destroyed by a proof load of {given_text(proof)}"
     return Estimate(name, float(value), *with_open_end(bounds, side, 0.0, 1.0), level, side, kind)
 
 

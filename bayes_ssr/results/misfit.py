@@ -9,6 +9,7 @@ from bayes_ssr.data.rows import LEFT, RIGHT, ROLES, Rows
 from bayes_ssr.inference.frequentist.distances import spread_distances
 from bayes_ssr.inference.importance.averaging import Explored, Learnt, learnt
 from bayes_ssr.probability.margins import Margin
+from bayes_ssr.problem.admission import rows_of
 
 _WORST_DISTANCE = 1.1
 """Anderson and Darling's A² that a true two-parameter family reaches under 1 time in 100."""
@@ -19,7 +20,7 @@ _SUSPECT, _OUTLYING = 0.05, 0.002
 
 
 def misfit_concerns(models: Sequence[Explored], rng: np.random.Generator) -> Iterator[str]:
-    rows = models[0].problem.data.observations.rows
+    rows = rows_of(models[0].problem.data, models[0].problem.positive)
     distinct = {id(m): m for model in models for m in model.margins if m.log_evidence > -np.inf}
     for role in ROLES:
         rivals = [m for m in distinct.values() if any(c.role == role for c in m.block.components)]
@@ -28,7 +29,7 @@ def misfit_concerns(models: Sequence[Explored], rng: np.random.Generator) -> Ite
         outlier = None if rows.is_truncated(role) else _outlier(rivals, role, rows, rng)
         if outlier is not None:
             yield (
-                f"No candidate fits the {role}: its value {outlier:g} is an outlier under every "
+                f"No candidate fits the {role}: its value {outlier:.12g} is an outlier under every "
                 "one. Check that value. If it is real, it may be a second mode of failure, which "
                 "these families cannot describe, and the interval is not to be trusted."
             )

@@ -126,7 +126,9 @@ class Plan:
             assert isinstance(found, Posterior)
             return found
         problems = {
-            str(i): Problem(model, data).varied(model, group.problem.coordinates)
+            str(i): Problem(model, data, group.problem.positive).varied(
+                model, group.problem.coordinates
+            )
             for i, (model, group) in enumerate(zip(models, posterior.all_groups, strict=True))
             if _can_hold(model, ranges)
         }

@@ -137,7 +137,9 @@ class PointEstimate(Result):
             return self._empirical_answer(question, tails)
         result = outcomes(question.about(self.joint), question.of)
         survival, failure, _ = result if question.rough else result.checked()
-        if min(survival, failure) == 0:
+        if self.cannot_fail(question.of):
+            odds = np.full(len(tails), np.inf)
+        elif min(survival, failure) == 0:
             # An estimate that underflows has no slope to go by.
             odds = np.where(np.array(tails) < 0.5, -np.inf, np.inf)
         else:

@@ -1,9 +1,9 @@
 """A posterior."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -25,8 +25,10 @@ from bayes_ssr.inference.importance.weighted import PARETO_LIMIT
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import Outcomes, outcomes
+from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.screening import log_doubt
 from bayes_ssr.results.concerns import near_limits
 from bayes_ssr.results.decisions import required_factor
 from bayes_ssr.results.questions import Answer, Question
@@ -48,6 +50,20 @@ class Group(NamedTuple):
         parts = self.problem.model.parts(self.values)
         # A model with nothing to fit still counts once for each of its draws.
         return parts if self.values else parts.map(lambda p: np.full(len(self.positions), p))
+
+    @property
+    def log_priors(self) -> dict[str, np.ndarray]:
+        """At each draw. Any doubt of screening goes with the coordinate that carries it."""
+        found = {k: log_density_of(prior)(self.values[k]) for k, prior in self.priors.items()}
+        for c in self.problem.model.margins:
+            for name in (k for k in map(c.full, c.working) if self.priors[k].screened):
+                found[name] = found[name] + log_doubt([c], self.priors, self.values)
+        return found
+
+    def chunks(self, size: int) -> Iterator["Group"]:
+        for i in range(0, len(self.positions), size := max(size, 1)):
+            values = {name: draws[i : i + size] for name, draws in self.values.items()}
+            yield self._replace(positions=self.positions[i : i + size], values=values)
 
     def thinned(self, stride: int) -> "Group":
         kept = self.positions % stride == 0
@@ -75,6 +91,8 @@ class Posterior(Result):
         notes: What the sampler has to say, such as that it stood in for another.
     """
 
+    _by_draw: ClassVar = ("draws", "values", "heaviest")
+
     method: str = "bayes"
     draws: Draws
     priors: Mapping[str, Prior]
@@ -99,6 +117,12 @@ class Posterior(Result):
     def all_groups(self) -> list[Group]:
         values = {name: draws.ravel() for name, draws in self.draws.values.items()}
         return [Group(self.problem, self.priors, np.arange(len(values["R"])), values)]
+
+    def only(self, at: tuple[np.ndarray, ...]) -> Self:
+        """With only these chains and draws."""
+        kept = {k: _only(v, at) for k, v in vars(self).items() if k in self._by_draw}
+        settings = replace(self.settings, chains=at[0].size, draws=at[1].size)
+        return replace(self, **kept, settings=settings, memo={})
 
     def groups(self, most: int | None = None) -> list[Group]:
         stride = -(-self.draws.values["R"].size // most) if most else 1
@@ -178,6 +202,8 @@ class Posterior(Result):
     @quiet
     def required_factor(self, target: float, confidence: float, of: Of) -> float:
         target, confidence = proportion("target", target), proportion("confidence", confidence)
+        if self.cannot_fail(event_of(of)):
+            return 0.0
         draws = [group.parts for group in self.all_groups]
         return required_factor(draws, target, confidence, event_of(of))
 
@@ -226,6 +252,9 @@ class Posterior(Result):
             group.parts.map(lambda p: p[:, None] if np.ndim(p) else p)
             for group in self.groups(count)
         ]
+
+    def _at_hand(self) -> list[Parts]:
+        return self.plausible(_ROUGH_DRAWS)
 
     def _sampling_concerns(self) -> Iterator[str]:
         yield from sampler_concerns(
@@ -278,6 +307,12 @@ def posterior_of(
         settings=settings,
         weighting=weighting,
     )
+
+
+def _only(arrays: Any, at: tuple[np.ndarray, ...]) -> Any:
+    if isinstance(arrays, Draws):
+        return Draws(*(_only(part, at) for part in arrays))
+    return {name: x[at] for name, x in arrays.items()}
 
 
 def _refuse_interval(interval: str | None) -> None:

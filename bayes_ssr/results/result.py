@@ -15,7 +15,8 @@ from bayes_ssr.ground.errors import unknown_name
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.version import __version__
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.events import Of, event_of
+from bayes_ssr.probability.events import Event, Of, event_of
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification
@@ -105,6 +106,19 @@ class Result(ABC):
     @abstractmethod
     def _own_concerns(self) -> Iterator[str]: ...
 
+    def _at_hand(self) -> list[Parts]:
+        """Parameter sets that cost no refit."""
+        return [self.joint]
+
+    def cannot_fail(self, event: Event) -> bool:
+        """Whether no load reaches the proof load, whatever the parameters."""
+        stresses = (model.stress for model in self.models)
+        return event.proof is not None and all(
+            (float(c.fixed["value"]) + c.shift if c.family is Constant else c.ends[1])
+            <= event.proof
+            for c in stresses
+        )
+
     def _family_concerns(self, joint: Parts | None) -> Iterator[str]:
         yield from concerns.dependence_concerns(self.problem)
         yield from concerns.margin_concerns(self.problem, joint) if joint else ()
@@ -120,7 +134,7 @@ class Result(ABC):
             *concerns.unpaired_concerns(problem, joint),
             *self._family_concerns(joint),
             *(concerns.extrapolation_concerns(problem, joint) if joint else ()),
-            *(concerns.truncation_concerns(problem, joint) if joint else ()),
+            *(concerns.truncation_concerns(problem, self._at_hand) if joint else ()),
             *self._own_concerns(),
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.data.data import Data, Origin, with_origin
-from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.rows import EXACT, ROLES
 from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.summary import Summary
 from bayes_ssr.ground.errors import InputError
@@ -15,6 +15,7 @@ from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.frequentist.estimation import Estimation
 from bayes_ssr.inference.frequentist.estimators import Solution
 from bayes_ssr.problem.description import describe_model, family_names, model_keywords
+from bayes_ssr.problem.guesses import shows_spread
 from bayes_ssr.problem.priors import Prior, as_prior
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification, specify
@@ -32,12 +33,22 @@ _DETAILS = (
     "counts",
     "stress_row_numbers",
 )
-_NEW_IN_FORMAT_2 = ("weighting", "choice", "members", "details", "summaries")
+_NEW_IN_FORMAT_2 = ("weighting", "choice", "details", "summaries")
 
 
-def format_needed(header: Header) -> int:
-    """The oldest format that loses nothing, so that an older release opens what it can."""
-    return 2 if any(key in header for key in _NEW_IN_FORMAT_2) else 1
+def format_needed(result: Result, header: Header) -> int:
+    """The oldest format whose release has all that the fit uses, so that it opens what it can."""
+    priors = [*header.get("priors", {}).values(), *header["model"]["priors"].values()]
+    screened = any(key.startswith("screened") for prior in priors for key in prior)
+    if screened or "members" in header or "units" in header["data"]:
+        return 3
+    model, rows = header["model"], result.problem.rows
+    # Families that came later are stored under the package's name, or as a rotation.
+    later = "copula_rotation" in model["fixed"] or "bayes_ssr." in " ".join(family_names(model))
+    later |= rows is not result.data.observations.rows  # It had no use for a bound such as ">0".
+    # The first release needed a few distinct exact values of each role.
+    few = not all(shows_spread(rows, r) and (rows.column(r)[1] == EXACT).sum() > 3 for r in ROLES)
+    return 2 if later or few or any(key in header for key in _NEW_IN_FORMAT_2) else 1
 
 
 def header_of(result: Result) -> Header:
@@ -55,6 +66,10 @@ def header_of(result: Result) -> Header:
             "notes": data.notes,
         },
     }
+    if data.units:
+        header["data"]["units"] = data.units
+    if result.problem.positive:
+        header["positive"] = result.problem.positive
     if data.origin:
         header["origin"] = data.origin._asdict()
     if details := [name for name in _DETAILS if getattr(data, name) is not None]:
@@ -95,7 +110,8 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     data = Data(**arrays["observed_data"] | arrays["constant_data"] | header["data"] | summaries)
     if "origin" in header:
         data = with_origin(data, Origin(**header["origin"]))
-    problem, method, seed = Problem(_model(header["model"]), data), header["method"], header["seed"]
+    method, seed, positive = header["method"], header["seed"], header.get("positive", ())
+    problem = Problem(_model(header["model"]), data, positive)
     fields: dict[str, Any] = {
         "problem": problem,
         "method": method,
@@ -121,7 +137,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     members = tuple(
         Member(
             m["name"],
-            Problem(_model(m["model"]), data),
+            Problem(_model(m["model"]), data, positive),
             _priors(m["priors"]),
             m["log_evidence"],
             m["centre"],

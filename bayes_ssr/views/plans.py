@@ -15,6 +15,8 @@ from bayes_ssr.results.posterior import Posterior
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_TESTS = 100_000
+
 
 def plan_of(
     posterior: Posterior, target: float, confidence: float, event: Event, role: str | None
@@ -35,20 +37,21 @@ def plan_of(
     )
 
 
+def plan_sizes(sizes: int | Iterable[int]) -> list[int]:
+    given = sizes if isinstance(sizes, Iterable) else [sizes]
+    listed = sorted({whole_number("each of a plan's sizes", n, 1, _MOST_TESTS) for n in given})
+    if not listed:
+        raise InputError("Give the numbers of further tests, as in sizes=[10, 30].")
+    return listed
+
+
 def assurance(
     plan: Plan, sizes: int | Iterable[int], simulations: int, seed: Seed, shown: bool
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    listed = sorted(
-        {
-            whole_number("each of sizes", n)
-            for n in (sizes if isinstance(sizes, Iterable) else [sizes])
-        }
-    )
-    if not listed:
-        raise InputError("Give the numbers of further tests, as in sizes=[10, 30].")
-    count = whole_number("simulations", simulations, minimum=10)
+    listed = plan_sizes(sizes)
+    count = whole_number("simulations", simulations, 10, 100_000)
     rng = generator(plan.posterior.seed if seed is None else seed)
     successes = plan.successes(listed, count, rng, shown).sum(axis=0)
     # With half a success and half a failure added, so that 0 of 200 has an error too.

@@ -8,13 +8,16 @@ import xarray as xr
 from bayes_ssr.data.rows import MISSING, ROLES, Rows
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.prior_densities import draws_from, log_density_of
+from bayes_ssr.problem.screening import prior_draws
 from bayes_ssr.results.average import Average
 from bayes_ssr.results.posterior import Group, Posterior, outcomes_of
 from bayes_ssr.results.questions import Question
 from bayes_ssr.views.checks.schemes import drawn_within, recorded_like
 from bayes_ssr.views.trees import (
+    MOST_CELLS,
     as_group,
+    kept_draws,
+    require_room,
     row_of_each_unit,
     with_legible_scales,
     with_log_likelihood,
@@ -22,34 +25,30 @@ from bayes_ssr.views.trees import (
 
 _PRIOR_DRAWS = 500
 _REDRAWS = 200
+_CELLS = 200_000
 
 
 @quiet
 def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) -> None:
-    pointwise = with_log_likelihood(posterior, tree).values
+    whole, posterior = posterior, kept_draws(posterior, tree)
+    require_room(posterior, posterior.data.n, "A complete idata", MOST_CELLS // 2)
+    pointwise = with_log_likelihood(whole, tree).values
     rows = posterior.problem.rows.take(row_of_each_unit(posterior))._replace(counts=None)
     summarised = posterior.data.observations.summarised
     present = dict(zip(ROLES, (rows.status != MISSING).T, strict=True))
     roles = [role for role in ROLES if present[role].any() and role not in summarised]
     dims = {r: "unit" if (rows.status != MISSING).all() else f"{r}_unit" for r in roles}
-    shape = pointwise.shape[:2]
+    sampled = {name: tree["posterior"].coords[name].values for name in ("chain", "draw")}
 
-    def predictive(groups: list[Group], shape: tuple[int, ...]) -> xr.DataTree:
-        true = _true_values(groups, rows, rng)
-        arrays = {
-            role: (
-                ("chain", "draw", dims[role]),
-                _recorded(true[:, present[role], ROLES.index(role)], rows, role, rng).reshape(
-                    *shape, -1
-                ),
-            )
-            for role in roles
-        }
-        return xr.DataTree(
-            xr.Dataset(
-                arrays, {k: np.arange(n) for k, n in zip(("chain", "draw"), shape, strict=True)}
-            )
-        )
+    def predictive(groups: list[Group], coords: dict[str, np.ndarray]) -> xr.DataTree:
+        shape = tuple(map(len, coords.values()))
+        drawn = {role: np.empty((shape[0] * shape[1], present[role].sum())) for role in roles}
+        for positions, true in _true_values(groups, rows, rng):
+            for role in roles:
+                own = true[:, present[role], ROLES.index(role)]
+                drawn[role][positions] = _recorded(own, rows, role, rng)
+        arrays = {r: ((*coords, dims[r]), x.reshape(*shape, -1)) for r, x in drawn.items()}
+        return xr.DataTree(xr.Dataset(arrays, coords))
 
     before = list(_prior_groups(posterior, rng))
     survival, failure, _ = outcomes_of(before, Question())
@@ -58,16 +57,17 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
     tree["prior"] = xr.DataTree(
         as_group({k: v[None] for k, v in with_legible_scales(values).items()})
     )
-    tree["log_prior"] = xr.DataTree(
-        as_group({k: v.reshape(shape) for k, v in _log_priors(posterior).items()})
-    )
-    tree["prior_predictive"] = predictive(before, (1, _PRIOR_DRAWS))
-    tree["posterior_predictive"] = predictive(posterior.all_groups, shape)
+    logs = {k: v.reshape(pointwise.shape[:2]) for k, v in _log_priors(posterior).items()}
+    tree["log_prior"] = xr.DataTree(as_group(logs).assign_coords(sampled))
+    one_chain = {"chain": np.arange(1), "draw": np.arange(_PRIOR_DRAWS)}
+    tree["prior_predictive"] = predictive(before, one_chain)
+    tree["posterior_predictive"] = predictive(posterior.all_groups, sampled)
     seen = {role: (dims[role], rows.middles[present[role], ROLES.index(role)]) for role in roles}
     tree["observed_data"] = xr.DataTree(xr.Dataset(seen))
     # az.loo takes only one variable, and az.loo_pit one for each role. As coordinates, these serve
     # the second and do not disturb the first. Leaving out a value leaves out its whole unit.
-    by_role = {r: (("chain", "draw", dims[r]), pointwise[..., present[r]]) for r in roles}
+    own = {r: pointwise if present[r].all() else pointwise[..., present[r]] for r in roles}
+    by_role = {r: (("chain", "draw", dims[r]), own[r]) for r in roles}
     tree["log_likelihood"] = xr.DataTree(tree["log_likelihood"].to_dataset().assign_coords(by_role))
 
 
@@ -77,30 +77,28 @@ def _prior_groups(posterior: Posterior, rng: np.random.Generator) -> Iterator[Gr
     owners = rng.integers(len(models), size=_PRIOR_DRAWS)
     for index in np.unique(owners):
         model, positions = models[index], np.flatnonzero(owners == index)
-        working = {name: draws_from(p, len(positions), rng) for name, p in model.priors.items()}
+        working = prior_draws(model.problem.model.margins, model.priors, len(positions), rng)
         yield Group(model.problem, model.priors, positions, model.problem.model.restore(working))
 
 
 def _log_priors(posterior: Posterior) -> dict[str, np.ndarray]:
-    def of(group: Group) -> dict[str, np.ndarray]:
-        return {k: log_density_of(prior)(group.values[k]) for k, prior in group.priors.items()}
-
     if not isinstance(posterior, Average):
-        return of(posterior.all_groups[0])
+        return posterior.all_groups[0].log_priors
     total = np.zeros(posterior.settings.total)
     for group in posterior.all_groups:
-        own = sum(of(group).values(), np.zeros(len(group.positions)))
+        own = sum(group.log_priors.values(), np.zeros(len(group.positions)))
         # Densities in different models have different units, and must not move their weights.
         total[group.positions] = own - own.mean()
     return {"parameters": total}
 
 
-def _true_values(groups: list[Group], rows: Rows, rng: np.random.Generator) -> np.ndarray:
-    """A new sample for each draw, of shape (draw, unit, role), within the windows of truncation."""
+def _true_values(
+    groups: list[Group], rows: Rows, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A few draws' positions, and a new sample for each, within the windows of truncation."""
     n = len(rows.values)
-    result = np.empty((sum(len(group.positions) for group in groups), n, 2))
     lowest, highest = np.stack([rows.window_of(role) for role in ROLES], axis=-1)
-    for group in groups:
+    for group in (part for whole in groups for part in whole.chunks(_CELLS // n)):
         size = len(group.positions)
         x = _at(group.parts, np.arange(size)[:, None]).draw(rng, (size, n))
         for attempt in range(_REDRAWS if rows.windows else 0):
@@ -115,8 +113,7 @@ def _true_values(groups: list[Group], rows: Rows, rng: np.random.Generator) -> n
             for i, margin in enumerate((joint.strength, joint.stress)):
                 x[draw, unit, i] = drawn_within(margin, lowest[unit, i], highest[unit, i], rng)
             break
-        result[group.positions] = x
-    return result
+        yield group.positions, x
 
 
 def _at(joint: Parts, positions: np.ndarray) -> Parts:

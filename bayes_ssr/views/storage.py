@@ -9,7 +9,14 @@ import numpy as np
 import xarray as xr
 
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.files import PathLike, blaming, check_version, existing_file, replacing
+from bayes_ssr.ground.files import (
+    PathLike,
+    blaming,
+    check_version,
+    existing_file,
+    writable_path,
+    write_file,
+)
 from bayes_ssr.ground.version import __version__
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
@@ -17,7 +24,7 @@ from bayes_ssr.results.result import Result
 from bayes_ssr.views.headers import Header, format_needed, header_of, result_of
 from bayes_ssr.views.trees import LEGIBLE, as_tree
 
-FIT_FORMAT = 2
+FIT_FORMAT = 3
 _EDITED = "edited_groups"
 
 
@@ -71,20 +78,22 @@ def _unpacked(result: Result, stored: xr.DataTree) -> xr.DataTree:
 
 
 def write_result(path: PathLike, result: Result, edited: xr.DataTree | None) -> Path:
+    writable_path(path, "a netCDF file", "End it in .nc.")
     plain = header_of(result)
     tree, header = _packed(result, edited), json.dumps(plain)
     tree.attrs = {
-        "format_version": format_needed(plain),
+        "format_version": format_needed(result, plain),
         "bayes_ssr_version": __version__,
         "bayes_ssr_fit": header,
         "checksum": _checksum(tree, header),
     }
-    with replacing(path) as temporary:
-        try:
-            tree.to_netcdf(temporary, engine="h5netcdf")
-        except (TypeError, ValueError) as error:
-            raise InputError(f"netCDF cannot hold something in fit.idata: {error}") from None
-    return Path(path)
+    try:
+        # HDF5 crashes the process if a disk fills under it, and so does its buffer, if a traceback
+        # keeps that alive. Hence a copy in memory.
+        content = bytes(tree.to_netcdf(engine="h5netcdf"))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"netCDF cannot hold something in fit.idata: {error}") from None
+    return write_file(path, content)
 
 
 def _whole_tree(path: PathLike) -> xr.DataTree:
@@ -113,6 +122,8 @@ def read_result(path: PathLike) -> Stored:
             for group in _own_groups(header)
             if group in tree.children
         }
+        if "model" in arrays.get("posterior", {}):  # Its name in format 2.
+            arrays["posterior"]["model_index"] = arrays["posterior"].pop("model")
         for name in LEGIBLE:
             arrays.get("posterior", {}).pop(name, None)
         result = result_of(header, arrays)

@@ -33,9 +33,9 @@ if TYPE_CHECKING:
 
 
 def _frame(rows: Mapping[Any, Mapping[str, object]]) -> "pd.DataFrame":
-    import pandas as pd
+    from bayes_ssr.views.frames import by_row
 
-    return pd.DataFrame.from_dict(rows, orient="index")
+    return by_row(rows)
 
 
 def summary(result: Result, level: float, interval: str | None) -> "pd.DataFrame":
@@ -135,13 +135,15 @@ def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
         "reliability": r.to_dict(),
         "failure_probability": failure.to_dict(),
         "warnings": list(result.warnings),
-        "reach": reach_text(result),
+        "reach": reach_text(result, of=of),
     }
+    if result.data.units:
+        plain["units"] = result.data.units
     if choice := choice_sentence(result):
         plain["choice"] = choice
     if isinstance(result, Average):
         rows = [{"name": name, **row} for name, row in _model_rows(result).items()]
-        plain |= {"models": rows, "family_share": result.family_share(level)}
+        plain |= {"models": rows, "family_share": result.family_share(level, of)}
     if isinstance(result, Posterior):
         plain |= {"priors": plain_priors(result.priors), "diagnostics": result.worst}
         plain["sampler"] = result.sampler

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +20,11 @@ from bayes_ssr.results.average import Average
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
-_MOST_CELLS = 100_000_000
-
-
+MOST_CELLS = 100_000_000
+"""Of draws times units. Each takes 8 bytes, in every array that ArviZ is given."""
+_MOST_LISTED = 1_000_000
+_LOO_CELLS = 2_000_000
+_FEWEST_DRAWS = 30
 LEGIBLE = ("reliability_index", "log10_failure_probability")
 
 
@@ -43,6 +46,18 @@ def as_group(arrays: Mapping[str, np.ndarray], **attrs: Any) -> xr.Dataset:
     )
 
 
+class _Node(xr.DataTree):
+    """ArviZ's plots keep the name "model" for themselves. Programs that ask by it still may."""
+
+    def __getitem__(self, key: Any) -> Any:
+        renamed = isinstance(key, str) and key == "model" and "model_index" in self.data_vars
+        return super().__getitem__("model_index" if renamed else key)
+
+    @property
+    def model(self) -> Any:
+        return self["model"] if "model_index" in self.data_vars else self.__getattr__("model")
+
+
 def as_tree(result: Result) -> xr.DataTree:
     data, datasets, groups = result.data, {}, {}
     if isinstance(result, Posterior):
@@ -56,7 +71,8 @@ def as_tree(result: Result) -> xr.DataTree:
         groups["heaviest_model"] = result.heaviest.values | result.heaviest.statistics
     for name, arrays in groups.items():
         datasets[name] = as_group(arrays, inference_library=library)
-    return xr.DataTree.from_dict(datasets | _data_groups(data))
+    nodes = {name: _Node(dataset) for name, dataset in (datasets | _data_groups(data)).items()}
+    return xr.DataTree(children=nodes)
 
 
 def _data_groups(data: Data) -> dict[str, xr.Dataset]:
@@ -74,8 +90,40 @@ def _data_groups(data: Data) -> dict[str, xr.Dataset]:
     return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(given)}
 
 
-def _by_row(posterior: Posterior) -> np.ndarray:
+def require_room(posterior: Posterior, size: int, what: str, most: int = MOST_CELLS) -> None:
+    if size * (draws := posterior.settings.total) > most:
+        raise InputError(
+            f"{what} is too large: {size:,} values at each of {draws:,} draws, and the limit is "
+            f"{most:,} in all. Fit with fewer draws, or tabulate the values with counts, which "
+            "fit.loo() takes as weights."
+        )
+
+
+def kept_draws(posterior: Posterior, tree: xr.DataTree) -> Posterior:
+    """The posterior with only the draws that are in the tree, which may have been thinned."""
+    own = as_group({"R": posterior.draws.values["R"]})["R"]
+    with suppress(AttributeError, KeyError, TypeError, ValueError):
+        shown = tree["posterior"]["R"]
+        chains, draws = shown.chain.values, shown.draw.values
+        if shown.dims == own.dims and np.array_equal(own.sel(chain=chains, draw=draws), shown):
+            return posterior if shown.equals(own) else posterior.only(np.ix_(chains, draws))
+    raise InputError(
+        "fit.idata no longer holds R at this fit's chains and draws. Assign None to fit.idata to "
+        "restore it, or thin it with isel or sel, which keep their numbers."
+    )
+
+
+def _by_row(posterior: Posterior, rows: slice = slice(None)) -> np.ndarray:
     """The log-likelihood of one unit of each row, of shape (chain, draw, row)."""
+    shape = posterior.draws.values["R"].shape
+    values = np.empty((shape[0] * shape[1], len(posterior.problem.rows.values[rows])))
+    for group in posterior.all_groups:
+        for part, logs in group.problem.pointwise(group.values, rows):
+            values[group.positions[part]] = logs
+    return values.reshape(*shape, -1)
+
+
+def _warn_of_summary(posterior: Posterior) -> None:
     if summarised := posterior.data.observations.summarised:
         warnings.warn(
             f"The {summarised[0]} is a summary, so its rows here are those of an ideal normal "
@@ -83,15 +131,10 @@ def _by_row(posterior: Posterior) -> np.ndarray:
             FitWarning,
             stacklevel=4,
         )
-    chains, draws = posterior.draws.values["R"].shape
-    values = np.empty((chains * draws, len(posterior.problem.rows.values)))
-    for group in posterior.all_groups:
-        values[group.positions] = group.problem.pointwise(group.values)
-    return values.reshape(chains, draws, -1)
 
 
 def _pointwise(values: np.ndarray, tree: xr.DataTree) -> xr.DataTree:
-    coords = {name: tree["posterior"].coords[name] for name in ("chain", "draw")}
+    coords = {name: tree["posterior"].coords[name].values for name in ("chain", "draw")}
     pairs = {"pairs": (("chain", "draw", "row"), values)}
     return xr.DataTree(xr.Dataset(pairs, coords={**coords, "row": np.arange(values.shape[-1])}))
 
@@ -103,48 +146,56 @@ def row_of_each_unit(posterior: Posterior) -> np.ndarray:
 
 def with_log_likelihood(posterior: Posterior, tree: xr.DataTree) -> xr.DataArray:
     """Each unit's log-likelihood at each draw, which is added to the tree if it is not there."""
-    if "log_likelihood" not in tree.children:
+    posterior = kept_draws(posterior, tree)
+    found = tree["log_likelihood"].get("pairs") if "log_likelihood" in tree.children else None
+    if found is None or found.shape[:2] != posterior.settings.shape:
+        require_room(posterior, posterior.data.n, "The log-likelihood")
+        _warn_of_summary(posterior)
         values = _by_row(posterior)
         if posterior.problem.pattern.counted:
-            if posterior.data.n * posterior.draws.values["R"].size > _MOST_CELLS:
-                raise InputError(
-                    "These counts are too large to write out. fit.loo() does not need to."
-                )
             values = values[..., row_of_each_unit(posterior)]
         tree["log_likelihood"] = _pointwise(values, tree)
     return tree["log_likelihood"].dataset["pairs"]
 
 
-def leave_one_out(posterior: Posterior, tree: xr.DataTree) -> Any:
+def leave_one_out(whole: Posterior, tree: xr.DataTree) -> Any:
     from arviz_stats import loo
 
-    names = ["R"] if isinstance(posterior, Average) else posterior.model.parameters
-    size = np.mean([posterior.convergence[name].ess_bulk for name in names])
-    options = {"pointwise": True, "reff": size / posterior.draws.values["R"].size}
-    if not posterior.problem.pattern.counted:
-        with_log_likelihood(posterior, tree)
-        return loo(tree, **options)
-    # The units of a row are alike, so one is left out for all.
-    values, rows, n = _by_row(posterior), row_of_each_unit(posterior), posterior.data.n
-    own = xr.DataTree(
-        children={
-            "posterior": tree.children["posterior"].copy(),
-            "log_likelihood": _pointwise(values, tree),
-        }
-    )
-    found = loo(own, **options)
-    each, k = (
-        x.isel(row=rows).assign_coords(row=np.arange(n)) for x in (found.elpd_i, found.pareto_k)
-    )
-    fitted = (logsumexp(values, axis=(0, 1)) - np.log(values[..., 0].size))[rows].sum()
-    elpd, se = float(each.sum()), float(np.sqrt(n * each.var(ddof=1)))
+    posterior = kept_draws(whole, tree)
+    names = ["R"] if isinstance(whole, Average) else whole.model.parameters
+    size = np.mean([whole.convergence[name].ess_bulk for name in names])
+    options = {"pointwise": True, "reff": size / whole.settings.total}
+    counts, n = posterior.problem.rows.weights, posterior.data.n
+    require_room(posterior, len(counts), "Leaving out one unit at a time")
+    if posterior.settings.total < _FEWEST_DRAWS:
+        raise InputError(f"Leaving out one unit at a time needs at least {_FEWEST_DRAWS} draws.")
+    step = max(_LOO_CELLS // posterior.settings.total, 2)
+    if not posterior.problem.pattern.counted and len(counts) <= 5 * step:
+        with_log_likelihood(whole, tree)
+        return loo(tree, var_name="pairs", **options)
+    # The units of a row are alike, so one is left out for all. ArviZ takes a few rows at a time.
+    _warn_of_summary(posterior)
+    parts = []
+    for at in np.array_split(np.arange(len(counts)), -(-len(counts) // step)):
+        values = _by_row(posterior, slice(at[0], at[-1] + 1))
+        own = {"posterior": tree.children["posterior"].copy()}
+        found = loo(
+            xr.DataTree(children=own | {"log_likelihood": _pointwise(values, tree)}), **options
+        )
+        fitted = logsumexp(values, axis=(0, 1)) - np.log(posterior.settings.total)
+        parts.append([found.elpd_i.values, found.pareto_k.values, fitted])
+    each, k, fitted = np.hstack(parts)
+    elpd = float(counts @ each)
+    listed = row_of_each_unit(posterior) if n <= _MOST_LISTED else np.arange(len(counts))
+    coords = {"row": np.arange(len(listed))}
     return replace(
         found,
         elpd=elpd,
-        se=se,
-        p=fitted - elpd,
+        se=float(np.sqrt(n / max(n - 1, 1) * counts @ (each - elpd / n) ** 2)),
+        p=float(counts @ fitted) - elpd,
         n_data_points=n,
-        elpd_i=each,
-        pareto_k=k,
+        warning=bool((k > found.good_k).any()),
+        elpd_i=xr.DataArray(each[listed], coords, name=found.elpd_i.name),
+        pareto_k=xr.DataArray(k[listed], coords, name=found.pareto_k.name),
         log_weights=None,
     )

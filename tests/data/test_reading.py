@@ -106,7 +106,7 @@ def test_unpaired_columns_of_unequal_length(read):
         ("capacity;load\n1,5;2\n2.5;3\n", "row 3.*decimal mark"),
         ("capacity,load\n1,5,2,5\n", "Row 2 has 4 cells"),
         ('capacity,load\n"1,2\n3,4\n5,6\n', "quotation mark"),
-        ("id,capacity,load\na,1,2\nb,3,4\nTotal,4,6\n", "Row 4 is labelled 'Total'"),
+        ("id,capacity,load\na,1,2\nb,3,4\nTotal,5,7\n", "Row 4 is labelled 'Total'"),
         ("capacity,loads\n1,2\n", "Did you mean 'loads'"),
         ("capacity,load,load\n1,2,3\n", "2 columns are named"),
         ("capacity,load\n", "no rows"),

@@ -164,3 +164,13 @@ def test_type_two_and_progressive_censoring(scheme):
     # Under either scheme, the total time on test is a gamma whose shape is the number of failures.
     rates = result.estimates.query("quantity == 'strength_rate'")["estimate"]
     assert stats.kstest(8 / rates, stats.gamma(8, scale=0.5).cdf).pvalue > 0.01
+
+
+def test_under_a_backend_that_cannot_stream():
+    import joblib
+
+    truth = ssr.Joint(strength=margins.Exponential(rate=1), stress=margins.Exponential(rate=3))
+    design = {"sizes": 10, "methods": "mle", "replications": 4, "progress": False, "workers": 1}
+    with joblib.parallel_config(backend="multiprocessing"):
+        found = ssr.study(truth, **design).table
+    assert found.equals(ssr.study(truth, **design).table)

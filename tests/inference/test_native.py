@@ -87,9 +87,47 @@ def test_it_falls_back_to_nutpies_own_wrappers(fresh, monkeypatch):
     expected = draws(model_with(mean=470))
     fresh()
     file_of(model_with()).unlink()
-    monkeypatch.delattr(native, "built")
-    draws(model_with())
-    assert draws(model_with(mean=470)).mean() == pytest.approx(expected.mean(), abs=1.5)
+    compiling._say_once.cache_clear()
+    # As if a later nutpie had one more required field.
+    monkeypatch.setattr(native, "CompiledPyMCModel", lambda new_field, **_: None)
+    with pytest.warns(RuntimeWarning, match="fallback") as said:
+        draws(model_with())
+        found = draws(model_with(mean=470))
+    assert sum("fallback" in str(warning.message) for warning in said) == 1
+    assert found.mean() == pytest.approx(expected.mean(), abs=1.5)
+
+
+def test_a_family_that_changes_is_compiled_again():
+    offset = 0.0
+
+    class Moved(margins.Normal, listed=False):
+        def log_density(self, x):
+            return super().log_density(x + offset)
+
+    before = draws(model_with(family=Moved)).mean()
+    offset = 10.0
+    share = (4 / 40**2) / (4 / 40**2 + 1 / 30**2)
+    assert draws(model_with(family=Moved)).mean() - before == pytest.approx(10 * share, abs=1.5)
+
+
+def test_a_damaged_cache_is_named(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTENSOR_FLAGS", f"base_compiledir={tmp_path}")
+    code = """
+import pathlib, sys, bayes_ssr as ssr
+from bayes_ssr.inference.bayes import compiling
+import numba.core.caching as caching
+load = caching.IndexDataCacheFile._load_index
+def cut_short(self):
+    pathlib.Path(self._index_path).write_bytes(b"\\x80\\x05\\x95\\x20")
+    return load(self)
+caching.IndexDataCacheFile._load_index = cut_short
+try:
+    ssr.Model(strength="exponential", stress=1).fit(ssr.Data(strength=[2, 3, 4]))
+except ssr.InputError as error:
+    print(error)
+"""
+    said = run_python(code)
+    assert (str(tmp_path) in said, "sampler='importance'" in said) == (True, True)
 
 
 def test_a_users_family_is_not_stored():

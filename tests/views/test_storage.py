@@ -1,6 +1,7 @@
 """Saved fits and model files. Those in tests/data/format_* must open in every later release."""
 
 import json
+import os
 import pickle
 import shutil
 
@@ -64,12 +65,11 @@ def test_unpaired_censored_data_and_a_scipy_baseline(censored_kidney, tmp_path):
 
 
 def test_an_interrupted_save_leaves_the_earlier_file(lindley_model, kidney, tmp_path, monkeypatch):
-    def interrupted(tree, path, **_):
-        path.write_bytes(b"half")
+    def interrupted(descriptor):
         raise KeyboardInterrupt
 
     path = lindley_model.fit(kidney, "mle").save(tmp_path / "fit.nc")
-    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    monkeypatch.setattr(os, "fsync", interrupted)
     with pytest.raises(KeyboardInterrupt):
         lindley_model.fit(kidney, "ifm").save(path)
     assert ssr.load(path).method == "mle"
@@ -87,7 +87,7 @@ def edited(path):
 
 def newer(path):
     with h5netcdf.File(path, "a") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 99
 
 
 @pytest.mark.parametrize(

@@ -14,12 +14,13 @@ from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, interval_name
 from bayes_ssr.results.fitting import METHODS, method_name
 from bayes_ssr.results.questions import Question, outcome_columns
+from bayes_ssr.views.frames import Frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class MethodComparison(pd.DataFrame):
+class MethodComparison(Frame):
     """A DataFrame with a row for each method. ``fits`` holds the fits, by method."""
 
     _metadata: ClassVar = ["fits"]

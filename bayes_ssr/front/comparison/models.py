@@ -14,8 +14,8 @@ from bayes_ssr.ground.arguments import Seed, seed_or_fresh
 from bayes_ssr.ground.errors import InputError, raise_warnings, unknown_name
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
-from bayes_ssr.problem.candidates import short_name
-from bayes_ssr.problem.specification import CopulaChoice, MarginChoice
+from bayes_ssr.problem.candidates import Copulas, Margins, short_name
+from bayes_ssr.views.frames import Frame
 
 CRITERIA = ("aic", "bic", "loo")
 CLOSE = 4.0
@@ -24,7 +24,7 @@ _SAMPLED = 4
 """How many of the catalogue's models get a posterior, at several seconds of compiling each."""
 
 
-class ModelComparison(pd.DataFrame):
+class ModelComparison(Frame):
     """A DataFrame with a row for each model, best first. A lower score is better.
 
     Attributes:
@@ -49,18 +49,18 @@ def compare_models(
     models: Iterable[Model] | Mapping[str, Model] | None = None,
     criterion: str = "aic",
     *,
-    strength: MarginChoice | None = None,
-    stress: MarginChoice | None = None,
-    copula: CopulaChoice | None = None,
+    strength: Margins = None,
+    stress: Margins = None,
+    copula: Copulas = None,
     seed: Seed = None,
     **options: Any,
 ) -> ModelComparison:
     """Rank models by "aic", "bic" or "loo" (-2 times the expected log predictive density).
 
     With no ``models``, the catalogue is searched: margins first, then copulas, keeping to any
-    ``strength``, ``stress`` or ``copula`` that is named. LOO is then found for four leaders by
-    AIC. A family that cannot hold the data is listed last, with the reason in ``note``. Any
-    further keywords go to ``Model.fit``.
+    ``strength``, ``stress`` or ``copula`` that is named or listed. LOO is then found for four
+    leaders by AIC. A family that cannot hold the data is listed last, with the reason in ``note``.
+    Any further keywords go to ``Model.fit``.
     """
     criterion, data = str(criterion).lower(), require_data(data)
     if criterion not in CRITERIA:

@@ -16,6 +16,7 @@ from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.estimators import fit_margin
 from bayes_ssr.probability import copulas, margins
 from bayes_ssr.problem.admission import check_sample, usable_rows
+from bayes_ssr.problem.candidates import listed
 from bayes_ssr.problem.guesses import FEWEST
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import specify
@@ -97,9 +98,11 @@ def _ranked_margins(
     data: Data, role: str, criterion: str, chosen: Any, refused: list[Candidate]
 ) -> dict[Any, dict[str, Value]]:
     """Best first, each with its estimate, from which a joint fit has not far to climb."""
-    scores, estimates, reasons = {}, {}, {}
+    scores, estimates = {}, {}
+    reasons: dict[Any, str] = {}
     penalty = np.log(data.n or 1) if criterion == "bic" else 2
-    for family in [chosen] if chosen is not None else _catalogue(margins, margins.Margin):
+    families = listed(role, chosen, _catalogue(margins, margins.Margin))
+    for family in families:
         if family is margins.PowerLindley and chosen is None:
             reasons[family] = "Its fit depends on the unit of the data. Name it to use it."
             continue
@@ -112,20 +115,22 @@ def _ranked_margins(
             scores[family] = np.inf if best.singular else penalty * len(best.x) - 2 * best.value
             estimates[family] = landscape.working(best.x)
         except InputError as error:
-            if chosen is not None:
+            if len(families) == 1:
                 raise
             reasons[family] = str(error).replace("strength_baseline", f"{role}_baseline")
     if not scores:
-        raise InputError(f"No margin can be fitted. {reasons[margins.Normal]}")
+        reason = reasons.get(margins.Normal) or next(iter(reasons.values()))
+        raise InputError(f"No margin can be fitted. {reason}")
     for family, reason in reasons.items():
-        names = (family.__name__, "", "") if role == "strength" else ("", family.__name__, "")
+        name = getattr(family, "__name__", str(family))
+        names = (name, "", "") if role == "strength" else ("", name, "")
         refused.append(Candidate(names, None, reason))
     return {family: estimates[family] for family in sorted(scores, key=scores.__getitem__)}
 
 
 def _copulas(data: Data, chosen: Any, refused: list[Candidate]) -> Iterator[Any]:
     if chosen:
-        yield chosen
+        yield from listed("copula", chosen, ())
         return
     for family in _catalogue(copulas, copulas.Copula):
         if family in (copulas.GFGM, copulas.PowerSeries):

@@ -7,7 +7,7 @@ from pathlib import Path
 from bayes_ssr.front.studies.design import Design
 from bayes_ssr.front.studies.replication import Batch, Record
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.files import PathLike, blaming, check_version, replacing, writable_path
+from bayes_ssr.ground.files import PathLike, blaming, check_version, writable_path, write_file
 
 CHECKPOINT_FORMAT = 1
 _KIND = "bayes_ssr study checkpoint"
@@ -16,10 +16,11 @@ _KIND = "bayes_ssr study checkpoint"
 def resume(path: PathLike, design: Design) -> dict[Batch, list[Record]]:
     """What an earlier run finished. A new file is started if there is none."""
     file = writable_path(path)
+    if file.exists() and not file.is_file():
+        raise InputError(f"{path} is a pipe or a device, and a checkpoint must be read back.")
     header = {"kind": _KIND, "format_version": CHECKPOINT_FORMAT, "design": design.fingerprint()}
     if not file.exists() or not file.stat().st_size:
-        with replacing(file) as temporary:
-            temporary.write_text(json.dumps(header) + "\n", encoding="utf-8")
+        write_file(file, json.dumps(header) + "\n")
     content = file.read_bytes()
     # A kill can leave half a line at the end.
     *lines, unfinished = content.split(b"\n")

@@ -10,7 +10,7 @@ from typing import Any
 from bayes_ssr.front.joint import Joint
 from bayes_ssr.front.model import Model
 from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import finite_number, proportion, whole_number
+from bayes_ssr.ground.arguments import MOST_REPEATED, finite_number, proportion, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.files import PathLike, blaming, check_keys, check_version, read_toml
 from bayes_ssr.inference.draws import Settings
@@ -145,9 +145,13 @@ def make_design(
     )
     return Design(
         tuple(scenarios),
-        tuple(dict.fromkeys(whole_number("each of sizes", n, minimum=3) for n in _listed(sizes))),
+        tuple(
+            dict.fromkeys(
+                whole_number("each of sizes", n, 3, MOST_REPEATED) for n in _listed(sizes)
+            )
+        ),
         names,
-        whole_number("replications", replications, minimum=2),
+        whole_number("replications", replications, 2, MOST_REPEATED),
         whole_number("seed", seed, minimum=0),
         _censored_shares(censoring),
         tuple(_listed(of)),
@@ -155,7 +159,7 @@ def make_design(
         proportion("level", level),
         interval,
         Settings(draws, tune, chains, target_accept, cores=1),
-        whole_number("resamples", resamples, minimum=20),
+        whole_number("resamples", resamples, 20, MOST_REPEATED),
         _removals(stop_at, removals, min(_listed(sizes))),
     )
 
@@ -168,7 +172,7 @@ def _removals(stop_at: Any, removals: Any, n: int) -> dict[str, tuple[int, ...]]
     check_keys({**stops, **lists}, (), _PARTS[:2])
     if stops.keys() & lists.keys():
         raise InputError("Give stop_at or removals for a role, not both.")
-    plans = {role: (0,) * whole_number("stop_at", r) for role, r in stops.items()}
+    plans = {role: (0,) * whole_number("stop_at", r, 1, MOST_REPEATED) for role, r in stops.items()}
     for role, counts in lists.items():
         plans[role] = tuple(whole_number("each of removals", k, minimum=0) for k in _listed(counts))
     for role, plan in plans.items():

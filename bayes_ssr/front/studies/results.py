@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_ssr.front.studies.design import Design
 from bayes_ssr.front.studies.replication import Batch, Record
+from bayes_ssr.views.frames import Frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +42,7 @@ class StudyResult:
         Monte Carlo standard error in a column ending in ``_se``. Unconverged fits and those on a
         bound are counted and included. Failed fits are counted, and have no estimate.
         """
-        return pd.DataFrame([row for key in self._cells for row in self._rows(*key)])
+        return Frame([row for key in self._cells for row in self._rows(*key)])
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -54,7 +55,7 @@ class StudyResult:
             for quantity, x in record.get("values", {}).items()
         ]
         columns = [*_KEYS, "replication", "quantity", "estimate", "lower", "upper"]
-        return pd.DataFrame(rows, columns=columns)
+        return Frame(rows, columns=columns)
 
     @property
     def failures(self) -> dict[str, int]:

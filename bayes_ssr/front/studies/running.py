@@ -49,7 +49,7 @@ def study(
         design_keywords(truth) if isinstance(truth, str | os.PathLike) else {"truth": truth}
     )
     plan = make_design(**stated | design)
-    processes = -1 if workers is None else whole_number("workers", workers)
+    processes = -1 if workers is None else whole_number("workers", workers, maximum=1000)
     done = checkpoints.resume(checkpoint, plan) if checkpoint else {}
     wanted = batches(plan)
     if todo := [batch for batch in wanted if batch not in done]:
@@ -65,9 +65,11 @@ def study(
 
 
 def _here(design: Design, todo: list[Batch], processes: int) -> Finished:
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, parallel
 
-    pool = Parallel(n_jobs=processes, return_as="generator_unordered", batch_size=1)
+    # Some backends give nothing until all is done, and so could keep no checkpoint.
+    streams = parallel.get_active_backend()[0].supports_return_generator
+    pool = Parallel(processes, None if streams else "loky", "generator_unordered", batch_size=1)
     yield from pool(delayed(run_batch)(design, batch) for batch in todo)
 
 

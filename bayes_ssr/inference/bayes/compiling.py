@@ -1,26 +1,30 @@
 """A problem as nutpie takes it. Each structure is compiled once."""
 
+import ctypes
 import dataclasses
 import threading
+import warnings
 from collections import OrderedDict
-from contextlib import suppress
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import nutpie
 import pytensor
-from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.progress import Progress
-from bayes_ssr.inference.bayes import native
-from bayes_ssr.inference.bayes.collector import collector_paused
 from bayes_ssr.inference.bayes.structure import Inputs, Structure, chart_of, split
+from bayes_ssr.inference.bayes.surroundings import collector_paused
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.problem.problem import Problem
 
+type Compiled = Callable[[Inputs], Any]
+"""Gives nutpie's model for these inputs."""
+
 _MOST_KEPT = 64
-_compiled: OrderedDict[Any, Any] = OrderedDict()
+_compiled: OrderedDict[Any, Compiled] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -29,66 +33,84 @@ def compiled(problem: Problem, progress: Progress) -> Any:
     # The classes and settings themselves, since a user's may print alike and differ.
     key = structure.model, repr(structure[1:])
     with _lock, collector_paused():
-        if key not in _compiled:
+        if key not in _compiled or not _agrees(_compiled[key](inputs), problem):
             _compiled[key] = _found_or_built(problem, structure, inputs, progress)
             if len(_compiled) > _MOST_KEPT:
                 _compiled.popitem(last=False)
         _compiled.move_to_end(key)
-        found = _compiled[key]
-    names = list(structure.chart.scales)
-    if isinstance(found, native.Functions):
-        found = _for_nutpie(found, names, inputs)
-    else:
-        used = {variable.name for variable in found.shared_var_keys}
-        found = found.with_data(**{k: v for k, v in inputs._asdict().items() if k in used})
+        model = _compiled[key](inputs)
     # PyMC's jitter walks a set, whose order differs between processes. Ours needs only the seed.
+    size = len(structure.chart.scales)
     return dataclasses.replace(
-        found,
-        initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-0.5, 0.5, len(names)),
+        model, initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-0.5, 0.5, size)
     )
 
 
 def _found_or_built(
     problem: Problem, structure: Structure, inputs: Inputs, progress: Progress
-) -> Any:
-    path = native.file_for(structure)
-    if path and (found := native.stored(path)) and _agrees(found, problem, inputs):
-        return found
-    from bayes_ssr.inference.bayes import graph
-
-    progress.announce("Compiling the model (once for each structure)")
+) -> Compiled:
     # The mode spares Numba the helpers that run only once; the density is compiled anyway.
     # Under fast-math, fresh and cached code round differently, and so draw differently.
     with pytensor.config.change_flags(mode="FAST_COMPILE", numba__fastmath=False, floatX="float64"):
-        model = graph.reusable_model(problem)
-        with suppress(Exception):  # If the fault is the model's, nutpie's route will report it.
-            functions = native.built(graph.numba_density(model))
-            if path:
-                native.store(path, functions)
-            return functions
-        return nutpie.compile_pymc_model(model, var_names=[], jitter_rvs=set())
+        try:
+            return _native(problem, structure, inputs, progress)
+        except Exception as error:  # If the fault is the model's, nutpie's route will report it.
+            from bayes_ssr.inference.bayes.graph import reusable_model
+
+            model = nutpie.compile_pymc_model(
+                reusable_model(problem), var_names=[], jitter_rvs=set()
+            )
+            _say_once(type(error).__name__)
+    used = {variable.name for variable in model.shared_var_keys}
+    return lambda given: model.with_data(**{k: v for k, v in given._asdict().items() if k in used})
+
+
+def _native(problem: Problem, structure: Structure, inputs: Inputs, progress: Progress) -> Compiled:
+    """Our own wrappers. They rest on private parts of Numba and nutpie, which may change."""
+    from bayes_ssr.inference.bayes import native
+
+    path, names = native.file_for(structure), list(structure.chart.scales)
+    functions = path and native.stored(path)
+    if not functions or not _agrees(functions.for_nutpie(names, inputs), problem):
+        from bayes_ssr.inference.bayes import graph
+
+        progress.announce("Compiling the model (once for each structure)")
+        functions = native.built(graph.numba_density(graph.reusable_model(problem)))
+        functions.for_nutpie(names, inputs)  # If nutpie will not have it, that must show here.
+        if path:
+            native.store(path, functions)
+    return partial(functions.for_nutpie, names)
+
+
+@cache
+def _say_once(cause: str) -> None:
+    warnings.warn(
+        f"NUTS is using its fallback, nutpie's own compiler, because ours met a {cause} "
+        f"with nutpie {nutpie.__version__}. The answers are as good, but a first fit is slower. "
+        "Upgrade bayes_ssr, or pass sampler='importance'.",
+        RuntimeWarning,
+        stacklevel=1,
+    )
 
 
 @quiet
-def _agrees(functions: native.Functions, problem: Problem, inputs: Inputs) -> bool:
-    """Whether stored code gives NumPy's density, up to a constant. A file's name could be stale."""
+def _agrees(model: Any, problem: Problem) -> bool:
+    """Whether machine code gives NumPy's density, up to a constant.
+
+    A file's name could be stale, and a user's family could have changed since it was compiled.
+    """
     target = Target.of(problem, chart=chart_of(problem))
-    points = np.random.default_rng(0).uniform(-0.5, 0.5, (4, len(target.names)))
+    points = np.random.default_rng(0).uniform(-0.5, 0.5, (6, len(target.names)))
     expected = target(points)
-    gaps = expected - [functions.at(point, inputs) for point in points]
-    return bool(np.ptp(gaps) < 1e-7 * (1 + np.abs(expected).max()))
+    finite = np.isfinite(expected)
+    gaps = expected[finite] - [_log_density(model, point) for point in points[finite]]
+    return len(gaps) > 1 and bool(np.ptp(gaps) < 1e-7 * (1 + np.abs(expected[finite]).max()))
 
 
-def _for_nutpie(functions: native.Functions, names: list[str], inputs: Inputs) -> Any:
-    shapes = [()] * len(names)
-    return CompiledPyMCModel(
-        compiled_logp_func=functions.density,
-        compiled_expand_func=functions.record,
-        user_data=native.packed(inputs),
-        n_expanded=len(names),
-        shape_info=(names, None, shapes),
-        _n_dim=len(names),
-        _shapes=dict(zip(names, shapes, strict=True)),
-        **{name: {} for name in ("dims", "_coords", "shared_data", "shared_var_keys")},
-        **dict.fromkeys(["initial_point_func", "logp_func", "expand_func"]),
-    )
+def _log_density(model: Any, point: np.ndarray) -> float:
+    """Called as nutpie calls it."""
+    value, gradient = np.full(1, np.nan), np.empty(len(point))
+    kind = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+    pointers = (x.ctypes.data for x in (point, gradient, value, model.user_data))
+    kind(model.compiled_logp_func.address)(len(point), *pointers)
+    return float(value[0])

@@ -1,5 +1,6 @@
 """A problem as a PyMC model."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -11,6 +12,7 @@ import pytensor.tensor as pt
 from pytensor.graph import graph_replace, rewrite_graph
 
 from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.priors import untruncated, variable
 from bayes_ssr.inference.bayes.structure import Inputs, chart_of, split, structure_of
 from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision
@@ -19,7 +21,15 @@ from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.chart import Chart, Scale
 from bayes_ssr.problem.likelihood import Sorted
+from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.screening import log_doubt
+from bayes_ssr.problem.specification import Specification
+
+
+def _doubted(model: Specification, priors: Mapping[str, Prior], working: dict[str, Value]) -> None:
+    if any(prior.screened for prior in priors.values()):
+        pm.Potential("screening_prior", log_doubt(model.margins, priors, working))
 
 
 @in_double_precision
@@ -36,6 +46,7 @@ def reusable_model(problem: Problem) -> pm.Model:
             # The scale keeps the value within any cut, which then adds only a constant.
             density = pm.logp(untruncated(priors[name]), working[name])
             pm.Potential(f"{name}_prior", density + scale.log_slope(positions[name]))
+        _doubted(own, priors, working)
         joint = own.parts(own.restore(working))
         if own.copula.free:
             joint = replace(joint, copula=joint.copula.for_interior())
@@ -90,6 +101,7 @@ def plain_model(problem: Problem) -> pm.Model:
             name: value if name in working else pm.Deterministic(name, value)
             for name, value in problem.model.restore(working).items()
         }
+        _doubted(problem.model, priors, working)
         joint = problem.model.parts(params)
         Pairs.observing("pairs", joint, problem.rows, dims=("row", "role"))
         survival, failure, _ = outcomes(joint, ONE_PAIR)

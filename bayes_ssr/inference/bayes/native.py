@@ -5,7 +5,6 @@ later process that finds them needs neither PyMC nor a graph. Numba has no publi
 function that was made at run time, so any failure here sends the caller down nutpie's own route.
 """
 
-import ctypes
 import hashlib
 import pickle
 import sys
@@ -19,8 +18,9 @@ import numba
 import numpy as np
 import pytensor
 from numba.core import ccallback, compiler, compiler_lock, registry, types
+from nutpie.compile_pymc import CompiledPyMCModel
 
-from bayes_ssr.ground.files import replacing
+from bayes_ssr.ground.files import write_file
 from bayes_ssr.inference.bayes.structure import Inputs, Structure
 from bayes_ssr.probability.margins.frozen import SciPyMargin
 from bayes_ssr.probability.registry import is_built_in
@@ -47,17 +47,19 @@ class Functions(NamedTuple):
     density: Native
     record: Native
 
-    def at(self, positions: np.ndarray, inputs: Inputs) -> float:
-        """The log density, or NaN."""
-        value, gradient, data = np.full(1, np.nan), np.empty(len(positions)), packed(inputs)
-        kind = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
-        pointers = (x.ctypes.data for x in (positions, gradient, value, data))
-        kind(self.density.address)(len(positions), *pointers)
-        return float(value[0])
-
-
-def packed(inputs: Inputs) -> np.ndarray:
-    return np.hstack([len(inputs.numbers), *inputs.rows.shape, inputs.numbers, inputs.rows.ravel()])
+    def for_nutpie(self, names: list[str], inputs: Inputs) -> Any:
+        shapes, (numbers, rows) = [()] * len(names), inputs
+        return CompiledPyMCModel(
+            compiled_logp_func=self.density,
+            compiled_expand_func=self.record,
+            user_data=np.hstack([len(numbers), *rows.shape, numbers, rows.ravel()]),
+            n_expanded=len(names),
+            shape_info=(names, None, shapes),
+            _n_dim=len(names),
+            _shapes=dict(zip(names, shapes, strict=True)),
+            **{name: {} for name in ("dims", "_coords", "shared_data", "shared_var_keys")},
+            **dict.fromkeys(["initial_point_func", "logp_func", "expand_func"]),
+        )
 
 
 @compiler_lock.global_compiler_lock
@@ -123,8 +125,7 @@ def store(path: Path, functions: Functions) -> None:
     with suppress(Exception):  # Such as a folder that cannot be written. Only time is lost.
         body = numba.core.serialize.dumps([result._reduce() for result in results])  # noqa: SLF001
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path) as temporary:
-            temporary.write_bytes(_seal(path, body) + body)
+        write_file(path, _seal(path, body) + body)
         for old in sorted(path.parent.iterdir(), key=lambda p: p.stat().st_mtime)[:-_MOST_FILES]:
             old.unlink()
 

@@ -62,11 +62,12 @@ def structure_of(problem: Problem, number: Callable[[float], Value]) -> Structur
         fixed = {name: number(value) for name, value in c.fixed.items()}
         return replace(c, settings=settings, fixed=fixed, shift=number(c.shift) if c.shift else 0.0)
 
+    def domain(d: Domain) -> Domain:
+        lower, upper = (number(end) if is_end(end) else end for end in (d.lower, d.upper))
+        return Domain(lower, upper)
+
     def scale(s: Scale) -> Scale:
-        lower, upper = (
-            number(end) if is_end(end) else end for end in (s.domain.lower, s.domain.upper)
-        )
-        return Scale(Domain(lower, upper), number(s.centre), number(s.step))
+        return Scale(domain(s.domain), number(s.centre), number(s.step))
 
     strength, stress, copula = map(lifted, problem.model.components)
     model, (scales, shears, fences) = Specification(strength, stress, copula, {}), chart_of(problem)
@@ -76,7 +77,12 @@ def structure_of(problem: Problem, number: Callable[[float], Value]) -> Structur
         {k: Fence(getattr(model, f.margin.role), *map(number, f[1:])) for k, f in fences.items()},
     )
     priors = {
-        name: Prior(prior.dist, {k: number(v) for k, v in sorted(prior.arguments.items())})
+        name: Prior(
+            prior.dist,
+            {k: number(v) for k, v in sorted(prior.arguments.items())},
+            screened=prior.screened and domain(prior.screened),
+            positive=prior.positive,
+        )
         for name, prior in problem.priors.items()
     }
     return Structure(model, chart, priors, problem.pattern)

@@ -25,7 +25,7 @@ from bayes_ssr.inference.importance.proposals import Carried, Mixture, Proposal
 from bayes_ssr.inference.importance.target import Laplace, Target
 from bayes_ssr.inference.importance.weighted import Weighted
 from bayes_ssr.probability.copulas import Independence
-from bayes_ssr.problem.admission import usable_rows
+from bayes_ssr.problem.admission import rows_of, usable_rows
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
 from bayes_ssr.problem.likelihood import Sorted
@@ -139,7 +139,7 @@ def explore(
 def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list[Explored]:
     """Each model as if its copula were independence."""
     known: list[Learnt] = []
-    rows = problems[0].data.observations.rows
+    rows = rows_of(problems[0].data, problems[0].positive)
     models, common = [], Sorted(rows)
     for problem in problems:
         margins = []

@@ -1,6 +1,7 @@
 """A posterior density on the sampler's scales, and its normal approximation."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from bayes_ssr.problem.likelihood import Sorted, possible
 from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.screening import log_doubt, log_mean_doubt
 from bayes_ssr.problem.walls import fences_of
 
 _CELLS = 16_000
@@ -47,6 +49,8 @@ class Target:
         self._chart = chart or Chart.of(coordinates, priors, fences_of(components, likelihood.rows))
         self._priors = {name: log_density_of(priors[name]) for name in coordinates}
         self._likelihood = likelihood
+        self._doubt = partial(log_doubt, components, priors)
+        self._mean_doubt = log_mean_doubt(components, priors)
 
     @staticmethod
     def of(
@@ -77,6 +81,7 @@ class Target:
             inside = scale.domain.contains(working[name])
             density = self._priors[name](working[name]) + scale.log_slope(points[:, i])
             total += np.where(inside, density, -np.inf)
+        total += self._doubt(working) - self._mean_doubt
         size = max(_CELLS // np.clip(self._likelihood.size, 1, 2000), 1)
         for i in range(0, len(points), size):
             members = self.members({name: v[i : i + size, None] for name, v in working.items()})

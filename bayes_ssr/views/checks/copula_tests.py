@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_ssr.ground.arguments import Seed, generator, whole_number
+from bayes_ssr.ground.arguments import MOST_REPEATED, Seed, generator, whole_number
 from bayes_ssr.ground.numerics.optimisation import slopes
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.frequentist.covariance import rank_scores
@@ -22,9 +22,9 @@ _MOST_PAIRS = 2500
 
 @quiet
 def copula_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.DataFrame":
-    import pandas as pd
+    from bayes_ssr.views.frames import Frame
 
-    resamples = whole_number("resamples", resamples)
+    resamples = whole_number("resamples", resamples, maximum=MOST_REPEATED)
     rng = generator(result.seed if seed is None else seed)
     pairs = exact_pairs(result.data, "The test of the copula")
     total, pairs = len(pairs.values), pairs.take(thinned(len(pairs.values), _MOST_PAIRS))
@@ -56,4 +56,4 @@ def copula_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.D
     if min(len(np.unique(x)) for x in (u, v)) < n / 2:
         notes.append("Many values are tied, which makes these p-values unreliable.")
     columns = {"statistic": observed, "p_value": bootstrap_p(process**2 @ weights, observed)}
-    return pd.DataFrame(columns | {"note": " ".join(notes)}, index=["Rn", "Sn"])
+    return Frame(columns | {"note": " ".join(notes)}, index=["Rn", "Sn"])

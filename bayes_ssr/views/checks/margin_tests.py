@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_ssr.data.rows import EXACT, Rows
-from bayes_ssr.ground.arguments import Seed, generator, whole_number
+from bayes_ssr.ground.arguments import MOST_REPEATED, Seed, generator, whole_number
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.frequentist.distances import exact_distances, spread_distances
@@ -28,9 +28,9 @@ def bootstrap_p(replicates: list[np.ndarray] | np.ndarray, observed: np.ndarray)
 
 @quiet
 def margin_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.DataFrame":
-    import pandas as pd
+    from bayes_ssr.views.frames import by_row
 
-    resamples = whole_number("resamples", resamples)
+    resamples = whole_number("resamples", resamples, maximum=MOST_REPEATED)
     rng = generator(result.seed if seed is None else seed)
     table = {}
     for component in result.problem.model.margins:
@@ -44,7 +44,7 @@ def margin_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.D
     if not any("ks" in row for row in table.values()):
         raise InputError("The tests of a margin need values, and cannot use a summary.")
     columns = ["margin", "aic", "ks", "ks_p", "ad", "ad_p", "note"]
-    return pd.DataFrame.from_dict(table, orient="index").reindex(columns=columns)
+    return by_row(table).reindex(columns=columns)
 
 
 def _tested(

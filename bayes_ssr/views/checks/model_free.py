@@ -8,8 +8,10 @@ from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.inference.frequentist.empirical import binomial_bound
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.problem.guesses import FEWEST
 from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
+from bayes_ssr.results.result import Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,16 +34,47 @@ def exact_pairs(data: Data, check: str) -> Rows:
     return pairs
 
 
-def surviving_share(data: Data, level: float = 0.95, side: str = "two-sided") -> Estimate:
-    """The share of pairs with stress < strength, with Clopper and Pearson's exact interval."""
+def surviving_share(result: Result, level: float = 0.95, side: str = "two-sided") -> Estimate:
+    """The share of units that survive, with Clopper and Pearson's exact interval."""
+    data = result.data
+    if specified := [role for role in ROLES if result.problem.is_specified(role)]:
+        return _beside_specified(result, specified[0], level, side)
     if not data.observations.rows.paired.any():
         return _by_ranks(data, level, side)
     strength, stress = exact_pairs(data, "The share of surviving pairs").values.T
     n, survivors = len(strength), int((stress < strength).sum())
-    bounds = [binomial_bound(survivors, n, p) for p in tail_probabilities(level, side)]
     name = f"Share of surviving pairs ({survivors} of {n})"
-    ends = with_open_end(bounds, side, 0.0, 1.0)
-    return Estimate(name, survivors / n, *ends, level, side, "exact binomial")
+    return _binomial(name, survivors / n, n, level, side, "exact binomial")
+
+
+def _binomial(name: str, share: float, n: float, level: float, side: str, kind: str) -> Estimate:
+    successes = round(share * n) if kind == "exact binomial" else share * n
+    bounds = [binomial_bound(successes, n, p) for p in tail_probabilities(level, side)]
+    return Estimate(name, share, *with_open_end(bounds, side, 0.0, 1.0), level, side, kind)
+
+
+def _beside_specified(result: Result, known: str, level: float, side: str) -> Estimate:
+    """Each unit's chance of surviving lies in [0, 1], so varies no more than a pass or a fail."""
+    role, margin = ROLES[known == ROLES[0]], getattr(result.model, known).build({})
+    rows = result.data.observations.rows.having(role)
+    if rows.is_truncated(role) or result.data.observations.summarised or not rows.units:
+        raise InputError("The share that survives cannot use truncated or summarised values.")
+    least, most = rows.range_of(role)
+    # A tie is a failure, and a range does not hold its lower end.
+    ends = np.array([np.where(least < most, np.nextafter(least, np.inf), least), most])
+    low, high = margin.cdf(np.nextafter(ends, -np.inf)) if known == "stress" else margin.sf(ends)
+    if undecided := round(rows.weights @ (np.abs(high - low) > 1e-6)):
+        raise InputError(
+            f"The share that survives cannot use these censored values: {undecided} of them may "
+            f"lie on either side of the {known}."
+        )
+    n, share = rows.units, float(np.average(np.minimum(low, high), weights=rows.weights))
+    if isinstance(margin, Constant):
+        name = f"Share that survives ({round(share * n)} of {n})"
+        return _binomial(name, share, n, level, side, "exact binomial")
+    return _binomial(
+        f"Share that survives the specified {known}", share, n, level, side, "binomial"
+    )
 
 
 def _by_ranks(data: Data, level: float, side: str) -> Estimate:
@@ -73,9 +106,8 @@ def _by_ranks(data: Data, level: float, side: str) -> Estimate:
     variance = sum(np.average((p - share) ** 2, weights=w) / (w.sum() - 1) for p, w in placements)
     spread = share * (1 - share)
     size = fewest * (1 + 4 * spread * (np.clip(spread / max(variance * fewest, 1e-300), 1, 3) - 1))
-    bounds = [binomial_bound(size * share, size, p) for p in tail_probabilities(level, side)]
     name = "Share of strength-stress combinations that survive"
-    return Estimate(name, share, *with_open_end(bounds, side, 0.0, 1.0), level, side, "rank-based")
+    return _binomial(name, share, size, level, side, "rank-based")
 
 
 def correlation(data: Data) -> "pd.DataFrame":

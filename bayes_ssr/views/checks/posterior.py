@@ -13,7 +13,6 @@ from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.importance.weighted import effective_size
 from bayes_ssr.probability.declaration import log_slope, unbounded
 from bayes_ssr.probability.reliability import Outcomes
-from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.ranks import kendall_tau
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, tail_probabilities
 from bayes_ssr.results.posterior import Group, Posterior
@@ -29,6 +28,8 @@ _OF_MARGIN = {"minimum": np.min, "median": np.median, "sd": np.std, "maximum": n
 @quiet
 def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) -> "pd.DataFrame":
     import pandas as pd
+
+    from bayes_ssr.views.frames import Frame
 
     rng, rows = generator(result.seed if seed is None else seed), result.problem.rows.expanded()
     values, status, made_up = rows.values, rows.status, result.data.observations.summarised
@@ -64,7 +65,7 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
         for sample in _simulated(group, len(values), rng)
     )
     observed = pd.Series(statistics(values))
-    table = pd.DataFrame(
+    table = Frame(
         {
             "observed": observed,
             "lower": simulated.quantile(0.025),
@@ -88,9 +89,8 @@ def _powered(result: Posterior, power: float) -> np.ndarray:
     """The draws' weights under priors raised to a power. Each model keeps its own weight."""
     weights = np.empty(result.draws.values["R"].size)
     for group in result.all_groups:
-        log_density = np.zeros(len(group.positions))
+        log_density = sum(group.log_priors.values(), np.zeros(len(group.positions)))
         for name, prior in group.priors.items():
-            log_density += log_density_of(prior)(group.values[name])
             log_density += log_slope(prior.support, unbounded(prior.support, group.values[name]))
         weights[group.positions] = len(group.positions) * softmax((power - 1) * log_density)
     return weights
@@ -100,7 +100,7 @@ def _powered(result: Posterior, power: float) -> np.ndarray:
 def prior_sensitivity(
     result: Posterior, powers: Sequence[float] = POWERS, level: float = 0.95
 ) -> "pd.DataFrame":
-    import pandas as pd
+    from bayes_ssr.views.frames import by_row
 
     survival, failure, _ = result.outcomes(Question())
     odds = Outcomes(survival, failure).log_odds
@@ -114,6 +114,8 @@ def prior_sensitivity(
             for x in (survival, failure)
         )
         shift = (np.average(odds, weights=weights) - odds.mean()) / odds.std()
-        rows[power] = [*r, *f, shift, effective_size(weights)]
-    columns = [*OUTCOME_COLUMNS, "shift", "effective_draws"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns).rename_axis("power")
+        numbers = [*r, *f, shift, effective_size(weights)]
+        rows[power] = dict(
+            zip([*OUTCOME_COLUMNS, "shift", "effective_draws"], numbers, strict=True)
+        )
+    return by_row(rows).rename_axis("power")

@@ -49,6 +49,8 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
     ax.set(xlabel=x, ylabel=y)
     for axis in (ax.xaxis, ax.yaxis):
         low, high = sorted(axis.get_view_interval())
+        if isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
+            formatter.set_useOffset(False)  # 0.005 beside "+2.5e1" is hard to read as 25.005.
         if axis.get_scale() == "log" and high > 8 * low:
             axis.set_minor_formatter(ticker.NullFormatter())
 

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, ROLES, Rows
+from bayes_ssr.data.units import without_unit
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.problem.ranks import thinned
@@ -21,7 +22,12 @@ _MARKERS = {(RIGHT, EXACT): "^", (LEFT, EXACT): "v", (EXACT, RIGHT): ">", (EXACT
 
 def title_of(result: Result, role: str) -> str:
     name = result.data.names[ROLES.index(role)]
-    return role.capitalize() + ("" if name == role else f": {literal(name)}")
+    name = without_unit(name) if result.data.units else name
+    return with_unit(result, role.capitalize() + ("" if name == role else f": {literal(name)}"))
+
+
+def with_unit(result: Result, text: str) -> str:
+    return f"{text} ({literal(result.data.units)})" if result.data.units else text
 
 
 def shown_rows(result: Result) -> Rows:
@@ -94,7 +100,7 @@ def densities(result: Result) -> Figure:
     title = "Fitted densities, with 95% bands and the data"
     if isinstance(result, Average):
         title = "Densities of the heaviest model, with 95% bands over all models"
-    label(ax, title, "Stress and strength", y="Density" + " of the log" * log)
+    label(ax, title, with_unit(result, "Stress and strength"), y="Density" + " of the log" * log)
     return figure
 
 

@@ -21,6 +21,7 @@ from bayes_ssr.views.tables import curve, dependence_sensitivity, varied_copula
 if TYPE_CHECKING:
     import pandas as pd
 
+_MOST_DECADES = 40
 COUNTS = (1, 3, 10, 30, 100, 300, 1000)
 
 
@@ -39,10 +40,18 @@ def shown_columns(table: "pd.DataFrame") -> tuple[list[np.ndarray], str, str]:
 def reliability(result: Posterior, of: Of, target: float | None) -> Figure:
     figure, ax = canvas(size=(7, 3.3))
     survival, failure, _ = result.outcomes(Question(event_of(of)))
+    if np.quantile(failure, 0.9995) < 1e-300:
+        ax.text(0.5, 0.5, "The failure probability is 0 in every draw.", ha="center")
+        ax.set_axis_off()
+        return figure
     rare = np.median(failure) < RARE
     estimate = result.failure_probability(of=of) if rare else result.reliability(of=of)
     draws = np.log10(np.maximum(failure, 1e-300)) if rare else survival
     low, high = np.quantile(draws, [0.001, 0.9995])
+    if rare and low < high - _MOST_DECADES:
+        # Beyond a threshold, many draws are exactly 0.
+        low = max(np.quantile(draws[draws > -300], 0.001), high - _MOST_DECADES)
+        draws = np.maximum(draws, low)
     heights, edges = np.histogram(draws, 45, (low, high), density=True)
     edges = 10**edges if rare else edges
     ax.stairs(heights, edges, fill=True, color=COLOURS["strength"], alpha=0.55)

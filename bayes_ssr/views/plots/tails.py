@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_ssr.data.rows import LEFT, RIGHT, ROLES
+from bayes_ssr.ground.digits import given_text
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.numerics.tails import Tails
@@ -29,6 +30,8 @@ from bayes_ssr.views.plots.empirical import plotting_positions
 from bayes_ssr.views.plots.fitted import band, shown_rows, title_of
 
 _DEEPEST = 1e-14
+_CROWDED = 4
+"""On a linear axis that runs to so many medians, the points fall together."""
 _SIDE = {"strength": "below", "stress": "above"}
 
 
@@ -68,7 +71,19 @@ def _reach(result: Result, role: str, log: bool) -> tuple[np.ndarray, float, flo
     return grid(x.min(), x.max(), log), where, depth
 
 
-def _mark_failure(ax: Axes, where: float, x: np.ndarray) -> None:
+def _mark_failure(ax: Axes, result: Result, role: str, where: float, x: np.ndarray) -> None:
+    """Also the other role, if it is specified, however far from the data it lies."""
+    other = ROLES[role == ROLES[0]]
+    if result.problem.is_specified(other):
+        margin, colour = getattr(result.joint, other), COLOURS[other]
+        low, high = margin.ppf([0.025, 0.975])
+        if high <= 0 and ax.get_xscale() == "log":
+            return
+        if low == high:
+            ax.axvline(low, color=colour, label=f"The {other}, {given_text(low)}")
+            return
+        low = low if low > 0 or ax.get_xscale() != "log" else min(x[0], high / 2)
+        ax.axvspan(low, high, color=colour, alpha=0.15, linewidth=0, label=f"95% of the {other}")
     if x[0] <= where <= x[-1]:
         ax.axvline(
             where, color=COLOURS["failure"], linestyle="--", linewidth=1, label="Typical failure"
@@ -118,7 +133,8 @@ def probability(result: Result, paper: str | None = None) -> Figure:
                     transform=ax.get_xaxis_transform(),
                     **style,
                 )
-        _mark_failure(ax, where, x)
+        ax.set_xscale("log" if chosen.log else "linear")
+        _mark_failure(ax, result, role, where, x)
         _rule(ax, chosen, role, depth)
         ax.legend(frameon=False, fontsize=8, loc="best")
         label(ax, f"{chosen.title} paper", title_of(result, role), f"Share {_SIDE[role]}")
@@ -148,7 +164,7 @@ def _rule(ax: Axes, paper: Paper, role: str, depth: float) -> None:
         if all(abs(height - heights[k]) > np.ptp(ends) / 22 for k in kept):
             kept.append(i)
     ax.set_yticks(heights[kept], [f"{p:g}" if p >= 1e-3 else f"{p:.0e}" for p in shares[kept]])
-    ax.set(ylim=np.sort(ends), xscale="log" if paper.log else "linear")
+    ax.set_ylim(*np.sort(ends))
     if paper.log and (view := ax.get_xlim())[1] < 8 * view[0]:
         ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
         ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
@@ -162,10 +178,17 @@ def families(result: Result) -> Figure:
         raise InputError(
             "These data do not show a spread, to which other families could be fitted."
         )
-    figure, axes = canvas(1, len(roles), size=(9 if len(roles) > 1 else 7, 4.2), squeeze=False)
+    figure, axes = canvas(1, len(roles), size=(9 if len(roles) > 1 else 7, 4.6), squeeze=False)
     colours: dict[str, str] = {}  # The same in both panels, and never the red of failure.
     for role, ax in zip(roles, axes[0], strict=True):
-        x, where, depth = _reach(result, role, log=False)
+        values = shown_rows(result).column(role)[0]
+        far = _reach(result, role, log=False)[0][-1]
+        log = len(values) > 0 and values.min() > 0 and far > _CROWDED * np.median(values)
+        x, where, depth = _reach(result, role, log)
+        if log and role == "strength":
+            x = grid(
+                max(x[0], min(values.min() / 10, np.nan_to_num(where) / 2 or x[0])), x[-1], log
+            )
         for i, (name, margin) in enumerate(rivals[role].items()):
             share = _toward_failure(tails_anywhere(margin, x), role).lower
             ax.plot(
@@ -179,10 +202,10 @@ def families(result: Result) -> Figure:
             )
         at, level = _positions(result, role)
         ax.plot(at, _toward_failure(level, role).lower, "o", color=COLOURS["ink"], markersize=3)
-        _mark_failure(ax, where, x)
-        ax.set(yscale="log", ylim=(depth / 100, 1.5))
+        ax.set(xscale="log" if log else "linear", yscale="log", ylim=(depth / 100, 1.5))
+        _mark_failure(ax, result, role, where, x)
         ax.legend(
-            frameon=False, fontsize=8, loc="lower right" if role == "strength" else "lower left"
+            frameon=False, fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.18), ncols=3
         )
         label(ax, "The families in the tail", title_of(result, role), f"Share {_SIDE[role]}")
     return figure

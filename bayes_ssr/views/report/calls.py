@@ -23,7 +23,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
 _MOST_WRITTEN_OUT = 200
-_NOT_VALUES = ("names", "source", "notes", "row_numbers", "stress_row_numbers", "origin")
+_NOT_VALUES = ("names", "source", "notes", "row_numbers", "stress_row_numbers", "origin", "units")
 
 
 def call_of(result: Result) -> str:

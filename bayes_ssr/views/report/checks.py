@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from bayes_ssr.data.rows import MOST_UNITS
+from bayes_ssr.ground.digits import number_text, number_texts
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.results.average import Average
-from bayes_ssr.results.estimate import number_text
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.checks import copula_tests, margin_tests, model_free, posterior
@@ -83,13 +83,19 @@ def _checked(title: str, meaning: str, run: Callable[[], pd.DataFrame]) -> dict[
         # R itself would round to 1.000 when failure is rare.
         table = table.drop(columns=["reliability", "lower", "upper"])
         table["shift"] = table["shift"].round(3) + 0.0
-        meaning = meaning.replace("R with", "The failure probability with")
+        meaning = meaning.replace("R with", "The failure probability for one load, with")
     table = table.replace("", float("nan")).dropna(axis=1, how="all")
     header = [
         _HEADINGS.get(name, capitalised(name.replace("_", " ")))
         for name in map(str, [table.index.name or "", *table.columns])
     ]
     rows = [[capitalised(str(name)), *map(_cell, values)] for name, *values in table.itertuples()]
+    if "observed" in table:
+        for row, values in zip(rows, table[["observed", "lower", "upper"]].to_numpy(), strict=True):
+            row[1:4] = number_texts(*values)
+    if "aic" in table:
+        for row, aic in zip(rows, table["aic"], strict=True):
+            row[header.index("AIC")] = f"{aic:.1f}"
     return {"title": title, "text": meaning, "header": header, "rows": rows}
 
 

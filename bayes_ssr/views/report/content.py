@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from bayes_ssr.data.rows import ROLES
+from bayes_ssr.ground import digits
+from bayes_ssr.ground.digits import number_text
 from bayes_ssr.inference.frequentist.estimators import METHODS
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results.average import Average
-from bayes_ssr.results.estimate import RARE, TOO_MANY_NINES, Estimate, number_text, number_texts
+from bayes_ssr.results.estimate import RARE, TOO_MANY_NINES, Estimate, number_texts
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
+from bayes_ssr.views.report.wording import subject
 
 _MODELS_SHOWN = 8
 
@@ -48,9 +51,9 @@ def overview(result: Result, level: float = 0.95, of: Event = PLAIN, units: str 
             for event in dict.fromkeys([of, PLAIN])
             for line in _answers(*result.estimates(Question(event), level))
         ],
-        list(_remarks(result, level, units)),
+        list(_remarks(result, level, of, units)),
         list(_families(average)) if average else [],
-        _models(average) if average else Table([], []),
+        _models(average, of) if average else Table([], []),
         f"The heaviest model: {result.model.name}" if average else "",
         _parameters(result, level),
         _status(result),
@@ -83,8 +86,8 @@ def _method(result: Result) -> str:
     return f"Fit by {result.method} ({METHODS[result.method]})"
 
 
-def _remarks(result: Result, level: float, units: str) -> Iterator[str]:
-    failure = result.failure_probability(level)
+def _remarks(result: Result, level: float, of: Event, units: str) -> Iterator[str]:
+    failure, plain = result.failure_probability(level, of), of == PLAIN
     if result.choice:
         yield result.choice.sentence
     if result.method != "bayes" and result.model.priors:
@@ -92,12 +95,13 @@ def _remarks(result: Result, level: float, units: str) -> Iterator[str]:
     if failure.mean is not None:
         yield (
             "Estimates are posterior medians. The posterior mean of the failure probability, "
-            f"which is the chance that a new unit fails, is {number_text(failure.mean)}."
+            f"which is the chance {'that a new unit fails' if plain else f'for {subject(of)}'}, is "
+            f"{number_text(failure.mean)}."
         )
-    yield reach_text(result, units)
+    yield reach_text(result, units, of)
     if isinstance(result, Average):
         yield (
-            f"Not knowing the families accounts for {result.family_share(level):.0%} of the "
+            f"Not knowing the families accounts for {result.family_share(level, of):.0%} of the "
             "interval's width. The interval does not allow for a tail that no candidate has."
         )
     elif 0 < failure.value < 0.01 / result.data.n:
@@ -113,21 +117,22 @@ def _families(average: Average) -> Iterator[str]:
             yield f"{role.capitalize()}: {', '.join(f'{k} {w:.0%}' for k, w in found.items())}"
 
 
-def _models(average: Average) -> Table:
+def _models(average: Average, of: Event) -> Table:
     rows = [
         [member.name, f"{average.weights[i]:.3f}", number_text(average.outcome_of(i)[1])]
         for i, member in enumerate(average.members[:_MODELS_SHOWN])
     ]
     if len(rest := average.weights[_MODELS_SHOWN:]):
         rows.append([f"{len(rest)} more", f"{rest.sum():.3f}", ""])
-    return Table(["strength / stress / copula", "weight", "failure probability"], rows)
+    heading = "failure probability" + ", one part and load" * (of != PLAIN)
+    return Table(["strength / stress / copula", "weight", heading], rows)
 
 
 def _parameters(result: Result, level: float) -> Table:
     estimates = [result.parameter(name, level) for name in result.params]
     header = ["parameter", "median" if result.method == "bayes" else "estimate"]
     header += [f"{50 * (1 + sign * level):.10g}%" for sign in (-1, 1)]
-    rows = [[e.name, *(number_text(x, 4) for x in (e.value, e.lower, e.upper))] for e in estimates]
+    rows = [[e.name, *digits.number_texts(e.value, e.lower, e.upper, digits=4)] for e in estimates]
     if isinstance(result, Posterior):
         in_chains = result.weighting is None
         header += ["R-hat"] * in_chains + ["ESS"]

@@ -21,8 +21,8 @@ def listings(data: Data) -> Iterator[tuple[str, list[Table]]]:
     for role in data.observations.summarised:
         given = getattr(data, role)
         yield (
-            f"The {role}: {given.n} values, with mean {given.mean:g} and standard deviation "
-            f"{given.sd:g}.",
+            f"The {role}: {given.n} values, with mean {given.mean:.12g} and standard deviation "
+            f"{given.sd:.12g}.",
             [],
         )
     measured = [s for s in samples.values() if len(s.least) and not s.summarised]
@@ -32,11 +32,11 @@ def listings(data: Data) -> Iterator[tuple[str, list[Table]]]:
         numbers = group[0].label.row_numbers
         columns = {"Row": [str(i + 1 if numbers is None else numbers[i]) for i in at]}
         for sample in group:
-            role = sample.label.role.capitalize()
-            columns[role] = [_range_text(sample.least[i], sample.most[i]) for i in at]
+            role, digits = sample.label.role.capitalize(), _digits(sample)
+            columns[role] = [_range_text(sample.least[i], sample.most[i], digits) for i in at]
             if np.isfinite([sample.lowest, sample.highest]).any():
                 columns[f"{role} window"] = [
-                    _range_text(sample.lowest[i], sample.highest[i]) for i in at
+                    _range_text(sample.lowest[i], sample.highest[i], digits) for i in at
                 ]
         if (counts := group[0].counts) is not None:
             columns["Units"] = [f"{counts[i]:,.0f}" for i in at]
@@ -61,9 +61,17 @@ def _caption(sample: Sample) -> str:
     return "" if name in ROLES else f"The {role} is column “{name}”. "
 
 
-def _range_text(least: float, most: float) -> str:
+def _range_text(least: float, most: float, digits: int) -> str:
+    low, high = (f"{x:.{digits}g}" for x in (least, most))
     if least == most:
-        return f"{least:.8g}"
+        return low
     if np.isinf(least):
-        return "" if np.isinf(most) else f"≤ {most:.8g}"
-    return f"> {least:.8g}" if np.isinf(most) else f"{least:.8g} to {most:.8g}"
+        return "" if np.isinf(most) else f"≤ {high}"
+    return f"> {low}" if np.isinf(most) else f"{low} to {high}"
+
+
+def _digits(sample: Sample) -> int:
+    x = np.append(sample.least, sample.most)
+    x = x[np.isfinite(x)]
+    narrowness = np.log10(np.abs(x).max() / np.ptp(x)) if len(x) and np.ptp(x) else 0
+    return int(np.clip(narrowness + 5, 8, 15))

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.arguments import proportion
+from bayes_ssr.ground.digits import number_text
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.files import PathLike, replacing, writable_path
+from bayes_ssr.ground.files import PathLike, check_report_path, write_file
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.results.estimate import RARE, Estimate, number_text, number_texts
+from bayes_ssr.results.estimate import RARE, Estimate, number_texts
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
@@ -44,13 +45,13 @@ class Cover(NamedTuple):
 def write_report(
     result: Result, path: PathLike, target: float | None, confidence: float, of: Event, cover: Cover
 ) -> Path:
-    writable_path(path)
-    units, confidence = str(cover.units or ""), proportion("confidence", confidence)
+    check_report_path(path)
+    units, confidence = str(cover.units or result.data.units), proportion("confidence", confidence)
     r, failure = result.estimates(Question(of), confidence, "lower")
-    rare, view = failure.value < RARE, overview(result, units=units)
+    rare, view = failure.value < RARE, overview(result, of=of, units=units)
     page = render(
         "report.html",
-        cover=cover,
+        cover=cover._replace(units=units),
         result=result,
         view=view,
         words=wording,
@@ -67,9 +68,7 @@ def write_report(
         listings=list(listings(result.data)),
         call=cover.command or call_of(result),
     )
-    with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
-    return Path(path)
+    return write_file(path, page)
 
 
 def _headline(result: Result, of: Event) -> str:
@@ -92,8 +91,9 @@ def _estimates(result: Result, of: Event) -> Table:
         rows += [row(f"R{which}", r)] * (failure.lower > 1e-6)
         rows.append(row(f"Reliability index{which}", result.reliability_index(of=event)))
     with suppress(InputError):
-        share = surviving_share(result.data)
-        rows.append(row(f"With no model: {share.name.lower()}", share))
+        share = surviving_share(result)
+        which = ", under one load" * (of != PLAIN)
+        rows.append(row(f"With no model{which}: {share.name.lower()}", share))
     return Table(["", "Estimate", "From", "To", "95% equal-tailed"], rows)
 
 
@@ -101,7 +101,7 @@ def _figures(
     result: Result, target: float | None, of: Event, units: str
 ) -> Iterator[dict[str, str]]:
     constant = [role for role in ROLES if getattr(result.model, role).family is Constant]
-    parametric = result.method != "sp"
+    parametric, own = result.method != "sp", literal(result.data.units)
     plots: list[tuple[bool, Callable[[Result], Figure], str]] = [
         (
             parametric,
@@ -131,19 +131,20 @@ def _figures(
         ),
         ("stress" not in constant, outcomes.loads, "One part that meets the largest of n loads."),
     ]
-    if isinstance(result, Posterior):
+    if isinstance(result, Posterior) and not result.cannot_fail(of):
         figure = outcomes.reliability(result, of, target)
         figure.axes[0].set_xlabel(
             figure.axes[0].get_xlabel().removesuffix(str(of)) + f", {wording.subject(of)}"
         )
-        yield _shown(figure, "What the data and the priors leave possible.", units)
+        yield _shown(figure, "What the data and the priors leave possible.", units, own)
     for wanted, plot, caption in plots:
         with suppress(InputError):  # These data leave it nothing to show.
-            yield from [_shown(plot(result), caption, units)] if wanted else ()
+            yield from [_shown(plot(result), caption, units, own)] if wanted else ()
 
 
-def _shown(figure: Figure, caption: str, units: str) -> dict[str, str]:
+def _shown(figure: Figure, caption: str, units: str, own: str) -> dict[str, str]:
+    """``own`` is the data's unit, which the labels already carry."""
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
         if units and (text := axis.get_label_text()).startswith(("Stre", "Fitted quantile")):
-            axis.set_label_text(f"{text} ({literal(units)})")
+            axis.set_label_text(f"{text.removesuffix(f' ({own})')} ({literal(units)})")
     return {"png": base64.b64encode(png(figure, dpi=130)).decode(), "caption": caption}

@@ -1,18 +1,13 @@
 """Plain text."""
 
-import shutil
 from collections.abc import Iterable, Sequence
 from textwrap import fill
 from typing import Any
 
+from bayes_ssr.ground.terminal import width
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.report.content import overview
-
-
-def width() -> int:
-    """The terminal's, or 100 where there is none. Longer lines are hard to read."""
-    return min(max(shutil.get_terminal_size((100, 24)).columns, 30), 120)
 
 
 def aligned(

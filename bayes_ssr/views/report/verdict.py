@@ -3,11 +3,14 @@
 from typing import Any
 
 from bayes_ssr.ground.arguments import proportion
+from bayes_ssr.ground.digits import complement, number_text
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability.events import Of, event_of
-from bayes_ssr.results.estimate import RARE, Estimate, interval_name, number_text, number_texts
+from bayes_ssr.results.concerns import target_concerns
+from bayes_ssr.results.estimate import RARE, Estimate, interval_name, number_texts
 from bayes_ssr.results.margins import proof_loss
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.reach import least_spread
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.rivals import contradiction
 from bayes_ssr.views.report.wording import assumptions, spoken, subject
@@ -37,11 +40,20 @@ def decision(result: Result, target: float, confidence: float, of: Of = None) ->
     }
     event, whose = event_of(of), "by the chosen model, " * bool(result.choice)
     rare = target > 1 - RARE
-    goal = f"R ≥ {target:.15g}" + f" (a failure probability of at most {1 - target:.6g})" * rare
+    goal = (
+        f"R ≥ {target:.15g}"
+        + f" (a failure probability of at most {complement(target):.6g})" * rare
+    )
     sentences = [
         f"The target {goal}, for {subject(event)}, is {'met' if met else 'not shown to be met'}: "
         f"{whose}{bound_text(bound, rare, bound.lower >= target)}."
     ]
+    sentences += target_concerns(target, confidence)
+    if result.cannot_fail(event):
+        sentences.append(
+            "A part that has passed the proof cannot fail under a load that is no higher, unless "
+            "it weakens."
+        )
     if rival is not None:
         numbers["contradicted_by"] = rival[0]
         sentences.append(
@@ -57,7 +69,8 @@ def decision(result: Result, target: float, confidence: float, of: Of = None) ->
         found, more = _from_posterior(result, target, confidence, of)
         numbers |= found
         # What holds only under a contradicted model is no guide to a design.
-        sentences += [] if rival else ["If the chosen model is right:"] * bool(result.choice) + more
+        if not rival and not result.cannot_fail(event):
+            sentences += ["If the chosen model is right:"] * bool(result.choice) + more
     return numbers | {"sentences": sentences, "assumptions": assumptions(result, event)}
 
 
@@ -72,8 +85,9 @@ def _from_posterior(
         factor = posterior.required_factor(target, confidence, of)
     except InputError as error:
         return {"probability": chance}, [first, str(error)]
+    step = least_spread(posterior) / max(abs(float(posterior.joint.strength.ppf(0.5))), 1e-300)
     second = (
         f"It is met with probability {100 * confidence:.10g}% when the strength is at least "
-        f"{number_text(factor, 4)} times what it is now (the required factor)."
+        f"{number_text(factor, 4, step / 10)} times what it is now (the required factor)."
     )
     return {"probability": chance, "required_factor": factor}, [first, second]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 
+from bayes_ssr.ground.digits import given_text
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.events import Event
 from bayes_ssr.probability.family import Family
@@ -11,7 +12,7 @@ from bayes_ssr.probability.margins.frozen import SciPyMargin
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import ONE_PAIR, Maximum, Record
 from bayes_ssr.problem.component import Component
-from bayes_ssr.results.estimate import RARE, number_text
+from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
@@ -80,7 +81,7 @@ def subject(event: Event) -> str:
         f"at least {event.s} of {event.k} parts" if event.k > 1 else "one part",
     )
     if event.proof is not None:
-        parts += f", proof-tested at {event.proof:g},"
+        parts += f", proof-tested at {given_text(event.proof)},"
     if order == ONE_PAIR:
         return f"{parts} under one {'common ' * (event.k > 1)}load"
     if order == Maximum(order.n):
@@ -111,18 +112,18 @@ def listed(words: Iterable[str], conjunction: str) -> str:
 def member_words(member: object) -> str:
     if isinstance(member, Affine):
         base, shift, factor = member_words(member.base), float(member.shift), float(member.factor)
-        return f"{base}, times {factor:.6g}, plus {shift:.6g}"
+        return f"{base}, times {factor:.9g}, plus {shift:.9g}"
     if isinstance(member, SciPyMargin):
         shapes = [f"{float(shape):.6g}" for shape in member.frozen.args]
         return f"a standard {member.frozen.dist.name}" + (
             f" with shape {listed(shapes, 'and')}" if shapes else ""
         )
     if isinstance(member, Constant):
-        return f"exactly {member.value:.6g}"
+        return f"exactly {given_text(member.value)}"
     if isinstance(member, Family):
         values = [f"{name} {member_words(value)}" for name, value in member.arguments.items()]
         return spoken(type(member).__name__) + (f" with {listed(values, 'and')}" if values else "")
-    return f"{member:.6g}" if isinstance(member, float | int) else str(member)
+    return f"{member:.9g}" if isinstance(member, float | int) else str(member)
 
 
 def assumptions(result: Result, event: Event) -> list[str]:
@@ -160,7 +161,7 @@ def _margin_clause(rivals: list[Component], result: Result) -> str:
         return f"the {first.role} takes only the values that were measured"
     if not first.free and all(rival == first for rival in rivals):
         return f"the {first.role} is as specified ({member_words(first.build({}))})"
-    known = [f"{name} {number_text(value, 4)}" for name, value in first.fixed.items()]
+    known = [f"{name} {value:.9g}" for name, value in first.fixed.items()]
     held = f" with {listed(known, 'and')}" if known and all(r == first for r in rivals) else ""
     return f"the {first.role} is {listed(_titles(rivals), 'or')}{held}, in its tail too"
 

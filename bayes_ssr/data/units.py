@@ -1,0 +1,61 @@
+"""Units of measurement in a header, or under it. They only label the output."""
+
+import re
+import unicodedata
+
+_SCALED = "pa|n|m|g|s|v|a|w|j|hz|l|bar|bara|barg|nm|wh|gf|pond|p|t|ohm|ω|f|ε|strain|mol|ah"
+_OTHERS = (
+    "psi|psia|psig|ksi|msi|psf|ksf|kips?|lbf?|lbs|ozf?|in|inch|inches|ft|feet|mil|thou|mph|kph|"
+    "knots?|kts?|cfs|cumecs?|atm|torr|mmhg|tf|tons?|tonnes?|h|hrs?|hours?|min|mins|minutes?|sec|"
+    "secs|seconds?|d|days?|weeks?|months?|y|yr|years?|k?cycles?|revs?|rpm|k|[°º]\\s?[cfk]?|"
+    "deg\\s?[cf]?|%|ppm|db|hv|hb|hr[bc]|miles?|met(?:er|re)s?|newtons?|volts?|[мк]?па|[мк]?н"
+)
+_ONE = rf"(?:(?:da|[nμumcdhkg])?(?:{_SCALED})|{_OTHERS})(?:\^?[-\u2212]?[2-41])?"
+_KNOWN = re.compile(rf"{_ONE}(?:\s?[-/*·⋅. ]\s?{_ONE}){{0,3}}\.?")
+_BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]+)[)\]}]\s*")
+_AFTER_NAME = re.compile(rf"([^()\[\];\t|]+?){_BRACKETED.pattern}")
+_SEPARATOR = re.compile(r"\s*[,/_]\s*|\s+(?:in\s+)?")
+
+
+def is_known(text: str) -> bool:
+    return bool(_KNOWN.fullmatch(unicodedata.normalize("NFKC", text).strip().casefold()))
+
+
+def unit_in(cell: object, *, expected: bool = False) -> str | None:
+    """The unit that a cell of its own holds: a known one, or any short words in brackets."""
+    if not isinstance(cell, str):
+        return None
+    inner = _BRACKETED.fullmatch(cell)
+    text = (inner[1] if inner else cell).strip().removeprefix("in ")
+    wordy = len(text) <= 20 and re.match(r"[^\W\d]", text)
+    return text if is_known(text) or ((inner or expected) and wordy) else None
+
+
+def split_title(title: str) -> tuple[str, str]:
+    """A column's name, and what follows it in brackets or is a known unit, as in "Load, kN"."""
+    if found := _AFTER_NAME.fullmatch(title):
+        return found[1].strip(), found[2].strip().removeprefix("in ")
+    for gap in _SEPARATOR.finditer(title):
+        name, rest = title[: gap.start()], title[gap.end() :]
+        # "Batch A" and "load_n" end in no unit.
+        marked = gap[0].strip() in (",", "/", "in") or len(rest) > 1
+        if name and marked and is_known(rest):
+            return name, rest
+    return title, ""
+
+
+def unit_of_title(title: str) -> str:
+    unit = split_title(title)[1]
+    return unit if is_known(unit) else ""
+
+
+def without_unit(title: str) -> str:
+    return split_title(title)[0] if unit_of_title(title) else title
+
+
+def same_unit(first: str, second: str) -> bool:
+    def plain(unit: str) -> str:
+        text = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit).casefold())
+        return {"n/mm2": "mpa"}.get(text, text)
+
+    return plain(first) == plain(second)

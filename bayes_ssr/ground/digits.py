@@ -1,0 +1,37 @@
+"""Numbers with as many digits as a reader needs."""
+
+from decimal import Decimal
+
+import numpy as np
+
+_MOST_DIGITS = 15
+
+
+def number_text(x: float, digits: int = 3, spread: float = np.inf) -> str:
+    """With more digits, if need be, to show a difference of ``spread`` to two."""
+    if x == 0 or not np.isfinite(x):
+        return f"{x:g}"
+    if 0 < spread < np.inf:
+        needed = 2 + int(np.floor(np.log10(abs(x))) - np.floor(np.log10(spread)))
+        digits = min(max(digits, needed), _MOST_DIGITS)
+    if not 1e-3 <= abs(x) < max(1e6, 10**digits):
+        return f"{x:.{digits - 1}e}"
+    return f"{x:.0f}" if abs(x) > 10**digits - 1 else f"{x:#.{digits}g}".rstrip(".")
+
+
+def number_texts(*numbers: float, digits: int = 3) -> list[str]:
+    """Numbers that are read together, with enough digits to tell the closest two apart."""
+    gaps = np.diff(np.unique([x for x in numbers if np.isfinite(x)]))
+    # A gap that is slight beside the others, such as of an estimate from its bound, is no matter.
+    spread = max(gaps.min(), gaps.max() / 3) if len(gaps) else np.inf
+    return [number_text(x, digits, spread) for x in numbers]
+
+
+def given_text(x: float) -> str:
+    """A number that the user gave, as it was given."""
+    return f"{x:.12g}"
+
+
+def complement(p: float) -> float:
+    """1 - p for a p that was written in decimals, whose rounding would swamp a small difference."""
+    return float(1 - Decimal(repr(float(p))))
