@@ -38,13 +38,18 @@ class Rows(NamedTuple):
         """The rows a few at a time, so that memory does not grow with their number."""
         return [self.take(slice(i, i + size)) for i in range(0, len(self.values), size)]
 
+    def by_kind(self) -> list["Rows"]:
+        """Apart, by whether each value is exact, censored, an interval or missing."""
+        kinds = np.abs(self.status) @ [4, 1]
+        return [self.take(kinds == kind) for kind in np.unique(kinds) if kind != 5 * MISSING]
+
     @property
     def weights(self) -> np.ndarray:
         return np.ones(len(self.values)) if self.counts is None else self.counts
 
     @property
     def units(self) -> int:
-        return round(self.weights.sum())
+        return len(self.values) if self.counts is None else round(self.counts.sum())
 
     def expanded(self, most: int = MOST_UNITS) -> "Rows":
         """A row for each unit or, beyond ``most``, a sample in proportion with every row."""
@@ -54,7 +59,10 @@ class Rows(NamedTuple):
         return self._replace(counts=None).take(np.repeat(np.arange(len(repeats)), repeats))
 
     def having(self, role: str) -> "Rows":
-        return self.take(self.status[:, ROLES.index(role)] != MISSING)
+        return self._where(self.status[:, ROLES.index(role)] != MISSING)
+
+    def _where(self, kept: np.ndarray) -> "Rows":
+        return self if kept.all() else self.take(kept)
 
     def column(self, role: str) -> tuple[np.ndarray, np.ndarray]:
         """One role's values and status codes, expanded. An interval shows as its middle."""
@@ -90,12 +98,12 @@ class Rows(NamedTuple):
 
     @property
     def pairs(self) -> "Rows":
-        return self.take(self.paired)
+        return self._where(self.paired)
 
     @property
     def censored(self) -> bool:
         """Whether any value is known only by a bound or an interval."""
-        return not np.isin(self.status, (EXACT, MISSING)).all()
+        return bool(((self.status != EXACT) & (self.status != MISSING)).any())
 
     def is_truncated(self, role: str) -> bool:
         return self.windows is not None and len(self.windows.having(role).values) > 0
@@ -106,7 +114,7 @@ class Rows(NamedTuple):
 
 
 def is_located(status: np.ndarray) -> np.ndarray:
-    return np.isin(status, (EXACT, INTERVAL))
+    return (status == EXACT) | (status == INTERVAL)
 
 
 def rows_between(

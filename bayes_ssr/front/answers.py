@@ -14,7 +14,7 @@ from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.files import PathLike
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.problem.specification import CopulaChoice
-from bayes_ssr.results import margins
+from bayes_ssr.results import decisions, margins
 from bayes_ssr.results.concerns import target_concerns
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.point import PointEstimate
@@ -43,7 +43,7 @@ class Answers:
     @property
     def params(self) -> dict[str, float]:
         """The point estimate of each free parameter."""
-        return self.result.params
+        return dict(self.result.params)
 
     @cached_property
     def joint(self) -> Joint:
@@ -148,7 +148,7 @@ class Answers:
 
     def required_proof(self, target: float, confidence: float = 0.95, *, of: Of = None) -> float:
         """The least proof load after which R meets the target. It is 0 if none is needed."""
-        load = margins.required_proof(self.result, target, confidence, of)
+        load = decisions.required_proof(self.result, target, confidence, of)
         raise_warnings(target_concerns(target, confidence))
         return load
 
@@ -315,7 +315,7 @@ class BayesianAnswers(Answers):
 
         Below 1, the part is stronger than it needs to be.
         """
-        factor = self.result.required_factor(target, confidence, event_of(of, proof))
+        factor = decisions.required_factor(self.result, target, confidence, event_of(of, proof))
         raise_warnings(target_concerns(target, confidence))
         return factor
 
@@ -350,7 +350,7 @@ class FrequentistAnswers(Answers):
     @property
     def raw_params(self) -> dict[str, float]:
         """``params``, but with tau inversion not clipped to the parameter's range."""
-        return self.result.raw_params
+        return dict(self.result.raw_params)
 
     @property
     def on_bound(self) -> list[str]:

@@ -11,7 +11,7 @@ from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.problem.candidates import Copulas, Margins, candidates, combinations
 from bayes_ssr.problem.specification import Specification
-from bayes_ssr.results.average import Average, averaged
+from bayes_ssr.results.average import averaged
 from bayes_ssr.views import tables
 from bayes_ssr.views.report.calls import keywords_as_code
 
@@ -26,8 +26,6 @@ class AveragedFit(BayesianFit):
     In ``idata``, the posterior has R, failure_probability and ``model_index``, each draw's row in
     ``models``.
     """
-
-    result: Average
 
     @property
     def models(self) -> "pd.DataFrame":

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 R_HAT_LIMIT = 1.01
-FEWEST_EFFECTIVE = 400
+TRUSTED_SIZE = 400
+"""The effective sample size below which an interval is called noisy (Vehtari et al., 2021)."""
 _ENDS = (0.025, 0.975)
 
 
@@ -89,9 +90,9 @@ def sampler_concerns(checks: Mapping[str, Convergence], diverging: np.ndarray) -
             f"{R_HAT_LIMIT}. Fit again with more draws and tuning (draws=4000, tune=2000)."
         )
     name = min(checks, key=lambda name: min(checks[name][1:]))
-    if not (size := min(checks[name][1:])) >= FEWEST_EFFECTIVE:
+    if not (size := min(checks[name][1:])) >= TRUSTED_SIZE:
         concerns.append(
-            f"The effective sample size is only {size:.0f} for {name}, below {FEWEST_EFFECTIVE}, "
+            f"The effective sample size is only {size:.0f} for {name}, below {TRUSTED_SIZE}, "
             "so its interval is noisy. Fit again with more draws (draws=4000)."
         )
     return concerns

@@ -43,6 +43,9 @@ class Draws(NamedTuple):
     values: dict[str, np.ndarray]
     statistics: dict[str, np.ndarray]
 
+    def take(self, at: tuple[np.ndarray, ...]) -> "Draws":
+        return Draws(*({name: x[at] for name, x in arrays.items()} for arrays in self))
+
 
 @dataclass(frozen=True)
 class Weighting:

@@ -39,6 +39,10 @@ class Parts:
         strength, stress = mapped(self.strength, function), mapped(self.stress, function)
         return Parts(strength, stress, mapped(self.copula, function))
 
+    def take(self, positions: np.ndarray) -> "Parts":
+        """Of parameters that lie along one axis."""
+        return self.map(lambda p: p[positions] if np.size(p) > 1 else np.reshape(p, ()))
+
     def swapped(self) -> "Parts":
         return Parts(self.stress, self.strength, self.copula.transposed())
 

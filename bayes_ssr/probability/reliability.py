@@ -35,15 +35,18 @@ from bayes_ssr.probability.ordered import (
     spanning_scores,
 )
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.proofs import none_pass
 from bayes_ssr.probability.registry import is_built_in
 
 _ACCURACY = 1e-7
 _SMALLEST = 1e-280
-_GRID = np.arange(-48, 49) / 4
-_FINER_STEPS = (1 / 8, 1 / 16, 1 / 32)
+_GRID_ENDS = np.array([-12.0, 12.0])
+_INTERVALS, _HALVINGS = 96, 4
 _TAIL_SCORES = np.array([[2.0], [4.0]])
+_PROOF_DEPTH = 9.0
+"""The lowest score from which the grid starts, however low the proof load is."""
 _PAST_PROOF = np.array([0, 0.02, 0.1, 0.3, 0.7, 1.5])
-_GRID_CHUNK, _PANEL_CHUNK = 250, 32
+_GRID_CHUNK, _PANEL_CHUNK = 500, 32
 
 
 class Outcomes(NamedTuple):
@@ -73,21 +76,18 @@ class Outcomes(NamedTuple):
         return self
 
 
-def outcomes(joint: Parts, asked: Of) -> Outcomes:
+def outcomes(joint: Parts, asked: Of, rough: bool = False) -> Outcomes:
+    """A ``rough`` answer has about three digits."""
     of = event_of(asked)
     with np.errstate(all="ignore"):
-        if (
-            of.proof is not None
-            and not xp.is_tensor(*joint.leaves)
-            and np.all(joint.strength.logsf(of.proof) < -700)
-        ):
+        if none_pass(joint, of):
             raise InputError(f"No part survives a proof load of {of.proof:g}. Check its unit.")
         exact = closed_form(joint, of)
         if xp.is_tensor(*joint.leaves):
             return Outcomes(*_complementary(*(exact or _by_fixed_rule(_unshifted(joint, of), of))))
         if exact is not None:
             return Outcomes(*(np.broadcast_to(p, joint.shape) + 0 for p in _complementary(*exact)))
-        return _by_quadrature(_unshifted(joint, of), of)
+        return _by_quadrature(_unshifted(joint, of), of, rough)
 
 
 def failing_stress(joint: Parts) -> float:
@@ -159,42 +159,65 @@ def _by_panels(joint: Parts, of: Event) -> tuple[Value, Value, Value]:
     return survival, failure, error
 
 
-def _by_grid(joint: Parts, of: Event) -> tuple[Value, Value, Value]:
+def _heights(joint: Parts, of: Event, t: np.ndarray) -> np.ndarray:
+    """The two integrands on the grid. After a proof, its nodes crowd in from above on the kink."""
+    if of.proof is None:
+        return np.array(np.broadcast_arrays(*_integrands(joint, of, t)))
+    kink = tails_anywhere(joint.stress, np.float64(of.proof)).floored().score
+    bend, depth = np.exp(-t - _PROOF_DEPTH), t + _PROOF_DEPTH
+    z = np.maximum(kink, -_PROOF_DEPTH) + xp.softplus(depth - bend)
+    failure = _integrands(joint, of, z)[1] * xp.sigmoid(depth - bend) * (1 + bend)
+    return np.array([np.ones_like(failure), failure])  # The first is only never the smaller.
+
+
+def _by_grid(joint: Parts, of: Event, rough: bool) -> tuple[Value, Value, Value]:
     """The trapezoid rule, which settles a smooth case with a tenth of the nodes.
 
-    Its error squares when the step is halved, and a case is accepted only on seeing that.
+    Its error squares when the step is halved, and a case is accepted only on seeing that. Only the
+    smaller integral matters, so finer grids cover only the span in which that one lies.
     """
-    heights = np.array(np.broadcast_arrays(*_integrands(joint, of, _GRID[:, None])))
-    sums = np.array([heights[:, ::stride].sum(axis=1) * stride / 4 for stride in (4, 2, 1)])
-    ends = Tails.from_score(_GRID[[0, -1], None])
-    (low, high), (first, last) = joint.strength.support_ends(), joint.stress.quantile(ends)
-    smooth = np.broadcast_to((low <= first) & (last <= high), sums.shape[-1])
-    settled = _settled(sums, smooth)
-    for step in _FINER_STEPS:
+    grid = np.linspace(_GRID_ENDS[0], _GRID_ENDS[1], (_INTERVALS // 2 if rough else _INTERVALS) + 1)
+    both, step = _heights(joint, of, grid[:, None]), grid[1] - grid[0]
+    fails = np.less(*both.sum(axis=1)[::-1])
+    heights = np.where(fails, both[1], both[0])
+    sums = np.array([heights[::stride].sum(axis=0) * stride * step for stride in (4, 2, 1)])
+    ends = Tails.from_score(_GRID_ENDS[:, None])
+    (low, high), (least, most) = joint.strength.support_ends(), joint.stress.quantile(ends)
+    smooth = np.broadcast_to((low <= least) & (most <= high), fails.shape)
+    settled = _settled(sums, smooth, rough)
+    counts = heights > (1e-7 if rough else 1e-14) * sums[-1]
+    start, stop = grid[counts.argmax(axis=0)] - step, grid[-1 - counts[::-1].argmax(axis=0)] + step
+    for n in (len(grid) - 1) * 2 ** np.arange(_HALVINGS + rough):
         if not len(rest := np.flatnonzero(~settled)):
             break
-        nodes = np.arange(_GRID[0] + step, _GRID[-1], 2 * step)[:, None]
-        between = np.sum(np.broadcast_arrays(*_integrands(_select(joint, rest), of, nodes)), axis=1)
-        medium, fine = sums[1:, :, rest]
-        sums[..., rest] = medium, fine, fine / 2 + between * step
-        settled[rest] = _settled(sums[..., rest], smooth[rest])
-    below, inside = probability_below(of.order, Tails.from_score(_GRID[[0, -1]]))
+        fresh, width = n < len(grid), (stop - start)[rest] / n
+        t = start[rest] + width * (np.arange(n + 1) if fresh else np.arange(1, n, 2))[:, None]
+        new = np.where(fails[rest], *_heights(_select(joint, rest), of, t)[::-1]) * width
+        if fresh:
+            sums[:, rest] = [new[::stride].sum(axis=0) * stride for stride in (4, 2, 1)]
+        else:
+            sums[:, rest] = *sums[1:, rest], sums[2, rest] / 2 + new.sum(axis=0)
+        settled[rest] = _settled(sums[:, rest], smooth[rest], rough)
+    first = _GRID_ENDS[0] if of.proof is None else -_PROOF_DEPTH
+    below, inside = probability_below(of.order, Tails.from_score(np.array([first, grid[-1]])))
+    if of.proof is not None:
+        below = np.where(joint.stress.cdf(of.proof) > 1e-18, 0.0, below)
     # The weight above the grid is below rounding, so it is bounded by its density there.
-    outside = below + np.exp(log_score_density(of.order, Tails.from_score(_GRID[-1])))
-    survival, failure = sums[-1]
-    return survival, failure, settled & (inside > 0.5) & (sums[-1].min(axis=0) > 1e10 * outside)
+    outside = below + np.exp(log_score_density(of.order, Tails.from_score(grid[-1])))
+    clear = (sums[-1] > (1e4 if rough else 1e10) * outside) & (sums[-1] < 0.9) & (inside > 0.5)
+    survival, failure = np.where(fails, [1 - sums[-1], sums[-1]], [sums[-1], 1 - sums[-1]])
+    return survival, failure, settled & clear
 
 
-def _settled(sums: np.ndarray, smooth: Value) -> np.ndarray:
+def _settled(sums: np.ndarray, smooth: Value, rough: bool) -> np.ndarray:
     """An end of the strength's support within the grid is a kink, and slows convergence."""
-    coarse, medium, fine = sums
-    before, change = np.abs(coarse / fine - 1), np.abs(medium / fine - 1)
+    before, change = np.abs(sums[:2] / sums[2] - 1)
     # Two sums can agree by chance, so even a smooth case must agree well beyond the accuracy.
-    converged = (change < 1e-11) | (smooth & (change < 1e-9) & (change < before**1.5))
-    return np.asarray(converged.all(axis=0) & (np.abs(fine.sum(axis=0) - 1) < 1e-9))
+    always, if_smooth = (3e-4, 1e-3) if rough else (1e-11, 1e-9)
+    return np.asarray((change < always) | (smooth & (change < if_smooth) & (change < before**1.5)))
 
 
-def _by_quadrature(joint: Parts, of: Event) -> Outcomes:
+def _by_quadrature(joint: Parts, of: Event, rough: bool) -> Outcomes:
     """Every parameter set in turn, a few at a time, so that memory stays bounded."""
     shape = joint.shape
     flat = joint.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
@@ -204,11 +227,12 @@ def _by_quadrature(joint: Parts, of: Event) -> Outcomes:
     if of == PLAIN and is_built_in(type(joint.copula)):
         easier = np.broadcast_to(_easier_over_strength(flat), len(settled))
         for part in _chunks(np.flatnonzero(easier), _GRID_CHUNK):
-            failure[part], survival[part], settled[part] = _by_grid(
-                _select(flat, part).swapped(), of
-            )
-    for part in _chunks(np.flatnonzero(~settled), _GRID_CHUNK) if of.proof is None else ():
-        survival[part], failure[part], settled[part] = _by_grid(_select(flat, part), of)
+            swapped = _select(flat, part).swapped()
+            failure[part], survival[part], settled[part] = _by_grid(swapped, of, rough)
+    # A system's chance of passing a proof is itself an integral, which only the panels find.
+    for part in _chunks(np.flatnonzero(~settled), _GRID_CHUNK):
+        if of.proof is None or of.k == 1:
+            survival[part], failure[part], settled[part] = _by_grid(_select(flat, part), of, rough)
     for part in _chunks(np.flatnonzero(~settled), _PANEL_CHUNK):
         survival[part], failure[part], error[part] = _by_panels(_select(flat, part), of)
     survival, failure = _complementary(survival, failure)
@@ -222,8 +246,11 @@ def _easier_over_strength(flat: Parts) -> Value:
     """Over the stress, a threshold is a kink, and a narrow strength is a step."""
     strength, stress, tail = flat.strength, flat.stress, Tails.from_score(_TAIL_SCORES)
     kinked = strength.support_can_move & (strength.support_ends()[0] > stress.support_ends()[0])
-    weak, high = strength.quantile(tail.flipped()), stress.quantile(tail)
-    return kinked | (weak[0] - weak[1] < high[1] - high[0])
+    weak, strong, high = (
+        np.abs(np.diff(margin.quantile(p), axis=0)[0])
+        for margin, p in ((strength, tail.flipped()), (strength, tail), (stress, tail))
+    )
+    return kinked | (np.minimum(weak, 1.5 * strong) < high)
 
 
 def _select(flat: Parts, part: np.ndarray) -> Parts:

@@ -28,6 +28,8 @@ type Ends = tuple[float, float]
 
 def _opened(rows: Rows, index: int, ends: Ends) -> tuple[np.ndarray, np.ndarray] | None:
     """The ranges, if any has a bound that says nothing on this support, such as "above 0"."""
+    if not rows.censored:
+        return None
     least, most = rows.ranges
     low, high = least[:, index], most[:, index]
     idle = (

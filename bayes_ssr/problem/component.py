@@ -78,11 +78,11 @@ class Component:
         )
         return np.array([self.build(params).support_ends() for params in trials])
 
-    @property
+    @cached_property
     def support_moves(self) -> bool:
         return bool((self._trial_ends[0] != self._trial_ends[1]).any())
 
-    @property
+    @cached_property
     def ends(self) -> tuple[float, float]:
         """The ends of a margin's support. One that the free parameters move is infinite."""
         first, second = self._trial_ends

@@ -25,6 +25,9 @@ _LOCATION_SD = 10.0
 """The prior standard deviation of a location, in standard deviations of the data."""
 
 
+_ONE_SD = Tails.from_score(np.array([-1.0, 1.0]))
+
+
 class Shear(NamedTuple):
     """Measures a location from ``pivot`` in units of the spread, which another coordinate sets.
 
@@ -92,7 +95,7 @@ def _spreads(x: np.ndarray, member: Margin) -> tuple[float, float]:
 
     A fixed shape, or a family that cannot be narrow, then sets how well the data place it.
     """
-    ends = member.quantile(Tails.from_score(np.array([-1.0, 1.0])))
+    ends = member.quantile(_ONE_SD)
 
     def spread(axis: Callable[[np.ndarray], np.ndarray]) -> float:
         seen, own = float(axis(x).std()), float(np.ptp(axis(ends)) / 2)

@@ -14,7 +14,7 @@ from bayes_ssr.probability.declaration import unbounded
 from bayes_ssr.problem.chart import Chart, scale_of
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate, margin_coordinates, merged
-from bayes_ssr.problem.likelihood import Sorted, possible
+from bayes_ssr.problem.likelihood import Likelihood, possible
 from bayes_ssr.problem.roles import locating, with_shear
 from bayes_ssr.problem.screening import log_doubt, widest_window
 from bayes_ssr.problem.walls import fences_of
@@ -140,12 +140,12 @@ def _for_survivors(
         or name in margin.shared
     ):
         return coordinates
-    scale, likelihood = scale_of(coordinates[name], coordinates[name].domain), Sorted(rows)
+    scale, likelihood = scale_of(coordinates[name], coordinates[name].domain), Likelihood(rows)
     t = np.linspace(-40, 40, 4001)
     working = {k: np.float64(c.guess) for k, c in coordinates.items()} | {
         name: scale.value(t)[:, None]
     }
-    log_expected = np.log(-likelihood.of_margin(margin.build(margin.restore(working)), margin.role))
+    log_expected = np.log(-likelihood({margin.role: margin.build(margin.restore(working))}))
     order = np.argsort(log_expected)
     order = order[np.isfinite(log_expected[order])]
     low, centre = np.interp(np.log(_EXPECTED) + np.array([-3.0, 0]), log_expected[order], t[order])
@@ -171,7 +171,10 @@ def _climbed(
     }
     if not (moved := [c for name, c in coordinates.items() if name in movable and c.is_open_ended]):
         return coordinates
-    scales, likelihood = {k: scale_of(c, c.domain) for k, c in coordinates.items()}, Sorted(rows)
+    scales, likelihood = (
+        {k: scale_of(c, c.domain) for k, c in coordinates.items()},
+        Likelihood(rows),
+    )
     chart, still = Chart(scales, {}, fences_of(margins, rows)), dict.fromkeys(scales, np.float64(0))
     widths = np.array([c.prior_sd / c.step for c in moved])
 
@@ -184,7 +187,7 @@ def _climbed(
 
     def penalised(t: np.ndarray) -> np.ndarray:
         working = values(t)
-        total = sum(likelihood.of_margin(m.build(m.restore(working)), m.role) for m in margins)
+        total = likelihood({m.role: m.build(m.restore(working)) for m in margins})
         total = total + np.ravel(log_doubt(margins, priors, working))
         return possible(total) - penalty * ((t / widths) ** 2).sum(axis=1)
 

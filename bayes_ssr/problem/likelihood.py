@@ -1,54 +1,47 @@
 """The one likelihood, for the samplers and for the optimiser."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
-from bayes_ssr.data.rows import EXACT, INTERVAL, MISSING, ROLES, Rows
+from bayes_ssr.data.rows import MISSING, ROLES, Rows
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.family import mapped
-from bayes_ssr.probability.margins import Margin
-from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.condensing import condensed
 from bayes_ssr.problem.pattern import CENSORED, Pattern
 from bayes_ssr.problem.terms import Column, term
 
+type Families = Mapping[str, Any]
+"""Members by role. A role that is left out has no say, so one margin can be fitted by itself."""
 
-def log_likelihood(joint: Parts, rows: Rows, pattern: Pattern) -> Value:
+
+def log_likelihood(families: Families, rows: Rows, pattern: Pattern) -> Value:
     """Of one unit of each row, along the last axis. Values must lie inside their supports."""
-    total = _log_chance(joint, rows, pattern)
     if rows.windows and pattern.windows:
-        return total - _log_chance(joint, rows.windows, pattern.windows)
-    return total
-
-
-def margin_log_likelihood(margin: Margin, role: str, rows: Rows, pattern: Pattern) -> Value:
-    """The same for one margin by itself."""
-    total = _log_margin(margin, ROLES.index(role), rows, pattern)
-    if rows.windows and pattern.windows:
-        return total - _log_margin(margin, ROLES.index(role), rows.windows, pattern.windows)
-    return total
-
-
-def _log_margin(margin: Margin, index: int, rows: Rows, pattern: Pattern) -> Value:
-    column = Column(margin, rows, index)
-    if pattern.absent[index]:
-        return xp.zeros_like(column.values)
-    if len(kinds := pattern.kinds[index]) == 1:
-        return column.alone(kinds[0])
-    return sum(xp.where(column.is_a(k), column.alone(k), 0.0) for k in kinds if k != MISSING)
-
-
-def _log_chance(joint: Parts, rows: Rows, pattern: Pattern) -> Value:
-    copula, kinds = joint.copula, list(product(*pattern.kinds))
-    if isinstance(copula, Independence) or any(pattern.absent):
-        return _log_margin(joint.strength, 0, rows, pattern) + _log_margin(
-            joint.stress, 1, rows, pattern
+        inside = log_likelihood(families, rows.windows, pattern.windows)
+        return log_likelihood(families, rows, pattern._replace(windows=None)) - inside
+    columns = [
+        (Column(families[role], rows, i), pattern.kinds[i])
+        for i, role in enumerate(ROLES)
+        if role in families and not pattern.absent[i]
+    ]
+    if not columns:
+        return xp.zeros_like(rows.values[..., 0])
+    copula = families.get("copula")
+    if len(columns) == 1 or copula is None or isinstance(copula, Independence):
+        return sum(
+            column.alone(k) if len(own) == 1 else xp.where(column.is_a(k), column.alone(k), 0.0)
+            for column, own in columns
+            for k in own
+            if k != MISSING
         )
-    x, y = _columns(joint, rows)
-    if len(kinds) == 1:
+    (x, _), (y, _) = columns
+    if len(kinds := list(product(*pattern.kinds))) == 1:
         return term(copula, x, y, *kinds[0])
     apart = {(CENSORED, CENSORED)} & set(kinds) if copula.has_costly_quadrant else set()
     total = sum(
@@ -65,49 +58,31 @@ def _log_chance(joint: Parts, rows: Rows, pattern: Pattern) -> Value:
     return xp.add_at(total, at, quadrant)
 
 
-def _columns(joint: Parts, rows: Rows) -> tuple[Column, Column]:
-    return Column(joint.strength, rows, 0), Column(joint.stress, rows, 1)
+class Likelihood:
+    """The total over units, a few rows at a time.
 
+    At many parameter sets it pays to keep each kind of row ``apart``, so that it costs only its
+    own term. At the optimiser's few, one call for all kinds is quicker.
+    """
 
-def _total(per_unit: Value, rows: Rows) -> Value:
-    return per_unit.sum(axis=-1) if rows.counts is None else per_unit @ rows.counts
-
-
-class Sorted:
-    """Rows sorted by kind, so that at many parameter sets each row costs only its own term."""
-
-    def __init__(self, rows: Rows) -> None:
+    def __init__(self, rows: Rows, *, apart: bool = True) -> None:
         self.rows, self.size, self.units = rows, len(rows.values), rows.units
-        # A window counts against the likelihood.
-        windows = [rows.windows._replace(counts=-rows.weights)] if rows.windows else []
-        self.groups = [
-            (part, a, b)
-            for each in (rows._replace(windows=None), *windows)
-            for a, b in product((EXACT, CENSORED, MISSING, INTERVAL), repeat=2)
-            if (a, b) != (MISSING, MISSING)
-            and (alike := (np.abs(each.status) == (a, b)).all(axis=1)).any()
-            for part in each.take(alike).chunks()
-        ]
+        groups = [rows]
+        if apart:  # A window then is a row of its own, which counts against the likelihood.
+            windows = [rows.windows._replace(counts=-rows.weights)] if rows.windows else []
+            groups = [g for each in (rows._replace(windows=None), *windows) for g in each.by_kind()]
+        self.chunks = [(part, Pattern.of_rows(part)) for g in groups for part in g.chunks()]
 
-    def of_joint(self, joint: Parts) -> Value:
-        """The total over rows."""
+    def __call__(self, families: Families) -> Value:
         return sum(
-            _total(term(joint.copula, *_columns(joint, rows), a, b), rows)
-            for rows, a, b in self.groups
+            log_likelihood(families, rows, pattern) @ rows.weights for rows, pattern in self.chunks
         )
 
-    def of_margin(self, margin: Margin, role: str) -> Value:
-        i = ROLES.index(role)
-        return sum(
-            _total(Column(margin, rows, i).alone(kinds[i]), rows)
-            for rows, *kinds in self.groups
-            if kinds[i] != MISSING
-        )
-
-
-def row_total(of_rows: Callable[[Rows], Value], rows: Rows) -> np.ndarray:
-    """The sum over units."""
-    return possible(sum(_total(of_rows(part), part) for part in rows.chunks()))
+    @cached_property
+    def brief(self) -> "Likelihood":
+        """Nearly the same, up to a constant, from far fewer rows. With few already, itself."""
+        rows = condensed(self.rows)
+        return self if rows is self.rows else Likelihood(rows)
 
 
 def possible(total: Value) -> np.ndarray:

@@ -86,5 +86,5 @@ class Problem:
         for part in (slice(i, i + size) if params else slice(None) for i in range(0, count, size)):
             with np.errstate(all="ignore"):
                 joint = self.model.parts({name: v[part, None] for name, v in params.items()})
-                logs = log_likelihood(joint, rows, self.pattern)
+                logs = log_likelihood(vars(joint), rows, self.pattern)
             yield part, logs

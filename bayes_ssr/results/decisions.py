@@ -1,48 +1,114 @@
-"""How much stronger a part must be."""
+"""The change to a design that just meets a target: a stronger part, or a proof load."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
 
+from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.probability.events import Event
+from bayes_ssr.ground.numerics.optimisation import crossing
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.probability.events import Event, Of, event_of
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.proofs import least_proof, none_pass
 from bayes_ssr.probability.reliability import outcomes
+from bayes_ssr.results.members import batches_of
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
 
-_FURTHEST = 64.0
-"""The log of the largest factor tried."""
+type Change = Callable[[Parts, float], tuple[Parts, Event]]
+"""The design and the question after a change of this size. A larger one must be safer."""
+
+_SCOUTS = 250
+_NEAR = 0.03
+"""The share of the draws, on each side of the quantile, that is integrated exactly."""
 
 
-def _log_odds(parts: Parts, of: Event) -> np.ndarray:
-    """A trial strength may be so low that no part passes the proof, which is no design."""
-    if of.proof is not None and np.all(parts.strength.logsf(of.proof) < -700):
-        return np.full(parts.shape, -700.0)
-    return np.asarray(outcomes(parts, of).log_odds)
+@quiet
+def least_change(
+    posterior: Posterior,
+    change: Change,
+    target: float,
+    confidence: float,
+    start: float,
+    step: float,
+) -> float:
+    """The size at which a share ``confidence`` of the draws meets the target, or an infinity.
+
+    A few draws find it roughly, and one rough pass ranks all the draws there. Only those near the
+    quantile then decide it, unless they move so unevenly that others may have overtaken them.
+    """
+    goal, total = np.log(target / (1 - target)), posterior.settings.total
+
+    def odds_of(which: np.ndarray, rough: bool) -> Callable[[float], np.ndarray]:
+        batches = batches_of(posterior.members, posterior.flat(which))
+
+        def odds(size: float) -> np.ndarray:
+            found = np.empty(len(which))
+            for at, parts in batches:
+                joint, of = change(parts, size)
+                # A trial so weak that no part passes its proof is no design.
+                found[at] = -700 if none_pass(joint, of) else outcomes(joint, of, rough).log_odds
+            return found
+
+        return odds
+
+    def solved(odds: Callable[[float], np.ndarray], level: float, tolerance: float) -> float:
+        return crossing(lambda x: goal - np.quantile(odds(x), level), start, step, tolerance * unit)
+
+    unit, rank, near = step, (1 - confidence) * (total - 1), max(_NEAR * total, 40)
+    by_risk = np.argsort(posterior.flat()["failure_probability"])
+    scouts = by_risk[((np.arange(_SCOUTS) + 0.5) / _SCOUTS * total).astype(int)]
+    if np.isfinite(found := solved(odds_of(scouts, True), 1 - confidence, 1e-2)):
+        start, step = found, step / 8
+    while True:
+        before = odds_of(np.arange(total), True)(start)
+        low, high = int(max(rank - near, 0)), int(min(rank + near + 2, total))
+        window = np.argsort(before)[low:high]
+        exact = odds_of(window, False)
+        found = solved(exact, (rank - low) / (high - low - 1), 4e-6)
+        if high - low == total:
+            return found
+        if np.isfinite(found):
+            middle, moves = np.quantile(before, 1 - confidence), exact(found) - before[window]
+            gaps = np.abs(before[window[[0, -1]]] - middle)[[low > 0, high < total]]
+            if np.abs(moves - np.median(moves)).max() < gaps.min():
+                return found
+            start = found
+        near *= 2
 
 
-def required_factor(draws: list[Parts], target: float, confidence: float, of: Event) -> float:
+def required_factor(posterior: Posterior, target: float, confidence: float, of: Of) -> float:
     """The least c for which a share ``confidence`` of the draws has R(c * strength) >= target."""
-    known: dict[float, float] = {}
+    target, confidence = proportion("target", target), proportion("confidence", confidence)
+    if posterior.cannot_fail(event := event_of(of)):
+        return 0.0
 
-    def shortfall(log_factor: float) -> float:
-        if log_factor not in known:
-            stronger = (replace(d, strength=d.strength.scaled(np.exp(log_factor))) for d in draws)
-            each = np.hstack([_log_odds(parts, of) for parts in stronger])
-            odds = np.quantile(each, 1 - confidence)
-            known[log_factor] = np.log(target / (1 - target)) - odds
-        return known[log_factor]
+    def stronger(parts: Parts, log_factor: float) -> tuple[Parts, Event]:
+        return replace(parts, strength=parts.strength.scaled(np.exp(min(log_factor, 64)))), event
 
-    direction = 1 if shortfall(0.0) > 0 else -1
-    near, far = 0.0, direction / 4
-    while shortfall(far) * direction > 0:
-        if abs(far) >= _FURTHEST:
-            if direction < 0:
-                return 0.0
-            raise InputError(
-                f"No multiple of the strength reaches R >= {target:g} with probability "
-                f"{confidence:g}: the fitted strength is too often near or below zero, where "
-                "scaling does not help. Use a positive margin such as weibull, or a lower target."
-            )
-        near, far = far, 4 * far
-    return float(np.exp(optimize.brentq(shortfall, near, far, xtol=1e-6)))
+    if (found := least_change(posterior, stronger, target, confidence, 0.0, 0.25)) == np.inf:
+        raise InputError(
+            f"No multiple of the strength reaches R >= {target:g} with probability "
+            f"{confidence:g}: the fitted strength is too often near or below zero, where "
+            "scaling does not help. Use a positive margin such as weibull, or a lower target."
+        )
+    return float(np.exp(found))
+
+
+def required_proof(result: Result, target: float, confidence: float, of: Of) -> float:
+    target, confidence = proportion("target", target), proportion("confidence", confidence)
+
+    def bound(proof: float | None) -> float:
+        return result.failure_probability(confidence, event_of(of, proof), "upper").upper
+
+    def over_draws(start: float, step: float) -> float:
+        assert isinstance(result, Posterior)
+        return least_change(
+            result, lambda p, x: (p, event_of(of, x)), target, confidence, start, step
+        )
+
+    return least_proof(
+        result.joint, bound, target, over_draws if isinstance(result, Posterior) else None
+    )

@@ -10,15 +10,16 @@ from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.surroundings import cache_explained, collector_paused
-from bayes_ssr.inference.diagnostics import FEWEST_EFFECTIVE
-from bayes_ssr.inference.draws import Settings
+from bayes_ssr.inference.diagnostics import TRUSTED_SIZE
+from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.frequentist import estimators
 from bayes_ssr.inference.frequentist.estimation import Estimation, check_interval
 from bayes_ssr.inference.importance.sampling import attempts
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.results.members import Member
 from bayes_ssr.results.point import PointEstimate
-from bayes_ssr.results.posterior import Posterior, posterior_of
+from bayes_ssr.results.posterior import Posterior, with_outcomes
 
 METHODS = ("bayes", *estimators.METHODS)
 SAMPLERS = ("nuts", "importance")
@@ -76,7 +77,11 @@ def estimated(
         solution = estimators.solve(problem, method, problem.rows, start)
         estimation = Estimation(problem, method, solution, seed, resamples)
     result = PointEstimate(
-        problem=problem, method=method, seed=seed, estimation=estimation, interval=interval
+        members=(Member(problem),),
+        method=method,
+        seed=seed,
+        estimation=estimation,
+        interval=interval,
     )
     if not np.isfinite(result.loglik):
         raise InputError(
@@ -84,6 +89,22 @@ def estimated(
             "values and their units, or choose other margins."
         )
     return result
+
+
+def posterior_of(
+    problem: Problem, own: Draws, settings: Settings, seed: int, weighting: Weighting | None = None
+) -> Posterior:
+    """An average of one model."""
+    members, index = (Member(problem, problem.priors),), np.zeros(settings.shape, dtype=int)
+    draws = with_outcomes(members, own._replace(values=own.values | {"model_index": index}))
+    return Posterior(
+        members=members,
+        seed=seed,
+        draws=draws,
+        heaviest=own,
+        settings=settings,
+        weighting=weighting,
+    )
 
 
 def _by_nuts(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Posterior:
@@ -104,7 +125,7 @@ def _by_importance(
             posterior = posterior_of(problem, draws, settings, seed, weighting)
             # Weights that look even overall can still leave an end of the interval to a few draws.
             fewest = min(checks.ess_tail for checks in posterior.convergence.values())
-            if fewest >= min(FEWEST_EFFECTIVE, settings.total / 8):
+            if fewest >= min(TRUSTED_SIZE, settings.total / 8):
                 return posterior
     note = (
         "Importance sampling did not pass its checks on this posterior, so NUTS was used instead. "

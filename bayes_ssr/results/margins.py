@@ -8,9 +8,7 @@ from bayes_ssr.ground.arguments import finite_number, proportion
 from bayes_ssr.ground.digits import given_text
 from bayes_ssr.ground.errors import unknown_name
 from bayes_ssr.probability.declaration import Domain, bounded, unbounded
-from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.margins.base import tails_anywhere
-from bayes_ssr.probability.proofs import least_proof
 from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -50,10 +48,3 @@ def proof_loss(
     value, *bounds = expit(found)
     name = f"Share destroyed by a proof load of {given_text(proof)}"
     return Estimate(name, float(value), *with_open_end(bounds, side, 0.0, 1.0), level, side, kind)
-
-
-def required_proof(result: Result, target: float, confidence: float, of: Of) -> float:
-    def bound(proof: float | None) -> float:
-        return result.failure_probability(confidence, event_of(of, proof), "upper").upper
-
-    return least_proof(result.joint, bound, proportion("target", target))

@@ -10,6 +10,7 @@ from bayes_ssr.inference.frequentist.distances import spread_distances
 from bayes_ssr.inference.importance.averaging import Explored, Learnt, learnt
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.problem.admission import rows_of
+from bayes_ssr.problem.likelihood import Likelihood
 
 _WORST_DISTANCE = 1.1
 """Anderson and Darling's A² that a true two-parameter family reaches under 1 time in 100."""
@@ -42,8 +43,7 @@ def misfit_concerns(models: Sequence[Explored], rng: np.random.Generator) -> Ite
 
 
 def _margin(rival: Learnt, role: str, points: np.ndarray) -> Margin:
-    members = rival.target.members(rival.target.working(points))
-    return next(m for m, c in zip(members, rival.block.components, strict=True) if c.role == role)
+    return rival.target.members(rival.target.working(points))[role]
 
 
 def _misses(margin: Margin, rows: Rows, role: str) -> bool:
@@ -64,7 +64,7 @@ def _outlier(rivals: list[Learnt], role: str, rows: Rows, rng: np.random.Generat
         ):
             counts = rows.weights - (np.arange(len(bounds)) == at)
             others = rows._replace(counts=counts).take(counts > 0)
-            refitted = [learnt(rival.block, others, rng) for rival in rivals]
+            refitted = [learnt(rival.block, Likelihood(others), rng) for rival in rivals]
             if n * _chance_beyond(refitted, role, bounds[at], side) < _OUTLYING:
                 return float(bounds[at])
     return None

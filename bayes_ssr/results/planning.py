@@ -1,37 +1,43 @@
-"""The chance that more tests will show that a target is met: assurance (O'Hagan et al., 2005)."""
+"""The chance that more tests will show that a target is met: assurance (O'Hagan et al., 2005).
+
+Each simulated programme reweights one large pool of draws. Its tests are counted in narrow cells,
+so that a product of two matrices gives every programme's likelihood at every draw.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, ndtr
 
 from bayes_ssr.data.data import Data
-from bayes_ssr.data.rows import EXACT, RIGHT, ROLES, Rows, rows_between
+from bayes_ssr.data.rows import EXACT, RIGHT, ROLES, Rows
 from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.ground.numerics.tails import Tails, log_between
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.draws import Settings
-from bayes_ssr.inference.importance.weighted import effective_size
-from bayes_ssr.probability.events import Event
+from bayes_ssr.inference.importance.weighted import Weighted
+from bayes_ssr.probability.events import PLAIN, Event
+from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.admission import usable_rows
 from bayes_ssr.problem.candidates import Candidates
-from bayes_ssr.problem.likelihood import log_likelihood, possible
-from bayes_ssr.problem.pattern import Pattern
 from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.specification import Specification
-from bayes_ssr.results.average import Average, averaged
+from bayes_ssr.results.average import averaged
 from bayes_ssr.results.fitting import fitted
-from bayes_ssr.results.posterior import Group, Posterior
+from bayes_ssr.results.members import Batch, Member, batches_of, samples_from
+from bayes_ssr.results.posterior import Posterior, outcomes_of
 from bayes_ssr.results.questions import Question
 
-_MOST_DRAWS = 2000
-_FEWEST_EFFECTIVE = 60
-"""Below this, reweighting the old draws will not do, and the new posterior is sampled afresh."""
-_MOST_REWEIGHTED = 300
-_CELLS = 20_000
-_REFIT = Settings(draws=250)
+_POOL, _REFIT = Settings(draws=4000), Settings(draws=250)
+_EDGES = ndtr(np.linspace(-3.6, 3.6, 29))
+"""Levels of the predictive distribution. Such cells lose half a percent of the information."""
+_ENOUGH_TO_DECIDE = 10
+"""Effective draws. With fewer, and a verdict that is in doubt, the posterior is sampled afresh."""
+_ENOUGH_TO_SCREEN, _SLIGHT_SHARE = 60, 0.002
+"""It then leaves out the models that have so slight a share, even of so many effective draws."""
+_AT_A_TIME = 250
 
 
 @dataclass(frozen=True)
@@ -49,129 +55,144 @@ class Plan:
         self, sizes: Sequence[int], simulations: int, rng: np.random.Generator, shown: bool
     ) -> np.ndarray:
         """Whether each simulated programme shows it, by size. A larger one extends a smaller."""
-        posterior, groups = self.posterior, self.posterior.groups(_MOST_DRAWS)
-        failure = posterior.outcomes(Question(self.event)).failure
-        failure = failure[:: -(-len(failure) // _MOST_DRAWS)]
-        meets = failure <= 1 - self.target
-        # Evenly spread over R, which takes much of the noise out of the mean.
-        ranked = np.argsort(failure)
-        truths = ranked[
-            ((np.arange(simulations) + rng.random(simulations)) / simulations * len(ranked)).astype(
-                int
-            )
-        ]
-        tests = np.array([self._tests(_joint_at(groups, at), max(sizes), rng) for at in truths])
-        reweighted = [size for size in sizes if size <= _MOST_REWEIGHTED]
         found = np.empty((simulations, len(sizes)), dtype=bool)
         with Progress(shown) as progress:
             progress.announce(f"Simulating {simulations} test programmes")
-            for i, (at, ranges) in enumerate(zip(truths, tests, strict=True)):
-                logs = self._log_likelihoods(groups, ranges, reweighted)
-                logs[at] = -np.inf  # The truth itself would be too lucky a draw.
+            members = [member for member, _, _ in self.posterior.by_member()]
+            pool = self._refitted(members, np.zeros((0, 2)), _POOL, rng)
+            meets = self._meets(pool)
+            edges = self._edges(pool, rng)
+            log_chances = self._log_chances(pool, edges)
+            for at, _, tests in samples_from(self._truths(simulations, rng), max(sizes), rng):
+                recorded = np.minimum(tests, np.nextafter(self._stops, np.inf))
+                cells = np.searchsorted(edges[0], recorded[..., 0]) * (len(edges[1]) + 1)
+                cells += np.searchsorted(edges[1], recorded[..., 1])
                 for j, size in enumerate(sizes):
-                    weights = softmax(logs[:, j]) if size in reweighted else np.ones(1)
-                    if effective_size(weights) >= _FEWEST_EFFECTIVE:
-                        chance = weights @ meets
-                    else:
-                        chance = self._refitted(ranges[:, :size], rng).probability_of_meeting(
-                            self.target, self.event
-                        )
-                    found[i, j] = chance >= self.confidence
-                progress.advance((i + 1) / simulations)
+                    counts = [np.bincount(c[:size], minlength=len(log_chances)) for c in cells]
+                    logs = np.array(counts, dtype=log_chances.dtype) @ log_chances
+                    for i, own, log_weights in zip(at, tests, logs, strict=True):
+                        weighted = Weighted(meets, log_weights.astype(float))
+                        found[i, j] = self._shows(pool, weighted, own[:size], rng)
+                progress.advance((at.max() + 1) / simulations)
         return found
 
-    def _tests(self, truth: Parts, size: int, rng: np.random.Generator) -> np.ndarray:
-        """The least and the most of each new value, of shape (2, size, 2)."""
-        ranges = np.tile(truth.draw(rng, (size,)), (2, 1, 1))
-        for i, role in enumerate(ROLES):
-            stop = _rig_limit(self.posterior.problem.rows, role)
-            ranges[:, ranges[0, :, i] > stop, i] = [[stop], [np.inf]]
-            if role not in self.roles:
-                ranges[:, :, i] = [[-np.inf], [np.inf]]
-        return ranges
+    def _meets(self, posterior: Posterior) -> np.ndarray:
+        failure = posterior.flat()["failure_probability"]
+        if self.event != PLAIN:
+            failure = outcomes_of(posterior.batches(), Question(self.event, rough=True)).failure
+        return failure <= 1 - self.target
 
-    def _log_likelihoods(
-        self, groups: list[Group], ranges: np.ndarray, sizes: list[int]
-    ) -> np.ndarray:
-        """Of the first so many tests, at each draw."""
-        logs = np.zeros((sum(len(group.positions) for group in groups), len(sizes)))
-        if not sizes:
-            return logs
-        new, step = rows_between(*ranges[:, : max(sizes)]), _CELLS // max(sizes)
-        for group in groups:
-            model = (
-                group.problem.model
-                if self.posterior.problem.has_pairs
-                else group.problem.model.independent()
-            )
-            rows = usable_rows(model.margins, new)
-            pattern = Pattern.of_rows(rows)
-            for i in range(0, len(group.positions), step):
-                joint = model.parts(
-                    {name: x[i : i + step, None] for name, x in group.values.items()}
-                )
-                totals = np.cumsum(log_likelihood(joint, rows, pattern), axis=-1)
-                logs[group.positions[i : i + step]] = possible(totals[..., np.array(sizes) - 1])
-        return logs
+    def _shows(
+        self, pool: Posterior, meets: Weighted, tests: np.ndarray, rng: np.random.Generator
+    ) -> bool:
+        # Tempered, the weights are those of fewer tests. If even those leave no doubt, more do not.
+        chance = meets.tempered(_ENOUGH_TO_DECIDE) @ meets.points
+        in_doubt = self.confidence / 3 < chance < 1 - (1 - self.confidence) / 5
+        if meets.effective < _ENOUGH_TO_DECIDE and in_doubt:
+            shares = np.bincount(pool.flat()["model_index"], meets.tempered(_ENOUGH_TO_SCREEN))
+            members = [pool.members[i] for i in np.flatnonzero(shares > _SLIGHT_SHARE)]
+            chance = self._meets(self._refitted(members, tests, _REFIT, rng)).mean()
+        return bool(chance >= self.confidence)
 
-    def _refitted(self, ranges: np.ndarray, rng: np.random.Generator) -> Posterior:
-        """Under the same priors."""
-        posterior, seed = self.posterior, int(rng.integers(2**31))
-        data = _with_tests(posterior.data, ranges)
-        models = [
-            replace(group.problem.model, priors=group.priors) for group in posterior.all_groups
+    def _truths(self, count: int, rng: np.random.Generator) -> list[Batch]:
+        """Evenly spread over R, which takes much of the noise out of the mean."""
+        ranked = np.argsort(self.posterior.outcomes(Question(self.event)).failure)
+        truths = ranked[((np.arange(count) + rng.random(count)) / count * len(ranked)).astype(int)]
+        return batches_of(self.posterior.members, self.posterior.flat(truths))
+
+    @cached_property
+    def _stops(self) -> np.ndarray:
+        return np.array([_rig_limit(self.posterior.problem.rows, role) for role in ROLES])
+
+    def _edges(self, pool: Posterior, rng: np.random.Generator) -> list[np.ndarray]:
+        """Between each role's cells. A role that is not tested has one cell."""
+        x = np.vstack([x.reshape(-1, 2) for *_, x in samples_from(pool.batches(2000), 20, rng)])
+        edges = np.vstack([np.quantile(x, _EDGES, axis=0), self._stops]).T
+        return [
+            np.unique(e[np.isfinite(e) & (r in self.roles)])
+            for r, e in zip(ROLES, edges, strict=True)
         ]
-        if not isinstance(posterior, Average):
-            found = fitted(Problem(models[0], data), "bayes", seed, _REFIT, sampler="importance")
-            assert isinstance(found, Posterior)
-            return found
-        problems = {
-            str(i): Problem(model, data, group.problem.positive).varied(
-                model, group.problem.coordinates
+
+    def _log_chances(self, pool: Posterior, edges: list[np.ndarray]) -> np.ndarray:
+        """Of each cell at each draw. The first cell beyond the rig's limit stands for them all."""
+        found = np.empty((len(edges[0]) + 1, len(edges[1]) + 1, pool.settings.total), np.float32)
+        for at, parts in pool.batches():
+            for part in np.array_split(np.arange(len(at)), -(-len(at) // _AT_A_TIME)):
+                found[..., at[part]] = _log_cells(parts.take(part), edges)
+        for i, stop in enumerate(self._stops):
+            if stop in edges[i]:
+                beyond = np.moveaxis(found, i, 0)[np.searchsorted(edges[i], stop) + 1 :]
+                beyond[0] = logsumexp(beyond, axis=0)
+        return found.reshape(-1, pool.settings.total)
+
+    def _refitted(
+        self, members: list[Member], tests: np.ndarray, settings: Settings, rng: np.random.Generator
+    ) -> Posterior:
+        """Under the same priors, with the models that can hold the tests."""
+        seed, problems = int(rng.integers(2**31)), {}
+        data, own = self._with_tests(tests), tests[:, [role in self.roles for role in ROLES]]
+        for member in members:
+            old, model = member.problem, replace(member.problem.model, priors=member.priors)
+            ends = np.array([getattr(model, role).ends for role in self.roles]).T
+            if ((own > ends[0]) & (own < ends[1])).all():
+                new = Problem(model, data, old.positive) if len(tests) else old
+                problems[member.name] = new.varied(model, old.coordinates)
+        if self.posterior.averaged:
+            return averaged(Candidates(problems, {}), settings, seed, shown=False, rough=True)
+        (problem,) = problems.values()
+        found = fitted(problem, "bayes", seed, settings, sampler="importance")
+        assert isinstance(found, Posterior)
+        return found
+
+    def _with_tests(self, tests: np.ndarray) -> Data:
+        data = self.posterior.data
+        keywords: dict[str, Any] = {"paired": data.paired}
+        for role, x, stop in zip(ROLES, tests.T, self._stops, strict=True):
+            sample, least, most = (
+                data.observations.samples[role],
+                np.minimum(x, stop),
+                np.where(x > stop, np.inf, x),
             )
-            for i, (model, group) in enumerate(zip(models, posterior.all_groups, strict=True))
-            if _can_hold(model, ranges)
-        }
-        return averaged(Candidates(problems, {}), _REFIT, seed, shown=False)
+            if role not in self.roles:
+                least, most = np.outer([-np.inf, np.inf], np.ones(len(x) * data.paired))
+            if len(sample.least) + len(least):
+                counts, new = (
+                    np.ones(len(sample.least)) if sample.counts is None else sample.counts,
+                    np.ones(len(least)),
+                )
+                keywords |= {
+                    role: np.append(sample.least, least),
+                    f"{role}_upper": np.append(sample.most, most),
+                    f"{role}_truncated_below": np.append(sample.lowest, -np.inf * new),
+                    f"{role}_truncated_above": np.append(sample.highest, np.inf * new),
+                    "counts" if data.paired else f"{role}_counts": np.append(counts, new),
+                }
+        return Data(**keywords)
 
 
-def _can_hold(model: Specification, ranges: np.ndarray) -> bool:
-    ends = np.array([margin.ends for margin in model.margins]).T
-    return bool(((ranges[1] > ends[0]) & (ranges[0] < ends[1])).all())
-
-
-def _joint_at(groups: list[Group], position: int) -> Parts:
-    group = next(group for group in groups if position in group.positions)
-    at = np.searchsorted(group.positions, position)
-    return group.problem.model.parts({name: x[at] for name, x in group.values.items()})
+def _log_cells(joint: Parts, edges: list[np.ndarray]) -> np.ndarray:
+    """The margins' exact chances, tied by the copula's density at each cell's middle."""
+    logs, middles = np.zeros((1, 1, 1)), []
+    for i, role in enumerate(ROLES):
+        if len(edges[i]):
+            x = np.expand_dims(np.r_[-np.inf, edges[i], np.inf], (1 - i, 2))
+            p = tails_anywhere(getattr(joint, role), x).floored(-700)
+            low, high = (p.map(lambda a, cut=cut, i=i: np.delete(a, cut, i)) for cut in (-1, 0))  # type: ignore[misc]
+            logs = logs + log_between(low, high)
+            halves = (
+                np.logaddexp(*ends) - np.log(2)
+                for ends in ((low.log_lower, high.log_lower), (low.log_upper, high.log_upper))
+            )
+            middles.append(Tails(*halves))
+    if len(middles) == 2:
+        logs = logs + joint.copula.log_density(*middles[::-1])
+    logs = np.maximum(np.nan_to_num(logs, nan=-700), -700)
+    return np.asarray(logs - np.log(np.exp(logs).sum(axis=(0, 1))))
 
 
 def _rig_limit(rows: Rows, role: str) -> float:
     """The one load at which the tests so far were stopped, if there is one."""
     values, status = rows.column(role)
     stops = np.unique(values[status == RIGHT])
-    return (
-        float(stops[0])
-        if len(stops) == 1 and (values[status == EXACT] < stops[0]).all()
-        else np.inf
-    )
-
-
-def _with_tests(data: Data, ranges: np.ndarray) -> Data:
-    keywords: dict[str, Any] = {"paired": data.paired}
-    for i, role in enumerate(ROLES):
-        sample, (least, most) = data.observations.samples[role], ranges[:, :, i]
-        if not data.paired and np.isinf(least).all():
-            least = most = least[:0]
-        if len(sample.least) + len(least):
-            counts = np.ones(len(sample.least)) if sample.counts is None else sample.counts
-            keywords |= {
-                role: np.append(sample.least, least),
-                f"{role}_upper": np.append(sample.most, most),
-                f"{role}_truncated_below": np.append(sample.lowest, np.full(len(least), -np.inf)),
-                f"{role}_truncated_above": np.append(sample.highest, np.full(len(least), np.inf)),
-                "counts" if data.paired else f"{role}_counts": np.append(
-                    counts, np.ones(len(least))
-                ),
-            }
-    return Data(**keywords)
+    is_limit = len(stops) == 1 and (values[status == EXACT] < stops[0]).all()
+    return float(stops[0]) if is_limit else np.inf

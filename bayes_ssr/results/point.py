@@ -39,9 +39,10 @@ class PointEstimate(Result):
         working, components = self.estimation.solution.working, self.estimation.landscape.components
         return {name: np.float64(v) for c in components for name, v in c.restore(working).items()}
 
-    @property
+    @cached_property
     def params(self) -> dict[str, float]:
-        return {name: float(v) for name, v in self._values.items() if name in self.model.parameters}
+        names = self.model.parameters
+        return {name: float(v) for name, v in self._values.items() if name in names}
 
     @property
     def raw_params(self) -> dict[str, float]:
@@ -125,8 +126,7 @@ class PointEstimate(Result):
     def _log_odds(self, question: Question) -> Target:
         def target(points: np.ndarray) -> np.ndarray:
             joint = Parts(*self.estimation.landscape.members(points))
-            odds = outcomes(question.about(joint), question.of).log_odds
-            return np.broadcast_to(odds, len(points))
+            return np.broadcast_to(question.outcomes(joint, exact=True).log_odds, len(points))
 
         return target
 
@@ -135,7 +135,7 @@ class PointEstimate(Result):
         how = "wald" if question.rough else self._chosen(interval)
         if self.method == "sp":
             return self._empirical_answer(question, tails)
-        result = outcomes(question.about(self.joint), question.of)
+        result = question.outcomes(self.joint, exact=True)
         survival, failure, _ = result if question.rough else result.checked()
         if self.cannot_fail(question.of):
             odds = np.full(len(tails), np.inf)

@@ -1,9 +1,9 @@
-"""A posterior."""
+"""A posterior over one model or several, each weighted by its evidence."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -22,83 +22,53 @@ from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.importance.sampling import evidence_from
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import PARETO_LIMIT
-from bayes_ssr.probability.events import Of, event_of
+from bayes_ssr.probability.events import PLAIN, Event, Of, event_of
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.probability.reliability import Outcomes, outcomes
-from bayes_ssr.problem.prior_densities import log_density_of
+from bayes_ssr.probability.reliability import Outcomes
 from bayes_ssr.problem.priors import Prior
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.screening import log_doubt
 from bayes_ssr.results.concerns import near_limits
-from bayes_ssr.results.decisions import required_factor
+from bayes_ssr.results.members import Batch, Member, Values, batches_of, by_member
 from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
 
 _ROUGH_DRAWS = 1000
+_ENOUGH_FOR_A_MEDIAN = 100
+_OUTCOMES = ("R", "failure_probability")
 
 
-class Group(NamedTuple):
-    """The draws that come from one model, and their positions among all the draws."""
-
-    problem: Problem
-    priors: Mapping[str, Prior]
-    positions: np.ndarray
-    values: dict[str, np.ndarray]
-
-    @property
-    def parts(self) -> Parts:
-        parts = self.problem.model.parts(self.values)
-        # A model with nothing to fit still counts once for each of its draws.
-        return parts if self.values else parts.map(lambda p: np.full(len(self.positions), p))
-
-    @property
-    def log_priors(self) -> dict[str, np.ndarray]:
-        """At each draw. Any doubt of screening goes with the coordinate that carries it."""
-        found = {k: log_density_of(prior)(self.values[k]) for k, prior in self.priors.items()}
-        for c in self.problem.model.margins:
-            for name in (k for k in map(c.full, c.working) if self.priors[k].screened):
-                found[name] = found[name] + log_doubt([c], self.priors, self.values)
-        return found
-
-    def chunks(self, size: int) -> Iterator["Group"]:
-        for i in range(0, len(self.positions), size := max(size, 1)):
-            values = {name: draws[i : i + size] for name, draws in self.values.items()}
-            yield self._replace(positions=self.positions[i : i + size], values=values)
-
-    def thinned(self, stride: int) -> "Group":
-        kept = self.positions % stride == 0
-        values = {name: draws[kept] for name, draws in self.values.items()}
-        return self._replace(positions=self.positions[kept] // stride, values=values)
-
-
-def outcomes_of(groups: list[Group], question: Question) -> Outcomes:
+def outcomes_of(batches: list[Batch], question: Question) -> Outcomes:
     """The answer at each draw, in the draws' order."""
-    found = np.empty((3, sum(len(group.positions) for group in groups)))
-    for group in groups:
-        for row, values in zip(
-            found, outcomes(question.about(group.parts), question.of), strict=True
-        ):
-            row[group.positions] = values
+    found = np.empty((3, sum(len(batch.positions) for batch in batches)))
+    for at, parts in batches:
+        for row, values in zip(found, question.outcomes(parts), strict=True):
+            row[at] = values
     return Outcomes(found[0], found[1], found[2] > 0)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Posterior(Result):
-    """Draws of R, the failure probability, the parameters and their stand-ins.
+    """Draws over all its members.
 
     Attributes:
+        draws: R, the failure probability, each draw's ``model_index`` in ``members``, and its
+            parameters and stand-ins, with NaN for those that its model lacks.
+        heaviest: Draws of the first member's parameters alone.
         weighting: Present if the draws come from importance sampling.
         notes: What the sampler has to say, such as that it stood in for another.
+        keywords: Those of ``ssr.average`` that chose the members, as code, if they are known.
     """
-
-    _by_draw: ClassVar = ("draws", "values", "heaviest")
 
     method: str = "bayes"
     draws: Draws
-    priors: Mapping[str, Prior]
+    heaviest: Draws
     settings: Settings
     weighting: Weighting | None = None
     notes: tuple[str, ...] = ()
+    keywords: tuple[str, ...] | None = None
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        return self.members[0].priors
 
     @property
     def sampler(self) -> str:
@@ -108,37 +78,32 @@ class Posterior(Result):
     def libraries(self) -> tuple[str, ...]:
         return super().libraries + ("pymc", "pytensor", "nutpie", "arviz") * (not self.weighting)
 
-    @property
-    def parameter_draws(self) -> Draws:
-        """The draws of the parameters of ``model``."""
-        return self.draws
+    def flat(self, which: np.ndarray | slice = slice(None)) -> Values:
+        return {name: draws.ravel()[which] for name, draws in self.draws.values.items()}
 
-    @cached_property
-    def all_groups(self) -> list[Group]:
-        values = {name: draws.ravel() for name, draws in self.draws.values.items()}
-        return [Group(self.problem, self.priors, np.arange(len(values["R"])), values)]
+    def by_member(self) -> Iterator[tuple[Member, np.ndarray, Values]]:
+        return by_member(self.members, self.flat())
+
+    def batches(self, most: int | None = None) -> list[Batch]:
+        """Of all the draws, or of about so many."""
+        stride = -(-self.settings.total // most) if most else 1
+        return batches_of(self.members, self.flat(slice(None, None, stride)))
 
     def only(self, at: tuple[np.ndarray, ...]) -> Self:
         """With only these chains and draws."""
-        kept = {k: _only(v, at) for k, v in vars(self).items() if k in self._by_draw}
         settings = replace(self.settings, chains=at[0].size, draws=at[1].size)
-        return replace(self, **kept, settings=settings, memo={})
-
-    def groups(self, most: int | None = None) -> list[Group]:
-        stride = -(-self.draws.values["R"].size // most) if most else 1
-        thinned = (group.thinned(stride) for group in self.all_groups)
-        return [group for group in thinned if len(group.positions)]
+        draws, heaviest = self.draws.take(at), self.heaviest.take(at)
+        return replace(self, draws=draws, heaviest=heaviest, settings=settings, memo={})
 
     @property
     def params(self) -> dict[str, float]:
-        values = self.parameter_draws.values
-        return {name: float(np.median(values[name])) for name in self.model.parameters}
+        return {k: float(np.median(self.heaviest.values[k])) for k in self.model.parameters}
 
     @cached_property
     @quiet
     def joint(self) -> Parts:
         # Medians of the parameters themselves can lie far off a curved ridge.
-        middle = {name: np.median(draws) for name, draws in self.parameter_draws.values.items()}
+        middle = {name: np.median(draws) for name, draws in self.heaviest.values.items()}
         return self.model.parts(self.model.restore(middle))
 
     @cached_property
@@ -146,14 +111,38 @@ class Posterior(Result):
     def log_evidence(self) -> float:
         if self.weighting is not None:
             return self.weighting.log_evidence
-        (group,) = self.all_groups
-        found = evidence_from(Target.of(self.problem, self.priors), group.values, self.seed)
+        found = evidence_from(Target.of(self.problem, self.priors), self.flat(), self.seed)
         if np.isnan(found):
             raise InputError(
                 "The evidence of this model cannot be found: importance sampling does not settle "
                 "on its posterior. Tighten the priors, or choose a margin with fewer parameters."
             )
         return found
+
+    @quiet
+    def outcome_of(self, index: int) -> tuple[float, float]:
+        """One model's R and failure probability: the medians or, with few draws, at its centre."""
+        own = self.draws.values["model_index"] == index
+        if own.sum() >= _ENOUGH_FOR_A_MEDIAN:
+            survival, failure = (np.median(self.draws.values[k][own]) for k in _OUTCOMES)
+        else:
+            survival, failure, _ = (x[index] for x in self._at_centres)
+        return float(survival), float(failure)
+
+    @cached_property
+    def _at_centres(self) -> Outcomes:
+        names = {name for member in self.members for name in member.centre}
+        centres = {k: np.array([m.centre.get(k, np.nan) for m in self.members]) for k in names}
+        centres["model_index"] = np.arange(len(self.members))
+        return outcomes_of(batches_of(self.members, centres), Question())
+
+    def family_share(self, level: float = 0.95, of: Event = PLAIN) -> float:
+        """The share of the interval's width, in log-odds, that would go if the models agreed."""
+        odds = self.outcomes(Question(of)).log_odds
+        agreed = np.hstack([odds[at] - np.median(odds[at]) for _, at, _ in self.by_member()])
+        ends = [(1 - level) / 2, (1 + level) / 2]
+        within, whole = (np.diff(np.quantile(x, ends))[0] for x in (agreed, odds))
+        return float(np.clip(1 - within / whole, 0, 1)) if whole > 0 else 0.0
 
     @property
     def divergences(self) -> int:
@@ -165,8 +154,8 @@ class Posterior(Result):
 
     @cached_property
     def convergence(self) -> dict[str, Convergence]:
-        own = {"R": self.outcomes(Question()).log_odds.reshape(self.draws.values["R"].shape)}
-        values, statistics = self.parameter_draws
+        own = {"R": self.outcomes(Question()).log_odds.reshape(self.settings.shape)}
+        values, statistics = self.heaviest
         names = self.model.parameters
         # One that left floating point has no say, since its stand-ins gave R.
         params = {k: values[k] for k in names if (np.isfinite(values[k]) & (values[k] != 0)).all()}
@@ -200,18 +189,11 @@ class Posterior(Result):
         return float(np.mean(failure <= 1 - proportion("target", target)))
 
     @quiet
-    def required_factor(self, target: float, confidence: float, of: Of) -> float:
-        target, confidence = proportion("target", target), proportion("confidence", confidence)
-        if self.cannot_fail(event_of(of)):
-            return 0.0
-        draws = [group.parts for group in self.all_groups]
-        return required_factor(draws, target, confidence, event_of(of))
-
     def outcomes(self, question: Question) -> Outcomes:
         if question == Question():
-            return Outcomes(*(self.draws.values[k].ravel() for k in ("R", "failure_probability")))
+            return Outcomes(*(self.draws.values[k].ravel() for k in _OUTCOMES))
         if question not in self.memo:
-            result = outcomes_of(self.groups(_ROUGH_DRAWS if question.rough else None), question)
+            result = outcomes_of(self.batches(_ROUGH_DRAWS if question.rough else None), question)
             if not question.rough and np.mean(result.unresolved) > 0.01:
                 result.checked()
             self.memo[question] = result
@@ -230,7 +212,7 @@ class Posterior(Result):
         self, name: str, tails: list[float], interval: str | None
     ) -> tuple[np.ndarray, str, float]:
         _refuse_interval(interval)
-        draws = self.parameter_draws.values[name]
+        draws = self.heaviest.values[name]
         return np.quantile(draws, tails), "credible", float(draws.mean())
 
     @quiet
@@ -242,18 +224,14 @@ class Posterior(Result):
         interval: str | None,
     ) -> tuple[np.ndarray, str]:
         _refuse_interval(interval)
-        draws = np.hstack(
-            [np.broadcast_to(function(g.parts), len(g.positions)) for g in self.all_groups]
-        )
+        draws = np.hstack([np.broadcast_to(function(p), len(at)) for at, p in self.batches()])
         return np.quantile(draws, [0.5, *tails], method="closest_observation"), "credible"
 
+    @quiet
     def plausible(self, count: int) -> list[Parts]:
-        return [
-            group.parts.map(lambda p: p[:, None] if np.ndim(p) else p)
-            for group in self.groups(count)
-        ]
+        return [parts.take(np.arange(len(at))[:, None]) for at, parts in self.batches(count)]
 
-    def _at_hand(self) -> list[Parts]:
+    def at_hand(self) -> list[Parts]:
         return self.plausible(_ROUGH_DRAWS)
 
     def _sampling_concerns(self) -> Iterator[str]:
@@ -271,9 +249,9 @@ class Posterior(Result):
         yield from self.notes
         yield from self._sampling_concerns()
         if any(
-            near_limits(m)
-            for group in self.all_groups
-            for m in (group.parts.strength, group.parts.stress)
+            near_limits(c.build(values))
+            for member, _, values in self.by_member()
+            for c in member.problem.model.margins
         ):
             yield (
                 "Some draws have a parameter near the limits of floating point, so the posterior "
@@ -287,32 +265,13 @@ class Posterior(Result):
 
 
 @quiet
-def posterior_of(
-    problem: Problem,
-    working: Draws,
-    settings: Settings,
-    seed: int,
-    weighting: Weighting | None = None,
-) -> Posterior:
-    """A sampler's draws, with the parameters and R added to each."""
-    params = problem.model.restore(working.values)
-    survival, failure, unresolved = outcomes(problem.model.parts(params), Question().of)
-    values = {"R": survival, "failure_probability": failure, **params}
-    statistics = working.statistics | {"unresolved": np.full(survival.shape, unresolved)}
-    return Posterior(
-        problem=problem,
-        seed=seed,
-        draws=Draws(values, statistics),
-        priors=problem.priors,
-        settings=settings,
-        weighting=weighting,
-    )
-
-
-def _only(arrays: Any, at: tuple[np.ndarray, ...]) -> Any:
-    if isinstance(arrays, Draws):
-        return Draws(*(_only(part, at) for part in arrays))
-    return {name: x[at] for name, x in arrays.items()}
+def with_outcomes(members: tuple[Member, ...], draws: Draws, rough: bool = False) -> Draws:
+    """Draws of the parameters and of ``model_index``, with R added to each."""
+    flat = {name: x.ravel() for name, x in draws.values.items()}
+    found = outcomes_of(batches_of(members, flat), Question(rough=rough))
+    survival, failure, unresolved = (x.reshape(draws.values["model_index"].shape) for x in found)
+    values = {"R": survival, "failure_probability": failure, **draws.values}
+    return Draws(values, draws.statistics | {"unresolved": unresolved})
 
 
 def _refuse_interval(interval: str | None) -> None:

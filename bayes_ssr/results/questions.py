@@ -7,6 +7,7 @@ import numpy as np
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.reliability import Outcomes, outcomes
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Estimate, opposite, with_open_end
 
 
@@ -17,8 +18,9 @@ class Question(NamedTuple):
     copula: Copula | None = None
     rough: bool = False
 
-    def about(self, joint: Parts) -> Parts:
-        return Parts(joint.strength, joint.stress, self.copula or joint.copula)
+    def outcomes(self, joint: Parts, exact: bool = False) -> Outcomes:
+        assumed = Parts(joint.strength, joint.stress, self.copula or joint.copula)
+        return outcomes(assumed, self.of, self.rough and not exact)
 
 
 class Answer(NamedTuple):

@@ -7,7 +7,6 @@ from bayes_ssr.ground.digits import number_text
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.reliability import failing_stress
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.result import Result
 
 _WORDS = {
@@ -62,7 +61,7 @@ def _reach(result: Result, units: str) -> str:
 
 def _chance_beyond(result: Result, role: str, where: float) -> float:
     """For an average, the median over all its models, and not the heaviest's alone."""
-    joints = result.plausible(1000) if isinstance(result, Average) else [result.joint]
+    joints = result.at_hand() if len(result.members) > 1 else [result.joint]
     margins = (getattr(joint, role) for joint in joints)
     chances = (np.ravel(m.cdf(where) if role == "strength" else m.sf(where)) for m in margins)
     return float(np.median(np.hstack(list(chances))))

@@ -2,13 +2,14 @@
 
 import platform
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.ground.errors import unknown_name
@@ -22,6 +23,7 @@ from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification
 from bayes_ssr.results import concerns
 from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities, with_open_end
+from bayes_ssr.results.members import Member
 from bayes_ssr.results.questions import Answer, Question, as_estimates
 
 
@@ -37,15 +39,21 @@ class Result(ABC):
     """What a ``Fit`` holds, and every view takes.
 
     Attributes:
+        members: The models on which it rests, heaviest first. ``problem``, ``model``, ``params``
+            and ``joint`` are the first's. Every answer about R is over them all.
+        averaged: Whether ``ssr.average`` made it, which decides only how it is shown and stored.
+        misfits: Where none of them fits.
         stated_warnings: Those of a saved file or of the caller, in place of the result's own.
         stated_versions: The same for the versions.
         memo: Answers that were costly, so that each is worked out once.
     """
 
-    problem: Problem
+    members: tuple[Member, ...]
     method: str
     seed: int
     choice: Choice | None = None
+    averaged: bool = False
+    misfits: tuple[str, ...] = ()
     stated_warnings: tuple[str, ...] | None = None
     stated_versions: Mapping[str, str] | None = None
     memo: dict[Hashable, Any] = field(default_factory=dict)
@@ -55,13 +63,31 @@ class Result(ABC):
         return "numpy", "scipy"
 
     @property
+    def problem(self) -> Problem:
+        return self.members[0].problem
+
+    @property
     def model(self) -> Specification:
         return self.problem.model
 
     @property
     def models(self) -> list[Specification]:
-        """Every model on which the answer rests."""
-        return [self.model]
+        return [member.problem.model for member in self.members]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.asarray(softmax([member.log_evidence for member in self.members]))
+
+    def family_weights(self, role: str) -> dict[str, float]:
+        totals: Counter[str] = Counter()
+        for model, weight in zip(self.models, self.weights, strict=True):
+            totals[getattr(model, role).title] += weight
+        return {name: float(weight) for name, weight in totals.most_common()}
+
+    @property
+    def heaviest_words(self) -> str:
+        """What to add to the name of anything that belongs to ``model`` alone."""
+        return " of the heaviest model" * (len(self.members) > 1)
 
     @property
     def data(self) -> Data:
@@ -106,7 +132,7 @@ class Result(ABC):
     @abstractmethod
     def _own_concerns(self) -> Iterator[str]: ...
 
-    def _at_hand(self) -> list[Parts]:
+    def at_hand(self) -> list[Parts]:
         """Parameter sets that cost no refit."""
         return [self.joint]
 
@@ -120,8 +146,11 @@ class Result(ABC):
         )
 
     def _family_concerns(self, joint: Parts | None) -> Iterator[str]:
-        yield from concerns.dependence_concerns(self.problem)
-        yield from concerns.margin_concerns(self.problem, joint) if joint else ()
+        # The dependence is out of reach only if it is so for every copula.
+        problems = {m.problem.model.copula.title: m.problem for m in self.members[::-1]}
+        if all(any(concerns.dependence_concerns(problem)) for problem in problems.values()):
+            yield from concerns.dependence_concerns(self.problem)
+        yield from self.misfits or (concerns.margin_concerns(self.problem, joint) if joint else ())
 
     @cached_property
     @quiet
@@ -134,7 +163,7 @@ class Result(ABC):
             *concerns.unpaired_concerns(problem, joint),
             *self._family_concerns(joint),
             *(concerns.extrapolation_concerns(problem, joint) if joint else ()),
-            *(concerns.truncation_concerns(problem, self._at_hand) if joint else ()),
+            *(concerns.truncation_concerns(problem, self.at_hand) if joint else ()),
             *self._own_concerns(),
         )
 

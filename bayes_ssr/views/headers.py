@@ -19,7 +19,7 @@ from bayes_ssr.problem.guesses import shows_spread
 from bayes_ssr.problem.priors import Prior, as_prior
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification, specify
-from bayes_ssr.results.average import Average, Member
+from bayes_ssr.results.members import Member
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Choice, Result
@@ -90,7 +90,7 @@ def header_of(result: Result) -> Header:
     if isinstance(result, Posterior):
         header |= {"priors": plain_priors(result.priors), "settings": asdict(result.settings)}
         header |= {"weighting": asdict(result.weighting)} if result.weighting else {}
-    if isinstance(result, Average):
+    if isinstance(result, Posterior) and result.averaged:
         header["keywords"] = result.keywords
         header["members"] = [
             {
@@ -113,7 +113,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     method, seed, positive = header["method"], header["seed"], header.get("positive", ())
     problem = Problem(_model(header["model"]), data, positive)
     fields: dict[str, Any] = {
-        "problem": problem,
+        "members": (Member(problem, _priors(header.get("priors", {}))),),
         "method": method,
         "seed": seed,
         "stated_warnings": tuple(header["warnings"]),
@@ -126,28 +126,28 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         solution = Solution(working, header["converged"])
         estimation = Estimation(problem, method, solution, seed, header["resamples"])
         return PointEstimate(**fields, estimation=estimation, interval=header["interval"])
-    fields |= {
-        "draws": Draws(arrays["posterior"], arrays["sample_stats"]),
-        "priors": _priors(header["priors"]),
-        "settings": Settings(**header["settings"]),
-        "weighting": Weighting(**header["weighting"]) if "weighting" in header else None,
-    }
-    if "members" not in header:
-        return Posterior(**fields)
-    members = tuple(
-        Member(
-            m["name"],
-            Problem(_model(m["model"]), data, positive),
-            _priors(m["priors"]),
-            m["log_evidence"],
-            m["centre"],
-        )
-        for m in header["members"]
+    values, statistics = arrays["posterior"], arrays["sample_stats"]
+    heaviest = Draws(
+        {k: v for k, v in values.items() if k in (*problem.model.parameters, *header["priors"])},
+        statistics,
     )
-    values = dict(arrays["heaviest_model"])
-    heaviest = Draws(values, {"repeats": values.pop("repeats")})
-    fields["keywords"] = None if (given := header.get("keywords")) is None else tuple(given)
-    return Average(**fields, members=members, values=arrays["model_parameters"], heaviest=heaviest)
+    values.setdefault("model_index", np.zeros(values["R"].shape, dtype=int))
+    if "members" in header:
+        values, own = values | arrays["model_parameters"], dict(arrays["heaviest_model"])
+        heaviest = Draws(own, {"repeats": own.pop("repeats")})
+        fields["keywords"] = None if (given := header.get("keywords")) is None else tuple(given)
+        fields["members"] = tuple(
+            Member(Problem(_model(m.pop("model")), data, positive), _priors(m.pop("priors")), **m)
+            for m in header["members"]
+        )
+    return Posterior(
+        **fields,
+        draws=Draws(values, statistics),
+        heaviest=heaviest,
+        settings=Settings(**header["settings"]),
+        weighting=Weighting(**header["weighting"]) if "weighting" in header else None,
+        averaged="members" in header,
+    )
 
 
 def _described(model: Specification) -> dict[str, Any]:

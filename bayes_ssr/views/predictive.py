@@ -7,11 +7,10 @@ import xarray as xr
 
 from bayes_ssr.data.rows import MISSING, ROLES, Rows
 from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.probability.parts import Parts
+from bayes_ssr.inference.draws import Draws
 from bayes_ssr.problem.screening import prior_draws
-from bayes_ssr.results.average import Average
-from bayes_ssr.results.posterior import Group, Posterior, outcomes_of
-from bayes_ssr.results.questions import Question
+from bayes_ssr.results.members import Batch, batches_of, samples_from
+from bayes_ssr.results.posterior import Posterior, with_outcomes
 from bayes_ssr.views.checks.schemes import drawn_within, recorded_like
 from bayes_ssr.views.trees import (
     MOST_CELLS,
@@ -19,13 +18,12 @@ from bayes_ssr.views.trees import (
     kept_draws,
     require_room,
     row_of_each_unit,
-    with_legible_scales,
+    shown,
     with_log_likelihood,
 )
 
 _PRIOR_DRAWS = 500
 _REDRAWS = 200
-_CELLS = 200_000
 
 
 @quiet
@@ -40,28 +38,26 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
     dims = {r: "unit" if (rows.status != MISSING).all() else f"{r}_unit" for r in roles}
     sampled = {name: tree["posterior"].coords[name].values for name in ("chain", "draw")}
 
-    def predictive(groups: list[Group], coords: dict[str, np.ndarray]) -> xr.DataTree:
+    def predictive(batches: list[Batch], coords: dict[str, np.ndarray]) -> xr.DataTree:
         shape = tuple(map(len, coords.values()))
         drawn = {role: np.empty((shape[0] * shape[1], present[role].sum())) for role in roles}
-        for positions, true in _true_values(groups, rows, rng):
+        for positions, true in _true_values(batches, rows, posterior.problem.has_pairs, rng):
             for role in roles:
                 own = true[:, present[role], ROLES.index(role)]
                 drawn[role][positions] = _recorded(own, rows, role, rng)
         arrays = {r: ((*coords, dims[r]), x.reshape(*shape, -1)) for r, x in drawn.items()}
         return xr.DataTree(xr.Dataset(arrays, coords))
 
-    before = list(_prior_groups(posterior, rng))
-    survival, failure, _ = outcomes_of(before, Question())
-    values = {"R": survival, "failure_probability": failure}
-    values |= {} if isinstance(posterior, Average) else before[0].values
+    prior = with_outcomes(posterior.members, _prior_draws(posterior, rng)).values
+    before = batches_of(posterior.members, {name: x[0] for name, x in prior.items()})
     tree["prior"] = xr.DataTree(
-        as_group({k: v[None] for k, v in with_legible_scales(values).items()})
+        as_group(shown(posterior, prior)).drop_vars("model_index", errors="ignore")
     )
     logs = {k: v.reshape(pointwise.shape[:2]) for k, v in _log_priors(posterior).items()}
     tree["log_prior"] = xr.DataTree(as_group(logs).assign_coords(sampled))
     one_chain = {"chain": np.arange(1), "draw": np.arange(_PRIOR_DRAWS)}
     tree["prior_predictive"] = predictive(before, one_chain)
-    tree["posterior_predictive"] = predictive(posterior.all_groups, sampled)
+    tree["posterior_predictive"] = predictive(posterior.batches(), sampled)
     seen = {role: (dims[role], rows.middles[present[role], ROLES.index(role)]) for role in roles}
     tree["observed_data"] = xr.DataTree(xr.Dataset(seen))
     # az.loo takes only one variable, and az.loo_pit one for each role. As coordinates, these serve
@@ -71,53 +67,48 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
     tree["log_likelihood"] = xr.DataTree(tree["log_likelihood"].to_dataset().assign_coords(by_role))
 
 
-def _prior_groups(posterior: Posterior, rng: np.random.Generator) -> Iterator[Group]:
+def _prior_draws(posterior: Posterior, rng: np.random.Generator) -> Draws:
     """Before the data, an average's models have equal weights."""
-    models = posterior.members if isinstance(posterior, Average) else [posterior]
-    owners = rng.integers(len(models), size=_PRIOR_DRAWS)
+    owners = rng.integers(len(posterior.members), size=(1, _PRIOR_DRAWS))
+    values = {"model_index": owners}
     for index in np.unique(owners):
-        model, positions = models[index], np.flatnonzero(owners == index)
-        working = prior_draws(model.problem.model.margins, model.priors, len(positions), rng)
-        yield Group(model.problem, model.priors, positions, model.problem.model.restore(working))
+        (problem, priors, *_), own = posterior.members[index], owners == index
+        working = prior_draws(problem.model.margins, priors, own.sum(), rng)
+        for name, draws in problem.model.restore(working).items():
+            values.setdefault(name, np.full(owners.shape, np.nan))[own] = draws
+    return Draws(values, {})
 
 
 def _log_priors(posterior: Posterior) -> dict[str, np.ndarray]:
-    if not isinstance(posterior, Average):
-        return posterior.all_groups[0].log_priors
+    if not posterior.averaged:
+        return posterior.members[0].log_priors(posterior.flat())
     total = np.zeros(posterior.settings.total)
-    for group in posterior.all_groups:
-        own = sum(group.log_priors.values(), np.zeros(len(group.positions)))
+    for member, at, values in posterior.by_member():
+        own = sum(member.log_priors(values).values(), np.zeros(len(at)))
         # Densities in different models have different units, and must not move their weights.
-        total[group.positions] = own - own.mean()
+        total[at] = own - own.mean()
     return {"parameters": total}
 
 
 def _true_values(
-    groups: list[Group], rows: Rows, rng: np.random.Generator
+    batches: list[Batch], rows: Rows, paired: bool, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """A few draws' positions, and a new sample for each, within the windows of truncation."""
-    n = len(rows.values)
     lowest, highest = np.stack([rows.window_of(role) for role in ROLES], axis=-1)
-    for group in (part for whole in groups for part in whole.chunks(_CELLS // n)):
-        size = len(group.positions)
-        x = _at(group.parts, np.arange(size)[:, None]).draw(rng, (size, n))
+    for at, parts, x in samples_from(batches, len(rows.values), rng):
         for attempt in range(_REDRAWS if rows.windows else 0):
             draw, unit = np.nonzero(((x < lowest) | (x > highest)).any(axis=-1))
             if not len(draw):
                 break
-            joint = _at(group.parts, draw)
-            if group.problem.has_pairs and attempt < _REDRAWS - 1:
+            joint = parts.take(draw)
+            if paired and attempt < _REDRAWS - 1:
                 x[draw, unit] = joint.draw(rng, draw.shape)
                 continue
             # This is exact without pairs. With them, it serves only windows too narrow to hit.
             for i, margin in enumerate((joint.strength, joint.stress)):
                 x[draw, unit, i] = drawn_within(margin, lowest[unit, i], highest[unit, i], rng)
             break
-        yield group.positions, x
-
-
-def _at(joint: Parts, positions: np.ndarray) -> Parts:
-    return joint.map(lambda p: p[positions] if np.ndim(p) else p)
+        yield at, x
 
 
 def _recorded(true: np.ndarray, rows: Rows, role: str, rng: np.random.Generator) -> np.ndarray:

@@ -20,7 +20,6 @@ from bayes_ssr.probability.family import title_of
 from bayes_ssr.problem.description import describe_model
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.specification import CopulaChoice
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import interval_name
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
@@ -54,7 +53,7 @@ def summary(result: Result, level: float, interval: str | None) -> "pd.DataFrame
 
 @quiet
 def _posterior_columns(posterior: Posterior, name: str) -> dict[str, float]:
-    draws = (posterior.parameter_draws.values | posterior.draws.values)[name]
+    draws = (posterior.draws.values | posterior.heaviest.values)[name]
     checks = posterior.convergence["R" if name == "failure_probability" else name]
     return {"mean": draws.mean(), "sd": draws.std(), **checks._asdict()}
 
@@ -95,7 +94,7 @@ def dependence_sensitivity(
     return curve(result, questions, level).rename_axis("tau")
 
 
-def _model_rows(average: Average) -> dict[str, dict[str, Any]]:
+def _model_rows(average: Posterior) -> dict[str, dict[str, Any]]:
     return {
         member.name: {c.role: c.title for c in member.problem.model.components}
         | {"weight": float(average.weights[i])}
@@ -105,13 +104,13 @@ def _model_rows(average: Average) -> dict[str, dict[str, Any]]:
     }
 
 
-def models(average: Average) -> "pd.DataFrame":
+def models(average: Posterior) -> "pd.DataFrame":
     return _frame(_model_rows(average)).rename_axis("model")
 
 
 def choice_sentence(result: Result) -> str | None:
     """How the model came from the data, if it did."""
-    if not isinstance(result, Average):
+    if not result.averaged:
         return result.choice.sentence if result.choice else None
     count = len(result.members)
     return (
@@ -141,10 +140,10 @@ def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
         plain["units"] = result.data.units
     if choice := choice_sentence(result):
         plain["choice"] = choice
-    if isinstance(result, Average):
-        rows = [{"name": name, **row} for name, row in _model_rows(result).items()]
-        plain |= {"models": rows, "family_share": result.family_share(level, of)}
     if isinstance(result, Posterior):
+        if result.averaged:
+            rows = [{"name": name, **row} for name, row in _model_rows(result).items()]
+            plain |= {"models": rows, "family_share": result.family_share(level, of)}
         plain |= {"priors": plain_priors(result.priors), "diagnostics": result.worst}
         plain["sampler"] = result.sampler
         if result.weighting:

@@ -16,7 +16,6 @@ from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.summary import Summary
 from bayes_ssr.ground.errors import FitWarning, InputError
 from bayes_ssr.ground.numerics.special import TINY
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
@@ -28,12 +27,16 @@ _FEWEST_DRAWS = 30
 LEGIBLE = ("reliability_index", "log10_failure_probability")
 
 
-def with_legible_scales(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """A rare failure makes R a spike at 1, so it also comes on two scales that spread it out."""
+def shown(result: Result, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """R, with a named model's parameters, or with each draw's model for an average.
+
+    A rare failure makes R a spike at 1, so it also comes on two scales that spread it out.
+    """
+    rest = {k: v for k, v in values.items() if (k == "model_index") == result.averaged}
     survival, failure = (np.maximum(values[k], TINY) for k in ("R", "failure_probability"))
     index = np.where(survival < failure, ndtri(survival), -ndtri(failure))
     first = {"R": values["R"], "failure_probability": values["failure_probability"]}
-    return first | dict(zip(LEGIBLE, (index, np.log10(failure)), strict=True)) | {**values}
+    return first | dict(zip(LEGIBLE, (index, np.log10(failure)), strict=True)) | rest
 
 
 def as_group(arrays: Mapping[str, np.ndarray], **attrs: Any) -> xr.Dataset:
@@ -62,13 +65,14 @@ def as_tree(result: Result) -> xr.DataTree:
     data, datasets, groups = result.data, {}, {}
     if isinstance(result, Posterior):
         groups = {
-            "posterior": with_legible_scales(result.draws.values),
+            "posterior": shown(result, result.draws.values),
             "sample_stats": result.draws.statistics,
         }
         library = "bayes_ssr" if result.weighting else "nutpie"
-    if isinstance(result, Average):
-        groups["model_parameters"] = dict(result.values)
-        groups["heaviest_model"] = result.heaviest.values | result.heaviest.statistics
+        if result.averaged:
+            others = {k: v for k, v in result.draws.values.items() if k not in groups["posterior"]}
+            groups["model_parameters"] = others
+            groups["heaviest_model"] = result.heaviest.values | result.heaviest.statistics
     for name, arrays in groups.items():
         datasets[name] = as_group(arrays, inference_library=library)
     nodes = {name: _Node(dataset) for name, dataset in (datasets | _data_groups(data)).items()}
@@ -103,10 +107,10 @@ def kept_draws(posterior: Posterior, tree: xr.DataTree) -> Posterior:
     """The posterior with only the draws that are in the tree, which may have been thinned."""
     own = as_group({"R": posterior.draws.values["R"]})["R"]
     with suppress(AttributeError, KeyError, TypeError, ValueError):
-        shown = tree["posterior"]["R"]
-        chains, draws = shown.chain.values, shown.draw.values
-        if shown.dims == own.dims and np.array_equal(own.sel(chain=chains, draw=draws), shown):
-            return posterior if shown.equals(own) else posterior.only(np.ix_(chains, draws))
+        held = tree["posterior"]["R"]
+        chains, draws = held.chain.values, held.draw.values
+        if held.dims == own.dims and np.array_equal(own.sel(chain=chains, draw=draws), held):
+            return posterior if held.equals(own) else posterior.only(np.ix_(chains, draws))
     raise InputError(
         "fit.idata no longer holds R at this fit's chains and draws. Assign None to fit.idata to "
         "restore it, or thin it with isel or sel, which keep their numbers."
@@ -117,9 +121,9 @@ def _by_row(posterior: Posterior, rows: slice = slice(None)) -> np.ndarray:
     """The log-likelihood of one unit of each row, of shape (chain, draw, row)."""
     shape = posterior.draws.values["R"].shape
     values = np.empty((shape[0] * shape[1], len(posterior.problem.rows.values[rows])))
-    for group in posterior.all_groups:
-        for part, logs in group.problem.pointwise(group.values, rows):
-            values[group.positions[part]] = logs
+    for member, at, own in posterior.by_member():
+        for part, logs in member.problem.pointwise(own, rows):
+            values[at[part]] = logs
     return values.reshape(*shape, -1)
 
 
@@ -162,7 +166,7 @@ def leave_one_out(whole: Posterior, tree: xr.DataTree) -> Any:
     from arviz_stats import loo
 
     posterior = kept_draws(whole, tree)
-    names = ["R"] if isinstance(whole, Average) else whole.model.parameters
+    names = ["R"] if whole.averaged else whole.model.parameters
     size = np.mean([whole.convergence[name].ess_bulk for name in names])
     options = {"pointwise": True, "reff": size / whole.settings.total}
     counts, n = posterior.problem.rows.weights, posterior.data.n

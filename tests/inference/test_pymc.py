@@ -71,7 +71,7 @@ def test_log_density_honours_censoring_and_equals_numpy(family):
     with np.errstate(all="ignore"):
         known = weibull_joint(3, family(**{name: 0.6}))
         expected = log_likelihood(
-            known.parts, data.observations.rows, Pattern.of(data.observations.rows.status)
+            vars(known.parts), data.observations.rows, Pattern.of(data.observations.rows.status)
         )
         assert_allclose(function({"scale": 3.0, "tie": 0.6})[0], expected, rtol=1e-10)
         assert (function({"scale": -3.0, "tie": 0.6})[0] == -np.inf).all()

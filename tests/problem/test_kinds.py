@@ -11,7 +11,7 @@ from scipy import integrate, optimize, stats
 
 import bayes_ssr as ssr
 from bayes_ssr import checks, copulas, margins
-from bayes_ssr.problem.likelihood import Sorted, log_likelihood
+from bayes_ssr.problem.likelihood import Likelihood, log_likelihood
 from bayes_ssr.problem.pattern import Pattern
 
 QUICK = {"sampler": "importance", "seed": 1, "progress": False}
@@ -23,8 +23,8 @@ MODEL = ssr.Model(strength="weibull", stress="lognormal", copula="frank")
 def per_row(joint, data):
     rows = data.observations.all_rows
     with np.errstate(all="ignore"):
-        found = log_likelihood(joint.parts, rows, Pattern.of_rows(rows))
-        assert Sorted(rows).of_joint(joint.parts) == pytest.approx(found @ rows.weights)
+        found = log_likelihood(vars(joint.parts), rows, Pattern.of_rows(rows))
+        assert Likelihood(rows)(vars(joint.parts)) == pytest.approx(found @ rows.weights)
     return found
 
 

@@ -35,6 +35,6 @@ def test_every_kind_of_row(copula):
     expected = [chance(joint, row) for row in zip(*columns, strict=True)]
     with np.errstate(all="ignore"):
         found = log_likelihood(
-            joint.parts, data.observations.rows, Pattern.of(data.observations.rows.status)
+            vars(joint.parts), data.observations.rows, Pattern.of(data.observations.rows.status)
         )
     assert_allclose(np.exp(found), expected, rtol=1e-5)

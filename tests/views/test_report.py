@@ -35,7 +35,7 @@ def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path)
     landmarks = [answer(fit), "Look &lt;i&gt;", "<img", "Prior sensitivity", "nutpie"]
     places = [text.index(landmark) for landmark in landmarks]
     assert places == sorted(places)
-    assert text.count('src="data:image/png') == text.count("src=") == 8
+    assert text.count('src="data:image/png') == text.count("src=") == 7
     assert not re.search("<script|<b>cost|https?://", text)
     assert "&lt;b&gt;cost" in text
     assert "required factor" in text
@@ -174,7 +174,7 @@ def test_a_family_is_straight_on_its_paper_down_to_the_load(family, bursts):
     at, height = lines["Fit, with 95% band"]
     slopes = np.diff(height) / np.diff(np.log(at) if ax.get_xscale() == "log" else at)
     assert_allclose(slopes, slopes[0])
-    assert at[0] < lines["Typical failure"][0][0] == 380
+    assert at[0] < lines["The stress, 380"][0][0] == 380
     assert (list(lines["Run-outs"][0]), len(lines["Data"][0])) == ([540], len(set(x[x <= 540])))
 
 

@@ -9,14 +9,17 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 type Batched = Callable[[np.ndarray], np.ndarray]
 """Maps points of shape (P, k) to values of shape (P,)."""
 
 STEP = 2e-4
+_SURE = 1e-6
+"""A last step that promises less leaves about the square of that, and needs no checking."""
 _LONGEST_MOVE = 3.0
 _FRACTIONS = np.array([1, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4, 1e-6])[:, None]
-_MOST_ITERATIONS = 150
+_MOST_ITERATIONS, _MOST_STRIDES = 150, 24
 
 
 class Box(NamedTuple):
@@ -101,6 +104,8 @@ def maximise(f: Batched, start: np.ndarray, box: Box, n: int, enough: float = 1e
         promised = abs(here.gradient @ move)
         if promised < enough + 1e-14 * abs(here.value):
             return Optimum(x, here.value, True, here.hessian)
+        if promised < _SURE and np.abs(move).max() < 1e-3:
+            return Optimum(box.clip(x + move), here.value + promised / 2, True, here.hessian)
         trial = box.clip(x + move / max(1, np.abs(move).max() / _LONGEST_MOVE))
         there = expand(f, trial, box, steps)
         if not there.value > here.value + 0.1 * here.gradient @ (trial - x):
@@ -115,10 +120,25 @@ def maximise(f: Batched, start: np.ndarray, box: Box, n: int, enough: float = 1e
     return Optimum(x, here.value, False, here.hessian)
 
 
+def crossing(f: Callable[[float], float], start: float, step: float, tolerance: float) -> float:
+    """Where a falling function crosses 0, or an infinity on the side where it would."""
+    f = cache(f)
+    direction = 1 if f(start) > 0 else -1
+    for _ in range(_MOST_STRIDES):
+        if (f(far := start + direction * step) > 0) != (direction > 0):
+            return float(optimize.brentq(f, start, far, xtol=tolerance))
+        start, step = far, 2 * step
+    return direction * np.inf
+
+
 def _newton_move(here: Expansion, x: np.ndarray, box: Box) -> np.ndarray:
     """The Newton step, with coordinates that it would push out of the box held at the wall."""
     gradient, hessian = here.gradient, here.hessian
     free = ~((x <= box.lower) & (gradient < 0) | (x >= box.upper) & (gradient > 0))
+    if free.all():  # The usual case needs none of the bookkeeping below.
+        move = inverse_curvature(hessian) @ gradient
+        if np.abs(move).max() < 10 * _LONGEST_MOVE and (box.clip(x + move) == x + move).all():
+            return move
     move = np.zeros(len(x))
     while free.any():
         pull = gradient[free] + hessian[free][:, ~free] @ move[~free]

@@ -85,12 +85,12 @@ class Tails:
 
     def floored(self, floor: float = -1e7) -> "Tails":
         """The same with both logs finite, so that a copula can take a probability of 0 or 1."""
-        return self._map(lambda log_p: xp.maximum(log_p, floor))
+        return self.map(lambda log_p: xp.maximum(log_p, floor))
 
     def take(self, positions: Value) -> "Tails":
-        return self._map(lambda log_p: xp.take(log_p, positions))
+        return self.map(lambda log_p: xp.take(log_p, positions))
 
-    def _map(self, function: Callable[[Value], Value]) -> "Tails":
+    def map(self, function: Callable[[Value], Value]) -> "Tails":
         return Tails(function(self.log_lower), function(self.log_upper))
 
 

@@ -99,7 +99,7 @@ def _agrees(model: Any, problem: Problem) -> bool:
 
     A file's name could be stale, and a user's family could have changed since it was compiled.
     """
-    target = Target.of(problem, chart=chart_of(problem))
+    target = Target.of(problem, chart=chart_of(problem), exact=True)
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (6, len(target.names)))
     expected = target(points)
     finite = np.isfinite(expected)

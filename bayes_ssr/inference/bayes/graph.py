@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,13 @@ from pytensor.graph import graph_replace, rewrite_graph
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.priors import untruncated, variable
-from bayes_ssr.inference.bayes.structure import Inputs, chart_of, split, structure_of
+from bayes_ssr.inference.bayes.structure import Inputs, chart_of, numbers_of, split, structure_of
 from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.chart import Chart, Scale
-from bayes_ssr.problem.likelihood import Sorted
+from bayes_ssr.problem.likelihood import Likelihood
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.screening import log_doubt
@@ -35,11 +34,11 @@ def _doubted(model: Specification, priors: Mapping[str, Prior], working: dict[st
 @in_double_precision
 def reusable_model(problem: Problem) -> pm.Model:
     """The model that is compiled once. Its variables are positions, and its data are ``Inputs``."""
-    given, place = split(problem)[1], count()
+    given, place = split(problem)[1], list(numbers_of(problem)).index
     with pm.Model(check_bounds=False) as model:
         numbers = pm.Data("numbers", given.numbers, shape=given.numbers.shape)
         rows = pm.Data("rows", given.rows, shape=(None, given.rows.shape[1]))
-        own, chart, priors, pattern = structure_of(problem, lambda _: numbers[next(place)])
+        own, chart, priors, pattern = structure_of(problem, lambda path, _: numbers[place(path)])
         positions, working = {name: pm.Flat(name) for name in chart.scales}, {}
         for name, scale in chart.at(positions).items():
             working[name] = scale.value(positions[name])
@@ -72,7 +71,7 @@ def numba_density(model: pm.Model) -> Any:
 def _posterior_chart(problem: Problem) -> Chart:
     """Scales with 0 at the mode and 1 a standard deviation on, where PyMC's routines start."""
     plain = {name: replace(c, shear=None) for name, c in problem.coordinates.items()}
-    target = Target(problem.model.components, plain, problem.priors, Sorted(problem.rows))
+    target = Target(problem.model.components, plain, problem.priors, Likelihood(problem.rows))
     mode, factor, _ = target.laplace()
     # Each with the others held still, so that a jitter of all at once stays on any ridge.
     widths = np.minimum(1, 1 / np.linalg.norm(np.linalg.inv(factor), axis=0))

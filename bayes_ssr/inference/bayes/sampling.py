@@ -64,4 +64,6 @@ def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) 
 
     chart = chart_of(problem)
     working = chart.values({name: column(positions, name) for name in chart.scales})
-    return Draws(working, {ours: column(statistics, its) for its, ours in _STATISTICS.items()})
+    with np.errstate(all="ignore"):
+        params = problem.model.restore(working)
+    return Draws(params, {ours: column(statistics, its) for its, ours in _STATISTICS.items()})

@@ -2,23 +2,22 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.declaration import Domain, is_end
-from bayes_ssr.probability.family import Family, mapped
+from bayes_ssr.probability.declaration import Domain
+from bayes_ssr.probability.family import Family, unchecked
 from bayes_ssr.probability.margins import Normal
 from bayes_ssr.probability.margins.prhf import baselines_of
-from bayes_ssr.problem.chart import Chart, Scale
+from bayes_ssr.problem.chart import Chart
 from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import Shear
 from bayes_ssr.problem.pattern import Pattern, details_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification
-from bayes_ssr.problem.walls import Fence, fences_of
+from bayes_ssr.problem.walls import fences_of
 
 
 class Structure(NamedTuple):
@@ -50,42 +49,45 @@ def chart_of(problem: Problem) -> Chart:
     )
 
 
-def structure_of(problem: Problem, number: Callable[[float], Value]) -> Structure:
-    """With each number in turn replaced by what the function gives for it."""
+def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Structure:
+    """With each number replaced by what the function gives for it, and for its path."""
 
-    def lifted(c: Component) -> Component:
-        if c.role != "copula" and problem.is_specified(c.role):
-            return Component(c.role, Normal, {}, {"mu": 0.0, "sigma": 1.0})  # It meets no data.
-        settings = {
-            k: mapped(v, number) if isinstance(v, Family) else v for k, v in c.settings.items()
-        }
-        fixed = {name: number(value) for name, value in c.fixed.items()}
-        return replace(c, settings=settings, fixed=fixed, shift=number(c.shift) if c.shift else 0.0)
+    def lifted(path: str, item: Any) -> Any:
+        match item:
+            case Component(role=role) if role != "copula" and problem.is_specified(role):
+                return Component(role, Normal, {}, {"mu": 0.0, "sigma": 1.0})  # It meets no data.
+            case Component():
+                nested = {k: v for k, v in item.settings.items() if isinstance(v, Family)}
+                return replace(
+                    item,
+                    settings={**item.settings, **lifted(item.role, nested)},
+                    fixed=lifted(item.role, item.fixed),
+                    shift=item.shift and lifted(f"{item.role}.shift", item.shift),
+                )
+            case Family():
+                own = {
+                    k: v
+                    for k, v in vars(item).items()
+                    if k in item.parameters or isinstance(v, Family)
+                }
+                return unchecked(type(item), item.arguments | lifted(path, own))
+            case Prior():
+                own = lifted(
+                    path,
+                    {"arguments": dict(sorted(item.arguments.items())), "screened": item.screened},
+                )
+                return Prior(item.dist, **own, positive=item.positive)
+            case Domain():
+                return Domain(**lifted(path, {"lower": item.lower, "upper": item.upper}))
+            case tuple():
+                return type(item)(**lifted(path, item._asdict()))  # type: ignore[attr-defined]
+            case Mapping():
+                return {key: lifted(f"{path}.{key}", value) for key, value in item.items()}
+        return item if item is None or isinstance(item, str) or np.isinf(item) else slot(path, item)
 
-    def domain(d: Domain) -> Domain:
-        lower, upper = (number(end) if is_end(end) else end for end in (d.lower, d.upper))
-        return Domain(lower, upper)
-
-    def scale(s: Scale) -> Scale:
-        return Scale(domain(s.domain), number(s.centre), number(s.step))
-
-    strength, stress, copula = map(lifted, problem.model.components)
-    model, (scales, shears, fences) = Specification(strength, stress, copula, {}), chart_of(problem)
-    chart = Chart(
-        {name: scale(s) for name, s in scales.items()},
-        {name: Shear(s.spread, number(s.rate), number(s.pivot)) for name, s in shears.items()},
-        {k: Fence(getattr(model, f.margin.role), *map(number, f[1:])) for k, f in fences.items()},
-    )
-    priors = {
-        name: Prior(
-            prior.dist,
-            {k: number(v) for k, v in sorted(prior.arguments.items())},
-            screened=prior.screened and domain(prior.screened),
-            positive=prior.positive,
-        )
-        for name, prior in problem.priors.items()
-    }
-    return Structure(model, chart, priors, problem.pattern)
+    strength, stress, copula = (lifted("", c) for c in problem.model.components)
+    chart, priors = lifted("chart", chart_of(problem)), lifted("priors", problem.priors)
+    return Structure(Specification(strength, stress, copula, {}), chart, priors, problem.pattern)
 
 
 class Inputs(NamedTuple):
@@ -93,14 +95,15 @@ class Inputs(NamedTuple):
     rows: np.ndarray
 
 
+def numbers_of(problem: Problem) -> dict[str, float]:
+    """By path, in the order in which the compiled density takes them."""
+    numbers: dict[str, float] = {}
+    structure_of(problem, numbers.setdefault)
+    return dict(sorted(numbers.items()))
+
+
 def split(problem: Problem) -> tuple[Structure, Inputs]:
     """The structure, with 1 for every number, and what goes into its compiled density."""
-    numbers: list[float] = []
-
-    def taken(number: float) -> float:
-        numbers.append(number)
-        return 1.0
-
-    structure = structure_of(problem, taken)
+    structure, numbers = structure_of(problem, lambda *_: 1.0), list(numbers_of(problem).values())
     rows = np.hstack([problem.rows.values, details_of(problem.rows, problem.pattern)])
     return structure, Inputs(np.array(numbers, dtype=float), rows.astype(float))

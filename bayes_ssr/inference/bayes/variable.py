@@ -119,7 +119,9 @@ def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> A
     require_pairs(value.type.shape[-1] if value.ndim else 1)
     value = pt.specify_shape(xp.asarray(value), (*[None] * (value.ndim - 1), 2))
     rows = with_details(value, details, op.pattern)
-    logp = log_likelihood(joint, rows, op.pattern) * (rows.counts if op.pattern.counted else 1)
+    logp = log_likelihood(vars(joint), rows, op.pattern) * (
+        rows.counts if op.pattern.counted else 1
+    )
     for i, margin in enumerate((joint.strength, joint.stress)):
         if not margin.support_can_move:
             outside = is_outside(margin, value[..., i]) & pt.neq(rows.status[..., i], MISSING)

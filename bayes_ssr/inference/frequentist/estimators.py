@@ -18,6 +18,7 @@ from bayes_ssr.probability.copulas.base import parameter_for_tau
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import margin_coordinates, merged
 from bayes_ssr.problem.guesses import starting_sample
+from bayes_ssr.problem.likelihood import Families
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.ranks import kendall_tau, pseudo_observations
 
@@ -66,9 +67,9 @@ def ranked(rows: Rows) -> Rows:
     return Rows(np.column_stack([pseudo_observations(x) for x in values.T]), status)
 
 
-def _at_ranks(members: list[Value], rows: Rows) -> Value:
+def _at_ranks(families: Families, rows: Rows, _: object) -> Value:
     v, u = (Tails.from_probability(column) for column in rows.values.T)
-    return members[0].log_density(u, v)
+    return families["copula"].log_density(u, v)
 
 
 def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:

@@ -18,10 +18,9 @@ from bayes_ssr.ground.numerics.optimisation import (
 )
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.axes import Axis, axis_of
-from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import log_likelihood, margin_log_likelihood, row_total
+from bayes_ssr.problem.likelihood import Families, Likelihood, log_likelihood, possible
 from bayes_ssr.problem.pattern import Pattern
 from bayes_ssr.problem.ranks import thinned
 from bayes_ssr.problem.walls import Fence, Walls, fences_of
@@ -42,7 +41,7 @@ class Landscape:
     coordinates: Mapping[str, Coordinate]
     rows: Rows
     held: Mapping[str, Value]
-    row_likelihood: Callable[[list[Value], Rows], Value] | None = None
+    row_likelihood: Callable[[Families, Rows, Pattern], Value] = log_likelihood
     fenced: bool = False
     """Whether every point has the data inside the supports, by the map in ``problem.walls``."""
 
@@ -61,8 +60,8 @@ class Landscape:
         return Box(*ends.reshape(-1, 2).T)
 
     @cached_property
-    def pattern(self) -> Pattern:
-        return Pattern.of_rows(self.rows)
+    def _likelihood(self) -> Likelihood:
+        return Likelihood(self.rows, apart=False)
 
     @cached_property
     def fences(self) -> dict[str, Fence]:
@@ -121,17 +120,15 @@ class Landscape:
         params = self.params(t)
         return [c.build(params) for c in self.components]
 
-    def _of_rows(self, members: list[Value], rows: Rows) -> Value:
-        if self.row_likelihood is not None:
-            return self.row_likelihood(members, rows)
-        if len(members) == 3:
-            return log_likelihood(Parts(*members), rows, self.pattern)
-        pairs = zip(members, self.components, strict=True)
-        return sum(margin_log_likelihood(margin, c.role, rows, self.pattern) for margin, c in pairs)
+    def _of_rows(self, points: np.ndarray) -> Iterator[tuple[Rows, Value]]:
+        families = {
+            c.role: m for c, m in zip(self.components, self.members(points[:, None]), strict=True)
+        }
+        for rows, pattern in self._likelihood.chunks:
+            yield rows, self.row_likelihood(families, rows, pattern)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        members = self.members(points[:, None])
-        total = row_total(lambda rows: self._of_rows(members, rows), self.rows)
+        total = possible(sum(logs @ rows.weights for rows, logs in self._of_rows(points)))
         return total if np.ndim(total) else np.full(len(points), total)
 
     def curvature(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -144,13 +141,8 @@ class Landscape:
 
     def scores(self, t: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """The gradient of the log-likelihood of one unit of each row, of shape (axes, rows)."""
-
-        def of_part(rows: Rows) -> np.ndarray:
-            return slopes(
-                lambda p: self._of_rows(self.members(p[:, None]), rows), t, self.box, steps
-            )
-
-        return np.nan_to_num(np.hstack([of_part(part) for part in self.rows.chunks()]))
+        found = slopes(lambda p: np.hstack([x for _, x in self._of_rows(p)]), t, self.box, steps)
+        return np.asarray(np.nan_to_num(found))
 
     def climb(self, start: np.ndarray) -> Optimum:
         if not self.axes:
@@ -197,8 +189,8 @@ class Landscape:
         points = np.tile(t, (len(scanned), len(_SCAN), 1))
         for line, i in zip(points, scanned, strict=True):
             line[:, i] = _SCAN
-        heights = self(points.reshape(-1, len(t))).reshape(len(scanned), -1)
-        padded = np.pad(heights, ((0, 0), (1, 1)), constant_values=-np.inf)
+        padded = np.full((len(scanned), len(_SCAN) + 2), -np.inf)
+        heights = padded[:, 1:-1] = self(points.reshape(-1, len(t))).reshape(len(scanned), -1)
         peak = (heights >= padded[:, :-2]) & (heights >= padded[:, 2:])
         near = heights > heights.max(axis=1, keepdims=True) - 2
         return list(points[peak & near & (np.abs(_SCAN - t[scanned, None]) > 0.11)])

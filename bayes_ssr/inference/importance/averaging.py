@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from bayes_ssr.data.rows import Rows
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.importance.adaptation import (
     EFFORTS,
@@ -28,7 +27,7 @@ from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.problem.admission import rows_of, usable_rows
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import Sorted
+from bayes_ssr.problem.likelihood import Likelihood
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
 
@@ -37,7 +36,15 @@ _HOPELESS = 12.0
 _UNSAMPLED_WEIGHT = 2e-4
 """The most weight, in all, of the models that get no draws."""
 _FEWEST_DRAWS = 60
+"""For the lightest model that gets any: enough to find its evidence to about a tenth."""
 _MOST_REPEATS = 3.9
+"""How often one point may be resampled: under 4 in 4,000, or a thousandth of the weight."""
+_FAIR_EFFICIENCY = 0.25
+"""From this share of effective draws, more of them are cheaper than a better proposal."""
+_GAIN_SLACK = 1 / 3
+"""By what share a copula's gain in log evidence may grow under other margins."""
+_PASSES = 2
+"""The first corrects the weights, and the second meets the needs that follow from those."""
 _WORTH_ADAPTING = 30
 """A model that needs this many effective draws gets its own proposal if the carried one is poor."""
 _COPULA_PROPOSAL = Mixture(np.array([0.75, 0.25]), np.zeros((2, 1)), np.array([[[1.0]], [[2.5]]]))
@@ -52,13 +59,10 @@ class Block:
     coordinates: Mapping[str, Coordinate]
     priors: Mapping[str, Prior]
 
-    def target(self, rows: Rows) -> Target:
-        return Target(
-            self.components,
-            self.coordinates,
-            self.priors,
-            Sorted(usable_rows(self.components, rows)),
-        )
+    def target(self, likelihood: Likelihood) -> Target:
+        rows = usable_rows(self.components, likelihood.rows)
+        own = likelihood if rows is likelihood.rows else Likelihood(rows)
+        return Target(self.components, self.coordinates, self.priors, own)
 
 
 class Learnt(NamedTuple):
@@ -101,8 +105,8 @@ class Explored:
         )
 
 
-def learnt(block: Block, rows: Rows, rng: np.random.Generator) -> Learnt:
-    target = block.target(rows)
+def learnt(block: Block, likelihood: Likelihood, rng: np.random.Generator) -> Learnt:
+    target = block.target(likelihood)
     laplace = target.laplace()
     start = tried(target, Mixture.around(laplace.mode, laplace.factor), EFFORTS[0].draws, rng)
     return Learnt(block, target, laplace, next(adaptations(target, start, rng), start))
@@ -121,14 +125,16 @@ def explore(
         return models
     for done, i in enumerate(sampled):
         count = max(_FEWEST_DRAWS, int(effective * expected[i]))
+        models[i].target.anchor(*models[i].laplace[:2])
         models[i].adapted = tried(models[i].target, _carried(models[i]), count, rng)
         progress.advance(0.5 + 0.4 * done / len(sampled))
-    for _ in range(2):
+    for _ in range(_PASSES):
         # A poor proposal understates a model's evidence, which must not excuse it from improving.
         needs = effective * np.maximum(softmax([model.log_evidence for model in models]), expected)
         for i in sampled:
             _improve(models[i], Need(needs[i], _MOST_REPEATS), rng)
-    # The heaviest also shows its own parameters. More draws may reveal that it is only second.
+    # The heaviest also shows its own parameters, for which half the size will do. More draws may
+    # reveal that it is only second.
     shown: set[int] = set()
     while (first := max(sampled, key=lambda i: models[i].log_evidence)) not in shown:
         _improve(models[first], Need(effective / 2, 2 * _MOST_REPEATS), rng)
@@ -140,7 +146,7 @@ def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list
     """Each model as if its copula were independence."""
     known: list[Learnt] = []
     rows = rows_of(problems[0].data, problems[0].positive)
-    models, common = [], Sorted(rows)
+    models, common = [], Likelihood(rows)
     for problem in problems:
         margins = []
         for group in problem.model.margin_groups:
@@ -148,9 +154,9 @@ def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list
             coordinates = {k: c for k, c in problem.coordinates.items() if k in used}
             block = Block(group, coordinates, {name: problem.priors[name] for name in coordinates})
             if (found := next((m for m in known if m.block == block), None)) is None:
-                known.append(found := learnt(block, rows, rng))
+                known.append(found := learnt(block, common, rng))
             margins.append(found)
-        likelihood = common if problem.rows is rows else Sorted(problem.rows)
+        likelihood = common if problem.rows is rows else Likelihood(problem.rows)
         target = Target(problem.model.components, problem.coordinates, problem.priors, likelihood)
         models.append(Explored(problem, target, margins, _side_by_side(margins, len(target.names))))
     return models
@@ -179,7 +185,10 @@ def _approximate(models: list[Explored], progress: Progress) -> None:
             gain, place = gains.get(key, (None, apart.mode[size:]))
             start = np.append(apart.mode[:size], place)
             # Other margins may suit the copula better than those tried so far.
-            if gain is None or apart.log_evidence + gain + abs(gain) / 3 > best - _HOPELESS:
+            if (
+                gain is None
+                or apart.log_evidence + gain + _GAIN_SLACK * abs(gain) > best - _HOPELESS
+            ):
                 mode, factor, log_evidence = model.target.laplace(start)
                 log_evidence += sum(margin.laplace_error for margin in model.margins)
                 model.laplace = Laplace(mode, factor, log_evidence)
@@ -203,7 +212,7 @@ def _carried(model: Explored) -> Proposal:
 def _improve(model: Explored, need: Need, rng: np.random.Generator) -> None:
     assert model.adapted is not None
     adaptable = need.effective >= _WORTH_ADAPTING
-    if not adaptable or model.adapted.sample.efficiency >= 0.25:
+    if not adaptable or model.adapted.sample.efficiency >= _FAIR_EFFICIENCY:
         model.adapted = extended(model.target, model.adapted, need, rng)
     if adaptable and not need.met_by(model.adapted.sample):
         for adapted in adaptations(model.target, model.adapted, rng):

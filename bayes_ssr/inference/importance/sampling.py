@@ -10,16 +10,14 @@ from bayes_ssr.inference.importance.proposals import fitted
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import Weighted, repeats_of, resampled, weighting
 
-FEWEST_EFFECTIVE = 1000
-"""However few draws are asked for, since the checks and the evidence need this many."""
+LEAST_SAMPLE = 1000
+"""Effective draws, however few are asked for, since the checks and the evidence need this many."""
 
 
 def attempts(target: Target, settings: Settings, seed: int) -> Iterator[tuple[Draws, Weighting]]:
     """Posteriors whose weights pass their checks, by ever greater effort."""
     rng = np.random.default_rng(seed)
-    for sample in samples(
-        target, first_try(target, rng), max(settings.total, FEWEST_EFFECTIVE), rng
-    ):
+    for sample in samples(target, first_try(target, rng), max(settings.total, LEAST_SAMPLE), rng):
         checks = weighting(sample.weights, sample.log_evidence, sample.evidence_error)
         yield equally_weighted(target, sample, settings, rng), checks
 
@@ -28,13 +26,14 @@ def equally_weighted(
     target: Target, sample: Weighted, settings: Settings, rng: np.random.Generator
 ) -> Draws:
     positions = resampled(sample.weights, settings.total, rng).reshape(settings.shape)
-    return Draws(target.working(sample.points[positions]), {"repeats": repeats_of(positions)})
+    return Draws(target.params(sample.points[positions]), {"repeats": repeats_of(positions)})
 
 
 def evidence_from(target: Target, draws: Mapping[str, np.ndarray], seed: int) -> float:
     """The log evidence, from a proposal fitted to another sampler's draws, or NaN."""
     rng, points, effort = np.random.default_rng(seed), target.points(draws), EFFORTS[1]
     points = points[np.isfinite(points).all(axis=1)]
+    target.anchor(points.mean(axis=0), np.diag(points.std(axis=0)))
     proposal = fitted(points, np.ones(len(points)), effort.components, rng)
     found = next(samples(target, tried(target, proposal, effort.draws, rng), 4000, rng), None)
     return np.nan if found is None else found.log_evidence

@@ -9,11 +9,10 @@ import numpy as np
 from bayes_ssr.ground.numerics.optimisation import Box, inverse_curvature, maximise
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.importance.proposals import cholesky
-from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.chart import Chart
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import Sorted, possible
+from bayes_ssr.problem.likelihood import Families, Likelihood, possible
 from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
@@ -22,6 +21,8 @@ from bayes_ssr.problem.walls import fences_of
 
 _CELLS = 16_000
 """How many (point, row) cells to work on at a time, so that they stay in the processor's cache."""
+_SLIGHT = 0.1
+"""An error in the log density that moves no bound by more than its Monte Carlo error."""
 _WIDEST = 30.0
 """The largest standard deviation of a normal approximation, where the density hardly bends."""
 
@@ -41,27 +42,37 @@ class Target:
         components: Sequence[Component],
         coordinates: Mapping[str, Coordinate],
         priors: Mapping[str, Prior],
-        likelihood: Sorted,
+        likelihood: Likelihood,
         chart: Chart | None = None,
     ) -> None:
         self.components = components
         self.names = list(coordinates)
         self._chart = chart or Chart.of(coordinates, priors, fences_of(components, likelihood.rows))
         self._priors = {name: log_density_of(priors[name]) for name in coordinates}
-        self._likelihood = likelihood
+        self._exact, self._likelihood, self._offset = likelihood, likelihood.brief, 0.0
         self._doubt = partial(log_doubt, components, priors)
         self._mean_doubt = log_mean_doubt(components, priors)
 
     @staticmethod
     def of(
-        problem: Problem, priors: Mapping[str, Prior] | None = None, chart: Chart | None = None
+        problem: Problem,
+        priors: Mapping[str, Prior] | None = None,
+        chart: Chart | None = None,
+        exact: bool = False,
     ) -> "Target":
-        components, likelihood = problem.model.components, Sorted(problem.rows)
+        components, likelihood = problem.model.components, Likelihood(problem.rows)
+        if exact:
+            likelihood.brief = likelihood
         return Target(components, problem.coordinates, priors or problem.priors, likelihood, chart)
 
     def working(self, points: np.ndarray) -> dict[str, Value]:
         """The coordinates' values. The points' last axis runs over them."""
         return self._chart.values(self._named(points))
+
+    def params(self, points: np.ndarray) -> dict[str, Value]:
+        """The same, with the parameters added."""
+        working = self.working(points)
+        return {name: v for c in self.components for name, v in c.restore(working).items()}
 
     def _named(self, points: np.ndarray) -> dict[str, Value]:
         return {name: points[..., i] for i, name in enumerate(self.names)}
@@ -70,8 +81,24 @@ class Target:
         """The inverse of ``working``, for flat arrays."""
         return np.column_stack(list(self._chart.positions(working).values()))
 
-    def members(self, working: Mapping[str, Value]) -> list[Value]:
-        return [c.build(c.restore(working)) for c in self.components]
+    def members(self, working: Mapping[str, Value]) -> Families:
+        return {c.role: c.build(c.restore(working)) for c in self.components}
+
+    def anchor(self, centre: np.ndarray, factor: np.ndarray) -> float:
+        """Set a condensed likelihood level with the whole one here, and say by how much it rose.
+
+        If their difference is not nearly constant over the posterior, the whole one takes over.
+        """
+        if self._likelihood is self._exact:
+            return 0.0
+        steps = np.random.default_rng(0).standard_normal((2, len(centre))) @ factor.T
+        members = self.members(self.working(np.vstack([centre, centre + steps])[:, None]))
+        gaps = np.ravel(self._exact(members) - self._likelihood(members))
+        before, self._offset = self._offset, float(np.nan_to_num(gaps[0], posinf=0, neginf=0))
+        rise = self._offset - before
+        if not np.ptp(gaps) < _SLIGHT:
+            self._likelihood, self._offset = self._exact, 0.0
+        return rise
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         working, total = {}, np.zeros(len(points))
@@ -81,23 +108,18 @@ class Target:
             inside = scale.domain.contains(working[name])
             density = self._priors[name](working[name]) + scale.log_slope(points[:, i])
             total += np.where(inside, density, -np.inf)
-        total += self._doubt(working) - self._mean_doubt
+        total += self._doubt(working) - self._mean_doubt + self._offset
         size = max(_CELLS // np.clip(self._likelihood.size, 1, 2000), 1)
         for i in range(0, len(points), size):
             members = self.members({name: v[i : i + size, None] for name, v in working.items()})
-            total[i : i + size] += self._log_likelihood(members)
+            total[i : i + size] += self._likelihood(members)
         return possible(total)
-
-    def _log_likelihood(self, members: list[Value]) -> Value:
-        if len(members) == 3:
-            return self._likelihood.of_joint(Parts(*members))
-        pairs = zip(members, self.components, strict=True)
-        return sum(self._likelihood.of_margin(member, c.role) for member, c in pairs)
 
     def laplace(self, start: np.ndarray | None = None) -> Laplace:
         k = len(self.names)
         start = np.zeros(k) if start is None else start
         if not k:
+            self.anchor(start, np.eye(0))
             return Laplace(start, np.eye(0), float(self(start[None])[0]))
         best = maximise(
             self,
@@ -110,4 +132,4 @@ class Target:
         shrink = np.minimum(1, _WIDEST / np.sqrt(np.diag(covariance)))
         factor = cholesky(covariance * np.outer(shrink, shrink))
         volume = np.log(np.diag(factor)).sum() + k / 2 * np.log(2 * np.pi)
-        return Laplace(best.x, factor, float(best.value + volume))
+        return Laplace(best.x, factor, float(best.value + volume + self.anchor(best.x, factor)))

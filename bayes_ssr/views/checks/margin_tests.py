@@ -27,7 +27,10 @@ def bootstrap_p(replicates: list[np.ndarray] | np.ndarray, observed: np.ndarray)
 
 
 @quiet
-def margin_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.DataFrame":
+def margin_fit(
+    result: Result, resamples: int = 999, seed: Seed = None, enough: float = np.inf
+) -> "pd.DataFrame":
+    """It stops once ``enough`` resamples fit worse than the data (Besag and Clifford, 1991)."""
     from bayes_ssr.views.frames import by_row
 
     resamples = whole_number("resamples", resamples, maximum=MOST_REPEATED)
@@ -39,7 +42,7 @@ def margin_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.D
         if not rows.units or component.role in result.data.observations.summarised:
             row["note"] = "Not tested: it has no values."
         else:
-            row |= _tested(component, rows, resamples, rng)
+            row |= _tested(component, rows, resamples, enough, rng)
         table[component.role] = row
     if not any("ks" in row for row in table.values()):
         raise InputError("The tests of a margin need values, and cannot use a summary.")
@@ -48,7 +51,7 @@ def margin_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.D
 
 
 def _tested(
-    component: Component, given: Rows, resamples: int, rng: np.random.Generator
+    component: Component, given: Rows, resamples: int, enough: float, rng: np.random.Generator
 ) -> dict[str, Any]:
     role, rows = component.role, given.expanded()
     plain, values = rows.is_plain(role), rows.column(role)[0]
@@ -66,10 +69,12 @@ def _tested(
 
     landscape, best = fit_margin(component, rows)
     (margin,) = landscape.members(best.x)
-    observed, replicates = distances(margin, rows), []
-    for _ in range(resamples):
+    observed, further = distances(margin, rows), np.zeros(2)
+    replicates: list[np.ndarray] = []
+    while len(replicates) < resamples and further.min() < enough:
         again = replace(landscape, rows=(sample := simulated())).summit(best.x, thorough=False)
         replicates.append(distances(landscape.members(again.x)[0], sample))
+        further += replicates[-1] >= observed
     ks_p, ad_p = bootstrap_p(replicates, observed)
     exact = values[rows.column(role)[1] == EXACT]
     notes = ["Many values are tied, which makes these p-values too small."] * (

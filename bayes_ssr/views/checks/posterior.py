@@ -1,6 +1,6 @@
 """Checks that need a posterior."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +15,8 @@ from bayes_ssr.probability.declaration import log_slope, unbounded
 from bayes_ssr.probability.reliability import Outcomes
 from bayes_ssr.problem.ranks import kendall_tau
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, tail_probabilities
-from bayes_ssr.results.posterior import Group, Posterior
+from bayes_ssr.results.members import samples_from
+from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 
 if TYPE_CHECKING:
@@ -44,27 +45,22 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
             "See ssr.checks.margin_fit and ssr.plots.margins."
         )
 
-    def statistics(sample: np.ndarray) -> dict[str, float]:
+    def statistics(samples: np.ndarray) -> "pd.DataFrame":
         found = {
-            f"{role} {name}": function(sample[status[:, i] == EXACT, i])  # type: ignore[operator]
+            f"{role} {name}": function(samples[:, status[:, i] == EXACT, i], axis=1)  # type: ignore[operator]
             for i, role in enumerate(ROLES)
             for name, function in _OF_MARGIN.items()
             if usable[i]
         }
         if usable.all() and result.problem.has_pairs:
-            strength, stress = sample[rows.paired].T
-            found |= {
-                "tau": kendall_tau(strength, stress),
-                "failure share": np.mean(stress >= strength),
-            }
-        return found
+            strength, stress = np.moveaxis(samples[:, rows.paired], -1, 0)
+            found["tau"] = list(map(kendall_tau, strength, stress))
+            found["failure share"] = np.mean(stress >= strength, axis=1)
+        return pd.DataFrame(found)
 
-    simulated = pd.DataFrame(
-        statistics(sample)
-        for group in result.groups(whole_number("replicates", replicates))
-        for sample in _simulated(group, len(values), rng)
-    )
-    observed = pd.Series(statistics(values))
+    batches = result.batches(whole_number("replicates", replicates))
+    simulated = pd.concat([statistics(x) for *_, x in samples_from(batches, len(values), rng)])
+    observed = statistics(values[None]).iloc[0]
     table = Frame(
         {
             "observed": observed,
@@ -79,20 +75,14 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
     return table
 
 
-def _simulated(group: Group, n: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    for i in range(len(group.positions)):
-        draw = {name: values[i] for name, values in group.values.items()}
-        yield group.problem.model.parts(draw).draw(rng, (n,))
-
-
 def _powered(result: Posterior, power: float) -> np.ndarray:
     """The draws' weights under priors raised to a power. Each model keeps its own weight."""
-    weights = np.empty(result.draws.values["R"].size)
-    for group in result.all_groups:
-        log_density = sum(group.log_priors.values(), np.zeros(len(group.positions)))
-        for name, prior in group.priors.items():
-            log_density += log_slope(prior.support, unbounded(prior.support, group.values[name]))
-        weights[group.positions] = len(group.positions) * softmax((power - 1) * log_density)
+    weights = np.empty(result.settings.total)
+    for member, at, values in result.by_member():
+        log_density = sum(member.log_priors(values).values(), np.zeros(len(at)))
+        for name, prior in member.priors.items():
+            log_density += log_slope(prior.support, unbounded(prior.support, values[name]))
+        weights[at] = len(at) * softmax((power - 1) * log_density)
     return weights
 
 

@@ -51,8 +51,17 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
         low, high = sorted(axis.get_view_interval())
         if isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
             formatter.set_useOffset(False)  # 0.005 beside "+2.5e1" is hard to read as 25.005.
-        if axis.get_scale() == "log" and high > 8 * low:
-            axis.set_minor_formatter(ticker.NullFormatter())
+        if axis.get_scale() == "log":
+            # Powers set as mathematics, and scores of minor ticks, are most of the cost of drawing.
+            wide = high > 30 * low
+            if high > 8 * low:
+                axis.set_major_locator(
+                    ticker.LogLocator(subs=(1,) if wide else (1, 2, 5), numticks=8)
+                )
+            else:
+                axis.set_major_locator(ticker.MaxNLocator(6))
+            axis.set_major_formatter("{x:.6g}")
+            axis.set_minor_locator(ticker.NullLocator())
 
 
 def wants_log(x: np.ndarray) -> bool:

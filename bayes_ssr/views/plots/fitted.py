@@ -9,7 +9,6 @@ from bayes_ssr.data.units import without_unit
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.problem.ranks import thinned
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label, literal, wants_log
 
@@ -97,9 +96,7 @@ def densities(result: Result) -> Figure:
     )
     ax.set(xscale="log" if log else "linear", ylim=(-0.1 * top, 1.08 * top))
     ax.legend(frameon=False)
-    title = "Fitted densities, with 95% bands and the data"
-    if isinstance(result, Average):
-        title = "Densities of the heaviest model, with 95% bands over all models"
+    title = f"Fitted densities{result.heaviest_words}, with 95% bands and the data"
     label(ax, title, with_unit(result, "Stress and strength"), y="Density" + " of the log" * log)
     return figure
 

@@ -10,7 +10,6 @@ from bayes_ssr.probability.events import Event, Of, event_of
 from bayes_ssr.probability.family import title_of
 from bayes_ssr.probability.ordered import Maximum
 from bayes_ssr.problem.specification import CopulaChoice
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
@@ -86,10 +85,7 @@ def dependence(result: Result, copula: CopulaChoice = "gaussian") -> Figure:
         table, "If the dependence were otherwise", f"Assumed Kendall's tau ({name} copula)"
     )
     if result.problem.has_pairs and result.method != "sp":
-        ax, joints = (
-            figure.axes[0],
-            result.plausible(400) if isinstance(result, Average) else [result.joint],
-        )
+        ax, joints = figure.axes[0], result.at_hand()
         taus = [np.broadcast_to(j.copula.kendall_tau(), j.shape).ravel() for j in joints]
         is_fitted = any(model.copula.free for model in result.models)
         name = "Fitted tau" if is_fitted else "Tau that the fit assumes"

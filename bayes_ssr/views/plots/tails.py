@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -23,7 +22,7 @@ from bayes_ssr.problem.admission import check_sample, usable_rows
 from bayes_ssr.problem.candidates import STRENGTHS, STRESSES
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.guesses import shows_spread
-from bayes_ssr.results.average import Average
+from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label
 from bayes_ssr.views.plots.empirical import plotting_positions
@@ -112,7 +111,7 @@ def probability(result: Result, paper: str | None = None) -> Figure:
         ]
         band(ax, x, curves, colour)
         middle = chosen.height(tails_anywhere(getattr(result.joint, role), x).floored(-700))
-        if isinstance(result, Average):
+        if isinstance(result, Posterior):
             middle = np.median(np.vstack(curves), axis=0)
         ax.plot(x, middle, color=colour, label="Fit, with 95% band")
         at, level = _positions(result, role)
@@ -165,10 +164,6 @@ def _rule(ax: Axes, paper: Paper, role: str, depth: float) -> None:
             kept.append(i)
     ax.set_yticks(heights[kept], [f"{p:g}" if p >= 1e-3 else f"{p:.0e}" for p in shares[kept]])
     ax.set_ylim(*np.sort(ends))
-    if paper.log and (view := ax.get_xlim())[1] < 8 * view[0]:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(6))
-        ax.xaxis.set_major_formatter(ticker.ScalarFormatter())
-        ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
 @quiet
@@ -213,7 +208,7 @@ def families(result: Result) -> Figure:
 
 def _rivals(result: Result, role: str) -> Iterator[tuple[str, Margin]]:
     """An average's own candidates, or the fitted family and the default ones by likelihood."""
-    if isinstance(result, Average):
+    if result.averaged:
         for title, weight in result.family_weights(role).items():
             best = next(m for m in result.members if getattr(m.problem.model, role).title == title)
             centre = {name: np.float64(value) for name, value in best.centre.items()}

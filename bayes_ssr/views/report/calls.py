@@ -17,7 +17,6 @@ from bayes_ssr.probability.margins.prhf import baselines_of, family_name
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.registry import is_built_in
 from bayes_ssr.problem.specification import Specification
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -36,7 +35,7 @@ def _fit(result: Result) -> str:
     if isinstance(result, Posterior):
         usual = Settings()
         options |= {k: v for k, v in vars(result.settings).items() if v != getattr(usual, k)}
-    if isinstance(result, Average):
+    if isinstance(result, Posterior) and result.averaged:
         chosen = ["models=..."] if result.keywords is None else result.keywords
         return f"ssr.average({', '.join(['data', *chosen, *keywords_as_code(options)])})"
     if isinstance(result, PointEstimate):

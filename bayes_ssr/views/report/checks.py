@@ -9,7 +9,6 @@ import pandas as pd
 from bayes_ssr.data.rows import MOST_UNITS
 from bayes_ssr.ground.digits import number_text, number_texts
 from bayes_ssr.ground.errors import InputError
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.checks import copula_tests, margin_tests, model_free, posterior
@@ -45,13 +44,13 @@ def checks_of(result: Result) -> Iterator[dict[str, Any]]:
             "A small p-value shows that stress and strength are dependent.",
             partial(model_free.correlation, result.data),
         )
-    whose = " of the heaviest model" * isinstance(result, Average)
+    whose = result.heaviest_words
     if result.method != "sp":
         yield _checked(
             f"Margins{whose}",
-            f"Kolmogorov-Smirnov (KS) and Anderson-Darling (AD) tests, from {resamples} refitted "
-            "resamples. A small p-value speaks against the margin.",
-            partial(margin_tests.margin_fit, result, resamples),
+            f"Kolmogorov-Smirnov (KS) and Anderson-Darling (AD) tests, from up to {resamples} "
+            "refitted resamples. A small p-value speaks against the margin.",
+            partial(margin_tests.margin_fit, result, resamples, enough=20),
         )
     if result.problem.has_pairs:
         yield _checked(

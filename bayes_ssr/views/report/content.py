@@ -8,7 +8,6 @@ from bayes_ssr.ground import digits
 from bayes_ssr.ground.digits import number_text
 from bayes_ssr.inference.frequentist.estimators import METHODS
 from bayes_ssr.probability.events import PLAIN, Event
-from bayes_ssr.results.average import Average
 from bayes_ssr.results.estimate import RARE, TOO_MANY_NINES, Estimate, number_texts
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
@@ -42,7 +41,7 @@ class Overview(NamedTuple):
 
 
 def overview(result: Result, level: float = 0.95, of: Event = PLAIN, units: str = "") -> Overview:
-    average = result if isinstance(result, Average) else None
+    average = result if isinstance(result, Posterior) and result.averaged else None
     return Overview(
         _title(result),
         f"{_method(result)} to {result.data.observations.description}",
@@ -72,7 +71,7 @@ def _answers(r: Estimate, failure: Estimate) -> list[str]:
 
 
 def _title(result: Result) -> str:
-    if isinstance(result, Average):
+    if result.averaged:
         count = len(result.members)
         return f"Average over {count} model{'s' * (count > 1)}, weighted by evidence"
     if result.method == "sp":
@@ -99,7 +98,7 @@ def _remarks(result: Result, level: float, of: Event, units: str) -> Iterator[st
             f"{number_text(failure.mean)}."
         )
     yield reach_text(result, units, of)
-    if isinstance(result, Average):
+    if isinstance(result, Posterior) and result.averaged:
         yield (
             f"Not knowing the families accounts for {result.family_share(level, of):.0%} of the "
             "interval's width. The interval does not allow for a tail that no candidate has."
@@ -111,13 +110,13 @@ def _remarks(result: Result, level: float, of: Event, units: str) -> Iterator[st
         )
 
 
-def _families(average: Average) -> Iterator[str]:
+def _families(average: Posterior) -> Iterator[str]:
     for role in (*ROLES, "copula"):
         if len(found := average.family_weights(role)) > 1 or role == "strength":
             yield f"{role.capitalize()}: {', '.join(f'{k} {w:.0%}' for k, w in found.items())}"
 
 
-def _models(average: Average, of: Event) -> Table:
+def _models(average: Posterior, of: Event) -> Table:
     rows = [
         [member.name, f"{average.weights[i]:.3f}", number_text(average.outcome_of(i)[1])]
         for i, member in enumerate(average.members[:_MODELS_SHOWN])

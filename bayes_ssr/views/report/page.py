@@ -20,7 +20,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.checks.model_free import surviving_share
-from bayes_ssr.views.plots import fitted, margins, outcomes, tails
+from bayes_ssr.views.plots import fitted, outcomes, tails
 from bayes_ssr.views.plots.canvas import literal, png
 from bayes_ssr.views.report import wording
 from bayes_ssr.views.report.calls import call_of
@@ -119,11 +119,6 @@ def _figures(
             "Families that fit the data alike can differ widely where failures happen.",
         ),
         (result.problem.has_pairs and not constant, fitted.pairs, "A unit below the line fails."),
-        (
-            parametric,
-            margins.margins,
-            "Points far from the diagonal show where a margin misses the data.",
-        ),
         (
             not constant,
             outcomes.dependence,

@@ -7,6 +7,7 @@ from bayes_ssr.ground.digits import complement, number_text
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.results.concerns import target_concerns
+from bayes_ssr.results.decisions import required_factor
 from bayes_ssr.results.estimate import RARE, Estimate, interval_name, number_texts
 from bayes_ssr.results.margins import proof_loss
 from bayes_ssr.results.posterior import Posterior
@@ -82,7 +83,7 @@ def _from_posterior(
     shown = f"{chance:.3f}" if 0.001 <= chance <= 0.999 else extreme
     first = f"The posterior probability that R meets it is {shown}."
     try:
-        factor = posterior.required_factor(target, confidence, of)
+        factor = required_factor(posterior, target, confidence, of)
     except InputError as error:
         return {"probability": chance}, [first, str(error)]
     step = least_spread(posterior) / max(abs(float(posterior.joint.strength.ppf(0.5))), 1e-300)
