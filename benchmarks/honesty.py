@@ -49,17 +49,18 @@ def record(rule: str, index: int, replication: int) -> dict[str, Any]:
         "upper": interval.upper,
         "lower": interval.lower,
         "passed": bool(bound <= cell.failure / 2),
+        "objected": any(finding.objection for finding in fit.result.findings),
         "warnings": [sentence[:40] for sentence in fit.warnings],
     }
 
 
-def run(path: Path, rules: list[str], samples: int, workers: int) -> None:
+def run(path: Path, rules: list[str], samples: int, workers: int, cells: int) -> None:
     lines = path.read_text().splitlines() if path.exists() else []
     done = {(r["rule"], r["cell"], r["replication"]) for r in map(json.loads, lines)}
     wanted = [
         (rule, index, replication)
         for replication in range(samples)
-        for index, cell in enumerate(CELLS)
+        for index, cell in enumerate(CELLS[:cells])
         for rule in rules
         if rule != "named" or cell[:2] in USUAL
     ]
@@ -79,13 +80,16 @@ def tables(path: Path) -> None:
     for kind in dict.fromkeys(kinds):
         indices = [i for i in range(len(CELLS)) if kinds[i] == kind]
         part = records[records["cell"].isin(indices)]
-        rules = [rule for rule in RULES if rule in set(part["rule"])]
+        if not (rules := [rule for rule in RULES if rule in set(part["rule"])]):
+            continue
         show("Strength", "Stress", "Pairs", "n", "Pf", "Unsafe %", "Decades", "Passed %")
         for index in indices:
             cell, rows = CELLS[index], part[part["cell"] == index]
             n = f"{cell.n}{', run-outs' * cell.run_outs}"
             show(*cell[:3], n, f"{cell.failure:g}", *measures(rows, rules))
         show("All", "", "", "", "", *measures(part, rules))
+        objected = 100 * part.groupby("rule")["objected"].mean()
+        print(f"Checks objected, %: {objected.round(1).to_dict()}")
         print(f"Fits by each rule: {part['rule'].value_counts()[rules].to_dict()}\n")
 
 
@@ -101,6 +105,7 @@ if __name__ == "__main__":
     parser.add_argument("rules", nargs="*", choices=RULES)
     parser.add_argument("--samples", type=int, default=300)
     parser.add_argument("--workers", type=int, default=-1)
+    parser.add_argument("--cells", type=int, default=len(CELLS), help="Only the first so many.")
     given = parser.parse_args()
-    run(given.records, given.rules, given.samples, given.workers)
+    run(given.records, given.rules, given.samples, given.workers, given.cells)
     tables(given.records)

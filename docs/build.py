@@ -63,6 +63,7 @@ GALLERY = {
     margins.Weibull3: ({"scale": 1.2, "threshold": 0.8}, "shape", (1, 1.5, 3)),
     margins.LogNormal3: ({"mu": 0, "threshold": 0.8}, "sigma", (0.25, 0.5, 1)),
     margins.GEV: ({"loc": 1.5, "scale": 0.5}, "xi", (-0.4, 0, 0.4)),
+    margins.GeneralizedPareto: ({"threshold": 0.8, "scale": 0.8}, "xi", (-0.4, 0, 0.4)),
     margins.BurrXII: ({"shape": 3, "scale": 1.5}, "power", (0.4, 1, 4)),
     margins.Lomax: ({"scale": 2}, "shape", (1, 2, 4)),
     margins.BirnbaumSaunders: ({"scale": 1.5}, "shape", (0.25, 0.5, 1)),

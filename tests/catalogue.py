@@ -13,6 +13,7 @@ from scipy import stats
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
 from bayes_ssr.probability.family import unchecked
+from bayes_ssr.probability.margins.free_tails import ShiftedLogLogistic, SinhLogistic
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parent.parent
@@ -56,6 +57,18 @@ MARGINS = [
         (margins.GEV(loc=2, scale=0.6, xi=xi), stats.genextreme(-xi, 2, 0.6).cdf)
         for xi in (0.2, 0, -0.2)
     ),
+    *(
+        (
+            margins.GeneralizedPareto(threshold=0.4, scale=1.5, xi=xi),
+            stats.genpareto(xi, 0.4, 1.5).cdf,
+        )
+        for xi in (0.2, 0, -0.2)
+    ),
+    (ShiftedLogLogistic(loc=2, scale=0.4, xi=0.2), stats.fisk(5, 0, 2).cdf),
+    (
+        SinhLogistic(loc=2, scale=0.4, xi=0.2),
+        lambda x: stats.logistic.cdf(5 * np.arcsinh((x - 2) / 2)),
+    ),
     (margins.BurrXII(shape=3, power=1.7, scale=2), stats.burr12(3, 1.7, scale=2).cdf),
     (margins.Lomax(shape=3, scale=5), stats.lomax(3, scale=5).cdf),
     (margins.BirnbaumSaunders(shape=0.5, scale=2), stats.fatiguelife(0.5, scale=2).cdf),
@@ -64,7 +77,11 @@ MARGINS = [
     (margins.Kumaraswamy(a=2, b=3), lambda x: 1 - (1 - x**2) ** 3),
     (margins.PowerLindley(shape=2, rate=0.5), lambda x: 1 - (1 + x**2 / 3) * np.exp(-0.5 * x**2)),
 ]
-ONE_OF_EACH = list({type(margin): margin for margin, _ in reversed(MARGINS)}.values())[::-1]
+EVERY_FAMILY = list({type(margin): margin for margin, _ in reversed(MARGINS)}.values())[::-1]
+# Those that can be fitted by their names alone.
+ONE_OF_EACH = [
+    m for m in EVERY_FAMILY if type(m).__name__ in margins.__all__ and not m.never_fitted
+]
 
 ASYMMETRIC_SERIES = [(1.4, 1, 1), (-0.4, 3, 1), (-0.4, 1, 2), (0.4, 3, 2)]
 COPULAS = [

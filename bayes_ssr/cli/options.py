@@ -157,7 +157,9 @@ def _family(role: str, text: str | None) -> object:
         or found[2].isidentifier()
     ):
         return text
+    from bayes_ssr.probability.margins.prhf import resolve_margin
     from bayes_ssr.problem.description import known_member
+    from bayes_ssr.problem.specification import Partly
 
     try:
         pairs = [part.split("=") for part in found[2].split(",")]
@@ -168,12 +170,20 @@ def _family(role: str, text: str | None) -> object:
         raise InputError(
             f'Write the {role} as "normal(mu=250, sigma=25)" is written, not {text!r}.'
         )
+    if role != "copula" and values.keys() < resolve_margin(found[1]).parameters.keys():
+        return Partly(found[1], values)
     return known_member(role, values | {"family": found[1]})
 
 
 def specified(named: dict[str, Any]) -> list[str]:
+    from bayes_ssr.problem.specification import Partly
+
     listed = {role: given if isinstance(given, list) else [given] for role, given in named.items()}
-    return [r for r, given in listed.items() if not any(isinstance(x, str | None) for x in given)]
+    return [
+        r
+        for r, given in listed.items()
+        if not any(isinstance(x, str | Partly | None) for x in given)
+    ]
 
 
 def _share(kind: type, tokens: Sequence[Token]) -> float:

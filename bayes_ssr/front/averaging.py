@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.front.model import BayesianFit, Model, given_models
 from bayes_ssr.ground.arguments import Seed, seed_or_fresh
-from bayes_ssr.ground.errors import InputError, raise_warnings
+from bayes_ssr.ground.errors import InputError, raise_warnings, unknown_name
 from bayes_ssr.inference.draws import Settings
-from bayes_ssr.problem.candidates import Copulas, Margins, candidates, combinations
-from bayes_ssr.problem.specification import Specification
+from bayes_ssr.problem.candidates import TAILS, Copulas, Margins, candidates, default_candidates
 from bayes_ssr.results.average import averaged
 from bayes_ssr.views import tables
 from bayes_ssr.views.report.calls import keywords_as_code
@@ -49,6 +48,7 @@ def average(
     draws: int = Settings.draws,
     chains: int = Settings.chains,
     progress: bool = True,
+    tails: str = "wide",
 ) -> AveragedFit:
     """The posterior of R over families and copulas, each weighted by its evidence.
 
@@ -64,6 +64,8 @@ def average(
         draws: With ``chains``, the shape of the draws that are kept.
         chains: See ``draws``.
         progress: Whether to show progress.
+        tails: Where the stress's families are not given, "wide" allows for a heavy tail, whose
+            weight the data decide. "usual" is for a load that is known to be tame.
     """
     data, settings = require_data(data), Settings(draws=draws, chains=chains)
     # A generator could be read only once.
@@ -72,17 +74,18 @@ def average(
         for role, given in {"strength": strength, "stress": stress, "copula": copula}.items()
         if given is not None
     }
-    specifications: list[Specification] | dict[str, Specification]
+    if tails not in TAILS:
+        raise unknown_name("choice of tails", tails, TAILS)
     if models is None:
-        specifications = combinations(*map(roles.get, ("strength", "stress", "copula")))
+        found = default_candidates(data, **roles, tails=tails)
+        asked = roles | ({"tails": tails} if stress is None else {})
     elif roles:
         raise InputError("Give either models, or families for the roles, not both.")
     else:
-        specifications = [model.specification for model in given_models(models)]
-        if isinstance(models, Mapping):
-            specifications = dict(zip(models, specifications, strict=True))
-    result = averaged(candidates(specifications, data), settings, seed_or_fresh(seed), progress)
-    asked = roles if models is None else {"models": specifications}
+        given: Any = [model.specification for model in given_models(models)]
+        given = dict(zip(models, given, strict=True)) if isinstance(models, Mapping) else given
+        found, asked = candidates(given, data), {"models": given}
+    result = averaged(found, settings, seed_or_fresh(seed), progress)
     fit = AveragedFit(replace(result, keywords=tuple(keywords_as_code(asked))))
     raise_warnings(fit.warnings)
     return fit

@@ -26,6 +26,7 @@ class Family(Immutable):
     parameters: ClassVar[dict[str, Parameter]] = {}
     settings: ClassVar[dict[str, Setting]] = {}
     stand_ins: ClassVar[tuple[StandIn, ...]] = ()
+    never_fitted: ClassVar[tuple[str, ...]] = ()
     family_kind: ClassVar[str]
 
     def __init_subclass__(cls, *, listed: bool = True, yields: bool = False) -> None:

@@ -12,6 +12,9 @@ from bayes_ssr.ground.numerics.special import log_normal_density
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 
+_FEWEST_EXPECTED = 0.05
+"""With fewer, the weight below the lowest score that doubles hold is no longer negligible."""
+
 
 @dataclass(frozen=True, init=False, eq=False)
 class GOS:
@@ -21,10 +24,10 @@ class GOS:
     question, and is not the size of the fitted sample.
     """
 
-    n: int
+    n: float
     m: float
     k: float
-    r: int
+    r: float
 
     def __init__(self, n: int, m: float, k: float, r: int | None = None) -> None:
         n = whole_number("n", n, maximum=1e30)
@@ -48,10 +51,14 @@ class GOS:
 
 
 class Maximum(GOS):
-    """The largest of n stresses."""
+    """The largest of n stresses. An expected number, such as of peaks, need not be whole."""
 
-    def __init__(self, n: int) -> None:
-        super().__init__(n, m=0, k=1)
+    def __init__(self, n: float) -> None:
+        if not finite_number("n", n) >= _FEWEST_EXPECTED:
+            raise InputError(f"n must be at least {_FEWEST_EXPECTED}, not {n!r}.")
+        super().__init__(n if n % 1 == 0 else 1, m=0, k=1)  # type: ignore[arg-type]
+        for name in ("n", "r") if n % 1 else ():
+            object.__setattr__(self, name, float(n))
 
     def __repr__(self) -> str:
         return f"Maximum({self.n})"
@@ -67,11 +74,11 @@ class Record(GOS):
         return f"Record({self.n})"
 
 
-def numbers_of(of: GOS) -> tuple[int, float, float, int]:
+def numbers_of(of: GOS) -> tuple[float, float, float, float]:
     return of.n, of.m, of.k, of.r
 
 
-def _gamma(of: GOS, i: int) -> float:
+def _gamma(of: GOS, i: float) -> float:
     return of.k + (of.n - i) * (of.m + 1)
 
 
@@ -90,7 +97,7 @@ def _rates(of: GOS) -> tuple[float, float]:
     The cumulative hazard at this stress is the sum of those exponentials. Their order does not
     matter, which covers m < -1 too.
     """
-    return min(_gamma(of, 1), _gamma(of, of.r)), abs(of.m + 1) if abs(of.m + 1) > 1e-12 else 0.0
+    return _gamma(of, of.r if of.m >= -1 else 1), abs(of.m + 1) if abs(of.m + 1) > 1e-12 else 0.0
 
 
 def log_weight(of: GOS, u: Tails) -> Value:

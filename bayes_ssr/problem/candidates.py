@@ -10,13 +10,20 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability import copulas, margins
+from bayes_ssr.probability.margins.free_tails import ShiftedLogLogistic, SinhLogistic
 from bayes_ssr.problem.admission import check_sample, rows_of, usable_rows
 from bayes_ssr.problem.comparable import Coordinates, comparable
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import copula_coordinates, merged
-from bayes_ssr.problem.guesses import scaled_coordinates
+from bayes_ssr.problem.guesses import FEWEST, scaled_coordinates
 from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.specification import CopulaChoice, MarginChoice, Specification, specify
+from bayes_ssr.problem.specification import (
+    CopulaChoice,
+    MarginChoice,
+    Partly,
+    Specification,
+    specify,
+)
 
 type Margins = MarginChoice | Iterable[MarginChoice] | None
 type Copulas = CopulaChoice | Iterable[CopulaChoice] | None
@@ -30,11 +37,47 @@ COPULAS = (
 )
 
 
+def _up_to(family: type[margins.Margin], xi: float) -> Partly:
+    return Partly(family, priors={"xi": {"dist": "Uniform", "lower": 0.0, "upper": xi}})
+
+
+FREE_TAILS = (
+    (_up_to(margins.GEV, 0.6), 0.3),
+    (_up_to(ShiftedLogLogistic, 0.3), 0.3),
+    (_up_to(SinhLogistic, 0.3), 0.15),
+)
+"""The further stresses of the wide default, each with its prior weight beside a usual one's 1."""
+TAILS = ("wide", "usual")
+
+
 class Candidates(NamedTuple):
-    """The problems by name, and the reason for each family that could not take part."""
+    """The problems by name, the reason for each family that could not take part, and the prior
+    weight of any whose is not 1.
+    """
 
     problems: dict[str, Problem]
-    refusals: dict[str, str]
+    refusals: Mapping[str, str] = {}
+    weights: Mapping[str, float] = {}
+
+
+def default_candidates(
+    data: Data,
+    strength: Margins = None,
+    stress: Margins = None,
+    copula: Copulas = None,
+    tails: str = "wide",
+) -> Candidates:
+    """Every combination of the families that are given, and of the usual ones for the rest."""
+    wide = tails == "wide" and stress is None
+    if copula is None and data.observations.rows.pairs.units < FEWEST:
+        copula = copulas.Independence
+    heavier = [family for family, _ in FREE_TAILS] * wide
+    found = candidates(
+        combinations(strength, [*STRESSES, *heavier] if wide else stress, copula), data
+    )
+    weights = {family.family: weight for family, weight in FREE_TAILS if wide}
+    families = {name: problem.model.stress.family for name, problem in found.problems.items()}
+    return found._replace(weights={k: weights[f] for k, f in families.items() if f in weights})
 
 
 def combinations(strength: Margins, stress: Margins, copula: Copulas) -> list[Specification]:

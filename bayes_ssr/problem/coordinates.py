@@ -109,7 +109,7 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
     if not component.free:
         return []
     x = sample - component.shift
-    rough = component.family.guess_given(x, component.settings)
+    rough = component.family.guess_given(x, {**component.settings, **component.fixed})
     if missing := component.family.parameters.keys() - rough.keys():
         raise InputError(f"{component.family.__name__}.guess() gives no {', '.join(missing)}.")
     # Stand-ins describe the data, so they are measured before any value is fixed.

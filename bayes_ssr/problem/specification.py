@@ -1,7 +1,7 @@
 """A model's description, checked once and then immutable."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,17 @@ from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.priors import Prior, as_prior
 
-type MarginChoice = str | type[Margin] | MarginLike
+
+@dataclass(frozen=True, eq=False)
+class Partly:
+    """A family with some values fixed or given priors, by its own names for them."""
+
+    family: str | type[Margin]
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    priors: Mapping[str, Any] = field(default_factory=dict)
+
+
+type MarginChoice = str | type[Margin] | MarginLike | Partly
 type CopulaChoice = str | type[Copula] | Copula
 
 
@@ -103,6 +113,11 @@ def specify(
     """Check the arguments of ``Model``."""
     priors, fixed = _mapping("priors", priors), _mapping("fixed", fixed)
     given = {"strength": strength, "stress": stress, "copula": copula or "independence"}
+    for role, choice in given.items():
+        if isinstance(choice, Partly):
+            fixed |= {f"{role}_{name}": value for name, value in choice.fixed.items()}
+            priors |= {f"{role}_{name}": prior for name, prior in choice.priors.items()}
+            given[role] = choice.family
     families = {role: _family(role, family, fixed) for role, family in given.items()}
     common = _shared(shared, families["strength"], families["stress"])
     blank = [Component(r, f, {}, {}, common * (r != "copula")) for r, f in families.items()]
@@ -171,7 +186,9 @@ def _fixable(c: Component) -> list[str]:
 
 def _filled(c: Component, fixed: Mapping[str, Any], priors: Mapping[str, Any]) -> Component:
     settings = {n: fixed.get(c.full(n), s.default) for n, s in c.family.settings.items()}
-    for name, value in settings.items():
+    for name, value in (
+        settings | {n: fixed.get(c.full(n)) for n in c.family.never_fitted}
+    ).items():
         if value is None:
             raise InputError(
                 f'{c.family.__name__} needs its {name}: pass fixed={{"{c.full(name)}": ...}}.'

@@ -68,17 +68,24 @@ class Fence(NamedTuple):
 
     def room(self, location: str, working: Mapping[str, Value]) -> tuple[Value, Value]:
         """The least and the most that the location can be, at these values of the others."""
-        at_zero = self.margin.build(self.margin.restore({**working, location: np.float64(0)}))
-        start, end = at_zero.support_ends()
+        stretches = location.endswith("scale")
+        at = self.margin.restore({**working, location: np.float64(stretches)})
+        start, end = self.margin.build(at).support_ends()
+        if stretches:
+            return xp.maximum((self.most - start) / xp.minimum(end - start, FAR), 0.0), FAR
         return xp.maximum(self.most - end, -FAR), xp.minimum(self.least - start, FAR)
 
 
 def fences_of(components: Iterable[Component], rows: Rows) -> dict[str, Fence]:
-    """For each margin with a moving support and a free location, by the name of that."""
+    """For each margin with a moving support, by the name of its free location.
+
+    If the support starts at a known threshold, the scale serves instead, by stretching it.
+    """
     return {
         c.full(name): Fence.of(c, rows)
         for c in components
         if c.role != "copula" and c.support_moves
         for name, declared in c.working.items()
-        if declared.unit == "location" and name not in c.shared
+        if name not in c.shared
+        and (declared.unit == "location" or (name == "scale" and c.family.never_fitted))
     }

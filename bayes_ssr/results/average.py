@@ -14,7 +14,6 @@ from bayes_ssr.inference.importance.sampling import LEAST_SAMPLE, equally_weight
 from bayes_ssr.inference.importance.weighted import repeats_of, resampled, weighting
 from bayes_ssr.problem.candidates import Candidates
 from bayes_ssr.results.members import Member
-from bayes_ssr.results.misfit import misfit_concerns
 from bayes_ssr.results.posterior import Posterior, with_outcomes
 
 
@@ -22,14 +21,13 @@ from bayes_ssr.results.posterior import Posterior, with_outcomes
 def averaged(
     candidates: Candidates, settings: Settings, seed: int, shown: bool, rough: bool = False
 ) -> Posterior:
-    """A ``rough`` one, for a simulation, has R to a few digits, and no checks of fit."""
+    """A ``rough`` one, for a simulation, has R to a few digits."""
     rng, problems = np.random.default_rng(seed), list(candidates.problems.values())
+    priors = [candidates.weights.get(name, 1.0) for name in candidates.problems]
     with Progress(shown) as progress:
         progress.announce(f"Weighing {len(problems)} model{'s' * (len(problems) > 1)}")
-        explored = explore(problems, max(settings.total, LEAST_SAMPLE), rng, progress)
-    ranked = sorted(
-        zip(candidates.problems, explored, strict=True), key=lambda x: -x[1].log_evidence
-    )
+        explored = explore(problems, priors, max(settings.total, LEAST_SAMPLE), rng, progress)
+    ranked = sorted(zip(candidates.problems, explored, strict=True), key=lambda x: -x[1].log_weight)
     models = [model for _, model in ranked]
     if (first := models[0].sample) is None:
         raise InputError(
@@ -37,7 +35,7 @@ def averaged(
             "and their units."
         )
     members = tuple(_member(name, model) for name, model in ranked)
-    log_evidences = np.array([member.log_evidence for member in members])
+    log_evidences = np.array([model.log_weight for model in models]) - np.log(sum(priors))
     samples = {i: model.sample for i, model in enumerate(models) if model.sample is not None}
     shares = softmax(log_evidences[list(samples)])
     weights = np.hstack([w * s.weights for w, s in zip(shares, samples.values(), strict=True)])
@@ -55,9 +53,8 @@ def averaged(
         seed=seed,
         settings=settings,
         draws=with_outcomes(members, Draws(values, {"repeats": repeats_of(positions)}), rough),
-        weighting=weighting(weights, float(logsumexp(log_evidences) - np.log(len(models))), error),
+        weighting=weighting(weights, float(logsumexp(log_evidences)), error),
         heaviest=equally_weighted(models[0].target, first, settings, rng),
-        misfits=() if rough else tuple(misfit_concerns(models, rng)),
         notes=tuple(_left_out(candidates.refusals)),
         averaged=True,
     )
@@ -71,4 +68,6 @@ def _left_out(refusals: Mapping[str, str]) -> Iterator[str]:
 
 def _member(name: str, model: Explored) -> Member:
     centre = {key: float(value) for key, value in model.target.params(model.centre).items()}
-    return Member(model.problem, model.problem.priors, name, model.log_evidence, centre)
+    return Member(
+        model.problem, model.problem.priors, name, model.log_evidence, centre, model.prior_weight
+    )

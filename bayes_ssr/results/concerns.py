@@ -17,10 +17,11 @@ from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.screening import log_share_inside, widest_window
-from bayes_ssr.results.estimate import RARE, reliability_text
 
 _UNSEEN, _MOSTLY_UNSEEN = 0.1, 0.75
 """Shares screened out that earn a warning: as a posterior's upper limit, and as an estimate."""
+ADVERSE = Gaussian(rho=-np.sqrt(0.5))
+"""Kendall's tau is -0.5."""
 _TOO_LOW = 0.25
 _FEW_EXACT = 5
 _COARSE = 0.5
@@ -109,10 +110,15 @@ def dependence_concerns(problem: Problem) -> Iterator[str]:
     )
 
 
+def assumes_independence(problem: Problem) -> bool:
+    """Whether both roles were measured, but not together, and no copula was given in full."""
+    unpaired = not problem.has_pairs and problem.model.copula.family is Independence
+    return unpaired and not any(problem.pattern.absent)
+
+
 def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
-    if problem.has_pairs or problem.model.copula.family is not Independence:
-        return
-    if any(map(problem.is_specified, ROLES)) and not problem.requested.copula.free:
+    """It is an assumption, and a warning only if a copula was asked for, or much hangs on it."""
+    if not (dropped := problem.model != problem.requested) and not assumes_independence(problem):
         return
     sentence = (
         "The data are unpaired, so they say nothing about dependence, and stress and strength "
@@ -121,16 +127,20 @@ def unpaired_concerns(problem: Problem, joint: Parts | None) -> Iterator[str]:
     if unused := problem.requested.priors.keys() - problem.model.priors.keys():
         sentence += f" The prior of {', '.join(unused)} was not used: fix its value to assume one."
     if joint is not None:
-        assumed = Gaussian(rho=np.sin(np.pi / 2 * np.array([-0.5, 0.5])))
-        survival, failure, _ = outcomes(Parts(joint.strength, joint.stress, assumed), ONE_PAIR)
-        first, last = map(reliability_text, survival, failure)
-        name = "R for one load"
-        if failure.max() < RARE:
-            name, (first, last) = "the failure probability for one load", map(number_text, failure)
-        sentence += (
-            f" As Kendall's tau goes from -0.5 to 0.5, {name} would go from {first} to {last}."
-        )
-    yield f"{sentence} See fit.dependence_sensitivity()."
+        assumed = Gaussian(rho=np.array([0, ADVERSE.rho]))
+        usual, worse = outcomes(
+            Parts(joint.strength, joint.stress, assumed), ONE_PAIR, True
+        ).failure
+        if worse > 10 * usual:
+            yield (
+                f"{sentence} If weak parts tend to meet high loads (Kendall's tau of -0.5), the "
+                f"failure probability for one load goes from {number_text(usual, 2)} to "
+                f"{number_text(worse, 2)} at the centre of the fit. See "
+                "fit.dependence_sensitivity()."
+            )
+            return
+    if dropped:
+        yield f"{sentence} See fit.dependence_sensitivity()."
 
 
 def extrapolation_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
@@ -189,10 +199,8 @@ def near_limits(margin: Margin) -> bool:
 
 
 def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
-    """Gross misfit only: a distance that even known parameters would reach 1 time in 100."""
     for role in ROLES:
-        margin, x = getattr(joint, role), problem.rows.column(role)[0]
-        component = getattr(problem.model, role)
+        margin, component = getattr(joint, role), getattr(problem.model, role)
         if component.free and near_limits(margin):
             yield (
                 f"A parameter of the {role} is near the limits of floating point, so the fit may "
@@ -203,14 +211,4 @@ def margin_concerns(problem: Problem, joint: Parts) -> Iterator[str]:
                 f"In this unit, a parameter of the {role} is at or beyond the limits of floating "
                 "point, and may show as 0 or infinite. R and fit.joint do not use it. To read it, "
                 "rescale the data to values near 1."
-            )
-        screened = problem.pattern.windows and problem.has_pairs
-        if not len(x) or screened or not problem.rows.is_plain(role):
-            continue
-        values, counts = np.unique(x, return_counts=True)
-        distance = np.abs(margin.cdf(values) - (counts.cumsum() - counts / 2) / len(x)).max()
-        if distance > max(0.08, 1.63 / np.sqrt(len(x))):
-            yield (
-                f"{type(margin).__name__} fits the {role} badly: its distribution function is "
-                f"{distance:.2f} from the data's. Choose another margin, or use ssr.average."
             )

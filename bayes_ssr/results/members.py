@@ -31,6 +31,12 @@ class Member(NamedTuple):
     name: str = ""
     log_evidence: float = 0.0
     centre: Mapping[str, float] = {}
+    prior_weight: float = 1.0
+
+    @property
+    def free_tail(self) -> bool:
+        """Whether it is among those that the wide default adds, which alone have less weight."""
+        return self.prior_weight < 1
 
     def log_priors(self, values: Values) -> dict[str, np.ndarray]:
         """At each draw. Any doubt of screening goes with the coordinate that carries it."""

@@ -138,7 +138,10 @@ class Plan:
                 new = Problem(model, data, old.positive) if len(tests) else old
                 problems[member.name] = new.varied(model, old.coordinates)
         if self.posterior.averaged:
-            return averaged(Candidates(problems, {}), settings, seed, shown=False, rough=True)
+            weights = {member.name: member.prior_weight for member in members}
+            return averaged(
+                Candidates(problems, {}, weights), settings, seed, shown=False, rough=True
+            )
         (problem,) = problems.values()
         found = fitted(problem, "bayes", seed, settings, sampler="importance")
         assert isinstance(found, Posterior)

@@ -231,6 +231,9 @@ class PointEstimate(Result):
             Parts(*estimation.landscape.members(estimation.landscape.box.clip(points)[:, None]))
         ]
 
+    def failures_at_hand(self) -> np.ndarray:
+        return np.atleast_1d(Question(rough=True).outcomes(self.joint).failure)
+
     def _own_concerns(self) -> Iterator[str]:
         for role in self.unidentified:
             yield (

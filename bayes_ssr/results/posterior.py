@@ -234,6 +234,9 @@ class Posterior(Result):
     def at_hand(self) -> list[Parts]:
         return self.plausible(_ROUGH_DRAWS)
 
+    def failures_at_hand(self) -> np.ndarray:
+        return np.asarray(self.outcomes(Question()).failure)
+
     def _sampling_concerns(self) -> Iterator[str]:
         yield from sampler_concerns(
             self.convergence, self.draws.statistics.get("diverging", np.zeros(0))

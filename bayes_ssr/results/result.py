@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,9 +22,14 @@ from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification
 from bayes_ssr.results import concerns
+from bayes_ssr.results.counting import Count, failures_seen
 from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities, with_open_end
 from bayes_ssr.results.members import Member
+from bayes_ssr.results.misfit import Finding, findings
 from bayes_ssr.results.questions import Answer, Question, as_estimates
+
+_TOO_MANY_FAILURES = 0.005
+"""The fit's chance of as many as were seen, below which it stands contradicted."""
 
 
 class Choice(NamedTuple):
@@ -42,7 +47,6 @@ class Result(ABC):
         members: The models on which it rests, heaviest first. ``problem``, ``model``, ``params``
             and ``joint`` are the first's. Every answer about R is over them all.
         averaged: Whether ``ssr.average`` made it, which decides only how it is shown and stored.
-        misfits: Where none of them fits.
         stated_warnings: Those of a saved file or of the caller, in place of the result's own.
         stated_versions: The same for the versions.
         memo: Answers that were costly, so that each is worked out once.
@@ -53,7 +57,6 @@ class Result(ABC):
     seed: int
     choice: Choice | None = None
     averaged: bool = False
-    misfits: tuple[str, ...] = ()
     stated_warnings: tuple[str, ...] | None = None
     stated_versions: Mapping[str, str] | None = None
     memo: dict[Hashable, Any] = field(default_factory=dict)
@@ -76,7 +79,7 @@ class Result(ABC):
 
     @cached_property
     def weights(self) -> np.ndarray:
-        return np.asarray(softmax([member.log_evidence for member in self.members]))
+        return np.asarray(softmax([m.log_evidence + np.log(m.prior_weight) for m in self.members]))
 
     def family_weights(self, role: str) -> dict[str, float]:
         totals: Counter[str] = Counter()
@@ -150,7 +153,36 @@ class Result(ABC):
         problems = {m.problem.model.copula.title: m.problem for m in self.members[::-1]}
         if all(any(concerns.dependence_concerns(problem)) for problem in problems.values()):
             yield from concerns.dependence_concerns(self.problem)
-        yield from self.misfits or (concerns.margin_concerns(self.problem, joint) if joint else ())
+        yield from concerns.margin_concerns(self.problem, joint) if joint else ()
+        yield from (finding.sentence for finding in self.findings)
+
+    @cached_property
+    @quiet
+    def count(self) -> Count | None:
+        return failures_seen(self.problem)
+
+    @abstractmethod
+    def failures_at_hand(self) -> np.ndarray:
+        """Failure probabilities that the fit allows, found with no refit."""
+
+    @cached_property
+    @quiet
+    def findings(self) -> tuple[Finding, ...]:
+        """What the data say against the fit."""
+        if self.method == "sp":
+            return ()
+        failure = cache(self.failures_at_hand)
+        found = tuple(findings(self.members, self.joint, failure, self.seed))
+        # More failures than that are no tail, and the tests of the bulk speak for them.
+        count = self.count if self.count and self.count.share <= 0.5 else None
+        if count and count.chance(failure()).mean() < _TOO_MANY_FAILURES:
+            sentence = (
+                f"The data contradict the fit: {count.words}, which is far more than it "
+                "expects. Do not rely on it. See fit.empirical_reliability(), and look for a "
+                "second kind of part or of load."
+            )
+            return Finding(sentence, count.words), *found
+        return found
 
     @cached_property
     @quiet

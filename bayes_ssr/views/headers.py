@@ -33,6 +33,7 @@ _DETAILS = (
     "counts",
     "stress_row_numbers",
 )
+_FAMILIES_IN_FORMAT_3 = (".generalizedpareto", ".shiftedloglogistic", ".sinhlogistic")
 _NEW_IN_FORMAT_2 = ("weighting", "choice", "details", "summaries")
 
 
@@ -44,6 +45,8 @@ def format_needed(result: Result, header: Header) -> int:
         return 3
     model, rows = header["model"], result.problem.rows
     # Families that came later are stored under the package's name, or as a rotation.
+    if any(name.endswith(_FAMILIES_IN_FORMAT_3) for name in family_names(model)):
+        return 3
     later = "copula_rotation" in model["fixed"] or "bayes_ssr." in " ".join(family_names(model))
     later |= rows is not result.data.observations.rows  # It had no use for a bound such as ">0".
     # The first release needed a few distinct exact values of each role.
@@ -99,6 +102,7 @@ def header_of(result: Result) -> Header:
                 "priors": plain_priors(member.priors),
                 "log_evidence": member.log_evidence,
                 "centre": member.centre,
+                "prior_weight": member.prior_weight,
             }
             for member in result.members
         ]

@@ -68,8 +68,8 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
 
 
 def _prior_draws(posterior: Posterior, rng: np.random.Generator) -> Draws:
-    """Before the data, an average's models have equal weights."""
-    owners = rng.integers(len(posterior.members), size=(1, _PRIOR_DRAWS))
+    weights = np.array([member.prior_weight for member in posterior.members])
+    owners = rng.choice(len(weights), (1, _PRIOR_DRAWS), p=weights / weights.sum())
     values = {"model_index": owners}
     for index in np.unique(owners):
         (problem, priors, *_), own = posterior.members[index], owners == index

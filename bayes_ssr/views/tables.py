@@ -26,6 +26,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question, outcome_columns
 from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
+from bayes_ssr.views.wording import assumptions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +100,7 @@ def _model_rows(average: Posterior) -> dict[str, dict[str, Any]]:
         member.name: {c.role: c.title for c in member.problem.model.components}
         | {"weight": float(average.weights[i])}
         | dict(zip(("reliability", "failure_probability"), average.outcome_of(i), strict=True))
-        | {"log_evidence": member.log_evidence}
+        | {"log_evidence": member.log_evidence, "prior_weight": member.prior_weight}
         for i, member in enumerate(average.members)
     }
 
@@ -135,6 +136,7 @@ def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
         "failure_probability": failure.to_dict(),
         "warnings": list(result.warnings),
         "reach": reach_text(result, of=of),
+        "assumptions": assumptions(result, of),
     }
     if result.data.units:
         plain["units"] = result.data.units

@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from bayes_ssr.front.studies.design import Design
@@ -11,6 +12,15 @@ from bayes_ssr.ground.files import PathLike, blaming, check_version, writable_pa
 
 CHECKPOINT_FORMAT = 1
 _KIND = "bayes_ssr study checkpoint"
+
+
+def as_begun(path: PathLike, design: Design) -> Design:
+    """A study that was begun when the usual tails were the default carries on with them."""
+    file, usual = writable_path(path), replace(design, tails="usual")
+    if design.tails is None and file.is_file():
+        with file.open("rb") as lines:
+            return usual if usual.fingerprint().encode() in lines.readline() else design
+    return design
 
 
 def resume(path: PathLike, design: Design) -> dict[Batch, list[Record]]:

@@ -19,6 +19,7 @@ from bayes_ssr.probability.events import PLAIN, Event, System, event_of
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import GOS, Maximum, Record, numbers_of
+from bayes_ssr.problem.candidates import TAILS
 from bayes_ssr.problem.description import describe, known_member
 from bayes_ssr.results.fitting import METHODS
 
@@ -71,6 +72,8 @@ class Design:
     resamples: int
     removals: Mapping[str, tuple[int, ...]]
     """For each role, how many survivors leave at each failure. At the last, all do."""
+    tails: str | None = None
+    """Those of an average. If none are stated, it is what a checkpoint was begun with, or wide."""
 
     def orderings(self, n: int) -> dict[str, Event]:
         """The kinds of R to estimate from a sample of n, by their suffix in the table."""
@@ -95,7 +98,10 @@ class Design:
             asdict(self.sampler)[key] for key in ("draws", "tune", "chains", "target_accept")
         ]
         plain = [self.sizes, self.methods, self.replications, self.seed, self.censoring, self.level]
-        later = [self.removals, self.proof] if self.removals or self.proof is not None else []
+        later: list[Any] = (
+            [self.removals, self.proof] if self.removals or self.proof is not None else []
+        )
+        later += ["wide"] * ("average" in self.methods and self.tails != "usual")
         text = json.dumps(
             [scenarios, of, sampler, plain, self.interval, self.resamples, *later], sort_keys=True
         )
@@ -123,7 +129,10 @@ def make_design(
     resamples: int = 200,
     stop_at: int | Mapping[str, int] | None = None,
     removals: Iterable[int] | Mapping[str, Iterable[int]] | None = None,
+    tails: str | None = None,
 ) -> Design:
+    if tails not in (None, *TAILS):
+        raise unknown_name("choice of tails", tails, TAILS)
     if not _listed(sizes) or not _listed(methods):
         raise InputError("A study needs sizes and methods, as in sizes=[30, 100], methods=['mle'].")
     if interval not in (None, "none", *INTERVALS):
@@ -161,6 +170,7 @@ def make_design(
         Settings(draws, tune, chains, target_accept, cores=1),
         whole_number("resamples", resamples, 20, MOST_REPEATED),
         _removals(stop_at, removals, min(_listed(sizes))),
+        tails,
     )
 
 

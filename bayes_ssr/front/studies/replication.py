@@ -14,7 +14,7 @@ from bayes_ssr.front.studies.design import WITHOUT_MODEL, Design, Scenario
 from bayes_ssr.ground.arguments import Seed, generator
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.problem.candidates import candidates, combinations
+from bayes_ssr.problem.candidates import default_candidates
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.average import averaged
 from bayes_ssr.results.fitting import fitted
@@ -112,9 +112,10 @@ def _fitted(design: Design, scenario: Scenario, method: str, data: Data, seed: i
         for role in ROLES
     }
     if method == "average":
-        return averaged(
-            candidates(combinations(**known, copula=None), data), design.sampler, seed, False
+        found = default_candidates(
+            data, known["strength"], known["stress"], tails=design.tails or "wide"
         )
+        return averaged(found, design.sampler, seed, False)
     model = (
         compare_models(data, strength=known["strength"], stress=known["stress"]).best
         if method == "chosen"

@@ -40,7 +40,7 @@ def study(
         progress: Whether to show progress.
         **design: ``sizes``, and any of ``methods``, ``replications``, ``seed``, ``model``,
             ``known``, ``censoring``, ``stop_at``, ``removals``, ``of``, ``proof``, ``level``,
-            ``interval``, ``resamples``, ``draws``, ``tune``, ``chains`` and
+            ``interval``, ``resamples``, ``draws``, ``tune``, ``chains``, ``tails`` and
             ``target_accept``. See docs/studies.md.
     """
     for name in design.keys() - (valid := make_design.__kwdefaults__ or {}).keys():
@@ -50,6 +50,7 @@ def study(
     )
     plan = make_design(**stated | design)
     processes = -1 if workers is None else whole_number("workers", workers, maximum=1000)
+    plan = checkpoints.as_begun(checkpoint, plan) if checkpoint else plan
     done = checkpoints.resume(checkpoint, plan) if checkpoint else {}
     wanted = batches(plan)
     if todo := [batch for batch in wanted if batch not in done]:

@@ -65,6 +65,12 @@ class Block:
         return Target(self.components, self.coordinates, self.priors, own)
 
 
+def block_of(problem: Problem, group: tuple[Component, ...], priors: Mapping[str, Prior]) -> Block:
+    used = {c.full(name) for c in group for name in c.working}
+    coordinates = {k: c for k, c in problem.coordinates.items() if k in used}
+    return Block(group, coordinates, {k: (priors or problem.priors)[k] for k in coordinates})
+
+
 class Learnt(NamedTuple):
     block: Block
     target: Target
@@ -89,6 +95,11 @@ class Explored:
     margins: list[Learnt]
     laplace: Laplace
     adapted: Adapted | None = None
+    prior_weight: float = 1.0
+
+    @property
+    def log_weight(self) -> float:
+        return self.log_evidence + float(np.log(self.prior_weight))
 
     @property
     def sample(self) -> Weighted | None:
@@ -113,12 +124,18 @@ def learnt(block: Block, likelihood: Likelihood, rng: np.random.Generator) -> Le
 
 
 def explore(
-    problems: Sequence[Problem], effective: int, rng: np.random.Generator, progress: Progress
+    problems: Sequence[Problem],
+    weights: Sequence[float],
+    effective: int,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> list[Explored]:
     """Enough draws of each model for the mixture to have this many effective ones."""
     models = _with_margins(problems, rng)
+    for model, weight in zip(models, weights, strict=True):
+        model.prior_weight = weight
     _approximate(models, progress)
-    expected = softmax([model.log_evidence for model in models])
+    expected = softmax([model.log_weight for model in models])
     order = np.argsort(expected)
     sampled = np.sort(order[expected[order].cumsum() > _UNSAMPLED_WEIGHT])
     if not len(sampled):
@@ -130,13 +147,13 @@ def explore(
         progress.advance(0.5 + 0.4 * done / len(sampled))
     for _ in range(_PASSES):
         # A poor proposal understates a model's evidence, which must not excuse it from improving.
-        needs = effective * np.maximum(softmax([model.log_evidence for model in models]), expected)
+        needs = effective * np.maximum(softmax([model.log_weight for model in models]), expected)
         for i in sampled:
             _improve(models[i], Need(needs[i], _MOST_REPEATS), rng)
     # The heaviest also shows its own parameters, for which half the size will do. More draws may
     # reveal that it is only second.
     shown: set[int] = set()
-    while (first := max(sampled, key=lambda i: models[i].log_evidence)) not in shown:
+    while (first := max(sampled, key=lambda i: models[i].log_weight)) not in shown:
         _improve(models[first], Need(effective / 2, 2 * _MOST_REPEATS), rng)
         shown.add(first)
     return models
@@ -150,9 +167,7 @@ def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list
     for problem in problems:
         margins = []
         for group in problem.model.margin_groups:
-            used = {c.full(name) for c in group for name in c.working}
-            coordinates = {k: c for k, c in problem.coordinates.items() if k in used}
-            block = Block(group, coordinates, {name: problem.priors[name] for name in coordinates})
+            block = block_of(problem, group, problem.priors)
             if (found := next((m for m in known if m.block == block), None)) is None:
                 known.append(found := learnt(block, common, rng))
             margins.append(found)
@@ -174,29 +189,28 @@ def _side_by_side(margins: list[Learnt], size: int) -> Laplace:
 def _approximate(models: list[Explored], progress: Progress) -> None:
     """Bring in the copulas, by Laplace's method, for each model that may have a chance."""
     best = -np.inf
-    # For each copula: the most that it has added to a log evidence, and the mode that did so.
+    # For each copula: the most that it has added to a log evidence, and where it did so.
     copulas: list[Component] = []
-    gains: dict[int, tuple[float, np.ndarray]] = {}
-    for done, model in enumerate(sorted(models, key=lambda model: -model.log_evidence)):
+    gains: dict[int, tuple[float, Laplace]] = {}
+    for done, model in enumerate(sorted(models, key=lambda model: -model.log_weight)):
         copula, apart = model.problem.model.copula, model.laplace
         if copula.family is not Independence and apart.log_evidence > -np.inf:
             copulas += [copula] * (copula not in copulas)
-            key, size = copulas.index(copula), len(apart.mode) - len(copula.free)
-            gain, place = gains.get(key, (None, apart.mode[size:]))
-            start = np.append(apart.mode[:size], place)
+            key = copulas.index(copula)
+            gain, known = gains.get(key, (np.inf, apart))
+            start, factor = apart.mode.copy(), apart.factor.copy()
+            if copula.free:
+                start[-1], factor[-1, -1] = known.mode[-1], known.factor[-1, -1]
             # Other margins may suit the copula better than those tried so far.
-            if (
-                gain is None
-                or apart.log_evidence + gain + _GAIN_SLACK * abs(gain) > best - _HOPELESS
-            ):
+            reach = _HOPELESS + _GAIN_SLACK * abs(gain)
+            model.laplace = Laplace(start, factor, apart.log_evidence + gain)
+            if model.log_weight > best - reach:
                 mode, factor, log_evidence = model.target.laplace(start)
                 log_evidence += sum(margin.laplace_error for margin in model.margins)
                 model.laplace = Laplace(mode, factor, log_evidence)
-                if gain is None or log_evidence - apart.log_evidence > gain:
-                    gains[key] = log_evidence - apart.log_evidence, mode[size:]
-            else:
-                model.laplace = Laplace(start, apart.factor, apart.log_evidence + gain)
-        best = max(best, model.log_evidence)
+                if key not in gains or log_evidence - apart.log_evidence > gain:
+                    gains[key] = log_evidence - apart.log_evidence, model.laplace
+        best = max(best, model.log_weight)
         progress.advance(0.5 * done / len(models))
 
 

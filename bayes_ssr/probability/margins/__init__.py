@@ -5,6 +5,7 @@ from bayes_ssr.probability.declaration import POSITIVE, REAL, UNIT_INTERVAL, Dom
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.first_passage import BirnbaumSaunders, InverseGaussian
 from bayes_ssr.probability.margins.folded_logistic import FoldedLogistic, RathieSwamee
+from bayes_ssr.probability.margins.free_tails import GEV, GeneralizedPareto
 from bayes_ssr.probability.margins.gamma import Gamma, GeneralizedGamma
 from bayes_ssr.probability.margins.lindley import Exponential, Lindley, Lindley1, PowerLindley
 from bayes_ssr.probability.margins.location_scale import (
@@ -26,14 +27,14 @@ from bayes_ssr.probability.margins.prhf import (
     ToppLeone,
 )
 from bayes_ssr.probability.margins.survival_powers import BurrXII, Kumaraswamy, Lomax
-from bayes_ssr.probability.margins.thresholds import GEV, LogNormal3, Weibull3
+from bayes_ssr.probability.margins.thresholds import LogNormal3, Weibull3
 
 __all__ = [
     "GEV", "POSITIVE", "PRHF", "REAL", "UNIT_INTERVAL", "BirnbaumSaunders", "BurrX", "BurrXII",
     "Dagum", "Domain", "Exponential", "FoldedLogistic", "Frechet", "Gamma",
-    "GeneralizedExponential", "GeneralizedGamma", "GeneralizedLogistic", "Gumbel",
-    "InverseGaussian", "Kumaraswamy", "Lindley", "Lindley1", "LogLogistic", "LogNormal",
-    "LogNormal3", "Logistic", "Lomax", "Margin", "MovingSupport", "Normal", "PowerLindley",
-    "RathieSwamee", "SmallestExtremeValue", "Tails", "ToppLeone", "Weibull", "Weibull3",
-    "parameter",
+    "GeneralizedExponential", "GeneralizedGamma", "GeneralizedLogistic", "GeneralizedPareto",
+    "Gumbel", "InverseGaussian", "Kumaraswamy", "Lindley", "Lindley1", "LogLogistic",
+    "LogNormal", "LogNormal3", "Logistic", "Lomax", "Margin", "MovingSupport", "Normal",
+    "PowerLindley", "RathieSwamee", "SmallestExtremeValue", "Tails", "ToppLeone", "Weibull",
+    "Weibull3", "parameter",
 ]  # fmt: skip

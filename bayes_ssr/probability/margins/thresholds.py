@@ -6,13 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import TINY, log1p_shortfall, log_exprel
+from bayes_ssr.ground.numerics.special import TINY
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, REAL, Parameter, StandIn, parameter
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
-from bayes_ssr.probability.margins.location_scale import Gumbel, LogNormal, Weibull
+from bayes_ssr.probability.margins.location_scale import LogNormal, Weibull
 
 # Data fix the centre and the spread. The threshold then follows from the skewness.
 _PLACING = {"centre": Parameter(REAL, "location"), "spread": Parameter(POSITIVE, "scale")}
@@ -89,46 +89,3 @@ class LogNormal3(_AboveThreshold, yields=True):
             lambda m: {"centre": m.threshold + np.exp(m.mu), "spread": np.exp(m.mu) * m.sigma},
         ),
     )
-
-
-class GEV(MovingSupport, yields=True):
-    """The generalised extreme value distribution: F = exp(-(1 + xi z)^(-1/xi)).
-
-    z is (x - loc)/scale. Above 0, xi gives a heavy upper tail, and below 0 an upper end. At 0 it
-    is the ``Gumbel``. SciPy's c is -xi.
-    """
-
-    loc: Value = parameter(REAL, unit="location")
-    scale: Value = parameter(POSITIVE, unit="scale")
-    xi: Value = parameter(REAL, prior={"dist": "Normal", "mu": 0.0, "sigma": 0.45})
-
-    def support_ends(self) -> tuple[Value, Value]:
-        heavy, short = self.xi > 1e-100, self.xi < -1e-100
-        end = self.loc - self.scale / xp.where(heavy | short, self.xi, 1.0)
-        return xp.where(heavy, end, -np.inf)[()], xp.where(short, end, np.inf)[()]
-
-    def _standard(self, x: Value) -> Value:
-        """log(1 + xi z)/xi, which is a standard Gumbel."""
-        z = xp.clip((x - self.loc) / self.scale, -1e300, 1e300)
-        bent = xp.maximum(self.xi * z, -1 + 1e-16)
-        slight = xp.abs(bent) < 1e-3
-        usual = xp.log1p(bent) / xp.where(slight, 1.0, self.xi)
-        return xp.patch(slight, lambda: z * (1 - log1p_shortfall(bent)), usual)
-
-    def log_density(self, x: Value) -> Value:
-        y = self._standard(x)
-        return _GUMBEL.log_density(y) - self.xi * y - xp.log(self.scale)
-
-    def tails(self, x: Value) -> Tails:
-        return _GUMBEL.tails(self._standard(x))
-
-    def quantile(self, p: Tails) -> Value:
-        y = _GUMBEL.quantile(p)
-        return self.loc + self.scale * y * xp.exp(log_exprel(self.xi * y))
-
-    @classmethod
-    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
-        return {**Gumbel.guess(x), "xi": 0.0}
-
-
-_GUMBEL = Gumbel(loc=0.0, scale=1.0)

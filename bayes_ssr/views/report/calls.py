@@ -16,7 +16,7 @@ from bayes_ssr.probability.margins.frozen import SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import baselines_of, family_name
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.registry import is_built_in
-from bayes_ssr.problem.specification import Specification
+from bayes_ssr.problem.specification import Partly, Specification
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -36,7 +36,9 @@ def _fit(result: Result) -> str:
         usual = Settings()
         options |= {k: v for k, v in vars(result.settings).items() if v != getattr(usual, k)}
     if isinstance(result, Posterior) and result.averaged:
-        chosen = ["models=..."] if result.keywords is None else result.keywords
+        chosen = ["models=..."] if result.keywords is None else list(result.keywords)
+        if not any(word.startswith(("models=", "stress=", "tails=")) for word in chosen):
+            chosen.append("tails='usual'")  # The only ones that its release had.
         return f"ssr.average({', '.join(['data', *chosen, *keywords_as_code(options)])})"
     if isinstance(result, PointEstimate):
         options |= {"method": result.method} | (
@@ -82,6 +84,8 @@ def _code(value: Any) -> str:
             return _called("ssr.Model", named | {k: v for k, v in more.items() if v})
         case type():
             return repr(family_name(value))
+        case Partly():
+            return "..."  # Only the command line can say it so.
         case Family():
             return _member(value)
         case Summary():

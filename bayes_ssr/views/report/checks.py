@@ -12,7 +12,7 @@ from bayes_ssr.ground.errors import InputError
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.checks import copula_tests, margin_tests, model_free, posterior
-from bayes_ssr.views.report.wording import capitalised, spoken
+from bayes_ssr.views.wording import capitalised, spoken
 
 _RESAMPLES = 199
 _MOST_RESAMPLED_VALUES = 400_000

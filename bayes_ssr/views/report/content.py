@@ -14,7 +14,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
-from bayes_ssr.views.report.wording import subject
+from bayes_ssr.views.wording import subject
 
 _MODELS_SHOWN = 8
 

@@ -19,10 +19,10 @@ from bayes_ssr.results.estimate import RARE, Estimate, number_texts
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
+from bayes_ssr.views import wording
 from bayes_ssr.views.checks.model_free import surviving_share
 from bayes_ssr.views.plots import fitted, outcomes, tails
 from bayes_ssr.views.plots.canvas import literal, png
-from bayes_ssr.views.report import wording
 from bayes_ssr.views.report.calls import call_of
 from bayes_ssr.views.report.checks import checks_of
 from bayes_ssr.views.report.content import Table, overview

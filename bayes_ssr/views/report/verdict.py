@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from bayes_ssr.ground.arguments import proportion
 from bayes_ssr.ground.digits import complement, number_text
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability.events import Of, event_of
@@ -13,8 +12,8 @@ from bayes_ssr.results.margins import proof_loss
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.reach import least_spread
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.rivals import contradiction
-from bayes_ssr.views.report.wording import assumptions, spoken, subject
+from bayes_ssr.results.verdicts import verdict_of
+from bayes_ssr.views.wording import assumptions, spoken, subject
 
 
 def bound_text(lower: Estimate, rare: bool, met: bool = True) -> str:
@@ -29,10 +28,8 @@ def bound_text(lower: Estimate, rare: bool, met: bool = True) -> str:
 
 def decision(result: Result, target: float, confidence: float, of: Of = None) -> dict[str, Any]:
     """The verdict, as numbers and as ``sentences``."""
-    target, confidence = proportion("target", target), proportion("confidence", confidence)
-    bound = result.reliability(confidence, of, "lower")
-    rival = contradiction(result, target, confidence, of) if bound.lower >= target else None
-    met = bound.lower >= target and rival is None
+    verdict = verdict_of(result, target, confidence, event_of(of))
+    bound, rival, met = verdict.bound, verdict.rival, verdict.met
     numbers: dict[str, Any] = {
         "target": target,
         "confidence": confidence,

@@ -86,7 +86,7 @@ def subject(event: Event) -> str:
         return f"{parts} under one {'common ' * (event.k > 1)}load"
     if order == Maximum(order.n):
         return f"{parts} under the largest of {order.n:,} loads"
-    if order == Record(order.n):
+    if order == Record(int(order.n)):
         return f"{parts} under record load number {order.n}"
     return (
         f"{parts} under load number {order.r} of {order.n} generalised order statistics "

@@ -1,0 +1,135 @@
+"""Families whose tail has a weight of its own, xi: far out, they fall as a power, -1/xi."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.special import TINY, log1p_shortfall, log_cosh, log_exprel
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import POSITIVE, REAL, parameter
+from bayes_ssr.probability.margins.base import Margin, MovingSupport
+from bayes_ssr.probability.margins.lindley import Exponential
+from bayes_ssr.probability.margins.location_scale import Gumbel, Logistic
+
+_XI = parameter(REAL, prior={"dist": "Normal", "mu": 0.0, "sigma": 0.45})
+_LOGISTIC = Logistic(loc=0.0, scale=1.0)
+
+
+class _Bent(MovingSupport, listed=False):
+    """A family in which log(1 + xi z)/xi has a standard distribution, with z = (x - loc)/scale."""
+
+    _straight: ClassVar[Margin]
+    loc: Value
+    scale: Value
+    xi: Value
+
+    def support_ends(self) -> tuple[Value, Value]:
+        heavy, short = self.xi > 1e-100, self.xi < -1e-100
+        end = self.loc - self.scale / xp.where(heavy | short, self.xi, 1.0)
+        return xp.where(heavy, end, -np.inf)[()], xp.where(short, end, np.inf)[()]
+
+    def _standard(self, x: Value) -> Value:
+        z = xp.clip((x - self.loc) / self.scale, -1e300, 1e300)
+        bent = xp.maximum(self.xi * z, -1 + 1e-16)
+        slight = xp.abs(bent) < 1e-3
+        usual = xp.log1p(bent) / xp.where(slight, 1.0, self.xi)
+        return xp.patch(slight, lambda: z * (1 - log1p_shortfall(bent)), usual)
+
+    def log_density(self, x: Value) -> Value:
+        y = self._standard(x)
+        return self._straight.log_density(y) - self.xi * y - xp.log(self.scale)
+
+    def tails(self, x: Value) -> Tails:
+        return self._straight.tails(self._standard(x))
+
+    def quantile(self, p: Tails) -> Value:
+        y = self._straight.quantile(p)
+        return self.loc + self.scale * y * xp.exp(log_exprel(self.xi * y))
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {**cls._straight.guess(x), "xi": 0.0}
+
+
+class GEV(_Bent, yields=True):
+    """The generalised extreme value distribution: F = exp(-(1 + xi z)^(-1/xi)).
+
+    z is (x - loc)/scale. Above 0, xi gives a heavy upper tail, and below 0 an upper end. At 0 it
+    is the ``Gumbel``. SciPy's c is -xi.
+    """
+
+    _straight = Gumbel(loc=0.0, scale=1.0)
+    loc: Value = parameter(REAL, unit="location")
+    scale: Value = parameter(POSITIVE, unit="scale")
+    xi: Value = _XI
+
+
+class GeneralizedPareto(_Bent, yields=True):
+    """Peaks over a threshold: F = 1 - (1 + xi z)^(-1/xi), with z = (x - threshold)/scale.
+
+    Above 0, xi gives a heavy tail, and below 0 an upper end. At 0 the excess is exponential. To fit
+    it, fix the threshold.
+    """
+
+    _straight = Exponential(rate=1.0)
+    never_fitted = ("threshold",)
+    threshold: Value = parameter(REAL, unit="location")
+    scale: Value = parameter(POSITIVE, unit="scale")
+    xi: Value = _XI
+
+    @property
+    def loc(self) -> Value:
+        return self.threshold
+
+    def support_ends(self) -> tuple[Value, Value]:
+        return self.threshold, super().support_ends()[1]
+
+    def _standard(self, x: Value) -> Value:
+        return xp.maximum(super()._standard(x), TINY)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return cls.guess_given(x, {"threshold": x.min() - x.std() / len(x)})
+
+    @classmethod
+    def guess_given(cls, x: np.ndarray, settings: Mapping[str, Any]) -> Mapping[str, Value]:
+        threshold = settings["threshold"]
+        return {"threshold": threshold, "scale": np.abs(x - threshold).mean(), "xi": 0.0}
+
+
+class ShiftedLogLogistic(_Bent, yields=True):
+    """F = 1/(1 + (1 + xi z)^(-1/xi)), which hydrologists call the generalised logistic."""
+
+    _straight = _LOGISTIC
+    loc: Value = parameter(REAL, unit="location")
+    scale: Value = parameter(POSITIVE, unit="scale")
+    xi: Value = _XI
+
+
+class SinhLogistic(Margin, yields=True):
+    """Symmetric, with tails like those of Student's t: asinh(xi z)/xi is a standard logistic."""
+
+    support = REAL
+    loc: Value = parameter(REAL, unit="location")
+    scale: Value = parameter(POSITIVE, unit="scale")
+    xi: Value = parameter(POSITIVE, prior={"dist": "LogNormal", "mu": -1.5, "sigma": 0.8})
+
+    def _standard(self, x: Value) -> Value:
+        return xp.arcsinh(self.xi * xp.clip((x - self.loc) / self.scale, -1e300, 1e300)) / self.xi
+
+    def log_density(self, x: Value) -> Value:
+        y = self._standard(x)
+        return _LOGISTIC.log_density(y) - log_cosh(self.xi * y) - xp.log(self.scale)
+
+    def tails(self, x: Value) -> Tails:
+        return _LOGISTIC.tails(self._standard(x))
+
+    def quantile(self, p: Tails) -> Value:
+        return self.loc + self.scale * xp.sinh(xp.clip(self.xi * p.logit, -600.0, 600.0)) / self.xi
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {**Logistic.guess(x), "xi": 0.15}

@@ -1,0 +1,140 @@
+"""Whether a target is met: by the bound, and with neither the data nor a rival model against it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import betaincinv
+
+from bayes_ssr.ground.arguments import proportion
+from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.numerics.special import quiet
+from bayes_ssr.inference.draws import Settings
+from bayes_ssr.probability.events import Event
+from bayes_ssr.probability.ordered import Maximum
+from bayes_ssr.problem.candidates import Candidates
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.results.average import averaged
+from bayes_ssr.results.concerns import ADVERSE, assumes_independence
+from bayes_ssr.results.estimate import Estimate
+from bayes_ssr.results.fitting import estimated, fitted
+from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.questions import Question
+from bayes_ssr.results.result import Result
+
+_ENOUGH_DRAWS = 400
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Attributes:
+    bound: R's lower bound.
+    objections: What the data say against the fit or the target, as clauses.
+    rival: A model that fits about as well as a chosen one and misses the target, with its bound.
+    met_if_tame: Whether the usual candidates alone meet it, where the default has more.
+    adverse: The bound under an adverse dependence that unpaired data cannot rule out, if it misses.
+    defects: The share of defective parts that would overturn it, and the least that the tests
+        rule out.
+    """
+
+    target: float
+    confidence: float
+    event: Event
+    bound: Estimate
+    objections: tuple[str, ...]
+    rival: tuple[str, Estimate] | None = None
+    met_if_tame: bool | None = None
+    adverse: Estimate | None = None
+    defects: tuple[float, float] | None = None
+
+    @property
+    def reached(self) -> bool:
+        """By the fit's own bound."""
+        return self.bound.lower >= self.target
+
+    @property
+    def met(self) -> bool:
+        return self.reached and not self.objections and self.rival is None
+
+
+@quiet
+def verdict_of(result: Result, target: float, confidence: float, event: Event) -> Verdict:
+    target, confidence = proportion("target", target), proportion("confidence", confidence)
+    if (key := ("verdict", target, confidence, event)) in result.memo:
+        return result.memo[key]
+    bound, moot = result.reliability(confidence, event, "lower"), result.cannot_fail(event)
+    against = () if moot else tuple(dict.fromkeys(_objections(result, target, confidence, event)))
+    found = Verdict(target, confidence, event, bound, against)
+    if found.reached:
+        found = replace(found, rival=_first_to_miss(result, found))
+    if isinstance(result, Posterior) and not against:
+        found = replace(found, met_if_tame=_met_if_tame(result, found))
+    if found.met and not moot:
+        found = replace(found, adverse=_adverse(result, found), defects=_defects(result, found))
+    result.memo[key] = found
+    return found
+
+
+def _objections(result: Result, target: float, confidence: float, event: Event) -> Iterator[str]:
+    yield from (finding.objection for finding in result.findings if finding.objection)
+    # These events fail at least as often as one part under one load, for which the count is.
+    no_easier = event.s == event.k and event.proof is None and event.order.n >= 1
+    count = result.count if no_easier and event.order == Maximum(event.order.n) else None
+    if count and count.chance(np.array(1 - target)) < min(1 - confidence, 0.05):
+        yield count.words
+
+
+def _first_to_miss(result: Result, verdict: Verdict) -> tuple[str, Estimate] | None:
+    for rival in result.choice.rivals if result.choice else ():
+        try:
+            refit = _refitted(result, Problem(rival, result.data))
+            bound = refit.reliability(verdict.confidence, verdict.event, "lower")
+        except InputError:
+            continue  # It has no answer by this method, and so none that disagrees.
+        if bound.lower < verdict.target:
+            return rival.name, bound
+    return None
+
+
+def _refitted(result: Result, problem: Problem) -> Result:
+    if isinstance(result, PointEstimate):
+        return estimated(
+            problem, result.method, result.seed, result.interval, result.estimation.resamples
+        )
+    return fitted(problem, "bayes", result.seed, Settings(), sampler="importance")
+
+
+def _met_if_tame(posterior: Posterior, verdict: Verdict) -> bool | None:
+    tame = np.array([not member.free_tail for member in posterior.members])
+    if tame.all() or not tame.any():
+        return None
+    failure = posterior.outcomes(Question(verdict.event)).failure
+    if len(failure := failure[tame[posterior.flat()["model_index"]]]) < _ENOUGH_DRAWS:
+        problems = {
+            m.name: m.problem.varied(
+                replace(m.problem.model, priors=m.priors), m.problem.coordinates
+            )
+            for m in posterior.members
+            if not m.free_tail
+        }
+        refit = averaged(Candidates(problems), Settings(), posterior.seed, shown=False, rough=True)
+        failure = refit.outcomes(Question(verdict.event)).failure
+    return bool(np.quantile(failure, verdict.confidence) <= 1 - verdict.target)
+
+
+def _adverse(result: Result, verdict: Verdict) -> Estimate | None:
+    if not assumes_independence(result.problem):
+        return None
+    question = Question(verdict.event, ADVERSE, rough=True)
+    bound = result.estimates(question, verdict.confidence, "lower")[0]
+    return bound if bound.lower < verdict.target else None
+
+
+def _defects(result: Result, verdict: Verdict) -> tuple[float, float] | None:
+    """A defective part fails for sure, and is of a kind that the sample did not hold."""
+    if not (tests := result.data.observations.rows.having("strength").units):
+        return None
+    event, slack = verdict.event, 1 - verdict.target / verdict.bound.lower
+    overturning = betaincinv(event.k - event.s + 1, event.s, slack)
+    return float(overturning), float(-np.expm1(np.log1p(-verdict.confidence) / tests))
