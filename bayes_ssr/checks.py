@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bayes_ssr.front.answers import posterior_in, result_in
+from bayes_ssr.front.answers import result_in
 from bayes_ssr.front.model import BayesianFit, Fit
+from bayes_ssr.front.own_answers import posterior_in
 from bayes_ssr.ground.arguments import Seed
 from bayes_ssr.views.checks import copula_tests, margin_tests, posterior
 from bayes_ssr.views.checks.model_free import correlation

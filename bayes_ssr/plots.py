@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from bayes_ssr.front.answers import posterior_in, result_in
+from bayes_ssr.front.answers import result_in
 from bayes_ssr.front.model import BayesianFit, Fit
+from bayes_ssr.front.own_answers import posterior_in
 from bayes_ssr.probability.events import Of
 from bayes_ssr.problem.specification import CopulaChoice
-from bayes_ssr.views.plots import fitted, outcomes
+from bayes_ssr.views.plots import fitted, outcomes, returns
 from bayes_ssr.views.plots import margins as margin_plots
 from bayes_ssr.views.plots import tails as tail_plots
 from bayes_ssr.views.plots.tables import forest
@@ -22,6 +23,7 @@ __all__ = [
     "pairs",
     "probability",
     "reliability",
+    "return_levels",
     "tails",
 ]
 
@@ -47,6 +49,11 @@ def probability(fit: Fit, *, paper: str | None = None) -> Figure:
     ``paper`` is "weibull", "normal", "lognormal" or "gumbel". By default it suits each family.
     """
     return tail_plots.probability(result_in(fit), paper)
+
+
+def return_levels(fit: Fit) -> Figure:
+    """The stress that is exceeded once in so many, with its band and the data."""
+    return returns.return_levels(result_in(fit))
 
 
 def tails(fit: Fit) -> Figure:

@@ -145,8 +145,10 @@ def api() -> str:
 
 
 def draw_margins() -> None:
-    figure, axes = canvas(6, 5, size=(12, 11))
-    for ax, (family, (held, name, values)) in zip(axes.flat, GALLERY.items(), strict=True):
+    figure, axes = canvas(-(-len(GALLERY) // 4), 4, size=(11, 14))
+    for ax in axes.flat[len(GALLERY) :]:
+        ax.remove()
+    for ax, (family, (held, name, values)) in zip(axes.flat, GALLERY.items(), strict=False):
         # Those that end at 1 get room beyond it for the legend.
         end = 1.5 if family in (margins.ToppLeone, margins.Kumaraswamy) else 4
         x = np.linspace(0, end, 200)[3:]

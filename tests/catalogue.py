@@ -64,7 +64,7 @@ MARGINS = [
         )
         for xi in (0.2, 0, -0.2)
     ),
-    (ShiftedLogLogistic(loc=2, scale=0.4, xi=0.2), stats.fisk(5, 0, 2).cdf),
+    (ShiftedLogLogistic(loc=3, scale=0.4, xi=0.2), stats.fisk(5, 1, 2).cdf),
     (
         SinhLogistic(loc=2, scale=0.4, xi=0.2),
         lambda x: stats.logistic.cdf(5 * np.arcsinh((x - 2) / 2)),

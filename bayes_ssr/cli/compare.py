@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bayes_ssr.cli.options import Columns, Families, Sampler, specified
+from bayes_ssr.cli.options import Columns, Families, Sampler, specified, stated
 from bayes_ssr.cli.output import print_json, records
 
 
@@ -31,10 +31,12 @@ def compare(
 
     whole_number("--top", top, minimum=0, maximum=10**9)
     named, criterion = (families or Families()).keywords(), criterion.lower()
-    data = (columns or Columns()).read(file, specified(named))
+    data = (columns or Columns()).read(
+        file, [r for r in stated(named) if r not in specified(named)]
+    )
     options = named | (sampler or Sampler()).keywords()
     table = compare_models(data, criterion=criterion, **options)
-    stacked = table.stacked() if criterion == "loo" else None
+    stacked = table.stacked() if criterion == "loo" and table["reliability"].notna().any() else None
     if not json:
         print(models_text(table, criterion, top), *filter(None, [stacked]), sep="\n\n")
         return

@@ -6,17 +6,18 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, Token
 
+from bayes_ssr.cli.groups import DATA, EVERYDAY, LAYOUT, METHOD, MODEL, OUTPUT
 from bayes_ssr.ground.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ssr.data.data import Data
 
 
-@Parameter(name="*", group="Data")
+@Parameter(name="*", group=DATA.group)
 @dataclass(kw_only=True)
 class Columns:
     """How to read the file.
@@ -55,17 +56,17 @@ class Columns:
         stress_label: What it calls a stress, if not stress, load or demand.
     """
 
-    strength: str | None = None
-    stress: str | None = None
+    strength: Annotated[str | None, EVERYDAY] = None
+    stress: Annotated[str | None, EVERYDAY] = None
     strength_censored: str | None = None
     stress_censored: str | None = None
     strength_event: str | None = None
     stress_event: str | None = None
-    unpaired: bool = False
-    decimal: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    sheet: str | None = None
+    unpaired: Annotated[bool, LAYOUT] = False
+    decimal: Annotated[str | None, LAYOUT] = None
+    encoding: Annotated[str | None, LAYOUT] = None
+    delimiter: Annotated[str | None, LAYOUT] = None
+    sheet: Annotated[str | None, LAYOUT] = None
     strength_upper: str | None = None
     stress_upper: str | None = None
     strength_resolution: str | None = None
@@ -78,21 +79,22 @@ class Columns:
     stress_truncated_above: str | None = None
     counts: str | None = None
     strength_failed: str | None = None
-    stress_file: Path | None = None
-    stress_sheet: str | None = None
-    stress_decimal: str | None = None
-    stress_encoding: str | None = None
-    stress_delimiter: str | None = None
-    role: str | None = None
-    strength_label: str | None = None
-    stress_label: str | None = None
+    stress_file: Annotated[Path | None, LAYOUT] = None
+    stress_sheet: Annotated[str | None, LAYOUT] = None
+    stress_decimal: Annotated[str | None, LAYOUT] = None
+    stress_encoding: Annotated[str | None, LAYOUT] = None
+    stress_delimiter: Annotated[str | None, LAYOUT] = None
+    role: Annotated[str | None, LAYOUT] = None
+    strength_label: Annotated[str | None, LAYOUT] = None
+    stress_label: Annotated[str | None, LAYOUT] = None
 
-    def read(self, file: Path, specified: Collection[str]) -> "Data":
+    def read(self, file: Path, wanted: Collection[str]) -> "Data":
+        """``wanted`` are the roles that the model will fit."""
         from bayes_ssr.data.reading import read_data
 
         keywords = asdict(self)
         for role in ("strength", "stress"):
-            if keywords[role] is None and role not in specified:
+            if keywords[role] is None and role in wanted:
                 raise InputError(
                     f"--{role} is needed: name its column, or specify it with --{role}-value or "
                     f'--{role}-margin "normal(mu=250, sigma=25)".'
@@ -103,7 +105,7 @@ class Columns:
         return read_data(file, paired=not keywords.pop("unpaired"), **keywords)
 
 
-@Parameter(name="*", group="Model")
+@Parameter(name="*", group=MODEL.group)
 @dataclass(kw_only=True)
 class Families:
     """Any that are not named are averaged over.
@@ -111,17 +113,18 @@ class Families:
     Args:
         strength_margin: The strength's family, such as weibull; several, as in weibull,normal; or
             a known margin, such as "normal(mu=500, sigma=40)".
-        stress_margin: The same for the stress.
+        stress_margin: The stress's family, such as gumbel, or a known load, such as
+            "normal(mu=250, sigma=25)".
         copula: The copula, such as fgm, frank or independence.
         strength_value: A constant strength.
         stress_value: A constant stress.
     """
 
     strength_margin: str | None = None
-    stress_margin: str | None = None
+    stress_margin: Annotated[str | None, EVERYDAY] = None
     copula: str | None = None
-    strength_value: float | None = None
-    stress_value: float | None = None
+    strength_value: Annotated[float | None, EVERYDAY] = None
+    stress_value: Annotated[float | None, EVERYDAY] = None
 
     def keywords(self) -> dict[str, Any]:
         from bayes_ssr.ground.arguments import finite_number
@@ -200,7 +203,7 @@ SHARE = Parameter(converter=_share)
 """For a flag that takes 0.999 or 99.9%."""
 
 
-@Parameter(name="*", group="Sampler")
+@Parameter(name="*", group=METHOD.group)
 @dataclass(kw_only=True)
 class Sampler:
     """Settings for the sampler.
@@ -232,7 +235,7 @@ class Sampler:
         return given
 
 
-@Parameter(name="*", group="Report")
+@Parameter(name="*", group=OUTPUT.group)
 @dataclass(kw_only=True)
 class Heading:
     """What heads the report.
@@ -249,7 +252,7 @@ class Heading:
     part: str | None = None
     author: str | None = None
     date: str | None = None
-    units: str | None = None
+    units: Annotated[str | None, EVERYDAY] = None
 
 
 def stated(options: dict[str, Any]) -> dict[str, Any]:

@@ -35,11 +35,13 @@ def models_text(table: ModelComparison, criterion: str, most: int) -> str:
         for row in scored.head(most).itertuples()
     ]
     header = ["strength / stress / copula", criterion.upper(), "delta", "R", "failure", "note"]
-    hidden = len(table.dropna(subset="reliability")) - len(rows)
-    refused = table[table["reliability"].isna()]
+    if scored["reliability"].isna().all():  # One sample has no R.
+        header, *rows = ([row[0], *row[1:3], row[5]] for row in (header, *rows))
+    hidden = len(table.dropna(subset="loglik")) - len(rows)
+    refused = table[table["loglik"].isna()]
     families = {name for row in refused.index for name in row.split(" / ")} - {"any"}
     blocks = [
-        aligned(header, rows, left=(0, 5)),
+        aligned(header, rows, left=(0, len(header) - 1)),
         paragraph(f"{hidden} more models were fitted: see --top and --json.") * (hidden > 0),
         paragraph(f"Not fitted, for the reasons in --json: {', '.join(sorted(families))}.")
         * bool(families),

@@ -1,6 +1,7 @@
 """Measured strengths and stresses."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -51,6 +52,8 @@ class Data:
         counts: How many units each row of pairs stands for.
         stress_row_numbers: The stresses' own rows, if they have another source.
         units: The unit of the values, such as "MPa". It only labels the output.
+        row_labels: What each row is called in the source, such as a specimen's number.
+        stress_row_labels: The stresses' own, if they have another source.
     """
 
     strength: np.ndarray = None  # type: ignore[assignment]
@@ -75,6 +78,8 @@ class Data:
     counts: np.ndarray | None = None
     stress_row_numbers: np.ndarray | None = None
     units: str = ""
+    row_labels: Sequence[str] | None = None
+    stress_row_labels: Sequence[str] | None = None
     # Not an argument, so that changed data do not inherit it.
     origin: Origin | None = field(default=None, init=False)
 
@@ -105,6 +110,8 @@ class Data:
             counts: Column | None = None,
             stress_row_numbers: ArrayLike | None = None,
             units: str = "",
+            row_labels: Sequence[object] | None = None,
+            stress_row_labels: Sequence[object] | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -116,6 +123,9 @@ class Data:
         )
         for role in ROLES:
             self._check_columns(role)
+        for name in ("row_labels", "stress_row_labels"):
+            if (labels := getattr(self, name)) is not None:
+                self._set(**{name: tuple(map(str, labels))})
         if self.paired:
             self._check_pairs()
         if self.counts is not None:
@@ -145,6 +155,7 @@ class Data:
             role,
             self.names[ROLES.index(role)],
             self.stress_row_numbers if own else self.row_numbers,
+            (self.stress_row_labels if own else self.row_labels) or (),
         )
 
     def _check_columns(self, role: str) -> None:
@@ -204,6 +215,13 @@ class Data:
     def n(self) -> int:
         """The number of units measured: rows with a value or, if unpaired, values, with counts."""
         return self.observations.rows.units
+
+    def labelled(self, units: object) -> "Data":
+        if not units or str(units) == self.units:
+            return self
+        other = copy(self)
+        object.__setattr__(other, "units", str(units))
+        return other
 
     def __len__(self) -> int:
         return self.n

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_ssr.data import cells, flags
 from bayes_ssr.data.rows import EXACT
-from bayes_ssr.data.tables import Table
+from bayes_ssr.data.tables import Table, is_blank, text_of
 
 _FLAG_TITLE = re.compile(r"cens|event|status|state|run.?out|suspen|fail|surviv|outcome|flag", re.I)
 _COUNT_TITLE = re.compile(
@@ -15,6 +15,11 @@ _COUNT_TITLE = re.compile(
     r"(?<![a-z])(n|num|number|no\.? of|units|pcs|pieces|weights?|reps)(?![a-z])|# ?of",
     re.I,
 )
+_NAME_TITLE = re.compile(
+    r"^\W*(id|no|nr|#|number|name|label|year|date)\W*$|serial|specimen|coupon|probe|^(part|sample|test|unit|item)\b|[\W_]id$",
+    re.I,
+)
+_LONGEST_LABEL = 24
 _LABEL_TITLE = re.compile(
     r"country|(serial|part|specimen|sample|batch|lot|test|run|unit|item|row|heat)\W?(n|num|number)$",
     re.I,
@@ -41,6 +46,18 @@ def neighbour_notes(
                 f"Column {name} looks like counts, but was not used, so each row is one unit. If "
                 "a row stands for several, name the column in counts= (--counts)."
             )
+
+
+def row_labels(table: Table, used: Collection[int]) -> dict[int, str]:
+    """By row number, from the first unused column that names every row, and no two alike."""
+    for j in (j for j in range(table.width) if j not in used):
+        column, title = table.column(j), table.header[j] if j < len(table.header) else ""
+        if not (_NAME_TITLE.search(title) or not any(map(cells.is_number, column[:50]))):
+            continue
+        texts = [text_of(cell)[:_LONGEST_LABEL] for cell in column if not is_blank(cell)]
+        if len(set(texts)) == len(column):
+            return {number: text for (number, _), text in zip(table.rows, texts, strict=True)}
+    return {}
 
 
 def _like_flags(title: str, column: list[object], censored: Sequence[np.ndarray]) -> bool:

@@ -1,6 +1,6 @@
 """What a ``Data`` holds: its rows, and how to speak of them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +25,12 @@ class Label(NamedTuple):
     role: str
     name: str
     row_numbers: np.ndarray | None
+    row_labels: Sequence[str] = ()
+
+    def row_name(self, position: int) -> str:
+        if position < len(self.row_labels):
+            return self.row_labels[position]
+        return f"row {position + 1 if self.row_numbers is None else self.row_numbers[position]}"
 
     def place(self, position: int | np.integer, keyword: str = "") -> str:
         if self.row_numbers is None:

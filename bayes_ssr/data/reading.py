@@ -191,11 +191,10 @@ def _keywords(found: Mapping[str, Read], paired: bool) -> dict[str, Any]:
         for name, values in read.arrays.items():
             whole = "counts" if paired and name == "counts" else f"{role}_{name}"
             keywords[role if name == "values" else whole] = values
-    first, last = (
-        found[role].row_numbers
-        for role in (min(found, key=ROLES.index), max(found, key=ROLES.index))
-    )
-    return keywords | {
-        "row_numbers": first,
-        "stress_row_numbers": None if list(first) == list(last) else last,
-    }
+    first, last = (found[end(found, key=ROLES.index)] for end in (min, max))
+    apart = list(first.row_numbers) != list(last.row_numbers) or first.labels != last.labels
+    for prefix, read in [("", first), *[("stress_", last)] * apart]:
+        keywords[f"{prefix}row_numbers"] = read.row_numbers
+        if read.labels:
+            keywords[f"{prefix}row_labels"] = [read.labels[number] for number in read.row_numbers]
+    return keywords

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_ssr.data import cells, flags, tables
 from bayes_ssr.data.columns import LIMITS, Arrays, Reader, tried_in_groups
 from bayes_ssr.data.furniture import without_furniture
-from bayes_ssr.data.neighbours import neighbour_notes
+from bayes_ssr.data.neighbours import neighbour_notes, row_labels
 from bayes_ssr.data.ranges import split_range
 from bayes_ssr.data.rows import EXACT
 from bayes_ssr.data.tables import Table
@@ -54,12 +54,13 @@ class Long(NamedTuple):
 
 
 class Read(NamedTuple):
-    """One role's column name, arrays, rows in the source, and unit."""
+    """One role's column name, arrays, rows in the source, unit, and the rows' labels by number."""
 
     name: str
     arrays: Arrays
     row_numbers: np.ndarray
     unit: str
+    labels: Mapping[int, str]
 
 
 def read_roles(
@@ -95,6 +96,7 @@ def read_roles(
             raise InputError("There are no rows below the header.")
         table, units = without_furniture(table, own)
         parts = _by_role(table, long, list(named)) if long else dict.fromkeys(named, table)
+        used = [table.position(title) for title in titles]
         found, notes = {}, [*_headless(table, own, source), *table.notes]
         for role, part in parts.items():
             # A column's own cells have the first word on the decimal mark.
@@ -111,16 +113,16 @@ def read_roles(
                 np.array([n for n, _ in part.rows]),
             )
             at = positions[role]["values"]
-            found[role] = Read(table.header[at], arrays, numbers, units[at])
+            found[role] = Read(table.header[at], arrays, numbers, units[at], row_labels(part, used))
             notes += reader.notes
         censored = [read.arrays["censored"] != EXACT for read in found.values() if not long]
         notes = [*(_lone_values(*found.values()) if paired else ()), *notes]
-        notes += neighbour_notes(table, [table.position(title) for title in titles], censored)
+        notes += neighbour_notes(table, used, censored)
         return {role: _finished(read, named[role], paired) for role, read in found.items()}, notes
 
 
 def _finished(read: Read, given: Mapping[str, str | float], paired: bool) -> Read:
-    name, arrays, numbers, unit = read
+    arrays, numbers = read.arrays, read.row_numbers
     if not paired:
         # The shorter sample ends in empty cells, which are not missing values.
         end = np.flatnonzero(_present(arrays)).max(initial=-1) + 1
@@ -128,7 +130,7 @@ def _finished(read: Read, given: Mapping[str, str | float], paired: bool) -> Rea
     if "failed" in arrays:
         arrays, numbers = tried_in_groups(arrays, numbers[: len(arrays["values"])])
     constants = {key: x for key, x in given.items() if key in LIMITS and not isinstance(x, str)}
-    return Read(name, arrays | constants, numbers, unit)
+    return read._replace(arrays=arrays | constants, row_numbers=numbers)
 
 
 def _present(arrays: Arrays) -> np.ndarray:

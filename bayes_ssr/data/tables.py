@@ -224,23 +224,23 @@ def _check_length(rows: int) -> None:
         )
 
 
-def _title(cell: Any) -> str:
+def text_of(cell: Any) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
 def _header_row(rows: Iterable[Sequence[Any]], names: list[str]) -> int | None:
     """The first row with these names. A row of one cell is a title, if a wider one has them too."""
     wanted, top = set(map(_key, names)), list(islice(rows, _HEADER_WITHIN))
-    found = [i for i, row in enumerate(top) if wanted <= {_key(_title(cell)) for cell in row}]
+    found = [i for i, row in enumerate(top) if wanted <= {_key(text_of(cell)) for cell in row}]
     found += [
-        i for i, row in enumerate(top) if wanted <= {k for c in row for k in _keys(_title(c))}
+        i for i, row in enumerate(top) if wanted <= {k for c in row for k in _keys(text_of(c))}
     ]
     return min(found, key=lambda i: sum(not is_blank(cell) for cell in top[i]) == 1, default=None)
 
 
 def _below_header(records: list[tuple[int, Any]], names: list[str], delimiter: str) -> Table:
     at = _header_row((row for _, row in records), names) or 0
-    header = [_title(cell) for cell in records[at][1]]
+    header = [text_of(cell) for cell in records[at][1]]
     rows = [(number, row) for number, row in records[at + 1 :] if not all(map(is_blank, row))]
     for number, row in rows if delimiter else ():
         filled = sum(not is_blank(cell) for cell in row)
@@ -257,7 +257,7 @@ def _below_header(records: list[tuple[int, Any]], names: list[str], delimiter: s
 def _no_header(rows: list[list[Any]], names: list[str]) -> InputError:
     """The error, with the columns of the row that looks most like a header."""
     wanted = set(map(_key, names))
-    titles = [[_title(cell) for cell in row if not is_blank(cell)] for row in rows]
+    titles = [[text_of(cell) for cell in row if not is_blank(cell)] for row in rows]
 
     def likeness(row: list[str]) -> tuple[int, int]:
         return len(wanted & set(map(_key, row))), sum(cell[0].isalpha() for cell in row)

@@ -1,7 +1,7 @@
 """The questions that a fit answers. Each is handed to its result, or to a view of it."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -9,25 +9,45 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.front.joint import Joint, as_joint
-from bayes_ssr.ground.arguments import Seed, generator
 from bayes_ssr.ground.errors import InputError, raise_warnings
-from bayes_ssr.ground.files import PathLike
+from bayes_ssr.ground.files import PathLike, check_report_path
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.problem.specification import CopulaChoice
 from bayes_ssr.results import decisions, margins
 from bayes_ssr.results.concerns import target_concerns
 from bayes_ssr.results.estimate import Estimate
-from bayes_ssr.results.point import PointEstimate
-from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
-from bayes_ssr.views import plans, tables
+from bayes_ssr.results.verdicts import settled
+from bayes_ssr.views import tables
 from bayes_ssr.views.checks.model_free import surviving_share
+from bayes_ssr.views.report.answers import Asked, answers_to
+from bayes_ssr.views.report.calls import call_of
 from bayes_ssr.views.report.text import as_text
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+
+class Details(str):
+    """Text that a notebook shows with tables."""
+
+    result: Result
+
+    def __new__(cls, result: Result) -> "Details":
+        text = as_text(result, Asked(), answers_to(result, Asked()), verbose=True)
+        details = super().__new__(cls, text)
+        details.result = result
+        return details
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        from bayes_ssr.views.report.templating import as_html
+
+        return as_html(self.result, verbose=True)
 
 
 class Answers:
@@ -135,6 +155,42 @@ class Answers:
         """
         return margins.quantile(self.result, role, p, level, side, interval)
 
+    def basis(self, which: str = "B", *, interval: str | None = None) -> float:
+        """The strength that 90% ("B") or 99% ("A") of parts exceed, with 95% confidence."""
+        return margins.basis(self.result, which, interval)
+
+    def return_level(
+        self,
+        period: float,
+        level: float = 0.95,
+        *,
+        rate: float = 1.0,
+        side: str = "two-sided",
+        interval: str | None = None,
+    ) -> Estimate:
+        """The stress that is exceeded once in ``period``, if each holds ``rate`` loads.
+
+        For annual maxima, the period is in years. For peaks, the rate is their number in a year.
+        """
+        return margins.return_level(self.result, period, rate, (level, side, interval))
+
+    def design_value(
+        self,
+        target: float,
+        confidence: float = 0.95,
+        *,
+        of: Of = None,
+        proof: float | None = None,
+        interval: str | None = None,
+    ) -> float:
+        """The load that the parts may carry, or the strength that the loads call for.
+
+        One role must be constant or absent. At this value of it, R just meets the target.
+        """
+        value = margins.design_value(self.result, target, confidence, event_of(of, proof), interval)
+        raise_warnings(target_concerns(target, confidence))
+        return value
+
     def proof_loss(
         self,
         proof: float,
@@ -181,7 +237,13 @@ class Answers:
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
         """The main results, in types that JSON can hold."""
-        return tables.as_dict(self.flagged_result(), level)
+        result = self.flagged_result()
+        more = answers_to(result, Asked(level=level)).plain if result.lone else {}
+        return tables.as_dict(result, level) | more
+
+    def details(self) -> "Details":
+        """The answer with its assumptions, parameters, priors, weights and diagnostics."""
+        return Details(self.flagged_result())
 
     def save(self, path: PathLike) -> Path:
         """Write one netCDF file, which ``ssr.load`` opens. An earlier file survives a failure."""
@@ -202,21 +264,33 @@ class Answers:
         author: str | None = None,
         date: str | datetime.date | None = None,
         units: str | None = None,
+        quantile: float | None = None,
+        return_periods: Sequence[float] = (),
+        required_proof: bool = False,
+        plan: Sequence[int] = (),
     ) -> Path:
         """Write one self-contained HTML page.
 
         With a ``target`` for R, it adds the decision, for what ``of`` and ``proof`` ask about.
-        The other keywords head the page. ``units`` only labels the values, such as "MPa".
+        The next keywords head the page. ``units`` only labels the values, such as "MPa". The last
+        four add those answers, where ``plan`` has the numbers of further tests.
         """
         from bayes_ssr.views.report.page import Cover, write_report
 
-        event, cover = event_of(of, proof), Cover(title, part, author, date, units)
-        written = write_report(self.flagged_result(), path, target, confidence, event, cover)
+        check_report_path(path)
+        event = event_of(of, proof)
+        more = quantile, tuple(return_periods), tuple(plan), required_proof
+        asked, given = Asked(event, target, confidence, 0.95, *more), self.flagged_result()
+        result = settled(given, target, confidence, event).labelled(units)
+        cover = Cover(call_of(given), title, part, author, date)
+        written = write_report(result, path, asked, answers_to(result, asked), cover)
         raise_warnings(() if target is None else target_concerns(target, confidence))
         return written
 
     def __repr__(self) -> str:
-        return as_text(self.flagged_result())
+        result = self.flagged_result()
+        answers = answers_to(result, Asked())
+        return as_text(result, Asked(), answers, with_parameters=not result.averaged)
 
     def _repr_html_(self) -> str:
         from bayes_ssr.views.report.templating import as_html
@@ -230,156 +304,7 @@ class Answers:
         return replace(self.result, stated_warnings=tuple(self.warnings))
 
 
-class BayesianAnswers(Answers):
-    result: Posterior
-
-    @property
-    def priors(self) -> dict[str, dict[str, Any]]:
-        """The priors in force, defaults included, in the form that ``Model`` takes."""
-        return tables.plain_priors(self.result.priors)
-
-    @property
-    def sampler(self) -> str:
-        """The sampler that gave the draws: "nuts" or "importance"."""
-        return self.result.sampler
-
-    @property
-    def log_evidence(self) -> float:
-        """The log of the marginal likelihood, under the priors in force and in the data's unit."""
-        return self.result.log_evidence
-
-    @property
-    def divergences(self) -> int:
-        """The number of draws that diverged."""
-        return self.result.divergences
-
-    @property
-    def idata(self) -> "xr.DataTree":
-        """The draws for ArviZ.
-
-        The posterior has R, failure_probability, reliability_index, log10_failure_probability and
-        the parameters.
-        """
-        if self._tree is None:
-            from bayes_ssr.views.trees import as_tree
-
-            self._tree = as_tree(self.result)
-        return self._tree
-
-    @idata.setter
-    def idata(self, tree: "xr.DataTree | None") -> None:
-        if tree is not None and not hasattr(tree, "children"):
-            raise InputError(f"idata must be an xarray DataTree, not a {type(tree).__name__}.")
-        self._tree = tree
-
-    def log_likelihood(self) -> "xr.DataArray":
-        """The log-likelihood of each unit at each draw. It is also added to ``idata``."""
-        from bayes_ssr.views.trees import with_log_likelihood
-
-        return with_log_likelihood(self.result, self.idata)
-
-    def complete_idata(self, seed: Seed = None) -> "xr.DataTree":
-        """Add the log-likelihood, the log prior, and prior and predictive draws to ``idata``.
-
-        It compiles nothing, and returns ``idata``. Predictive draws are censored, rounded and
-        truncated as the data were, and ``observed_data`` gets one value for each unit to match.
-        Units times draws may reach 50 million.
-        """
-        from bayes_ssr.views.predictive import complete
-
-        complete(self.result, self.idata, generator(self.seed if seed is None else seed))
-        return self.idata
-
-    def loo(self) -> Any:
-        """ArviZ's leave-one-out cross-validation, leaving out one unit at a time.
-
-        Rows times draws may reach 100 million. Beyond a million units, the pointwise values are
-        for one unit of each row.
-        """
-        from bayes_ssr.views.trees import leave_one_out
-
-        return leave_one_out(self.result, self.idata)
-
-    def probability_of_meeting(
-        self, target: float, *, of: Of = None, proof: float | None = None
-    ) -> float:
-        """The posterior probability that R is at least the target."""
-        chance = self.result.probability_of_meeting(target, event_of(of, proof))
-        raise_warnings(target_concerns(target))
-        return chance
-
-    def required_factor(
-        self, target: float, confidence: float = 0.95, *, of: Of = None, proof: float | None = None
-    ) -> float:
-        """The least multiple of the strength for which P(R >= target) reaches the confidence.
-
-        Below 1, the part is stronger than it needs to be.
-        """
-        factor = decisions.required_factor(self.result, target, confidence, event_of(of, proof))
-        raise_warnings(target_concerns(target, confidence))
-        return factor
-
-    def plan(
-        self,
-        target: float,
-        confidence: float = 0.95,
-        sizes: int | Iterable[int] = (10, 30, 100),
-        *,
-        of: Of = None,
-        proof: float | None = None,
-        role: str | None = None,
-        simulations: int = 200,
-        seed: Seed = None,
-        progress: bool = True,
-    ) -> "pd.DataFrame":
-        """For each number of further tests, the chance that they will show the target is met.
-
-        The columns are ``assurance``, its Monte Carlo error, and the ``limit`` that it nears with
-        ever more tests. A test measures each role that has data, or only ``role``. It stops where
-        the tests so far stopped, if that was one load.
-        """
-        plan = plans.plan_of(self.result, target, confidence, event_of(of, proof), role)
-        table = plans.assurance(plan, sizes, simulations, seed, progress)
-        raise_warnings([*target_concerns(target, confidence), *plans.plan_concerns(plan)])
-        return table
-
-
-class FrequentistAnswers(Answers):
-    result: PointEstimate
-
-    @property
-    def raw_params(self) -> dict[str, float]:
-        """``params``, but with tau inversion not clipped to the parameter's range."""
-        return dict(self.result.raw_params)
-
-    @property
-    def on_bound(self) -> list[str]:
-        """The parameters whose estimate is on an end of their range."""
-        return self.result.on_bound
-
-    @property
-    def loglik(self) -> float:
-        """The log-likelihood at the estimate. For "sp" it is the copula's, at the ranks."""
-        return self.result.loglik
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion."""
-        return self.result.aic
-
-    @property
-    def bic(self) -> float:
-        """The Bayesian information criterion, with n = ``data.n``."""
-        return self.result.bic
-
-
 def result_in(fit: object) -> Result:
     if not isinstance(fit, Answers):
         raise InputError(f"Expected a fit, from Model.fit or ssr.load, not {type(fit).__name__}.")
-    return fit.result
-
-
-def posterior_in(fit: object, purpose: str) -> Posterior:
-    if not isinstance(fit, BayesianAnswers):
-        raise InputError(f"{purpose} needs a Bayesian fit. Fit with method='bayes'.")
     return fit.result

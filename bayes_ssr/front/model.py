@@ -10,8 +10,9 @@ from types import MappingProxyType
 from typing import Any, Literal, Self, TypedDict, Unpack, overload
 
 from bayes_ssr.data.data import Data
-from bayes_ssr.front.answers import Answers, BayesianAnswers, FrequentistAnswers
+from bayes_ssr.front.answers import Answers
 from bayes_ssr.front.joint import Joint
+from bayes_ssr.front.own_answers import BayesianAnswers, FrequentistAnswers
 from bayes_ssr.ground.arguments import Seed
 from bayes_ssr.ground.errors import FitWarning, InputError, raise_warnings, unknown_name
 from bayes_ssr.ground.files import PathLike, blaming, read_toml, writable_path, write_file
@@ -51,7 +52,7 @@ class Model(Immutable):
     Args:
         strength: A margin's name or class, or what is specified: a number, a margin whose
             parameters are all known, or a frozen SciPy distribution.
-        stress: The same for the stress.
+        stress: The same for the stress. Leave a role out to fit one sample by itself.
         copula: The same for the copula.
         priors: Priors by parameter name, in the data's units, such as
             ``{"dist": "LogNormal", "mu": -4, "sigma": 1.5}``. One that reaches outside its
@@ -66,8 +67,8 @@ class Model(Immutable):
     def __init__(
         self,
         *,
-        strength: MarginChoice,
-        stress: MarginChoice,
+        strength: MarginChoice | None = None,
+        stress: MarginChoice | None = None,
         copula: CopulaChoice | None = "independence",
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,

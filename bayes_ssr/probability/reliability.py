@@ -27,7 +27,7 @@ from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.closed_forms import closed_form, resilience_ratio
 from bayes_ssr.probability.events import PLAIN, Event, Of, event_of, given_stress
 from bayes_ssr.probability.margins.base import Affine, Margin, clamp, tails_anywhere
-from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
 from bayes_ssr.probability.ordered import (
     log_score_density,
     log_weight,
@@ -79,6 +79,8 @@ class Outcomes(NamedTuple):
 def outcomes(joint: Parts, asked: Of, rough: bool = False) -> Outcomes:
     """A ``rough`` answer has about three digits."""
     of = event_of(asked)
+    for role in (role for role, margin in vars(joint).items() if isinstance(margin, Absent)):
+        raise not_given(role)
     with np.errstate(all="ignore"):
         if none_pass(joint, of):
             raise InputError(f"No part survives a proof load of {of.proof:g}. Check its unit.")

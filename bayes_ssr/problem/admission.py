@@ -16,7 +16,7 @@ from bayes_ssr.data.rows import (
 )
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability.margins import Normal
-from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.margins.specified import Absent, Constant
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.guesses import FEWEST, shows_spread
 from bayes_ssr.problem.roles import locating
@@ -91,6 +91,10 @@ def check_kind(family: type, data: Data, role: str) -> None:
             f"The {role} is a summary, which is enough only for a normal margin: the likelihood "
             f"of {family.__name__} depends on more than n, the mean and the standard deviation. "
             "Use 'normal', or give the values."
+        )
+    if family is Absent and data.observations.rows.having(role).units:
+        raise InputError(
+            f"The data have {role} values, but the model has no {role}. Name its family."
         )
     if family is Constant and len(sample.least):
         raise InputError(f"The {role} is a constant, so it cannot also have data. Leave out one.")

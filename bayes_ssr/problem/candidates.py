@@ -11,6 +11,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability import copulas, margins
 from bayes_ssr.probability.margins.free_tails import ShiftedLogLogistic, SinhLogistic
+from bayes_ssr.probability.margins.specified import Absent
 from bayes_ssr.problem.admission import check_sample, rows_of, usable_rows
 from bayes_ssr.problem.comparable import Coordinates, comparable
 from bayes_ssr.problem.component import Component
@@ -43,8 +44,8 @@ def _up_to(family: type[margins.Margin], xi: float) -> Partly:
 
 FREE_TAILS = (
     (_up_to(margins.GEV, 0.6), 0.3),
-    (_up_to(ShiftedLogLogistic, 0.3), 0.3),
-    (_up_to(SinhLogistic, 0.3), 0.15),
+    (_up_to(ShiftedLogLogistic, 0.3), 0.25),
+    (_up_to(SinhLogistic, 0.5), 0.15),
 )
 """The further stresses of the wide default, each with its prior weight beside a usual one's 1."""
 TAILS = ("wide", "usual")
@@ -68,6 +69,10 @@ def default_candidates(
     tails: str = "wide",
 ) -> Candidates:
     """Every combination of the families that are given, and of the usual ones for the rest."""
+    strength, stress = (
+        unless_absent(data, "strength", strength),
+        unless_absent(data, "stress", stress),
+    )
     wide = tails == "wide" and stress is None
     if copula is None and data.observations.rows.pairs.units < FEWEST:
         copula = copulas.Independence
@@ -78,6 +83,11 @@ def default_candidates(
     weights = {family.family: weight for family, weight in FREE_TAILS if wide}
     families = {name: problem.model.stress.family for name, problem in found.problems.items()}
     return found._replace(weights={k: weights[f] for k, f in families.items() if f in weights})
+
+
+def unless_absent(data: Data, role: str, given: Margins) -> Margins:
+    """A role that has no data, and of which nothing is said, is not there."""
+    return Absent if given is None and not len(data.observations.samples[role].least) else given
 
 
 def combinations(strength: Margins, stress: Margins, copula: Copulas) -> list[Specification]:
@@ -97,6 +107,10 @@ def listed(role: str, given: object, default: Sequence[object]) -> list[Any]:
     if not (found := list(given)):
         raise InputError(f"The list for {role} is empty. Name a family, or leave {role}= out.")
     return found
+
+
+def titles_of(model: Specification) -> list[str]:
+    return [c.title for c in model.components if model.lone in (None, c.role)]
 
 
 def short_name(families: Iterable[str], taken: Iterable[str]) -> str:
@@ -136,7 +150,7 @@ def candidates(
         # Without pairs, models that differ only in a free copula are one model.
         if all(problem.model != other.model for other in alike):
             alike.append(problem)
-            families = (c.title for c in problem.model.components)
+            families = titles_of(problem.model)
             found[short_name(families, found) if name is None else str(name)] = problem
     if not found:
         raise InputError(f"No candidate can be fitted. {list(refusals.values())[-1]}")

@@ -1,6 +1,7 @@
 """A model together with data that it can hold."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -35,27 +36,33 @@ class Problem:
         check_thresholds(requested, self.rows)
         self.pattern = Pattern.of_rows(self.rows)
         self.has_pairs = self.rows.pairs.units >= FEWEST
-        self._set_model(requested)
-
-    def _set_model(self, requested: Specification) -> None:
-        unknowable = requested.copula.free and not self.has_pairs
         self.requested = requested
-        self.model = requested.independent() if unknowable else requested
+
+    @cached_property
+    def model(self) -> Specification:
+        unknowable = self.requested.copula.free and not self.has_pairs
+        return self.requested.independent() if unknowable else self.requested
 
     def varied(
         self, requested: Specification, coordinates: dict[str, Coordinate] | None = None
     ) -> "Problem":
         """The same data under a model with the same margins, which need no second check."""
-        other = object.__new__(Problem)
-        other.data, other.rows, other.pattern = self.data, self.rows, self.pattern
-        other.has_pairs, other.positive = self.has_pairs, self.positive
-        other._set_model(requested)
+        other = copy(self)
+        for cached in ("model", "coordinates", "priors"):
+            vars(other).pop(cached, None)
+        other.requested = requested
         if coordinates is not None:
             other.coordinates = coordinates
         return other
 
+    def relabelled(self, data: Data) -> "Problem":
+        """For the same values under other labels."""
+        other = copy(self)
+        other.data = data
+        return other
+
     def is_specified(self, role: str) -> bool:
-        """Whether a role is known in full, and has no data."""
+        """Whether a role has no data, and is known in full or absent."""
         return not getattr(self.model, role).free and self.pattern.absent[ROLES.index(role)]
 
     def require_parameters(self) -> None:

@@ -19,7 +19,7 @@ from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import MarginLike, SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import resolve_margin
-from bayes_ssr.probability.margins.specified import Specified
+from bayes_ssr.probability.margins.specified import Absent, Specified
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.priors import Prior, as_prior
@@ -82,7 +82,15 @@ class Specification:
         return known
 
     @property
+    def lone(self) -> str | None:
+        """The one role, if the other is absent."""
+        present = [c.role for c in self.margins if c.family is not Absent]
+        return present[0] if len(present) == 1 else None
+
+    @property
     def name(self) -> str:
+        if self.lone:
+            return f"{getattr(self, self.lone).title} {self.lone}"
         strength, stress, copula = (c.title for c in self.components)
         return f"{strength} strength, {stress} stress, {copula} copula"
 
@@ -103,8 +111,8 @@ class Specification:
 
 def specify(
     *,
-    strength: MarginChoice,
-    stress: MarginChoice,
+    strength: MarginChoice | None = None,
+    stress: MarginChoice | None = None,
     copula: CopulaChoice | None = "independence",
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
@@ -113,12 +121,17 @@ def specify(
     """Check the arguments of ``Model``."""
     priors, fixed = _mapping("priors", priors), _mapping("fixed", fixed)
     given = {"strength": strength, "stress": stress, "copula": copula or "independence"}
+    given = {role: Absent if choice is None else choice for role, choice in given.items()}
     for role, choice in given.items():
         if isinstance(choice, Partly):
             fixed |= {f"{role}_{name}": value for name, value in choice.fixed.items()}
             priors |= {f"{role}_{name}": prior for name, prior in choice.priors.items()}
             given[role] = choice.family
     families = {role: _family(role, family, fixed) for role, family in given.items()}
+    if (absent := list(families.values()).count(Absent)) == 2:
+        raise InputError("A model needs strength=, stress= or both.")
+    if absent and families["copula"] is not Independence:
+        raise InputError("A copula needs both a strength and a stress. Give both, or leave it out.")
     common = _shared(shared, families["strength"], families["stress"])
     blank = [Component(r, f, {}, {}, common * (r != "copula")) for r, f in families.items()]
     valid = {c.full(name): None for c in blank for name in _fixable(c)}

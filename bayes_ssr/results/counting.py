@@ -1,6 +1,7 @@
 """The failures that the sample itself holds, which no model may argue away."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ def _at_least(count: np.ndarray | int, units: int, share: np.ndarray) -> np.ndar
 
 def _binomial(failed: int, units: int, what: str) -> Count | None:
     words = f"{failed:,} of the {units:,} {what}"
-    return Count(words, failed / units, lambda p: _at_least(failed, units, p)) if failed else None
+    return Count(words, failed / units, partial(_at_least, failed, units)) if failed else None
 
 
 def _beside_specified(problem: Problem, rows: Rows, role: str, known: str) -> Count | None:

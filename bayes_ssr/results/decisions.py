@@ -58,7 +58,7 @@ def least_change(
         return crossing(lambda x: goal - np.quantile(odds(x), level), start, step, tolerance * unit)
 
     unit, rank, near = step, (1 - confidence) * (total - 1), max(_NEAR * total, 40)
-    by_risk = np.argsort(posterior.flat()["failure_probability"])
+    by_risk = np.argsort(posterior.failures_at_hand())
     scouts = by_risk[((np.arange(_SCOUTS) + 0.5) / _SCOUTS * total).astype(int)]
     if np.isfinite(found := solved(odds_of(scouts, True), 1 - confidence, 1e-2)):
         start, step = found, step / 8

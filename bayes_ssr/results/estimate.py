@@ -46,10 +46,11 @@ class Estimate:
     mean: float | None = None
     # For a probability near 1: how far each of the three numbers is from it.
     complements: tuple[float, float, float] | None = field(default=None, compare=False)
+    digits: int = field(default=3, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The public fields."""
-        return {name: value for name, value in asdict(self).items() if name != "complements"}
+        return {k: v for k, v in asdict(self).items() if k not in ("complements", "digits")}
 
     def __float__(self) -> float:
         return self.value
@@ -66,7 +67,7 @@ def number_texts(e: Estimate) -> list[str]:
         closed = [
             x for x, side in zip(numbers, ("", "upper", "lower"), strict=True) if side != e.side
         ]
-        texts = dict(zip(closed, digits.number_texts(*closed), strict=True))
+        texts = dict(zip(closed, digits.number_texts(*closed, digits=e.digits), strict=True))
         return [texts.get(x) or number_text(x) for x in numbers]
     # One notation for all three, and brackets so that a minus is not read as a range.
     short = any(0 < gap < TOO_MANY_NINES for gap in e.complements)
@@ -110,7 +111,7 @@ def opposite(side: str) -> str:
 
 def reliability_text(r: float, failure: float, short: bool = False) -> str:
     """R with enough digits to show how far it is from 1."""
-    if failure >= 0.1 or failure == 0:
+    if not 0 < failure < 0.1:
         return number_text(r)
     if short or failure < TOO_MANY_NINES:
         return f"(1 - {failure:.2e})"

@@ -1,46 +1,123 @@
-"""Questions about one margin, and about proof loads."""
+"""Questions about one margin: quantiles, basis values, return levels and design values."""
+
+from collections.abc import Callable, Hashable
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import betaincinv, expit
 
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.arguments import finite_number, proportion
-from bayes_ssr.ground.digits import given_text
-from bayes_ssr.ground.errors import unknown_name
+from bayes_ssr.ground.digits import complement, given_text
+from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.numerics.optimisation import crossing
+from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import Domain, bounded, unbounded
-from bayes_ssr.probability.margins.base import tails_anywhere
+from bayes_ssr.probability.events import Event
+from bayes_ssr.probability.margins.base import Margin, tails_anywhere
+from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
+from bayes_ssr.probability.ordered import probability_above
 from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
+BASES = {"B": 0.10, "A": 0.01}
+"""The share of parts that may be weaker, with 95% confidence (CMH-17 and MMPDS)."""
 
-def quantile(
-    result: Result, role: str, p: float, level: float, side: str, interval: str | None
+
+def _value(
+    result: Result,
+    role: str,
+    key: Hashable,
+    function: Callable[[Margin], Value],
+    name: str,
+    how: tuple[float, str, str | None],
 ) -> Estimate:
+    """A value of the role, with the level, side and kind of interval that ``how`` gives."""
     if role not in ROLES:
         raise unknown_name("role", role, ROLES)
-    p, tails = proportion("p", p), tail_probabilities(level, side)
+    if (component := getattr(result.model, role)).family is Absent:
+        raise not_given(role)
+    level, side, interval = how
     # Draws need no scale, and an average's models may not share a support.
-    support = (
-        Domain() if isinstance(result, Posterior) else Domain(*getattr(result.model, role).ends)
-    )
+    support = Domain() if isinstance(result, Posterior) else Domain(*component.ends)
     found, kind = result.derived(
-        ("quantile", role, p),
-        lambda joint: unbounded(support, getattr(joint, role).ppf(p)),
-        tails,
+        (role, key),
+        lambda joint: unbounded(support, function(getattr(joint, role))),
+        tail_probabilities(level, side),
         interval,
     )
     with np.errstate(over="ignore"):
         value, *bounds = bounded(support, found)
     ends = with_open_end(bounds, side, support.lower, support.upper)
-    return Estimate(
-        f"{100 * p:.10g}% quantile of the {role}", float(value), *ends, level, side, kind
-    )
+    return Estimate(name, float(value), *ends, level, side, kind, digits=4)
+
+
+def quantile(
+    result: Result, role: str, p: float, level: float, side: str, interval: str | None = None
+) -> Estimate:
+    name = f"{100 * proportion('p', p):.10g}% quantile of the {role}"
+    return _value(result, role, p, lambda margin: margin.ppf(p), name, (level, side, interval))
+
+
+def basis(result: Result, which: str, interval: str | None = None) -> float:
+    if (p := BASES.get(str(which).upper().removesuffix("-BASIS"))) is None:
+        raise unknown_name("basis value", which, sorted(BASES))
+    return quantile(result, "strength", p, 0.95, "lower", interval).lower
+
+
+def return_level(
+    result: Result,
+    period: float,
+    rate: float = 1.0,
+    how: tuple[float, str, str | None] = (0.95, "two-sided", None),
+) -> Estimate:
+    loads = finite_number("period", period) * finite_number("rate", rate)
+    if not (rate > 0 and loads > 1):
+        raise InputError(f"A return period must hold more than one load, not {loads:g}.")
+    name = f"Stress exceeded once in {given_text(period)}"
+    return _value(result, "stress", ("once in", loads), lambda m: m.isf(1 / loads), name, how)
+
+
+def designed_role(result: Result) -> str | None:
+    """The role that is constant or absent, if the other is not."""
+    found = [c.role for c in result.model.margins if c.family in (Constant, Absent)]
+    return found[0] if len(found) == 1 else None
+
+
+def design_value(
+    result: Result, target: float, confidence: float, event: Event, interval: str | None = None
+) -> float:
+    allowed = complement(proportion("target", target))
+    confidence, key = proportion("confidence", confidence), ("design", target, event)
+    if (role := designed_role(result)) is None:
+        raise InputError(
+            "A design value is for a role that is constant or absent, and here both vary. Use "
+            "required_factor, or fit one sample by itself."
+        )
+    if role == "strength":  # Its parts all pass a proof, and all fail together.
+
+        def excess(score: float) -> float:
+            above = probability_above(event.order, Tails.from_score(np.float64(score)))
+            return float(np.log(max(above, 1e-300) / allowed))
+
+        level = Tails.from_score(np.float64(crossing(excess, 0.0, 1.0, 1e-12)))
+        how = confidence, "upper", interval
+        return _value(result, "stress", key, lambda m: m.quantile(level), "", how).upper
+    each = betaincinv(event.k - event.s + 1, event.s, allowed)
+
+    def load(strength: Margin) -> Value:
+        destroyed = 0.0 if event.proof is None else strength.cdf(event.proof)
+        return strength.ppf(destroyed + each * (1 - destroyed))
+
+    return _value(result, "strength", key, load, "", (confidence, "lower", interval)).lower
 
 
 def proof_loss(
     result: Result, proof: float, level: float, side: str, interval: str | None
 ) -> Estimate:
+    if result.model.strength.family is Absent:
+        raise not_given("strength")
     load, tails = np.float64(finite_number("proof", proof)), tail_probabilities(level, side)
     found, kind = result.derived(
         ("loss", proof), lambda joint: tails_anywhere(joint.strength, load).logit, tails, interval

@@ -38,6 +38,11 @@ class Member(NamedTuple):
         """Whether it is among those that the wide default adds, which alone have less weight."""
         return self.prior_weight < 1
 
+    @property
+    def given_priors(self) -> Mapping[str, Prior]:
+        """The user's, which a free tail's is not."""
+        return {} if self.free_tail else self.problem.model.priors
+
     def log_priors(self, values: Values) -> dict[str, np.ndarray]:
         """At each draw. Any doubt of screening goes with the coordinate that carries it."""
         found = {k: log_density_of(prior)(values[k]) for k, prior in self.priors.items()}

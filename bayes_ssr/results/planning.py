@@ -5,7 +5,7 @@ so that a product of two matrices gives every programme's likelihood at every dr
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -22,13 +22,10 @@ from bayes_ssr.inference.importance.weighted import Weighted
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.candidates import Candidates
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.results.average import averaged
-from bayes_ssr.results.fitting import fitted
 from bayes_ssr.results.members import Batch, Member, batches_of, samples_from
 from bayes_ssr.results.posterior import Posterior, outcomes_of
 from bayes_ssr.results.questions import Question
+from bayes_ssr.results.refits import refitted
 
 _POOL, _REFIT = Settings(draws=4000), Settings(draws=250)
 _EDGES = ndtr(np.linspace(-3.6, 3.6, 29))
@@ -129,23 +126,14 @@ class Plan:
         self, members: list[Member], tests: np.ndarray, settings: Settings, rng: np.random.Generator
     ) -> Posterior:
         """Under the same priors, with the models that can hold the tests."""
-        seed, problems = int(rng.integers(2**31)), {}
-        data, own = self._with_tests(tests), tests[:, [role in self.roles for role in ROLES]]
-        for member in members:
-            old, model = member.problem, replace(member.problem.model, priors=member.priors)
-            ends = np.array([getattr(model, role).ends for role in self.roles]).T
-            if ((own > ends[0]) & (own < ends[1])).all():
-                new = Problem(model, data, old.positive) if len(tests) else old
-                problems[member.name] = new.varied(model, old.coordinates)
-        if self.posterior.averaged:
-            weights = {member.name: member.prior_weight for member in members}
-            return averaged(
-                Candidates(problems, {}, weights), settings, seed, shown=False, rough=True
-            )
-        (problem,) = problems.values()
-        found = fitted(problem, "bayes", seed, settings, sampler="importance")
-        assert isinstance(found, Posterior)
-        return found
+        own = tests[:, [role in self.roles for role in ROLES]]
+
+        def can_hold(member: Member) -> bool:
+            ends = np.array([getattr(member.problem.model, role).ends for role in self.roles]).T
+            return bool(((own > ends[0]) & (own < ends[1])).all())
+
+        data, seed = self._with_tests(tests) if len(tests) else None, int(rng.integers(2**31))
+        return refitted(self.posterior, filter(can_hold, members), settings, seed, data, rough=True)
 
     def _with_tests(self, tests: np.ndarray) -> Data:
         data = self.posterior.data

@@ -17,7 +17,6 @@ from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check
 from bayes_ssr.inference.frequentist.identification import has_no_maximum
 from bayes_ssr.probability.declaration import bounded, unbounded
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.results.concerns import near_limits
 from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
@@ -251,7 +250,7 @@ class PointEstimate(Result):
                 "The optimiser failed to converge, so these estimates may not be the maximum. "
                 "Choose a margin with fewer parameters, fix one, or use method='bayes'."
             )
-        if self.estimation.landscape.fences and outcomes(self.joint, Question().of).failure == 0:
+        if self.estimation.landscape.fences and not self.lone and self.failures_at_hand()[0] == 0:
             yield (
                 "The fitted supports do not overlap, so the estimated failure probability is "
                 "exactly 0, and has no interval. That rests on a threshold. Use method='bayes'."

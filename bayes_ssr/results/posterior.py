@@ -23,6 +23,7 @@ from bayes_ssr.inference.importance.sampling import evidence_from
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import PARETO_LIMIT
 from bayes_ssr.probability.events import PLAIN, Event, Of, event_of
+from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import Outcomes
 from bayes_ssr.problem.priors import Prior
@@ -84,10 +85,13 @@ class Posterior(Result):
     def by_member(self) -> Iterator[tuple[Member, np.ndarray, Values]]:
         return by_member(self.members, self.flat())
 
+    @quiet
     def batches(self, most: int | None = None) -> list[Batch]:
         """Of all the draws, or of about so many."""
         stride = -(-self.settings.total // most) if most else 1
-        return batches_of(self.members, self.flat(slice(None, None, stride)))
+        if (key := ("batches", stride)) not in self.memo:
+            self.memo[key] = batches_of(self.members, self.flat(slice(None, None, stride)))
+        return list(self.memo[key])
 
     def only(self, at: tuple[np.ndarray, ...]) -> Self:
         """With only these chains and draws."""
@@ -138,7 +142,7 @@ class Posterior(Result):
 
     def family_share(self, level: float = 0.95, of: Event = PLAIN) -> float:
         """The share of the interval's width, in log-odds, that would go if the models agreed."""
-        odds = self.outcomes(Question(of)).log_odds
+        odds = self._headline if of == PLAIN else self.outcomes(Question(of)).log_odds
         agreed = np.hstack([odds[at] - np.median(odds[at]) for _, at, _ in self.by_member()])
         ends = [(1 - level) / 2, (1 + level) / 2]
         within, whole = (np.diff(np.quantile(x, ends))[0] for x in (agreed, odds))
@@ -153,8 +157,21 @@ class Posterior(Result):
         return not any(self._sampling_concerns())
 
     @cached_property
+    @quiet
+    def _headline(self) -> np.ndarray:
+        """The log-odds of R or, for one sample, of the share beyond a point far in its tail."""
+        if not self.lone:
+            return np.asarray(self.outcomes(Question()).log_odds)
+        share = 0.01 if self.lone == "strength" else 0.99
+        far = np.float64(getattr(self.joint, self.lone).ppf(share))
+        found = np.empty(self.settings.total)
+        for at, parts in self.batches():
+            found[at] = tails_anywhere(getattr(parts, self.lone), far).floored(-700).logit
+        return found
+
+    @cached_property
     def convergence(self) -> dict[str, Convergence]:
-        own = {"R": self.outcomes(Question()).log_odds.reshape(self.settings.shape)}
+        own = {"R": self._headline.reshape(self.settings.shape)}
         values, statistics = self.heaviest
         names = self.model.parameters
         # One that left floating point has no say, since its stand-ins gave R.
@@ -182,7 +199,7 @@ class Posterior(Result):
     @property
     def limit_error(self) -> float:
         """The Monte Carlo error of the 95% limits, as a share of the odds of failure."""
-        return limit_error(self.outcomes(Question()).log_odds, self.convergence["R"].ess_tail)
+        return limit_error(self._headline, self.convergence["R"].ess_tail)
 
     def probability_of_meeting(self, target: float, of: Of) -> float:
         failure = self.outcomes(Question(event_of(of))).failure
@@ -190,7 +207,7 @@ class Posterior(Result):
 
     @quiet
     def outcomes(self, question: Question) -> Outcomes:
-        if question == Question():
+        if question == Question() and "R" in self.draws.values:
             return Outcomes(*(self.draws.values[k].ravel() for k in _OUTCOMES))
         if question not in self.memo:
             result = outcomes_of(self.batches(_ROUGH_DRAWS if question.rough else None), question)
@@ -260,7 +277,7 @@ class Posterior(Result):
                 "Some draws have a parameter near the limits of floating point, so the posterior "
                 "may be cut short. Choose another margin."
             )
-        if (share := self.draws.statistics["unresolved"].mean()) > 0.01:
+        if (share := np.mean(self.draws.statistics.get("unresolved", 0))) > 0.01:
             yield (
                 f"In {share:.0%} of the draws, the smaller of R and the failure probability is "
                 "beyond what floating point resolves. Read it only as vanishingly small."
@@ -269,7 +286,9 @@ class Posterior(Result):
 
 @quiet
 def with_outcomes(members: tuple[Member, ...], draws: Draws, rough: bool = False) -> Draws:
-    """Draws of the parameters and of ``model_index``, with R added to each."""
+    """Draws of the parameters and of ``model_index``, with R added to each if there is one."""
+    if members[0].problem.model.lone:
+        return draws
     flat = {name: x.ravel() for name, x in draws.values.items()}
     found = outcomes_of(batches_of(members, flat), Question(rough=rough))
     survival, failure, unresolved = (x.reshape(draws.values["model_index"].shape) for x in found)

@@ -4,14 +4,15 @@ import platform
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri, softmax
 
 from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import Rows
 from bayes_ssr.ground.errors import unknown_name
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.version import __version__
@@ -72,6 +73,21 @@ class Result(ABC):
     @property
     def model(self) -> Specification:
         return self.problem.model
+
+    @property
+    def lone(self) -> str | None:
+        return self.model.lone
+
+    @property
+    def rows(self) -> Rows:
+        """The data, to set beside ``joint``."""
+        return self.problem.rows
+
+    def labelled(self, units: object) -> Self:
+        """With another label for the unit of its data."""
+        data = self.data.labelled(units)
+        members = tuple(m._replace(problem=m.problem.relabelled(data)) for m in self.members)
+        return self if data is self.data else replace(self, members=members)
 
     @property
     def models(self) -> list[Specification]:
@@ -156,10 +172,10 @@ class Result(ABC):
         yield from concerns.margin_concerns(self.problem, joint) if joint else ()
         yield from (finding.sentence for finding in self.findings)
 
-    @cached_property
+    @property
     @quiet
     def count(self) -> Count | None:
-        return failures_seen(self.problem)
+        return None if self.lone else failures_seen(self.problem)
 
     @abstractmethod
     def failures_at_hand(self) -> np.ndarray:
@@ -171,11 +187,11 @@ class Result(ABC):
         """What the data say against the fit."""
         if self.method == "sp":
             return ()
-        failure = cache(self.failures_at_hand)
+        failure = cache(self.failures_at_hand) if not self.lone else lambda: np.zeros(1)
         found = tuple(findings(self.members, self.joint, failure, self.seed))
         # More failures than that are no tail, and the tests of the bulk speak for them.
-        count = self.count if self.count and self.count.share <= 0.5 else None
-        if count and count.chance(failure()).mean() < _TOO_MANY_FAILURES:
+        count = self.count
+        if count and count.share <= 0.5 and count.chance(failure()).mean() < _TOO_MANY_FAILURES:
             sentence = (
                 f"The data contradict the fit: {count.words}, which is far more than it "
                 "expects. Do not rely on it. See fit.empirical_reliability(), and look for a "
@@ -194,7 +210,7 @@ class Result(ABC):
             *concerns.data_concerns(problem),
             *concerns.unpaired_concerns(problem, joint),
             *self._family_concerns(joint),
-            *(concerns.extrapolation_concerns(problem, joint) if joint else ()),
+            *(concerns.extrapolation_concerns(problem, joint) if joint and not self.lone else ()),
             *(concerns.truncation_concerns(problem, self.at_hand) if joint else ()),
             *self._own_concerns(),
         )

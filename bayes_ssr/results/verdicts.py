@@ -12,23 +12,23 @@ from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.probability.events import Event
 from bayes_ssr.probability.ordered import Maximum
-from bayes_ssr.problem.candidates import Candidates
 from bayes_ssr.problem.problem import Problem
-from bayes_ssr.results.average import averaged
 from bayes_ssr.results.concerns import ADVERSE, assumes_independence
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.fitting import estimated, fitted
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
+from bayes_ssr.results.refits import refitted
 from bayes_ssr.results.result import Result
 
-_ENOUGH_DRAWS = 400
+_ENOUGH_DRAWS, _MOST_DRAWS = 400, 24_000
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """Attributes:
+    """What is found, before it is put in words.
+
     bound: R's lower bound.
     objections: What the data say against the fit or the target, as clauses.
     rival: A model that fits about as well as a chosen one and misses the target, with its bound.
@@ -36,6 +36,7 @@ class Verdict:
     adverse: The bound under an adverse dependence that unpaired data cannot rule out, if it misses.
     defects: The share of defective parts that would overturn it, and the least that the tests
         rule out.
+    noise: The Monte Carlo error of the probability of meeting it, if that could change it.
     """
 
     target: float
@@ -47,6 +48,7 @@ class Verdict:
     met_if_tame: bool | None = None
     adverse: Estimate | None = None
     defects: tuple[float, float] | None = None
+    noise: float | None = None
 
     @property
     def reached(self) -> bool:
@@ -70,10 +72,36 @@ def verdict_of(result: Result, target: float, confidence: float, event: Event) -
         found = replace(found, rival=_first_to_miss(result, found))
     if isinstance(result, Posterior) and not against:
         found = replace(found, met_if_tame=_met_if_tame(result, found))
+        found = replace(found, noise=_noise(result, target, confidence, event))
     if found.met and not moot:
         found = replace(found, adverse=_adverse(result, found), defects=_defects(result, found))
     result.memo[key] = found
     return found
+
+
+def _noise(posterior: Posterior, target: float, confidence: float, event: Event) -> float | None:
+    error = float(np.sqrt(confidence * (1 - confidence) / posterior.convergence["R"].ess_tail))
+    return (
+        error
+        if abs(posterior.probability_of_meeting(target, event) - confidence) < 2 * error
+        else None
+    )
+
+
+@quiet
+def settled(result: Result, target: float | None, confidence: float, event: Event) -> Result:
+    """The result, with more draws if their chance could decide the verdict."""
+    if target is None or result.lone or not isinstance(result, Posterior):
+        return result
+    if result.settings.total >= _MOST_DRAWS or not _noise(result, target, confidence, event):
+        return result
+    settings = replace(result.settings, draws=_MOST_DRAWS // result.settings.chains)
+    more = refitted(result, result.members, settings, result.seed)
+    # The models stay as the user gave them, with the evidence that the new draws found.
+    problems = {member.name: member.problem for member in result.members}
+    members = tuple(m._replace(problem=problems[m.name]) for m in more.members)
+    own = {"choice": result.choice, "keywords": result.keywords, "notes": result.notes}
+    return replace(more, members=members, **own, stated_warnings=result.stated_warnings)  # type: ignore[arg-type]
 
 
 def _objections(result: Result, target: float, confidence: float, event: Event) -> Iterator[str]:
@@ -111,14 +139,8 @@ def _met_if_tame(posterior: Posterior, verdict: Verdict) -> bool | None:
         return None
     failure = posterior.outcomes(Question(verdict.event)).failure
     if len(failure := failure[tame[posterior.flat()["model_index"]]]) < _ENOUGH_DRAWS:
-        problems = {
-            m.name: m.problem.varied(
-                replace(m.problem.model, priors=m.priors), m.problem.coordinates
-            )
-            for m in posterior.members
-            if not m.free_tail
-        }
-        refit = averaged(Candidates(problems), Settings(), posterior.seed, shown=False, rough=True)
+        usual = (member for member in posterior.members if not member.free_tail)
+        refit = refitted(posterior, usual, Settings(), posterior.seed, rough=True)
         failure = refit.outcomes(Question(verdict.event)).failure
     return bool(np.quantile(failure, verdict.confidence) <= 1 - verdict.target)
 

@@ -41,7 +41,7 @@ def format_needed(result: Result, header: Header) -> int:
     """The oldest format whose release has all that the fit uses, so that it opens what it can."""
     priors = [*header.get("priors", {}).values(), *header["model"]["priors"].values()]
     screened = any(key.startswith("screened") for prior in priors for key in prior)
-    if screened or "members" in header or "units" in header["data"]:
+    if screened or result.lone or "members" in header or "units" in header["data"]:
         return 3
     model, rows = header["model"], result.problem.rows
     # Families that came later are stored under the package's name, or as a rotation.
@@ -73,6 +73,8 @@ def header_of(result: Result) -> Header:
         header["data"]["units"] = data.units
     if result.problem.positive:
         header["positive"] = result.problem.positive
+    if labels := {k: v for k in ("row_labels", "stress_row_labels") if (v := getattr(data, k))}:
+        header["labels"] = labels  # An older release does no worse without them.
     if data.origin:
         header["origin"] = data.origin._asdict()
     if details := [name for name in _DETAILS if getattr(data, name) is not None]:
@@ -111,7 +113,13 @@ def header_of(result: Result) -> Header:
 
 def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     summaries = {role: Summary(**given) for role, given in header.get("summaries", {}).items()}
-    data = Data(**arrays["observed_data"] | arrays["constant_data"] | header["data"] | summaries)
+    data = Data(
+        **arrays["observed_data"]
+        | arrays["constant_data"]
+        | header["data"]
+        | header.get("labels", {})
+        | summaries
+    )
     if "origin" in header:
         data = with_origin(data, Origin(**header["origin"]))
     method, seed, positive = header["method"], header["seed"], header.get("positive", ())
@@ -135,7 +143,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         {k: v for k, v in values.items() if k in (*problem.model.parameters, *header["priors"])},
         statistics,
     )
-    values.setdefault("model_index", np.zeros(values["R"].shape, dtype=int))
+    values.setdefault("model_index", np.zeros(Settings(**header["settings"]).shape, dtype=int))
     if "members" in header:
         values, own = values | arrays["model_parameters"], dict(arrays["heaviest_model"])
         heaviest = Draws(own, {"repeats": own.pop("repeats")})

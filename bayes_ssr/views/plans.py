@@ -15,12 +15,14 @@ from bayes_ssr.results.posterior import Posterior
 if TYPE_CHECKING:
     import pandas as pd
 
+SIMULATIONS = 200
 _MOST_TESTS = 100_000
 
 
 def plan_of(
     posterior: Posterior, target: float, confidence: float, event: Event, role: str | None
 ) -> Plan:
+    posterior.failures_at_hand()  # It refuses a fit that has no R.
     if role not in (None, *ROLES):
         raise unknown_name("role", role, ROLES)
     measured = tuple(

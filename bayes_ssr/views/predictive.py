@@ -50,9 +50,7 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
 
     prior = with_outcomes(posterior.members, _prior_draws(posterior, rng)).values
     before = batches_of(posterior.members, {name: x[0] for name, x in prior.items()})
-    tree["prior"] = xr.DataTree(
-        as_group(shown(posterior, prior)).drop_vars("model_index", errors="ignore")
-    )
+    tree["prior"] = xr.DataTree(as_group(shown(posterior, prior)))
     logs = {k: v.reshape(pointwise.shape[:2]) for k, v in _log_priors(posterior).items()}
     tree["log_prior"] = xr.DataTree(as_group(logs).assign_coords(sampled))
     one_chain = {"chain": np.arange(1), "draw": np.arange(_PRIOR_DRAWS)}

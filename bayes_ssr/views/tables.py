@@ -39,8 +39,8 @@ def _frame(rows: Mapping[Any, Mapping[str, object]]) -> "pd.DataFrame":
 
 
 def summary(result: Result, level: float, interval: str | None) -> "pd.DataFrame":
-    r, failure = result.estimates(Question(), level, interval=interval)
-    rows = {"R": r, "failure_probability": failure}
+    both = () if result.lone else result.estimates(Question(), level, interval=interval)
+    rows = dict(zip(("R", "failure_probability"), both, strict=False))
     rows |= {name: result.parameter(name, level, interval=interval) for name in result.params}
     return _frame(
         {
@@ -99,14 +99,23 @@ def _model_rows(average: Posterior) -> dict[str, dict[str, Any]]:
     return {
         member.name: {c.role: c.title for c in member.problem.model.components}
         | {"weight": float(average.weights[i])}
-        | dict(zip(("reliability", "failure_probability"), average.outcome_of(i), strict=True))
+        | dict(
+            zip(
+                ("reliability", "failure_probability"),
+                (None, None) if average.lone else average.outcome_of(i),
+                strict=True,
+            )
+        )
         | {"log_evidence": member.log_evidence, "prior_weight": member.prior_weight}
         for i, member in enumerate(average.members)
     }
 
 
 def models(average: Posterior) -> "pd.DataFrame":
-    return _frame(_model_rows(average)).rename_axis("model")
+    table = _frame(_model_rows(average)).rename_axis("model")
+    return (
+        table[[average.lone, "weight", "log_evidence", "prior_weight"]] if average.lone else table
+    )
 
 
 def choice_sentence(result: Result) -> str | None:
@@ -125,17 +134,17 @@ def plain_priors(priors: Mapping[str, Prior]) -> dict[str, dict[str, Any]]:
 
 
 def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
-    r, failure = result.estimates(Question(of), level)
+    r, failure = (None, None) if result.lone else result.estimates(Question(of), level)
     plain = {
         "n": result.data.n,
         "model": describe_model(result.model),
         "method": result.method,
         "seed": result.seed,
         "params": result.params,
-        "reliability": r.to_dict(),
-        "failure_probability": failure.to_dict(),
+        "reliability": r and r.to_dict(),
+        "failure_probability": failure and failure.to_dict(),
         "warnings": list(result.warnings),
-        "reach": reach_text(result, of=of),
+        "reach": reach_text(result, of),
         "assumptions": assumptions(result, of),
     }
     if result.data.units:

@@ -33,6 +33,8 @@ def shown(result: Result, values: Mapping[str, np.ndarray]) -> dict[str, np.ndar
     A rare failure makes R a spike at 1, so it also comes on two scales that spread it out.
     """
     rest = {k: v for k, v in values.items() if (k == "model_index") == result.averaged}
+    if "R" not in values:
+        return rest
     survival, failure = (np.maximum(values[k], TINY) for k in ("R", "failure_probability"))
     index = np.where(survival < failure, ndtri(survival), -ndtri(failure))
     first = {"R": values["R"], "failure_probability": values["failure_probability"]}
@@ -105,21 +107,22 @@ def require_room(posterior: Posterior, size: int, what: str, most: int = MOST_CE
 
 def kept_draws(posterior: Posterior, tree: xr.DataTree) -> Posterior:
     """The posterior with only the draws that are in the tree, which may have been thinned."""
-    own = as_group({"R": posterior.draws.values["R"]})["R"]
+    name, draws = next(iter(shown(posterior, posterior.draws.values).items()))
+    own = as_group({name: draws})[name]
     with suppress(AttributeError, KeyError, TypeError, ValueError):
-        held = tree["posterior"]["R"]
+        held = tree["posterior"][name]
         chains, draws = held.chain.values, held.draw.values
         if held.dims == own.dims and np.array_equal(own.sel(chain=chains, draw=draws), held):
             return posterior if held.equals(own) else posterior.only(np.ix_(chains, draws))
     raise InputError(
-        "fit.idata no longer holds R at this fit's chains and draws. Assign None to fit.idata to "
+        f"fit.idata no longer holds {name} at this fit's chains and draws. Assign None to it to "
         "restore it, or thin it with isel or sel, which keep their numbers."
     )
 
 
 def _by_row(posterior: Posterior, rows: slice = slice(None)) -> np.ndarray:
     """The log-likelihood of one unit of each row, of shape (chain, draw, row)."""
-    shape = posterior.draws.values["R"].shape
+    shape = posterior.settings.shape
     values = np.empty((shape[0] * shape[1], len(posterior.problem.rows.values[rows])))
     for member, at, own in posterior.by_member():
         for part, logs in member.problem.pointwise(own, rows):

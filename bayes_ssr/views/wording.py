@@ -9,7 +9,7 @@ from bayes_ssr.probability.events import Event
 from bayes_ssr.probability.family import Family
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import SciPyMargin
-from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.margins.specified import Absent, Constant
 from bayes_ssr.probability.ordered import ONE_PAIR, Maximum, Record
 from bayes_ssr.problem.component import Component
 from bayes_ssr.results.estimate import RARE
@@ -29,6 +29,9 @@ _FAMILIES = {
     "FoldedLogistic": "folded logistic",
     "GeneralizedExponential": "generalised exponential",
     "GeneralizedGamma": "generalised gamma",
+    "GeneralizedPareto": "generalised Pareto",
+    "ShiftedLogLogistic": "shifted log-logistic",
+    "SinhLogistic": "sinh-logistic",
     "GeneralizedLogistic": "generalised logistic",
     "Gumbel90": "Gumbel turned 90°",
     "Gumbel180": "Gumbel turned 180°",
@@ -100,8 +103,13 @@ def rarity(failure: float) -> str:
     count = float(f"{1 / failure:.2g}")
     for size, word in ((1e9, "billion"), (1e6, "million")):
         if count >= size:
-            return f"1 in {count / size:g} {word}"
-    return f"1 in {count:,.0f}"
+            return f" (about 1 in {count / size:g} {word})"
+    return f" (about 1 in {count:,.0f})"
+
+
+def percent(share: float, exact: bool = False) -> str:
+    digits = 10 if exact else 2 if share < 0.9 else 3
+    return f"{float(f'{100 * share:.{digits}g}'):.10g}%"
 
 
 def listed(words: Iterable[str], conjunction: str) -> str:
@@ -132,8 +140,9 @@ def assumptions(result: Result, event: Event) -> list[str]:
     found = [
         _margin_clause([getattr(model, role) for model in models], result)
         for role in ("strength", "stress")
+        if result.lone in (None, role)
     ]
-    if not any(margin.family is Constant for margin in result.model.margins):
+    if not any(margin.family in (Constant, Absent) for margin in result.model.margins):
         found.append(_dependence_clause([model.copula for model in models], result))
     if event.order != ONE_PAIR or event.proof is not None:
         found.append(
@@ -146,7 +155,7 @@ def assumptions(result: Result, event: Event) -> list[str]:
         found.append("a part that fails passes no load to the others")
     found.append("what was measured is a fair sample of service")
     if isinstance(result, Posterior):
-        given = any(model.priors for model in models)
+        given = any(member.given_priors for member in result.members)
         found.append(f"the {'stated' if given else 'default, weak'} priors are reasonable")
     return found
 

@@ -56,7 +56,7 @@ def test_fit_chooses_the_model_that_compare_ranks_first(capsys, file):
     ("arguments", "message"),
     [
         (["--strength", "frist", "--stress", "second"], "Did you mean 'first'"),
-        (["--strength", "first"], "--stress"),
+        (["--strength", "first", "--stress-margin", "normal"], "--stress"),
         ([*COLUMNS, "--target", "99"], "between 0 and 1"),
         ([*COLUMNS, "--copula", "fmg"], "Unknown copula"),
         ([*COLUMNS, *WEIBULL_FGM, "--copula", "fgm"], "not both"),

@@ -72,7 +72,7 @@ def test_digits_follow_the_spread(capsys, tmp_path):
     text = said(capsys, *words, "--target", 0.999, "--report", tmp_path / "r.html")
     numbers = found(capsys, *words, "--target", 0.999)
     assert f"lower bound {numbers['quantile']['lower']:.3f}" in text
-    assert f"{numbers['decision']['required_factor']:.6f}" in text
+    assert f"up to {numbers['decision']['design_value']:.4f}" in text
     assert "<td>25.001" in (tmp_path / "r.html").read_text().partition("Strength minimum")[2][:30]
 
 
@@ -89,7 +89,8 @@ def test_a_quantile_is_of_the_role_that_was_measured(capsys):
 def test_every_figure_is_for_the_loads_asked_about(capsys):
     words = [*BURSTS, *NORMAL, "--stress-margin", "normal(mu=300, sigma=30)", "--loads", 50]
     mean, text = found(capsys, *words)["failure_probability"]["mean"], said(capsys, *words)
-    assert f"largest of 50 loads, is {mean:.3g}" in text
+    assert f"The chance that it fails is {mean:.3g}" in text
+    assert text.startswith("For one part under the largest of 50 loads")
     assert "a new unit fails" not in text
 
 

@@ -84,7 +84,7 @@ def test_the_table_and_the_heaviest_model(fit):
     shares = np.bincount(fit.idata.posterior["model"].values.ravel(), minlength=len(table)) / 4000
     assert shares == pytest.approx(table["weight"].values, abs=0.002)
     assert (fit.warnings, fit.converged) == ([], True)
-    assert f"accounts for {fit.family_share:.0%}" in " ".join(repr(fit).split())
+    assert f"accounts for {fit.family_share:.0%}" in " ".join(fit.details().split())
     assert average(PAIRS, models=[fit.model]).family_share == pytest.approx(0, abs=1e-9)
     assert 0.05 < fit.family_share < 0.9
 
@@ -113,8 +113,9 @@ def test_it_answers_what_a_posterior_does(fit, tmp_path):
     factor = fit.required_factor(0.99999, 0.9)
     again = average(in_unit(PAIRS, factor, 1))
     assert again.probability_of_meeting(0.99999) == pytest.approx(0.9, abs=0.025)
-    heaviest = fit.model.fit(PAIRS, sampler="importance", seed=1, progress=False)
-    assert fit.loo().elpd == pytest.approx(heaviest.loo().elpd, abs=2.5)
+    # A unit's density given the rest is a ratio of two evidences.
+    rest = average(ssr.Data(strength=PAIRS.strength[1:], stress=PAIRS.stress[1:]))
+    assert fit.loo().elpd_i[0] == pytest.approx(fit.log_evidence - rest.log_evidence, abs=0.15)
     page = fit.report(tmp_path / "report.html", target=0.999).read_text()
     assert all(
         text in page for text in (fit.models.index[0], "Weights of the models", "typical failure")
@@ -192,7 +193,7 @@ def test_the_reach_names_the_design_point():
     )
     fit = ssr.Model(strength="normal", stress="normal").fit(exact.sample(30, seed=1), "mle")
     m, s, n, t = fit.params.values()
-    where = float(fit.reach.split("near ")[1].split(". ")[0])
+    where = float(fit.reach.split("near ")[1].split(", ")[0])
     assert where == pytest.approx((m * t * t + n * s * s) / (s * s + t * t), rel=0.02)
     assert f"weakest strength measured ({fit.data.strength.min():.1f})" in fit.reach
 

@@ -90,7 +90,7 @@ def test_progress_goes_to_standard_error(kidney_fit, lindley_model, kidney, caps
 @kidney_group
 def test_text_and_html_show_the_answer_and_the_priors(kidney_fit):
     r = kidney_fit.reliability()
-    for shown in (repr(kidney_fit), kidney_fit._repr_html_()):
+    for shown in (repr(kidney_fit.details()), kidney_fit.details()._repr_html_()):
         assert f"95% equal-tailed credible interval {r.lower:.3f} to {r.upper:.3f}" in shown
         assert "LogNormal(mu=-4, sigma=1.5)" in shown
         assert "Uniform(lower=-1, upper=1)" in shown
@@ -188,4 +188,4 @@ def test_priors_in_the_users_units_are_conjugate_and_truncated():
     for name, posterior in exact.items():
         e = fit.parameter(name)
         assert_allclose(posterior.cdf([e.lower, e.value, e.upper]), [0.025, 0.5, 0.975], atol=0.015)
-    assert "truncated to (0, inf)" in repr(fit)
+    assert "truncated to (0, inf)" in fit.details()

@@ -239,7 +239,7 @@ def test_gos_weight_is_that_of_domma(n, m, k, r):
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: ssr.Maximum(0), "n must be a whole number"),
+        (lambda: ssr.Maximum(0), "n must be at least"),
         (lambda: ssr.GOS(n=3, m=0, k=1, r=4), "r must lie between"),
         (lambda: ssr.GOS(n=9, m=-2, k=1), "not positive"),
         (lambda: ssr.Joint(strength=WEIBULL, stress=WEIBULL).reliability(of=5), "Maximum"),

@@ -45,7 +45,7 @@ def test_usual_tails_are_the_released_candidates_and_a_disagreement_is_said():
         "Weibull",
         "LogLogistic",
     }
-    assert (verdict(usual, 0.998)["met"], (found := verdict(wide, 0.998))["met"]) == (True, False)
+    assert (verdict(usual, 0.9998)["met"], (found := verdict(wide, 0.9998))["met"]) == (True, False)
     assert "met only if the load's tail is no heavier than" in " ".join(found["sentences"])
     assert "only if" not in " ".join(verdict(wide, 0.5)["sentences"])
     weights = np.exp(wide.models["log_evidence"] - wide.log_evidence) * wide.models["prior_weight"]
@@ -149,7 +149,7 @@ def test_what_the_sample_cannot_rule_out():
     found = verdict(fit, 0.999)
     assert found["defects"]["excluded_above"] == pytest.approx(1 - 0.05 ** (1 / 30))
     assert (1 - found["defects"]["overturning"]) * found["lower_bound"] == pytest.approx(0.999)
-    assert re.search(r"0\.09\d+% .* 9\.5%", " ".join(found["sentences"]))
+    assert re.search(r"at 0\.1% .* 9\.5%", " ".join(found["sentences"]))
     series = verdict(fit, 0.99, of=ssr.System(4, 4))
     assert (1 - series["defects"]["overturning"]) ** 4 * series["lower_bound"] == pytest.approx(
         0.99
@@ -183,7 +183,8 @@ def test_peaks_over_a_threshold_by_every_method(xi):
             [scale, shape], rel=1e-3
         )
     nuts, weighted = (
-        PEAKS.fit(data, sampler=s, seed=1, progress=False) for s in ("nuts", "importance")
+        PEAKS.fit(data, sampler=s, seed=1, draws=5000, progress=False)
+        for s in ("nuts", "importance")
     )
     assert (nuts.divergences, nuts.params["stress_xi"]) == (0, pytest.approx(shape, abs=0.04))
     assert nuts.quantile("stress", 0.999).upper == pytest.approx(

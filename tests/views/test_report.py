@@ -46,7 +46,7 @@ def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path)
 def test_a_page_for_a_baseline(kidney, tmp_path, method):
     fit = WEIBULLS.fit(kidney, method, resamples=50)
     page = fit.report(tmp_path / "report.html", target=0.2, of=ssr.Maximum(20)).read_text()
-    assert answer(fit) in page
+    assert f"<td>{fit.reliability().value:.3f}</td>" in page
     assert "R ≥ 0.2, for one part under the largest of 20 loads, is not shown to be met" in page
 
 
@@ -108,12 +108,12 @@ def test_a_reviewer_gets_one_bound_and_no_python(tmp_path):
     cover = {"title": "<i>T</i>", "part": "{{ 7*7 }}", "author": "A & B", "units": "$kN$"}
     text = words_of(fit.report(tmp_path / "r.html", target=0.99, **cover).read_text())
     first, reviewers = text.partition("Warnings")[0], text.partition("For the analyst")[0]
-    assert all(given in first for given in cover.values())
+    assert all(given in text.partition("Estimates")[0] for given in cover.values())
     numbers = [float(x) for x in re.findall(r"\d\.\d+e-\d+", first)]
     bound = fit.failure_probability(side="upper")
-    assert numbers == pytest.approx([bound.value, bound.upper], rel=0.01)
+    assert numbers == pytest.approx([bound.upper, bound.mean], rel=0.01)
     assert "under one load, is met" in first
-    assert "independent, which these data cannot show" in first
+    assert "independent, which these data cannot show" in text.partition("Estimates")[0]
     assert not re.search(r"\w_\w|\w=\w|ssr\.|fit\.\w|--|1 - \d|\bnan\b", reviewers)
     assert all(warning in text for warning in fit.warnings)
     assert "the first 90 and the last 30 of 200 rows" in text

@@ -14,7 +14,7 @@ from bayes_ssr.ground.arguments import Seed, seed_or_fresh
 from bayes_ssr.ground.errors import InputError, raise_warnings, unknown_name
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
-from bayes_ssr.problem.candidates import Copulas, Margins, short_name
+from bayes_ssr.problem.candidates import Copulas, Margins, short_name, titles_of
 from bayes_ssr.views.frames import Frame
 
 CRITERIA = ("aic", "bic", "loo")
@@ -105,7 +105,11 @@ def compare_models(
 def _named(candidates: list[Candidate]) -> dict[str, Candidate]:
     named: dict[str, Candidate] = {}
     for candidate in candidates:
-        named[short_name(candidate.families, named)] = candidate
+        lone = candidate.fit and candidate.fit.result.lone
+        families = (
+            titles_of(candidate.fit.result.model) if lone and candidate.fit else candidate.families
+        )
+        named[short_name(families, named)] = candidate
     return named
 
 
@@ -124,7 +128,10 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
     )
     if (fit := candidate.fit) is None:
         return row | {"note": candidate.reason}
-    survival, failure, unresolved = outcomes(fit.result.joint, ONE_PAIR)
+    none = np.nan, np.nan, False
+    survival, failure, unresolved = (
+        none if fit.result.lone else outcomes(fit.result.joint, ONE_PAIR)
+    )
     notes = [f"{name} on a bound" for name in fit.on_bound]
     notes += ["no maximum found"] * (not candidate.sound) + ["tail unresolved"] * bool(unresolved)
     return row | {
@@ -156,8 +163,8 @@ def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[str]:
             "loo": -2 * float(loo.elpd),
             "loo_se": 2 * float(loo.se),
             "weight": stacked.weights[name],
-            "reliability": fit.reliability().value,
-            "failure_probability": fit.failure_probability().value,
+            "reliability": np.nan if fit.result.lone else fit.reliability().value,
+            "failure_probability": np.nan if fit.result.lone else fit.failure_probability().value,
             "note": "" if fit.converged else "see this fit's warnings",
         }
         if count := int((loo.pareto_k > loo.good_k).sum()):

@@ -16,7 +16,7 @@ from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.estimators import fit_margin
 from bayes_ssr.probability import copulas, margins
 from bayes_ssr.problem.admission import check_sample, usable_rows
-from bayes_ssr.problem.candidates import listed
+from bayes_ssr.problem.candidates import listed, unless_absent
 from bayes_ssr.problem.guesses import FEWEST
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import specify
@@ -66,7 +66,8 @@ def search(data: Data, criterion: str, chosen: Mapping[str, Any]) -> list[Candid
     """Candidates that cover every family. ``chosen`` holds any roles that are already settled."""
     refused: list[Candidate] = []
     strengths, stresses = (
-        _ranked_margins(data, role, criterion, chosen.get(role), refused) for role in ROLES
+        _ranked_margins(data, role, criterion, unless_absent(data, role, chosen.get(role)), refused)
+        for role in ROLES
     )
     ties = list(_copulas(data, chosen.get("copula"), refused))
     tried: dict[tuple[Any, ...], Candidate] = {}
@@ -107,7 +108,7 @@ def _ranked_margins(
             reasons[family] = "Its fit depends on the unit of the data. Name it to use it."
             continue
         try:
-            component = specify(strength=family, stress=family).margins[ROLES.index(role)]
+            component = getattr(specify(**{"strength": 1.0, "stress": 1.0, role: family}), role)
             check_sample(component, data)
             landscape, best = fit_margin(
                 component, usable_rows([component], data.observations.rows)

@@ -103,7 +103,8 @@ def plain_model(problem: Problem) -> pm.Model:
         _doubted(problem.model, priors, working)
         joint = problem.model.parts(params)
         Pairs.observing("pairs", joint, problem.rows, dims=("row", "role"))
-        survival, failure, _ = outcomes(joint, ONE_PAIR)
-        pm.Deterministic("R", pt.as_tensor(survival))
-        pm.Deterministic("failure_probability", pt.as_tensor(failure))
+        if not problem.model.lone:
+            survival, failure, _ = outcomes(joint, ONE_PAIR)
+            pm.Deterministic("R", pt.as_tensor(survival))
+            pm.Deterministic("failure_probability", pt.as_tensor(failure))
     return model

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.ground import xp
+from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import REAL, parameter, setting
@@ -33,6 +34,26 @@ class Constant(Margin, yields=True):
 
     def scaled(self, factor: Value) -> Margin:
         return Constant(value=self.value * Affine(base=self, shift=0.0, factor=factor).factor)
+
+
+class Absent(Margin, yields=True):
+    """The role that a fit of one sample does not have. It draws zeros, and has no R."""
+
+    support = REAL
+
+    def tails(self, x: Value) -> Tails:
+        return Tails.from_score(xp.zeros_like(x))
+
+    def quantile(self, p: Tails) -> Value:
+        return xp.zeros_like(p.log_lower)
+
+
+def not_given(role: str) -> InputError:
+    instead = "basis" if role == "stress" else "return_level"
+    return InputError(
+        f"This fit is of one sample, and has no {role}. Give one, as in {role}=280 "
+        f"(--{role}-value), or ask for {instead}, quantile or design_value."
+    )
 
 
 class Specified(Margin, yields=True):

@@ -8,7 +8,7 @@ from bayes_ssr.data.data import Data, require_data
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.inference.frequentist.empirical import binomial_bound
-from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.margins.specified import Constant, not_given
 from bayes_ssr.problem.guesses import FEWEST
 from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
 from bayes_ssr.results.result import Result
@@ -37,6 +37,8 @@ def exact_pairs(data: Data, check: str) -> Rows:
 def surviving_share(result: Result, level: float = 0.95, side: str = "two-sided") -> Estimate:
     """The share of units that survive, with Clopper and Pearson's exact interval."""
     data = result.data
+    if result.lone:
+        raise not_given(ROLES[result.lone == ROLES[0]])
     if specified := [role for role in ROLES if result.problem.is_specified(role)]:
         return _beside_specified(result, specified[0], level, side)
     if not data.observations.rows.paired.any():

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, ROLES, Rows
 from bayes_ssr.data.units import without_unit
 from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.margins.specified import Constant, not_given
 from bayes_ssr.problem.ranks import thinned
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label, literal, wants_log
@@ -70,12 +70,13 @@ def band(ax: Axes, x: np.ndarray, curves: list[np.ndarray], colour: str) -> np.n
 @quiet
 def densities(result: Result) -> Figure:
     figure, ax = canvas()
-    low, high, log = span(result, ROLES)
-    own = [getattr(result.joint, role).ppf(np.linspace(0.005, 0.995, 60)) for role in ROLES]
+    roles = (result.lone,) if result.lone else ROLES
+    low, high, log = span(result, roles)
+    own = [getattr(result.joint, role).ppf(np.linspace(0.005, 0.995, 60)) for role in roles]
     x = np.unique(np.clip(np.concatenate([grid(low, high, log), *own]), low, high))
     per_axis, plausible = x if log else 1.0, result.plausible(_CURVES)
     heights, top = [], 0.0
-    for i, role in enumerate(ROLES):
+    for i, role in enumerate(roles):
         margin, colour = getattr(result.joint, role), COLOURS[role]
         if isinstance(margin, Constant):
             ax.axvline(margin.value, color=colour, label=f"{title_of(result, role)}, constant")
@@ -91,18 +92,25 @@ def densities(result: Result) -> Figure:
             level = np.full(len(at), 0.055 - 0.033 * i)
             style = {"color": colour, "alpha": 0.6, "markersize": 7 if code == EXACT else 4}
             ax.plot(at, level, marker, transform=ax.get_xaxis_transform(), **style)
-    ax.fill_between(
-        x, np.minimum(*heights), color=COLOURS["failure"], alpha=0.25, linewidth=0, label="Overlap"
-    )
+    if not result.lone:
+        style = {"color": COLOURS["failure"], "alpha": 0.25, "linewidth": 0}
+        ax.fill_between(x, np.minimum(*heights), **style, label="Overlap")
     ax.set(xscale="log" if log else "linear", ylim=(-0.1 * top, 1.08 * top))
     ax.legend(frameon=False)
     title = f"Fitted densities{result.heaviest_words}, with 95% bands and the data"
-    label(ax, title, with_unit(result, "Stress and strength"), y="Density" + " of the log" * log)
+    label(
+        ax,
+        title,
+        with_unit(result, " and ".join(roles[::-1]).capitalize()),
+        y="Density" + " of the log" * log,
+    )
     return figure
 
 
 @quiet
 def pairs(result: Result) -> Figure:
+    if result.lone:
+        raise not_given(ROLES[result.lone == ROLES[0]])
     figure, ax = canvas(size=(7, 5.2))
     rows = result.problem.rows.pairs
     rows = rows.take(thinned(len(rows.values), _MOST_POINTS))

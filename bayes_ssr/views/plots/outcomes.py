@@ -16,6 +16,7 @@ from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, label
 from bayes_ssr.views.tables import curve, dependence_sensitivity, varied_copula
+from bayes_ssr.views.wording import subject
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,7 @@ def reliability(result: Posterior, of: Of, target: float | None) -> Figure:
             1 - target if rare else target, color=COLOURS["failure"], linestyle="--", label="Target"
         )
     ax.legend(frameon=False)
-    label(ax, "Posterior", estimate.name)
+    label(ax, "Posterior", f"{'Failure probability' if rare else 'R'}, {subject(event_of(of))}")
     return figure
 
 

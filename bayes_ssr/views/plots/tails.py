@@ -22,6 +22,7 @@ from bayes_ssr.problem.admission import check_sample, usable_rows
 from bayes_ssr.problem.candidates import STRENGTHS, STRESSES
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.guesses import shows_spread
+from bayes_ssr.results.margins import BASES, basis
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views.plots.canvas import COLOURS, canvas, grid, label
@@ -61,9 +62,12 @@ def _toward_failure(p: Tails, role: str) -> Tails:
 
 def _reach(result: Result, role: str, log: bool) -> tuple[np.ndarray, float, float]:
     """A grid from the data to just past the typical failure, its stress, and the chance there."""
-    margin, where = getattr(result.joint, role), failing_stress(result.joint)
+    margin = getattr(result.joint, role)
+    where = np.nan if result.lone else failing_stress(result.joint)
     there = _toward_failure(tails_anywhere(margin, np.float64(where)), role).lower
-    depth = float(np.clip(np.nan_to_num(there / 10, nan=1e-6), _DEEPEST, 0.005))
+    depth = float(
+        np.clip(np.nan_to_num(there / 10, nan=1e-3 if result.lone else 1e-6), _DEEPEST, 0.005)
+    )
     ends = margin.quantile(_toward_failure(Tails.from_probability(np.array([depth, 0.99])), role))
     x = np.concatenate([ends, shown_rows(result).column(role)[0]])
     x = x[x > 0] if log else x
@@ -73,7 +77,11 @@ def _reach(result: Result, role: str, log: bool) -> tuple[np.ndarray, float, flo
 def _mark_failure(ax: Axes, result: Result, role: str, where: float, x: np.ndarray) -> None:
     """Also the other role, if it is specified, however far from the data it lies."""
     other = ROLES[role == ROLES[0]]
-    if result.problem.is_specified(other):
+    if result.lone == "strength":
+        for name, style in zip(BASES, ("--", ":"), strict=True):
+            if (value := basis(result, name)) > 0 or ax.get_xscale() != "log":
+                ax.axvline(value, color=COLOURS["failure"], linestyle=style, label=f"{name}-basis")
+    elif not result.lone and result.problem.is_specified(other):
         margin, colour = getattr(result.joint, other), COLOURS[other]
         low, high = margin.ppf([0.025, 0.975])
         if high <= 0 and ax.get_xscale() == "log":
@@ -100,7 +108,7 @@ def probability(result: Result, paper: str | None = None) -> Figure:
         raise unknown_name("paper", paper, PAPERS)
     if not (roles := [role for role in ROLES if result.problem.rows.having(role).units]):
         raise InputError("A probability plot needs measured values.")
-    figure, axes = canvas(1, len(roles), size=(9 if len(roles) > 1 else 7, 4.6), squeeze=False)
+    figure, axes = canvas(1, len(roles), size=(9 if len(roles) > 1 else 7, 4.2), squeeze=False)
     plausible = result.plausible(600)
     for role, ax in zip(roles, axes[0], strict=True):
         values, status = shown_rows(result).column(role)

@@ -22,7 +22,17 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
 _MOST_WRITTEN_OUT = 200
-_NOT_VALUES = ("names", "source", "notes", "row_numbers", "stress_row_numbers", "origin", "units")
+_NOT_VALUES = (
+    "names",
+    "source",
+    "notes",
+    "row_numbers",
+    "stress_row_numbers",
+    "origin",
+    "units",
+    "row_labels",
+    "stress_row_labels",
+)
 
 
 def call_of(result: Result) -> str:
@@ -78,7 +88,7 @@ def _code(value: Any) -> str:
         value = as_margin("a margin", value)
     match value:
         case Specification():
-            named = {c.role: c.family for c in value.components}
+            named = {c.role: c.family for c in value.components if value.lone in (None, c.role)}
             priors = {name: prior.to_dict() for name, prior in value.priors.items()}
             more = {"fixed": value.fixed, "priors": priors, "shared": list(value.shared)}
             return _called("ssr.Model", named | {k: v for k, v in more.items() if v})

@@ -64,6 +64,7 @@ def checks_of(result: Result) -> Iterator[dict[str, Any]]:
             "The data beside the 95% range of simulated data. A p-value near 0 or 1 is a misfit.",
             partial(posterior.posterior_predictive, result, min(1000, 5 * resamples)),
         )
+    if isinstance(result, Posterior) and not result.lone:
         yield _checked(
             "Prior sensitivity",
             "R with the priors half and twice as strong. A shift beyond about 0.3 posterior "

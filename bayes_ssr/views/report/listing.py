@@ -29,8 +29,7 @@ def listings(data: Data) -> Iterator[tuple[str, list[Table]]]:
     for group in [measured] if data.paired and measured else [[sample] for sample in measured]:
         n = len(group[0].least)
         at = np.arange(n) if n <= _FIRST + _LAST else np.r_[:_FIRST, n - _LAST : n]
-        numbers = group[0].label.row_numbers
-        columns = {"Row": [str(i + 1 if numbers is None else numbers[i]) for i in at]}
+        columns = {"Row": [group[0].label.row_name(i).removeprefix("row ") for i in at.tolist()]}
         for sample in group:
             role, digits = sample.label.role.capitalize(), _digits(sample)
             columns[role] = [_range_text(sample.least[i], sample.most[i], digits) for i in at]
@@ -57,7 +56,7 @@ def listings(data: Data) -> Iterator[tuple[str, list[Table]]]:
 
 
 def _caption(sample: Sample) -> str:
-    role, name, _ = sample.label
+    role, name, *_ = sample.label
     return "" if name in ROLES else f"The {role} is column “{name}”. "
 
 

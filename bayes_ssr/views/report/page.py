@@ -1,145 +1,139 @@
-"""The self-contained report."""
+"""The self-contained report. Its first page is all that a reviewer needs."""
 
 import base64
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from bayes_ssr.data.rows import ROLES
-from bayes_ssr.ground.arguments import proportion
-from bayes_ssr.ground.digits import number_text
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import PathLike, check_report_path, write_file
-from bayes_ssr.probability.events import PLAIN, Event
-from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.results.estimate import RARE, Estimate, number_texts
+from bayes_ssr.probability.events import PLAIN
+from bayes_ssr.results.estimate import RARE, number_texts
+from bayes_ssr.results.margins import designed_role
 from bayes_ssr.results.posterior import Posterior
-from bayes_ssr.results.questions import Question
 from bayes_ssr.results.result import Result
 from bayes_ssr.views import wording
 from bayes_ssr.views.checks.model_free import surviving_share
-from bayes_ssr.views.plots import fitted, outcomes, tails
-from bayes_ssr.views.plots.canvas import literal, png
-from bayes_ssr.views.report.calls import call_of
+from bayes_ssr.views.plots import fitted, outcomes, returns, tails
+from bayes_ssr.views.plots.canvas import png
+from bayes_ssr.views.report import content
+from bayes_ssr.views.report.answers import Answers, Asked
 from bayes_ssr.views.report.checks import checks_of
-from bayes_ssr.views.report.content import Table, overview
 from bayes_ssr.views.report.listing import listings
 from bayes_ssr.views.report.templating import render
-from bayes_ssr.views.report.verdict import bound_text, decision
+from bayes_ssr.views.report.verdict import goal_text
 
 
 class Cover(NamedTuple):
-    """What the user says of the report, and the command that asked for it, if one did."""
+    """The command or the call that repeats the result, and what the user says of the report."""
 
+    call: str
     title: object = None
     part: object = None
     author: object = None
     date: object = None
-    units: object = None
-    command: str | None = None
 
 
 def write_report(
-    result: Result, path: PathLike, target: float | None, confidence: float, of: Event, cover: Cover
+    result: Result, path: PathLike, asked: Asked, answers: Answers, cover: Cover
 ) -> Path:
     check_report_path(path)
-    units, confidence = str(cover.units or result.data.units), proportion("confidence", confidence)
-    r, failure = result.estimates(Question(of), confidence, "lower")
-    rare, view = failure.value < RARE, overview(result, of=of, units=units)
+    details = content.details_of(result, asked.level, asked.event)
+    with suppress(InputError):
+        share = surviving_share(result, asked.level)
+        which = ", under one load" * (asked.event != PLAIN)
+        details.estimates.rows.append(
+            [f"With no model{which}: {share.name.lower()}", *number_texts(share)]
+        )
+    verdict = answers.plain.get("decision")
+    doubted = any(finding.objection for finding in result.findings)
     page = render(
         "report.html",
-        cover=cover._replace(units=units),
+        cover=cover,
         result=result,
-        view=view,
         words=wording,
-        headline=_headline(result, of),
-        plain=_headline(result, PLAIN) * (of != PLAIN),
-        rarity=wording.rarity(failure.value),
-        subject=wording.subject(of),
-        bound=bound_text(r, rare),
-        decision=None if target is None else decision(result, target, confidence, of),
-        assumptions=wording.assumptions(result, of),
-        estimates=_estimates(result, of),
-        figures=list(_figures(result, target, of, units)),
+        question=_question(result, asked),
+        answers=answers,
+        mood="met" if verdict and verdict["met"] else "warn" if verdict or doubted else "",
+        warnings=[*result.warnings, *answers.warnings],
+        sample=content.sample_table(result),
+        assumptions=wording.assumptions(result, asked.event),
+        setting=content.setting(result),
+        remarks=list(content.remarks(result, asked.event)),
+        view=details,
+        figures=list(_figures(result, asked)),
         checks=list(checks_of(result)),
         listings=list(listings(result.data)),
-        call=cover.command or call_of(result),
     )
     return write_file(path, page)
 
 
-def _headline(result: Result, of: Event) -> str:
-    r, failure = result.estimates(Question(of), 0.95)
-    if failure.value < RARE:
-        return f"Failure probability = {number_text(failure.value)}"
-    return f"R = {number_texts(r)[0]}"
+def _question(result: Result, asked: Asked) -> str:
+    if result.lone:
+        return {
+            "strength": "What strength can be relied on?",
+            "stress": "How high a load must be expected, and how often?",
+        }[result.lone]
+    known = [c for c in result.model.margins if result.problem.is_specified(c.role)]
+    beside = "".join(f", with {content.specified_words(result, c)}" for c in known)
+    event = f"{wording.subject(asked.event)}{beside}"
+    meaning = "R is the probability that the stress stays below the strength."
+    if asked.target is None:
+        return f"What is R for {event}? {meaning}"
+    confidence = wording.percent(asked.confidence, exact=True)
+    return (
+        f"Is {goal_text(asked.target)} shown with {confidence} confidence, for {event}? {meaning}"
+    )
 
 
-def _estimates(result: Result, of: Event) -> Table:
-    def row(name: str, e: Estimate) -> list[str]:
-        return [name, *number_texts(e), e.kind]
-
-    rows = []
-    for event in dict.fromkeys([of, PLAIN]):
-        r, failure = result.estimates(Question(event), 0.95)
-        which = f", {wording.subject(event)}" * (of != PLAIN)
-        rows.append(row(f"Failure probability{which}", failure))
-        # Nines that must be counted say nothing that the row above does not.
-        rows += [row(f"R{which}", r)] * (failure.lower > 1e-6)
-        rows.append(row(f"Reliability index{which}", result.reliability_index(of=event)))
-    with suppress(InputError):
-        share = surviving_share(result)
-        which = ", under one load" * (of != PLAIN)
-        rows.append(row(f"With no model{which}: {share.name.lower()}", share))
-    return Table(["", "Estimate", "From", "To", "95% equal-tailed"], rows)
-
-
-def _figures(
-    result: Result, target: float | None, of: Event, units: str
-) -> Iterator[dict[str, str]]:
-    constant = [role for role in ROLES if getattr(result.model, role).family is Constant]
-    parametric, own = result.method != "sp", literal(result.data.units)
+def _figures(result: Result, asked: Asked) -> Iterator[dict[str, str]]:
+    """The first is the one for the first page."""
+    parametric, both_vary = result.method != "sp", designed_role(result) is None
+    rare = bool(result.lone) or result.failure_probability(of=asked.event).value < RARE
+    pairs = result.problem.has_pairs, fitted.pairs, "A unit below the line fails."
     plots: list[tuple[bool, Callable[[Result], Figure], str]] = [
         (
-            parametric,
+            result.lone == "stress",
+            partial(returns.return_levels, periods=asked.periods),
+            "The level that one load in so many exceeds. Past the points, it rests on the model.",
+        ),
+        *[pairs] * (not rare),
+        (
+            parametric and result.lone != "stress",
+            tails.probability,
+            "Points should follow the line. Beyond the last, the answer rests on the model alone.",
+        ),
+        *[pairs] * rare,
+        (
+            isinstance(result, Posterior) and not (result.lone or result.cannot_fail(asked.event)),
+            partial(outcomes.reliability, of=asked.event, target=asked.target),
+            "What the data and the priors leave possible.",
+        ),
+        (
+            parametric and not result.lone,
             fitted.densities,
             "Failures come from the overlap, though its area is not their probability.",
         ),
         (
             parametric,
-            tails.probability,
-            "Points should follow the line. Beyond the last, the answer rests on the model alone.",
-        ),
-        (
-            parametric,
             tails.families,
-            "Families that fit the data alike can differ widely where failures happen.",
+            "Families that fit the data alike can differ widely in the tail.",
         ),
-        (result.problem.has_pairs and not constant, fitted.pairs, "A unit below the line fails."),
         (
-            not constant,
+            both_vary,
             outcomes.dependence,
             "How much the answer for one load owes to the dependence, with the margins as fitted.",
         ),
-        ("stress" not in constant, outcomes.loads, "One part that meets the largest of n loads."),
+        (
+            not result.lone and designed_role(result) != "stress",
+            outcomes.loads,
+            "One part that meets the largest of n loads.",
+        ),
     ]
-    if isinstance(result, Posterior) and not result.cannot_fail(of):
-        figure = outcomes.reliability(result, of, target)
-        figure.axes[0].set_xlabel(
-            figure.axes[0].get_xlabel().removesuffix(str(of)) + f", {wording.subject(of)}"
-        )
-        yield _shown(figure, "What the data and the priors leave possible.", units, own)
-    for wanted, plot, caption in plots:
+    for plot, caption in ((plot, caption) for wanted, plot, caption in plots if wanted):
         with suppress(InputError):  # These data leave it nothing to show.
-            yield from [_shown(plot(result), caption, units, own)] if wanted else ()
-
-
-def _shown(figure: Figure, caption: str, units: str, own: str) -> dict[str, str]:
-    """``own`` is the data's unit, which the labels already carry."""
-    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-        if units and (text := axis.get_label_text()).startswith(("Stre", "Fitted quantile")):
-            axis.set_label_text(f"{text.removesuffix(f' ({own})')} ({literal(units)})")
-    return {"png": base64.b64encode(png(figure, dpi=130)).decode(), "caption": caption}
+            yield {"png": base64.b64encode(png(plot(result), dpi=120)).decode(), "caption": caption}

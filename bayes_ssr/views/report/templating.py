@@ -5,8 +5,10 @@ import re
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from bayes_ssr.probability.events import PLAIN
 from bayes_ssr.results.result import Result
-from bayes_ssr.views.report.content import overview
+from bayes_ssr.views.report import content
+from bayes_ssr.views.report.answers import Asked, answers_to
 
 _TEMPLATES = Environment(
     loader=PackageLoader("bayes_ssr.views.report"),
@@ -29,5 +31,13 @@ def render(template: str, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(**values)
 
 
-def as_html(result: Result) -> str:
-    return render("notebook.html", view=overview(result))
+def as_html(result: Result, verbose: bool = False) -> str:
+    return render(
+        "notebook.html",
+        answers=answers_to(result, Asked()),
+        setting=content.setting(result),
+        remarks=list(content.remarks(result, PLAIN)),
+        warnings=result.warnings,
+        parameters=None if verbose or result.averaged else content.parameters(result),
+        view=content.details_of(result) if verbose else None,
+    )

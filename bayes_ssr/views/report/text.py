@@ -5,9 +5,12 @@ from textwrap import fill
 from typing import Any
 
 from bayes_ssr.ground.terminal import width
-from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results.result import Result
-from bayes_ssr.views.report.content import overview
+from bayes_ssr.views.report import content
+from bayes_ssr.views.report.answers import Answers, Asked
+from bayes_ssr.views.wording import assumptions
+
+_MOST_LINES = 15
 
 
 def aligned(
@@ -43,12 +46,37 @@ def bullets(title: str, sentences: Sequence[str]) -> str:
     return "\n".join([f"{title}:", *items]) if items else ""
 
 
-def as_text(result: Result, level: float = 0.95, of: Event = PLAIN) -> str:
-    view = overview(result, level, of)
-    blocks = [
-        "\n".join(map(paragraph, (view.title, view.subtitle))),
-        "\n".join(map(paragraph, [*view.answers, *view.remarks])),
-        bullets("Warnings", view.warnings),
+def as_text(
+    result: Result,
+    asked: Asked,
+    answers: Answers,
+    *,
+    verbose: bool = False,
+    with_parameters: bool = False,
+    hint: str = "fit.details()",
+) -> str:
+    """Unless it is verbose, remarks give way until it fits a small screen, warnings apart."""
+    lead = "\n".join(map(paragraph, [*answers.lead, *answers.more]))
+    said, remarks = [content.setting(result)], list(content.remarks(result, asked.event))
+    warnings = bullets("Warnings", [*result.warnings, *answers.warnings])
+    if verbose:
+        first = [lead, "\n".join(map(paragraph, said + remarks)), warnings]
+        return "\n\n".join(filter(None, [*first, *_details(result, asked)]))
+    table = content.parameters(result) if with_parameters else content.Table([], [])
+    last = aligned(*table) if table.rows else ""
+    for kept in range(len(remarks), -1, -1):
+        about = paragraph(" ".join([*said, *remarks[:kept], f"{hint} has the rest."]))
+        if "\n\n".join(filter(None, [lead, about, last])).count("\n") < _MOST_LINES:
+            break
+    return "\n\n".join(filter(None, [lead, about, last, warnings]))
+
+
+def _details(result: Result, asked: Asked) -> list[str]:
+    view = content.details_of(result, asked.level, asked.event)
+    return [
+        bullets("It assumes that", assumptions(result, asked.event)),
+        aligned(*view.estimates) if view.estimates.rows else "",
+        "\n".join(map(paragraph, view.remarks)),
         bullets("Weights of the families", view.families),
         aligned(*view.models) if view.models.rows else "",
         paragraph(view.heading),
@@ -57,4 +85,3 @@ def as_text(result: Result, level: float = 0.95, of: Event = PLAIN) -> str:
         bullets("Fixed", view.fixed),
         paragraph(view.status),
     ]
-    return "\n\n".join(filter(None, blocks))

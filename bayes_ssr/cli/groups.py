@@ -1,0 +1,18 @@
+"""The panels of the help, in order."""
+
+from cyclopts import Group, Parameter
+
+EVERYDAY, QUESTIONS, MODEL, DATA, LAYOUT, OUTPUT, METHOD = (
+    Parameter(group=Group(title, sort_key=i))
+    for i, title in enumerate(
+        (
+            "Everyday",
+            "More questions",
+            "The model",
+            "Censoring, intervals, counts and truncation",
+            "Untidy files, and two sources",
+            "Output",
+            "The method",
+        )
+    )
+)
