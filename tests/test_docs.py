@@ -41,6 +41,21 @@ def test_examples(page, tmp_path, monkeypatch):
                 assert ssr.Model.from_file(path).parameters
 
 
+def test_the_readme_shows_real_output(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    jobs = re.findall(r"```text\n\$ bayes-ssr (.*?)\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
+    assert len(jobs) == 3
+    for command, shown in jobs:
+        assert cli.main(shlex.split(command)) == 0
+        real, stated = (
+            re.split(r"(\d[\d,]*(?:\.\d+)?(?:e-\d+)?)", " ".join(text.split()).replace(",", ""))
+            for text in (capsys.readouterr().out, shown)
+        )
+        assert real[::2] == stated[::2]
+        # Another processor rounds differently, and so draws differently.
+        assert [*map(float, real[1::2])] == pytest.approx([*map(float, stated[1::2])], rel=0.2)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())

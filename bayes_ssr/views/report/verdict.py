@@ -11,7 +11,7 @@ from bayes_ssr.results.decisions import required_factor
 from bayes_ssr.results.estimate import RARE, Estimate, interval_name, number_texts
 from bayes_ssr.results.margins import design_value, designed_role, proof_loss
 from bayes_ssr.results.posterior import Posterior
-from bayes_ssr.results.reach import least_spread, value_text
+from bayes_ssr.results.reach import given_value, least_spread, value_text
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.verdicts import Verdict, verdict_of
 from bayes_ssr.views.wording import assumptions, listed, percent, spoken, subject
@@ -118,11 +118,13 @@ def _margin(result: Result, verdict: Verdict) -> tuple[dict[str, float], list[st
             said = [str(error)]
     if (role := designed_role(result)) and result.method != "sp":
         value = numbers["design_value"] = design_value(result, *asked)
-        spare = (value - float(getattr(result.joint, role).ppf(0.5))) * (
-            1 if role == "stress" else -1
-        )
-        amount = f"{value_text(result, abs(spare))} is {'in hand' if spare >= 0 else 'lacking'}"
-        return numbers, [f"{design_text(result, role, value)}, so {amount}."]
+        given = float(getattr(result.joint, role).ppf(0.5))
+        # From the value as it is shown, so that the sum comes out, unless that hides the gap.
+        gap = abs(float(value_text(result, value, unit=False)) - given)
+        gap = gap if gap > abs(value - given) / 2 else float(f"{abs(value - given):.1g}")
+        amount = given_value(result, float(f"{gap:.6g}"))
+        state = "in hand" if (value >= given) == (role == "stress") else "lacking"
+        return numbers, [f"{design_text(result, role, value)}, so {amount} is {state}."]
     if (factor := numbers.get("required_factor")) is not None:
         middle = max(abs(float(result.joint.strength.ppf(0.5))), 1e-300)
         shown = (
