@@ -1,4 +1,8 @@
-"""Checks of the data and of a fit. Each gives a DataFrame, and says if it cannot use the data."""
+"""Checks of the data and of a fit. Each gives a DataFrame, and says if it cannot use the data.
+
+With conditions or batches, the tests of fit are of the residuals: the values with those effects
+taken out. They cannot check the batches' own normality.
+"""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -23,7 +27,7 @@ def copula_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.Data
     parameter comes from average ranks, and the sums run over maximum ranks. The bootstrap is
     asymptotic: with a few dozen pairs, trust only whether p is below 0.05.
     """
-    return copula_tests.copula_fit(result_in(fit), resamples, seed)
+    return copula_tests.copula_fit(result_in(fit).residual, resamples, seed)
 
 
 def margin_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.DataFrame":
@@ -33,7 +37,7 @@ def margin_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.Data
     known parameters would be far too kind. A censored unit is spread over its range as the
     margin expects, and each resample is censored, binned and truncated as the data seem to be.
     """
-    return margin_tests.margin_fit(result_in(fit), resamples, seed)
+    return margin_tests.margin_fit(result_in(fit).residual, resamples, seed)
 
 
 def posterior_predictive(
@@ -46,7 +50,7 @@ def posterior_predictive(
     that censored values would distort are left out, with a note.
     """
     return posterior.posterior_predictive(
-        posterior_in(fit, "A posterior predictive check"), replicates, seed
+        posterior_in(fit, "A posterior predictive check").residual, replicates, seed
     )
 
 

@@ -1,6 +1,7 @@
 """Plots. Each returns a Matplotlib figure, which a notebook displays and nothing else shows."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
@@ -9,12 +10,20 @@ from bayes_ssr.front.model import BayesianFit, Fit
 from bayes_ssr.front.own_answers import posterior_in
 from bayes_ssr.probability.events import Of
 from bayes_ssr.problem.specification import CopulaChoice
+from bayes_ssr.results.result import Result
+from bayes_ssr.views.plots import conditions as condition_plots
 from bayes_ssr.views.plots import fitted, outcomes, returns
 from bayes_ssr.views.plots import margins as margin_plots
 from bayes_ssr.views.plots import tails as tail_plots
 from bayes_ssr.views.plots.tables import forest
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 __all__ = [
+    "batches",
+    "conditions",
+    "curve",
     "densities",
     "dependence",
     "forest",
@@ -23,24 +32,50 @@ __all__ = [
     "pairs",
     "probability",
     "reliability",
+    "residuals",
     "return_levels",
     "tails",
 ]
 
 
+def _stated(fit: Fit) -> Result:
+    (result := result_in(fit)).require_conditions()
+    return result
+
+
+def conditions(fit: Fit) -> Figure:
+    """The data against each covariate, with the fitted median, its band, and a tenth's limit."""
+    return condition_plots.conditions(result_in(fit))
+
+
+def residuals(fit: Fit, *, paper: str | None = None) -> Figure:
+    """The values on probability paper, with the effects of conditions and batches taken out."""
+    return tail_plots.residuals(result_in(fit), paper)
+
+
+def batches(fit: Fit) -> Figure:
+    """The values by batch, with each batch's fitted median, and what a new batch may hold."""
+    return condition_plots.batches(result_in(fit))
+
+
+def curve(table: "pd.DataFrame") -> Figure:
+    """What ``fit.curve`` gave, with its band."""
+    return condition_plots.curve(table)
+
+
 def densities(fit: Fit) -> Figure:
     """The two fitted densities with 95% bands, their overlap, and the data."""
-    return fitted.densities(result_in(fit))
+    return fitted.densities(_stated(fit))
 
 
 def pairs(fit: Fit) -> Figure:
     """The pairs over the fitted joint density, with the failure line and censored points marked."""
-    return fitted.pairs(result_in(fit))
+    return fitted.pairs(_stated(fit))
 
 
 def margins(fit: Fit) -> Figure:
     """Distribution, P-P and Q-Q plots of each margin, by Kaplan-Meier or Turnbull where need be."""
-    return margin_plots.margins(result_in(fit))
+    return margin_plots.margins(result_in(fit).residual)
 
 
 def probability(fit: Fit, *, paper: str | None = None) -> Figure:
@@ -48,17 +83,17 @@ def probability(fit: Fit, *, paper: str | None = None) -> Figure:
 
     ``paper`` is "weibull", "normal", "lognormal" or "gumbel". By default it suits each family.
     """
-    return tail_plots.probability(result_in(fit), paper)
+    return tail_plots.probability(_stated(fit), paper)
 
 
 def return_levels(fit: Fit) -> Figure:
     """The stress that is exceeded once in so many, with its band and the data."""
-    return returns.return_levels(result_in(fit))
+    return returns.return_levels(_stated(fit))
 
 
 def tails(fit: Fit) -> Figure:
     """How families part ways where failures happen: an average's candidates, or the usual ones."""
-    return tail_plots.families(result_in(fit))
+    return tail_plots.families(_stated(fit))
 
 
 def reliability(fit: BayesianFit, *, of: Of = None, target: float | None = None) -> Figure:

@@ -31,10 +31,9 @@ def compare(
 
     whole_number("--top", top, minimum=0, maximum=10**9)
     named, criterion = (families or Families()).keywords(), criterion.lower()
-    data = (columns or Columns()).read(
-        file, [r for r in stated(named) if r not in specified(named)]
-    )
-    options = named | (sampler or Sampler()).keywords()
+    wanted = [role for role in stated(named) if role not in specified(named)]
+    data = (columns or Columns()).read(file, wanted, formulas := (families or Families()).formulas)
+    options = named | formulas | (sampler or Sampler()).keywords()
     table = compare_models(data, criterion=criterion, **options)
     stacked = table.stacked() if criterion == "loo" and table["reliability"].notna().any() else None
     if not json:

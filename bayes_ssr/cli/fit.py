@@ -7,8 +7,17 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from bayes_ssr.cli.groups import EVERYDAY, METHOD, MODEL, OUTPUT
-from bayes_ssr.cli.options import Columns, Families, Heading, Sampler, specified, stated
+from bayes_ssr.cli.groups import CONDITIONS, EVERYDAY, METHOD, MODEL, OUTPUT
+from bayes_ssr.cli.options import (
+    SEVERAL,
+    Columns,
+    Families,
+    Heading,
+    Sampler,
+    assignments,
+    specified,
+    stated,
+)
 from bayes_ssr.cli.output import TOKENS, check_outputs, print_json
 from bayes_ssr.cli.questions import Questions
 from bayes_ssr.ground.errors import InputError
@@ -36,6 +45,8 @@ def fit(
     verbose: Annotated[bool, EVERYDAY] = False,
     sampler: Sampler | None = None,
     heading: Heading | None = None,
+    at: Annotated[list[str] | None, CONDITIONS, SEVERAL] = None,
+    in_batch: Annotated[str | None, CONDITIONS] = None,
 ) -> None:
     """Estimate R, basis values or return levels from a file.
 
@@ -59,6 +70,8 @@ def fit(
         report: Write a self-contained HTML report here.
         save: Save the fit here, as netCDF.
         verbose: Also print the parameters, priors, weights and diagnostics.
+        at: The conditions to answer for, such as temp=130 length=50.
+        in_batch: Answer for more parts of this batch, and not for a new one.
     """
     from bayes_ssr.front.model import Model
     from bayes_ssr.ground.files import check_report_path, writable_path
@@ -76,23 +89,29 @@ def fit(
     units = headings.pop("units", None)
     if headings and report is None:
         raise InputError(f"--{next(iter(headings))} is for a report. Add --report.")
-    named = (families or Families()).keywords()
-    if model is not None and stated(named):
+    named, formulas = (families or Families()).keywords(), (families or Families()).formulas
+    if model is not None and (stated(named) or formulas):
         raise InputError("Give either --model, or the names of the families, not both.")
     whole = None if model is None else Model.from_file(model)
     if whole:
         wanted = [c.role for c in whole.specification.margins if c.free]
     else:
         wanted = [role for role in stated(named) if role not in specified(named)]
-    data = columns.read(file, wanted).labelled(units)
+    conditions = assignments("--at", at)
+    if any(len(values) > 1 for values in conditions.values()):
+        raise InputError("--at takes one value of each condition.")
+    read = whole.specification.formulas if whole else formulas
+    data = columns.read(file, wanted, read).labelled(units)
     unmeasured = [role for role in ("strength", "stress") if getattr(columns, role) is None]
     if unmeasured:
         named = {k: v for k, v in named.items() if v is not None or k not in unmeasured}
         named["copula"] = named["copula"] or "independence"
     if whole is None and not any(isinstance(given, list | None) for given in named.values()):
-        whole = Model(**named)
+        whole = Model(**named, **formulas)
     options = (sampler or Sampler()).keywords() | stated({"interval": interval})
-    found = _fitted(data, whole, named, method, bool(choose), options, tails)
+    found = _fitted(data, whole, named | formulas, method, bool(choose), options, tails)
+    found = found.at({name: x for name, (x,) in conditions.items()}) if conditions else found
+    found = found if in_batch is None else found.in_batch(in_batch)
     if report:
         seed = [] if "seed" in options else ["--seed", str(found.seed)]
         headings["call"] = shlex.join(["bayes-ssr", *TOKENS.get(), *seed])
@@ -126,7 +145,8 @@ def _answer(
             plain["warnings"] = list(dict.fromkeys([*result.warnings, *answers.warnings, *doubts]))
             print_json(plain | answers.plain)
         else:
-            print(as_text(result, asked, answers, verbose=verbose, hint="--verbose"), flush=True)
+            how = {"verbose": verbose, "with_parameters": result.is_open}
+            print(as_text(result, asked, answers, **how, hint="--verbose"), flush=True)
         if report:
             from bayes_ssr.views.report.page import Cover, write_report
 

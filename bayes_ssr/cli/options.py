@@ -1,7 +1,7 @@
 """Flags that several commands share."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from decimal import Decimal
@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter, Token
 
-from bayes_ssr.cli.groups import DATA, EVERYDAY, LAYOUT, METHOD, MODEL, OUTPUT
+from bayes_ssr.cli.groups import CONDITIONS, DATA, EVERYDAY, LAYOUT, METHOD, MODEL, OUTPUT
 from bayes_ssr.ground.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ssr.data.data import Data
+
+SEVERAL = Parameter(consume_multiple=True)
 
 
 @Parameter(name="*", group=DATA.group)
@@ -54,6 +56,9 @@ class Columns:
         role: In one long table, the column that says whether a row is a strength or a stress.
         strength_label: What that column calls a strength, if not strength, capacity or resistance.
         stress_label: What it calls a stress, if not stress, load or demand.
+        where: Keep only the rows with these values, such as layup=A.
+        strength_batch: The column of each strength's batch or lot, to answer for a new one.
+        stress_batch: The same for the stresses, such as their site.
     """
 
     strength: Annotated[str | None, EVERYDAY] = None
@@ -87,12 +92,20 @@ class Columns:
     role: Annotated[str | None, LAYOUT] = None
     strength_label: Annotated[str | None, LAYOUT] = None
     stress_label: Annotated[str | None, LAYOUT] = None
+    where: Annotated[list[str] | None, CONDITIONS, SEVERAL] = None
+    strength_batch: Annotated[str | None, CONDITIONS] = None
+    stress_batch: Annotated[str | None, CONDITIONS] = None
 
-    def read(self, file: Path, wanted: Collection[str]) -> "Data":
-        """``wanted`` are the roles that the model will fit."""
+    def read(self, file: Path, wanted: Collection[str], formulas: Mapping[str, str]) -> "Data":
+        """``wanted`` are the roles that the model will fit. Formulas read their own columns."""
         from bayes_ssr.data.reading import read_data
+        from bayes_ssr.problem.formula import checked_formula, covariates_in
 
-        keywords = asdict(self)
+        keywords = asdict(self) | {"where": assignments("--where", self.where) or None}
+        for name, text in formulas.items():
+            own = name.startswith("stress") and (self.stress_file or self.stress_sheet)
+            found = keywords.setdefault("stress_covariates" if own else "covariates", [])
+            found += [k for k in covariates_in(checked_formula(name, text)) if k not in found]
         for role in ("strength", "stress"):
             if keywords[role] is None and role in wanted:
                 raise InputError(
@@ -118,6 +131,10 @@ class Families:
         copula: The copula, such as fgm, frank or independence.
         strength_value: A constant strength.
         stress_value: A constant stress.
+        strength_by: A formula of the columns that move the strength, such as "log(length)".
+        stress_by: The same for the stress.
+        strength_spread_by: A formula for the strength's spread.
+        stress_spread_by: The same for the stress's.
     """
 
     strength_margin: str | None = None
@@ -125,6 +142,14 @@ class Families:
     copula: str | None = None
     strength_value: Annotated[float | None, EVERYDAY] = None
     stress_value: Annotated[float | None, EVERYDAY] = None
+    strength_by: Annotated[str | None, CONDITIONS] = None
+    stress_by: Annotated[str | None, CONDITIONS] = None
+    strength_spread_by: Annotated[str | None, CONDITIONS] = None
+    stress_spread_by: Annotated[str | None, CONDITIONS] = None
+
+    @property
+    def formulas(self) -> dict[str, Any]:
+        return {name: text for name, text in asdict(self).items() if name.endswith("_by") and text}
 
     def keywords(self) -> dict[str, Any]:
         from bayes_ssr.ground.arguments import finite_number
@@ -140,6 +165,15 @@ class Families:
                 else finite_number(f"--{role}-value", value)
             )
         return named
+
+
+def assignments(flag: str, given: Sequence[str] | None) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name, sign, value in (text.partition("=") for text in given or ()):
+        if not (name.strip() and sign and value.strip()):
+            raise InputError(f"Write {flag} as in {flag} temp=130, not {name + sign + value!r}.")
+        found.setdefault(name.strip(), []).append(value.strip())
+    return found
 
 
 def _families(role: str, text: str | None) -> object:

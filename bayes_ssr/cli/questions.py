@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import Parameter
 
 from bayes_ssr.cli.groups import EVERYDAY, QUESTIONS
-from bayes_ssr.cli.options import SHARE
+from bayes_ssr.cli.options import SEVERAL, SHARE
 from bayes_ssr.ground.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ssr.views.report.answers import Asked
-
-_SEVERAL = Parameter(consume_multiple=True)
 
 
 @Parameter(name="*", group=QUESTIONS.group)
@@ -45,8 +43,8 @@ class Questions:
     proof: float | None = None
     required_proof: bool = False
     quantile: Annotated[float | None, SHARE] = None
-    plan: Annotated[list[int] | None, _SEVERAL] = None
-    return_period: Annotated[list[float] | None, _SEVERAL] = None
+    plan: Annotated[list[int] | None, SEVERAL] = None
+    return_period: Annotated[list[float] | None, SEVERAL] = None
 
     def asked(self, method: str) -> "Asked":
         from bayes_ssr.probability.events import System, event_of

@@ -1,12 +1,14 @@
 """One role's arrays, from the columns of a table."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from bayes_ssr.data import cells, flags, ranges
+from bayes_ssr.data.covariates import labels_of
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
 from bayes_ssr.data.tables import Table, is_blank
 from bayes_ssr.ground.errors import InputError
@@ -67,6 +69,15 @@ class Reader:
                 place = self._place(positions[name])(int(marks.nonzero()[0][0]))
                 raise InputError(f"{place} must be a plain number.")
         return arrays | {"censored": status}
+
+    def covariate(self, position: int) -> np.ndarray:
+        """Numbers if every cell is one or is missing, and otherwise labels."""
+        column = self.table.column(position)
+        with suppress(InputError):
+            values, marks = self._numbers(column, position, [False] * len(column))
+            if not marks.any():
+                return values
+        return labels_of("", column, len(column))
 
     def _outcomes(self, column: list[Any], counts: int | None) -> list[Any]:
         """The number that failed, where a word says that a row's units did or did not."""

@@ -1,6 +1,6 @@
 """Measured strengths and stresses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_ssr.data import ranges, samples
+from bayes_ssr.data.covariates import Columns, columns_of, labels_of
 from bayes_ssr.data.observations import Label, Observations, Sample
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.summary import Summary
@@ -54,6 +55,10 @@ class Data:
         units: The unit of the values, such as "MPa". It only labels the output.
         row_labels: What each row is called in the source, such as a specimen's number.
         stress_row_labels: The stresses' own, if they have another source.
+        covariates: The conditions of each row, as a table or a dict of numbers or labels.
+        stress_covariates: The stresses' own, if they are a second sample.
+        strength_batch: The batch, lot, site or machine of each strength. Every fit then answers
+            for a new batch.
     """
 
     strength: np.ndarray = None  # type: ignore[assignment]
@@ -80,8 +85,13 @@ class Data:
     units: str = ""
     row_labels: Sequence[str] | None = None
     stress_row_labels: Sequence[str] | None = None
-    # Not an argument, so that changed data do not inherit it.
+    covariates: Columns | None = None
+    stress_covariates: Columns | None = None
+    strength_batch: np.ndarray | None = None
+    stress_batch: np.ndarray | None = None
+    # Not arguments, so that changed data do not inherit them.
     origin: Origin | None = field(default=None, init=False)
+    unused: Mapping[str, Columns] = field(default_factory=dict, init=False)
 
     if TYPE_CHECKING:  # Any list goes in, and arrays come out.
 
@@ -112,6 +122,10 @@ class Data:
             units: str = "",
             row_labels: Sequence[object] | None = None,
             stress_row_labels: Sequence[object] | None = None,
+            covariates: Any = None,
+            stress_covariates: Any = None,
+            strength_batch: Iterable[object] | None = None,
+            stress_batch: Iterable[object] | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -138,7 +152,33 @@ class Data:
                 )
             role = measured[0] if measured else "strength"
             self._set(counts=samples.per_row("counts", self.counts, role, self._length(role) or 0))
+        self._check_circumstances()
         _ = self.observations  # Building them checks each row.
+
+    def _table_of(self, role: str) -> str:
+        """The keyword that holds a role's covariates."""
+        second = not self.paired and (self._length("strength") != 0 or self.covariates is None)
+        return "stress_covariates" if role == "stress" and second else "covariates"
+
+    def _check_circumstances(self) -> None:
+        if self.stress_covariates is not None and self._table_of("stress") == "covariates":
+            raise InputError("stress_covariates is for a second sample. Put all in covariates=.")
+        if self.paired and self.strength_batch is not None and self.stress_batch is not None:
+            raise InputError(
+                "Pairs can have batches of one role only. Keep those that differ more, or pass "
+                "paired=False if the two are independent."
+            )
+        for role in ROLES:
+            for keyword, check in (
+                (self._table_of(role), columns_of),
+                (f"{role}_batch", labels_of),
+            ):
+                unmeasured = keyword == "covariates" and self._length(role) == 0
+                if (given := getattr(self, keyword)) is None or unmeasured:
+                    continue
+                if not (length := self._length(role)):
+                    raise InputError(f"{keyword} needs the {role}'s values, one by one.")
+                self._set(**{keyword: check(keyword, given, length)})
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
@@ -203,9 +243,10 @@ class Data:
         details = self._details(role)
         if self.counts is not None and len(values):
             details["counts"] = self.counts
-        return samples.sample_of(
-            self._label(role), values, getattr(self, f"{role}_censored"), details
-        )
+        flags, batches = getattr(self, f"{role}_censored"), getattr(self, f"{role}_batch")
+        covariates = (getattr(self, self._table_of(role)) or {}) if len(values) else {}
+        sample = samples.sample_of(self._label(role), values, flags, details)
+        return samples.with_batches(sample._replace(covariates=covariates), batches)
 
     @cached_property
     def observations(self) -> Observations:
@@ -230,9 +271,29 @@ class Data:
         return f"Data({self.observations.description})"
 
 
-def with_origin(data: Data, origin: Origin) -> Data:
-    object.__setattr__(data, "origin", origin)
+def with_origin(data: Data, origin: Origin, unused: Mapping[str, Columns] | None = None) -> Data:
+    """``unused`` has, for each role, the source's columns that nobody named."""
+    vars(data).update(origin=origin, unused=unused or {})
     return data
+
+
+def data_of(samples: Mapping[str, Sample], paired: bool, **more: Any) -> Data:
+    """The inverse of ``observations.samples``."""
+    keywords: dict[str, Any] = {}
+    for role, sample in samples.items():
+        if len(sample.least):
+            keywords |= {
+                role: sample.least,
+                f"{role}_upper": sample.most,
+                f"{role}_truncated_below": sample.lowest,
+                f"{role}_truncated_above": sample.highest,
+                f"{role}_batch": sample.batches,
+                "counts" if paired else f"{role}_counts": sample.counts,
+                "covariates" if paired or role == "strength" else "stress_covariates": (
+                    sample.covariates or None
+                ),
+            }
+    return Data(**keywords, paired=paired, **more)
 
 
 def require_data(data: object) -> Data:

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from bayes_ssr.data import cells, flags
+from bayes_ssr.data.columns import Reader
+from bayes_ssr.data.covariates import Columns, is_numeric, text_of
 from bayes_ssr.data.rows import EXACT
-from bayes_ssr.data.tables import Table, is_blank, text_of
+from bayes_ssr.data.tables import Table, is_blank
 
 _FLAG_TITLE = re.compile(r"cens|event|status|state|run.?out|suspen|fail|surviv|outcome|flag", re.I)
 _COUNT_TITLE = re.compile(
@@ -19,7 +22,7 @@ _NAME_TITLE = re.compile(
     r"^\W*(id|no|nr|#|number|name|label|year|date)\W*$|serial|specimen|coupon|probe|^(part|sample|test|unit|item)\b|[\W_]id$",
     re.I,
 )
-_LONGEST_LABEL = 24
+_LONGEST_LABEL, _MOST_TESTED = 24, 5000
 _LABEL_TITLE = re.compile(
     r"country|(serial|part|specimen|sample|batch|lot|test|run|unit|item|row|heat)\W?(n|num|number)$",
     re.I,
@@ -58,6 +61,20 @@ def row_labels(table: Table, used: Collection[int]) -> dict[int, str]:
         if len(set(texts)) == len(column):
             return {number: text for (number, _), text in zip(table.rows, texts, strict=True)}
     return {}
+
+
+def unused_columns(reader: Reader, used: Collection[int]) -> Columns:
+    """For a fit to test. Of a long table, only every so many rows are read."""
+    table, found = reader.table, {}
+    step = len(table.rows) // _MOST_TESTED + 1
+    few = Reader(replace(table, rows=table.rows[::step]), reader.mark)
+    for j, title in enumerate(table.header):
+        if title and j not in used and len(values := few.covariate(j)):
+            found[title] = np.full(
+                len(table.rows), np.nan if is_numeric(values) else "", values.dtype
+            )
+            found[title][::step] = values
+    return found
 
 
 def _like_flags(title: str, column: list[object], censored: Sequence[np.ndarray]) -> bool:

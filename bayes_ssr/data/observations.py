@@ -3,16 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssr.data.covariates import Columns, levels_of
 from bayes_ssr.data.rows import (
     INTERVAL,
     LEFT,
     MISSING,
     RIGHT,
     ROLES,
+    Circumstances,
     Rows,
     rows_between,
     windows_between,
@@ -48,8 +51,15 @@ class Sample(NamedTuple):
     lowest: np.ndarray
     highest: np.ndarray
     counts: np.ndarray | None
+    covariates: Columns
     summarised: bool = False
     """If so, the values are made up, with the mean and the standard deviation that were given."""
+    batches: np.ndarray | None = None
+
+    @property
+    def present(self) -> np.ndarray:
+        counted = True if self.counts is None else self.counts > 0
+        return np.asarray((np.isfinite(self.least) | np.isfinite(self.most)) & counted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,13 +82,48 @@ class Observations:
         ends[2:, np.isinf(ends[:2]).all(axis=(0, 2))] = [[[-np.inf]], [[np.inf]]]
         rows = rows_between(np.maximum(ends[0], ends[2]), np.minimum(ends[1], ends[3]))
         windows = windows_between(ends[2], ends[3], rows)
-        return rows._replace(counts=counts if (counts != 1).any() else None, windows=windows)
+        rows = rows._replace(counts=counts if (counts != 1).any() else None, windows=windows)
+        if not any(s.covariates or s.batches is not None for s in samples):
+            return rows
+        batches, before = np.full(n, -1), 0
+        for start, sample in zip(starts, samples, strict=True):
+            if sample.batches is not None:
+                labels, codes = levels_of(sample.batches[sample.present])
+                batches[start + np.flatnonzero(sample.present)] = before + codes
+                before += len(labels)
+        tables = tuple(sample.covariates for sample in samples)
+        about = Circumstances(tables, self._places, batches if before else None)
+        return rows._replace(circumstances=about)
+
+    @property
+    def _places(self) -> np.ndarray:
+        own = [np.arange(len(self.samples[role].least)) for role in ROLES]
+        return own[0] if self.paired else np.hstack(own)
+
+    @property
+    def places(self) -> np.ndarray:
+        """Of each of ``rows``, its position in its sample."""
+        return np.asarray(self._places[self._held])
+
+    @cached_property
+    def batches(self) -> dict[str, dict[str, int]]:
+        """For each role that has them, each batch's number in the rows, by its label."""
+        numbers = count()
+        return {
+            role: dict(zip(levels_of(s.batches[s.present])[0], numbers, strict=False))
+            for role, s in self.samples.items()
+            if s.batches is not None
+        }
+
+    @property
+    def _held(self) -> np.ndarray:
+        every = self.all_rows
+        return np.asarray((every.status != MISSING).any(axis=1) & (every.weights > 0))
 
     @cached_property
     def rows(self) -> Rows:
         """The rows that hold at least one value, and one unit."""
-        every = self.all_rows
-        return every.take((every.status != MISSING).any(axis=1) & (every.weights > 0))
+        return self.all_rows.take(self._held)
 
     @property
     def empty_rows(self) -> np.ndarray:
@@ -100,10 +145,12 @@ class Observations:
                 parts.append(f"{alone} {'unpaired ' * all(sizes)}{role} {_values(alone)}{summary}")
         kinds = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in intervals"}
         for code, words in kinds.items():
-            if count := round(rows.weights @ (rows.status == code).sum(axis=1)):
-                parts.append(f"{count} {_values(count)} {words}")
+            if size := round(rows.weights @ (rows.status == code).sum(axis=1)):
+                parts.append(f"{size} {_values(size)} {words}")
+        for role, batches in self.batches.items():
+            parts.append(f"{f'{role} ' * all(sizes)}in {len(batches)} batches")
         return ", ".join(parts + [f"{role} truncated" for role in ROLES if rows.is_truncated(role)])
 
 
-def _values(count: int) -> str:
-    return "value" if count == 1 else "values"
+def _values(size: int) -> str:
+    return "value" if size == 1 else "values"

@@ -1,7 +1,7 @@
 """``read_data``: from one or two tables to ``Data``."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -9,7 +9,7 @@ from bayes_ssr.data.columns import LIMITS
 from bayes_ssr.data.data import Data, Origin, with_origin
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.samples import DETAILS
-from bayes_ssr.data.sources import Long, Named, Read, Source, read_roles
+from bayes_ssr.data.sources import Long, Named, Read, Source, Wanted, read_roles
 from bayes_ssr.data.units import same_unit
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.files import blaming, existing_file
@@ -49,6 +49,11 @@ def read_data(
     role: str | None = None,
     strength_label: str | None = None,
     stress_label: str | None = None,
+    covariates: Sequence[str] | str | None = None,
+    stress_covariates: Sequence[str] | str | None = None,
+    where: Mapping[str, Any] | None = None,
+    strength_batch: str | None = None,
+    stress_batch: str | None = None,
 ) -> Data:
     """Read a DataFrame, or a CSV, TSV or xlsx file of up to 50 MB and 2,000,000 rows.
 
@@ -90,6 +95,12 @@ def read_data(
         role: In one long table, the column that says whether a row is a strength or a stress.
         strength_label: What that column calls a strength, if not strength, capacity or resistance.
         stress_label: What it calls a stress, if not stress, load or demand.
+        covariates: The columns of conditions, for a model's formulas.
+        stress_covariates: Those of the stresses' own source.
+        where: The rows to keep, as in ``{"layup": "A"}``. A list keeps any of its values. With two
+            sources, it picks among the strengths.
+        strength_batch: The column of each strength's batch, lot, site or machine.
+        stress_batch: The same for the stresses.
     """
     given = dict(locals())
     named = {name: columns for name in ROLES if (columns := _columns_of(name, given))}
@@ -112,9 +123,9 @@ def read_data(
                 "Two sources need both strength= and stress=. They take strength_counts and "
                 "stress_counts in place of counts, and no role."
             )
-        where = source if stress_file is None else stress_file
+        other = source if stress_file is None else stress_file
         second = Source(
-            where, stress_decimal or decimal, stress_encoding, stress_delimiter, stress_sheet
+            other, stress_decimal or decimal, stress_encoding, stress_delimiter, stress_sheet
         )
         sources = [(first, {"strength": named["strength"]}), (second, {"stress": named["stress"]})]
     elif stress_decimal or stress_encoding or stress_delimiter:
@@ -126,8 +137,12 @@ def read_data(
         raise InputError("Rows of pairs take counts=. For two separate samples, pass paired=False.")
     found: dict[str, Read] = {}
     notes = []
-    for each, wanted in sources:
-        roles, own_notes = read_roles(each, wanted, paired, long)
+    if where is not None and not isinstance(where, Mapping):
+        raise InputError(f'where must be a dict such as {{"layup": "A"}}, not {where!r}.')
+    own, others = _titles(covariates), _titles(stress_covariates)
+    wanted = [Wanted(own + others * (len(sources) == 1), where or {}), Wanted(others)]
+    for (each, titles), more in zip(sources, wanted, strict=False):
+        roles, own_notes = read_roles(each, titles, paired, long, more)
         found |= roles
         notes += [
             f"{each.name or 'Table'}: {note}" if len(sources) > 1 else note for note in own_notes
@@ -143,7 +158,15 @@ def read_data(
     with blaming(origin) if origin else nullcontext():
         keywords = _keywords(found, paired) | {"units": stated[0] if stated else ""}
         data = Data(**keywords, paired=paired, source=origin, notes=notes)
-    return with_origin(data, _origin(given, [each for each, _ in sources]))
+    unused = {role: read.unused for role, read in found.items()}
+    return with_origin(data, _origin(given, [each for each, _ in sources]), unused)
+
+
+def _titles(given: Any) -> list[str]:
+    if isinstance(given, Mapping) or hasattr(given, "columns"):
+        raise InputError("In read_data, covariates is a list of the columns' names.")
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return list(map(str, given if several else [given] * (given is not None)))
 
 
 def _origin(given: Mapping[str, Any], sources: list[Source]) -> Origin:
@@ -165,7 +188,8 @@ def _origin(given: Mapping[str, Any], sources: list[Source]) -> Origin:
 
 def _columns_of(role: str, given: Mapping[str, Any]) -> dict[str, str | float]:
     details: dict[str, Any] = {
-        name: given.get(f"{role}_{name}") for name in ("censored", "event", "failed", *DETAILS)
+        name: given.get(f"{role}_{name}")
+        for name in ("censored", "event", "failed", "batch", *DETAILS)
     }
     details = {name: value for name, value in details.items() if value is not None}
     if given[role] is None:
@@ -174,6 +198,8 @@ def _columns_of(role: str, given: Mapping[str, Any]) -> dict[str, str | float]:
                 f"{role}_{next(iter(details))} needs the column of values: name {role}."
             )
         return {}
+    if isinstance(details.get("batch"), list | tuple):
+        raise InputError(f"{role}_batch is one column. Nested batches are not supported.")
     if "censored" in details and "event" in details:
         raise InputError(f"Give {role}_censored or {role}_event, not both.")
     if (
@@ -191,6 +217,9 @@ def _keywords(found: Mapping[str, Read], paired: bool) -> dict[str, Any]:
         for name, values in read.arrays.items():
             whole = "counts" if paired and name == "counts" else f"{role}_{name}"
             keywords[role if name == "values" else whole] = values
+        if read.covariates:
+            second = role == "stress" and not paired and "strength" in found
+            keywords["stress_covariates" if second else "covariates"] = read.covariates
     first, last = (found[end(found, key=ROLES.index)] for end in (min, max))
     apart = list(first.row_numbers) != list(last.row_numbers) or first.labels != last.labels
     for prefix, read in [("", first), *[("stress_", last)] * apart]:

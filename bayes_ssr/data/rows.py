@@ -1,5 +1,6 @@
 """Values with their status codes, as the likelihood takes them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,27 @@ ROLES = ("strength", "stress")
 EXACT, RIGHT, LEFT, MISSING, INTERVAL = 0, 1, -1, 2, 3
 MOST_UNITS = 5000
 """How many units stand for all, wherever counts must be written out."""
+
+
+class Circumstances(NamedTuple):
+    """What else is known of each row.
+
+    Attributes:
+        tables: Each role's covariates.
+        places: Each row's position in its role's table.
+        batches: Each row's batch, counted on from the strength's to the stress's, or -1.
+        terms: For each role, the columns of its formulas, once a model has worked them out.
+    """
+
+    tables: tuple[Mapping[str, np.ndarray], ...]
+    places: Value
+    batches: Value = None
+    terms: tuple[Value, ...] = (None, None)
+
+    def take(self, which: np.ndarray | slice) -> "Circumstances":
+        arrays = self.places, self.batches, *self.terms
+        places, batches, *terms = (None if x is None else x[which] for x in arrays)
+        return Circumstances(self.tables, places, batches, tuple(terms))
 
 
 class Rows(NamedTuple):
@@ -28,11 +50,31 @@ class Rows(NamedTuple):
     uppers: Value = None
     counts: Value = None
     windows: "Rows | None" = None
+    circumstances: Circumstances | None = None
 
     def take(self, which: np.ndarray | slice) -> "Rows":
         arrays = (None if x is None else x[which] for x in self[:4])
         values, status, uppers, counts = arrays
-        return Rows(values, status, uppers, counts, self.windows and self.windows.take(which))
+        windows, about = self.windows, self.circumstances
+        return Rows(
+            values,
+            status,
+            uppers,
+            counts,
+            windows and windows.take(which),
+            about and about.take(which),
+        )
+
+    def observed_as(self, other: "Rows") -> "Rows":
+        """The same units, with the other's values."""
+        return self._replace(values=other.values, status=other.status, uppers=other.uppers)
+
+    @property
+    def batches(self) -> Value:
+        return self.circumstances and self.circumstances.batches
+
+    def terms_of(self, role: str) -> Value:
+        return self.circumstances and self.circumstances.terms[ROLES.index(role)]
 
     def chunks(self, size: int = 2000) -> list["Rows"]:
         """The rows a few at a time, so that memory does not grow with their number."""

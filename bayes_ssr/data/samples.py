@@ -78,7 +78,7 @@ def _refuse(
 def summarised(label: Label, summary: Summary) -> Sample:
     values, counts = stand_in_sample(summary)
     unlimited = np.full(len(values), np.inf)
-    return Sample(label, values, values, -unlimited, unlimited, counts, summarised=True)
+    return Sample(label, values, values, -unlimited, unlimited, counts, {}, summarised=True)
 
 
 def sample_of(
@@ -124,7 +124,28 @@ def sample_of(
         rule = f"is {{:g}}, which takes the units beyond their limit, {MOST_COUNTED:g} in all."
         _refuse(counts.cumsum() > MOST_COUNTED, label, rule, counts, keyword=keyword)
     least, most = np.where(present, cut, (least, most))
-    return Sample(label, least, most, lowest, highest, counts)
+    return Sample(label, least, most, lowest, highest, counts, {})
+
+
+def with_batches(sample: Sample, batches: np.ndarray | None) -> Sample:
+    if batches is None:
+        return sample
+    keyword = f"{sample.label.role}_batch"
+    rule = "is empty. Give every value its batch."
+    _refuse(sample.present & (batches == ""), sample.label, rule, keyword=keyword)
+    codes = np.unique(batches[sample.present], return_inverse=True)[1]
+    sizes = np.bincount(codes, None if sample.counts is None else sample.counts[sample.present])
+    if len(sizes) < 2:
+        raise InputError(
+            f"{keyword} has only one batch, which cannot show how batches differ. Test more, or "
+            f"leave {keyword} out, and take the answer to be for that batch alone."
+        )
+    if sizes.max() < 2:
+        raise InputError(
+            f"{keyword} has one part in each batch, so the spread between batches cannot be told "
+            f"from that within. Leave {keyword} out: the answer is then for a new batch already."
+        )
+    return sample._replace(batches=batches)
 
 
 def _ranges(

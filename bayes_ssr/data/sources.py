@@ -1,9 +1,10 @@
 """From one table to the keywords of ``Data``."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,12 +12,13 @@ import numpy as np
 
 from bayes_ssr.data import cells, flags, tables
 from bayes_ssr.data.columns import LIMITS, Arrays, Reader, tried_in_groups
+from bayes_ssr.data.covariates import Columns, labels_of, level_named, levels_of, text_of
 from bayes_ssr.data.furniture import without_furniture
-from bayes_ssr.data.neighbours import neighbour_notes, row_labels
+from bayes_ssr.data.neighbours import neighbour_notes, row_labels, unused_columns
 from bayes_ssr.data.ranges import split_range
 from bayes_ssr.data.rows import EXACT
 from bayes_ssr.data.tables import Table
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.files import blaming
 
 _ROLE_WORDS = {
@@ -53,6 +55,13 @@ class Long(NamedTuple):
     labels: Mapping[str, str | None]
 
 
+class Wanted(NamedTuple):
+    """The covariates to read from one source, and the values by which its rows are picked."""
+
+    covariates: Sequence[str] = ()
+    where: Mapping[str, Any] = {}
+
+
 class Read(NamedTuple):
     """One role's column name, arrays, rows in the source, unit, and the rows' labels by number."""
 
@@ -61,10 +70,12 @@ class Read(NamedTuple):
     row_numbers: np.ndarray
     unit: str
     labels: Mapping[int, str]
+    covariates: Columns
+    unused: Columns
 
 
 def read_roles(
-    source: Source, named: Named, paired: bool, long: Long | None
+    source: Source, named: Named, paired: bool, long: Long | None, wanted: Wanted
 ) -> tuple[dict[str, Read], list[str]]:
     """The roles, and the notes on them."""
     if source.decimal not in (None, ".", ","):
@@ -95,8 +106,10 @@ def read_roles(
         if not table.rows:
             raise InputError("There are no rows below the header.")
         table, units = without_furniture(table, own)
+        table = _picked(table, wanted.where)
         parts = _by_role(table, long, list(named)) if long else dict.fromkeys(named, table)
-        used = [table.position(title) for title in titles]
+        covariates = [table.position(title) for title in wanted.covariates]
+        used = [*covariates, *map(table.position, [*titles, *wanted.where])]
         found, notes = {}, [*_headless(table, own, source), *table.notes]
         for role, part in parts.items():
             # A column's own cells have the first word on the decimal mark.
@@ -113,7 +126,18 @@ def read_roles(
                 np.array([n for n, _ in part.rows]),
             )
             at = positions[role]["values"]
-            found[role] = Read(table.header[at], arrays, numbers, units[at], row_labels(part, used))
+            if "batch" in positions[role]:
+                batches = part.column(positions[role]["batch"])
+                arrays["batch"] = labels_of("", batches, len(batches))
+            found[role] = Read(
+                table.header[at],
+                arrays,
+                numbers,
+                units[at],
+                row_labels(part, used),
+                {table.header[j]: reader.covariate(j) for j in covariates},
+                unused_columns(reader, used),
+            )
             notes += reader.notes
         censored = [read.arrays["censored"] != EXACT for read in found.values() if not long]
         notes = [*(_lone_values(*found.values()) if paired else ()), *notes]
@@ -130,7 +154,34 @@ def _finished(read: Read, given: Mapping[str, str | float], paired: bool) -> Rea
     if "failed" in arrays:
         arrays, numbers = tried_in_groups(arrays, numbers[: len(arrays["values"])])
     constants = {key: x for key, x in given.items() if key in LIMITS and not isinstance(x, str)}
-    return read._replace(arrays=arrays | constants, row_numbers=numbers)
+    at = np.searchsorted(read.row_numbers, numbers[: len(arrays["values"])])
+    covariates, unused = ({k: x[at] for k, x in own.items()} for own in read[-2:])
+    return read._replace(
+        arrays=arrays | constants, row_numbers=numbers, covariates=covariates, unused=unused
+    )
+
+
+def _picked(table: Table, where: Mapping[str, Any]) -> Table:
+    kept, said = np.ones(len(table.rows), dtype=bool), []
+    for name, given in where.items():
+        column = Reader(table, None).covariate(table.position(name))
+        levels, codes = levels_of(column)
+        values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+        chosen = []
+        for value in values:
+            if (level := level_named(value, levels)) is None:
+                raise unknown_name(f"value of {name!r}, in where,", text_of(value), levels[:30])
+            chosen.append(level)
+        kept &= np.isin(codes, [levels.index(level) for level in chosen])
+        said.append(f"{name} is {' or '.join(chosen)}")
+    if not kept.any():
+        raise InputError(f"There is no row in which {' and '.join(said)}.")
+    note = (
+        f"Only the {kept.sum():,} rows in which {' and '.join(said)} were used, and "
+        f"{(~kept).sum():,} of the {len(kept):,} were left out."
+    )
+    rows = list(compress(table.rows, kept))
+    return table if kept.all() else replace(table, rows=rows, notes=(*table.notes, note))
 
 
 def _present(arrays: Arrays) -> np.ndarray:

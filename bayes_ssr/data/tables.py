@@ -4,13 +4,13 @@ import codecs
 import csv
 import io
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
-from bayes_ssr.data import cells, units, workbooks
+from bayes_ssr.data import cells, workbooks
+from bayes_ssr.data.covariates import key_of, keys_of, matching, text_of
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.files import PathLike, existing_file, wide_encoding
 
@@ -52,31 +52,15 @@ class Table:
         return max((len(row) for _, row in self.rows), default=0)
 
     def position(self, name: str) -> int:
-        exact = [i for i, title in enumerate(self.header) if title == name]
-        found = exact or [i for i, title in enumerate(self.header) if _key(title) == _key(name)]
-        if not found:
-            found = [i for i, title in enumerate(self.header) if _key(name) in _keys(title)]
-            if len({self.header[i] for i in found}) > 1:
-                titles = " and ".join(repr(self.header[i]) for i in found)
-                raise InputError(f"{name!r} could be {titles}. Name one in full.")
+        found = matching(name, self.header)
         if not found:
             raise NoColumn(name, self.header)
         if len(found) > 1:
             raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")
-        return found[0]
+        return self.header.index(found[0])
 
     def column(self, position: int) -> list[Any]:
         return [row[position] if position < len(row) else None for _, row in self.rows]
-
-
-def _key(title: Any) -> str:
-    text = unicodedata.normalize("NFKC", str(title)).replace("\ufeff", "").replace("\u200b", "")
-    return " ".join(text.split()).strip("\"'").casefold()
-
-
-def _keys(title: str) -> set[str]:
-    """A column also answers to its name without the unit."""
-    return {_key(title), _key(units.split_title(title)[0])}
 
 
 def is_blank(cell: Any) -> bool:
@@ -192,7 +176,9 @@ def _swallows_rows(row: list[str], delimiter: str) -> bool:
 def _from_workbook(content: bytes, names: list[str], sheet: Any) -> Table:
     with workbooks.readable():
         workbook = workbooks.Workbook(content)
-        titles = [title for title in workbook.titles if sheet is None or _key(title) == _key(sheet)]
+        titles = [
+            title for title in workbook.titles if sheet is None or key_of(title) == key_of(sheet)
+        ]
         if not titles:
             raise unknown_name("sheet", sheet, workbook.titles)
         sheets = {title: workbook.rows(title) for title in titles}
@@ -224,16 +210,12 @@ def _check_length(rows: int) -> None:
         )
 
 
-def text_of(cell: Any) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
-
-
 def _header_row(rows: Iterable[Sequence[Any]], names: list[str]) -> int | None:
     """The first row with these names. A row of one cell is a title, if a wider one has them too."""
-    wanted, top = set(map(_key, names)), list(islice(rows, _HEADER_WITHIN))
-    found = [i for i, row in enumerate(top) if wanted <= {_key(text_of(cell)) for cell in row}]
+    wanted, top = set(map(key_of, names)), list(islice(rows, _HEADER_WITHIN))
+    found = [i for i, row in enumerate(top) if wanted <= {key_of(text_of(cell)) for cell in row}]
     found += [
-        i for i, row in enumerate(top) if wanted <= {k for c in row for k in _keys(text_of(c))}
+        i for i, row in enumerate(top) if wanted <= {k for c in row for k in keys_of(text_of(c))}
     ]
     return min(found, key=lambda i: sum(not is_blank(cell) for cell in top[i]) == 1, default=None)
 
@@ -256,14 +238,14 @@ def _below_header(records: list[tuple[int, Any]], names: list[str], delimiter: s
 
 def _no_header(rows: list[list[Any]], names: list[str]) -> InputError:
     """The error, with the columns of the row that looks most like a header."""
-    wanted = set(map(_key, names))
+    wanted = set(map(key_of, names))
     titles = [[text_of(cell) for cell in row if not is_blank(cell)] for row in rows]
 
     def likeness(row: list[str]) -> tuple[int, int]:
-        return len(wanted & set(map(_key, row))), sum(cell[0].isalpha() for cell in row)
+        return len(wanted & set(map(key_of, row))), sum(cell[0].isalpha() for cell in row)
 
     if not any(titles):
         return InputError("It is empty.")
     header = max(filter(None, titles), key=likeness)
-    known = {key for title in header for key in _keys(title)}
-    return NoColumn(next((name for name in names if _key(name) not in known), names[0]), header)
+    known = {key for title in header for key in keys_of(title)}
+    return NoColumn(next((name for name in names if key_of(name) not in known), names[0]), header)

@@ -1,18 +1,20 @@
 """The questions that a fit answers. Each is handed to its result, or to a view of it."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.front.joint import Joint, as_joint
 from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.files import PathLike, check_report_path
+from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.problem.specification import CopulaChoice
+from bayes_ssr.results import conditions as scopes
 from bayes_ssr.results import decisions, margins
 from bayes_ssr.results.concerns import target_concerns
 from bayes_ssr.results.estimate import Estimate
@@ -28,6 +30,8 @@ from bayes_ssr.views.report.text import as_text
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+
+    from bayes_ssr.views.structure import Curve
 
 
 class Details(str):
@@ -68,6 +72,10 @@ class Answers:
     @cached_property
     def joint(self) -> Joint:
         """The joint distribution at the centre of the fit."""
+        self.result.require_conditions()
+        joint = self.result.joint
+        if joint.mixed_roles and not isinstance(joint.copula, Independence):
+            raise InputError("The copula holds within a batch. Use fit.in_batch(label).joint.")
         return as_joint(self.result.joint)
 
     @property
@@ -89,6 +97,45 @@ class Answers:
     def versions(self) -> dict[str, str]:
         """The versions of the software that made the fit."""
         return dict(self.result.versions)
+
+    def at(self, conditions: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
+        """The fit at these values of its covariates, which answers every question."""
+        fit = type(self)(scopes.at(self.flagged_result(), _merged(conditions, more)))
+        raise_warnings(sentence for sentence in fit.warnings if sentence not in self.warnings)
+        return fit
+
+    def curve(
+        self,
+        conditions: Mapping[str, Any] | None = None,
+        /,
+        *,
+        level: float = 0.95,
+        of: Of = None,
+        proof: float | None = None,
+        **more: Any,
+    ) -> "Curve":
+        """R and the failure probability, with limits, at each mix of the values that are listed.
+
+        For one sample it has the median, with basis values or a return level. ``.plot()`` draws it.
+        """
+        from bayes_ssr.views.structure import curve
+
+        return curve(self.result, _merged(conditions, more), event_of(of, proof), level)
+
+    def in_batch(self, label: object, *, role: str | None = None) -> Self:
+        """The fit for more parts of a batch that was tested, and not for a new batch."""
+        return type(self)(scopes.in_batch(self.flagged_result(), label, role))
+
+    @property
+    def batches(self) -> "pd.DataFrame":
+        """Each batch's size and effect on the median, in the data's unit, with a 95% interval."""
+        from bayes_ssr.views.structure import batches
+
+        return batches(self.result)
+
+    def batch_share(self, level: float = 0.95, *, role: str | None = None) -> Estimate:
+        """The share of the variance that lies between batches, in logs for a positive family."""
+        return scopes.batch_share(self.result, role, level)
 
     def reliability(
         self,
@@ -238,7 +285,7 @@ class Answers:
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
         """The main results, in types that JSON can hold."""
         result = self.flagged_result()
-        more = answers_to(result, Asked(level=level)).plain if result.lone else {}
+        more = answers_to(result, Asked(level=level)).plain if not result.has_r else {}
         return tables.as_dict(result, level) | more
 
     def details(self) -> "Details":
@@ -290,7 +337,9 @@ class Answers:
     def __repr__(self) -> str:
         result = self.flagged_result()
         answers = answers_to(result, Asked())
-        return as_text(result, Asked(), answers, with_parameters=not result.averaged)
+        return as_text(
+            result, Asked(), answers, with_parameters=not result.averaged or result.is_open
+        )
 
     def _repr_html_(self) -> str:
         from bayes_ssr.views.report.templating import as_html
@@ -302,6 +351,12 @@ class Answers:
         if tuple(self.warnings) == self.result.warnings:
             return self.result
         return replace(self.result, stated_warnings=tuple(self.warnings))
+
+
+def _merged(conditions: object, more: Mapping[str, Any]) -> dict[str, Any]:
+    if conditions is not None and not hasattr(conditions, "items"):
+        raise InputError('Give conditions by name, as in at(temp=130) or at({"Temp (C)": 130}).')
+    return {**dict(() if conditions is None else conditions.items()), **more}
 
 
 def result_in(fit: object) -> Result:

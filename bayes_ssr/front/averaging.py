@@ -10,6 +10,7 @@ from bayes_ssr.ground.arguments import Seed, seed_or_fresh
 from bayes_ssr.ground.errors import InputError, raise_warnings, unknown_name
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.problem.candidates import TAILS, Copulas, Margins, candidates, default_candidates
+from bayes_ssr.problem.specification import FORMULAS
 from bayes_ssr.results.average import averaged
 from bayes_ssr.views import tables
 from bayes_ssr.views.report.calls import keywords_as_code
@@ -49,6 +50,10 @@ def average(
     chains: int = Settings.chains,
     progress: bool = True,
     tails: str = "wide",
+    strength_by: str | None = None,
+    stress_by: str | None = None,
+    strength_spread_by: str | None = None,
+    stress_spread_by: str | None = None,
 ) -> AveragedFit:
     """The posterior of R over families and copulas, each weighted by its evidence.
 
@@ -66,6 +71,10 @@ def average(
         progress: Whether to show progress.
         tails: Where the stress's families are not given, "wide" allows for a heavy tail, whose
             weight the data decide. "usual" is for a load that is known to be tame.
+        strength_by: A formula for every candidate, as in ``Model``.
+        stress_by: The same for the stress.
+        strength_spread_by: The same for the strength's spread.
+        stress_spread_by: The same for the stress's.
     """
     data, settings = require_data(data), Settings(draws=draws, chains=chains)
     # A generator could be read only once.
@@ -74,13 +83,15 @@ def average(
         for role, given in {"strength": strength, "stress": stress, "copula": copula}.items()
         if given is not None
     }
+    texts = strength_by, stress_by, strength_spread_by, stress_spread_by
+    roles |= {name: text for name, text in zip(FORMULAS, texts, strict=True) if text is not None}
     if tails not in TAILS:
         raise unknown_name("choice of tails", tails, TAILS)
     if models is None:
         found = default_candidates(data, **roles, tails=tails)
         asked = roles | ({"tails": tails} if stress is None else {})
     elif roles:
-        raise InputError("Give either models, or families for the roles, not both.")
+        raise InputError("Give either models, or families and formulas for the roles, not both.")
     else:
         given: Any = [model.specification for model in given_models(models)]
         given = dict(zip(models, given, strict=True)) if isinstance(models, Mapping) else given

@@ -24,6 +24,7 @@ from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.problem.description import describe_model, model_keywords
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.resolving import stated_at
 from bayes_ssr.problem.specification import CopulaChoice, MarginChoice, Specification, specify
 from bayes_ssr.results.concerns import unpaired_concerns
 from bayes_ssr.results.fitting import fitted, method_name
@@ -60,6 +61,11 @@ class Model(Immutable):
         fixed: Known values by parameter name, the constants of a family included.
             ``strength_shift`` and ``stress_shift`` move a margin by a known amount.
         shared: Parameters that both margins have in common, which then drop their prefix.
+        strength_by: A formula of the data's covariates, such as "log(length) + C(layup)". It
+            multiplies a positive margin by exp(effect), and shifts one on the whole line.
+        stress_by: The same for the stress.
+        strength_spread_by: A formula for the log of the strength's spread.
+        stress_spread_by: The same for the stress.
     """
 
     specification: Specification
@@ -73,6 +79,10 @@ class Model(Immutable):
         priors: Mapping[str, Any] | None = None,
         fixed: Mapping[str, Any] | None = None,
         shared: Iterable[str] | None = None,
+        strength_by: str | None = None,
+        stress_by: str | None = None,
+        strength_spread_by: str | None = None,
+        stress_spread_by: str | None = None,
     ) -> None:
         checked = specify(
             strength=strength,
@@ -81,6 +91,10 @@ class Model(Immutable):
             priors=priors,
             fixed=fixed,
             shared=shared,
+            strength_by=strength_by,
+            stress_by=stress_by,
+            strength_spread_by=strength_spread_by,
+            stress_spread_by=stress_spread_by,
         )
         object.__setattr__(self, "specification", checked)
 
@@ -107,9 +121,15 @@ class Model(Immutable):
         writable_path(path, "a TOML file")
         return write_file(path, tomli_w.dumps(self.to_dict()))
 
-    def to_pymc(self, data: Data) -> Any:
-        """A plain ``pm.Model``, with R and failure_probability as deterministic nodes."""
+    def to_pymc(self, data: Data, at: Mapping[str, Any] | None = None) -> Any:
+        """A plain ``pm.Model``, with R and failure_probability as deterministic nodes.
+
+        With formulas, those are there if ``at`` states the conditions. With batches, they are for a
+        new one, and the effects are ``strength_batch_effect``, along ``strength_batch``.
+        """
         problem = Problem(self.specification, data)
+        if at is not None:
+            problem = problem.varied(stated_at([problem.requested], at)[0])
         with cache_explained():
             from bayes_ssr.inference.bayes.graph import plain_model
 
@@ -117,7 +137,7 @@ class Model(Immutable):
         raise_warnings(
             [
                 *data.notes,
-                *(unpaired_concerns(problem, None) if problem.model != self.specification else ()),
+                *(unpaired_concerns(problem, None) if problem.model != problem.requested else ()),
             ]
         )
         return model
@@ -208,7 +228,7 @@ class Model(Immutable):
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of the parameters to be fitted."""
+        """The names of the families' parameters to be fitted. Coefficients are named by a fit."""
         return self.specification.parameters
 
     @property
@@ -233,6 +253,8 @@ class Model(Immutable):
 
     def joint(self, params: Mapping[str, Value]) -> Joint:
         """The joint distribution at these values of ``parameters``."""
+        if self.specification.conditioned:
+            raise InputError("This model's margins depend on its data. Use fit.at(...).joint.")
         for name in params.keys() - set(self.parameters):
             raise unknown_name("parameter", name, self.parameters)
         if missing := [name for name in self.parameters if name not in params]:
@@ -242,6 +264,7 @@ class Model(Immutable):
 
     def __repr__(self) -> str:
         lines, priors = [f"Model: {self.name}"], self.specification.priors
+        lines += [f"  {keyword}: {text}" for keyword, text in self.specification.formulas.items()]
         for name in dict.fromkeys([*self.parameters, *priors]):
             lines.append(f"  {name} ~ {priors.get(name, 'default prior')}")
         lines += [f"  {name} = {value}" for name, value in self.fixed.items()]
@@ -281,7 +304,7 @@ class FrequentistFit(Fit, FrequentistAnswers):
 
 def as_model(specification: Specification) -> Model:
     model = object.__new__(Model)
-    object.__setattr__(model, "specification", specification)
+    object.__setattr__(model, "specification", specification.without_data())
     return model
 
 

@@ -82,7 +82,7 @@ class BayesianAnswers(Answers):
         """ArviZ's leave-one-out cross-validation, leaving out one unit at a time.
 
         Rows times draws may reach 100 million. Beyond a million units, the pointwise values are
-        for one unit of each row.
+        for one unit of each row. With batches, each whole batch is a unit.
         """
         from bayes_ssr.views.trees import leave_one_out
 
@@ -124,7 +124,10 @@ class BayesianAnswers(Answers):
 
         The columns are ``assurance``, its Monte Carlo error, and the ``limit`` that it nears with
         ever more tests. A test measures each role that has data, or only ``role``. It stops where
-        the tests so far stopped, if that was one load.
+        the tests so far stopped, if that was one load, and is made at any stated conditions.
+
+        With batches, ``assurance`` is for ``new_batches`` of the size tested so far, and
+        ``assurance_same_batches`` for more parts of the old ones. Each programme is then a new fit.
         """
         plan = plans.plan_of(self.result, target, confidence, event_of(of, proof), role)
         table = plans.assurance(plan, sizes, simulations, seed, progress)

@@ -142,6 +142,14 @@ def add_at(total: Value, positions: Value, values: Value) -> Value:
     return result
 
 
+def sums_by(x: Value, groups: Value) -> Value:
+    """Along the last axis, by groups that are numbered from 0 and are in order."""
+    if not is_tensor(x, groups):
+        return np.add.reduceat(x, np.flatnonzero(np.diff(groups, prepend=-1)), axis=-1)
+    empty = _pt().zeros((groups[-1] + 1, *(x.shape[i] for i in range(x.ndim - 1))), dtype=x.dtype)
+    return empty[groups].inc(x.T).T
+
+
 def take(x: Value, positions: Value) -> Value:
     """Elements of the last axis. A value that is the same for all of them passes through."""
     if is_tensor(x):

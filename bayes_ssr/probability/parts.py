@@ -13,6 +13,7 @@ from bayes_ssr.probability.copulas.base import draw_levels
 from bayes_ssr.probability.family import broadcast_shape, leaves_of, mapped
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import clamp, tails_anywhere
+from bayes_ssr.probability.margins.moved import in_batch, is_mixed
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,15 @@ class Parts:
     @property
     def shape(self) -> tuple[int, ...]:
         return broadcast_shape("the joint distribution", self.leaves)
+
+    @property
+    def mixed_roles(self) -> list[str]:
+        """Those that are for a new batch."""
+        return [role for role in ("strength", "stress") if is_mixed(getattr(self, role))]
+
+    def in_batch(self, role: str, score: Value) -> "Parts":
+        """With a role that is for a new batch held to the batch with this normal score."""
+        return Parts(**vars(self) | {role: in_batch(getattr(self, role), score)})
 
     def map(self, function: Callable[[Value], Value]) -> "Parts":
         strength, stress = mapped(self.strength, function), mapped(self.stress, function)
@@ -69,6 +79,8 @@ class Parts:
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """Random pairs, with the strength and the stress along a last axis."""
         with np.errstate(all="ignore"):
+            for role in self.mixed_roles:
+                return self.in_batch(role, rng.standard_normal(shape)).draw(rng, shape)
             u, v = draw_levels(self.copula, rng, shape)
             strength = clamp(self.strength, self.strength.quantile(v))
             return np.stack([strength, clamp(self.stress, self.stress.quantile(u))], axis=-1)

@@ -24,6 +24,7 @@ from bayes_ssr.ground.numerics.quadrature import (
 from bayes_ssr.ground.numerics.special import HUGE, TINY
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.batches import over_batches
 from bayes_ssr.probability.closed_forms import closed_form, resilience_ratio
 from bayes_ssr.probability.events import PLAIN, Event, Of, event_of, given_stress
 from bayes_ssr.probability.margins.base import Affine, Margin, clamp, tails_anywhere
@@ -47,6 +48,8 @@ _PROOF_DEPTH = 9.0
 """The lowest score from which the grid starts, however low the proof load is."""
 _PAST_PROOF = np.array([0, 0.02, 0.1, 0.3, 0.7, 1.5])
 _GRID_CHUNK, _PANEL_CHUNK = 500, 32
+_MANY = 100
+"""Beyond so many parameter sets, the mean over batches has three digits, and needs no more."""
 
 
 class Outcomes(NamedTuple):
@@ -84,12 +87,20 @@ def outcomes(joint: Parts, asked: Of, rough: bool = False) -> Outcomes:
     with np.errstate(all="ignore"):
         if none_pass(joint, of):
             raise InputError(f"No part survives a proof load of {of.proof:g}. Check its unit.")
-        exact = closed_form(joint, of)
-        if xp.is_tensor(*joint.leaves):
-            return Outcomes(*_complementary(*(exact or _by_fixed_rule(_unshifted(joint, of), of))))
-        if exact is not None:
-            return Outcomes(*(np.broadcast_to(p, joint.shape) + 0 for p in _complementary(*exact)))
-        return _by_quadrature(_unshifted(joint, of), of, rough)
+        return _outcomes(joint, of, rough)
+
+
+def _outcomes(joint: Parts, of: Event, rough: bool) -> Outcomes:
+    if joint.mixed_roles:
+        rough = rough or prod(joint.shape) > _MANY
+        found = _complementary(*over_batches(joint, of, partial(_outcomes, of=of, rough=rough)))
+        return Outcomes(*found)
+    exact = closed_form(joint, of)
+    if xp.is_tensor(*joint.leaves):
+        return Outcomes(*_complementary(*(exact or _by_fixed_rule(_unshifted(joint, of), of))))
+    if exact is not None:
+        return Outcomes(*(np.broadcast_to(p, joint.shape) + 0 for p in _complementary(*exact)))
+    return _by_quadrature(_unshifted(joint, of), of, rough)
 
 
 def failing_stress(joint: Parts) -> float:
@@ -97,7 +108,7 @@ def failing_stress(joint: Parts) -> float:
     for margin in (joint.stress, joint.strength):
         if isinstance(margin, Constant):
             return float(margin.value)
-    z = np.linspace(SCORES[0], SCORES[-1], 6001)
+    z = np.linspace(SCORES[0], SCORES[-1], 601 if joint.mixed_roles else 6001)
     share = _integrands(joint, PLAIN, z)[1].cumsum()
     if not share[-1] > 0:
         return np.nan
@@ -216,7 +227,8 @@ def _settled(sums: np.ndarray, smooth: Value, rough: bool) -> np.ndarray:
     before, change = np.abs(sums[:2] / sums[2] - 1)
     # Two sums can agree by chance, so even a smooth case must agree well beyond the accuracy.
     always, if_smooth = (3e-4, 1e-3) if rough else (1e-11, 1e-9)
-    return np.asarray((change < always) | (smooth & (change < if_smooth) & (change < before**1.5)))
+    agree = (change < always) | (smooth & (change < if_smooth) & (change < before**1.5))
+    return np.asarray(agree & (before < 0.4))
 
 
 def _by_quadrature(joint: Parts, of: Event, rough: bool) -> Outcomes:

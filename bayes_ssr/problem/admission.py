@@ -46,9 +46,7 @@ def within(rows: Rows, role: str, ends: Ends) -> Rows:
     if opened := _opened(rows, index, ends):
         filler = np.full(2, 0.5)
         filler[index] = max(ends[0], -1) + 0.5
-        rows = rows_between(*opened, tuple(filler))._replace(
-            counts=rows.counts, windows=rows.windows
-        )
+        rows = rows.observed_as(rows_between(*opened, tuple(filler)))
     elif not rows.windows or not _opened(rows.windows, index, ends):
         return rows
     if rows.windows:
@@ -67,7 +65,7 @@ def rows_of(data: Data, positive: Iterable[str]) -> Rows:
 
 def usable_rows(margins: Iterable[Component], rows: Rows) -> Rows:
     for margin in margins:
-        rows = within(rows, margin.role, margin.ends)
+        rows = margin.with_terms(within(rows, margin.role, margin.ends))
     return rows
 
 

@@ -16,8 +16,11 @@ from bayes_ssr.problem.admission import check_sample, rows_of, usable_rows
 from bayes_ssr.problem.comparable import Coordinates, comparable
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import copula_coordinates, merged
-from bayes_ssr.problem.guesses import FEWEST, scaled_coordinates
+from bayes_ssr.problem.design import Design
+from bayes_ssr.problem.effect_guesses import coordinates_of
+from bayes_ssr.problem.guesses import FEWEST
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.resolving import resolved
 from bayes_ssr.problem.specification import (
     CopulaChoice,
     MarginChoice,
@@ -67,6 +70,7 @@ def default_candidates(
     stress: Margins = None,
     copula: Copulas = None,
     tails: str = "wide",
+    **formulas: str,
 ) -> Candidates:
     """Every combination of the families that are given, and of the usual ones for the rest."""
     strength, stress = (
@@ -78,7 +82,7 @@ def default_candidates(
         copula = copulas.Independence
     heavier = [family for family, _ in FREE_TAILS] * wide
     found = candidates(
-        combinations(strength, [*STRESSES, *heavier] if wide else stress, copula), data
+        combinations(strength, [*STRESSES, *heavier] if wide else stress, copula, **formulas), data
     )
     weights = {family.family: weight for family, weight in FREE_TAILS if wide}
     families = {name: problem.model.stress.family for name, problem in found.problems.items()}
@@ -90,13 +94,15 @@ def unless_absent(data: Data, role: str, given: Margins) -> Margins:
     return Absent if given is None and not len(data.observations.samples[role].least) else given
 
 
-def combinations(strength: Margins, stress: Margins, copula: Copulas) -> list[Specification]:
+def combinations(
+    strength: Margins, stress: Margins, copula: Copulas, **formulas: Any
+) -> list[Specification]:
     lists = (
         listed("strength", strength, STRENGTHS),
         listed("stress", stress, STRESSES),
         listed("copula", copula, COPULAS),
     )
-    return [specify(strength=a, stress=b, copula=c) for a, b, c in product(*lists)]
+    return [specify(strength=a, stress=b, copula=c, **formulas) for a, b, c in product(*lists)]
 
 
 def listed(role: str, given: object, default: Sequence[object]) -> list[Any]:
@@ -134,12 +140,14 @@ def candidates(
     scaled: list[Coordinates] = []
     positive = [role for role in ROLES if _is_screened_positive(specifications, data, role)]
     rows = rows_of(data, positive)
-    for name, model in zip(names, specifications, strict=True):
+    designs: dict[Any, Design] = {}
+    for name, given in zip(names, specifications, strict=True):
+        model = resolved(given, data, designs)
         try:
             for group in (g for g in model.margin_groups if g not in groups):
                 for margin in group:
                     check_sample(margin, data)
-                scaled.append(scaled_coordinates(group, usable_rows(group, rows), positive))
+                scaled.append(coordinates_of(group, usable_rows(group, rows), positive))
                 groups.append(group)
         except InputError as error:
             refusals[f"{margin.family.__name__} for the {margin.role}"] = str(error)

@@ -45,11 +45,12 @@ class Scale(NamedTuple):
         upper = xp.where(room[1] < xp.minimum(high, FAR), upper, FAR)
         return self._replace(walls=Walls(lower, upper, softness * self.step))
 
-    def sheared(self, shear: Shear, t: Value) -> "Scale":
+    def sheared(self, shear: Shear, t: Value, ratio: Value = None) -> "Scale":
         """The scale when the coordinate that sets the spread is at t."""
         stretch = xp.exp(shear.rate * t)
         centre = shear.pivot + (self.centre - shear.pivot) * stretch
-        return Scale(self.domain, centre, self.step * stretch)
+        wider = 1.0 if ratio is None else xp.sqrt(1 + shear.batch_size * ratio**2)
+        return Scale(self.domain, centre, self.step * stretch * wider)
 
 
 class Chart(NamedTuple):
@@ -74,10 +75,10 @@ class Chart(NamedTuple):
         return Chart(scales, shears, fences)
 
     def at(self, positions: Mapping[str, Value]) -> dict[str, Scale]:
-        shears = self.shears.items()
-        scales = {**self.scales} | {
-            k: self.scales[k].sheared(s, positions[s.spread]) for k, s in shears
-        }
+        scales = {**self.scales}
+        for name, shear in self.shears.items():
+            ratio = scales[shear.ratio].value(positions[shear.ratio]) if shear.ratio else None
+            scales[name] = scales[name].sheared(shear, positions[shear.spread], ratio)
         if self.fences:
             others = {k: s.value(positions[k]) for k, s in scales.items() if k not in self.fences}
             for name, fence in self.fences.items():

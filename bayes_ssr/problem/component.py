@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssr.data.rows import Rows
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import Parameter, StandIn, bounded
@@ -37,6 +38,18 @@ class Component:
     @property
     def title(self) -> str:
         return title_of(self.family, self.settings)
+
+    @property
+    def plain(self) -> "Component":
+        """Without any conditions or batches."""
+        return self
+
+    def modelled(self, params: Mapping[str, Value]) -> Any:
+        """What the likelihood takes, which may differ by row."""
+        return self.build(params)
+
+    def with_terms(self, rows: Rows) -> Rows:
+        return rows
 
     def full(self, local: str) -> str:
         return local if local in self.shared else f"{self.role}_{local}"

@@ -18,7 +18,7 @@ _WIDTHS = {1: 0.05, 2: 0.4}
 
 
 def condensed(rows: Rows) -> Rows:
-    if len(rows.values) <= _MANY:
+    if len(rows.values) <= _MANY or rows.circumstances:
         return rows
     layers = [rows, rows.windows] if rows.windows else [rows]
     numbers = np.hstack(

@@ -39,6 +39,9 @@ class Shear(NamedTuple):
     rate: Value
     """How fast the log of the spread grows along that coordinate's scale."""
     pivot: Value
+    ratio: str = ""
+    """With batches, the coordinate that says how much they differ, which widens it further."""
+    batch_size: Value = None
 
 
 @dataclass(frozen=True)

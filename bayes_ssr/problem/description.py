@@ -14,18 +14,19 @@ from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import family_name, resolve_margin
 from bayes_ssr.probability.margins.specified import Absent
-from bayes_ssr.problem.specification import Specification
+from bayes_ssr.problem.specification import FORMULAS, Specification
 
 MODEL_FORMAT = 2
-"""It allows a role to be left out. A model that has both is still written in format 1."""
+"""It has formulas and batches, and a role may be left out. Others are still written in format 1."""
 
 
 def describe_model(model: Specification, *, anywhere: bool = False) -> dict[str, Any]:
     """With ``anywhere``, its names mean the same whatever classes its reader has defined."""
     present = [c for c in model.components if c.family is not Absent]
     return {
-        "format_version": 2 if model.lone else 1,
+        "format_version": 2 if model.lone or model.conditioned else 1,
         **{c.role: family_name(c.family, anywhere=anywhere) for c in present},
+        **model.formulas,
         "shared": list(model.shared),
         "fixed": {name: describe(value, anywhere) for name, value in model.fixed.items()},
         "priors": {name: prior.to_dict() for name, prior in model.priors.items()},
@@ -35,7 +36,9 @@ def describe_model(model: Specification, *, anywhere: bool = False) -> dict[str,
 def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of ``Model``, from the result of ``describe_model`` or a model file."""
     check_version(table.get("format_version", 1), MODEL_FORMAT)
-    check_keys(table, (), (*ROLES, "copula", "shared", "fixed", "priors", "format_version"))
+    check_keys(
+        table, (), (*ROLES, *FORMULAS, "copula", "shared", "fixed", "priors", "format_version")
+    )
     keywords = {key: value for key, value in table.items() if key != "format_version"}
     for role in ("strength", "stress", "copula"):
         if isinstance(keywords.get(role), Mapping):

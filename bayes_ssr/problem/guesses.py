@@ -85,7 +85,7 @@ def scaled_coordinates(
             coordinates[name] = replace(coordinates[name], screened=window, positive=floored)
     # A family's guess knows nothing of censoring or fixed values, so climb from it.
     if any(m.fixed or not rows.is_plain(m.role) for m in margins):
-        coordinates = _climbed(margins, rows, coordinates)
+        coordinates = climbed(margins, rows, coordinates)
     for margin in margins:
         coordinates = _for_survivors(margin, rows, coordinates)
         coordinates = _for_few_failures(margin, rows, with_shear(margin, coordinates, rows))
@@ -160,15 +160,18 @@ def _for_survivors(
     return coordinates | {name: moved}
 
 
-def _climbed(
-    margins: Sequence[Component], rows: Rows, coordinates: dict[str, Coordinate]
+def climbed(
+    margins: Sequence[Component],
+    rows: Rows,
+    coordinates: dict[str, Coordinate],
+    held: Collection[str] = (),
 ) -> dict[str, Coordinate]:
     # Where the data show no spread, the likelihood could drag it without end.
     movable = {
         name
         for m in margins
         for name in (map(m.full, m.working) if shows_spread(rows, m.role) else [locating(m)])
-    }
+    } - set(held)
     if not (moved := [c for name, c in coordinates.items() if name in movable and c.is_open_ended]):
         return coordinates
     scales, likelihood = (
@@ -187,7 +190,7 @@ def _climbed(
 
     def penalised(t: np.ndarray) -> np.ndarray:
         working = values(t)
-        total = likelihood({m.role: m.build(m.restore(working)) for m in margins})
+        total = likelihood({m.role: m.modelled(m.restore(working)) for m in margins})
         total = total + np.ravel(log_doubt(margins, priors, working))
         return possible(total) - penalty * ((t / widths) ** 2).sum(axis=1)
 

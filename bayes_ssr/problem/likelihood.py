@@ -1,6 +1,5 @@
 """The one likelihood, for the samplers and for the optimiser."""
 
-from collections.abc import Mapping
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -9,19 +8,20 @@ import numpy as np
 
 from bayes_ssr.data.rows import MISSING, ROLES, Rows
 from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.normal_means import LogFunction, Peak, log_mean
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.family import mapped
+from bayes_ssr.problem.batch_likelihood import Families, batch_integrand, for_rows, spreads_between
 from bayes_ssr.problem.condensing import condensed
+from bayes_ssr.problem.effects import Varying
 from bayes_ssr.problem.pattern import CENSORED, Pattern
 from bayes_ssr.problem.terms import Column, term
-
-type Families = Mapping[str, Any]
-"""Members by role. A role that is left out has no say, so one margin can be fitted by itself."""
 
 
 def log_likelihood(families: Families, rows: Rows, pattern: Pattern) -> Value:
     """Of one unit of each row, along the last axis. Values must lie inside their supports."""
+    families = for_rows(families, rows) if rows.circumstances else families
     if rows.windows and pattern.windows:
         inside = log_likelihood(families, rows.windows, pattern.windows)
         return log_likelihood(families, rows, pattern._replace(windows=None)) - inside
@@ -69,20 +69,44 @@ class Likelihood:
         self.rows, self.size, self.units = rows, len(rows.values), rows.units
         groups = [rows]
         if apart:  # A window then is a row of its own, which counts against the likelihood.
-            windows = [rows.windows._replace(counts=-rows.weights)] if rows.windows else []
+            against: dict[str, Any] = {"counts": -rows.weights, "circumstances": rows.circumstances}
+            windows = [rows.windows._replace(**against)] if rows.windows else []
             groups = [g for each in (rows._replace(windows=None), *windows) for g in each.by_kind()]
         self.chunks = [(part, Pattern.of_rows(part)) for g in groups for part in g.chunks()]
 
     def __call__(self, families: Families) -> Value:
-        return sum(
-            log_likelihood(families, rows, pattern) @ rows.weights for rows, pattern in self.chunks
-        )
+        if not spreads_between(families):
+            return sum(log_likelihood(families, r, kinds) @ r.weights for r, kinds in self.chunks)
+        others = self._by_batch[2]
+        rest = others({k: _in_middle_batch(member) for k, member in families.items()})
+        return log_mean(*self.integrand(families)).sum(axis=-1) + rest
+
+    def integrand(self, families: Families) -> tuple[LogFunction, Peak]:
+        """Of each batch that has a row here, in the order of their numbers."""
+        return batch_integrand(families, *self._by_batch[:2], log_likelihood)
+
+    @cached_property
+    def _by_batch(self) -> tuple[Rows, Pattern, "Likelihood"]:
+        own = in_batch_order(self.rows.take(self.rows.batches >= 0))
+        return own, Pattern.of_rows(own), Likelihood(self.rows.take(self.rows.batches < 0))
 
     @cached_property
     def brief(self) -> "Likelihood":
         """Nearly the same, up to a constant, from far fewer rows. With few already, itself."""
         rows = condensed(self.rows)
         return self if rows is self.rows else Likelihood(rows)
+
+
+def _in_middle_batch(member: Any) -> Any:
+    return member._replace(between=None) if isinstance(member, Varying) else member
+
+
+def in_batch_order(rows: Rows) -> Rows:
+    """With the batches numbered afresh from 0. Rows that have none come first, as if they did."""
+    rows = rows.take(np.argsort(rows.batches, kind="stable"))
+    assert rows.circumstances is not None
+    numbers = np.unique(rows.batches, return_inverse=True)[1]
+    return rows._replace(circumstances=rows.circumstances._replace(batches=numbers))
 
 
 def possible(total: Value) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +12,13 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.problem.admission import check_sample, check_thresholds, rows_of, usable_rows
 from bayes_ssr.problem.coordinates import Coordinate, copula_coordinates, merged, priors_in_force
-from bayes_ssr.problem.guesses import FEWEST, scaled_coordinates
+from bayes_ssr.problem.effect_guesses import coordinates_of, roughly_adjusted
+from bayes_ssr.problem.guesses import FEWEST
 from bayes_ssr.problem.likelihood import log_likelihood
 from bayes_ssr.problem.pattern import Pattern
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.ranks import Tau, observed_tau
+from bayes_ssr.problem.resolving import resolved
 from bayes_ssr.problem.specification import Specification
 
 _CELLS = 100_000
@@ -30,6 +33,7 @@ class Problem:
 
     def __init__(self, requested: Specification, data: Data, positive: Iterable[str] = ()) -> None:
         self.data, self.positive = require_data(data), tuple(positive)
+        requested = resolved(requested, data)
         for component in requested.margins:
             check_sample(component, data)
         self.rows = usable_rows(requested.margins, rows_of(data, self.positive))
@@ -55,6 +59,27 @@ class Problem:
             other.coordinates = coordinates
         return other
 
+    def restated(self, requested: Specification) -> "Problem":
+        """For other conditions or another batch, which leave the likelihood as it was."""
+        return self.varied(requested, vars(self).get("coordinates"))
+
+    def of_residuals(self, data: Data) -> "Problem":
+        """Its plain model, for values that have been brought to average conditions."""
+        plain = self.requested.with_margins(c.plain for c in self.requested.margins)
+        other = self.varied(plain).relabelled(data)
+        other.rows = usable_rows(plain.margins, rows_of(data, self.positive))
+        other.pattern = Pattern.of_rows(other.rows)
+        vars(other).pop("tau", None)
+        if known := vars(self).get("coordinates"):
+            shears = {k: c.shear and c.shear._replace(ratio="") for k, c in known.items()}
+            other.coordinates = {k: replace(known[k], shear=shears[k]) for k in other.moved}
+        return other
+
+    @property
+    def moved(self) -> list[str]:
+        """The names of the coordinates."""
+        return list({c.full(name): None for c in self.model.components for name in c.working})
+
     def relabelled(self, data: Data) -> "Problem":
         """For the same values under other labels."""
         other = copy(self)
@@ -71,11 +96,14 @@ class Problem:
 
     @cached_property
     def tau(self) -> Tau:
-        return observed_tau(self.rows.pairs.expanded()) if self.has_pairs else Tau(0.0, np.inf)
+        """Conditions that move both roles are taken out first."""
+        if not self.has_pairs:
+            return Tau(0.0, np.inf)
+        return observed_tau(roughly_adjusted(self.requested.margins, self.rows).pairs.expanded())
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        found = (scaled_coordinates(g, self.rows, self.positive) for g in self.model.margin_groups)
+        found = (coordinates_of(g, self.rows, self.positive) for g in self.model.margin_groups)
         margins = {name: c for coordinates in found for name, c in coordinates.items()}
         return margins | merged(copula_coordinates(self.model.copula, self.tau.value))
 
@@ -92,6 +120,6 @@ class Problem:
         size = max(1, _CELLS // len(rows.values))
         for part in (slice(i, i + size) if params else slice(None) for i in range(0, count, size)):
             with np.errstate(all="ignore"):
-                joint = self.model.parts({name: v[part, None] for name, v in params.items()})
-                logs = log_likelihood(vars(joint), rows, self.pattern)
+                families = self.model.modelled({name: v[part, None] for name, v in params.items()})
+                logs = log_likelihood(families, rows, self.pattern)
             yield part, logs

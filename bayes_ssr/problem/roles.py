@@ -17,6 +17,7 @@ NUDGE = 1e-3
 
 def locating(component: Component) -> str | None:
     """The full name of the coordinate that moves a margin along its axis, if that is free."""
+    component = component.plain
     declared = {p.unit for p in component.family.parameters.values()}
     if issubclass(component.family, MovingSupport) and np.isfinite(component.ends[0]):
         declared.discard("location")  # A known threshold leaves a positive family.
@@ -29,7 +30,7 @@ def locating(component: Component) -> str | None:
 
 def spreading(margin: Component, coordinates: Mapping[str, Coordinate]) -> str | None:
     """The same for the spread. A skewness or a weight, with a prior of its own, is neither."""
-    others = [name for name in map(margin.full, margin.working) if name != locating(margin)]
+    others = [name for name in map(margin.full, margin.plain.working) if name != locating(margin)]
     found = [name for name in others if coordinates[name].is_open_ended]
     return found[0] if len(found) == 1 else None
 
@@ -41,7 +42,7 @@ def quartiles(
     working = {name: np.float64(c.guess) for name, c in coordinates.items()}
     if nudged is not None:
         working[nudged] = scale_of(coordinates[nudged], coordinates[nudged].domain).value(NUDGE)
-    member = replace(margin, shift=0.0).build(margin.restore(working))
+    member = replace(margin.plain, shift=0.0).build(margin.plain.restore(working))
     return np.asarray(member.quantile(Tails.from_probability(np.array([0.25, 0.5, 0.75]))))
 
 
@@ -65,6 +66,6 @@ def with_shear(
         values = values[located | (status * (values - values[located].mean()) >= 0)]
     pivot = axis(values - margin.shift).mean() * (-1 if unit == "rate" else 1)
     shear = Shear(spread, float(np.log(after / before) / NUDGE), float(pivot))
-    if not np.isfinite(shear[1:]).all():
+    if not np.isfinite([shear.rate, shear.pivot]).all():
         return coordinates
     return coordinates | {location: replace(coordinates[location], shear=shear)}

@@ -51,7 +51,7 @@ def log_doubt(
     for c in components:
         for prior in (priors[name] for name in map(c.full, c.working)):
             if prior.screened:
-                margin = c.build(c.restore(working))
+                margin = c.plain.build(c.plain.restore(working))
                 total += PASSED * log_share_inside(margin, prior.screened)
                 total += POSITIVES * log_share_inside(margin, POSITIVE) if prior.positive else 0.0
     return total

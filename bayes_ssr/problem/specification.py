@@ -13,7 +13,7 @@ from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Copula, Independence
 from bayes_ssr.probability.copulas.base import resolve_copula
-from bayes_ssr.probability.declaration import Domain
+from bayes_ssr.probability.declaration import NON_NEGATIVE, REAL, Domain
 from bayes_ssr.probability.family import Family, leaves_of, same_value, stated
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import Affine
@@ -22,6 +22,9 @@ from bayes_ssr.probability.margins.prhf import resolve_margin
 from bayes_ssr.probability.margins.specified import Absent, Specified
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.design import storable
+from bayes_ssr.problem.effects import BETWEEN, PREFIXES, RATIO, Conditioned
+from bayes_ssr.problem.formula import checked_formula
 from bayes_ssr.problem.priors import Prior, as_prior
 
 
@@ -33,6 +36,8 @@ class Partly:
     fixed: Mapping[str, Any] = field(default_factory=dict)
     priors: Mapping[str, Any] = field(default_factory=dict)
 
+
+FORMULAS = tuple(f"{role}_{prefix}" for prefix in PREFIXES for role in ROLES)
 
 type MarginChoice = str | type[Margin] | MarginLike | Partly
 type CopulaChoice = str | type[Copula] | Copula
@@ -78,6 +83,7 @@ class Specification:
         for c in self.components:
             local = {**c.fixed, **stated(c.family, c.settings)}
             local |= {"shift": c.shift} if c.shift else {}
+            local |= c.known if isinstance(c, Conditioned) else {}
             known |= {c.full(name): value for name, value in local.items()}
         return known
 
@@ -86,6 +92,42 @@ class Specification:
         """The one role, if the other is absent."""
         present = [c.role for c in self.margins if c.family is not Absent]
         return present[0] if len(present) == 1 else None
+
+    @property
+    def conditioned(self) -> list[Conditioned]:
+        return [c for c in self.margins if isinstance(c, Conditioned)]
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """By their keywords."""
+        return {c.full(k): text for c in self.conditioned for k, text in c.formulas.items()}
+
+    @property
+    def batched(self) -> list[Conditioned]:
+        return [c for c in self.conditioned if c.batched]
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it has formulas, and no conditions have been stated."""
+        return any(c.formulas and not c.conditions for c in self.conditioned)
+
+    @property
+    def has_r(self) -> bool:
+        return not self.lone and not self.is_open
+
+    def without_data(self) -> "Specification":
+        """As it was given, before any data or conditions."""
+        margins = []
+        for c in self.conditioned:
+            given = {"with_prior": c.with_prior, "formulas": c.formulas, "known": c.known}
+            plain = c.with_prior == c.plain.with_prior and not c.formulas and not c.known
+            margins.append(c.plain if plain else Conditioned.of(c.plain, **given))
+        return self.with_margins(margins)
+
+    def with_margins(self, margins: Iterable[Component]) -> "Specification":
+        """With these in place of its own, in their roles."""
+        new: dict[str, Any] = {c.role: c for c in margins if c is not getattr(self, c.role)}
+        return replace(self, **new) if new else self
 
     @property
     def name(self) -> str:
@@ -100,6 +142,9 @@ class Specification:
 
     def parts(self, params: Mapping[str, Value]) -> Parts:
         return Parts(*(c.build(params) for c in self.components))
+
+    def modelled(self, params: Mapping[str, Value]) -> dict[str, Any]:
+        return {c.role: c.modelled(params) for c in self.components}
 
     def independent(self) -> "Specification":
         priors = {n: p for n, p in self.priors.items() if not n.startswith("copula_")}
@@ -117,6 +162,7 @@ def specify(
     priors: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     shared: Iterable[str] | None = None,
+    **formulas: str | None,
 ) -> Specification:
     """Check the arguments of ``Model``."""
     priors, fixed = _mapping("priors", priors), _mapping("fixed", fixed)
@@ -135,13 +181,18 @@ def specify(
     common = _shared(shared, families["strength"], families["stress"])
     blank = [Component(r, f, {}, {}, common * (r != "copula")) for r, f in families.items()]
     valid = {c.full(name): None for c in blank for name in _fixable(c)}
-    for name in fixed.keys() - valid.keys():
+    texts = {key: text for key, given in formulas.items() if (text := checked_formula(key, given))}
+    effects = _effects_named([*fixed, *priors], texts)
+    for name in fixed.keys() - valid.keys() - effects.keys():
         raise unknown_name("parameter in fixed,", name, valid)
     first, second, tie = (_filled(c, fixed, priors) for c in blank)
+    first, second = (_with_effects(c, texts, effects, fixed) for c in (first, second))
     model = Specification(first, second, tie, {})
-    domains = model.domains | {
-        c.full(name): p.domain for c in model.components for name, p in c.working.items()
-    }
+    domains = (
+        model.domains
+        | {k: v for k, v in effects.items() if k not in fixed}
+        | {c.full(name): p.domain for c in model.components for name, p in c.working.items()}
+    )
     for name in priors.keys() - domains.keys():
         if name in fixed:
             raise InputError(f"{name} is both fixed and given a prior. Keep one of the two.")
@@ -154,7 +205,35 @@ def specify(
 def _mapping(keyword: str, given: object) -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{keyword} must be a dict whose keys are parameter names, not {given!r}.")
-    return dict(given or {})
+    return {storable(str(name)): value for name, value in (given or {}).items()}
+
+
+def _effects_named(names: Iterable[str], formulas: Mapping[str, str]) -> dict[str, Domain]:
+    """Only the data can show whether a coefficient of such a name exists."""
+    of_batches = [f"{role}_{name}" for role in ROLES for name in (BETWEEN, RATIO)]
+    return {
+        name: NON_NEGATIVE if name in of_batches else REAL
+        for name in names
+        if name in of_batches or any(name.startswith(f"{keyword}_") for keyword in formulas)
+    }
+
+
+def _with_effects(
+    c: Component, formulas: Mapping[str, str], named: Mapping[str, Domain], fixed: Mapping[str, Any]
+) -> Component:
+    own = {k: formulas[c.full(k)] for k in PREFIXES if c.full(k) in formulas}
+    names = {name.partition("_")[2]: name for name in named if name.startswith(f"{c.role}_")}
+    if not own and not names:
+        return c
+    known = {
+        k: np.float64(finite_number(name, fixed[name]))
+        for k, name in names.items()
+        if name in fixed
+    }
+    if RATIO in known or known.get(BETWEEN, 0) < 0:
+        raise InputError(f"To fix the spread between batches, give {c.full(BETWEEN)}, 0 or more.")
+    with_prior = (*c.with_prior, *(name for name in names if name not in known))
+    return Conditioned.of(c, formulas=own, known=known, with_prior=with_prior)
 
 
 def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:

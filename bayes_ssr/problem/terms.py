@@ -64,19 +64,19 @@ class Column:
 
     @property
     def above(self) -> Value:
-        return _is(self.status, RIGHT)
+        return has_status(self.status, RIGHT)
 
     @property
     def closed(self) -> Value:
-        return _is(self.status, INTERVAL)
+        return has_status(self.status, INTERVAL)
 
     def is_a(self, kind: int) -> Value:
         if kind in (EXACT, MISSING):
-            return _is(self.status, kind)
-        return self.above | _is(self.status, LEFT) | self.closed
+            return has_status(self.status, kind)
+        return self.above | has_status(self.status, LEFT) | self.closed
 
     def log_beyond(self, p: Tails) -> Value:
-        if not xp.is_tensor(self.status) and self.above.all():
+        if not xp.is_tensor(self.status) and not (self.status == LEFT).any():
             return p.log_upper
         return xp.where(self.above, p.log_upper, p.log_lower)
 
@@ -137,7 +137,7 @@ class Column:
         )
 
 
-def _is(status: Value, code: int) -> Value:
+def has_status(status: Value, code: int) -> Value:
     return (status >= code) & (status <= code)  # A tensor's == compares identity.
 
 

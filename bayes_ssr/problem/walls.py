@@ -10,14 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.rows import Rows
+from bayes_ssr.data.rows import LEFT, MISSING, RIGHT, ROLES, Rows
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.numerics.special import log_expm1
 from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.margins import Margin
 from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.effects import Conditioned
+from bayes_ssr.problem.terms import has_status
 
 FAR = 1e100
 """Stands for no wall, since infinity would spoil a gradient."""
+_MOST_ROWS = 2000
 
 
 class Walls(NamedTuple):
@@ -59,21 +63,46 @@ class Fence(NamedTuple):
     least: Value
     most: Value
     softness: Value
+    rows: Rows | None = None
+    """Where conditions move the margin, each row has ends of its own."""
 
     @staticmethod
     def of(margin: Component, rows: Rows) -> "Fence":
         lowest, highest = rows.range_of(margin.role)
         softness = 1.5 / np.sqrt(max(rows.having(margin.role).units, 1))
+        if margin.plain is not margin:
+            return Fence(margin, FAR, -FAR, softness, rows)
         return Fence(margin, highest.min(initial=FAR), lowest.max(initial=-FAR), softness)
 
     def room(self, location: str, working: Mapping[str, Value]) -> tuple[Value, Value]:
         """The least and the most that the location can be, at these values of the others."""
         stretches = location.endswith("scale")
         at = self.margin.restore({**working, location: np.float64(stretches)})
-        start, end = self.margin.build(at).support_ends()
-        if stretches:
-            return xp.maximum((self.most - start) / xp.minimum(end - start, FAR), 0.0), FAR
-        return xp.maximum(self.most - end, -FAR), xp.minimum(self.least - start, FAR)
+        if self.rows is None:
+            return _room(self.margin.build(at), self.least, self.most, stretches)
+        columns = {name: xp.asarray(value)[..., None] for name, value in at.items()}
+        each = self.margin.modelled(columns).given(self.rows.terms_of(self.margin.role))
+        index, tops = ROLES.index(self.margin.role), self.rows.uppers
+        status, values = self.rows.status[..., index], self.rows.values[..., index]
+        absent, tops = has_status(status, MISSING), values if tops is None else tops[..., index]
+        least = xp.where(absent | has_status(status, RIGHT), FAR, tops)
+        most = xp.where(absent | has_status(status, LEFT), -FAR, values)
+        low, high = _room(each, least, most, stretches)
+        return low.max(axis=-1), high if stretches else high.min(axis=-1)
+
+
+def _room(margin: Margin, least: Value, most: Value, stretches: bool) -> tuple[Value, Value]:
+    start, end = margin.support_ends()
+    if stretches:
+        return xp.maximum((most - start) / xp.minimum(end - start, FAR), 0.0), FAR
+    return xp.maximum(most - end, -FAR), xp.minimum(least - start, FAR)
+
+
+def _can_be_fenced(margin: Component, rows: Rows) -> bool:
+    """A batch's effect can bring any value inside, and many rows would cost too much."""
+    if isinstance(margin, Conditioned) and (margin.batched or len(rows.values) > _MOST_ROWS):
+        return False
+    return margin.role != "copula" and margin.support_moves
 
 
 def fences_of(components: Iterable[Component], rows: Rows) -> dict[str, Fence]:
@@ -84,7 +113,7 @@ def fences_of(components: Iterable[Component], rows: Rows) -> dict[str, Fence]:
     return {
         c.full(name): Fence.of(c, rows)
         for c in components
-        if c.role != "copula" and c.support_moves
+        if _can_be_fenced(c, rows)
         for name, declared in c.working.items()
         if name not in c.shared
         and (declared.unit == "location" or (name == "scale" and c.family.never_fitted))

@@ -50,7 +50,7 @@ def least_change(
                 joint, of = change(parts, size)
                 # A trial so weak that no part passes its proof is no design.
                 found[at] = -700 if none_pass(joint, of) else outcomes(joint, of, rough).log_odds
-            return found
+            return np.nan_to_num(found, nan=-700)
 
         return odds
 

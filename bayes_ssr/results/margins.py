@@ -9,14 +9,20 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.arguments import finite_number, proportion
 from bayes_ssr.ground.digits import complement, given_text
 from bayes_ssr.ground.errors import InputError, unknown_name
+from bayes_ssr.ground.numerics.normal_means import roots
 from bayes_ssr.ground.numerics.optimisation import crossing
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.declaration import Domain, bounded, unbounded
 from bayes_ssr.probability.events import Event
+from bayes_ssr.probability.family import mapped, unchecked
 from bayes_ssr.probability.margins.base import Margin, tails_anywhere
+from bayes_ssr.probability.margins.moved import Mixed
 from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
-from bayes_ssr.probability.ordered import probability_above
+from bayes_ssr.probability.ordered import ONE_PAIR, probability_above
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -38,6 +44,7 @@ def _value(
         raise unknown_name("role", role, ROLES)
     if (component := getattr(result.model, role)).family is Absent:
         raise not_given(role)
+    result.require_conditions(role)
     level, side, interval = how
     # Draws need no scale, and an average's models may not share a support.
     support = Domain() if isinstance(result, Posterior) else Domain(*component.ends)
@@ -50,7 +57,7 @@ def _value(
     with np.errstate(over="ignore"):
         value, *bounds = bounded(support, found)
     ends = with_open_end(bounds, side, support.lower, support.upper)
-    return Estimate(name, float(value), *ends, level, side, kind, digits=4)
+    return Estimate(result.scoped(name), float(value), *ends, level, side, kind, digits=4)
 
 
 def quantile(
@@ -103,14 +110,51 @@ def design_value(
 
         level = Tails.from_score(np.float64(crossing(excess, 0.0, 1.0, 1e-12)))
         how = confidence, "upper", interval
-        return _value(result, "stress", key, lambda m: m.quantile(level), "", how).upper
+        strength = _over_batches(lambda m: m.quantile(level), "stress", event, allowed)
+        return _value(result, "stress", key, strength, "", how).upper
     each = betaincinv(event.k - event.s + 1, event.s, allowed)
 
     def load(strength: Margin) -> Value:
         destroyed = 0.0 if event.proof is None else strength.cdf(event.proof)
         return strength.ppf(destroyed + each * (1 - destroyed))
 
-    return _value(result, "strength", key, load, "", (confidence, "lower", interval)).lower
+    how = confidence, "lower", interval
+    return _value(
+        result, "strength", key, _over_batches(load, "strength", event, allowed), "", how
+    ).lower
+
+
+def _over_batches(
+    alone: Callable[[Margin], Value], role: str, event: Event, allowed: float
+) -> Callable[[Margin], Value]:
+    """``alone`` takes an event's parts or loads as independent, which in one batch they are not."""
+    several = event.k > 1 if role == "strength" else event.order != ONE_PAIR
+
+    def value(margin: Margin) -> Value:
+        if not several or not isinstance(margin, Mixed):
+            return alone(margin)
+        first, axis, sign = alone(margin), margin.support, 1 if role == "strength" else -1
+        flat = mapped(margin, lambda p: np.broadcast_to(p, np.shape(first)).ravel())
+
+        def excess(position: np.ndarray, at: np.ndarray) -> np.ndarray:
+            own, other = (
+                mapped(flat, lambda p: p[at]),
+                unchecked(Constant, {"value": bounded(axis, position)}),
+            )
+            failure = outcomes(
+                Parts(own, other, Independence())
+                if sign > 0
+                else Parts(other, own, Independence()),
+                event,
+            ).failure
+            return np.asarray(sign * np.log(np.maximum(failure, 1e-300) / allowed))
+
+        step = np.hypot(flat.within.placing().width, flat.between) / 4
+        return bounded(axis, roots(excess, unbounded(axis, np.ravel(first)), step)).reshape(
+            np.shape(first)
+        )
+
+    return value
 
 
 def proof_loss(
@@ -118,10 +162,11 @@ def proof_loss(
 ) -> Estimate:
     if result.model.strength.family is Absent:
         raise not_given("strength")
+    result.require_conditions("strength")
     load, tails = np.float64(finite_number("proof", proof)), tail_probabilities(level, side)
     found, kind = result.derived(
         ("loss", proof), lambda joint: tails_anywhere(joint.strength, load).logit, tails, interval
     )
     value, *bounds = expit(found)
-    name = f"Share destroyed by a proof load of {given_text(proof)}"
+    name = result.scoped(f"Share destroyed by a proof load of {given_text(proof)}")
     return Estimate(name, float(value), *with_open_end(bounds, side, 0.0, 1.0), level, side, kind)

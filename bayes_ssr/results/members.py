@@ -10,7 +10,9 @@ from bayes_ssr.probability.margins import PRHF
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.registry import is_built_in
+from bayes_ssr.problem.adjusting import batch_scores
 from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.effects import SCORE
 from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
@@ -79,6 +81,18 @@ def by_member(
         yield member, at, {name: draws[name][at] for name in names}
 
 
+def with_batch_scores(members: Sequence[Member], draws: Values) -> dict[str, np.ndarray]:
+    """For a result about a tested batch, a draw of that batch's score beside each of these."""
+    found, numbers = {}, members[0].problem.data.observations.batches
+    for c in (c for c in members[0].problem.model.batched if c.batch):
+        assert c.batch is not None
+        scores = found[c.full(SCORE)] = np.empty(len(draws["model_index"]))
+        for member, at, values in by_member(members, draws):
+            drawn = batch_scores(member.problem, values, np.random.default_rng(at[0])).centre
+            scores[at] = drawn[:, numbers[c.role][c.batch[0]]]
+    return {**draws, **found}
+
+
 def batches_of(members: Sequence[Member], draws: Values) -> list[Batch]:
     """As few as can be: only a family for which R has a rule of its own keeps apart."""
     distinct: list[Component] = []
@@ -87,7 +101,11 @@ def batches_of(members: Sequence[Member], draws: Values) -> list[Batch]:
         for i, c in enumerate(members[index].problem.model.components):
             distinct += [c] * (c not in distinct)
             slots[index, i] = distinct.index(c)
-            if issubclass(c.family, Constant | PRHF) or not is_built_in(c.family):
+            if (
+                issubclass(c.family, Constant | PRHF)
+                or not is_built_in(c.family)
+                or c.plain is not c
+            ):
                 apart[index, i] = 1 + slots[index, i]
 
     def role_at(at: np.ndarray, slot: np.ndarray) -> Any:

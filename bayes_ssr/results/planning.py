@@ -7,12 +7,12 @@ so that a product of two matrices gives every programme's likelihood at every dr
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtr
 
-from bayes_ssr.data.data import Data
+from bayes_ssr.data.covariates import Columns
+from bayes_ssr.data.data import Data, data_of
 from bayes_ssr.data.rows import EXACT, RIGHT, ROLES, Rows
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.numerics.tails import Tails, log_between
@@ -22,12 +22,12 @@ from bayes_ssr.inference.importance.weighted import Weighted
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.parts import Parts
-from bayes_ssr.results.members import Batch, Member, batches_of, samples_from
+from bayes_ssr.results.members import Member, batches_of, samples_from
 from bayes_ssr.results.posterior import Posterior, outcomes_of
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.refits import refitted
 
-_POOL, _REFIT = Settings(draws=4000), Settings(draws=250)
+_POOL, REFIT = Settings(draws=4000), Settings(draws=250)
 _EDGES = ndtr(np.linspace(-3.6, 3.6, 29))
 """Levels of the predictive distribution. Such cells lose half a percent of the information."""
 _ENOUGH_TO_DECIDE = 10
@@ -56,24 +56,26 @@ class Plan:
         with Progress(shown) as progress:
             progress.announce(f"Simulating {simulations} test programmes")
             members = [member for member, _, _ in self.posterior.by_member()]
-            pool = self._refitted(members, np.zeros((0, 2)), _POOL, rng)
-            meets = self._meets(pool)
+            pool = self.refitted(members, np.zeros((0, 2)), _POOL, rng)
+            meets = self.meets(pool)
             edges = self._edges(pool, rng)
             log_chances = self._log_chances(pool, edges)
-            for at, _, tests in samples_from(self._truths(simulations, rng), max(sizes), rng):
+            own = self.posterior.flat(self.truths(simulations, rng))
+            truths = batches_of(self.posterior.members, own)
+            for at, _, tests in samples_from(truths, max(sizes), rng):
                 recorded = np.minimum(tests, np.nextafter(self._stops, np.inf))
                 cells = np.searchsorted(edges[0], recorded[..., 0]) * (len(edges[1]) + 1)
                 cells += np.searchsorted(edges[1], recorded[..., 1])
                 for j, size in enumerate(sizes):
                     counts = [np.bincount(c[:size], minlength=len(log_chances)) for c in cells]
                     logs = np.array(counts, dtype=log_chances.dtype) @ log_chances
-                    for i, own, log_weights in zip(at, tests, logs, strict=True):
+                    for i, x, log_weights in zip(at, tests, logs, strict=True):
                         weighted = Weighted(meets, log_weights.astype(float))
-                        found[i, j] = self._shows(pool, weighted, own[:size], rng)
+                        found[i, j] = self._shows(pool, weighted, x[:size], rng)
                 progress.advance((at.max() + 1) / simulations)
         return found
 
-    def _meets(self, posterior: Posterior) -> np.ndarray:
+    def meets(self, posterior: Posterior) -> np.ndarray:
         failure = posterior.flat()["failure_probability"]
         if self.event != PLAIN:
             failure = outcomes_of(posterior.batches(), Question(self.event, rough=True)).failure
@@ -88,14 +90,13 @@ class Plan:
         if meets.effective < _ENOUGH_TO_DECIDE and in_doubt:
             shares = np.bincount(pool.flat()["model_index"], meets.tempered(_ENOUGH_TO_SCREEN))
             members = [pool.members[i] for i in np.flatnonzero(shares > _SLIGHT_SHARE)]
-            chance = self._meets(self._refitted(members, tests, _REFIT, rng)).mean()
+            chance = self.meets(self.refitted(members, tests, REFIT, rng)).mean()
         return bool(chance >= self.confidence)
 
-    def _truths(self, count: int, rng: np.random.Generator) -> list[Batch]:
-        """Evenly spread over R, which takes much of the noise out of the mean."""
+    def truths(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws that are evenly spread over R, which takes much of the noise out of the mean."""
         ranked = np.argsort(self.posterior.outcomes(Question(self.event)).failure)
-        truths = ranked[((np.arange(count) + rng.random(count)) / count * len(ranked)).astype(int)]
-        return batches_of(self.posterior.members, self.posterior.flat(truths))
+        return ranked[((np.arange(count) + rng.random(count)) / count * len(ranked)).astype(int)]
 
     @cached_property
     def _stops(self) -> np.ndarray:
@@ -122,8 +123,13 @@ class Plan:
                 beyond[0] = logsumexp(beyond, axis=0)
         return found.reshape(-1, pool.settings.total)
 
-    def _refitted(
-        self, members: list[Member], tests: np.ndarray, settings: Settings, rng: np.random.Generator
+    def refitted(
+        self,
+        members: list[Member],
+        tests: np.ndarray,
+        settings: Settings,
+        rng: np.random.Generator,
+        batches: Columns | None = None,
     ) -> Posterior:
         """Under the same priors, with the models that can hold the tests."""
         own = tests[:, [role in self.roles for role in ROLES]]
@@ -132,33 +138,38 @@ class Plan:
             ends = np.array([getattr(member.problem.model, role).ends for role in self.roles]).T
             return bool(((own > ends[0]) & (own < ends[1])).all())
 
-        data, seed = self._with_tests(tests) if len(tests) else None, int(rng.integers(2**31))
+        data, seed = (
+            self._with_tests(tests, batches or {}) if len(tests) else None,
+            int(rng.integers(2**31)),
+        )
         return refitted(self.posterior, filter(can_hold, members), settings, seed, data, rough=True)
 
-    def _with_tests(self, tests: np.ndarray) -> Data:
-        data = self.posterior.data
-        keywords: dict[str, Any] = {"paired": data.paired}
+    def _with_tests(self, tests: np.ndarray, batches: Columns) -> Data:
+        """They are made at the conditions that were stated."""
+        observations, samples = self.posterior.data.observations, {}
+        moved = (c for model in self.posterior.models for c in model.conditioned)
+        stated = {k: value for c in moved for k, value in (c.conditions or {}).items()}
         for role, x, stop in zip(ROLES, tests.T, self._stops, strict=True):
-            sample, least, most = (
-                data.observations.samples[role],
+            old, least, most = (
+                observations.samples[role],
                 np.minimum(x, stop),
                 np.where(x > stop, np.inf, x),
             )
             if role not in self.roles:
-                least, most = np.outer([-np.inf, np.inf], np.ones(len(x) * data.paired))
-            if len(sample.least) + len(least):
-                counts, new = (
-                    np.ones(len(sample.least)) if sample.counts is None else sample.counts,
-                    np.ones(len(least)),
-                )
-                keywords |= {
-                    role: np.append(sample.least, least),
-                    f"{role}_upper": np.append(sample.most, most),
-                    f"{role}_truncated_below": np.append(sample.lowest, -np.inf * new),
-                    f"{role}_truncated_above": np.append(sample.highest, np.inf * new),
-                    "counts" if data.paired else f"{role}_counts": np.append(counts, new),
-                }
-        return Data(**keywords)
+                least, most = np.outer([-np.inf, np.inf], np.ones(len(x) * observations.paired))
+            new, kept = np.ones(n := len(least)), old.covariates.keys() & stated.keys()
+            samples[role] = old._replace(
+                least=np.append(old.least, least),
+                most=np.append(old.most, most),
+                lowest=np.append(old.lowest, -np.inf * new),
+                highest=np.append(old.highest, np.inf * new),
+                counts=np.append(
+                    np.ones(len(old.least)) if old.counts is None else old.counts, new
+                ),
+                covariates={k: np.append(old.covariates[k], [stated[k]] * n) for k in kept},
+                batches=None if old.batches is None else np.append(old.batches, batches[role][:n]),
+            )
+        return data_of(samples, observations.paired)
 
 
 def _log_cells(joint: Parts, edges: list[np.ndarray]) -> np.ndarray:

@@ -1,11 +1,12 @@
 """A point estimate with confidence intervals."""
 
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.ground.errors import InputError
@@ -17,7 +18,12 @@ from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check
 from bayes_ssr.inference.frequentist.identification import has_no_maximum
 from bayes_ssr.probability.declaration import bounded, unbounded
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.adjusting import batch_scores
+from bayes_ssr.problem.effects import SCORE
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.specification import Specification
 from bayes_ssr.results.concerns import near_limits
+from bayes_ssr.results.members import Member, Values
 from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
 
@@ -34,14 +40,14 @@ class PointEstimate(Result):
 
     @cached_property
     @quiet
-    def _values(self) -> dict[str, np.float64]:
+    def centre(self) -> dict[str, Value]:
         working, components = self.estimation.solution.working, self.estimation.landscape.components
         return {name: np.float64(v) for c in components for name, v in c.restore(working).items()}
 
     @cached_property
     def params(self) -> dict[str, float]:
         names = self.model.parameters
-        return {name: float(v) for name, v in self._values.items() if name in names}
+        return {name: float(v) for name, v in self.centre.items() if name in names}
 
     @property
     def raw_params(self) -> dict[str, float]:
@@ -55,7 +61,14 @@ class PointEstimate(Result):
     def joint(self) -> Parts:
         if self.method == "sp":
             raise InputError("method='sp' fits no margins, so it has no joint distribution.")
-        return self.problem.model.parts(self._values)
+        return self.problem.model.parts(self.centre)
+
+    def remade(self, problems: Sequence[Problem]) -> Self:
+        (problem,), old = problems, self.estimation
+        estimation = Estimation(problem, self.method, old.solution, self.seed, old.resamples)
+        if problem.rows is self.problem.rows:
+            estimation.shared = old.shared
+        return replace(self, members=(Member(problem),), estimation=estimation, memo={})
 
     @property
     def converged(self) -> bool:
@@ -122,12 +135,35 @@ class PointEstimate(Result):
             self.memo[full_key] = self.estimation.bounds(target, tails, how) if tails else []
         return np.array(self.memo[full_key])
 
-    def _log_odds(self, question: Question) -> Target:
-        def target(points: np.ndarray) -> np.ndarray:
-            joint = Parts(*self.estimation.landscape.members(points))
-            return np.broadcast_to(question.outcomes(joint, exact=True).log_odds, len(points))
+    def _params_at(self, points: np.ndarray, nudged: str = "", by: float = 0.0) -> dict[str, Value]:
+        """With any tested batch's likely score there, or that of one role moved by so many sds."""
+        params = self.estimation.landscape.params(points)
+        for c in (c for c in self.model.batched if c.batch):
+            assert c.batch is not None
+            number = self.data.observations.batches[c.role][c.batch[0]]
+            centre, width = (x[:, number] for x in batch_scores(self.problem, params))
+            params[c.full(SCORE)] = (centre + width * by * (c.role == nudged)).reshape(
+                points.shape[:-1]
+            )
+        return params
 
-        return target
+    def _bounds_of(
+        self, key: Hashable, function: Callable[[Parts], Value], tails: list[float], how: str
+    ) -> np.ndarray:
+        def target(points: np.ndarray, *nudge: Any) -> np.ndarray:
+            joint = self.model.parts(self._params_at(points, *nudge))
+            return np.broadcast_to(function(joint), len(points))
+
+        bounds, point = self._cached_bounds(key, target, tails, how), self.estimation.point[None]
+        # A tested batch's own effect is in doubt too, apart from the parameters.
+        for role in (c.role for c in self.model.batched if c.batch and tails):
+            value, z = target(point)[0], ndtri(tails)
+            moves = [
+                max(np.sign(k) * (target(point, role, s * k)[0] - value) for s in (-1, 1))
+                for k in z
+            ]
+            bounds = value + np.sign(z) * np.hypot(bounds - value, moves)
+        return bounds
 
     @quiet
     def answer(self, question: Question, tails: list[float], interval: str | None) -> Answer:
@@ -142,7 +178,9 @@ class PointEstimate(Result):
             # An estimate that underflows has no slope to go by.
             odds = np.where(np.array(tails) < 0.5, -np.inf, np.inf)
         else:
-            odds = self._cached_bounds(question, self._log_odds(question), tails, how)
+            odds = self._bounds_of(
+                question, lambda joint: question.outcomes(joint, exact=True).log_odds, tails, how
+            )
             odds = np.where(np.abs(odds) > 690, odds * np.inf, odds)  # Where ``log_odds`` stops.
         return Answer(
             np.append(survival, holding(survival, expit(odds), tails)),
@@ -205,14 +243,9 @@ class PointEstimate(Result):
         tails: list[float],
         interval: str | None,
     ) -> tuple[np.ndarray, str]:
-        def target(points: np.ndarray) -> np.ndarray:
-            return np.broadcast_to(
-                function(Parts(*self.estimation.landscape.members(points))), len(points)
-            )
-
         value, how = float(function(self.joint)), self._chosen(interval)
         bounds = (
-            self._cached_bounds(key, target, tails, how)
+            self._bounds_of(key, function, tails, how)
             if np.isfinite(value)
             else [value] * len(tails)
         )
@@ -220,15 +253,20 @@ class PointEstimate(Result):
 
     @quiet
     def plausible(self, count: int) -> list[Parts]:
-        estimation = self.estimation
-        if self.data.n <= _BOOTSTRAP_BAND_ROWS and not self.data.observations.summarised:
+        return [self.model.parts(self._params_at(self._plausible_points(count)[:, None]))]
+
+    def plausible_params(self, count: int) -> Iterator[tuple[Specification, Values]]:
+        yield self.model, self._params_at(self._plausible_points(count))
+
+    @quiet
+    def _plausible_points(self, count: int) -> np.ndarray:
+        estimation, plain = self.estimation, not self.model.conditioned
+        if plain and self.data.n <= _BOOTSTRAP_BAND_ROWS and not self.data.observations.summarised:
             points = estimation.refitted(min(count, _ROUGH_RESAMPLES))
         else:
             rng = np.random.default_rng(self.seed)
             points = rng.multivariate_normal(estimation.point, estimation.covariance, count)
-        return [
-            Parts(*estimation.landscape.members(estimation.landscape.box.clip(points)[:, None]))
-        ]
+        return estimation.landscape.box.clip(points)
 
     def failures_at_hand(self) -> np.ndarray:
         return np.atleast_1d(Question(rough=True).outcomes(self.joint).failure)
@@ -250,7 +288,7 @@ class PointEstimate(Result):
                 "The optimiser failed to converge, so these estimates may not be the maximum. "
                 "Choose a margin with fewer parameters, fix one, or use method='bayes'."
             )
-        if self.estimation.landscape.fences and not self.lone and self.failures_at_hand()[0] == 0:
+        if self.estimation.landscape.fences and self.has_r and self.failures_at_hand()[0] == 0:
             yield (
                 "The fitted supports do not overlap, so the estimated failure probability is "
                 "exactly 0, and has no interval. That rests on a threshold. Use method='bayes'."

@@ -1,6 +1,6 @@
 """A posterior over one model or several, each weighted by its evidence."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -26,9 +26,19 @@ from bayes_ssr.probability.events import PLAIN, Event, Of, event_of
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import Outcomes
+from bayes_ssr.problem.effects import SCORE
 from bayes_ssr.problem.priors import Prior
+from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.specification import Specification
 from bayes_ssr.results.concerns import near_limits
-from bayes_ssr.results.members import Batch, Member, Values, batches_of, by_member
+from bayes_ssr.results.members import (
+    Batch,
+    Member,
+    Values,
+    batches_of,
+    by_member,
+    with_batch_scores,
+)
 from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
 
@@ -103,12 +113,30 @@ class Posterior(Result):
     def params(self) -> dict[str, float]:
         return {k: float(np.median(self.heaviest.values[k])) for k in self.model.parameters}
 
+    def remade(self, problems: Sequence[Problem]) -> Self:
+        members = tuple(
+            m._replace(problem=new, priors={k: v for k, v in m.priors.items() if k in new.moved})
+            for m, new in zip(self.members, problems, strict=True)
+        )
+        kept = {k: v for k, v in self.draws.values.items() if k not in _OUTCOMES}
+        if [c.batch for c in problems[0].model.batched] != [c.batch for c in self.model.batched]:
+            kept = {k: v for k, v in kept.items() if not k.endswith(SCORE)}
+        draws = self.draws._replace(values=kept)
+        if problems[0].model.conditioned:
+            draws = with_outcomes(members, draws)
+        return replace(self, members=members, draws=draws, memo={})
+
+    @cached_property
+    @quiet
+    def centre(self) -> dict[str, Value]:
+        # Medians of the parameters themselves can lie far off a curved ridge.
+        middle = {name: np.median(draws) for name, draws in self.heaviest.values.items()}
+        return self.model.restore(middle)
+
     @cached_property
     @quiet
     def joint(self) -> Parts:
-        # Medians of the parameters themselves can lie far off a curved ridge.
-        middle = {name: np.median(draws) for name, draws in self.heaviest.values.items()}
-        return self.model.parts(self.model.restore(middle))
+        return self.model.parts(self.centre)
 
     @cached_property
     @quiet
@@ -159,14 +187,15 @@ class Posterior(Result):
     @cached_property
     @quiet
     def _headline(self) -> np.ndarray:
-        """The log-odds of R or, for one sample, of the share beyond a point far in its tail."""
-        if not self.lone:
+        """The log-odds of R or, if there is none, of the share beyond a point far in a tail."""
+        if self.has_r:
             return np.asarray(self.outcomes(Question()).log_odds)
-        share = 0.01 if self.lone == "strength" else 0.99
-        far = np.float64(getattr(self.joint, self.lone).ppf(share))
+        role = self.lone or next(c.role for c in self.model.margins if c.free)
+        share = 0.01 if role == "strength" else 0.99
+        far = np.float64(getattr(self.joint, role).ppf(share))
         found = np.empty(self.settings.total)
         for at, parts in self.batches():
-            found[at] = tails_anywhere(getattr(parts, self.lone), far).floored(-700).logit
+            found[at] = tails_anywhere(getattr(parts, role), far).floored(-700).logit
         return found
 
     @cached_property
@@ -207,11 +236,12 @@ class Posterior(Result):
 
     @quiet
     def outcomes(self, question: Question) -> Outcomes:
+        self.require_conditions()
         if question == Question() and "R" in self.draws.values:
             return Outcomes(*(self.draws.values[k].ravel() for k in _OUTCOMES))
         if question not in self.memo:
             result = outcomes_of(self.batches(_ROUGH_DRAWS if question.rough else None), question)
-            if not question.rough and np.mean(result.unresolved) > 0.01:
+            if not question.rough and np.mean(result.unresolved) > 0.025:  # Fewer move no limit.
                 result.checked()
             self.memo[question] = result
         return self.memo[question]
@@ -248,6 +278,12 @@ class Posterior(Result):
     def plausible(self, count: int) -> list[Parts]:
         return [parts.take(np.arange(len(at))[:, None]) for at, parts in self.batches(count)]
 
+    def plausible_params(self, count: int) -> Iterator[tuple[Specification, Values]]:
+        flat = self.flat(slice(None, None, -(-self.settings.total // count)))
+        for index in np.unique(flat["model_index"]):
+            own = flat["model_index"] == index
+            yield self.members[index].problem.model, {name: x[own] for name, x in flat.items()}
+
     def at_hand(self) -> list[Parts]:
         return self.plausible(_ROUGH_DRAWS)
 
@@ -269,7 +305,7 @@ class Posterior(Result):
         yield from self.notes
         yield from self._sampling_concerns()
         if any(
-            near_limits(c.build(values))
+            near_limits(c.plain.build(values))
             for member, _, values in self.by_member()
             for c in member.problem.model.margins
         ):
@@ -287,11 +323,15 @@ class Posterior(Result):
 @quiet
 def with_outcomes(members: tuple[Member, ...], draws: Draws, rough: bool = False) -> Draws:
     """Draws of the parameters and of ``model_index``, with R added to each if there is one."""
-    if members[0].problem.model.lone:
-        return draws
+    model, shape = members[0].problem.model, draws.values["model_index"].shape
     flat = {name: x.ravel() for name, x in draws.values.items()}
+    if any(c.batch and c.full(SCORE) not in flat for c in model.batched):
+        flat = with_batch_scores(members, flat)
+        draws = draws._replace(values={name: x.reshape(shape) for name, x in flat.items()})
+    if not all(member.problem.model.has_r for member in members):
+        return draws
     found = outcomes_of(batches_of(members, flat), Question(rough=rough))
-    survival, failure, unresolved = (x.reshape(draws.values["model_index"].shape) for x in found)
+    survival, failure, unresolved = (x.reshape(shape) for x in found)
     values = {"R": survival, "failure_probability": failure, **draws.values}
     return Draws(values, draws.statistics | {"unresolved": unresolved})
 

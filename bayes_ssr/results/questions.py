@@ -32,10 +32,10 @@ class Answer(NamedTuple):
     means: tuple[float | None, float | None] = (None, None)
 
 
-def as_estimates(answer: Answer, of: Event, level: float, side: str) -> tuple[Estimate, Estimate]:
+def as_estimates(answer: Answer, suffix: str, level: float, side: str) -> tuple[Estimate, Estimate]:
     r, f, kind, means = answer
     ends, gaps = with_open_end(r[1:], side, 0.0, 1.0), with_open_end(f[1:], side, 1.0, 0.0)
-    suffix, gap = str(of), float(f[0])
+    gap = float(f[0])
     name = f"Failure probability{suffix}"
     return (
         Estimate(f"R{suffix}", float(r[0]), *ends, level, side, kind, means[0], (gap, *gaps)),

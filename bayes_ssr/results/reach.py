@@ -18,6 +18,8 @@ _WORDS = {
 
 def reach_text(result: Result, of: Event = PLAIN) -> str:
     """Where failures happen, beside what was measured."""
+    if result.is_open:
+        return "How far an answer reaches beyond the data depends on its conditions."
     if result.lone:
         units = result.rows.having(result.lone).units
         return f"A share rarer than 1 in {units:,} lies beyond the data, and rests on the family."
@@ -32,6 +34,7 @@ def _reach(result: Result) -> str:
     if not np.isfinite(where := failing_stress(result.joint)):
         return "By the fit, stress and strength do not meet, which no sample can confirm."
     places, rarities, reaches = [], [], []
+    brought = ", once brought to these conditions" * bool(result.model.formulas)
     for role, component in zip(ROLES, result.model.margins, strict=True):
         rows, weak = result.rows, role == "strength"
         if not component.free:
@@ -41,7 +44,7 @@ def _reach(result: Result) -> str:
         if where < last if weak else where > last:
             seen = f" ({value_text(result, last)})" if np.isfinite(last) else " (none failed)"
             places.append(
-                f"{_WORDS[role][0]} measured"
+                f"{_WORDS[role][0]} measured{brought}"
                 + seen * (role not in result.data.observations.summarised)
             )
             one_in = 1 / max(_chance_beyond(result, role, where), 1e-300)
@@ -52,7 +55,7 @@ def _reach(result: Result) -> str:
     if constant:
         start = f"The {constant[0].replace('stress', 'load')} of {given_value(result, where)} is"
     if not places:
-        return f"{start} within the range that was measured."
+        return f"{start} within the range that was measured{brought}."
     sentence = f"{start} {' and '.join(places)}."
     if max(reaches) < 2:
         return f"{sentence} The answer reaches only just beyond the data."

@@ -3,7 +3,7 @@
 import platform
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple, Self
@@ -20,13 +20,16 @@ from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.events import Event, Of, event_of
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.adjusting import adjusted_rows, as_data
+from bayes_ssr.problem.design import storable
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.specification import Specification
-from bayes_ssr.results import concerns
+from bayes_ssr.results import concerns, scope
 from bayes_ssr.results.counting import Count, failures_seen
 from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities, with_open_end
-from bayes_ssr.results.members import Member
+from bayes_ssr.results.members import Member, Values
 from bayes_ssr.results.misfit import Finding, findings
+from bayes_ssr.results.pooling import pooling_concerns
 from bayes_ssr.results.questions import Answer, Question, as_estimates
 
 _TOO_MANY_FAILURES = 0.005
@@ -79,9 +82,45 @@ class Result(ABC):
         return self.model.lone
 
     @property
+    def has_r(self) -> bool:
+        """Whether it has both roles, and any conditions that it needs."""
+        return not self.lone and not self.is_open
+
+    @cached_property
+    def is_open(self) -> bool:
+        return any(model.is_open for model in self.models)
+
+    def require_conditions(self, role: str | None = None) -> None:
+        for member in self.members if self.is_open else ():
+            scope.require_conditions(member.problem, role)
+
+    @cached_property
     def rows(self) -> Rows:
-        """The data, to set beside ``joint``."""
-        return self.problem.rows
+        """The data, brought to any stated conditions, to set beside ``joint``."""
+        plain = not self.model.conditioned
+        return self.problem.rows if plain else adjusted_rows(self.problem, self.centre)
+
+    @cached_property
+    def residual(self) -> Self:
+        """The plain fit that is left when the effects of conditions and batches are taken out."""
+        if not self.model.conditioned:
+            return self
+        data = as_data(adjusted_rows(self.problem, self.centre, self.seed), self.data)
+        plain = self.remade([member.problem.of_residuals(data) for member in self.members])
+        return replace(plain, stated_warnings=())
+
+    @abstractmethod
+    def remade(self, problems: Sequence[Problem]) -> Self:
+        """With the same estimate or draws, and this problem for each member."""
+
+    @property
+    @abstractmethod
+    def centre(self) -> dict[str, Value]:
+        """The parameters and their stand-ins at the centre of the fit."""
+
+    @abstractmethod
+    def plausible_params(self, count: int) -> Iterator[tuple[Specification, Values]]:
+        """Those of ``plausible``, by model."""
 
     def labelled(self, units: object) -> Self:
         """With another label for the unit of its data."""
@@ -175,7 +214,8 @@ class Result(ABC):
     @property
     @quiet
     def count(self) -> Count | None:
-        return None if self.lone else failures_seen(self.problem)
+        """Parts at other conditions, or of one batch, are no fair count."""
+        return None if self.lone or self.model.conditioned else failures_seen(self.problem)
 
     @abstractmethod
     def failures_at_hand(self) -> np.ndarray:
@@ -187,8 +227,11 @@ class Result(ABC):
         """What the data say against the fit."""
         if self.method == "sp":
             return ()
-        failure = cache(self.failures_at_hand) if not self.lone else lambda: np.zeros(1)
-        found = tuple(findings(self.members, self.joint, failure, self.seed))
+        failure = cache(self.failures_at_hand) if self.has_r else lambda: np.zeros(1)
+        found = tuple(findings(self.residual.members, self.residual.joint, failure, self.seed))
+        if self.model.conditioned:
+            said = " Values here have the effects of conditions and batches taken out."
+            return tuple(finding._replace(sentence=finding.sentence + said) for finding in found)
         # More failures than that are no tail, and the tests of the bulk speak for them.
         count = self.count
         if count and count.share <= 0.5 and count.chance(failure()).mean() < _TOO_MANY_FAILURES:
@@ -206,11 +249,14 @@ class Result(ABC):
         if self.stated_warnings is not None:
             return self.stated_warnings
         problem, joint = self.problem, None if self.method == "sp" else self.joint
+        plain = joint and self.has_r and not self.model.conditioned
         return (
             *concerns.data_concerns(problem),
-            *concerns.unpaired_concerns(problem, joint),
+            *pooling_concerns(problem, self.residual.rows, lambda: self.residual.joint),
+            *scope.batch_concerns(problem, self.method),
+            *concerns.unpaired_concerns(problem, None if self.is_open else joint),
             *self._family_concerns(joint),
-            *(concerns.extrapolation_concerns(problem, joint) if joint and not self.lone else ()),
+            *(concerns.extrapolation_concerns(problem, self.joint) if plain else ()),
             *(concerns.truncation_concerns(problem, self.at_hand) if joint else ()),
             *self._own_concerns(),
         )
@@ -228,8 +274,13 @@ class Result(ABC):
         self, question: Question, level: float, side: str = "two-sided", interval: str | None = None
     ) -> tuple[Estimate, Estimate]:
         """R and the failure probability. The side is that of R."""
+        self.require_conditions()
         answer = self.answer(question, tail_probabilities(level, side), interval)
-        return as_estimates(answer, question.of, level, side)
+        return as_estimates(answer, self.scoped(str(question.of)), level, side)
+
+    def scoped(self, name: str) -> str:
+        """With the conditions and the batch that it is for."""
+        return f"{name} ({said})" if (said := scope.scope_text(self.problem)) else name
 
     def reliability(
         self,
@@ -260,12 +311,12 @@ class Result(ABC):
         r, f = self.estimates(Question(event_of(of)), level, side, interval)
         pairs = ((r.value, f.value), (r.lower, f.upper), (r.upper, f.lower))
         value, lower, upper = (float(ndtri(a) if a < b else -ndtri(b)) for a, b in pairs)
-        return Estimate("Reliability index", value, lower, upper, level, side, r.kind)
+        return Estimate(self.scoped("Reliability index"), value, lower, upper, level, side, r.kind)
 
     def parameter(
         self, name: str, level: float = 0.95, side: str = "two-sided", interval: str | None = None
     ) -> Estimate:
-        if name not in self.params:
+        if (name := storable(str(name))) not in self.params:
             raise unknown_name("parameter", name, self.params)
         bounds, kind, mean = self.bounds(name, tail_probabilities(level, side), interval)
         domain = self.model.domains[name]

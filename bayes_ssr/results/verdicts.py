@@ -91,7 +91,7 @@ def _noise(posterior: Posterior, target: float, confidence: float, event: Event)
 @quiet
 def settled(result: Result, target: float | None, confidence: float, event: Event) -> Result:
     """The result, with more draws if their chance could decide the verdict."""
-    if target is None or result.lone or not isinstance(result, Posterior):
+    if target is None or not result.has_r or not isinstance(result, Posterior):
         return result
     if result.settings.total >= _MOST_DRAWS or not _noise(result, target, confidence, event):
         return result
@@ -116,13 +116,22 @@ def _objections(result: Result, target: float, confidence: float, event: Event) 
 def _first_to_miss(result: Result, verdict: Verdict) -> tuple[str, Estimate] | None:
     for rival in result.choice.rivals if result.choice else ():
         try:
-            refit = _refitted(result, Problem(rival, result.data))
+            refit = _refitted(result, _in_same_scope(Problem(rival, result.data), result))
             bound = refit.reliability(verdict.confidence, verdict.event, "lower")
         except InputError:
             continue  # It has no answer by this method, and so none that disagrees.
         if bound.lower < verdict.target:
             return rival.name, bound
     return None
+
+
+def _in_same_scope(problem: Problem, result: Result) -> Problem:
+    model = problem.requested
+    margins = (
+        replace(getattr(model, c.role), conditions=c.conditions, batch=c.batch)
+        for c in result.model.conditioned
+    )
+    return problem.restated(model.with_margins(margins))
 
 
 def _refitted(result: Result, problem: Problem) -> Result:

@@ -15,10 +15,13 @@ from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.frequentist.estimation import Estimation
 from bayes_ssr.inference.frequentist.estimators import Solution
 from bayes_ssr.problem.description import describe_model, family_names, model_keywords
+from bayes_ssr.problem.design import Design
 from bayes_ssr.problem.guesses import shows_spread
 from bayes_ssr.problem.priors import Prior, as_prior
 from bayes_ssr.problem.problem import Problem
+from bayes_ssr.problem.resolving import resolved, stated_at
 from bayes_ssr.problem.specification import Specification, specify
+from bayes_ssr.results.conditions import with_batch
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
@@ -34,6 +37,8 @@ _DETAILS = (
     "stress_row_numbers",
 )
 _FAMILIES_IN_FORMAT_3 = (".generalizedpareto", ".shiftedloglogistic", ".sinhlogistic")
+_TABLES, _BATCHES = ("covariates", "stress_covariates"), ("strength_batch", "stress_batch")
+_DATA_IN_FORMAT_3 = {"units", *_TABLES, *_BATCHES}
 _NEW_IN_FORMAT_2 = ("weighting", "choice", "details", "summaries")
 
 
@@ -41,7 +46,7 @@ def format_needed(result: Result, header: Header) -> int:
     """The oldest format whose release has all that the fit uses, so that it opens what it can."""
     priors = [*header.get("priors", {}).values(), *header["model"]["priors"].values()]
     screened = any(key.startswith("screened") for prior in priors for key in prior)
-    if screened or result.lone or "members" in header or "units" in header["data"]:
+    if screened or result.lone or "members" in header or header["data"].keys() & _DATA_IN_FORMAT_3:
         return 3
     model, rows = header["model"], result.problem.rows
     # Families that came later are stored under the package's name, or as a rotation.
@@ -71,6 +76,14 @@ def header_of(result: Result) -> Header:
     }
     if data.units:
         header["data"]["units"] = data.units
+    for name in (name for name in _TABLES if getattr(data, name) is not None):
+        header["data"][name] = {k: x.tolist() for k, x in getattr(data, name).items()}
+    header["data"] |= {k: x.tolist() for k in _BATCHES if (x := getattr(data, k)) is not None}
+    moved = [c for model in result.models for c in model.conditioned]
+    if stated := {k: v for c in moved for k, v in (c.conditions or {}).items()}:
+        header["at"] = stated
+    if tested := {c.role: c.batch for c in moved if c.batch}:
+        header["in_batch"] = tested
     if result.problem.positive:
         header["positive"] = result.problem.positive
     if labels := {k: v for k in ("row_labels", "stress_row_labels") if (v := getattr(data, k))}:
@@ -123,7 +136,21 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     if "origin" in header:
         data = with_origin(data, Origin(**header["origin"]))
     method, seed, positive = header["method"], header["seed"], header.get("positive", ())
-    problem = Problem(_model(header["model"]), data, positive)
+    designs: dict[Any, Design] = {}
+
+    def problem_of(table: Mapping[str, Any]) -> Problem:
+        model = resolved(_model(table), data, designs)
+        own = {
+            k: v
+            for k, v in header.get("at", {}).items()
+            if any(k in c.covariates for c in model.conditioned)
+        }
+        model = stated_at([model], own)[0] if own else model
+        for role, (label, score) in header.get("in_batch", {}).items():
+            model = with_batch(model, role, (label, score))
+        return Problem(model, data, positive)
+
+    problem = problem_of(header["model"])
     fields: dict[str, Any] = {
         "members": (Member(problem, _priors(header.get("priors", {}))),),
         "method": method,
@@ -149,7 +176,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         heaviest = Draws(own, {"repeats": own.pop("repeats")})
         fields["keywords"] = None if (given := header.get("keywords")) is None else tuple(given)
         fields["members"] = tuple(
-            Member(Problem(_model(m.pop("model")), data, positive), _priors(m.pop("priors")), **m)
+            Member(problem_of(m.pop("model")), _priors(m.pop("priors")), **m)
             for m in header["members"]
         )
     return Posterior(

@@ -9,6 +9,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.ground.arguments import Seed, generator, proportion, whole_number
 from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.probability.events import Event
+from bayes_ssr.results.batch_plans import batch_size, batch_successes
 from bayes_ssr.results.planning import Plan
 from bayes_ssr.results.posterior import Posterior
 
@@ -55,12 +56,18 @@ def assurance(
     listed = plan_sizes(sizes)
     count = whole_number("simulations", simulations, 10, 100_000)
     rng = generator(plan.posterior.seed if seed is None else seed)
-    successes = plan.successes(listed, count, rng, shown).sum(axis=0)
+    more = {}
+    if batched := plan.posterior.model.batched:
+        successes, same = batch_successes(plan, listed, count, rng, shown).sum(axis=1)
+        new = -(-np.array(listed) // batch_size(plan, batched[0].role))
+        more = {"new_batches": new, "assurance_same_batches": same / count}
+    else:
+        successes = plan.successes(listed, count, rng, shown).sum(axis=0)
     # With half a success and half a failure added, so that 0 of 200 has an error too.
     share = (successes + 0.5) / (count + 1)
     columns = {"assurance": successes / count, "assurance_se": np.sqrt(share * (1 - share) / count)}
     limit = plan.posterior.probability_of_meeting(plan.target, plan.event)
-    return pd.DataFrame(columns | {"limit": limit}, index=pd.Index(listed, name="size"))
+    return pd.DataFrame(columns | {"limit": limit} | more, index=pd.Index(listed, name="size"))
 
 
 def plan_concerns(plan: Plan) -> Iterator[str]:

@@ -6,10 +6,13 @@ import numpy as np
 import xarray as xr
 
 from bayes_ssr.data.rows import MISSING, ROLES, Rows
+from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.draws import Draws
+from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.batch_likelihood import for_rows
 from bayes_ssr.problem.screening import prior_draws
-from bayes_ssr.results.members import Batch, batches_of, samples_from
+from bayes_ssr.results.members import Batch, Values, batches_of, by_member, samples_from
 from bayes_ssr.results.posterior import Posterior, with_outcomes
 from bayes_ssr.views.checks.schemes import drawn_within, recorded_like
 from bayes_ssr.views.trees import (
@@ -29,6 +32,11 @@ _REDRAWS = 200
 @quiet
 def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) -> None:
     whole, posterior = posterior, kept_draws(posterior, tree)
+    if posterior.model.batched or (posterior.model.formulas and posterior.problem.rows.windows):
+        raise InputError(
+            "ArviZ's predictive checks cannot respect batches, nor truncation beside covariates. "
+            "Use ssr.checks.posterior_predictive, or sample from model.to_pymc(data)."
+        )
     require_room(posterior, posterior.data.n, "A complete idata", MOST_CELLS // 2)
     pointwise = with_log_likelihood(whole, tree).values
     rows = posterior.problem.rows.take(row_of_each_unit(posterior))._replace(counts=None)
@@ -38,10 +46,17 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
     dims = {r: "unit" if (rows.status != MISSING).all() else f"{r}_unit" for r in roles}
     sampled = {name: tree["posterior"].coords[name].values for name in ("chain", "draw")}
 
-    def predictive(batches: list[Batch], coords: dict[str, np.ndarray]) -> xr.DataTree:
+    def predictive(draws: Values, coords: dict[str, np.ndarray]) -> xr.DataTree:
         shape = tuple(map(len, coords.values()))
         drawn = {role: np.empty((shape[0] * shape[1], present[role].sum())) for role in roles}
-        for positions, true in _true_values(batches, rows, posterior.problem.has_pairs, rng):
+        samples = (
+            _at_own_conditions(posterior, draws, rng)
+            if any(model.formulas for model in posterior.models)
+            else _true_values(
+                batches_of(posterior.members, draws), rows, posterior.problem.has_pairs, rng
+            )
+        )
+        for positions, true in samples:
             for role in roles:
                 own = true[:, present[role], ROLES.index(role)]
                 drawn[role][positions] = _recorded(own, rows, role, rng)
@@ -49,13 +64,13 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
         return xr.DataTree(xr.Dataset(arrays, coords))
 
     prior = with_outcomes(posterior.members, _prior_draws(posterior, rng)).values
-    before = batches_of(posterior.members, {name: x[0] for name, x in prior.items()})
+    before = {name: x[0] for name, x in prior.items()}
     tree["prior"] = xr.DataTree(as_group(shown(posterior, prior)))
     logs = {k: v.reshape(pointwise.shape[:2]) for k, v in _log_priors(posterior).items()}
     tree["log_prior"] = xr.DataTree(as_group(logs).assign_coords(sampled))
     one_chain = {"chain": np.arange(1), "draw": np.arange(_PRIOR_DRAWS)}
     tree["prior_predictive"] = predictive(before, one_chain)
-    tree["posterior_predictive"] = predictive(posterior.batches(), sampled)
+    tree["posterior_predictive"] = predictive(posterior.flat(), sampled)
     seen = {role: (dims[role], rows.middles[present[role], ROLES.index(role)]) for role in roles}
     tree["observed_data"] = xr.DataTree(xr.Dataset(seen))
     # az.loo takes only one variable, and az.loo_pit one for each role. As coordinates, these serve
@@ -86,6 +101,15 @@ def _log_priors(posterior: Posterior) -> dict[str, np.ndarray]:
         # Densities in different models have different units, and must not move their weights.
         total[at] = own - own.mean()
     return {"parameters": total}
+
+
+def _at_own_conditions(
+    posterior: Posterior, draws: Values, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    for member, at, values in by_member(posterior.members, draws):
+        rows = member.problem.rows.take(row_of_each_unit(posterior))
+        families = member.problem.model.modelled({name: x[:, None] for name, x in values.items()})
+        yield at, Parts(**for_rows(families, rows)).draw(rng, (len(at), len(rows.values)))
 
 
 def _true_values(

@@ -26,6 +26,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question, outcome_columns
 from bayes_ssr.results.reach import reach_text
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.scope import scope_text
 from bayes_ssr.views.wording import assumptions
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def _frame(rows: Mapping[Any, Mapping[str, object]]) -> "pd.DataFrame":
 
 
 def summary(result: Result, level: float, interval: str | None) -> "pd.DataFrame":
-    both = () if result.lone else result.estimates(Question(), level, interval=interval)
+    both = result.estimates(Question(), level, interval=interval) if result.has_r else ()
     rows = dict(zip(("R", "failure_probability"), both, strict=False))
     rows |= {name: result.parameter(name, level, interval=interval) for name in result.params}
     return _frame(
@@ -102,7 +103,7 @@ def _model_rows(average: Posterior) -> dict[str, dict[str, Any]]:
         | dict(
             zip(
                 ("reliability", "failure_probability"),
-                (None, None) if average.lone else average.outcome_of(i),
+                average.outcome_of(i) if average.has_r else (None, None),
                 strict=True,
             )
         )
@@ -113,6 +114,7 @@ def _model_rows(average: Posterior) -> dict[str, dict[str, Any]]:
 
 def models(average: Posterior) -> "pd.DataFrame":
     table = _frame(_model_rows(average)).rename_axis("model")
+    table = table.dropna(axis=1, how="all")
     return (
         table[[average.lone, "weight", "log_evidence", "prior_weight"]] if average.lone else table
     )
@@ -134,7 +136,7 @@ def plain_priors(priors: Mapping[str, Prior]) -> dict[str, dict[str, Any]]:
 
 
 def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
-    r, failure = (None, None) if result.lone else result.estimates(Question(of), level)
+    r, failure = result.estimates(Question(of), level) if result.has_r else (None, None)
     plain = {
         "n": result.data.n,
         "model": describe_model(result.model),
@@ -147,6 +149,8 @@ def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
         "reach": reach_text(result, of),
         "assumptions": assumptions(result, of),
     }
+    if scope := scope_text(result.problem):
+        plain["scope"] = scope
     if result.data.units:
         plain["units"] = result.data.units
     if choice := choice_sentence(result):

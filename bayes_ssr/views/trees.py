@@ -16,6 +16,7 @@ from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.summary import Summary
 from bayes_ssr.ground.errors import FitWarning, InputError
 from bayes_ssr.ground.numerics.special import TINY
+from bayes_ssr.problem.adjusting import batch_log_likelihoods
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
@@ -130,6 +131,19 @@ def _by_row(posterior: Posterior, rows: slice = slice(None)) -> np.ndarray:
     return values.reshape(*shape, -1)
 
 
+def _by_batch(posterior: Posterior) -> np.ndarray:
+    """A batch's parts are not independent, so here each batch is one unit."""
+    if (batches := posterior.problem.rows.batches).min() < 0:
+        raise InputError(
+            "With batches, a whole one is left out at a time, but some values here have none. Fit "
+            "the role that has batches by itself."
+        )
+    values = np.empty((posterior.settings.total, batches.max() + 1))
+    for member, at, own in posterior.by_member():
+        values[at] = batch_log_likelihoods(member.problem, own)
+    return values.reshape(*posterior.settings.shape, -1)
+
+
 def _warn_of_summary(posterior: Posterior) -> None:
     if summarised := posterior.data.observations.summarised:
         warnings.warn(
@@ -155,7 +169,9 @@ def with_log_likelihood(posterior: Posterior, tree: xr.DataTree) -> xr.DataArray
     """Each unit's log-likelihood at each draw, which is added to the tree if it is not there."""
     posterior = kept_draws(posterior, tree)
     found = tree["log_likelihood"].get("pairs") if "log_likelihood" in tree.children else None
-    if found is None or found.shape[:2] != posterior.settings.shape:
+    if posterior.model.batched:
+        tree["log_likelihood"] = _pointwise(_by_batch(posterior), tree)
+    elif found is None or found.shape[:2] != posterior.settings.shape:
         require_room(posterior, posterior.data.n, "The log-likelihood")
         _warn_of_summary(posterior)
         values = _by_row(posterior)
@@ -177,7 +193,7 @@ def leave_one_out(whole: Posterior, tree: xr.DataTree) -> Any:
     if posterior.settings.total < _FEWEST_DRAWS:
         raise InputError(f"Leaving out one unit at a time needs at least {_FEWEST_DRAWS} draws.")
     step = max(_LOO_CELLS // posterior.settings.total, 2)
-    if not posterior.problem.pattern.counted and len(counts) <= 5 * step:
+    if whole.model.batched or (not posterior.problem.pattern.counted and len(counts) <= 5 * step):
         with_log_likelihood(whole, tree)
         return loo(tree, var_name="pairs", **options)
     # The units of a row are alike, so one is left out for all. ArviZ takes a few rows at a time.

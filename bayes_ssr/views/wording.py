@@ -73,7 +73,7 @@ def for_reviewer(warning: str, result: Result) -> str:
     first, *rest = re.split(r"(?<=[.?!])\s+(?=[A-Z]|fit\.)", warning)
     text = " ".join([first, *(sentence for sentence in rest if not _CODE.search(sentence))])
     for name in {*result.model.parameters, *result.problem.coordinates}:
-        text = re.sub(rf"\b{name}\b", name.replace("_", " "), text)
+        text = re.sub(rf"\b{re.escape(name)}\b", lambda found: found[0].replace("_", " "), text)
     return capitalised(spoken(text))
 
 
@@ -142,6 +142,22 @@ def assumptions(result: Result, event: Event) -> list[str]:
         for role in ("strength", "stress")
         if result.lone in (None, role)
     ]
+    for c in result.model.conditioned:
+        found += [
+            f"the {c.role}{"'s spread" * (prefix != 'by')} follows {text}, also beyond the "
+            "conditions tested"
+            for prefix, text in c.formulas.items()
+        ]
+        if c.batched:
+            found.append(
+                f"the effects of the {c.role}'s batches are normal, and those tested were a fair "
+                "sample"
+            )
+            sharing = {
+                "strength": ("parts", event.k > 1),
+                "stress": ("loads", event.order != ONE_PAIR),
+            }[c.role]
+            found += [f"all the {sharing[0]} share one batch"] * sharing[1]
     if not any(margin.family in (Constant, Absent) for margin in result.model.margins):
         found.append(_dependence_clause([model.copula for model in models], result))
     if event.order != ONE_PAIR or event.proof is not None:
@@ -168,7 +184,7 @@ def _margin_clause(rivals: list[Component], result: Result) -> str:
     first = rivals[0]
     if result.method == "sp":
         return f"the {first.role} takes only the values that were measured"
-    if not first.free and all(rival == first for rival in rivals):
+    if not first.free and first.plain is first and all(rival == first for rival in rivals):
         return f"the {first.role} is as specified ({member_words(first.build({}))})"
     known = [f"{name} {value:.9g}" for name, value in first.fixed.items()]
     held = f" with {listed(known, 'and')}" if known and all(r == first for r in rivals) else ""

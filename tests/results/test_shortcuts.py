@@ -43,7 +43,7 @@ def test_all_the_models_at_once(fit, of):
     assert rough == pytest.approx(expected, rel=2e-3)
 
 
-@pytest.mark.parametrize(("target", "confidence"), [(0.9999, 0.95), (0.9, 0.5), (0.999, 0.999)])
+@pytest.mark.parametrize(("target", "confidence"), [(0.9999, 0.95), (0.9, 0.5), (0.99, 0.999)])
 def test_the_searches_end_where_all_the_draws_say(fit, target, confidence):
     factor = fit.required_factor(target, confidence)
     found = np.quantile(model_by_model(fit, factor=factor), confidence)
@@ -51,6 +51,11 @@ def test_the_searches_end_where_all_the_draws_say(fit, target, confidence):
     if proof := fit.required_proof(target, confidence):
         found = fit.failure_probability(confidence, proof=proof, side="upper").upper
         assert found == pytest.approx(1 - target, rel=5e-3 if confidence > 0.99 else 1e-4)
+
+
+def test_a_proof_that_no_part_would_pass_is_no_remedy(fit):
+    with pytest.raises(ssr.InputError, match="No proof load reaches"):
+        fit.required_proof(0.999, 0.999)
 
 
 @pytest.mark.parametrize("proof", [-50, 100, 250, 330, 480])

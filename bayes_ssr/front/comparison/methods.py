@@ -1,6 +1,6 @@
 """One model, fitted by every method."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
@@ -14,6 +14,7 @@ from bayes_ssr.problem.problem import Problem
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, interval_name
 from bayes_ssr.results.fitting import METHODS, method_name
 from bayes_ssr.results.questions import Question, outcome_columns
+from bayes_ssr.results.scope import require_conditions
 from bayes_ssr.views.frames import Frame
 
 if TYPE_CHECKING:
@@ -41,23 +42,27 @@ def compare_methods(
     level: float = 0.95,
     of: Of = None,
     seed: Seed = None,
+    at: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> MethodComparison:
     """R, its interval and the parameters, by Bayes and by each baseline.
 
-    A method that cannot use the data keeps its row, with the reason in ``note``. Any further
-    keywords go to ``Model.fit``.
+    A method that cannot use the data keeps its row, with the reason in ``note``. A model with
+    formulas needs its conditions in ``at``. Any further keywords go to ``Model.fit``.
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be an ssr.Model, not {model!r}.")
-    names = Problem(model.specification, data).model.parameters
+    names = (problem := Problem(model.specification, data)).model.parameters
+    if at is None:
+        require_conditions(problem)
     level, question, seed = proportion("level", level), Question(event_of(of)), seed_or_fresh(seed)
     rows: dict[str, dict[str, Any]] = {}
     fits: dict[str, Fit] = {}
     for method in map(method_name, methods):
         try:
             with warnings_held():
-                fit = fits[method] = model.fit(data, method, seed=seed, **options)
+                fit = model.fit(data, method, seed=seed, **options)
+                fit = fits[method] = fit if at is None else fit.at(at)
         except InputError as error:
             if method == "bayes":
                 raise

@@ -15,6 +15,7 @@ from bayes_ssr.ground.errors import InputError, raise_warnings, unknown_name
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.candidates import Copulas, Margins, short_name, titles_of
+from bayes_ssr.problem.specification import FORMULAS
 from bayes_ssr.views.frames import Frame
 
 CRITERIA = ("aic", "bic", "loo")
@@ -60,20 +61,24 @@ def compare_models(
     With no ``models``, the catalogue is searched: margins first, then copulas, keeping to any
     ``strength``, ``stress`` or ``copula`` that is named or listed. LOO is then found for four
     leaders by AIC. A family that cannot hold the data is listed last, with the reason in ``note``.
-    Any further keywords go to ``Model.fit``.
+    ``strength_by`` and the like go to every model of the search, and further keywords to
+    ``Model.fit``.
     """
     criterion, data = str(criterion).lower(), require_data(data)
     if criterion not in CRITERIA:
         raise unknown_name("criterion", criterion, CRITERIA)
+    formulas = {name: options.pop(name) for name in FORMULAS if name in options}
     for name in options.keys() - FitOptions.__annotations__.keys():
         raise unknown_name(
             "keyword", name, ["models", "strength", "stress", "copula", *FitOptions.__annotations__]
         )
     first = "bic" if criterion == "bic" else "aic"
     chosen = {"strength": strength, "stress": stress, "copula": copula}
-    if models is not None and any(family is not None for family in chosen.values()):
+    if models is not None and any(family is not None for family in (chosen | formulas).values()):
         raise InputError("Give either models, or families to keep to in the search, not both.")
-    candidates = _named(search(data, first, chosen)) if models is None else _given(models, data)
+    candidates = (
+        _named(search(data, first, chosen, formulas)) if models is None else _given(models, data)
+    )
     candidates = dict(sorted(candidates.items(), key=lambda item: item[1].score(first)))
     fits: dict[str, Fit] = {k: c.fit for k, c in candidates.items() if c.fit is not None}
     if not fits:
@@ -130,7 +135,7 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
         return row | {"note": candidate.reason}
     none = np.nan, np.nan, False
     survival, failure, unresolved = (
-        none if fit.result.lone else outcomes(fit.result.joint, ONE_PAIR)
+        outcomes(fit.result.joint, ONE_PAIR) if fit.result.has_r else none
     )
     notes = [f"{name} on a bound" for name in fit.on_bound]
     notes += ["no maximum found"] * (not candidate.sound) + ["tail unresolved"] * bool(unresolved)
@@ -163,8 +168,8 @@ def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[str]:
             "loo": -2 * float(loo.elpd),
             "loo_se": 2 * float(loo.se),
             "weight": stacked.weights[name],
-            "reliability": np.nan if fit.result.lone else fit.reliability().value,
-            "failure_probability": np.nan if fit.result.lone else fit.failure_probability().value,
+            "reliability": fit.reliability().value if fit.result.has_r else np.nan,
+            "failure_probability": fit.failure_probability().value if fit.result.has_r else np.nan,
             "note": "" if fit.converged else "see this fit's warnings",
         }
         if count := int((loo.pareto_k > loo.good_k).sum()):

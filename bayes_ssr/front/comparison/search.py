@@ -62,7 +62,9 @@ def _catalogue[F](module: ModuleType, base: type[F]) -> list[type[F]]:
     ]
 
 
-def search(data: Data, criterion: str, chosen: Mapping[str, Any]) -> list[Candidate]:
+def search(
+    data: Data, criterion: str, chosen: Mapping[str, Any], formulas: Mapping[str, Any]
+) -> list[Candidate]:
     """Candidates that cover every family. ``chosen`` holds any roles that are already settled."""
     refused: list[Candidate] = []
     strengths, stresses = (
@@ -76,8 +78,8 @@ def search(data: Data, criterion: str, chosen: Mapping[str, Any]) -> list[Candid
         """These, and the best so far, in order."""
         wanted = {*triples, *sorted(tried, key=order)[:1]}
         for strength, stress, copula in wanted - tried.keys():
-            model = Model(strength=strength, stress=stress, copula=copula)
-            start = {**strengths[strength], **stresses[stress]}
+            model = Model(strength=strength, stress=stress, copula=copula, **formulas)
+            start = None if formulas else {**strengths[strength], **stresses[stress]}
             tried[strength, stress, copula] = attempt(model, data, start)
         return sorted(wanted, key=order)
 

@@ -62,7 +62,7 @@ class StackedPosterior:
             "stacked credible",
             (float(shares @ survival), float(shares @ failure)),
         )
-        return as_estimates(answer, question.of, level, side)
+        return as_estimates(answer, str(question.of), level, side)
 
     def __repr__(self) -> str:
         lines = [f"  {weight:.2f}  {name}" for name, weight in self.weights.items()]

@@ -5,9 +5,11 @@ import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
-from bayes_ssr.front.joint import Joint
+import numpy as np
+
+from bayes_ssr.front.joint import Joint, as_joint
 from bayes_ssr.front.model import Model
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.arguments import MOST_REPEATED, finite_number, proportion, whole_number
@@ -15,10 +17,14 @@ from bayes_ssr.ground.errors import InputError, unknown_name
 from bayes_ssr.ground.files import PathLike, blaming, check_keys, check_version, read_toml
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.frequentist.estimation import INTERVALS
+from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.events import PLAIN, Event, System, event_of
+from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Affine
+from bayes_ssr.probability.margins.moved import Mixed, Moved
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.ordered import GOS, Maximum, Record, numbers_of
+from bayes_ssr.probability.parts import Parts
 from bayes_ssr.problem.candidates import TAILS
 from bayes_ssr.problem.description import describe, known_member
 from bayes_ssr.results.fitting import METHODS
@@ -56,6 +62,25 @@ class Scenario:
         }
 
 
+class Batches(NamedTuple):
+    """Units come ``size`` at a time, and each batch moves one role by a normal amount."""
+
+    role: str
+    size: int
+    sd: float
+
+    def over(self, truth: Joint) -> Joint:
+        """The truth for a new batch."""
+        margin = getattr(truth, self.role)
+        if isinstance(margin, Constant):
+            raise InputError(f"The {self.role} is a constant, which has no batches.")
+        ends = (-np.inf, np.inf) if margin.support_can_move else margin.support_ends()
+        axis = Domain(float(ends[0]), float(ends[1]))
+        within = unchecked(Moved, {"move": 0.0, "stretch": 1.0, "base": margin, "axis": axis})
+        mixed = unchecked(Mixed, {"between": np.float64(self.sd), "within": within})
+        return as_joint(Parts(**vars(truth.parts) | {self.role: mixed}))
+
+
 @dataclass(frozen=True)
 class Design:
     scenarios: tuple[Scenario, ...]
@@ -74,6 +99,7 @@ class Design:
     """For each role, how many survivors leave at each failure. At the last, all do."""
     tails: str | None = None
     """Those of an average. If none are stated, it is what a checkpoint was begun with, or wide."""
+    batches: Batches | None = None
 
     def orderings(self, n: int) -> dict[str, Event]:
         """The kinds of R to estimate from a sample of n, by their suffix in the table."""
@@ -102,6 +128,7 @@ class Design:
             [self.removals, self.proof] if self.removals or self.proof is not None else []
         )
         later += ["wide"] * ("average" in self.methods and self.tails != "usual")
+        later += [self.batches] if self.batches else []
         text = json.dumps(
             [scenarios, of, sampler, plain, self.interval, self.resamples, *later], sort_keys=True
         )
@@ -130,6 +157,7 @@ def make_design(
     stop_at: int | Mapping[str, int] | None = None,
     removals: Iterable[int] | Mapping[str, Iterable[int]] | None = None,
     tails: str | None = None,
+    batches: Mapping[str, Any] | None = None,
 ) -> Design:
     if tails not in (None, *TAILS):
         raise unknown_name("choice of tails", tails, TAILS)
@@ -171,7 +199,17 @@ def make_design(
         whole_number("resamples", resamples, 20, MOST_REPEATED),
         _removals(stop_at, removals, min(_listed(sizes))),
         tails,
+        None if batches is None else _batches(batches, min(_listed(sizes))),
     )
+
+
+def _batches(given: object, n: int) -> Batches:
+    check_keys(table := _table("batches", given), ("size", "sd"), ("role",))
+    if (role := table.get("role", "strength")) not in _PARTS[:2]:
+        raise unknown_name("role", role, _PARTS[:2])
+    if (sd := finite_number("The batches' sd", table["sd"])) < 0:
+        raise InputError(f"The batches' sd must be 0 or more, not {sd:g}.")
+    return Batches(role, whole_number("The batches' size", table["size"], 2, n - 1), sd)
 
 
 def _removals(stop_at: Any, removals: Any, n: int) -> dict[str, tuple[int, ...]]:

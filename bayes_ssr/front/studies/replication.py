@@ -10,7 +10,7 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.front.comparison.models import compare_models
 from bayes_ssr.front.joint import Joint
-from bayes_ssr.front.studies.design import WITHOUT_MODEL, Design, Scenario
+from bayes_ssr.front.studies.design import WITHOUT_MODEL, Batches, Design, Scenario
 from bayes_ssr.ground.arguments import Seed, generator
 from bayes_ssr.ground.numerics.tails import Tails
 from bayes_ssr.probability.margins.specified import Constant
@@ -49,17 +49,22 @@ def simulate(
     censoring: tuple[float, float],
     rng: Seed,
     removals: Mapping[str, Sequence[int]] | None = None,
+    batched: Batches | None = None,
 ) -> Data:
     """Pairs in which each value is right-censored, independently, with the given chance.
 
     Any ``removals`` then censor a role progressively.
     """
     rng = generator(rng)
-    sample, columns = truth.sample(n, rng), {}
+    sample, columns = truth.sample(n, rng), dict[str, Any]()
     for role, share in zip(ROLES, censoring, strict=True):
         values = getattr(sample, role)
         if isinstance(getattr(truth, role), Constant):
             continue
+        if batched and batched.role == role:
+            lots = columns[f"{role}_batch"] = np.arange(n) // batched.size
+            scores = rng.standard_normal(lots[-1] + 1)[lots]
+            values = getattr(batched.over(truth), role).given(scores).from_base(values)
         if share:
             # Koziol and Green: the limit's hazard is share/(1 - share) times the value's own.
             log_hazard = np.log(rng.exponential(size=n) * (1 - share) / share)
@@ -93,7 +98,9 @@ def run_batch(design: Design, batch: Batch) -> tuple[Batch, list[Record]]:
         warnings.simplefilter("ignore")
         for replication in range(batch.start, batch.stop):
             rng = np.random.default_rng([design.seed, batch.scenario, batch.n, replication])
-            data = simulate(scenario.truth, batch.n, design.censoring, rng, design.removals)
+            data = simulate(
+                scenario.truth, batch.n, design.censoring, rng, design.removals, design.batches
+            )
             seed = int(rng.integers(2**31))
             for method in design.methods:
                 record: Record = {"replication": replication, "method": method}

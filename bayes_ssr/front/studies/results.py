@@ -84,6 +84,8 @@ class StudyResult:
 
     def _truths(self, scenario: int, n: int) -> dict[str, float]:
         truth, params = self._design.scenarios[scenario].truth, {}
+        if batches := self._design.batches:
+            truth, params[f"{batches.role}_batch_sd"] = batches.over(truth), batches.sd
         for suffix, of in self._design.orderings(n).items():
             params[f"R{suffix}"] = truth.reliability(of=of)
             params[f"failure_probability{suffix}"] = truth.failure_probability(of=of)

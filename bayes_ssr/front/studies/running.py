@@ -40,8 +40,8 @@ def study(
         progress: Whether to show progress.
         **design: ``sizes``, and any of ``methods``, ``replications``, ``seed``, ``model``,
             ``known``, ``censoring``, ``stop_at``, ``removals``, ``of``, ``proof``, ``level``,
-            ``interval``, ``resamples``, ``draws``, ``tune``, ``chains``, ``tails`` and
-            ``target_accept``. See docs/studies.md.
+            ``interval``, ``resamples``, ``draws``, ``tune``, ``chains``, ``tails``, ``batches``
+            and ``target_accept``. See docs/studies.md.
     """
     for name in design.keys() - (valid := make_design.__kwdefaults__ or {}).keys():
         raise unknown_name("keyword of a study,", name, valid)

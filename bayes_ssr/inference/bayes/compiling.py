@@ -104,7 +104,9 @@ def _agrees(model: Any, problem: Problem) -> bool:
     expected = target(points)
     finite = np.isfinite(expected)
     gaps = expected[finite] - [_log_density(model, point) for point in points[finite]]
-    return len(gaps) > 1 and bool(np.ptp(gaps) < 1e-7 * (1 + np.abs(expected[finite]).max()))
+    # A graph integrates over batches by a fixed rule.
+    allowed = 1e-3 if problem.model.batched else 1e-7
+    return len(gaps) > 1 and bool(np.ptp(gaps) < allowed * (1 + np.abs(expected[finite]).max()))
 
 
 def _log_density(model: Any, point: np.ndarray) -> float:

@@ -10,20 +10,31 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace, rewrite_graph
 
+from bayes_ssr.data.rows import ROLES, Circumstances, Rows, is_located
+from bayes_ssr.ground.numerics.normal_means import log_mean_by_fixed_rule
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.priors import untruncated, variable
 from bayes_ssr.inference.bayes.structure import Inputs, chart_of, numbers_of, split, structure_of
 from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision
 from bayes_ssr.inference.importance.target import Target
+from bayes_ssr.probability.declaration import unbounded
+from bayes_ssr.probability.margins.moved import likely_scores
 from bayes_ssr.probability.ordered import ONE_PAIR
+from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
+from bayes_ssr.problem.batch_likelihood import Families, batch_integrand, for_rows
 from bayes_ssr.problem.chart import Chart, Scale
-from bayes_ssr.problem.likelihood import Likelihood
+from bayes_ssr.problem.effects import Conditioned
+from bayes_ssr.problem.likelihood import Likelihood, log_likelihood
+from bayes_ssr.problem.pattern import Pattern, with_details
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.screening import log_doubt
 from bayes_ssr.problem.specification import Specification
+
+_BATCH_RULES = {False: (1, 25), True: (2, 49)}
+"""Passes to find each batch's peak, and nodes to integrate it, by whether any value is censored."""
 
 
 def _doubted(model: Specification, priors: Mapping[str, Prior], working: dict[str, Value]) -> None:
@@ -39,6 +50,14 @@ def reusable_model(problem: Problem) -> pm.Model:
         numbers = pm.Data("numbers", given.numbers, shape=given.numbers.shape)
         rows = pm.Data("rows", given.rows, shape=(None, given.rows.shape[1]))
         own, chart, priors, pattern = structure_of(problem, lambda path, _: numbers[place(path)])
+        if own.conditioned:
+            table = _with_circumstances(own, rows, pattern)
+            fences = {
+                k: f._replace(rows=table)
+                for k, f in chart.fences.items()
+                if f.margin.plain is not f.margin
+            }
+            chart = chart._replace(fences={**chart.fences, **fences})
         positions, working = {name: pm.Flat(name) for name in chart.scales}, {}
         for name, scale in chart.at(positions).items():
             working[name] = scale.value(positions[name])
@@ -46,11 +65,58 @@ def reusable_model(problem: Problem) -> pm.Model:
             density = pm.logp(untruncated(priors[name]), working[name])
             pm.Potential(f"{name}_prior", density + scale.log_slope(positions[name]))
         _doubted(own, priors, working)
-        joint = own.parts(own.restore(working))
+        families = own.modelled(own.restore(working))
         if own.copula.free:
-            joint = replace(joint, copula=joint.copula.for_interior())
-        Pairs("pairs", joint, observed=rows[:, :2], details=rows[:, 2:], pattern=pattern)
+            families["copula"] = families["copula"].for_interior()
+        if own.conditioned:
+            pm.Potential("pairs", _conditioned(own, families, table, pattern))
+        else:
+            joint = Parts(**families)
+            Pairs("pairs", joint, observed=rows[:, :2], details=rows[:, 2:], pattern=pattern)
     return model
+
+
+def _with_circumstances(model: Specification, table: Value, pattern: Pattern) -> Rows:
+    """The table ends with each role's terms, and then any batches."""
+    widths = [len(c.stated_terms) if isinstance(c, Conditioned) else 0 for c in model.margins]
+    more = table[:, -sum(widths) - bool(model.batched) :]
+    terms = more[:, : widths[0]], more[:, widths[0] : sum(widths)]
+    about = Circumstances((), None, pt.cast(more[:, -1], "int64"), terms)
+    return with_details(table[:, :2], table[:, 2:], pattern)._replace(circumstances=about)
+
+
+def _conditioned(model: Specification, families: Families, rows: Rows, pattern: Pattern) -> Value:
+    if not model.batched:
+        return (
+            log_likelihood(families, rows, pattern) * (rows.counts if pattern.counted else 1)
+        ).sum()
+    integrand = batch_integrand(families, rows, pattern, log_likelihood)
+    return log_mean_by_fixed_rule(*integrand, *_BATCH_RULES[pattern.censored]).sum()
+
+
+def _hierarchy(problem: Problem, params: Mapping[str, Value]) -> Parts:
+    """Each row's margins, with the batches' effects as variables."""
+    families = problem.model.modelled(params)
+    members = for_rows(families, problem.rows)
+    for role, numbers in problem.data.observations.batches.items():
+        dim, between = f"{role}_batch", families[role].between
+        pm.modelcontext(None).add_coord(dim, list(numbers))
+        # Scaled to the doubt that the data leave, it has no funnel for tight or for wide batches.
+        own = problem.rows.having(role)
+        places = own.batches - min(numbers.values())
+        located = own.weights * is_located(own.status[:, ROLES.index(role)])
+        middle, spread = families[role].given(own.terms_of(role)).placing()
+        gaps = unbounded(families[role].axis, own.middles[:, ROLES.index(role)]) - middle
+        sums = (places == np.arange(len(numbers))[:, None]) * located
+        precision = pt.ones(len(places)) / spread**2
+        centre, width = likely_scores(
+            between, pt.dot(sums, gaps * precision), pt.dot(sums, precision)
+        )
+        standard = pm.Normal(f"{dim}_standard", -centre / width, 1 / width, dims=dim)
+        effect = pm.Deterministic(f"{dim}_effect", between * (centre + width * standard), dims=dim)
+        at = np.clip(problem.rows.batches - min(numbers.values()), 0, len(numbers) - 1)
+        members[role] = members[role].further(effect[at])
+    return Parts(**members)
 
 
 @in_double_precision
@@ -101,10 +167,9 @@ def plain_model(problem: Problem) -> pm.Model:
             for name, value in problem.model.restore(working).items()
         }
         _doubted(problem.model, priors, working)
-        joint = problem.model.parts(params)
-        Pairs.observing("pairs", joint, problem.rows, dims=("row", "role"))
-        if not problem.model.lone:
-            survival, failure, _ = outcomes(joint, ONE_PAIR)
+        Pairs.observing("pairs", _hierarchy(problem, params), problem.rows, dims=("row", "role"))
+        if problem.model.has_r:
+            survival, failure, _ = outcomes(problem.model.parts(params), ONE_PAIR)
             pm.Deterministic("R", pt.as_tensor(survival))
             pm.Deterministic("failure_probability", pt.as_tensor(failure))
     return model

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.family import Family, unchecked
@@ -13,6 +14,8 @@ from bayes_ssr.probability.margins import Normal
 from bayes_ssr.probability.margins.prhf import baselines_of
 from bayes_ssr.problem.chart import Chart
 from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.effects import Conditioned
+from bayes_ssr.problem.likelihood import in_batch_order
 from bayes_ssr.problem.pattern import Pattern, details_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
@@ -41,12 +44,11 @@ class Structure(NamedTuple):
 
 
 def chart_of(problem: Problem) -> Chart:
-    """With complete data, NUTS has no use for the shears."""
+    """With complete data and no batches, NUTS has no use for the shears."""
     fences = fences_of(problem.model.margins, problem.rows)
     chart = Chart.of(problem.coordinates, problem.priors, fences)
-    return (
-        chart if problem.pattern.censored or problem.pattern.windows else chart._replace(shears={})
-    )
+    bent = problem.pattern.censored or problem.pattern.windows or problem.model.batched
+    return chart if bent else chart._replace(shears={})
 
 
 def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Structure:
@@ -56,6 +58,16 @@ def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Struc
         match item:
             case Component(role=role) if role != "copula" and problem.is_specified(role):
                 return Component(role, Normal, {}, {"mu": 0.0, "sigma": 1.0})  # It meets no data.
+            case Conditioned():
+                own = {"known": item.known, "axis": item.axis}
+                return Conditioned.of(
+                    lifted(path, item.plain),
+                    with_prior=item.with_prior,
+                    designs=tuple(design.skeleton() for design in item.designs),
+                    pivot=item.pivot,
+                    batched=item.batched,
+                    **lifted(f"{item.role}.effects", own),
+                )
             case Component():
                 nested = {k: v for k, v in item.settings.items() if isinstance(v, Family)}
                 return replace(
@@ -79,6 +91,8 @@ def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Struc
                 return Prior(item.dist, **own, positive=item.positive)
             case Domain():
                 return Domain(**lifted(path, {"lower": item.lower, "upper": item.upper}))
+            case Rows():
+                return None  # They are an input.
             case tuple():
                 return type(item)(**lifted(path, item._asdict()))  # type: ignore[attr-defined]
             case Mapping():
@@ -105,5 +119,8 @@ def numbers_of(problem: Problem) -> dict[str, float]:
 def split(problem: Problem) -> tuple[Structure, Inputs]:
     """The structure, with 1 for every number, and what goes into its compiled density."""
     structure, numbers = structure_of(problem, lambda *_: 1.0), list(numbers_of(problem).values())
-    rows = np.hstack([problem.rows.values, details_of(problem.rows, problem.pattern)])
+    own = in_batch_order(problem.rows) if problem.model.batched else problem.rows
+    more = [terms for role in ROLES if (terms := own.terms_of(role)) is not None]
+    more += [own.batches[:, None]] if problem.model.batched else []
+    rows = np.hstack([own.values, details_of(own, problem.pattern), *more])
     return structure, Inputs(np.array(numbers, dtype=float), rows.astype(float))

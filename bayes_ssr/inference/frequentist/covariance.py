@@ -54,7 +54,7 @@ def _curvature(landscape: Landscape, t: np.ndarray) -> tuple[np.ndarray, np.ndar
     its scores' variance as its information if that is larger.
     """
     hessian, steps = landscape.curvature(t)
-    for i, axis in enumerate(landscape.axes.values()):
+    for i, axis in enumerate(landscape.axes.values() if landscape.rows.batches is None else ()):
         if not axis.coordinate.is_copula and min(t[i] - axis.lower, axis.upper - t[i]) < 1e-5:
             own = min(hessian[i, i], -(landscape.scores(t, steps)[i] ** 2) @ landscape.rows.weights)
             hessian[i, :] = hessian[:, i] = 0

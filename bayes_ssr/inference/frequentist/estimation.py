@@ -37,6 +37,8 @@ class Estimation:
         self.seed, self.resamples = seed, resamples
         self.landscape = landscape_of(problem, method, problem.rows)
         self.point = self.landscape.position(solution.working)
+        self.shared: dict[str, np.ndarray] = {}
+        """What the same fit needs again at other conditions."""
 
     def ends_reached(self, *, walls: bool) -> list[str]:
         """The coordinates on an end of their domain or, if not ``walls``, of the search."""
@@ -73,6 +75,11 @@ class Estimation:
     def resampled(self, index: int) -> Rows:
         """Rows drawn with replacement, keeping the number of pairs and of lone values."""
         rows, rng = self.problem.rows, np.random.default_rng([self.seed, index])
+        if rows.batches is not None:
+            raise InputError(
+                "The bootstrap cannot respect batches: resampling them never gives a worse one. "
+                "Use interval='profile', or method='bayes'."
+            )
         kinds = (rows.status == MISSING) @ [1, 2]
         groups = (np.flatnonzero(kinds == kind) for kind in np.unique(kinds))
         if rows.counts is not None:
@@ -92,9 +99,11 @@ class Estimation:
         )
         return np.array([self.landscape.position(solution.working) for solution in solutions])
 
-    @cached_property
+    @property
     def replicates(self) -> np.ndarray:
-        return self.refitted(self.resamples)
+        if "replicates" not in self.shared:
+            self.shared["replicates"] = self.refitted(self.resamples)
+        return self.shared["replicates"]
 
     @quiet
     def standard_error(self, target: Target) -> float:

@@ -15,10 +15,10 @@ from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.landscape import Landscape, higher
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.copulas.base import parameter_for_tau
+from bayes_ssr.problem.batch_likelihood import Families
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import margin_coordinates, merged
 from bayes_ssr.problem.guesses import starting_sample
-from bayes_ssr.problem.likelihood import Families
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.ranks import kendall_tau, pseudo_observations
 
@@ -38,6 +38,10 @@ class Solution(NamedTuple):
 
 
 def require_usable(problem: Problem, method: str) -> None:
+    if problem.model.batched and method != "mle":
+        raise InputError(f"method={method!r} cannot use batches. Use 'bayes' or 'mle'.")
+    if problem.model.formulas and method in ("sp", "kendall"):
+        raise InputError(f"method={method!r} cannot use covariates. Use 'bayes', 'mle' or 'ifm'.")
     if method in ("sp", "kendall") and problem.pattern.censored:
         raise InputError(
             f"method={method!r} works on ranks, which censored values do not have. Use 'bayes', "
@@ -86,6 +90,7 @@ def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
 
 def fit_margin(component: Component, rows: Rows) -> tuple[Landscape, Optimum]:
     """One margin by its own likelihood, outside any model."""
+    component = component.plain
     coordinates = merged(margin_coordinates(component, starting_sample(component, rows)))
     landscape = Landscape([component], coordinates, rows, {})
     return landscape, landscape.summit(landscape.position({}))

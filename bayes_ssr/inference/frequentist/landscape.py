@@ -18,9 +18,10 @@ from bayes_ssr.ground.numerics.optimisation import (
 )
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.frequentist.axes import Axis, axis_of
+from bayes_ssr.problem.batch_likelihood import Families
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import Families, Likelihood, log_likelihood, possible
+from bayes_ssr.problem.likelihood import Likelihood, log_likelihood, possible
 from bayes_ssr.problem.pattern import Pattern
 from bayes_ssr.problem.ranks import thinned
 from bayes_ssr.problem.walls import Fence, Walls, fences_of
@@ -120,14 +121,18 @@ class Landscape:
         params = self.params(t)
         return [c.build(params) for c in self.components]
 
+    def _modelled(self, points: np.ndarray) -> Families:
+        params = self.params(points[:, None])
+        return {c.role: c.modelled(params) for c in self.components}
+
     def _of_rows(self, points: np.ndarray) -> Iterator[tuple[Rows, Value]]:
-        families = {
-            c.role: m for c, m in zip(self.components, self.members(points[:, None]), strict=True)
-        }
+        families = self._modelled(points)
         for rows, pattern in self._likelihood.chunks:
             yield rows, self.row_likelihood(families, rows, pattern)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
+        if self.rows.batches is not None:
+            return np.broadcast_to(possible(self._likelihood(self._modelled(points))), len(points))
         total = possible(sum(logs @ rows.weights for rows, logs in self._of_rows(points)))
         return total if np.ndim(total) else np.full(len(points), total)
 

@@ -9,10 +9,11 @@ import numpy as np
 from bayes_ssr.ground.numerics.optimisation import Box, inverse_curvature, maximise
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.importance.proposals import cholesky
+from bayes_ssr.problem.batch_likelihood import Families
 from bayes_ssr.problem.chart import Chart
 from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import Families, Likelihood, possible
+from bayes_ssr.problem.likelihood import Likelihood, possible
 from bayes_ssr.problem.prior_densities import log_density_of
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
@@ -21,6 +22,8 @@ from bayes_ssr.problem.walls import fences_of
 
 _CELLS = 16_000
 """How many (point, row) cells to work on at a time, so that they stay in the processor's cache."""
+_FEWEST_AT_ONCE = 128
+"""With batches, fewer points would be taken for an optimiser's, and get needless digits."""
 _SLIGHT = 0.1
 """An error in the log density that moves no bound by more than its Monte Carlo error."""
 _WIDEST = 30.0
@@ -82,7 +85,7 @@ class Target:
         return np.column_stack(list(self._chart.positions(working).values()))
 
     def members(self, working: Mapping[str, Value]) -> Families:
-        return {c.role: c.build(c.restore(working)) for c in self.components}
+        return {c.role: c.modelled(c.restore(working)) for c in self.components}
 
     def anchor(self, centre: np.ndarray, factor: np.ndarray) -> float:
         """Set a condensed likelihood level with the whole one here, and say by how much it rose.
@@ -110,6 +113,8 @@ class Target:
             total += np.where(inside, density, -np.inf)
         total += self._doubt(working) - self._mean_doubt + self._offset
         size = max(_CELLS // np.clip(self._likelihood.size, 1, 2000), 1)
+        if self._likelihood.rows.batches is not None:
+            size = max(size, _FEWEST_AT_ONCE)
         for i in range(0, len(points), size):
             members = self.members({name: v[i : i + size, None] for name, v in working.items()})
             total[i : i + size] += self._likelihood(members)

@@ -3,7 +3,11 @@
 import numpy as np
 from scipy.special import betainc, nctdtrit, ndtri
 
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.problem.effects import Conditioned
 from bayes_ssr.results.result import Result
+
+ANOVA = "CMH-17's ANOVA method"
 
 
 def tolerance_limits(
@@ -13,6 +17,10 @@ def tolerance_limits(
     rows, sign = result.rows.having(role), -1 if role == "strength" else 1
     if rows.is_truncated(role) or rows.units < 2:
         return {}
+    if isinstance(margin := getattr(result.model, role), Conditioned):
+        usable = margin.batched and not (margin.designs or margin.batch) and rows.is_plain(role)
+        own = result.problem.rows.having(role)
+        return {ANOVA: sign * _anova_limit(own, role, sign, share, confidence)} if usable else {}
     n, known, limits = rows.units, sign * rows.range_of(role)[sign < 0], {}
     if rows.is_plain(role):
         mean = np.average(known, weights=rows.weights)
@@ -28,6 +36,23 @@ def tolerance_limits(
         if len(sure) and np.isfinite(limit := furthest[order[sure[-1]]]):
             limits["distribution-free"] = sign * limit
     return {name: float(limit) for name, limit in limits.items()}
+
+
+def _anova_limit(rows: Rows, role: str, sign: int, share: float, confidence: float) -> float:
+    """Vangel's (1992), as CMH-17 has it in its section 8.3.6.7."""
+    x, n = sign * rows.range_of(role)[0], rows.units
+    codes = np.unique(rows.batches, return_inverse=True)[1]
+    sizes = np.bincount(codes, rows.weights)
+    means, mean, k = np.bincount(codes, rows.weights * x) / sizes, rows.weights @ x / n, len(sizes)
+    between, within = (
+        sizes @ (means - mean) ** 2 / (k - 1),
+        rows.weights @ (x - means[codes]) ** 2 / (n - k),
+    )
+    size = (n - sizes @ sizes / n) / (k - 1)
+    sd, ratio = np.sqrt((between + (size - 1) * within) / size), max(between / within, 1)
+    pooled, apart = (normal_factor(count, share, confidence) for count in (n, k))
+    factor = pooled - apart / np.sqrt(size) + (apart - pooled) * np.sqrt(ratio / (ratio + size - 1))
+    return float(mean + sd * factor / (1 - 1 / np.sqrt(size)))
 
 
 def normal_factor(n: float, share: float, confidence: float) -> float:

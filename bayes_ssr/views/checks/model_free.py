@@ -39,6 +39,11 @@ def surviving_share(result: Result, level: float = 0.95, side: str = "two-sided"
     data = result.data
     if result.lone:
         raise not_given(ROLES[result.lone == ROLES[0]])
+    if result.model.conditioned:
+        raise InputError(
+            "A count of survivors cannot allow for conditions or batches. Fit the rows of one "
+            "condition by themselves, with where=."
+        )
     if specified := [role for role in ROLES if result.problem.is_specified(role)]:
         return _beside_specified(result, specified[0], level, side)
     if not data.observations.rows.paired.any():

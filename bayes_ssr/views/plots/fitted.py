@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, ROLES, Rows
 from bayes_ssr.data.units import without_unit
+from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.margins.specified import Constant, not_given
 from bayes_ssr.problem.ranks import thinned
@@ -31,7 +32,7 @@ def with_unit(result: Result, text: str) -> str:
 
 def shown_rows(result: Result) -> Rows:
     """The rows, without the values that stand in for a summary."""
-    rows = result.problem.rows
+    rows = result.rows
     for role in result.data.observations.summarised:
         rows = rows.take(rows.status[:, ROLES.index(role)] == MISSING)
     return rows
@@ -39,7 +40,7 @@ def shown_rows(result: Result) -> Rows:
 
 def span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
     """The ends of an axis that holds the data and the bulk of the fit, and whether it is a log."""
-    x = np.concatenate([result.problem.rows.column(role)[0] for role in roles])
+    x = np.concatenate([result.rows.column(role)[0] for role in roles])
     bulk = np.concatenate([getattr(result.joint, role).ppf([0.003, 0.997]) for role in roles])
     unmeasured = [
         getattr(result.joint, r).ppf([0.003, 0.997])
@@ -111,13 +112,15 @@ def densities(result: Result) -> Figure:
 def pairs(result: Result) -> Figure:
     if result.lone:
         raise not_given(ROLES[result.lone == ROLES[0]])
+    if result.model.batched and result.joint.mixed_roles and result.problem.has_pairs:
+        raise InputError("Pairs are tied within a batch. Plot fit.in_batch(label).")
     figure, ax = canvas(size=(7, 5.2))
-    rows = result.problem.rows.pairs
+    rows = result.rows.pairs
     rows = rows.take(thinned(len(rows.values), _MOST_POINTS))
     values, status = rows.middles, rows.status
     title, sample = "Pairs", None
     if result.method == "sp":
-        log = wants_log(result.problem.rows.values.ravel())
+        log = wants_log(result.rows.values.ravel())
     else:
         spans = [span(result, (role,)) for role in ROLES]
         log = any(s[2] for s in spans) and all(s[0] > 0 for s in spans)

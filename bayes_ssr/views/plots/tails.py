@@ -60,14 +60,15 @@ def _toward_failure(p: Tails, role: str) -> Tails:
     return p if role == "strength" else p.flipped()
 
 
-def _reach(result: Result, role: str, log: bool) -> tuple[np.ndarray, float, float]:
+def _reach(
+    result: Result, role: str, log: bool, far: bool = True
+) -> tuple[np.ndarray, float, float]:
     """A grid from the data to just past the typical failure, its stress, and the chance there."""
     margin = getattr(result.joint, role)
-    where = np.nan if result.lone else failing_stress(result.joint)
+    near = result.lone or not far
+    where = np.nan if near else failing_stress(result.joint)
     there = _toward_failure(tails_anywhere(margin, np.float64(where)), role).lower
-    depth = float(
-        np.clip(np.nan_to_num(there / 10, nan=1e-3 if result.lone else 1e-6), _DEEPEST, 0.005)
-    )
+    depth = float(np.clip(np.nan_to_num(there / 10, nan=1e-3 if near else 1e-6), _DEEPEST, 0.005))
     ends = margin.quantile(_toward_failure(Tails.from_probability(np.array([depth, 0.99])), role))
     x = np.concatenate([ends, shown_rows(result).column(role)[0]])
     x = x[x > 0] if log else x
@@ -103,7 +104,7 @@ def _positions(result: Result, role: str) -> tuple[np.ndarray, Tails]:
 
 
 @quiet
-def probability(result: Result, paper: str | None = None) -> Figure:
+def probability(result: Result, paper: str | None = None, far: bool = True) -> Figure:
     if paper is not None and str(paper).lower() not in PAPERS:
         raise unknown_name("paper", paper, PAPERS)
     if not (roles := [role for role in ROLES if result.problem.rows.having(role).units]):
@@ -113,7 +114,7 @@ def probability(result: Result, paper: str | None = None) -> Figure:
     for role, ax in zip(roles, axes[0], strict=True):
         values, status = shown_rows(result).column(role)
         chosen = _paper_for(result, role, paper, values)
-        (x, where, depth), colour = _reach(result, role, chosen.log), COLOURS[role]
+        (x, where, depth), colour = _reach(result, role, chosen.log, far), COLOURS[role]
         curves = [
             chosen.height(tails_anywhere(getattr(p, role), x).floored(-700)) for p in plausible
         ]
@@ -141,10 +142,21 @@ def probability(result: Result, paper: str | None = None) -> Figure:
                     **style,
                 )
         ax.set_xscale("log" if chosen.log else "linear")
-        _mark_failure(ax, result, role, where, x)
+        if far:
+            _mark_failure(ax, result, role, where, x)
         _rule(ax, chosen, role, depth)
         ax.legend(frameon=False, fontsize=8, loc="best")
         label(ax, f"{chosen.title} paper", title_of(result, role), f"Share {_SIDE[role]}")
+    return figure
+
+
+def residuals(result: Result, paper: str | None = None) -> Figure:
+    if result.residual is result:
+        raise InputError("This fit has no conditions or batches. Use ssr.plots.probability.")
+    figure = probability(result.residual, paper, far=False)
+    for ax in figure.axes:
+        ax.set_title(f"{ax.get_title('left')}: the residuals", loc="left", fontsize=11)
+        ax.set_xlabel(f"{ax.get_xlabel()}, with the effects taken out")
     return figure
 
 
@@ -224,7 +236,7 @@ def _rivals(result: Result, role: str) -> Iterator[tuple[str, Margin]]:
         return
     own = getattr(result.model, role)
     yield f"{own.title}, as fitted", getattr(result.joint, role)
-    if not own.free or not shows_spread(result.problem.rows, role):
+    if not own.free or own.plain is not own or not shows_spread(result.problem.rows, role):
         return
     for family in STRENGTHS if role == "strength" else STRESSES:
         with suppress(InputError):

@@ -1,7 +1,7 @@
 """What was asked of a fit, in sentences and in plain types. What can be signed comes first."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayes_ssr.ground.arguments import proportion
@@ -10,14 +10,16 @@ from bayes_ssr.ground.errors import InputError
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.results import margins
 from bayes_ssr.results.concerns import target_concerns
+from bayes_ssr.results.conditions import batch_share
 from bayes_ssr.results.decisions import required_proof
 from bayes_ssr.results.estimate import RARE, interval_name, number_texts
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.reach import value_text
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.scope import example, scope_text
 from bayes_ssr.views import plans
-from bayes_ssr.views.checks.classical import fewest_for_a_free_limit, tolerance_limits
+from bayes_ssr.views.checks.classical import ANOVA, fewest_for_a_free_limit, tolerance_limits
 from bayes_ssr.views.report.verdict import bound_text, decision, design_text, goal_text
 from bayes_ssr.views.wording import capitalised, listed, percent, rarity, subject
 
@@ -67,6 +69,8 @@ class Answers:
 
 def answers_to(result: Result, asked: Asked) -> Answers:
     found = Answers()
+    if result.is_open:
+        return _without_conditions(result, asked)
     (_of_one_sample if result.lone else _of_reliability)(result, asked, found)
     if asked.periods or result.lone == "stress":
         (found.lead if result.lone else found.more).extend(_return_levels(result, asked, found))
@@ -80,7 +84,44 @@ def answers_to(result: Result, asked: Asked) -> Answers:
         found.more.append(_required_proof(result, asked, asked.target, found))
     if asked.target is not None and asked.plan:
         found.more.append(_plan(result, asked, asked.target, found))
+    if (scope := scope_text(result.problem)) not in found.lead[0]:
+        found.lead[0] = f"{capitalised(scope)}, {found.lead[0][0].lower()}{found.lead[0][1:]}"
+    found.more += _batch_shares(result, asked, found)
     return found
+
+
+def _without_conditions(result: Result, asked: Asked) -> Answers:
+    if (
+        replace(
+            asked, level=0.95, confidence=0.95, periods=tuple(asked.periods), plan=tuple(asked.plan)
+        )
+        != Asked()
+    ):
+        result.require_conditions()
+    problem = next(m.problem for m in result.members if m.problem.model.is_open)
+    said = [
+        f"the {c.role} depends on {listed(c.covariates, 'and')}"
+        for c in problem.model.conditioned
+        if c.covariates
+    ]
+    call, flags = example(problem)
+    found = Answers([f"In this fit, {', and '.join(said)}. For an answer, use {call} ({flags})."])
+    found.more += _batch_shares(result, asked, found)
+    return found
+
+
+def _batch_shares(result: Result, asked: Asked, found: Answers) -> Iterator[str]:
+    for margin in result.model.batched:
+        share = batch_share(result, margin.role, asked.level)
+        found.plain.setdefault("batch_share", {})[margin.role] = share.to_dict()
+        shared = f" The {asked.event.k} parts share one batch." * (
+            asked.event.k > 1 and margin.role == "strength"
+        )
+        yield (
+            f"Batches account for {share.value:.0%} of the {margin.role}'s variance "
+            f"({percent(asked.level, exact=True)} interval {share.lower:.0%} to "
+            f"{share.upper:.0%}).{shared}"
+        )
 
 
 def _of_reliability(result: Result, asked: Asked, found: Answers) -> None:
@@ -132,7 +173,9 @@ def _classical(result: Result, limits: dict[str, float], share: float, confidenc
         return ""
     said = [f"{value_text(result, x, unit=False)} ({name})" for name, x in limits.items()]
     needed = fewest_for_a_free_limit(share, confidence)
-    short = "distribution-free" not in limits and not result.data.observations.summarised
+    short = (
+        not {"distribution-free", ANOVA} & limits.keys() and not result.data.observations.summarised
+    )
     lacking = f"; a distribution-free one needs {needed:,} values" * short
     return f" The classical tolerance limit is {listed(said, 'or')}{lacking}."
 
@@ -142,7 +185,7 @@ def _return_levels(result: Result, asked: Asked, found: Answers) -> Iterator[str
     for period in asked.periods or PERIODS:
         level = margins.return_level(result, period, how=(asked.level, "two-sided", None))
         limits = tolerance_limits(result, "stress", 1 / period, (1 + asked.level) / 2)
-        free = {name: x for name, x in limits.items() if name != "normal"}
+        free = {name: x for name, x in limits.items() if name == "distribution-free"}
         found.plain["return_levels"].append({"period": period, **level.to_dict(), **free})
         value, lower, upper = number_texts(level)
         unit = f" {result.data.units}".rstrip()
@@ -190,10 +233,16 @@ def _plan(result: Result, asked: Asked, target: float, found: Answers) -> str:
     chances = listed(
         [f"{row.assurance:.2f} for {row.Index:,}" for row in table.itertuples()], "and"
     )
+    same = ""
+    if "new_batches" in table:
+        others = listed([f"{x:.2f}" for x in table["assurance_same_batches"]], "and")
+        same = f" That is with new batches. With more parts of those tested, it is {others}."
     shown = result.probability_of_meeting(target, asked.event) >= asked.confidence
     start = (
         "the bound meets the target already. The chance that it still would after more tests"
         if shown
         else "the chance that more tests will show it"
     )
-    return capitalised(f"{start} is {chances} (each to about ±{table['assurance_se'].max():.2f}).")
+    return capitalised(
+        f"{start} is {chances} (each to about ±{max(table['assurance_se'].max(), 0.01):.2f}).{same}"
+    )

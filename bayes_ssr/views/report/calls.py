@@ -29,6 +29,7 @@ _NOT_VALUES = (
     "row_numbers",
     "stress_row_numbers",
     "origin",
+    "unused",
     "units",
     "row_labels",
     "stress_row_labels",
@@ -37,7 +38,12 @@ _NOT_VALUES = (
 
 def call_of(result: Result) -> str:
     lines = ["import bayes_ssr as ssr", f"data = {_data(result.data)}", f"fit = {_fit(result)}"]
-    return "\n".join(["import scipy.stats"] * ("scipy.stats." in lines[-1]) + lines)
+    scipy = ["import scipy.stats"] * ("scipy.stats." in lines[-1])
+    margins = result.model.conditioned
+    if stated := {k: v for c in margins for k, v in (c.conditions or {}).items()}:
+        lines.append(f"fit = fit.at({_code(stated)})")
+    lines += [f"fit = fit.in_batch({c.batch[0]!r}, role={c.role!r})" for c in margins if c.batch]
+    return "\n".join(scipy + lines)
 
 
 def _fit(result: Result) -> str:
@@ -90,7 +96,11 @@ def _code(value: Any) -> str:
         case Specification():
             named = {c.role: c.family for c in value.components if value.lone in (None, c.role)}
             priors = {name: prior.to_dict() for name, prior in value.priors.items()}
-            more = {"fixed": value.fixed, "priors": priors, "shared": list(value.shared)}
+            more = {
+                "fixed": value.fixed,
+                "priors": priors,
+                "shared": list(value.shared),
+            } | value.formulas
             return _called("ssr.Model", named | {k: v for k, v in more.items() if v})
         case type():
             return repr(family_name(value))

@@ -30,6 +30,7 @@ _HEADINGS = {
 
 def checks_of(result: Result) -> Iterator[dict[str, Any]]:
     """One with no rows could not be made on these data."""
+    fit, result = result, result.residual
     resamples = max(
         39,
         min(
@@ -44,7 +45,7 @@ def checks_of(result: Result) -> Iterator[dict[str, Any]]:
             "A small p-value shows that stress and strength are dependent.",
             partial(model_free.correlation, result.data),
         )
-    whose = result.heaviest_words
+    whose = result.heaviest_words + ", by its residuals" * (fit is not result)
     if result.method != "sp":
         yield _checked(
             f"Margins{whose}",
@@ -60,16 +61,16 @@ def checks_of(result: Result) -> Iterator[dict[str, Any]]:
         )
     if isinstance(result, Posterior):
         yield _checked(
-            "Posterior predictive checks",
+            "Posterior predictive checks" + " of the residuals" * (fit is not result),
             "The data beside the 95% range of simulated data. A p-value near 0 or 1 is a misfit.",
             partial(posterior.posterior_predictive, result, min(1000, 5 * resamples)),
         )
-    if isinstance(result, Posterior) and not result.lone:
+    if isinstance(fit, Posterior) and fit.has_r:
         yield _checked(
             "Prior sensitivity",
             "R with the priors half and twice as strong. A shift beyond about 0.3 posterior "
             "standard deviations means that the priors matter.",
-            partial(posterior.prior_sensitivity, result),
+            partial(posterior.prior_sensitivity, fit),
         )
 
 

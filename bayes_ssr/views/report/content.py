@@ -15,6 +15,7 @@ from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.margins.specified import Absent, Constant
 from bayes_ssr.problem.component import Component
 from bayes_ssr.results.concerns import assumes_independence
+from bayes_ssr.results.conditions import batch_effects
 from bayes_ssr.results.estimate import TOO_MANY_NINES, number_texts
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
@@ -85,6 +86,10 @@ def setting(result: Result) -> str:
         for c in result.model.margins
         if result.problem.is_specified(c.role) and c.family is not Absent
     )
+    data += "".join(
+        f", with the {keyword.replace('_spread', "'s spread").replace('_', ' ')} {text}"
+        for keyword, text in result.model.formulas.items()
+    )
     if result.averaged:
         count = len(result.members)
         return f"Average over {count} model{'s' * (count > 1)}, fitted to {data}."
@@ -110,14 +115,16 @@ def remarks(result: Result, of: Event) -> Iterator[str]:
         yield result.choice.sentence
     if result.method != "bayes" and result.model.priors:
         yield f"This method does not use the priors given for {', '.join(result.model.priors)}."
+    if result.is_open:
+        yield f"The family's parameters{result.heaviest_words} are for average conditions."
     if assumes_independence(result.problem):
         yield "It assumes that stress and strength are independent, which these data cannot show."
-    if not result.cannot_fail(of):
+    if not result.cannot_fail(of) and not result.is_open:
         yield reach_text(result, of)
 
 
 def _further_remarks(result: Result, level: float, of: Event) -> Iterator[str]:
-    if result.lone:
+    if not result.has_r:
         return
     failure = result.failure_probability(level, of)
     if failure.mean is not None:
@@ -137,7 +144,7 @@ def _further_remarks(result: Result, level: float, of: Event) -> Iterator[str]:
 
 def _estimates(result: Result, level: float, of: Event) -> Table:
     rows = []
-    for event in () if result.lone else dict.fromkeys([of, PLAIN]):
+    for event in dict.fromkeys([of, PLAIN]) if result.has_r else ():
         r, failure = result.estimates(Question(event), level)
         which = f", {subject(event)}" * (of != PLAIN)
         rows.append([f"Failure probability{which}", *number_texts(failure)])
@@ -187,6 +194,20 @@ def _extreme(result: Result, sample: Sample) -> str:
     return f"{way}: {value} ({sample.label.row_name(at)})"
 
 
+def batch_tables(result: Result) -> Iterator[tuple[str, Table]]:
+    unit = f" ({result.data.units})" * bool(result.data.units)
+    for margin in result.model.batched:
+        labels, sizes, values = batch_effects(result, margin.role, 0.95)
+        rows = [
+            [k, f"{n:,}", *map(number_text, x)]
+            for k, n, x in zip(labels, sizes, values.T, strict=True)
+        ]
+        yield (
+            margin.role,
+            Table(["Batch", "n", f"Effect on the median{unit}", "2.5%", "97.5%"], rows[:60]),
+        )
+
+
 def _families(result: Result) -> Iterator[str]:
     for role in (*ROLES, "copula"):
         if len(found := result.family_weights(role)) > 1:
@@ -210,7 +231,7 @@ def _models(average: Posterior, of: Event) -> Table:
                 f"{average.weights[i]:.3f}",
             ]
         )
-        rows[-1] += [] if average.lone else [number_text(average.outcome_of(i)[1])]
+        rows[-1] += [number_text(average.outcome_of(i)[1])] if average.has_r else []
     if len(rest := average.weights[_MODELS_SHOWN:]):
         rows.append([f"{len(rest)} more", f"{rest.sum():.3f}", ""][: len(rows[0])])
     heading = "median failure probability" + ", one part and load" * (of != PLAIN)

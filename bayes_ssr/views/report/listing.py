@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayes_ssr.data.covariates import text_of
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import ROLES
@@ -37,6 +38,10 @@ def listings(data: Data) -> Iterator[tuple[str, list[Table]]]:
                 columns[f"{role} window"] = [
                     _range_text(sample.lowest[i], sample.highest[i], digits) for i in at
                 ]
+            if sample.batches is not None:
+                columns["Batch"] = sample.batches[at].tolist()
+        for title, column in group[0].covariates.items():
+            columns[f"{title} "] = [text_of(x)[:24] for x in column[at].tolist()]
         if (counts := group[0].counts) is not None:
             columns["Units"] = [f"{counts[i]:,.0f}" for i in at]
         rows = [list(row) for row in zip(*columns.values(), strict=True)]

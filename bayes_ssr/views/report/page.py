@@ -18,7 +18,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.views import wording
 from bayes_ssr.views.checks.model_free import surviving_share
-from bayes_ssr.views.plots import fitted, outcomes, returns, tails
+from bayes_ssr.views.plots import conditions, fitted, outcomes, returns, tails
 from bayes_ssr.views.plots.canvas import png
 from bayes_ssr.views.report import content
 from bayes_ssr.views.report.answers import Answers, Asked
@@ -26,6 +26,8 @@ from bayes_ssr.views.report.checks import checks_of
 from bayes_ssr.views.report.listing import listings
 from bayes_ssr.views.report.templating import render
 from bayes_ssr.views.report.verdict import goal_text
+
+_WITH_DATA = (fitted.pairs, tails.probability, fitted.densities, tails.families)
 
 
 class Cover(NamedTuple):
@@ -60,6 +62,7 @@ def write_report(
         answers=answers,
         mood="met" if verdict and verdict["met"] else "warn" if verdict or doubted else "",
         warnings=[*result.warnings, *answers.warnings],
+        batches=list(content.batch_tables(result)),
         sample=content.sample_table(result),
         assumptions=wording.assumptions(result, asked.event),
         setting=content.setting(result),
@@ -73,6 +76,8 @@ def write_report(
 
 
 def _question(result: Result, asked: Asked) -> str:
+    if result.is_open:
+        return "How do the conditions change the values?"
     if result.lone:
         return {
             "strength": "What strength can be relied on?",
@@ -80,7 +85,7 @@ def _question(result: Result, asked: Asked) -> str:
         }[result.lone]
     known = [c for c in result.model.margins if result.problem.is_specified(c.role)]
     beside = "".join(f", with {content.specified_words(result, c)}" for c in known)
-    event = f"{wording.subject(asked.event)}{beside}"
+    event = result.scoped(wording.subject(asked.event)) + beside
     meaning = "R is the probability that the stress stays below the strength."
     if asked.target is None:
         return f"What is R for {event}? {meaning}"
@@ -93,7 +98,7 @@ def _question(result: Result, asked: Asked) -> str:
 def _figures(result: Result, asked: Asked) -> Iterator[dict[str, str]]:
     """The first is the one for the first page."""
     parametric, both_vary = result.method != "sp", designed_role(result) is None
-    rare = bool(result.lone) or result.failure_probability(of=asked.event).value < RARE
+    rare = not result.has_r or result.failure_probability(of=asked.event).value < RARE
     pairs = result.problem.has_pairs, fitted.pairs, "A unit below the line fails."
     plots: list[tuple[bool, Callable[[Result], Figure], str]] = [
         (
@@ -134,6 +139,25 @@ def _figures(result: Result, asked: Asked) -> Iterator[dict[str, str]]:
             "One part that meets the largest of n loads.",
         ),
     ]
-    for plot, caption in ((plot, caption) for wanted, plot, caption in plots if wanted):
+    structure: list[tuple[bool, Callable[[Result], Figure], str]] = [
+        (
+            bool(result.model.formulas),
+            conditions.conditions,
+            "The points should scatter evenly about the line. Beyond them, the formula is assumed.",
+        ),
+        (bool(result.model.batched), conditions.batches, "A new batch may be worse than any seen."),
+        (
+            bool(result.model.conditioned),
+            tails.residuals,
+            "With the effects of conditions and batches taken out, points should follow the line.",
+        ),
+    ]
+    brought = " The data are brought to the stated conditions." * bool(result.model.formulas)
+    plots = [
+        (wanted, plot, caption + brought * (plot in _WITH_DATA)) for wanted, plot, caption in plots
+    ]
+    for wanted, plot, caption in structure + plots * (not result.is_open):
+        if not wanted:
+            continue
         with suppress(InputError):  # These data leave it nothing to show.
             yield {"png": base64.b64encode(png(plot(result), dpi=120)).decode(), "caption": caption}

@@ -38,6 +38,8 @@ def as_html(result: Result, verbose: bool = False) -> str:
         setting=content.setting(result),
         remarks=list(content.remarks(result, PLAIN)),
         warnings=result.warnings,
-        parameters=None if verbose or result.averaged else content.parameters(result),
+        parameters=None
+        if verbose or (result.averaged and not result.is_open)
+        else content.parameters(result),
         view=content.details_of(result) if verbose else None,
     )

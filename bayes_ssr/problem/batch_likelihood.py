@@ -1,0 +1,89 @@
+"""Each batch's likelihood, with its effect integrated out."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.data.rows import EXACT, INTERVAL, MISSING, ROLES, Rows
+from bayes_ssr.ground import xp
+from bayes_ssr.ground.numerics.normal_means import Cases, LogFunction, Peak
+from bayes_ssr.ground.xp import Value
+from bayes_ssr.probability.declaration import unbounded
+from bayes_ssr.probability.family import leaves_of
+from bayes_ssr.probability.margins.moved import likely_scores
+from bayes_ssr.problem.effects import Varying, of_cases
+from bayes_ssr.problem.pattern import Pattern
+from bayes_ssr.problem.terms import has_status
+
+type Families = Mapping[str, Any]
+"""Members by role. A role that is left out has no say, so one margin can be fitted by itself."""
+
+_CENSORED_WORTH = 0.3
+"""What a censored value tells of its batch, beside an exact one. It only places the first grid."""
+_CELLS = 60_000
+"""How many to work on at a time, so that they stay in the processor's cache."""
+
+
+def for_rows(families: Families, rows: Rows) -> dict[str, Any]:
+    """Each margin at its row's own conditions."""
+    return {
+        role: member.given(rows.terms_of(role)) if isinstance(member, Varying) else member
+        for role, member in families.items()
+    }
+
+
+def spreads_between(families: Families) -> dict[str, Value]:
+    varying = {role: m.between for role, m in families.items() if isinstance(m, Varying)}
+    return {role: between for role, between in varying.items() if between is not None}
+
+
+def batch_integrand(
+    families: Families,
+    rows: Rows,
+    pattern: Pattern,
+    of_rows: Callable[[Families, Rows, Pattern], Value],
+) -> tuple[LogFunction, Peak]:
+    """The log-likelihood of each batch given its score, and a guess at that score.
+
+    The batches are numbered from 0, in the order of the rows. No row has two, so one score serves
+    both roles. Parameter sets lie along a first axis, except in a graph.
+    """
+    members, betweens = for_rows(families, rows), spreads_between(families)
+    weights, index = np.float64(1) if rows.counts is None else rows.counts, rows.batches
+    pull = precision = np.float64(0)
+    for role, between in betweens.items():
+        (middle, spread), status = members[role].placing(), rows.status[..., ROLES.index(role)]
+        located = has_status(status, EXACT) | has_status(status, INTERVAL)
+        worth = xp.where(located, 1.0, _CENSORED_WORTH) * ~has_status(status, MISSING) * weights
+        gap = unbounded(members[role].axis, rows.middles[..., ROLES.index(role)]) - middle
+        pull = pull + worth * between * gap / spread**2
+        precision = precision + worth * (between / spread) ** 2
+    start = likely_scores(1.0, xp.sums_by(pull, index), xp.sums_by(precision, index))
+
+    def given(scores: Value, which: Cases) -> Value:
+        if (
+            not xp.is_tensor(scores)
+            and len(scores) > 1
+            and scores[..., :1].size * len(index) > _CELLS
+        ):
+            return np.concatenate([given(half, which) for half in np.array_split(scores, 2)])
+        own = (
+            members
+            if isinstance(which, slice)
+            else {k: of_cases(m, which) for k, m in members.items()}
+        )
+        moved = {}
+        for role, between in betweens.items():
+            several = xp.ndim(between) > 1 and len(between) > 1
+            moved[role] = own[role].further(
+                (between[which] if several else between) * scores[..., index]
+            )
+        return xp.sums_by(of_rows(own | moved, rows, pattern) * weights, index)
+
+    if xp.is_tensor(*start):
+        return given, start
+    leaves = [leaf for member in members.values() for leaf in leaves_of(member)]
+    sets = np.zeros((max((len(x) for x in leaves if np.ndim(x) > 1), default=1), 1))
+    centre, width = (x + sets for x in start)
+    return given, Peak(np.nan_to_num(centre, posinf=0, neginf=0), np.where(width > 0, width, 1))

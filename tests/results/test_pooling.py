@@ -1,0 +1,82 @@
+"""Columns that were not used, the order of the rows, and what a formula misses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_ssr as ssr
+
+TEMP = np.repeat([20.0, 60, 100, 140], 12)
+
+
+def said(table, formula=None, **keywords):
+    data = ssr.read_data(pd.DataFrame(table), strength="x", covariates=formula, **keywords)
+    return " ".join(ssr.Model(strength="normal", strength_by=formula).fit(data, "mle").warnings)
+
+
+def noise(seed, n=48):
+    return np.random.default_rng(seed).normal(500, 10, n)
+
+
+@pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.parametrize("column", [TEMP, np.array(list("abcd")).repeat(12), TEMP + noise(9)])
+def test_a_column_that_explains_the_values(column, censored):
+    x = noise(1) - 0.3 * TEMP
+    table = {"x": np.minimum(x, 480), "out": x > 480} if censored else {"x": x, "out": 0}
+    found = said(table | {"Oven (C)": column}, strength_censored="out")
+    assert "strength_by='`Oven (C)`' (--strength-by)" in found
+
+
+def test_what_is_left_after_a_formula_and_what_was_passed_but_not_used():
+    shift = np.tile([0, 25], 24)
+    table = {"x": noise(1) - 0.3 * TEMP + shift, "temp": TEMP, "rig": shift}
+    assert "Column 'rig' explains" in said(table, "temp")
+    data = ssr.Data(strength=table["x"], covariates={"temp": TEMP})
+    assert "Column 'temp' explains" in ssr.Model(strength="normal").fit(data, "mle").warnings[0]
+
+
+def test_a_copy_in_another_unit_and_a_running_number_explain_nothing():
+    x = np.sort(noise(1)).round()
+    assert said({"x": x, "ksi": x / 6.895, "no": np.arange(48)}) == ""
+    in_blocks = np.sort(noise(1).reshape(4, -1)).ravel() - TEMP
+    assert said({"x": in_blocks, "temp": TEMP, "no": np.arange(48)}, "temp") == ""
+
+
+@pytest.mark.parametrize("censored", [False, True])
+def test_false_alarms_in_workbooks_of_many_columns(censored):
+    alarms = []
+    for seed in range(120):
+        rng, x = np.random.default_rng([1, seed]), noise(seed, 30)
+        table = {f"n{k}": rng.lognormal(size=30) for k in range(6)}
+        table |= {f"g{k}": rng.integers(0, k + 2, 30) + 2 for k in range(5)}
+        table |= {"x": np.minimum(x, 502 if censored else 900), "out": (x > 502) & censored}
+        found = said(table, strength_censored="out")
+        alarms.append(any(words in found for words in ("explains", "drift", "in runs")))
+    assert np.mean(alarms) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("title", "warned"),
+    [
+        ("Batch", True),
+        ("Lot No.", True),
+        ("heat_id", True),
+        ("Heat treatment", False),
+        ("Slot", False),
+    ],
+)
+def test_a_column_that_is_called_a_batch(title, warned):
+    assert ("looks like batches" in said({"x": noise(1), title: np.tile([7, 8, 9], 16)})) == warned
+
+
+def test_the_order_of_the_rows():
+    assert "drift along the rows" in said({"x": noise(1) + np.arange(48)})
+    assert "in runs" in said({"x": noise(1) + np.repeat([0, 30, 0, 30, 30, 0, 30, 0], 6)})
+    assert said({"x": np.sort(noise(1))}) == said({"x": noise(1)}) == ""
+
+
+def test_a_bend_and_a_spread_that_differs():
+    assert said({"x": noise(1) - TEMP, "temp": TEMP}, "temp") == ""
+    assert "show a bend" in said({"x": noise(1) - TEMP**2 / 100, "temp": TEMP}, "temp")
+    fanned = 500 + (noise(1) - 500) * (TEMP / 40) ** 1.2
+    assert "strength_spread_by='temp'" in said({"x": fanned, "temp": TEMP}, "temp")
