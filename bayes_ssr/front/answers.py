@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from bayes_ssr.data.data import Data
+from bayes_ssr.front.details import Details
 from bayes_ssr.front.joint import Joint, as_joint
 from bayes_ssr.ground.errors import InputError, raise_warnings
 from bayes_ssr.ground.files import PathLike, check_report_path
@@ -32,26 +33,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from bayes_ssr.views.structure import Curve
-
-
-class Details(str):
-    """Text that a notebook shows with tables."""
-
-    result: Result
-
-    def __new__(cls, result: Result) -> "Details":
-        text = as_text(result, Asked(), answers_to(result, Asked()), verbose=True)
-        details = super().__new__(cls, text)
-        details.result = result
-        return details
-
-    def __repr__(self) -> str:
-        return str(self)
-
-    def _repr_html_(self) -> str:
-        from bayes_ssr.views.report.templating import as_html
-
-        return as_html(self.result, verbose=True)
 
 
 class Answers:
@@ -288,7 +269,7 @@ class Answers:
         more = answers_to(result, Asked(level=level)).plain if not result.has_r else {}
         return tables.as_dict(result, level) | more
 
-    def details(self) -> "Details":
+    def details(self) -> Details:
         """The answer with its assumptions, parameters, priors, weights and diagnostics."""
         return Details(self.flagged_result())
 

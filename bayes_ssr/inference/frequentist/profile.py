@@ -8,7 +8,7 @@ from scipy import optimize
 from bayes_ssr.ground.numerics.optimisation import Batched, inverse_curvature, slopes
 from bayes_ssr.inference.frequentist.landscape import Landscape
 
-_SLACK = 1e-4
+_SLACK = 1e-5
 _PROBES = 40
 
 
