@@ -22,12 +22,13 @@ from joblib import Parallel, delayed
 
 import bayes_ssr as ssr
 
-RULES = ("average", "named", "chosen")
+RULES = ("average", "usual", "named", "chosen")
 
 
 def fitted(rule: str, cell: Cell, data: ssr.Data, seed: int) -> Any:
-    if rule == "average":
-        return ssr.average(data, seed=seed, progress=False)
+    if rule in ("average", "usual"):
+        tails = "usual" if rule == "usual" else "wide"
+        return ssr.average(data, seed=seed, progress=False, tails=tails)
     if rule == "chosen":
         return ssr.compare_models(data).best.fit(data, "mle")
     copula = cell.tie.split()[0] if cell.tie in CORNERS else type(TIES[cell.tie])
