@@ -27,6 +27,7 @@ def answer(fit):
 
 @pytest.mark.xdist_group("kidney")
 def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path):
+    before = plt.get_fignums()  # Other tests leave ArviZ's figures open.
     data = replace(kidney, names=("<b>cost</b> $_$", r"$\bad{$"), source="<script>.csv")
     fit = lindley_model.fit(data, seed=7, progress=False)
     fit.warnings.append("Look <i>closely</i>.")
@@ -39,7 +40,7 @@ def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path)
     assert not re.search("<script|<b>cost|https?://", text)
     assert "&lt;b&gt;cost" in text
     assert "required factor" in text
-    assert plt.get_fignums() == []
+    assert plt.get_fignums() == before
 
 
 @pytest.mark.parametrize("method", ["mle", "sp"])
