@@ -12,6 +12,10 @@ type Value = Any
 
 _PLAIN = frozenset({np.ndarray, np.float64, float, int, bool, np.bool_})
 
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Until then it hands
+# back every temporary array, and faulting the next one in costs as much as the arithmetic.
+np.empty(2**21)
+
 
 def is_tensor(*values: Value) -> bool:
     """Whether any of the values is symbolic."""
@@ -54,7 +58,7 @@ arcsin = _either(np.arcsin, "arcsin")
 arcsinh = _either(np.arcsinh, "arcsinh")
 betainc = _either(special.betainc, "betainc")
 betaincinv = _either(special.betaincinv, "betaincinv")
-clip = _either(lambda x, low, high: np.minimum(np.maximum(x, low), high), "clip")
+clip = _either(lambda x, low, high: np.asarray(x).clip(low, high), "clip")
 erfc = _either(special.erfc, "erfc")
 erfcx = _either(special.erfcx, "erfcx")
 expm1 = _either(np.expm1, "expm1")

@@ -80,8 +80,8 @@ def sampler_concerns(checks: Mapping[str, Convergence], diverging: np.ndarray) -
     if count := int(diverging.sum()):
         concerns.append(
             f"{count} of {diverging.size} draws diverged, so the posterior may be biased. Fit "
-            "again with target_accept=0.95. If divergences remain, tighten the priors or choose a "
-            "margin with fewer parameters."
+            "again with target_accept=0.95. If divergences remain, use sampler='importance', "
+            "tighten the priors or choose a margin with fewer parameters."
         )
     name = max(checks, key=lambda name: np.nan_to_num(checks[name].r_hat))
     if checks[name].r_hat > R_HAT_LIMIT:

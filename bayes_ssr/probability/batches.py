@@ -41,7 +41,7 @@ def over_batches(joint: Parts, of: Event, within: Within) -> tuple[Value, Value]
             "With batches and a copula, a proof load is for one part under one load. Fit with "
             "copula='independence', or ask within a batch by fit.in_batch."
         )
-    flat = joint.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
+    flat = joint.flat()
 
     def failure_of(score: Value, which: Cases) -> tuple[Tails, Parts]:
         parts = flat.map(lambda p: p[which] if np.ndim(p) else p).in_batch(role, score)

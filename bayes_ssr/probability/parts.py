@@ -49,6 +49,11 @@ class Parts:
         strength, stress = mapped(self.strength, function), mapped(self.stress, function)
         return Parts(strength, stress, mapped(self.copula, function))
 
+    def flat(self) -> "Parts":
+        """With every parameter set along one axis."""
+        shape = self.shape
+        return self.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
+
     def take(self, positions: np.ndarray) -> "Parts":
         """Of parameters that lie along one axis."""
         return self.map(lambda p: p[positions] if np.size(p) > 1 else np.reshape(p, ()))

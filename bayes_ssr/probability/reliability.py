@@ -49,7 +49,9 @@ _PROOF_DEPTH = 9.0
 _PAST_PROOF = np.array([0, 0.02, 0.1, 0.3, 0.7, 1.5])
 _GRID_CHUNK, _PANEL_CHUNK = 500, 32
 _MANY = 100
-"""Beyond so many parameter sets, the mean over batches has three digits, and needs no more."""
+"""Beyond so many parameter sets, the mean over batches has two or three digits at worst."""
+_NEGLIGIBLE, _SURE = 1e-22, 1e-15
+"""A batch with a chance below the first cannot move a mean over batches above the second."""
 
 
 class Outcomes(NamedTuple):
@@ -90,17 +92,29 @@ def outcomes(joint: Parts, asked: Of, rough: bool = False) -> Outcomes:
         return _outcomes(joint, of, rough)
 
 
-def _outcomes(joint: Parts, of: Event, rough: bool) -> Outcomes:
+def _outcomes(joint: Parts, of: Event, rough: bool, negligible: float = 0.0) -> Outcomes:
+    """A chance below ``negligible`` need only be known to be so."""
     if joint.mixed_roles:
-        rough = rough or prod(joint.shape) > _MANY
-        found = _complementary(*over_batches(joint, of, partial(_outcomes, of=of, rough=rough)))
-        return Outcomes(*found)
+        return _for_a_new_batch(joint, of, rough or prod(joint.shape) > _MANY, negligible)
     exact = closed_form(joint, of)
     if xp.is_tensor(*joint.leaves):
         return Outcomes(*_complementary(*(exact or _by_fixed_rule(_unshifted(joint, of), of))))
     if exact is not None:
         return Outcomes(*(np.broadcast_to(p, joint.shape) + 0 for p in _complementary(*exact)))
-    return _by_quadrature(_unshifted(joint, of), of, rough)
+    return _by_quadrature(_unshifted(joint, of), of, rough, negligible)
+
+
+def _for_a_new_batch(joint: Parts, of: Event, rough: bool, negligible: float) -> Outcomes:
+    def mean(parts: Parts, floor: float) -> tuple[Value, Value]:
+        within = partial(_outcomes, of=of, rough=rough, negligible=floor)
+        return _complementary(*over_batches(parts, of, within))
+
+    if xp.is_tensor(*joint.leaves):
+        return Outcomes(*mean(joint, 0.0))
+    found = np.reshape(mean(joint, _NEGLIGIBLE), (2, -1))
+    if not negligible and len(again := np.flatnonzero(found.min(axis=0) < _SURE)):
+        found[:, again] = mean(_select(joint.flat(), again), 0.0)
+    return Outcomes(*found.reshape(2, *joint.shape))
 
 
 def failing_stress(joint: Parts) -> float:
@@ -183,7 +197,7 @@ def _heights(joint: Parts, of: Event, t: np.ndarray) -> np.ndarray:
     return np.array([np.ones_like(failure), failure])  # The first is only never the smaller.
 
 
-def _by_grid(joint: Parts, of: Event, rough: bool) -> tuple[Value, Value, Value]:
+def _by_grid(joint: Parts, of: Event, rough: bool, negligible: float) -> tuple[Value, Value, Value]:
     """The trapezoid rule, which settles a smooth case with a tenth of the nodes.
 
     Its error squares when the step is halved, and a case is accepted only on seeing that. Only the
@@ -197,7 +211,7 @@ def _by_grid(joint: Parts, of: Event, rough: bool) -> tuple[Value, Value, Value]
     ends = Tails.from_score(_GRID_ENDS[:, None])
     (low, high), (least, most) = joint.strength.support_ends(), joint.stress.quantile(ends)
     smooth = np.broadcast_to((low <= least) & (most <= high), fails.shape)
-    settled = _settled(sums, smooth, rough)
+    settled = _settled(sums, smooth, rough) | (sums[-1] < negligible)
     counts = heights > (1e-7 if rough else 1e-14) * sums[-1]
     start, stop = grid[counts.argmax(axis=0)] - step, grid[-1 - counts[::-1].argmax(axis=0)] + step
     for n in (len(grid) - 1) * 2 ** np.arange(_HALVINGS + rough):
@@ -218,6 +232,7 @@ def _by_grid(joint: Parts, of: Event, rough: bool) -> tuple[Value, Value, Value]
     # The weight above the grid is below rounding, so it is bounded by its density there.
     outside = below + np.exp(log_score_density(of.order, Tails.from_score(grid[-1])))
     clear = (sums[-1] > (1e4 if rough else 1e10) * outside) & (sums[-1] < 0.9) & (inside > 0.5)
+    clear |= sums[-1] + outside < negligible
     survival, failure = np.where(fails, [1 - sums[-1], sums[-1]], [sums[-1], 1 - sums[-1]])
     return survival, failure, settled & clear
 
@@ -231,10 +246,10 @@ def _settled(sums: np.ndarray, smooth: Value, rough: bool) -> np.ndarray:
     return np.asarray(agree & (before < 0.4))
 
 
-def _by_quadrature(joint: Parts, of: Event, rough: bool) -> Outcomes:
+def _by_quadrature(joint: Parts, of: Event, rough: bool, negligible: float) -> Outcomes:
     """Every parameter set in turn, a few at a time, so that memory stays bounded."""
-    shape = joint.shape
-    flat = joint.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
+    shape, flat = joint.shape, joint.flat()
+    by_grid = partial(_by_grid, of=of, rough=rough, negligible=negligible)
     survival, failure, error = np.zeros((3, prod(shape)))
     settled = np.zeros(prod(shape), dtype=bool)
     # R must not rest on a user's having overridden ``transposed``.
@@ -242,11 +257,11 @@ def _by_quadrature(joint: Parts, of: Event, rough: bool) -> Outcomes:
         easier = np.broadcast_to(_easier_over_strength(flat), len(settled))
         for part in _chunks(np.flatnonzero(easier), _GRID_CHUNK):
             swapped = _select(flat, part).swapped()
-            failure[part], survival[part], settled[part] = _by_grid(swapped, of, rough)
+            failure[part], survival[part], settled[part] = by_grid(swapped)
     # A system's chance of passing a proof is itself an integral, which only the panels find.
     for part in _chunks(np.flatnonzero(~settled), _GRID_CHUNK):
         if of.proof is None or of.k == 1:
-            survival[part], failure[part], settled[part] = _by_grid(_select(flat, part), of, rough)
+            survival[part], failure[part], settled[part] = by_grid(_select(flat, part))
     for part in _chunks(np.flatnonzero(~settled), _PANEL_CHUNK):
         survival[part], failure[part], error[part] = _by_panels(_select(flat, part), of)
     survival, failure = _complementary(survival, failure)

@@ -12,7 +12,13 @@ from bayes_ssr.ground.numerics.normal_means import LogFunction, Peak, log_mean
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.family import mapped
-from bayes_ssr.problem.batch_likelihood import Families, batch_integrand, for_rows, spreads_between
+from bayes_ssr.problem.batch_likelihood import (
+    Families,
+    batch_integrand,
+    for_rows,
+    log_density_at,
+    spreads_between,
+)
 from bayes_ssr.problem.condensing import condensed
 from bayes_ssr.problem.effects import Varying
 from bayes_ssr.problem.pattern import CENSORED, Pattern
@@ -84,6 +90,10 @@ class Likelihood:
     def integrand(self, families: Families) -> tuple[LogFunction, Peak]:
         """Of each batch that has a row here, in the order of their numbers."""
         return batch_integrand(families, *self._by_batch[:2], log_likelihood)
+
+    def at_positions(self, families: Families, positions: Value) -> Value:
+        """Of the same batches, with their scores placed and not integrated out."""
+        return log_density_at(families, self._by_batch[0], self.integrand(families)[0], positions)
 
     @cached_property
     def _by_batch(self) -> tuple[Rows, Pattern, "Likelihood"]:

@@ -198,10 +198,27 @@ def test_the_handbooks_anova_limit_by_hand():
     assert found["CMH-17's ANOVA method"] == pytest.approx(x.mean() - factor * sd, abs=0.03)
 
 
-@pytest.mark.parametrize("censored", [False, True])
-def test_nuts_agrees_with_importance_sampling(censored):
-    stopped = ssr.Data(strength=np.minimum(X, 510), strength_censored=X > 510, strength_batch=LOTS)
-    data, family = (stopped, "weibull") if censored else (dyestuff("Dyestuff2"), "normal")
+def wide_batches_that_ran_out():
+    """Half the batches have no failure, which leaves each a steep wall and no other side."""
+    x = 500 * np.random.default_rng(4).weibull(25, 24) * np.repeat(np.linspace(0.6, 1.6, 6), 4)
+    lots = np.repeat(np.arange(6), 4)
+    return ssr.Data(strength=np.minimum(x, 540), strength_censored=x > 540, strength_batch=lots)
+
+
+STOPPED = ssr.Data(strength=np.minimum(X, 510), strength_censored=X > 510, strength_batch=LOTS)
+
+
+@pytest.mark.xdist_group("nuts with batches")
+@pytest.mark.parametrize(
+    ("data", "family"),
+    [
+        (dyestuff("Dyestuff2"), "normal"),
+        (DATA, "normal"),
+        (STOPPED, "weibull"),
+        (wide_batches_that_ran_out(), "weibull"),
+    ],
+)
+def test_nuts_agrees_with_importance_sampling(data, family):
     nuts, weighted = (
         ssr.Model(strength=family).fit(data, sampler=s, **QUIET) for s in ("nuts", "importance")
     )
@@ -209,6 +226,20 @@ def test_nuts_agrees_with_importance_sampling(censored):
     first, second = (fit.quantile("strength", 0.1) for fit in (nuts, weighted))
     assert first.value == pytest.approx(second.value, abs=0.03 * (first.upper - first.lower))
     assert first.lower == pytest.approx(second.lower, abs=0.12 * (first.upper - first.lower))
+
+
+@pytest.mark.parametrize(("ratio", "distance"), [(0.3, 4), (10, 4), (1, 14)])
+def test_each_draws_r_against_the_closed_form(ratio, distance):
+    rng, load = np.random.default_rng(1), 500 - 10 * distance * np.hypot(1, ratio)
+    x = rng.normal(500 + 10 * ratio * rng.normal(size=6)[LOTS], 10)
+    model = ssr.Model(strength="normal", stress=ssr.margins.Normal(mu=load, sigma=5))
+    drawn = model.fit(ssr.Data(strength=x, strength_batch=LOTS), **WEIGHTED).result.draws.values
+    sd = np.sqrt(drawn["strength_sigma"] ** 2 + drawn["strength_batch_sd"] ** 2 + 5**2)
+    errors = np.abs(
+        drawn["failure_probability"] / stats.norm.cdf(load, drawn["strength_mu"], sd) - 1
+    )
+    assert np.median(errors) < 1e-4
+    assert errors.max() < 0.02
 
 
 def test_a_hierarchy_in_pymc():

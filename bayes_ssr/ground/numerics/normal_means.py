@@ -20,13 +20,14 @@ type Cases = np.ndarray | slice
 type LogFunction = Callable[[Value, Cases], Value]
 """From scores, with the nodes on a first axis and these cases on a second, to logs."""
 
-_REACH, _BEND, _NODES = 7.0, 0.3, 17
-"""The nodes spread as they go out, to 13 widths from the centre."""
-_MOST_MOVES, _MOST_HALVINGS = 10, 5
+_STEP, _BEND = 0.875, 0.3
+_MOST_MOVES, _MOST_HALVINGS, _SECANTS = 10, 5, 6
 _FEW = 100
 """So few cases may be an optimiser's differences. They get many digits, and all the same rule."""
+_NODES = {True: 17, False: 13}
+"""By whether the cases are few. The nodes spread as they go out, to 13 or 8 widths."""
 _ROUGHNESS = {True: 3e-4, False: 0.04}
-"""By whether the cases are few. The error is about the cube of this, or less."""
+"""The error is about the cube of this, or less."""
 _FLOOR, _CELLS = -1e300, 20_000
 
 
@@ -38,36 +39,34 @@ class Peak(NamedTuple):
 class _Pass(NamedTuple):
     """The log of the integrand at each node, per unit of the rule's own variable."""
 
-    scores: Value
-    logs: Value
-    slopes: Value
+    scores: np.ndarray
+    logs: np.ndarray
+    slopes: np.ndarray
 
     @staticmethod
     def of(f: LogFunction, t: np.ndarray, peak: Peak, which: Cases = slice(None)) -> "_Pass":
         bent = leading(_BEND * t, xp.ndim(*peak))
-        scores, slopes = (
-            peak.centre + peak.width * np.sinh(bent) / _BEND,
-            peak.width * np.cosh(bent),
-        )
-        logs = f(scores, which) + log_normal_density(scores) + xp.log(slopes)
-        return _Pass(scores, xp.where(logs > _FLOOR, logs, _FLOOR), slopes)
+        scores = peak.centre + peak.width * (np.sinh(bent) / _BEND)
+        heights = log_normal_density(scores) + np.log(slopes := peak.width * np.cosh(bent))
+        return _Pass(scores, np.fmax(f(scores, which) + heights, _FLOOR), slopes)
 
-    def heights(self) -> tuple[Value, Value]:
+    def heights(self) -> tuple[np.ndarray, np.ndarray]:
         """Relative to the highest, and its log."""
-        top = xp.constant(self.logs.max(axis=0))
-        return xp.unlog(self.logs - top), top
+        top = self.logs.max(axis=0)
+        return np.exp(self.logs - top), top
 
     def peak(self) -> Peak:
-        heights, step = self.heights()[0], 2 * _REACH / (_NODES - 1)
+        heights = self.heights()[0]
         shares = heights / heights.sum(axis=0)
         centre = (shares * self.scores).sum(axis=0)
         # Each node stands for a stretch, so a peak between two nodes is not lost.
-        squares = (self.scores - centre) ** 2 + (step * self.slopes) ** 2 / 12
-        return Peak(centre, xp.sqrt((shares * squares).sum(axis=0)))
+        squares = (self.scores - centre) ** 2 + (_STEP * self.slopes) ** 2 / 12
+        return Peak(centre, np.sqrt((shares * squares).sum(axis=0)))
 
 
-def _nodes(count: int) -> np.ndarray:
-    return np.linspace(-_REACH, _REACH, count)
+def _nodes(few: bool, halvings: int = 0) -> np.ndarray:
+    reach = _NODES[few] // 2 * 2**halvings
+    return np.arange(-reach, reach + 1) * _STEP / 2**halvings
 
 
 def _unsettled(flags: np.ndarray, together: bool) -> np.ndarray:
@@ -84,8 +83,8 @@ def _roughness(heights: np.ndarray) -> np.ndarray:
 
 def _located(f: LogFunction, start: Peak) -> tuple[Peak, _Pass]:
     peak = Peak(*(np.array(x) for x in np.broadcast_arrays(*start)))
-    found = latest = _Pass.of(f, _nodes(_NODES), peak)
-    which = np.arange(len(peak.centre))
+    which, few = np.arange(len(peak.centre)), len(peak.centre) <= _FEW
+    found = latest = _Pass.of(f, _nodes(few), peak)
     for _ in range(_MOST_MOVES):
         new, (centre, width) = latest.peak(), (x[which] for x in peak)
         off = (np.abs(new.centre - centre) > 0.8 * width) | (
@@ -93,12 +92,12 @@ def _located(f: LogFunction, start: Peak) -> tuple[Peak, _Pass]:
         )
         heights, top = latest.heights()
         off &= top > _FLOOR  # Nothing at all gives no way to go.
-        if len(peak.centre) > _FEW:
+        if not few:
             off &= (heights[0] + heights[-1] > 1e-4) | (_roughness(heights) > _ROUGHNESS[False])
-        if not len(rest := _unsettled(off, len(peak.centre) <= _FEW)):
+        if not len(rest := _unsettled(off, few)):
             break
         which, new = which[rest], Peak(new.centre[rest], new.width[rest])
-        latest = _Pass.of(f, _nodes(_NODES), new, which)
+        latest = _Pass.of(f, _nodes(few), new, which)
         peak.centre[which], peak.width[which] = new
         for whole, part in zip(found, latest, strict=True):
             whole[:, which] = part
@@ -112,31 +111,23 @@ def log_mean(f: LogFunction, start: Peak) -> np.ndarray:
     means = np.empty(peak.centre.shape)
     for halvings in range(_MOST_HALVINGS + 1):
         heights = np.exp(logs - (top := logs.max(axis=0)))
-        means[which] = top + np.log(heights.sum(axis=0) * 2 * _REACH / (len(logs) - 1))
+        means[which] = top + np.log(heights.sum(axis=0) * _STEP / 2**halvings)
         rough = (_roughness(heights) > _ROUGHNESS[few]) & (top > _FLOOR)
         if halvings == _MOST_HALVINGS or not len(rest := _unsettled(rough, few)):
             break
-        which, between = which[rest], _nodes(2 * len(logs) - 1)[1::2]
+        which, between = which[rest], _nodes(few, halvings + 1)[1::2]
         finer = np.empty((2 * len(logs) - 1, *means[which].shape))
         finer[::2], own = logs[:, rest], Peak(peak.centre[which], peak.width[which])
-        for i in range(0, len(between), _NODES - 1):
-            part = slice(i, i + _NODES - 1)
+        for i in range(0, len(between), _NODES[few] - 1):
+            part = slice(i, i + _NODES[few] - 1)
             finer[1::2][part] = _Pass.of(f, between[part], own, which).logs
         logs = finer
     return np.where(means > _FLOOR / 2, means, -np.inf)
 
 
-def log_mean_by_fixed_rule(f: LogFunction, start: Peak, moves: int, nodes: int) -> Value:
-    """The same with no decisions, for a graph."""
-    for _ in range(moves):
-        start = _Pass.of(f, _nodes(_NODES), start).peak()
-    heights, top = _Pass.of(f, _nodes(nodes), Peak(*map(xp.constant, start))).heights()
-    return top + xp.log(heights.sum(axis=0) * np.float64(2 * _REACH / (nodes - 1)))
-
-
 def weighted_scores(f: LogFunction, start: Peak, levels: Value = None) -> Peak:
     """The mean and the sd of the score when the function weights it, or else these quantiles."""
-    peak, nodes = _located(f, start)[0], _nodes(4 * _NODES)
+    peak, nodes = _located(f, start)[0], _nodes(True, 2)
     found = _Pass.of(f, nodes, peak)
     shares = found.heights()[0] / found.heights()[0].sum(axis=0)
     centre = (shares * found.scores).sum(axis=0)
@@ -172,16 +163,26 @@ def _mean_chance(chance: Callable[[Value, Cases], Tails], cases: np.ndarray) -> 
 
 
 def roots(f: Callable[[Value, np.ndarray], Value], start: np.ndarray, step: Value) -> np.ndarray:
-    """Where each case's rising function crosses 0. It is given points, and their cases."""
+    """Where each case's rising function crosses 0. It is given points, and their cases.
+
+    If the function rises by about 1 in a ``step``, a few secants settle most of many cases.
+    """
 
     def scaled(t: np.ndarray, cases: np.ndarray) -> np.ndarray:
         at = (cases := np.broadcast_to(cases, t.shape).astype(int)).ravel()
         values = f((start[cases] + steps[cases] * t).ravel(), at)
         return np.clip(np.nan_to_num(values), -1e6, 1e6).reshape(t.shape)
 
-    cases, steps = (np.arange(len(start)),), np.broadcast_to(step, start.shape)
-    ends = elementwise.bracket_root(scaled, np.full(len(start), -1.0), 1.0, args=cases, maxiter=40)
-    close = {"xatol": 1e-11 if len(start) <= _FEW else 1e-3}
-    found = elementwise.find_root(scaled, ends.bracket, args=cases, tolerances=close)
-    beyond = np.where(ends.f_bracket[0] > 0, -np.inf, np.inf)
-    return np.asarray(start + steps * np.where(ends.success, found.x, beyond))
+    rest, steps = np.arange(len(start)), np.broadcast_to(step, start.shape)
+    (t, heights, moves), close = np.zeros((3, len(start))), 1e-11 if len(start) <= _FEW else 1e-4
+    for tries in range(_SECANTS):
+        new = scaled(t[rest], rest)
+        slopes = np.clip((new - heights[rest]) / moves[rest], 0.05, 20) if tries else 1.0
+        heights[rest], moves[rest] = new, np.clip(-new / slopes, -4, 4)
+        t[rest] += moves[rest]
+        if not len(rest := rest[np.abs(new) > close * (30 if tries else 1)]):
+            return np.asarray(start + steps * t)
+    ends = elementwise.bracket_root(scaled, t[rest] - 0.1, t[rest] + 0.1, args=(rest,), maxiter=44)
+    found = elementwise.find_root(scaled, ends.bracket, args=(rest,), tolerances={"xatol": close})
+    t[rest] = np.where(ends.success, found.x, np.where(ends.f_bracket[0] > 0, -np.inf, np.inf))
+    return np.asarray(start + steps * t)

@@ -13,15 +13,17 @@ import numpy as np
 import nutpie
 import pytensor
 
+from bayes_ssr.ground.numerics.normal_means import log_mean
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.bayes.structure import Inputs, Structure, chart_of, split
 from bayes_ssr.inference.bayes.surroundings import collector_paused
 from bayes_ssr.inference.importance.target import Target
+from bayes_ssr.problem.likelihood import Likelihood
 from bayes_ssr.problem.problem import Problem
 
-type Compiled = Callable[[Inputs], Any]
-"""Gives nutpie's model for these inputs."""
+type Compiled = Callable[[Inputs, int], Any]
+"""Gives nutpie's model for these inputs and, if it can, this many positions."""
 
 _MOST_KEPT = 64
 _compiled: OrderedDict[Any, Compiled] = OrderedDict()
@@ -29,21 +31,25 @@ _lock = threading.Lock()
 
 
 def compiled(problem: Problem, progress: Progress) -> Any:
-    structure, inputs = split(problem)
+    (structure, inputs), size = split(problem), _size(problem)
     # The classes and settings themselves, since a user's may print alike and differ.
     key = structure.model, repr(structure[1:])
     with _lock, collector_paused():
-        if key not in _compiled or not _agrees(_compiled[key](inputs), problem):
+        if key not in _compiled or not _agrees(_compiled[key](inputs, size), problem):
             _compiled[key] = _found_or_built(problem, structure, inputs, progress)
             if len(_compiled) > _MOST_KEPT:
                 _compiled.popitem(last=False)
         _compiled.move_to_end(key)
-        model = _compiled[key](inputs)
+        model = _compiled[key](inputs, size)
     # PyMC's jitter walks a set, whose order differs between processes. Ours needs only the seed.
-    size = len(structure.chart.scales)
     return dataclasses.replace(
         model, initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-0.5, 0.5, size)
     )
+
+
+def _size(problem: Problem) -> int:
+    batches = len(np.unique(problem.rows.batches)) if problem.model.batched else 0
+    return len(problem.coordinates) + batches
 
 
 def _found_or_built(
@@ -62,7 +68,9 @@ def _found_or_built(
             )
             _say_once(type(error).__name__)
     used = {variable.name for variable in model.shared_var_keys}
-    return lambda given: model.with_data(**{k: v for k, v in given._asdict().items() if k in used})
+    return lambda given, _: model.with_data(
+        **{k: v for k, v in given._asdict().items() if k in used}
+    )
 
 
 def _native(problem: Problem, structure: Structure, inputs: Inputs, progress: Progress) -> Compiled:
@@ -70,13 +78,13 @@ def _native(problem: Problem, structure: Structure, inputs: Inputs, progress: Pr
     from bayes_ssr.inference.bayes import native
 
     path, names = native.file_for(structure), list(structure.chart.scales)
-    functions = path and native.stored(path)
-    if not functions or not _agrees(functions.for_nutpie(names, inputs), problem):
+    functions, given = path and native.stored(path), (names, inputs, _size(problem))
+    if not functions or not _agrees(functions.for_nutpie(*given), problem):
         from bayes_ssr.inference.bayes import graph
 
         progress.announce("Compiling the model (once for each structure)")
         functions = native.built(graph.numba_density(graph.reusable_model(problem)))
-        functions.for_nutpie(names, inputs)  # If nutpie will not have it, that must show here.
+        functions.for_nutpie(*given)  # If nutpie will not have it, that must show here.
         if path:
             native.store(path, functions)
     return partial(functions.for_nutpie, names)
@@ -99,14 +107,20 @@ def _agrees(model: Any, problem: Problem) -> bool:
 
     A file's name could be stale, and a user's family could have changed since it was compiled.
     """
+    if model.n_dim != _size(problem):
+        return False
     target = Target.of(problem, chart=chart_of(problem), exact=True)
     points = np.random.default_rng(0).uniform(-0.5, 0.5, (6, len(target.names)))
     expected = target(points)
-    finite = np.isfinite(expected)
+    if problem.model.batched:  # With each batch at its guess, and not integrated out.
+        rows, members = Likelihood(problem.rows), target.members(target.working(points[:, None]))
+        expected += (rows.at_positions(members, 0.0) - log_mean(*rows.integrand(members))).sum(-1)
+    finite, points = (
+        np.isfinite(expected),
+        np.pad(points, [(0, 0), (0, model.n_dim - points.shape[1])]),
+    )
     gaps = expected[finite] - [_log_density(model, point) for point in points[finite]]
-    # A graph integrates over batches by a fixed rule.
-    allowed = 1e-3 if problem.model.batched else 1e-7
-    return len(gaps) > 1 and bool(np.ptp(gaps) < allowed * (1 + np.abs(expected[finite]).max()))
+    return len(gaps) > 1 and bool(np.ptp(gaps) < 1e-7 * (1 + np.abs(expected[finite]).max()))
 
 
 def _log_density(model: Any, point: np.ndarray) -> float:

@@ -10,31 +10,31 @@ import pytensor
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace, rewrite_graph
 
-from bayes_ssr.data.rows import ROLES, Circumstances, Rows, is_located
-from bayes_ssr.ground.numerics.normal_means import log_mean_by_fixed_rule
+from bayes_ssr.data.rows import Circumstances, Rows
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.bayes.priors import untruncated, variable
 from bayes_ssr.inference.bayes.structure import Inputs, chart_of, numbers_of, split, structure_of
 from bayes_ssr.inference.bayes.variable import Pairs, in_double_precision
 from bayes_ssr.inference.importance.target import Target
-from bayes_ssr.probability.declaration import unbounded
-from bayes_ssr.probability.margins.moved import likely_scores
 from bayes_ssr.probability.ordered import ONE_PAIR
 from bayes_ssr.probability.parts import Parts
 from bayes_ssr.probability.reliability import outcomes
-from bayes_ssr.problem.batch_likelihood import Families, batch_integrand, for_rows
+from bayes_ssr.problem.batch_likelihood import (
+    Families,
+    batch_integrand,
+    for_rows,
+    guessed_scores,
+    log_density_at,
+)
 from bayes_ssr.problem.chart import Chart, Scale
 from bayes_ssr.problem.effects import Conditioned
-from bayes_ssr.problem.likelihood import Likelihood, log_likelihood
+from bayes_ssr.problem.likelihood import Likelihood, in_batch_order, log_likelihood
 from bayes_ssr.problem.pattern import Pattern, with_details
 from bayes_ssr.problem.priors import Prior
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.screening import log_doubt
 from bayes_ssr.problem.specification import Specification
-
-_BATCH_RULES = {False: (1, 25), True: (2, 49)}
-"""Passes to find each batch's peak, and nodes to integrate it, by whether any value is censored."""
 
 
 def _doubted(model: Specification, priors: Mapping[str, Prior], working: dict[str, Value]) -> None:
@@ -44,7 +44,10 @@ def _doubted(model: Specification, priors: Mapping[str, Prior], working: dict[st
 
 @in_double_precision
 def reusable_model(problem: Problem) -> pm.Model:
-    """The model that is compiled once. Its variables are positions, and its data are ``Inputs``."""
+    """The model that is compiled once. Its variables are positions, and its data are ``Inputs``.
+
+    The last has one for each batch, if there are any: an integral takes far longer to compile.
+    """
     given, place = split(problem)[1], list(numbers_of(problem)).index
     with pm.Model(check_bounds=False) as model:
         numbers = pm.Data("numbers", given.numbers, shape=given.numbers.shape)
@@ -90,8 +93,9 @@ def _conditioned(model: Specification, families: Families, rows: Rows, pattern: 
         return (
             log_likelihood(families, rows, pattern) * (rows.counts if pattern.counted else 1)
         ).sum()
-    integrand = batch_integrand(families, rows, pattern, log_likelihood)
-    return log_mean_by_fixed_rule(*integrand, *_BATCH_RULES[pattern.censored]).sum()
+    given = batch_integrand(families, rows, pattern, log_likelihood)[0]
+    positions = pm.Flat("batches", shape=rows.batches[-1] + 1)
+    return log_density_at(families, rows, given, positions).sum()
 
 
 def _hierarchy(problem: Problem, params: Mapping[str, Value]) -> Parts:
@@ -102,16 +106,8 @@ def _hierarchy(problem: Problem, params: Mapping[str, Value]) -> Parts:
         dim, between = f"{role}_batch", families[role].between
         pm.modelcontext(None).add_coord(dim, list(numbers))
         # Scaled to the doubt that the data leave, it has no funnel for tight or for wide batches.
-        own = problem.rows.having(role)
-        places = own.batches - min(numbers.values())
-        located = own.weights * is_located(own.status[:, ROLES.index(role)])
-        middle, spread = families[role].given(own.terms_of(role)).placing()
-        gaps = unbounded(families[role].axis, own.middles[:, ROLES.index(role)]) - middle
-        sums = (places == np.arange(len(numbers))[:, None]) * located
-        precision = pt.ones(len(places)) / spread**2
-        centre, width = likely_scores(
-            between, pt.dot(sums, gaps * precision), pt.dot(sums, precision)
-        )
+        own = in_batch_order(problem.rows.having(role))
+        centre, width = guessed_scores({role: families[role]}, own)
         standard = pm.Normal(f"{dim}_standard", -centre / width, 1 / width, dims=dim)
         effect = pm.Deterministic(f"{dim}_effect", between * (centre + width * standard), dims=dim)
         at = np.clip(problem.rows.batches - min(numbers.values()), 0, len(numbers) - 1)
@@ -124,10 +120,11 @@ def numba_density(model: pm.Model) -> Any:
     """The log density and its gradient, as a Numba function of the positions and the ``Inputs``."""
     rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
     density = rewrite_graph(model.logp(), include=rewrites)
-    outputs = [density, pt.stack(pt.grad(density, model.value_vars))]
-    positions = pt.vector(shape=(len(model.value_vars),))
+    slopes = pt.grad(density, model.value_vars)
+    outputs = [density, pt.concatenate([pt.atleast_1d(slope) for slope in slopes])]
+    positions = pt.vector()
     given = {model[name]: model[name].type() for name in Inputs._fields}
-    moved = {variable: positions[i] for i, variable in enumerate(model.value_vars)}
+    moved = {v: positions[i:] if v.ndim else positions[i] for i, v in enumerate(model.value_vars)}
     outputs = graph_replace(outputs, given | moved, strict=False)
     inputs = [positions, *given.values()]
     return pytensor.function(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn

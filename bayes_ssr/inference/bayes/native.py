@@ -47,7 +47,8 @@ class Functions(NamedTuple):
     density: Native
     record: Native
 
-    def for_nutpie(self, names: list[str], inputs: Inputs) -> Any:
+    def for_nutpie(self, names: list[str], inputs: Inputs, size: int) -> Any:
+        """Of ``size`` positions, only the first few have names, and are kept."""
         shapes, (numbers, rows) = [()] * len(names), inputs
         return CompiledPyMCModel(
             compiled_logp_func=self.density,
@@ -55,7 +56,7 @@ class Functions(NamedTuple):
             user_data=np.hstack([len(numbers), *rows.shape, numbers, rows.ravel()]),
             n_expanded=len(names),
             shape_info=(names, None, shapes),
-            _n_dim=len(names),
+            _n_dim=size,
             _shapes=dict(zip(names, shapes, strict=True)),
             **{name: {} for name in ("dims", "_coords", "shared_data", "shared_var_keys")},
             **dict.fromkeys(["initial_point_func", "logp_func", "expand_func"]),
@@ -81,7 +82,7 @@ def built(density: Any) -> Functions:
                 return 3
         return 0 if np.isfinite(height[0]) else 4
 
-    def record(size: Any, _: Any, position: Any, kept: Any, data: Any) -> int:
+    def record(_: Any, size: Any, position: Any, kept: Any, data: Any) -> int:
         for i in range(size):
             kept[i] = position[i]
         return 0

@@ -141,9 +141,8 @@ def explore(
     if not len(sampled):
         return models
     for done, i in enumerate(sampled):
-        count = max(_FEWEST_DRAWS, int(effective * expected[i]))
         models[i].target.anchor(*models[i].laplace[:2])
-        models[i].adapted = tried(models[i].target, _carried(models[i]), count, rng)
+        models[i].adapted = _first_draws(models[i], int(effective * expected[i]), rng)
         progress.advance(0.5 + 0.4 * done / len(sampled))
     for _ in range(_PASSES):
         # A poor proposal understates a model's evidence, which must not excuse it from improving.
@@ -212,6 +211,14 @@ def _approximate(models: list[Explored], progress: Progress) -> None:
                     gains[key] = log_evidence - apart.log_evidence, model.laplace
         best = max(best, model.log_weight)
         progress.advance(0.5 * done / len(models))
+
+
+def _first_draws(model: Explored, count: int, rng: np.random.Generator) -> Adapted:
+    """A model that is no more than one margin has some already."""
+    own = [m for m in model.margins if m.target.names or abs(m.log_evidence) > 1e-9]
+    if len(own) == 1 and own[0].target.names and model.problem.model.copula.family is Independence:
+        return own[0].adapted
+    return tried(model.target, _carried(model), max(count, _FEWEST_DRAWS), rng)
 
 
 def _carried(model: Explored) -> Proposal:

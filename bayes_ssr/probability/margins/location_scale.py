@@ -18,7 +18,8 @@ LOGISTIC_SD = np.pi / np.sqrt(3)
 
 
 def log_logistic_density(z: Value) -> Value:
-    return -xp.softplus(z) - xp.softplus(-z)
+    nearer = -xp.abs(z)
+    return nearer - 2 * xp.log1p(xp.unlog(nearer))
 
 
 def log_extreme_density(z: Value) -> Value:

@@ -55,7 +55,8 @@ class Moved(MovingSupport, listed=False):
 
     def _positions(self, x: Value) -> tuple[Value, Value]:
         here = unbounded(self.axis, x)
-        return here, (here - self.move) / self.stretch
+        stretched = xp.is_tensor(self.stretch) or np.any(self.stretch != 1)
+        return here, (here - self.move) / self.stretch if stretched else here - self.move
 
     def _value_at(self, there: Value) -> Value:
         if not is_end(self.axis.lower):
@@ -69,9 +70,9 @@ class Moved(MovingSupport, listed=False):
 
     def log_density(self, x: Value) -> Value:
         here, there = self._positions(x)
-        slope = log_slope(self.axis, there) if is_end(self.axis.lower) else 0.0
         rest = log_slope(self.axis, here) + xp.log(self.stretch)
-        return self.base.log_density(self._value_at(there)) + (slope - rest)
+        own = self.base.log_density(self._value_at(there)) - rest
+        return own + log_slope(self.axis, there) if is_end(self.axis.lower) else own
 
     def tails(self, x: Value) -> Tails:
         return self.base.tails(self.to_base(x))
@@ -143,7 +144,7 @@ class Mixed(Margin, listed=False):
             found = of(at).tails(clamp(self, bounded(axis, position)))
             return np.asarray(found.floored().score - scores[at])
 
-        step = np.hypot(spread, flat.between) / 8
+        step = np.hypot(spread, flat.between)
         return bounded(axis, roots(excess, start, step)).reshape(shape)
 
 
