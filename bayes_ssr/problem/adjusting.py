@@ -11,7 +11,7 @@ from bayes_ssr.ground.numerics.normal_means import Peak, log_mean, weighted_scor
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.ground.xp import Value
 from bayes_ssr.probability.margins.moved import Mixed, Moved
-from bayes_ssr.problem.effects import moved_rows
+from bayes_ssr.problem.effects import brought, moved_rows
 from bayes_ssr.problem.likelihood import Likelihood
 from bayes_ssr.problem.problem import Problem
 
@@ -56,11 +56,12 @@ def adjusted_rows(problem: Problem, params: Mapping[str, Value], seed: int | Non
         if c.batched and (seed is not None or c.batch):
             scores = batch_scores(problem, params, np.random.default_rng(seed or 0)).centre
             own = own.further(varying.between * scores[0, rows.batches])
-        adjusted = moved_rows(adjusted, c.role, own.to_base)
         if seed is None:
             to = stated.within if isinstance(stated, Mixed) else stated
             assert isinstance(to, Moved)
-            adjusted = moved_rows(adjusted, c.role, to.from_base)
+            adjusted = brought(adjusted, c.role, own, to)
+        else:
+            adjusted = moved_rows(adjusted, c.role, own.to_base)
     return adjusted._replace(circumstances=None)
 
 

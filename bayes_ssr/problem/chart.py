@@ -20,9 +20,10 @@ class Scale(NamedTuple):
     centre: Value
     step: Value
     walls: Walls | None = None
+    bend: float | None = None
 
     def _unbounded(self, t: Value) -> Value:
-        y = self.centre + self.step * t
+        y = self.centre + self.step * (np.sinh(self.bend * t) / self.bend if self.bend else t)
         return self.walls.inside(y) if self.walls else y
 
     def value(self, t: Value) -> Value:
@@ -30,10 +31,13 @@ class Scale(NamedTuple):
 
     def position(self, value: Value) -> Value:
         y = unbounded(self.domain, value)
-        return ((self.walls.outside(y) if self.walls else y) - self.centre) / self.step
+        t = ((self.walls.outside(y) if self.walls else y) - self.centre) / self.step
+        return np.arcsinh(self.bend * t) / self.bend if self.bend else t
 
     def log_slope(self, t: Value) -> Value:
         plain = log_slope(self.domain, self._unbounded(t)) + xp.log(self.step)
+        if self.bend:
+            return plain + np.log(np.cosh(self.bend * t))
         return plain + self.walls.log_slope(self.centre + self.step * t) if self.walls else plain
 
     def between(self, room: tuple[Value, Value], softness: Value) -> "Scale":
@@ -103,4 +107,4 @@ def scale_of(coordinate: Coordinate, support: Domain) -> Scale:
         guess = end + (inward if end == support.lower else -inward)
     if (support.lower, support.upper) != (coordinate.domain.lower, coordinate.domain.upper):
         step = 1.0
-    return Scale(support, float(unbounded(support, guess)), step)
+    return Scale(support, float(unbounded(support, guess)), step, bend=coordinate.bend)

@@ -64,6 +64,8 @@ class Coordinate:
     screened: Domain | None = None
     """For the location of a truncated margin, the window that its default prior favours."""
     positive: bool = False
+    bend: float | None = None
+    """Draws in long tails, by a sinh, so that a proposal covers them. It cannot go with walls."""
 
     @property
     def domain(self) -> Domain:

@@ -21,6 +21,8 @@ _SLOPE_SD = 5.0
 _SPREAD_SD = 1.0
 """The same for the log of the spread."""
 _USUAL_RATIO = 0.7
+_BENDS = {RATIO: 0.6, BETWEEN: 0.6}
+"""Batches may well be alike, so the log of their spread has a long tail."""
 
 
 @quiet
@@ -111,7 +113,9 @@ def _of_effects(
             sd = _sd(x, rows.weights)
             placed[name] = slopes.get(margin.full(name), 0.0), step / sd, prior_sd / sd
     return {
-        margin.full(name): Coordinate(margin.full(name), declared, *placed[name])
+        margin.full(name): Coordinate(
+            margin.full(name), declared, *placed[name], bend=_BENDS.get(name)
+        )
         for name, declared in margin.working.items()
         if name in placed
     }

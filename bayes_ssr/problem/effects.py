@@ -172,6 +172,11 @@ def _coefficients(design: Design, local: Mapping[str, Value]) -> dict[str, Value
     }
 
 
+def brought(rows: Rows, role: str, own: Moved, to: Moved) -> Rows:
+    """Values that follow one margin, at the same places in another."""
+    return moved_rows(rows, role, lambda x: to.from_base(own.to_base(x)))
+
+
 def moved_rows(rows: Rows, role: str, move: Callable[[Value], Value]) -> Rows:
     """With a rising function, which may differ by row, applied to one role's values and limits."""
     index = ROLES.index(role)

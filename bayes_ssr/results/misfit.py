@@ -89,9 +89,12 @@ class _Tail(NamedTuple):
 
 
 def findings(
-    members: Sequence[Member], joint: Parts, failure: Failures, seed: int
+    members: Sequence[Member], joint: Parts, failure: Failures, seed: int, measured: Rows | None
 ) -> Iterator[Finding]:
-    """``failure`` gives the scale against which a few outliers matter or not."""
+    """``failure`` gives the scale against which a few outliers matter or not.
+
+    If the members' data are residuals, the ``measured`` rows are those that the user can look up.
+    """
     problem = members[0].problem
     rows = rows_of(problem.data, problem.positive)
     for role in ROLES:
@@ -115,9 +118,8 @@ def findings(
             distance, suspect = _at_a_glance(fitted, rows.column(role)[0], sides)
         sides = suspect if rows.counts is None else sides
         tails = (_tail(rows, role, side) for side in sides)
-        found = next(
-            filter(None, (_outliers(t, rivals, fitted, failure, seed) for t in tails if t)), None
-        )
+        each = (_outliers(t, rivals, fitted, failure, seed, measured) for t in tails if t)
+        found = next(filter(None, each), None)
         if not (found and found.objection):
             found = _in_bulk(rivals, distance, rows, role) or found
         yield from [found] if found else ()
@@ -231,8 +233,30 @@ def _refitted_chances(tail: _Tail, rivals: list[Member], seed: int) -> np.ndarra
     return np.asarray(softmax(logs) @ chances) if logs else np.ones(len(tail.values))
 
 
+def _described(tail: _Tail, at: int, measured: Rows | None) -> str:
+    count, way = round(tail.counts[at]), "low" if tail.side == LEFT else "high"
+    several, end = f"{count:,} of its {tail.rows.units:,} values", tail.side == LEFT
+    known = tail.side * tail.rows.range_of(tail.role)[end]
+    if measured:
+        value = given_text(measured.having(tail.role).range_of(tail.role)[end][known.argmax()])
+        among = "conditions" if measured.terms_of(tail.role) is not None else "batch"
+        if count > 1:
+            return f"{several}, such as {value}, are far too {way} for their {among}"
+        return f"its value {value} is an outlier for its {among}"
+    last = tail.side * known[known >= tail.side * tail.values[at]].min()
+    value = given_text(float(number_text(last, 6, abs(last - tail.cut))))
+    if count > 1:
+        return f"{several} are as {way} as {value}, which is far too many"
+    return f"its value {value} is an outlier"
+
+
 def _outliers(
-    tail: _Tail, rivals: list[Member], fitted: Margin, failure: Failures, seed: int
+    tail: _Tail,
+    rivals: list[Member],
+    fitted: Margin,
+    failure: Failures,
+    seed: int,
+    measured: Rows | None,
 ) -> Finding | None:
     role, matters = tail.role, tail.side == TOWARD_FAILURE[tail.role]
     if not tail.chances(fitted).min() < _SUSPECT[matters]:
@@ -242,13 +266,7 @@ def _outliers(
     if not chances.min() < _OUTLYING[matters] / max(len(chances) / 2, 1):
         return None
     count, units = round(tail.counts[at := chances.argmin()]), tail.rows.units
-    known = tail.side * tail.rows.range_of(role)[tail.side == LEFT]
-    value = tail.side * known[known >= tail.side * tail.values[at]].min()
-    value = given_text(float(number_text(value, 6, abs(value - tail.cut))))
-    way = "low" if tail.side == LEFT else "high"
-    what = f"its value {value} is an outlier"
-    if count > 1:
-        what = f"{count:,} of its {units:,} values are as {way} as {value}, which is far too many"
+    what = _described(tail, int(at), measured)
     if count / units < _MATERIAL * np.median(failure()):
         return Finding(f"The {role} has a tail that the fit misses: {what}. Check the data there.")
     opening = _opening(rivals, role, "'s tail")

@@ -110,9 +110,8 @@ def pooling_concerns(problem: Problem, rows: Rows, joint: Callable[[], Parts]) -
                 del columns[title]
                 yield (
                     f"Column {title!r} looks like batches, but was not used, so the interval may "
-                    "be "
-                    f"far too narrow. If parts of a batch are alike, pass {role}_batch={title!r} "
-                    f"(--{role}-batch)."
+                    "be far too narrow. If parts of a batch are alike, pass "
+                    f"{role}_batch={title!r} (--{role}-batch)."
                 )
         if rows.having(role).units < _FEWEST:
             continue
@@ -190,9 +189,8 @@ def _order_concerns(role: str, residuals: _Residuals) -> Iterator[str]:
         what = "drift along the rows" if drift < _IN_ORDER else "come in runs of high and low"
         yield (
             f"The {role} values {what}, so they may not be independent, and the interval may be "
-            "too "
-            f"narrow. If the rows are in order of time or of batch, give that in {role}_by= or "
-            f"{role}_batch=."
+            "too narrow. If the rows are in order of time or of batch, give that in "
+            f"{role}_by= or {role}_batch=."
         )
 
 
@@ -213,9 +211,8 @@ def _formula_concerns(
     if residuals.chance(known, raw[:, first] * raw[:, second]) < _IN_FORMULA:
         yield (
             f"The residuals of the {role} show a bend or an interaction that "
-            f"{margin.formulas['by']} "
-            "misses, so answers away from the middle may be wrong. See ssr.plots.conditions, and "
-            f"try another form in {role}_by=."
+            f"{margin.formulas['by']} misses, so answers away from the middle may be wrong. See "
+            f"ssr.plots.conditions, and try another form in {role}_by=."
         )
     # A value that pulls the line to itself has too small a residual.
     slack = 1 - (_basis(np.column_stack([np.ones(len(known)), known])) ** 2).sum(axis=1)

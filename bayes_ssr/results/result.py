@@ -228,10 +228,10 @@ class Result(ABC):
         if self.method == "sp":
             return ()
         failure = cache(self.failures_at_hand) if self.has_r else lambda: np.zeros(1)
-        found = tuple(findings(self.residual.members, self.residual.joint, failure, self.seed))
-        if self.model.conditioned:
-            said = " Values here have the effects of conditions and batches taken out."
-            return tuple(finding._replace(sentence=finding.sentence + said) for finding in found)
+        plain, measured = self.residual, self.problem.rows if self.model.conditioned else None
+        found = tuple(findings(plain.members, plain.joint, failure, self.seed, measured))
+        if measured:
+            return found
         # More failures than that are no tail, and the tests of the bulk speak for them.
         count = self.count
         if count and count.share <= 0.5 and count.chance(failure()).mean() < _TOO_MANY_FAILURES:

@@ -144,8 +144,8 @@ def assumptions(result: Result, event: Event) -> list[str]:
     ]
     for c in result.model.conditioned:
         found += [
-            f"the {c.role}{"'s spread" * (prefix != 'by')} follows {text}, also beyond the "
-            "conditions tested"
+            f"the {c.role}{"'s spread" * (prefix != 'by')} follows the formula {text}, also beyond "
+            "the conditions tested"
             for prefix, text in c.formulas.items()
         ]
         if c.batched:

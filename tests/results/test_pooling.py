@@ -80,3 +80,20 @@ def test_a_bend_and_a_spread_that_differs():
     assert "show a bend" in said({"x": noise(1) - TEMP**2 / 100, "temp": TEMP}, "temp")
     fanned = 500 + (noise(1) - 500) * (TEMP / 40) ** 1.2
     assert "strength_spread_by='temp'" in said({"x": fanned, "temp": TEMP}, "temp")
+
+
+@pytest.mark.parametrize("loads", [None, noise(5, 20) - 250])
+def test_an_outlier_is_named_as_it_was_measured(loads):
+    x = (noise(2) - 0.8 * TEMP).round(1)
+    x[3] = 391.5  # Ordinary when hot, but this part was cold.
+    data = ssr.Data(
+        strength=np.minimum(x, 490),
+        strength_censored=x > 490,
+        stress=loads,
+        paired=False,
+        covariates={"temp": TEMP},
+    )
+    model = ssr.Model(
+        strength="normal", stress=None if loads is None else "normal", strength_by="temp"
+    )
+    assert "391.5 is an outlier for its conditions" in " ".join(model.fit(data, "mle").warnings)

@@ -133,7 +133,7 @@ def numba_density(model: pm.Model) -> Any:
 @quiet
 def _posterior_chart(problem: Problem) -> Chart:
     """Scales with 0 at the mode and 1 a standard deviation on, where PyMC's routines start."""
-    plain = {name: replace(c, shear=None) for name, c in problem.coordinates.items()}
+    plain = {name: replace(c, shear=None, bend=None) for name, c in problem.coordinates.items()}
     target = Target(problem.model.components, plain, problem.priors, Likelihood(problem.rows))
     mode, factor, _ = target.laplace()
     # Each with the others held still, so that a jitter of all at once stays on any ridge.

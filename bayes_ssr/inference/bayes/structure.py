@@ -44,9 +44,10 @@ class Structure(NamedTuple):
 
 
 def chart_of(problem: Problem) -> Chart:
-    """With complete data and no batches, NUTS has no use for the shears."""
+    """NUTS has no use for the bends nor, with complete data and no batches, for the shears."""
     fences = fences_of(problem.model.margins, problem.rows)
-    chart = Chart.of(problem.coordinates, problem.priors, fences)
+    straight = {name: replace(c, bend=None) for name, c in problem.coordinates.items()}
+    chart = Chart.of(straight, problem.priors, fences)
     bent = problem.pattern.censored or problem.pattern.windows or problem.model.batched
     return chart if bent else chart._replace(shears={})
 

@@ -13,7 +13,7 @@ from bayes_ssr.data.rows import LEFT, RIGHT, ROLES, Rows, is_located
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.probability.margins.moved import Mixed
-from bayes_ssr.problem.effects import Conditioned, moved_rows
+from bayes_ssr.problem.effects import Conditioned, brought
 from bayes_ssr.problem.ranks import thinned
 from bayes_ssr.results.conditions import batch_effects, batched_margin
 from bayes_ssr.results.estimate import RARE
@@ -80,7 +80,7 @@ def _against(ax: Axes, result: Result, margin: Conditioned, title: str) -> None:
 
     varying, column = margin.modelled(result.centre), seen[title]
     own, there = varying.given(rows.terms_of(role)), varying.given(margin.terms(table(column)))
-    rows = moved_rows(rows, role, lambda y: there.from_base(own.to_base(y)))
+    rows = brought(rows, role, own, there)
     discrete = not is_numeric(column) or any(title in k for d in margin.designs for k in d.levels)
     if discrete:
         names, codes = levels_of(column)
@@ -148,7 +148,7 @@ def batches(result: Result) -> Figure:
         role, varying = margin.role, margin.modelled(result.centre)
         rows, middle = result.problem.rows.having(role), varying.given(margin.stated_terms)
         own, first = varying.given(rows.terms_of(role)), rows.batches.min()
-        shown = moved_rows(rows, role, lambda y, a=own, b=middle: b.from_base(a.to_base(y)))  # type: ignore[misc]
+        shown = brought(rows, role, own, middle)
         names, _, effects = batch_effects(result, role, 0.95)
         centre, low, high = effects + middle.ppf(0.5)
         new = replace(margin, batch=None).build(result.centre).ppf(np.array([0.1, 0.9]))
