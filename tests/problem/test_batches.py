@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 import bayes_ssr as ssr
 from bayes_ssr.cli import main
+from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.likelihood import Likelihood
 
 QUIET = {"seed": 1, "progress": False}
@@ -240,6 +241,38 @@ def test_each_draws_r_against_the_closed_form(ratio, distance):
     )
     assert np.median(errors) < 1e-4
     assert errors.max() < 0.02
+
+
+@pytest.mark.parametrize("count", [5, 500])
+def test_wide_batches_far_in_the_tail(count):
+    """Within any likely batch the chance underflows, though over all batches it does not."""
+    model = ssr.Model(strength="normal", stress=0).fit(DATA, "mle").result.model
+    scores, between = np.linspace(-25, -7, count), np.geomspace(300, 30, count)
+    params = {"strength_mu": -scores * np.hypot(1, between), "strength_batch_sd": between}
+    found = outcomes(model.parts(params | {"strength_sigma": np.ones(count)}), None).failure
+    assert found == pytest.approx(stats.norm.cdf(scores), rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize(("count", "tolerance"), [(12, 1e-4), (120, 0.02)])
+@pytest.mark.parametrize(
+    ("family", "standard"),
+    [
+        ("gumbel", stats.gumbel_r),
+        ("smallestextremevalue", stats.gumbel_l),
+        ("logistic", stats.logistic),
+    ],
+)
+def test_random_mixtures_in_both_tails(family, standard, count, tolerance):
+    rng, z = np.random.default_rng(count), np.linspace(-20, 20, 8001)[:, None]
+    between = np.exp(rng.uniform(-3, 3, count))
+    loc = rng.uniform(-10, 10, count) * np.hypot(1, between)
+    model = ssr.Model(strength=family, stress=0).fit(DATA, "mle").result.model
+    params = {"strength_loc": loc, "strength_scale": np.ones(count), "strength_batch_sd": between}
+    found = outcomes(model.parts(params), None)
+    for ours, tail in ((found.failure, standard.cdf), (found.reliability, standard.sf)):
+        with np.errstate(all="ignore"):
+            exact = integrate.trapezoid(tail(-loc - between * z) * stats.norm.pdf(z), z, axis=0)
+        assert ours == pytest.approx(exact, rel=tolerance, abs=1e-60)
 
 
 def test_a_hierarchy_in_pymc():

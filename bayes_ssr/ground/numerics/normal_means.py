@@ -28,6 +28,8 @@ _NODES = {True: 17, False: 13}
 """By whether the cases are few. The nodes spread as they go out, to 13 or 8 widths."""
 _ROUGHNESS = {True: 3e-4, False: 0.04}
 """The error is about the cube of this, or less."""
+_WIDEST = 5.0
+"""A width that takes the nodes to the end of floating point."""
 _FLOOR, _CELLS = -1e300, 20_000
 
 
@@ -61,7 +63,9 @@ class _Pass(NamedTuple):
         centre = (shares * self.scores).sum(axis=0)
         # Each node stands for a stretch, so a peak between two nodes is not lost.
         squares = (self.scores - centre) ** 2 + (_STEP * self.slopes) ** 2 / 12
-        return Peak(centre, np.sqrt((shares * squares).sum(axis=0)))
+        width, beyond = np.sqrt((shares * squares).sum(axis=0)), shares[0] + shares[-1] > 0.5
+        # A peak beyond the last node is sought in longer strides.
+        return Peak(centre, np.where(beyond, np.minimum(self.slopes[-1], _WIDEST), width))
 
 
 def _nodes(few: bool, halvings: int = 0) -> np.ndarray:
@@ -159,6 +163,9 @@ def _mean_chance(chance: Callable[[Value, Cases], Tails], cases: np.ndarray) -> 
         return chance(scores, cases[which]).flipped_where(flip[which]).log_lower
 
     near = np.minimum(log_mean(smaller, start), 0.0)
+    if len(lost := np.flatnonzero(near == -np.inf)):  # It may be 0 in all but the rarest batches.
+        wide = Peak(np.zeros(len(lost)), np.float64(_WIDEST))
+        near[lost] = log_mean(lambda scores, which: smaller(scores, lost[which]), wide)
     return np.where(flip, [xp.log1mexp(near), near], [near, xp.log1mexp(near)])
 
 
