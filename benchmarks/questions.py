@@ -1,6 +1,7 @@
 """Basis values against their classical standards, and a plan against real refits."""
 
-import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from cases import show
@@ -53,12 +54,7 @@ def plan(simulations: int = 1000) -> None:
         truth.sample(20, 1),
         np.random.default_rng(1),
     )
-    start = time.perf_counter()
     fit = model.fit(data, seed=1, progress=False)
-    middle = time.perf_counter()
-    fit.plan(0.999, 0.9, [10, 30, 100], progress=False)
-    share = (time.perf_counter() - middle) / (middle - start)
-    print(f"Three sizes took {share:.2f} of the time of the first NUTS fit.")
     table = fit.plan(0.999, 0.9, [10, 30, 100], simulations=simulations, progress=False)
     draws = fit.idata.posterior.dataset.stack(sample=("chain", "draw"))
 
@@ -72,16 +68,37 @@ def plan(simulations: int = 1000) -> None:
             model.fit(both, seed=rng, draws=250, **IMPORTANCE).probability_of_meeting(0.999) >= 0.9
         )
 
+    _beside_refits(table, shown, simulations)
+
+
+def plan_with_batches(simulations: int = 600) -> None:
+    """Five batches of six so far, and more batches of six."""
+    rng, lots = np.random.default_rng(2), np.arange(30) // 6
+    x = rng.normal(rng.normal(500, 15, 5)[lots], 20)
+    model = ssr.Model(strength="normal", stress=400)
+    fit = model.fit(ssr.Data(strength=x, strength_batch=lots), seed=1, **IMPORTANCE)
+    table = fit.plan(0.995, 0.9, [12, 30, 102], simulations=simulations, progress=False)
+    draws = fit.idata.posterior.dataset.stack(sample=("chain", "draw"))
+    truths = draws[["strength_mu", "strength_batch_sd", "strength_sigma"]].to_array().values.T
+
+    def shown(size: int) -> bool:
+        (mu, between, sigma), new = rng.choice(truths), np.arange(size) // 6
+        more = rng.normal(rng.normal(mu, between, size // 6)[new], sigma)
+        both = ssr.Data(strength=np.append(x, more), strength_batch=np.append(lots, 5 + new))
+        refit = model.fit(both, seed=rng, draws=250, **IMPORTANCE)
+        return refit.probability_of_meeting(0.995) >= 0.9
+
+    _beside_refits(table, shown, simulations)
+
+
+def _beside_refits(table: Any, shown: Callable[[int], bool], simulations: int) -> None:
     show("More tests", "Plan", "Its error", "By real refits")
     for row in table.itertuples():
-        show(
-            row.Index,
-            row.assurance,
-            row.assurance_se,
-            np.mean([shown(row.Index) for _ in range(simulations)]),
-        )
+        refits = np.mean([shown(row.Index) for _ in range(simulations)])
+        show(row.Index, row.assurance, row.assurance_se, refits)
 
 
 if __name__ == "__main__":
     plan()
+    plan_with_batches()
     basis()

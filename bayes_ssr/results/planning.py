@@ -27,7 +27,7 @@ from bayes_ssr.results.posterior import Posterior, outcomes_of
 from bayes_ssr.results.questions import Question
 from bayes_ssr.results.refits import refitted
 
-_POOL, REFIT = Settings(draws=4000), Settings(draws=250)
+_POOL, _REFIT = Settings(draws=4000), Settings(draws=250)
 _EDGES = ndtr(np.linspace(-3.6, 3.6, 29))
 """Levels of the predictive distribution. Such cells lose half a percent of the information."""
 _ENOUGH_TO_DECIDE = 10
@@ -55,8 +55,7 @@ class Plan:
         found = np.empty((simulations, len(sizes)), dtype=bool)
         with Progress(shown) as progress:
             progress.announce(f"Simulating {simulations} test programmes")
-            members = [member for member, _, _ in self.posterior.by_member()]
-            pool = self.refitted(members, np.zeros((0, 2)), _POOL, rng)
+            pool = self.refitted(self.members, np.zeros((0, 2)), _POOL, rng)
             meets = self.meets(pool)
             edges = self._edges(pool, rng)
             log_chances = self._log_chances(pool, edges)
@@ -71,9 +70,14 @@ class Plan:
                     logs = np.array(counts, dtype=log_chances.dtype) @ log_chances
                     for i, x, log_weights in zip(at, tests, logs, strict=True):
                         weighted = Weighted(meets, log_weights.astype(float))
-                        found[i, j] = self._shows(pool, weighted, x[:size], rng)
+                        found[i, j] = self.shows(pool, weighted, x[:size], rng)
                 progress.advance((at.max() + 1) / simulations)
         return found
+
+    @cached_property
+    def members(self) -> list[Member]:
+        """Those that have any draws."""
+        return [member for member, _, _ in self.posterior.by_member()]
 
     def meets(self, posterior: Posterior) -> np.ndarray:
         failure = posterior.flat()["failure_probability"]
@@ -81,17 +85,26 @@ class Plan:
             failure = outcomes_of(posterior.batches(), Question(self.event, rough=True)).failure
         return failure <= 1 - self.target
 
-    def _shows(
-        self, pool: Posterior, meets: Weighted, tests: np.ndarray, rng: np.random.Generator
+    def shows(
+        self,
+        pool: Posterior,
+        meets: Weighted,
+        tests: np.ndarray,
+        rng: np.random.Generator,
+        batches: Columns | None = None,
     ) -> bool:
-        # Tempered, the weights are those of fewer tests. If even those leave no doubt, more do not.
-        chance = meets.tempered(_ENOUGH_TO_DECIDE) @ meets.points
-        in_doubt = self.confidence / 3 < chance < 1 - (1 - self.confidence) / 5
-        if meets.effective < _ENOUGH_TO_DECIDE and in_doubt:
+        """By the pool's draws as these tests weight them or, if too few count, by a new fit."""
+        members = self.members
+        if not meets.is_empty:
+            # Tempered, they are the weights of fewer tests. If those leave no doubt, more do not.
+            chance = meets.tempered(_ENOUGH_TO_DECIDE) @ meets.points
+            in_doubt = self.confidence / 3 < chance < 1 - (1 - self.confidence) / 5
+            if meets.effective >= _ENOUGH_TO_DECIDE or not in_doubt:
+                return bool(chance >= self.confidence)
             shares = np.bincount(pool.flat()["model_index"], meets.tempered(_ENOUGH_TO_SCREEN))
             members = [pool.members[i] for i in np.flatnonzero(shares > _SLIGHT_SHARE)]
-            chance = self.meets(self.refitted(members, tests, REFIT, rng)).mean()
-        return bool(chance >= self.confidence)
+        refit = self.refitted(members, tests, _REFIT, rng, batches)
+        return bool(self.meets(refit).mean() >= self.confidence)
 
     def truths(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Draws that are evenly spread over R, which takes much of the noise out of the mean."""
@@ -139,12 +152,12 @@ class Plan:
             return bool(((own > ends[0]) & (own < ends[1])).all())
 
         data, seed = (
-            self._with_tests(tests, batches or {}) if len(tests) else None,
+            self.with_tests(tests, batches or {}) if len(tests) else None,
             int(rng.integers(2**31)),
         )
         return refitted(self.posterior, filter(can_hold, members), settings, seed, data, rough=True)
 
-    def _with_tests(self, tests: np.ndarray, batches: Columns) -> Data:
+    def with_tests(self, tests: np.ndarray, batches: Columns) -> Data:
         """They are made at the conditions that were stated."""
         observations, samples = self.posterior.data.observations, {}
         moved = (c for model in self.posterior.models for c in model.conditioned)
