@@ -15,9 +15,11 @@ from bayes_ssr.data.rows import (
     windows_between,
 )
 from bayes_ssr.ground.errors import InputError
+from bayes_ssr.probability.declaration import unbounded
 from bayes_ssr.probability.margins import Normal
 from bayes_ssr.probability.margins.specified import Absent, Constant
 from bayes_ssr.problem.component import Component
+from bayes_ssr.problem.effects import Conditioned
 from bayes_ssr.problem.guesses import FEWEST, shows_spread
 from bayes_ssr.problem.roles import locating
 from bayes_ssr.problem.specification import Specification
@@ -110,6 +112,19 @@ def check_thresholds(model: Specification, rows: Rows) -> None:
                 )
 
 
+def _spread_is_left(margin: Conditioned, rows: Rows) -> bool:
+    assert margin.axis is not None
+    y = unbounded(margin.axis, rows.values[:, ROLES.index(margin.role)])
+    terms = rows.terms_of(margin.role)[:, : len(margin.terms_in("by"))] if margin.designs else ()
+    table = np.column_stack([y, *np.transpose(terms)])
+    groups = rows.batches if margin.batched else np.zeros(len(y))
+    _, firsts, own = np.unique(groups, return_index=True, return_inverse=True)
+    table -= table[firsts[own]]
+    x = table[:, 1:] / np.maximum(np.abs(table[:, 1:]).max(axis=0), 1e-300)
+    left = table[:, 0] - x @ np.linalg.lstsq(x, table[:, 0])[0]
+    return bool(np.abs(left).max() > 1e-11 * np.ptp(y))
+
+
 def check_sample(margin: Component, data: Data) -> None:
     """Refuse a column that the margin cannot hold, or not fit with the values and priors given."""
     role, family = margin.role, margin.family.__name__
@@ -140,6 +155,19 @@ def check_sample(margin: Component, data: Data) -> None:
             f"{label} is constant: every value is {values[0]:g}, so no spread can be fitted. If "
             f"it is a known constant, specify it as {role}={values[0]:g} (--{role}-value)."
         )
+    if isinstance(margin, Conditioned) and (status == EXACT).all():
+        spread = {margin.full(name) for name in unknown & {*margin.plain.working}} - {
+            locating(margin)
+        }
+        if spread and not _spread_is_left(margin, rows.having(role)):
+            among = " and ".join(
+                ["conditions"] * bool(margin.designs) + ["batches"] * margin.batched
+            )
+            raise InputError(
+                f"{label} is wholly explained by its {among}, so no spread between parts can be "
+                "fitted. If a value was copied down a group, give it once, and name no groups. If "
+                "the values are rounded, give them as intervals."
+            )
     # Survivors alone do bound the chance of failure, once the shape is known.
     safe_side = status[0] == (RIGHT if role == "strength" else LEFT)
     if (

@@ -347,6 +347,16 @@ NORMAL = ssr.Model(strength="normal", stress=420)
             lambda: ssr.Data(strength=X, stress=X, strength_batch=LOTS, stress_batch=LOTS),
             "one role only",
         ),
+        (
+            lambda: ssr.average(ssr.Data(strength=500.0 + LOTS, strength_batch=LOTS)),
+            "wholly explained by its batches",
+        ),
+        (
+            lambda: ssr.Model(strength="normal", strength_by="t").fit(
+                ssr.Data(strength=3 * X + LOTS**2, covariates={"t": X}, strength_batch=LOTS), "mle"
+            ),
+            "wholly explained by its conditions and batches",
+        ),
         (lambda: NORMAL.fit(DATA, "ifm"), "cannot use batches"),
         (
             lambda: NORMAL.fit(DATA, "mle").reliability(interval="bootstrap"),

@@ -49,9 +49,10 @@ def _anova_limit(rows: Rows, role: str, sign: int, share: float, confidence: flo
         rows.weights @ (x - means[codes]) ** 2 / (n - k),
     )
     size = (n - sizes @ sizes / n) / (k - 1)
-    sd, ratio = np.sqrt((between + (size - 1) * within) / size), max(between / within, 1)
+    sd = np.sqrt((between + (size - 1) * within) / size)
+    part = between / (size * sd**2) if between > within else 1 / size
     pooled, apart = (normal_factor(count, share, confidence) for count in (n, k))
-    factor = pooled - apart / np.sqrt(size) + (apart - pooled) * np.sqrt(ratio / (ratio + size - 1))
+    factor = pooled - apart / np.sqrt(size) + (apart - pooled) * np.sqrt(part)
     return float(mean + sd * factor / (1 - 1 / np.sqrt(size)))
 
 
