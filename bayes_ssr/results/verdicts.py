@@ -34,8 +34,8 @@ class Verdict:
     rival: A model that fits about as well as a chosen one and misses the target, with its bound.
     met_if_tame: Whether the usual candidates alone meet it, where the default has more.
     adverse: The bound under an adverse dependence that unpaired data cannot rule out, if it misses.
-    defects: The share of defective parts that would overturn it, and the least that the tests
-        rule out.
+    defects: The share of defective parts or batches that would overturn it, and the least that
+        the tests rule out.
     noise: The Monte Carlo error of the probability of meeting it, if that could change it.
     """
 
@@ -162,10 +162,18 @@ def _adverse(result: Result, verdict: Verdict) -> Estimate | None:
     return bound if bound.lower < verdict.target else None
 
 
+def batches_sampled(result: Result) -> int:
+    """How many speak for the parts of a new batch, or 0 if the answer is not for those."""
+    new = any(c.role == "strength" and not c.batch for c in result.model.batched)
+    return len(result.data.observations.batches["strength"]) if new else 0
+
+
 def _defects(result: Result, verdict: Verdict) -> tuple[float, float] | None:
     """A defective part fails for sure, and is of a kind that the sample did not hold."""
     if not (tests := result.data.observations.rows.having("strength").units):
         return None
     event, slack = verdict.event, 1 - verdict.target / verdict.bound.lower
     overturning = betaincinv(event.k - event.s + 1, event.s, slack)
+    if batches := batches_sampled(result):  # A whole batch may be bad, and a system with it.
+        overturning, tests = slack, batches
     return float(overturning), float(-np.expm1(np.log1p(-verdict.confidence) / tests))

@@ -116,7 +116,7 @@ def remarks(result: Result, of: Event) -> Iterator[str]:
     if result.method != "bayes" and result.model.priors:
         yield f"This method does not use the priors given for {', '.join(result.model.priors)}."
     if result.is_open:
-        yield f"The family's parameters{result.heaviest_words} are for average conditions."
+        yield f"The parameters{result.heaviest_words} are those at average conditions."
     if assumes_independence(result.problem):
         yield "It assumes that stress and strength are independent, which these data cannot show."
     if not result.cannot_fail(of) and not result.is_open:

@@ -13,7 +13,7 @@ from bayes_ssr.results.margins import design_value, designed_role, proof_loss
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.reach import given_value, least_spread, value_text
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.verdicts import Verdict, verdict_of
+from bayes_ssr.results.verdicts import Verdict, batches_sampled, verdict_of
 from bayes_ssr.views.wording import assumptions, listed, percent, spoken, subject
 
 
@@ -146,9 +146,11 @@ def design_text(result: Result, role: str, value: float) -> str:
 
 
 def _defects(result: Result, verdict: Verdict, overturning: float, excluded: float) -> str:
-    tests = result.rows.having("strength").units
+    kind, tests = "parts", f"{result.rows.having('strength').units:,} tests"
+    if batches := batches_sampled(result):
+        kind, tests = "batches", f"{batches:,} batches"
     passing = " that pass the proof" * (verdict.event.proof is not None)
-    start = f"Defective parts{passing} would overturn it at {percent(overturning)} of production"
+    start = f"Defective {kind}{passing} would overturn it at {percent(overturning)} of production"
     if excluded <= overturning:
-        return f"{start}, and {tests:,} tests rule out any share above {percent(excluded)}."
-    return f"{start}, and {tests:,} tests rule out only a share above {percent(excluded)}."
+        return f"{start}, and {tests} rule out any share above {percent(excluded)}."
+    return f"{start}, and {tests} rule out only a share above {percent(excluded)}."
