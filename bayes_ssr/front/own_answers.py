@@ -127,7 +127,7 @@ class BayesianAnswers(Answers):
         the tests so far stopped, if that was one load, and is made at any stated conditions.
 
         With batches, ``assurance`` is for ``new_batches`` of the size tested so far, and
-        ``assurance_same_batches`` for more parts of the old ones. Each programme is then a new fit.
+        ``assurance_same_batches`` for more parts of the old ones.
         """
         plan = plans.plan_of(self.result, target, confidence, event_of(of, proof), role)
         table = plans.assurance(plan, sizes, simulations, seed, progress)
