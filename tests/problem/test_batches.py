@@ -11,8 +11,10 @@ from scipy.special import logsumexp
 
 import bayes_ssr as ssr
 from bayes_ssr.cli import main
+from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.problem.likelihood import Likelihood
+from bayes_ssr.problem.problem import Problem
 
 QUIET = {"seed": 1, "progress": False}
 WEIGHTED = {"sampler": "importance", **QUIET}
@@ -273,6 +275,24 @@ def test_random_mixtures_in_both_tails(family, standard, count, tolerance):
         with np.errstate(all="ignore"):
             exact = integrate.trapezoid(tail(-loc - between * z) * stats.norm.pdf(z), z, axis=0)
         assert ours == pytest.approx(exact, rel=tolerance, abs=1e-60)
+
+
+@pytest.mark.parametrize("family", ["weibull", "lognormal", "frechet", "weibull3", "gev"])
+@pytest.mark.parametrize("by", [None, "t"])
+def test_no_false_peak_far_from_the_mode(family, by):
+    """One proposal on a peak that overflow or rounding had made would take all the weight."""
+    batches, stop = (None, np.inf) if by else (LOTS, np.sort(X)[20])
+    data = ssr.Data(
+        strength=np.minimum(X, stop),
+        strength_censored=stop < X,
+        strength_batch=batches,
+        covariates={"t": np.arange(35) % 3},
+    )
+    target = Target.of(Problem(ssr.Model(strength=family, strength_by=by).specification, data))
+    with np.errstate(all="ignore"):
+        mode = target.laplace().mode
+        far = mode + 2 * np.random.default_rng(0).standard_cauchy((2000, len(mode)))
+        assert target(far).max() < target(mode[None])[0] + 1
 
 
 def test_a_hierarchy_in_pymc():

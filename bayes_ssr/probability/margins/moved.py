@@ -25,7 +25,14 @@ from bayes_ssr.probability.declaration import (
     unbounded,
 )
 from bayes_ssr.probability.family import leaves_of, mapped, unchecked
-from bayes_ssr.probability.margins.base import Affine, Margin, MovingSupport, clamp, tails_anywhere
+from bayes_ssr.probability.margins.base import (
+    Affine,
+    Margin,
+    MovingSupport,
+    clamp,
+    is_outside,
+    tails_anywhere,
+)
 
 _ONE_SD = Tails.from_score(np.float64(1))
 
@@ -54,24 +61,24 @@ class Moved(MovingSupport, listed=False):
         return bounded(self.axis, self.move + self.stretch * unbounded(self.axis, x))
 
     def _positions(self, x: Value) -> tuple[Value, Value]:
+        """Here, and in the base, where it is kept within floating point."""
         here = unbounded(self.axis, x)
-        stretched = xp.is_tensor(self.stretch) or np.any(self.stretch != 1)
-        return here, (here - self.move) / self.stretch if stretched else here - self.move
-
-    def _value_at(self, there: Value) -> Value:
-        if not is_end(self.axis.lower):
-            return there
-        return bounded(
-            self.axis, xp.clip(there, -600.0, 30.0 if is_end(self.axis.upper) else 600.0)
-        )
+        there = here - self.move
+        if xp.is_tensor(self.stretch) or np.any(self.stretch != 1):
+            there = there / self.stretch
+        if is_end(self.axis.lower):
+            there = xp.clip(there, -600.0, 30.0 if is_end(self.axis.upper) else 600.0)
+        return here, there
 
     def to_base(self, x: Value) -> Value:
-        return self._value_at(self._positions(x)[1])
+        return bounded(self.axis, self._positions(x)[1])
 
     def log_density(self, x: Value) -> Value:
         here, there = self._positions(x)
         rest = log_slope(self.axis, here) + xp.log(self.stretch)
-        own = self.base.log_density(self._value_at(there)) - rest
+        own = self.base.log_density(value := bounded(self.axis, there)) - rest
+        if self.support_can_move:  # Rounding may have put it on an end, where there is a pole.
+            own = xp.where(is_outside(self.base, value), -np.inf, own)
         return own + log_slope(self.axis, there) if is_end(self.axis.lower) else own
 
     def tails(self, x: Value) -> Tails:
