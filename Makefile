@@ -11,7 +11,7 @@ demo: .venv/runtime
 	@$(BIN)/bayes-ssr demo
 
 test: .venv/development
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadgroup
+	OMP_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/development
 	$(BIN)/ruff check

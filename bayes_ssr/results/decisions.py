@@ -68,7 +68,8 @@ def least_change(
         window = np.argsort(before)[low:high]
         exact = odds_of(window, False)
         found = solved(exact, (rank - low) / (high - low - 1), 4e-6)
-        if high - low == total:
+        # If the worst of these never meet the target, more draws cannot mend that.
+        if high - low == total or (found == np.inf and low == 0):
             return found
         if np.isfinite(found):
             middle, moves = np.quantile(before, 1 - confidence), exact(found) - before[window]
