@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_ssr.data import ranges, samples
+from bayes_ssr.data import ranges, samples, slips
 from bayes_ssr.data.covariates import Columns, columns_of, labels_of
 from bayes_ssr.data.observations import Label, Observations, Sample
 from bayes_ssr.data.rows import ROLES
@@ -135,6 +135,7 @@ class Data:
         self._set(
             names=tuple(self.names), notes=tuple(self.notes), paired=self.paired and not alone
         )
+        self._note(*slips.order_notes(vars(self), two_samples=not (self.paired or alone)))
         for role in ROLES:
             self._check_columns(role)
         for name in ("row_labels", "stress_row_labels"):
@@ -153,7 +154,12 @@ class Data:
             role = measured[0] if measured else "strength"
             self._set(counts=samples.per_row("counts", self.counts, role, self._length(role) or 0))
         self._check_circumstances()
-        _ = self.observations  # Building them checks each row.
+        for sample in self.observations.samples.values():  # Building them checks each row.
+            self._note(*slips.spelling_notes(sample))
+
+    def _note(self, *notes: str) -> None:
+        if notes:
+            self._set(notes=tuple(dict.fromkeys([*self.notes, *notes])))
 
     def _table_of(self, role: str) -> str:
         """The keyword that holds a role's covariates."""
@@ -214,12 +220,11 @@ class Data:
         if flags is None and (upper := getattr(self, f"{role}_upper")) is not None:
             blank = ranges.unexplained_blanks(values, upper, np.zeros(0))
             if blank.any() and ranges.blanks_are_open(values, upper, blank)[0]:
-                note = (
+                self._note(
                     f"Rows of the {role} with NaN as their upper end ({blank.sum()}) were taken as "
                     "exact values, but look like survivors. If they are, write inf there instead. "
                     "If they are exact, repeat each value as its own upper end."
                 )
-                self._set(notes=tuple(dict.fromkeys([*self.notes, note])))
 
     def _check_pairs(self) -> None:
         remedy = "For two separate samples, pass paired=False."

@@ -147,6 +147,8 @@ def check_sample(margin: Component, data: Data) -> None:
         )
     if len(values) < (needed := 1 if only_location else max(FEWEST, len(unknown) + 1)):
         remedy = "" if only_location else " With its shape fixed, or given a prior, one will do."
+        if effects := len(unknown - {*margin.plain.working}):
+            remedy = f" Its conditions or batches take {effects} of those, so use fewer terms."
         raise InputError(
             f"{label} has too few values: {len(values)}. {family} needs at least {needed}.{remedy}"
         )

@@ -1,5 +1,6 @@
 """A formula's columns of numbers, for the data and for any other conditions."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ from bayes_ssr.problem.formula import Factor, covariates_in, terms_of
 _DISTINCT = 1e-7
 """The share of a column that the others must leave unexplained."""
 _FEWEST_FOR_A_SPREAD, _MOST_COLUMNS = 2, 40
+_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
 
 
 def storable(name: str) -> str:
@@ -157,6 +159,11 @@ def _checked(factor: Factor, columns: Columns, sample: Sample, at: np.ndarray) -
         if is_numeric(column) or (factor.is_bare and factor.as_labels):
             continue
         levels, codes = levels_of(column)
+        if all(map(_DATE.match, levels)):
+            raise InputError(
+                f"The covariate {name!r} holds dates. For a trend, give them as numbers, such as "
+                f"years. To take each date as a label, write C({name})."
+            )
         numbers = np.array(list(map(cells.is_number, levels)))[codes]
         if not factor.is_bare or numbers.mean() > 0.5:
             raise InputError(

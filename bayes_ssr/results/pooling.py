@@ -16,6 +16,7 @@ from bayes_ssr.data.rows import EXACT, MISSING, ROLES, Rows
 from bayes_ssr.ground.numerics.special import log_normal_density
 from bayes_ssr.probability.margins.base import Margin, tails_anywhere
 from bayes_ssr.probability.parts import Parts
+from bayes_ssr.problem.component import Component
 from bayes_ssr.problem.effects import Conditioned
 from bayes_ssr.problem.problem import Problem
 from bayes_ssr.problem.ranks import pseudo_observations
@@ -105,7 +106,7 @@ def pooling_concerns(problem: Problem, rows: Rows, joint: Callable[[], Parts]) -
         places = data.observations.places[own] if table else None
         columns = {k: x[places] for k, x in table.items() if not moved or k not in moved.covariates}
         if not (moved and moved.batched):
-            named = [title for title, column in columns.items() if _like_batches(title, column)]
+            named = [k for k, x in columns.items() if _BATCH_TITLE.fullmatch(k) and _has_groups(x)]
             for title in named[:1]:
                 del columns[title]
                 yield (
@@ -122,7 +123,7 @@ def pooling_concerns(problem: Problem, rows: Rows, joint: Callable[[], Parts]) -
             yield from _formula_concerns(moved, found, known, spreads, table, places)
         ordered = any(_rows_are_sorted(problem.rows, r) for r in ([role], roles)[problem.has_pairs])
         tests = list(_column_tests(columns, found, known, ordered))
-        unused += [(chance, role, title) for chance, title in tests]
+        unused += [(chance, role, title, columns[title]) for chance, title in tests]
         explained = any(chance < _ANY_COLUMN / len(tests) / len(roles) for chance, _ in tests)
         in_order = not (
             ordered or explained or problem.pattern.counted or problem.rows.batches is not None
@@ -130,17 +131,27 @@ def pooling_concerns(problem: Problem, rows: Rows, joint: Callable[[], Parts]) -
         if in_order and not (moved and moved.designs):
             yield from _order_concerns(role, found)
     for role in roles:
-        own = sorted(
-            test for test in unused if test[1] == role and test[0] < _ANY_COLUMN / len(unused)
-        )
-        for _, _, title in own[:1]:
-            formula = title if title.isidentifier() else f"`{title}`"
-            yield (
-                f"Column {title!r} explains some of the {role}, but was not used, so unlike values "
-                f"were pooled. If it is a condition, pass {role}_by={formula!r} (--{role}-by), or "
-                "pick rows with where= (--where). If it marks batches, pass "
-                f"{role}_batch={title!r} (--{role}-batch)."
-            )
+        own = [test for test in unused if test[1] == role and test[0] < _ANY_COLUMN / len(unused)]
+        if own:
+            _, _, title, column = min(own, key=lambda test: test[0])
+            yield _unused_column(getattr(problem.model, role), title, column)
+
+
+def _unused_column(margin: Component, title: str, column: np.ndarray) -> str:
+    role, moved = margin.role, margin if isinstance(margin, Conditioned) else None
+    formula = title if title.isidentifier() else f"`{title}`"
+    if moved and "by" in moved.formulas:
+        formula = f"{moved.formulas['by']} + {formula}"
+    sentence = (
+        f"Column {title!r} explains some of the {role}, but was not used, so unlike values were "
+        f"pooled. If it is a condition, pass {role}_by={formula!r} (--{role}-by)"
+    )
+    if not _has_groups(column):
+        return f"{sentence}."
+    sentence += ", or pick rows with where= (--where)."
+    if moved and moved.batched:
+        return sentence
+    return f"{sentence} If it marks batches, pass {role}_batch={title!r} (--{role}-batch)."
 
 
 def _rows_are_sorted(rows: Rows, role: str) -> bool:
@@ -156,9 +167,9 @@ def _is_sorted(x: np.ndarray, which: np.ndarray | slice = slice(None)) -> bool:
     return bool(abs(steps.sum()) >= (2 * _SORTED - 1) * np.count_nonzero(steps))
 
 
-def _like_batches(title: str, column: np.ndarray) -> bool:
-    groups = len(np.unique(column[~is_missing(column)]))
-    return bool(_BATCH_TITLE.fullmatch(title)) and 2 <= groups <= 0.7 * (~is_missing(column)).sum()
+def _has_groups(column: np.ndarray) -> bool:
+    given = column[~is_missing(column)]
+    return bool(2 <= len(np.unique(given)) <= 0.7 * len(given))
 
 
 def _column_tests(

@@ -65,10 +65,11 @@ def extrapolation_concerns(problem: Problem) -> Iterator[str]:
         if not beyond and _is_an_untested_mix(problem, c):
             beyond = ["each condition was tested, but no mix of them was near this one"]
         if beyond:
+            forms = (text + " for the spread" * (key != "by") for key, text in c.formulas.items())
             yield (
                 f"This is an extrapolation of the {c.role}: {', and '.join(beyond)}. The formula "
-                f"{' with '.join(c.formulas.values())} is assumed to hold there, with the same "
-                "mode of failure, and the interval does not allow for its being wrong."
+                f"{' with '.join(forms)} is assumed to hold there, with the same mode of failure, "
+                "and the interval does not allow for its being wrong."
             )
 
 

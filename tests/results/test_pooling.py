@@ -30,9 +30,57 @@ def test_a_column_that_explains_the_values(column, censored):
 def test_what_is_left_after_a_formula_and_what_was_passed_but_not_used():
     shift = np.tile([0, 25], 24)
     table = {"x": noise(1) - 0.3 * TEMP + shift, "temp": TEMP, "rig": shift}
-    assert "Column 'rig' explains" in said(table, "temp")
+    assert "pass strength_by='temp + rig'" in said(table, "temp")
     data = ssr.Data(strength=table["x"], covariates={"temp": TEMP})
     assert "Column 'temp' explains" in ssr.Model(strength="normal").fit(data, "mle").warnings[0]
+
+
+def test_only_a_column_of_groups_is_offered_as_batches():
+    x = noise(1) - 0.3 * TEMP
+    assert "strength_batch='oven'" in said({"x": x, "oven": TEMP})
+    assert said({"x": x, "oven": TEMP + noise(9)}).endswith("strength_by='oven' (--strength-by).")
+    lots = {"x": x, "oven": TEMP, "lot": np.arange(48) % 6}
+    found = said(lots, strength_batch="lot")
+    assert "Column 'oven' explains" in found
+    assert "marks batches" not in found
+
+
+def test_an_extrapolation_names_both_formulas():
+    data = ssr.Data(strength=noise(1), covariates={"temp": TEMP})
+    model = ssr.Model(strength="normal", strength_by="log(temp)", strength_spread_by="temp")
+    assert "log(temp) with temp for the spread is" in model.fit(data, "mle").at(temp=5).warnings[-1]
+
+
+def test_pandas_columns_in_different_orders():
+    table = pd.DataFrame({"x": noise(1), "y": noise(2), "temp": TEMP, "lot": np.arange(48) % 6})
+    x, other = table["x"].sort_values(), table.sort_values("x")
+    for keywords in (
+        {"covariates": table[["temp"]]},
+        {"covariates": {"temp": table["temp"]}},
+        {"strength_batch": table["lot"]},
+        {"stress": table["y"]},
+    ):
+        (note,) = ssr.Data(strength=x, **keywords).notes
+        assert note.startswith(f"strength and {next(iter(keywords))} have the same pandas index")
+    assert not ssr.Data(strength=x, covariates=other[["temp"]], stress=other["y"]).notes
+    assert not ssr.Data(strength=x, stress=table["y"], paired=False).notes
+    assert not ssr.Data(strength=table["x"][:24], stress=table["y"][24:]).notes
+
+
+def test_a_label_that_is_spelt_in_two_ways():
+    table = {"x": noise(1), "lot": ["L1", "L2", "L3", "l1"] * 12}
+    assert "In strength_batch, 'L1' and 'l1' were taken as" in said(table, strength_batch="lot")
+    assert "In lot, 'L1' and 'l1' were taken as" in said(table, "lot")
+
+
+def test_dates_are_no_labels_unless_asked():
+    table = {"x": noise(1), "day": pd.date_range("2020", periods=4).repeat(12)}
+    with pytest.raises(ssr.InputError, match=r"holds dates.*C\(day\)"):
+        said(table, "day")
+    data = ssr.Data(strength=table["x"], covariates={"day": table["day"]})
+    assert len(ssr.Model(strength="normal", strength_by="C(day)").fit(data, "mle").params) == 5
+    with pytest.raises(ssr.InputError, match="take 9 of those, so use fewer terms"):
+        said({"x": noise(1, 10), "no": list("abcdefghij")}, "no")
 
 
 def test_a_copy_in_another_unit_and_a_running_number_explain_nothing():
