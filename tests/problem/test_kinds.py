@@ -103,9 +103,7 @@ def test_every_kind_of_row_against_the_distribution_function(copula):
             strength=margins.Weibull(shape=pm.Flat("k"), scale=500), stress=STRESS, copula=copula
         )
         ssr.StressStrength("pairs", tensors, observed=replace(data, counts=2))
-        assert model.compile_logp(mode="FAST_COMPILE")({"k": 8.0}) == pytest.approx(
-            2 * expected.sum()
-        )
+        assert model.compile_logp(mode=UNOPTIMISED)({"k": 8.0}) == pytest.approx(2 * expected.sum())
 
 
 @pytest.mark.parametrize("copula", COPULAS, ids=repr)
