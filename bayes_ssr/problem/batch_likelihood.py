@@ -105,9 +105,8 @@ def batch_integrand(
         moved = {}
         for role, between in betweens.items():
             several = xp.ndim(between) > 1 and len(between) > 1
-            moved[role] = own[role].further(
-                (between[which] if several else between) * scores[..., index]
-            )
+            effects = (between[which] if several else between) * scores
+            moved[role] = own[role].further(effects[..., index])
         each = of_rows(own | moved, rows, pattern)
         return xp.sums_by(each * rows.counts if pattern.counted else each, index)
 

@@ -81,8 +81,8 @@ def _unsettled(flags: np.ndarray, together: bool) -> np.ndarray:
 def _roughness(heights: np.ndarray) -> np.ndarray:
     """The error is a Fourier coefficient, which is far below this one that the grid can see."""
     phases = 0.8 * np.pi * np.arange(len(heights))
-    waves = np.tensordot([np.cos(phases), np.sin(phases)], heights, 1)
-    return np.asarray(np.hypot(*waves) / heights.sum(axis=0))
+    real, imaginary = (np.einsum("i,i...", wave(phases), heights) for wave in (np.cos, np.sin))
+    return np.asarray(np.sqrt(real**2 + imaginary**2) / heights.sum(axis=0))
 
 
 def _located(f: LogFunction, start: Peak) -> tuple[Peak, _Pass]:
