@@ -23,7 +23,7 @@ type Within = Callable[[Parts], tuple[Value, ...]]
 _GRAPH_SCORES = np.linspace(-9, 9, 145)
 
 
-def over_batches(joint: Parts, of: Event, within: Within) -> tuple[Value, Value]:
+def over_batches(joint: Parts, of: Event, within: Within, rough: bool) -> tuple[Value, Value]:
     role = joint.mixed_roles[0]
     if xp.is_tensor(*joint.leaves):
         scores = _GRAPH_SCORES[:: 1 + 2 * (len(joint.mixed_roles) > 1)]
@@ -43,22 +43,33 @@ def over_batches(joint: Parts, of: Event, within: Within) -> tuple[Value, Value]
         )
     flat = joint.flat()
 
-    def failure_of(score: Value, which: Cases) -> tuple[Tails, Parts]:
-        parts = flat.map(lambda p: p[which] if np.ndim(p) else p).in_batch(role, score)
-        survival, failure, *_ = within(parts)
-        return Tails(np.log(failure), np.log(survival)), parts
+    def mean(chance: Callable[[Parts], Tails], cases: np.ndarray) -> Tails:
+        def given(score: Value, which: Cases) -> Tails:
+            own = flat.map(lambda p: p[cases[which]] if np.ndim(p) else p)
+            return chance(own.in_batch(role, score))
 
-    def passing_and(fails: bool) -> Tails:
-        def chance(score: Value, which: Cases) -> Tails:
-            outcome, parts = failure_of(score, which)
+        return mean_chance(given, len(cases), rough)
+
+    def failing(parts: Parts) -> Tails:
+        survival, failure, *_ = within(parts)
+        return Tails(np.log(failure), np.log(survival))
+
+    def passing_and(log_chance: Callable[[Parts], Value], cases: np.ndarray) -> np.ndarray:
+        def chance(parts: Parts) -> Tails:
             passes = of.k * tails_anywhere(parts.strength, np.float64(of.proof)).log_upper
-            logs = passes + (outcome.log_lower if fails else outcome.log_upper)
+            logs = passes + log_chance(parts)
             logs = np.where(np.isnan(logs), -np.inf, np.minimum(logs, 0))
             return Tails(logs, xp.log1mexp(logs))
 
-        return mean_chance(chance, prod(shape))
+        return np.asarray(mean(chance, cases).lower)
 
-    if screened:  # A proof weeds out weak batches too.
-        return passing_and(False).lower.reshape(shape), passing_and(True).lower.reshape(shape)
-    found = mean_chance(lambda score, which: failure_of(score, which)[0], prod(shape))
-    return found.upper.reshape(shape), found.lower.reshape(shape)
+    every = np.arange(prod(shape))
+    if not screened:
+        found = mean(failing, every)
+        return found.upper.reshape(shape), found.lower.reshape(shape)
+    # A proof weeds out weak batches too.
+    failure = passing_and(lambda parts: failing(parts).log_lower, every)
+    survival = passing_and(lambda parts: 0.0, every) - failure
+    if len(lost := np.flatnonzero(survival < failure)):  # There, the difference has few digits.
+        survival[lost] = passing_and(lambda parts: failing(parts).log_upper, lost)
+    return survival.reshape(shape), failure.reshape(shape)

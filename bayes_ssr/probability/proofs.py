@@ -10,6 +10,9 @@ from bayes_ssr.ground.numerics.optimisation import crossing
 from bayes_ssr.probability.events import Event
 from bayes_ssr.probability.parts import Parts
 
+_FEWEST_PASSING = 1e-3
+"""With batches, the search ends where so few parts pass: beyond, R is slow and of no use."""
+
 
 def none_pass(joint: Parts, of: Event) -> bool:
     if of.proof is None or xp.is_tensor(*joint.leaves):
@@ -21,11 +24,11 @@ def least_proof(
     joint: Parts,
     failure_at: Callable[[float | None], float],
     target: float,
-    search: Callable[[float, float], float] | None = None,
+    search: Callable[[float, float, float], float] | None = None,
 ) -> float:
     """The least load at which ``failure_at`` meets the target, or 0 if it does with no proof.
 
-    ``search`` is a quicker way to that load, from a start and a step.
+    ``search`` is a quicker way to that load, from a start, a step and the most to try.
     """
 
     def excess(proof: float | None) -> float:
@@ -36,7 +39,13 @@ def least_proof(
     # A part that passed can fail only under a stress above the proof load.
     start = float(joint.stress.isf(min(1 - target, 0.5)))
     step = float(joint.strength.ppf(0.75) - joint.strength.ppf(0.25)) or abs(start)
-    found = search(start, step) if search else crossing(excess, start, step, 1e-5 * step)
+    most, useful = np.inf, ""
+    if joint.mixed_roles:
+        most = float(joint.strength.isf(_FEWEST_PASSING))
+        start, useful = min(start, most - 2 * step), f" that {_FEWEST_PASSING:.1%} of parts survive"
+    found = (
+        search(start, step, most) if search else crossing(excess, start, step, 1e-5 * step, most)
+    )
     if not np.isfinite(found):
-        raise InputError(f"No proof load reaches R >= {target:.15g}.")
+        raise InputError(f"No proof load{useful} reaches R >= {target:.15g}.")
     return found

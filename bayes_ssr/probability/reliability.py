@@ -81,19 +81,18 @@ class Outcomes(NamedTuple):
         return self
 
 
-def outcomes(joint: Parts, asked: Of, rough: bool = False) -> Outcomes:
-    """A ``rough`` answer has about three digits."""
+def outcomes(joint: Parts, asked: Of, rough: bool = False, negligible: float = 0.0) -> Outcomes:
+    """A ``rough`` answer has about three digits, and one below ``negligible`` may have none."""
     of = event_of(asked)
     for role in (role for role, margin in vars(joint).items() if isinstance(margin, Absent)):
         raise not_given(role)
     with np.errstate(all="ignore"):
         if none_pass(joint, of):
             raise InputError(f"No part survives a proof load of {of.proof:g}. Check its unit.")
-        return _outcomes(joint, of, rough)
+        return _outcomes(joint, of, rough, negligible)
 
 
-def _outcomes(joint: Parts, of: Event, rough: bool, negligible: float = 0.0) -> Outcomes:
-    """A chance below ``negligible`` need only be known to be so."""
+def _outcomes(joint: Parts, of: Event, rough: bool, negligible: float) -> Outcomes:
     if joint.mixed_roles:
         return _for_a_new_batch(joint, of, rough or prod(joint.shape) > _MANY, negligible)
     exact = closed_form(joint, of)
@@ -107,11 +106,11 @@ def _outcomes(joint: Parts, of: Event, rough: bool, negligible: float = 0.0) -> 
 def _for_a_new_batch(joint: Parts, of: Event, rough: bool, negligible: float) -> Outcomes:
     def mean(parts: Parts, floor: float) -> tuple[Value, Value]:
         within = partial(_outcomes, of=of, rough=rough, negligible=floor)
-        return _complementary(*over_batches(parts, of, within))
+        return _complementary(*over_batches(parts, of, within, rough))
 
     if xp.is_tensor(*joint.leaves):
         return Outcomes(*mean(joint, 0.0))
-    found = np.reshape(mean(joint, _NEGLIGIBLE), (2, -1))
+    found = np.reshape(mean(joint, max(_NEGLIGIBLE, negligible)), (2, -1))
     if not negligible and len(again := np.flatnonzero(found.min(axis=0) < _SURE)):
         found[:, again] = mean(_select(joint.flat(), again), 0.0)
     return Outcomes(*found.reshape(2, *joint.shape))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from bayes_ssr.results.result import Result
 type Change = Callable[[Parts, float], tuple[Parts, Event]]
 """The design and the question after a change of this size. A larger one must be safer."""
 
-_SCOUTS = 250
+_SCOUTS, _CLEAR_MISS = 250, 0.15
+"""How many draws go first, and about five standard errors of a share of them."""
 _NEAR = 0.03
 """The share of the draws, on each side of the quantile, that is integrated exactly."""
 
@@ -33,6 +35,7 @@ def least_change(
     confidence: float,
     start: float,
     step: float,
+    most: float = np.inf,
 ) -> float:
     """The size at which a share ``confidence`` of the draws meets the target, or an infinity.
 
@@ -40,34 +43,48 @@ def least_change(
     quantile then decide it, unless they move so unevenly that others may have overtaken them.
     """
     goal, total = np.log(target / (1 - target)), posterior.settings.total
+    # Over batches, the posterior's own draws of R are rough, so more digits would be idle.
+    batched = bool(posterior.joint.mixed_roles)
+    negligible, tolerance = (1e-6 * min(target, 1 - target), 1e-3) if batched else (0.0, 4e-6)
 
     def odds_of(which: np.ndarray, rough: bool) -> Callable[[float], np.ndarray]:
         batches = batches_of(posterior.members, posterior.flat(which))
 
+        @cache
         def odds(size: float) -> np.ndarray:
-            found = np.empty(len(which))
+            found = np.full(len(which), np.nan)
             for at, parts in batches:
                 joint, of = change(parts, size)
                 # A trial so weak that no part passes its proof is no design.
-                found[at] = -700 if none_pass(joint, of) else outcomes(joint, of, rough).log_odds
+                if not none_pass(joint, of):
+                    found[at] = outcomes(joint, of, rough, negligible).log_odds
             return np.nan_to_num(found, nan=-700)
 
         return odds
 
     def solved(odds: Callable[[float], np.ndarray], level: float, tolerance: float) -> float:
-        return crossing(lambda x: goal - np.quantile(odds(x), level), start, step, tolerance * unit)
+        return crossing(
+            lambda x: goal - np.quantile(odds(x), level), start, step, tolerance * unit, most
+        )
 
     unit, rank, near = step, (1 - confidence) * (total - 1), max(_NEAR * total, 40)
     by_risk = np.argsort(posterior.failures_at_hand())
     scouts = by_risk[((np.arange(_SCOUTS) + 0.5) / _SCOUTS * total).astype(int)]
-    if np.isfinite(found := solved(odds_of(scouts, True), 1 - confidence, 1e-2)):
+    scouted = odds_of(scouts, True)
+    if np.isfinite(found := solved(scouted, 1 - confidence, 1e-2)):
         start, step = found, step / 8
+    elif found > most:
+        if np.mean(scouted(most) >= goal) < confidence - _CLEAR_MISS:
+            return np.inf
+        start = most
     while True:
         before = odds_of(np.arange(total), True)(start)
+        if start == most and np.quantile(before, 1 - confidence) < goal:
+            return np.inf
         low, high = int(max(rank - near, 0)), int(min(rank + near + 2, total))
         window = np.argsort(before)[low:high]
-        exact = odds_of(window, False)
-        found = solved(exact, (rank - low) / (high - low - 1), 4e-6)
+        exact = odds_of(window, batched)
+        found = solved(exact, (rank - low) / (high - low - 1), tolerance)
         # If the worst of these never meet the target, more draws cannot mend that.
         if high - low == total or (found == np.inf and low == 0):
             return found
@@ -104,11 +121,9 @@ def required_proof(result: Result, target: float, confidence: float, of: Of) -> 
     def bound(proof: float | None) -> float:
         return result.failure_probability(confidence, event_of(of, proof), "upper").upper
 
-    def over_draws(start: float, step: float) -> float:
+    def over_draws(*search: float) -> float:
         assert isinstance(result, Posterior)
-        return least_change(
-            result, lambda p, x: (p, event_of(of, x)), target, confidence, start, step
-        )
+        return least_change(result, lambda p, x: (p, event_of(of, x)), target, confidence, *search)
 
     return least_proof(
         result.joint, bound, target, over_draws if isinstance(result, Posterior) else None

@@ -51,7 +51,9 @@ def outcomes_of(batches: list[Batch], question: Question) -> Outcomes:
     """The answer at each draw, in the draws' order."""
     found = np.empty((3, sum(len(batch.positions) for batch in batches)))
     for at, parts in batches:
-        for row, values in zip(found, question.outcomes(parts), strict=True):
+        # Over batches, more digits for each draw cost thirty times as much, and move no bound.
+        asked = question._replace(rough=True) if parts.mixed_roles else question
+        for row, values in zip(found, asked.outcomes(parts), strict=True):
             row[at] = values
     return Outcomes(found[0], found[1], found[2] > 0)
 

@@ -135,6 +135,24 @@ def test_the_parts_of_a_system_and_a_proof_share_one_batch(between):
     assert both == pytest.approx(0.001, rel=1e-4)
 
 
+def test_a_proof_that_leaves_next_to_no_survivor():
+    fit = ssr.Model(strength="normal", stress=640).fit(DATA, "mle")
+    mu, sigma, between = fit.params.values()
+    new = stats.norm(mu, np.hypot(sigma, between))
+    assert fit.joint.reliability(proof=500) == pytest.approx(new.sf(640) / new.sf(500), rel=1e-4)
+
+
+def test_the_proof_load_for_a_new_batch():
+    fit = ssr.Model(strength="normal", stress=stats.norm(430, 20)).fit(DATA, draws=250, **WEIGHTED)
+    mu, sigma, between = (fit.idata.posterior[k].values.ravel() for k in fit.params)
+    proof, new = fit.required_proof(0.999), stats.norm(mu, np.hypot(sigma, between))
+    x = np.linspace(proof, 600, 2000)[:, None]
+    failing = integrate.trapezoid(new.pdf(x) * stats.norm(430, 20).sf(x), x, axis=0)
+    assert np.quantile(failing / new.sf(proof), 0.95) == pytest.approx(1e-3, rel=5e-3)
+    with pytest.raises(ssr.InputError, match=r"No proof load that 0\.1% of parts survive"):
+        fit.required_proof(1 - 1e-13)
+
+
 def test_pairs_are_tied_within_a_batch():
     y = 430 + 0.7 * (X - [X[k == LOTS].mean() for k in LOTS]) + RNG.normal(0, 8, 35)
     data = ssr.Data(strength=X, stress=y, strength_batch=LOTS)

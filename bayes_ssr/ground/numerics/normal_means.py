@@ -85,9 +85,10 @@ def _roughness(heights: np.ndarray) -> np.ndarray:
     return np.asarray(np.sqrt(real**2 + imaginary**2) / heights.sum(axis=0))
 
 
-def _located(f: LogFunction, start: Peak) -> tuple[Peak, _Pass]:
+def _located(f: LogFunction, start: Peak, rough: bool = False) -> tuple[Peak, _Pass, bool]:
+    """Also whether the cases get the rule for few."""
     peak = Peak(*(np.array(x) for x in np.broadcast_arrays(*start)))
-    which, few = np.arange(len(peak.centre)), len(peak.centre) <= _FEW
+    which, few = np.arange(len(peak.centre)), len(peak.centre) <= _FEW and not rough
     found = latest = _Pass.of(f, _nodes(few), peak)
     for _ in range(_MOST_MOVES):
         new, (centre, width) = latest.peak(), (x[which] for x in peak)
@@ -105,19 +106,19 @@ def _located(f: LogFunction, start: Peak) -> tuple[Peak, _Pass]:
         peak.centre[which], peak.width[which] = new
         for whole, part in zip(found, latest, strict=True):
             whole[:, which] = part
-    return peak, found
+    return peak, found, few
 
 
-def log_mean(f: LogFunction, start: Peak) -> np.ndarray:
+def log_mean(f: LogFunction, start: Peak, rough: bool = False) -> np.ndarray:
     """The cases lie along the first axis of ``start``, which is a guess."""
-    peak, first = _located(f, start)
-    logs, which, few = first.logs, np.arange(len(peak.centre)), len(peak.centre) <= _FEW
+    peak, first, few = _located(f, start, rough)
+    logs, which = first.logs, np.arange(len(peak.centre))
     means = np.empty(peak.centre.shape)
     for halvings in range(_MOST_HALVINGS + 1):
         heights = np.exp(logs - (top := logs.max(axis=0)))
         means[which] = top + np.log(heights.sum(axis=0) * _STEP / 2**halvings)
-        rough = (_roughness(heights) > _ROUGHNESS[few]) & (top > _FLOOR)
-        if halvings == _MOST_HALVINGS or not len(rest := _unsettled(rough, few)):
+        coarse = (_roughness(heights) > _ROUGHNESS[few]) & (top > _FLOOR)
+        if halvings == _MOST_HALVINGS or not len(rest := _unsettled(coarse, few)):
             break
         which, between = which[rest], _nodes(few, halvings + 1)[1::2]
         finer = np.empty((2 * len(logs) - 1, *means[which].shape))
@@ -143,13 +144,15 @@ def weighted_scores(f: LogFunction, start: Peak, levels: Value = None) -> Peak:
     return Peak(peak.centre + peak.width * np.sinh(_BEND * t) / _BEND, width)
 
 
-def mean_chance(chance: Callable[[Value, Cases], Tails], count: int) -> Tails:
+def mean_chance(chance: Callable[[Value, Cases], Tails], count: int, rough: bool = False) -> Tails:
     """The mean of a probability, from whichever end it is nearer to."""
     parts = np.array_split(np.arange(count), -(-count // _CELLS))
-    return Tails(*np.hstack([_mean_chance(chance, part) for part in parts]))
+    return Tails(*np.hstack([_mean_chance(chance, part, rough) for part in parts]))
 
 
-def _mean_chance(chance: Callable[[Value, Cases], Tails], cases: np.ndarray) -> np.ndarray:
+def _mean_chance(
+    chance: Callable[[Value, Cases], Tails], cases: np.ndarray, rough: bool
+) -> np.ndarray:
     ends = chance(np.array([[-1.0], [1.0]]) + np.zeros(len(cases)), cases).floored(-1e4).score
     flip = ends.sum(axis=0) > 0
     low, high = np.nan_to_num(np.where(flip, -ends, ends))
@@ -162,10 +165,10 @@ def _mean_chance(chance: Callable[[Value, Cases], Tails], cases: np.ndarray) -> 
     def smaller(scores: Value, which: Cases) -> Value:
         return chance(scores, cases[which]).flipped_where(flip[which]).log_lower
 
-    near = np.minimum(log_mean(smaller, start), 0.0)
+    near = np.minimum(log_mean(smaller, start, rough), 0.0)
     if len(lost := np.flatnonzero(near == -np.inf)):  # It may be 0 in all but the rarest batches.
         wide = Peak(np.zeros(len(lost)), np.float64(_WIDEST))
-        near[lost] = log_mean(lambda scores, which: smaller(scores, lost[which]), wide)
+        near[lost] = log_mean(lambda scores, which: smaller(scores, lost[which]), wide, rough)
     return np.where(flip, [xp.log1mexp(near), near], [near, xp.log1mexp(near)])
 
 

@@ -120,12 +120,14 @@ def maximise(f: Batched, start: np.ndarray, box: Box, n: int, enough: float = 1e
     return Optimum(x, here.value, False, here.hessian)
 
 
-def crossing(f: Callable[[float], float], start: float, step: float, tolerance: float) -> float:
+def crossing(
+    f: Callable[[float], float], start: float, step: float, tolerance: float, most: float = np.inf
+) -> float:
     """Where a falling function crosses 0, or an infinity on the side where it would."""
     f = cache(f)
     direction = 1 if f(start) > 0 else -1
     for _ in range(_MOST_STRIDES):
-        if (f(far := start + direction * step) > 0) != (direction > 0):
+        if (f(far := min(start + direction * step, most)) > 0) != (direction > 0):
             return float(optimize.brentq(f, start, far, xtol=tolerance))
         start, step = far, 2 * step
     return direction * np.inf
