@@ -9,6 +9,7 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -208,7 +209,7 @@ def speed() -> None:
         subprocess.run(command, capture_output=True, check=True)  # To fill the caches on disk.
         return partial(subprocess.run, command, capture_output=True, check=True)
 
-    plain = ssr.Data(strength=lots.strength)
+    plain, load = ssr.Data(strength=lots.strength), margins.Gumbel(loc=300, scale=18)
     races = {
         "A Weibull regression's MLE, and lifelines'": (
             partial(ssr.Model(strength="weibull", strength_by="log(x)").fit, data, "mle"),
@@ -226,12 +227,24 @@ def speed() -> None:
             partial(average, lots, stress=380),
             partial(average, plain, stress=380),
         ),
+        "The same against a specified load": (
+            partial(average, lots, stress=load),
+            partial(average, plain, stress=load),
+        ),
+        "The same on 30 pairs": tuple(
+            partial(
+                average, replace(d, stress=load.sample(30, 1), stress_censored=None, paired=True)
+            )
+            for d in (lots, plain)
+        ),
         "A process by importance sampling, and PyMC's": (process("importance"), process("pymc")),
         "A process by NUTS, and PyMC's": (process("nuts"), process("pymc")),
     }
     show("Task", "Seconds", "The other", "Ratio")
     for name, tasks in races.items():
-        first, second = (seconds(task, 3 if "process" in name else 9) for task in tasks)
+        first, second = (
+            seconds(task, 3 if "process" in name or "pairs" in name else 9) for task in tasks
+        )
         show(name, first, second, first / second)
 
 

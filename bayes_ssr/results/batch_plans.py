@@ -22,6 +22,7 @@ from bayes_ssr.results.planning import Plan
 from bayes_ssr.results.posterior import Posterior
 
 _POOL, _EACH_WAY = Settings(draws=8000, chains=1), 250
+_MANY_MODELS = 40
 
 
 def batch_size(plan: Plan, role: str) -> int:
@@ -79,7 +80,9 @@ def batch_successes(
         raise InputError("A plan is for new batches. Ask the fit itself, and not in_batch.")
     found = np.empty((2, simulations, len(sizes)), dtype=bool)
     with Progress(shown) as progress:
-        progress.announce(f"Simulating {2 * simulations} test programmes")
+        slow = " (slow over so many models: one named model is far quicker)"
+        slow *= len(plan.members) > _MANY_MODELS
+        progress.announce(f"Simulating {2 * simulations} test programmes{slow}")
         pool, meets = _balanced(plan, rng)
         before = meets.log_weights - _log_likelihoods(pool, pool.data)
         for i, draw in enumerate(plan.truths(simulations, rng)):
