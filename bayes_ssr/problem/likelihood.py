@@ -80,12 +80,13 @@ class Likelihood:
             groups = [g for each in (rows._replace(windows=None), *windows) for g in each.by_kind()]
         self.chunks = [(part, Pattern.of_rows(part)) for g in groups for part in g.chunks()]
 
-    def __call__(self, families: Families) -> Value:
+    def __call__(self, families: Families, rough: bool = False) -> Value:
+        """A ``rough`` mean over batches does for a draw's weight, but not for a derivative."""
         if not spreads_between(families):
             return sum(log_likelihood(families, r, kinds) @ r.weights for r, kinds in self.chunks)
         others = self._by_batch[2]
         rest = others({k: _in_middle_batch(member) for k, member in families.items()})
-        return log_mean(*self.integrand(families)).sum(axis=-1) + rest
+        return log_mean(*self.integrand(families), rough).sum(axis=-1) + rest
 
     def integrand(self, families: Families) -> tuple[LogFunction, Peak]:
         """Of each batch that has a row here, in the order of their numbers."""

@@ -47,7 +47,7 @@ def _log_likelihoods(pool: Posterior, data: Data) -> np.ndarray:
     for member, at, values in pool.by_member():
         model, rows = member.problem.model, rows_of(data, member.problem.positive)
         families = model.modelled({name: x[:, None] for name, x in values.items()})
-        found[at] = Likelihood(usable_rows(model.margins, rows))(families)
+        found[at] = Likelihood(usable_rows(model.margins, rows))(families, rough=True)
     return possible(found)
 
 

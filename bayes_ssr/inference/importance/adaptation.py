@@ -31,7 +31,7 @@ class Adapted(NamedTuple):
 
 def tried(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Adapted:
     points, log_density = proposal.draw(rng, count)
-    return Adapted(proposal, Weighted(points, target(points) - log_density))
+    return Adapted(proposal, Weighted(points, target(points, rough=True) - log_density))
 
 
 def first_try(target: Target, rng: np.random.Generator) -> Adapted:

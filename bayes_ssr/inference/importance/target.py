@@ -23,7 +23,7 @@ from bayes_ssr.problem.walls import fences_of
 _CELLS = 16_000
 """How many (point, row) cells to work on at a time, so that they stay in the processor's cache."""
 _FEWEST_AT_ONCE = 128
-"""With batches, fewer points would be taken for an optimiser's, and get needless digits."""
+"""With batches, an optimiser's points must go together, so that all get the same rule."""
 _SLIGHT = 0.1
 """An error in the log density that moves no bound by more than its Monte Carlo error."""
 _WIDEST = 30.0
@@ -103,7 +103,7 @@ class Target:
             self._likelihood, self._offset = self._exact, 0.0
         return rise
 
-    def __call__(self, points: np.ndarray) -> np.ndarray:
+    def __call__(self, points: np.ndarray, rough: bool = False) -> np.ndarray:
         working, total = {}, np.zeros(len(points))
         for i, (name, scale) in enumerate(self._chart.at(self._named(points)).items()):
             working[name] = scale.value(points[:, i])
@@ -117,7 +117,7 @@ class Target:
             size = max(size, _FEWEST_AT_ONCE)
         for i in range(0, len(points), size):
             members = self.members({name: v[i : i + size, None] for name, v in working.items()})
-            total[i : i + size] += self._likelihood(members)
+            total[i : i + size] += self._likelihood(members, rough)
         return possible(total)
 
     def laplace(self, start: np.ndarray | None = None) -> Laplace:
