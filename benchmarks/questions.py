@@ -79,7 +79,7 @@ def plan_with_batches(simulations: int = 600) -> None:
     fit = model.fit(ssr.Data(strength=x, strength_batch=lots), seed=1, **IMPORTANCE)
     table = fit.plan(0.995, 0.9, [12, 30, 102], simulations=simulations, progress=False)
     draws = fit.idata.posterior.dataset.stack(sample=("chain", "draw"))
-    truths = draws[["strength_mu", "strength_batch_sd", "strength_sigma"]].to_array().values.T
+    truths = draws[["strength_mu", "strength_batch_sd", "strength_sigma"]].to_dataarray().values.T
 
     def shown(size: int) -> bool:
         (mu, between, sigma), new = rng.choice(truths), np.arange(size) // 6

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_ssr.ground import xp
 from bayes_ssr.ground.errors import InputError
 from bayes_ssr.ground.numerics.optimisation import crossing
-from bayes_ssr.probability.events import Event
+from bayes_ssr.probability.events import Event, event_of
 from bayes_ssr.probability.parts import Parts
 
 _FEWEST_PASSING = 1e-3
@@ -32,6 +32,8 @@ def least_proof(
     """
 
     def excess(proof: float | None) -> float:
+        if none_pass(joint, event_of(None, proof)):  # Such a trial is no remedy, and no bad input.
+            return 1.0
         return float(np.log(max(failure_at(proof), 1e-30) / (1 - target)))
 
     if excess(None) <= 0:

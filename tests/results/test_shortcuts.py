@@ -56,6 +56,11 @@ def test_the_searches_end_where_all_the_draws_say(fit, target, confidence):
 def test_a_proof_that_no_part_would_pass_is_no_remedy(fit):
     with pytest.raises(ssr.InputError, match="No proof load reaches"):
         fit.required_proof(0.999, 0.999)
+    heavy = ssr.margins.GEV(loc=250, scale=20, xi=0.9)
+    with pytest.raises(ssr.InputError, match="No proof load reaches"):
+        ssr.Joint(strength=ssr.margins.Normal(mu=500, sigma=20), stress=heavy).required_proof(
+            0.9999
+        )
 
 
 @pytest.mark.parametrize("proof", [-50, 100, 250, 330, 480])
