@@ -146,13 +146,16 @@ def add_at(total: Value, positions: Value, values: Value) -> Value:
     return result
 
 
+_MANY_CASES = 300
+"""From so many, a sum for each group pays: reduceat is then up to five times slower."""
+
+
 def sums_by(x: Value, groups: Value) -> Value:
     """Along the last axis, by groups that are numbered from 0 and are in order."""
     if not is_tensor(x, groups):
         starts = np.searchsorted(groups, np.arange(groups[-1] + 1))
-        if np.size(x) < 300 * len(groups):
+        if np.size(x) < _MANY_CASES * len(groups):
             return np.add.reduceat(x, starts, axis=-1)
-        # Over many cases, reduceat is five times slower than a sum for each group.
         return np.stack([part.sum(axis=-1) for part in np.split(x, starts[1:], axis=-1)], axis=-1)
     empty = _pt().zeros((groups[-1] + 1, *(x.shape[i] for i in range(x.ndim - 1))), dtype=x.dtype)
     return empty[groups].inc(x.T).T

@@ -30,7 +30,9 @@ def test_a_column_that_explains_the_values(column, censored):
 def test_what_is_left_after_a_formula_and_what_was_passed_but_not_used():
     shift = np.tile([0, 25], 24)
     table = {"x": noise(1) - 0.3 * TEMP + shift, "temp": TEMP, "rig": shift}
-    assert "pass strength_by='temp + rig'" in said(table, "temp")
+    found = said(table, "temp")
+    assert "Column 'rig' explains" in found
+    assert "pass strength_by='temp + rig'" in found
     data = ssr.Data(strength=table["x"], covariates={"temp": TEMP})
     assert "Column 'temp' explains" in ssr.Model(strength="normal").fit(data, "mle").warnings[0]
 
