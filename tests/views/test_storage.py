@@ -18,6 +18,7 @@ import bayes_ssr as ssr
 from bayes_ssr import margins
 
 FORMAT_1 = DATA / "format_1"
+FORMAT_3 = DATA / "format_3"
 
 
 def assert_same(loaded, fit):
@@ -108,17 +109,34 @@ def test_files_that_cannot_be_opened(tmp_path, spoil, message):
         ssr.load(path)
 
 
-@pytest.mark.parametrize("path", sorted(DATA.glob("format_*/*.nc")), ids=lambda path: path.stem)
+def stored_name(path):
+    return f"{path.parent.name}-{path.stem}"
+
+
+@pytest.mark.parametrize("path", sorted(DATA.glob("format_*/*.nc")), ids=stored_name)
 def test_fits_of_every_format_still_open(path):
     expected = json.loads((path.parent / "answers.json").read_text())[path.stem]
     found = ssr.load(path).to_dict()
     assert found.get("choice") == expected.get("choice")
     for key in ("params", "reliability", "failure_probability"):
-        for name, value in expected[key].items():
+        assert (found[key] is None) == (expected[key] is None)
+        for name, value in (expected[key] or {}).items():
             same = pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
             assert found[key][name] == same
     for key in ("n", "model", "seed", "warnings"):
         assert found[key] == expected[key]
+    assert found.get("scope") == expected.get("scope")
+    for name, basis in expected.get("basis", {}).items():
+        assert found["basis"][name]["value"] == pytest.approx(basis["value"], rel=1e-6)
+    for i, level in enumerate(expected.get("return_levels", ())):
+        assert found["return_levels"][i] == pytest.approx(level, rel=1e-3)
+
+
+def test_a_stored_fit_with_a_formula_answers_at_new_conditions():
+    expected = json.loads((FORMAT_3 / "answers.json").read_text())["unstated"]["B_basis_at_60"]
+    fit = ssr.load(FORMAT_3 / "unstated.nc")
+    assert fit.at(temp=60).basis("B") == pytest.approx(expected, rel=1e-6)
+    assert ssr.Model.from_file(FORMAT_3 / "model.toml") == fit.model
 
 
 def test_model_files(tmp_path):
