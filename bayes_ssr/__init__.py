@@ -6,41 +6,41 @@ Names are imported on first use, so that only NUTS pays for importing PyMC.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bayes_ssr.ground.version import __version__ as __version__
+from bayes_ssr.utils.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from bayes_ssr import checks, copulas, datasets, margins, plots, xp
+    from bayes_ssr.api.averaging import AveragedFit, average
+    from bayes_ssr.api.comparison.methods import compare_methods
+    from bayes_ssr.api.comparison.models import compare_models
+    from bayes_ssr.api.distribution import StressStrength
+    from bayes_ssr.api.joint import Joint
+    from bayes_ssr.api.loading import load
+    from bayes_ssr.api.model import BayesianFit, Fit, FrequentistFit, Model
+    from bayes_ssr.api.studies.running import study
     from bayes_ssr.data.data import Data
-    from bayes_ssr.data.reading import read_data
+    from bayes_ssr.data.reading.read_data import read_data
     from bayes_ssr.data.summary import Summary
-    from bayes_ssr.front.averaging import AveragedFit, average
-    from bayes_ssr.front.comparison.methods import compare_methods
-    from bayes_ssr.front.comparison.models import compare_models
-    from bayes_ssr.front.distribution import StressStrength
-    from bayes_ssr.front.joint import Joint
-    from bayes_ssr.front.loading import load
-    from bayes_ssr.front.model import BayesianFit, Fit, FrequentistFit, Model
-    from bayes_ssr.front.studies.running import study
-    from bayes_ssr.ground.errors import AccuracyWarning, FitWarning, InputError
-    from bayes_ssr.probability.events import System
-    from bayes_ssr.probability.ordered import GOS, Maximum, Record
+    from bayes_ssr.probability.reliability.events import System
+    from bayes_ssr.probability.reliability.ordered_stresses import GOS, Maximum, Record
     from bayes_ssr.results.estimate import Estimate
+    from bayes_ssr.utils.errors import AccuracyWarning, FitWarning, InputError
 
 _HOMES = {
     "data.data": ("Data",),
-    "data.reading": ("read_data",),
+    "data.reading.read_data": ("read_data",),
     "data.summary": ("Summary",),
-    "front.averaging": ("AveragedFit", "average"),
-    "front.comparison.methods": ("compare_methods",),
-    "front.comparison.models": ("compare_models",),
-    "front.distribution": ("StressStrength",),
-    "front.joint": ("Joint",),
-    "front.loading": ("load",),
-    "front.model": ("BayesianFit", "Fit", "FrequentistFit", "Model"),
-    "front.studies.running": ("study",),
-    "ground.errors": ("AccuracyWarning", "FitWarning", "InputError"),
-    "probability.events": ("System",),
-    "probability.ordered": ("GOS", "Maximum", "Record"),
+    "api.averaging": ("AveragedFit", "average"),
+    "api.comparison.methods": ("compare_methods",),
+    "api.comparison.models": ("compare_models",),
+    "api.distribution": ("StressStrength",),
+    "api.joint": ("Joint",),
+    "api.loading": ("load",),
+    "api.model": ("BayesianFit", "Fit", "FrequentistFit", "Model"),
+    "api.studies.running": ("study",),
+    "utils.errors": ("AccuracyWarning", "FitWarning", "InputError"),
+    "probability.reliability.events": ("System",),
+    "probability.reliability.ordered_stresses": ("GOS", "Maximum", "Record"),
     "results.estimate": ("Estimate",),
 }
 

@@ -7,12 +7,13 @@ taken out. They cannot check the batches' own normality.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from bayes_ssr.front.answers import result_in
-from bayes_ssr.front.model import BayesianFit, Fit
-from bayes_ssr.front.own_answers import posterior_in
-from bayes_ssr.ground.arguments import Seed
-from bayes_ssr.views.checks import copula_tests, margin_tests, posterior
-from bayes_ssr.views.checks.model_free import correlation
+from bayes_ssr.api.fit import result_in
+from bayes_ssr.api.model import BayesianFit, Fit
+from bayes_ssr.api.own_answers import posterior_in
+from bayes_ssr.diagnostics import copula_tests, margin_tests
+from bayes_ssr.diagnostics import posterior_checks as posterior
+from bayes_ssr.diagnostics.model_free import correlation
+from bayes_ssr.utils.arguments import Seed
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from bayes_ssr.front.answers import result_in
-from bayes_ssr.front.model import BayesianFit, Fit
-from bayes_ssr.front.own_answers import posterior_in
-from bayes_ssr.probability.events import Of
-from bayes_ssr.problem.specification import CopulaChoice
+from bayes_ssr.api.fit import result_in
+from bayes_ssr.api.model import BayesianFit, Fit
+from bayes_ssr.api.own_answers import posterior_in
+from bayes_ssr.modelling.model.specification import CopulaChoice
+from bayes_ssr.output.plots import conditions as condition_plots
+from bayes_ssr.output.plots import fitted, outcomes, returns
+from bayes_ssr.output.plots import margins as margin_plots
+from bayes_ssr.output.plots import tails as tail_plots
+from bayes_ssr.output.plots.tables import forest
+from bayes_ssr.probability.reliability.events import Of
 from bayes_ssr.results.result import Result
-from bayes_ssr.views.plots import conditions as condition_plots
-from bayes_ssr.views.plots import fitted, outcomes, returns
-from bayes_ssr.views.plots import margins as margin_plots
-from bayes_ssr.views.plots import tails as tail_plots
-from bayes_ssr.views.plots.tables import forest
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,5 +4,5 @@ A formula written with these functions serves NUTS, the optimiser, the simulator
 PyTensor is imported only once a tensor is seen.
 """
 
-from bayes_ssr.ground.xp import *  # noqa: F403
-from bayes_ssr.ground.xp import __all__ as __all__
+from bayes_ssr.numerics.xp import *  # noqa: F403
+from bayes_ssr.numerics.xp import __all__ as __all__

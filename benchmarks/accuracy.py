@@ -18,7 +18,7 @@ from cases import TIES, TYPICAL, random_copula, random_margin, show
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
-from bayes_ssr.front.joint import as_joint
+from bayes_ssr.api.joint import as_joint
 from bayes_ssr.margins import Tails
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "data" / "reliability.jsonl"

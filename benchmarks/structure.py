@@ -23,7 +23,7 @@ from scipy import optimize, stats
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
-from bayes_ssr.views.checks.classical import tolerance_limits
+from bayes_ssr.questions.classical import tolerance_limits
 
 SAMPLES = 300
 QUIET: dict[str, Any] = {"progress": False, "draws": 500}
@@ -112,7 +112,9 @@ def missed(rng: np.random.Generator, design: Conditions) -> list[list[list[bool]
 
 
 def conditions() -> None:
-    show("Design", "At", "Pf", "Named: covered %", "Unsafe %", "Average: covered %", "Unsafe %")
+    show(
+        "DesignMatrix", "At", "Pf", "Named: covered %", "Unsafe %", "Average: covered %", "Unsafe %"
+    )
     for i, (name, design) in enumerate(DESIGNS.items()):
         rates = 100 * repeated(missed, SAMPLES, i, design).mean(axis=0)
         for j, x in enumerate(design.asked):
@@ -172,7 +174,9 @@ def scored(
 
 
 def _batch_table(cells: list[Batched], average: bool) -> None:
-    show("Parts", "Batches", "Between %", "B-basis unsafe %", "Pf unsafe %", "Gap", "ANOVA's gap")
+    show(
+        "Bivariate", "Batches", "Between %", "B-basis unsafe %", "Pf unsafe %", "Gap", "ANOVA's gap"
+    )
     found: dict[str, list[np.ndarray]] = {}
     for i, cell in enumerate(cells):
         levels = [cell.ppf(p) for p in (1e-4, 0.1, 0.75)]

@@ -11,12 +11,12 @@ import numpy as np
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
-from bayes_ssr.front.comparison.methods import MethodComparison
-from bayes_ssr.front.comparison.models import ModelComparison
-from bayes_ssr.front.comparison.stacking import StackedPosterior
-from bayes_ssr.front.studies.results import StudyResult
+from bayes_ssr.api.comparison.methods import MethodComparison
+from bayes_ssr.api.comparison.models import ModelComparison
+from bayes_ssr.api.comparison.stacking import StackedPosterior
+from bayes_ssr.api.studies.results import StudyResult
+from bayes_ssr.output.plots.canvas import canvas
 from bayes_ssr.probability.dependence import Dependence
-from bayes_ssr.views.plots.canvas import canvas
 
 HERE = Path(__file__).parent
 RESULTS = (MethodComparison, ModelComparison, StackedPosterior, StudyResult, Dependence)

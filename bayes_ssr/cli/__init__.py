@@ -9,8 +9,8 @@ from cyclopts import App, CycloptsError, Parameter
 
 from bayes_ssr.cli import compare, demo, fit, study
 from bayes_ssr.cli.output import TOKENS
-from bayes_ssr.ground.errors import FitWarning, InputError
-from bayes_ssr.ground.version import __version__
+from bayes_ssr.utils.errors import FitWarning, InputError
+from bayes_ssr.utils.version import __version__
 
 app = App(
     name="bayes-ssr",

@@ -25,9 +25,9 @@ def compare(
         top: How many models to print.
         json: Print one JSON object.
     """
+    from bayes_ssr.api.comparison.models import compare_models
     from bayes_ssr.cli.tables import models_text
-    from bayes_ssr.front.comparison.models import compare_models
-    from bayes_ssr.ground.arguments import whole_number
+    from bayes_ssr.utils.arguments import whole_number
 
     whole_number("--top", top, minimum=0, maximum=10**9)
     named, criterion = (families or Families()).keywords(), criterion.lower()

@@ -10,11 +10,11 @@ def demo(*, seed: int = 1, json: bool = False) -> None:
         seed: The seed of the random numbers.
         json: Print one JSON object.
     """
+    from bayes_ssr.api.comparison.methods import compare_methods
+    from bayes_ssr.api.model import Model
     from bayes_ssr.cli.tables import methods_text
     from bayes_ssr.data.datasets import load
-    from bayes_ssr.front.comparison.methods import compare_methods
-    from bayes_ssr.front.model import Model
-    from bayes_ssr.views.report.text import paragraph
+    from bayes_ssr.output.report.text import paragraph
 
     prior = {"dist": "LogNormal", "mu": -4, "sigma": 1.5}
     priors = {"strength_rate": prior, "stress_rate": prior}

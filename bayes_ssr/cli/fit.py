@@ -20,11 +20,11 @@ from bayes_ssr.cli.options import (
 )
 from bayes_ssr.cli.output import TOKENS, check_outputs, print_json
 from bayes_ssr.cli.questions import Questions
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.errors import InputError
 
 if TYPE_CHECKING:
+    from bayes_ssr.api.model import Fit, Model
     from bayes_ssr.data.data import Data
-    from bayes_ssr.front.model import Fit, Model
 
 
 def fit(
@@ -73,9 +73,9 @@ def fit(
         at: The conditions to answer for, such as temp=130 length=50.
         in_batch: Answer for more parts of this batch, and not for a new one.
     """
-    from bayes_ssr.front.model import Model
-    from bayes_ssr.ground.files import check_report_path, writable_path
+    from bayes_ssr.api.model import Model
     from bayes_ssr.results.fitting import method_name
+    from bayes_ssr.utils.files import check_report_path, writable_path
 
     # Whatever can be refused is refused before the long part.
     method, columns = method_name(method), columns or Columns()
@@ -128,11 +128,11 @@ def _answer(
     headings: dict[str, Any],
 ) -> None:
     """The answer comes first, and neither file is lost to a fault in anything else."""
-    from bayes_ssr.results.concerns import target_concerns
-    from bayes_ssr.results.verdicts import settled
-    from bayes_ssr.views.report.answers import answers_to
-    from bayes_ssr.views.report.text import as_text
-    from bayes_ssr.views.tables import as_dict
+    from bayes_ssr.diagnostics.assumptions import target_concerns
+    from bayes_ssr.output.report.answers import answers_to
+    from bayes_ssr.output.report.text import as_text
+    from bayes_ssr.output.tables import as_dict
+    from bayes_ssr.questions.verdict import settled
 
     with ExitStack() as afterwards:
         result = settled(found.flagged_result(), asked.target, asked.confidence, asked.event)
@@ -145,10 +145,10 @@ def _answer(
             plain["warnings"] = list(dict.fromkeys([*result.warnings, *answers.warnings, *doubts]))
             print_json(plain | answers.plain)
         else:
-            how = {"verbose": verbose, "with_parameters": result.is_open}
+            how = {"verbose": verbose, "with_parameters": result.needs_conditions}
             print(as_text(result, asked, answers, **how, hint="--verbose"), flush=True)
         if report:
-            from bayes_ssr.views.report.page import Cover, write_report
+            from bayes_ssr.output.report.page import Cover, write_report
 
             write_report(result, report, asked, answers, Cover(**headings))
             print(f"Wrote {report}", file=sys.stderr)
@@ -173,7 +173,7 @@ def _fitted(
 
 
 def _averaged(data: "Data", named: dict[str, Any], options: dict[str, Any]) -> "Fit":
-    from bayes_ssr.front.averaging import average
+    from bayes_ssr.api.averaging import average
     from bayes_ssr.results.fitting import sampler_name
 
     if "interval" in options:
@@ -190,8 +190,8 @@ def _averaged(data: "Data", named: dict[str, Any], options: dict[str, Any]) -> "
 
 
 def _chosen(data: "Data", named: dict[str, Any], method: str, options: dict[str, Any]) -> "Fit":
-    from bayes_ssr.front.comparison.choice import choice_of
-    from bayes_ssr.front.comparison.models import compare_models
+    from bayes_ssr.api.comparison.choice import choice_of
+    from bayes_ssr.api.comparison.models import compare_models
 
     print("Choosing a model ...", file=sys.stderr)
     table = compare_models(data, **named)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter, Token
 
 from bayes_ssr.cli.groups import CONDITIONS, DATA, EVERYDAY, LAYOUT, METHOD, MODEL, OUTPUT
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_ssr.data.data import Data
@@ -98,8 +98,8 @@ class Columns:
 
     def read(self, file: Path, wanted: Collection[str], formulas: Mapping[str, str]) -> "Data":
         """``wanted`` are the roles that the model will fit. Formulas read their own columns."""
-        from bayes_ssr.data.reading import read_data
-        from bayes_ssr.problem.formula import checked_formula, covariates_in
+        from bayes_ssr.data.reading.read_data import read_data
+        from bayes_ssr.modelling.formulas.parser import checked_formula, covariates_in
 
         keywords = asdict(self) | {"where": assignments("--where", self.where) or None}
         for name, text in formulas.items():
@@ -152,7 +152,7 @@ class Families:
         return {name: text for name, text in asdict(self).items() if name.endswith("_by") and text}
 
     def keywords(self) -> dict[str, Any]:
-        from bayes_ssr.ground.arguments import finite_number
+        from bayes_ssr.utils.arguments import finite_number
 
         named = {"copula": _families("copula", self.copula)}
         for role in ("strength", "stress"):
@@ -194,9 +194,9 @@ def _family(role: str, text: str | None) -> object:
         or found[2].isidentifier()
     ):
         return text
+    from bayes_ssr.modelling.model.description import known_member
+    from bayes_ssr.modelling.model.specification import PartlyKnown
     from bayes_ssr.probability.margins.prhf import resolve_margin
-    from bayes_ssr.problem.description import known_member
-    from bayes_ssr.problem.specification import Partly
 
     try:
         pairs = [part.split("=") for part in found[2].split(",")]
@@ -208,18 +208,18 @@ def _family(role: str, text: str | None) -> object:
             f'Write the {role} as "normal(mu=250, sigma=25)" is written, not {text!r}.'
         )
     if role != "copula" and values.keys() < resolve_margin(found[1]).parameters.keys():
-        return Partly(found[1], values)
+        return PartlyKnown(found[1], values)
     return known_member(role, values | {"family": found[1]})
 
 
 def specified(named: dict[str, Any]) -> list[str]:
-    from bayes_ssr.problem.specification import Partly
+    from bayes_ssr.modelling.model.specification import PartlyKnown
 
     listed = {role: given if isinstance(given, list) else [given] for role, given in named.items()}
     return [
         r
         for r, given in listed.items()
-        if not any(isinstance(x, str | Partly | None) for x in given)
+        if not any(isinstance(x, str | PartlyKnown | None) for x in given)
     ]
 
 
@@ -259,8 +259,8 @@ class Sampler:
     target_accept: float | None = None
 
     def keywords(self) -> dict[str, Any]:
-        from bayes_ssr.ground.arguments import seed_or_fresh
         from bayes_ssr.inference.draws import Settings
+        from bayes_ssr.utils.arguments import seed_or_fresh
 
         # What the fit would refuse is refused now.
         given = stated(asdict(self))

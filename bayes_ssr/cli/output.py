@@ -7,8 +7,8 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.files import writable_path
+from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.files import writable_path
 
 if TYPE_CHECKING:
     import pandas as pd

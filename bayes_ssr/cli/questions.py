@@ -8,10 +8,10 @@ from cyclopts import Parameter
 
 from bayes_ssr.cli.groups import EVERYDAY, QUESTIONS
 from bayes_ssr.cli.options import SEVERAL, SHARE
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.errors import InputError
 
 if TYPE_CHECKING:
-    from bayes_ssr.views.report.answers import Asked
+    from bayes_ssr.output.report.answers import Asked
 
 
 @Parameter(name="*", group=QUESTIONS.group)
@@ -47,9 +47,9 @@ class Questions:
     return_period: Annotated[list[float] | None, SEVERAL] = None
 
     def asked(self, method: str) -> "Asked":
-        from bayes_ssr.probability.events import System, event_of
-        from bayes_ssr.probability.ordered import Maximum
-        from bayes_ssr.views.report.answers import Asked
+        from bayes_ssr.output.report.answers import Asked
+        from bayes_ssr.probability.reliability.events import System, event_of
+        from bayes_ssr.probability.reliability.ordered_stresses import Maximum
 
         if self.plan and method != "bayes":
             raise InputError("--plan needs a posterior. Leave --method out.")
@@ -70,8 +70,8 @@ class Questions:
         )
 
     def _target(self) -> float | None:
-        from bayes_ssr.ground.arguments import proportion
-        from bayes_ssr.ground.digits import complement
+        from bayes_ssr.utils.arguments import proportion
+        from bayes_ssr.utils.digits import complement
 
         if self.target_failure is None:
             return self.target

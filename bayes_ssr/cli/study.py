@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bayes_ssr.cli.options import stated
 from bayes_ssr.cli.output import check_outputs, print_json, records
-from bayes_ssr.ground.files import writable_path, write_file
+from bayes_ssr.utils.files import writable_path, write_file
 
 
 def study(
@@ -36,7 +36,7 @@ def study(
         quantity: What to plot.
         json: Print one JSON object.
     """
-    from bayes_ssr.front.studies import running
+    from bayes_ssr.api.studies import running
 
     check_outputs([output, plot, checkpoint], [file])
     if output:

@@ -1,10 +1,10 @@
 """The comparison tables as plain text."""
 
-from bayes_ssr.front.comparison.methods import MethodComparison
-from bayes_ssr.front.comparison.models import ModelComparison
-from bayes_ssr.ground.digits import number_text
+from bayes_ssr.api.comparison.methods import MethodComparison
+from bayes_ssr.api.comparison.models import ModelComparison
+from bayes_ssr.output.report.text import aligned, bullets, paragraph
 from bayes_ssr.results.estimate import reliability_text
-from bayes_ssr.views.report.text import aligned, bullets, paragraph
+from bayes_ssr.utils.digits import number_text
 
 
 def methods_text(table: MethodComparison) -> str:

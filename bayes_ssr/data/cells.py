@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.errors import InputError
 
 type Place = Callable[[int], str]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.data.units import split_title
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.errors import InputError
 
 type Columns = Mapping[str, np.ndarray]
 """Each holds numbers, with NaN for a missing one, or labels, with an empty one."""

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_ssr.data import ranges, samples, slips
+from bayes_ssr.data import likely_mistakes, ranges, samples
 from bayes_ssr.data.covariates import Columns, columns_of, labels_of
 from bayes_ssr.data.observations import Label, Observations, Sample
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.summary import Summary
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.errors import InputError
 
 type Column = ArrayLike | Sequence[float | None]
 
@@ -135,7 +136,7 @@ class Data:
         self._set(
             names=tuple(self.names), notes=tuple(self.notes), paired=self.paired and not alone
         )
-        self._note(*slips.order_notes(vars(self), two_samples=not (self.paired or alone)))
+        self._note(*likely_mistakes.order_notes(vars(self), two_samples=not (self.paired or alone)))
         for role in ROLES:
             self._check_columns(role)
         for name in ("row_labels", "stress_row_labels"):
@@ -155,7 +156,7 @@ class Data:
             self._set(counts=samples.per_row("counts", self.counts, role, self._length(role) or 0))
         self._check_circumstances()
         for sample in self.observations.samples.values():  # Building them checks each row.
-            self._note(*slips.spelling_notes(sample))
+            self._note(*likely_mistakes.spelling_notes(sample))
 
     def _note(self, *notes: str) -> None:
         if notes:
@@ -256,6 +257,10 @@ class Data:
     @cached_property
     def observations(self) -> Observations:
         return Observations({role: self._sample(role) for role in ROLES}, self.paired)
+
+    @property
+    def concerns(self) -> tuple[Concern, ...]:
+        return tuple(Concern("data", note) for note in self.notes)
 
     @property
     def n(self) -> int:

@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 
 from bayes_ssr.data.data import Data, Origin, with_origin
-from bayes_ssr.ground.errors import unknown_name
+from bayes_ssr.utils.errors import unknown_name
 
 
 def load(name: str) -> Data:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics.xp import Value
 
 ROLES = ("strength", "stress")
 EXACT, RIGHT, LEFT, MISSING, INTERVAL = 0, 1, -1, 2, 3

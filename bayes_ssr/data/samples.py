@@ -8,8 +8,8 @@ import numpy as np
 from bayes_ssr.data.observations import Label, Sample
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
 from bayes_ssr.data.summary import Summary, stand_in_sample
-from bayes_ssr.ground.arguments import MOST_COUNTED
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.arguments import MOST_COUNTED
+from bayes_ssr.utils.errors import InputError
 
 DETAILS = ("upper", "resolution", "counts", "truncated_below", "truncated_above")
 """What a role may have beside its values and flags, each as ``<role>_<detail>``."""

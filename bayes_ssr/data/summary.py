@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_ssr.ground.arguments import MOST_COUNTED, finite_number, whole_number
-from bayes_ssr.ground.errors import InputError
+from bayes_ssr.utils.arguments import MOST_COUNTED, finite_number, whole_number
+from bayes_ssr.utils.errors import InputError
 
 _MOST_VALUES = 1000
 

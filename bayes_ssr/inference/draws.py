@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.ground.arguments import MOST_REPEATED, proportion, whole_number
+from bayes_ssr.utils.arguments import MOST_REPEATED, proportion, whole_number
 
 
 @dataclass(frozen=True)

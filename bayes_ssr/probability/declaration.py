@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.xp import Value
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,7 @@ def setting(default: Any = None, *, variant: bool = False) -> Any:
 
 
 @dataclass(frozen=True)
-class StandIn:
+class Reparameterisation:
     """Coordinates that replace some parameters during a fit, to straighten a ridge.
 
     ``restore`` gets the stand-ins and the family's other values, and returns the replaced
@@ -128,9 +128,9 @@ class StandIn:
 
 def rescaled(
     replaces: str, name: str, unit: Unit, factor: Callable[[Mapping[str, Value]], Value]
-) -> StandIn:
+) -> Reparameterisation:
     """The stand-in that is a positive parameter times a factor set by the other values."""
-    return StandIn(
+    return Reparameterisation(
         (replaces,),
         {name: Parameter(POSITIVE, unit)},
         lambda values: {replaces: values[name] / factor(values)},

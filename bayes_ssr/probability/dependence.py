@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas import Copula
 
 _SCORES = np.linspace(-6, 6, 241)

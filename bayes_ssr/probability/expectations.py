@@ -9,14 +9,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayes_ssr.ground.errors import AccuracyWarning, InputError
-from bayes_ssr.ground.numerics.quadrature import SCORES, integrate, leading
-from bayes_ssr.ground.numerics.special import log_normal_density
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics.quadrature import SCORES, integrate, leading
+from bayes_ssr.numerics.special import log_normal_density
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import Affine, tails_anywhere
-from bayes_ssr.probability.parts import Parts
+from bayes_ssr.utils.errors import AccuracyWarning, InputError
 
 type LogFunction = Callable[[Value], Value]
 
@@ -76,7 +76,7 @@ def _log_positive(x: Value) -> Value:
     return np.log(np.maximum(x, 0.0))
 
 
-def conditional_mean(joint: Parts, stress: float) -> float:
+def conditional_mean(joint: Bivariate, stress: float) -> float:
     """E[strength | stress]."""
     u = joint.stress.tails(stress)
 
@@ -92,7 +92,7 @@ def conditional_mean(joint: Parts, stress: float) -> float:
     return above - below
 
 
-def residual_life(joint: Parts, strength: float, stress: float) -> float:
+def residual_life(joint: Bivariate, strength: float, stress: float) -> float:
     """E[X - strength | X > strength, Y > stress], for the strength X and the stress Y."""
     u, v = joint.levels(np.float64(strength), np.float64(stress))
     log_survival = joint.copula.log_quadrant(u, v, np.True_, np.True_)
@@ -107,7 +107,7 @@ def residual_life(joint: Parts, strength: float, stress: float) -> float:
     return float(np.exp(total - log_survival))
 
 
-def _product_moment(joint: Parts, of_strength: LogFunction, of_stress: LogFunction) -> float:
+def _product_moment(joint: Bivariate, of_strength: LogFunction, of_stress: LogFunction) -> float:
     """E[exp(of_strength(X) + of_stress(Y))]."""
     low, high = _reach(joint.strength)
     at_zero = tails_anywhere(joint.strength, np.float64(0)).floored().score
@@ -123,7 +123,7 @@ def _product_moment(joint: Parts, of_strength: LogFunction, of_stress: LogFuncti
     return float(np.exp(_log_expectation(joint.stress, log_term, [], -99)))
 
 
-def _joint_moment(joint: Parts, of_strength: LogFunction, of_stress: LogFunction) -> float:
+def _joint_moment(joint: Bivariate, of_strength: LogFunction, of_stress: LogFunction) -> float:
     """The same, with each margin's tails examined in turn."""
     both = (
         _product_moment(joint, of_strength, of_stress),
@@ -132,11 +132,11 @@ def _joint_moment(joint: Parts, of_strength: LogFunction, of_stress: LogFunction
     return np.inf if np.isinf(both).any() else float(np.mean(both))
 
 
-def mean_time_to_failure(joint: Parts) -> float:
+def mean_time_to_failure(joint: Bivariate) -> float:
     return _joint_moment(joint, _log_positive, _log_positive)
 
 
-def generating_function(joint: Parts, strength: float, stress: float) -> float:
+def generating_function(joint: Bivariate, strength: float, stress: float) -> float:
     """E[exp(strength*X + stress*Y)]."""
     if _outgrows_tail(joint.strength, strength) or _outgrows_tail(joint.stress, stress):
         tau = joint.copula.kendall_tau()

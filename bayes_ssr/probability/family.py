@@ -6,12 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.errors import InputError, unknown_name
-from bayes_ssr.ground.immutable import Immutable
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.declaration import Domain, Parameter, Setting, StandIn
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.declaration import Domain, Parameter, Reparameterisation, Setting
 from bayes_ssr.probability.registry import named, names, register
+from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.immutable import Immutable
 
 type Condition = tuple[Value, str, Value]
 """What must hold, what to say if it does not, and the value at fault."""
@@ -25,7 +25,7 @@ class Family(Immutable):
 
     parameters: ClassVar[dict[str, Parameter]] = {}
     settings: ClassVar[dict[str, Setting]] = {}
-    stand_ins: ClassVar[tuple[StandIn, ...]] = ()
+    reparameterisations: ClassVar[tuple[Reparameterisation, ...]] = ()
     never_fitted: ClassVar[tuple[str, ...]] = ()
     family_kind: ClassVar[str]
 

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.draws import Draws, Settings
 from bayes_ssr.inference.importance.averaging import Explored, explore
 from bayes_ssr.inference.importance.sampling import LEAST_SAMPLE, equally_weighted
 from bayes_ssr.inference.importance.weighted import repeats_of, resampled, weighting
-from bayes_ssr.problem.candidates import Candidates
+from bayes_ssr.modelling.candidates import Candidates
+from bayes_ssr.numerics.special import quiet
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.posterior import Posterior, with_outcomes
+from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.progress import Progress
 
 
 @quiet

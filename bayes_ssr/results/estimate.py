@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import digits
-from bayes_ssr.ground.arguments import proportion
-from bayes_ssr.ground.digits import number_text
-from bayes_ssr.ground.errors import unknown_name
+from bayes_ssr.utils import digits
+from bayes_ssr.utils.arguments import proportion
+from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.errors import unknown_name
 
 SIDES = ("two-sided", "lower", "upper")
 RARE = 0.02

@@ -5,21 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ssr.ground.arguments import MOST_REPEATED, Seed, seed_or_fresh, whole_number
-from bayes_ssr.ground.errors import InputError, unknown_name
-from bayes_ssr.ground.progress import Progress
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.bayes.surroundings import cache_explained, collector_paused
-from bayes_ssr.inference.diagnostics import TRUSTED_SIZE
+from bayes_ssr.inference.convergence import TRUSTED_SIZE
 from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.frequentist import estimators
 from bayes_ssr.inference.frequentist.estimation import Estimation, check_interval
 from bayes_ssr.inference.importance.sampling import attempts
 from bayes_ssr.inference.importance.target import Target
-from bayes_ssr.problem.problem import Problem
+from bayes_ssr.inference.nuts.compile_context import cache_explained, collector_paused
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior, with_outcomes
+from bayes_ssr.utils.arguments import MOST_REPEATED, Seed, seed_or_fresh, whole_number
+from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.progress import Progress
 
 METHODS = ("bayes", *estimators.METHODS)
 SAMPLERS = ("nuts", "importance")
@@ -110,7 +110,7 @@ def posterior_of(
 def _by_nuts(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Posterior:
     with cache_explained():
         with collector_paused():
-            from bayes_ssr.inference.bayes.sampling import sample
+            from bayes_ssr.inference.nuts.sampling import sample
 
         draws = sample(problem, settings, seed, progress)
     return posterior_of(problem, draws, settings, seed)

@@ -5,18 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssr.probability.assorted import assorted
+from bayes_ssr.modelling.defaults.truncation import log_truncation_penalty
+from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.model.regression import SCORE
+from bayes_ssr.modelling.priors.densities import log_density_of
+from bayes_ssr.modelling.priors.prior import Prior
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins import PRHF
 from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.probability.parts import Parts
+from bayes_ssr.probability.mixed_families import mixed_families
 from bayes_ssr.probability.registry import is_built_in
-from bayes_ssr.problem.adjusting import batch_scores
-from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.effects import SCORE
-from bayes_ssr.problem.prior_densities import log_density_of
-from bayes_ssr.problem.priors import Prior
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.screening import log_doubt
 
 _CELLS, _MOST_DRAWS = 200_000, 250
 
@@ -50,20 +50,20 @@ class Member(NamedTuple):
         found = {k: log_density_of(prior)(values[k]) for k, prior in self.priors.items()}
         for c in self.problem.model.margins:
             for name in (k for k in map(c.full, c.working) if self.priors[k].screened):
-                found[name] = found[name] + log_doubt([c], self.priors, values)
+                found[name] = found[name] + log_truncation_penalty([c], self.priors, values)
         return found
 
 
-class Batch(NamedTuple):
+class DrawGroup(NamedTuple):
     """Some of the draws, as one joint distribution, and their positions among all."""
 
     positions: np.ndarray
-    parts: Parts
+    parts: Bivariate
 
 
 def samples_from(
-    batches: list[Batch], size: int, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, Parts, np.ndarray]]:
+    batches: list[DrawGroup], size: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, Bivariate, np.ndarray]]:
     """A few draws at a time, with a simulated sample for each, of shape (draw, unit, role)."""
     step = int(np.clip(_CELLS // size, 1, _MOST_DRAWS))
     for at, parts in batches:
@@ -93,7 +93,7 @@ def with_batch_scores(members: Sequence[Member], draws: Values) -> dict[str, np.
     return {**draws, **found}
 
 
-def batches_of(members: Sequence[Member], draws: Values) -> list[Batch]:
+def draw_groups_of(members: Sequence[Member], draws: Values) -> list[DrawGroup]:
     """As few as can be: only a family for which R has a rule of its own keeps apart."""
     distinct: list[Component] = []
     slots, apart = np.zeros((2, len(members), 3), dtype=int)
@@ -111,12 +111,12 @@ def batches_of(members: Sequence[Member], draws: Values) -> list[Batch]:
     def role_at(at: np.ndarray, slot: np.ndarray) -> Any:
         used, owner = np.unique(slot, return_inverse=True)
         own = ({name: x[at[slot == k]] for name, x in draws.items()} for k in used)
-        return assorted([distinct[k].build(v) for k, v in zip(used, own, strict=True)], owner)
+        return mixed_families([distinct[k].build(v) for k, v in zip(used, own, strict=True)], owner)
 
-    def batch(at: np.ndarray) -> Batch:
-        parts = Parts(*(role_at(at, slot) for slot in slots[owners[at]].T))
+    def batch(at: np.ndarray) -> DrawGroup:
+        parts = Bivariate(*(role_at(at, slot) for slot in slots[owners[at]].T))
         # A model with nothing to fit still counts once for each of its draws.
-        return Batch(at, parts if parts.shape else parts.map(lambda p: np.full(len(at), p)))
+        return DrawGroup(at, parts if parts.shape else parts.map(lambda p: np.full(len(at), p)))
 
     kinds = (apart @ (len(distinct) + 1) ** np.arange(3))[owners]
     return [batch(np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]

@@ -9,23 +9,23 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from bayes_ssr.data.rows import ROLES, Rows
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.diagnostics.assumptions import near_limits
 from bayes_ssr.inference.frequentist.axes import interval_scale
 from bayes_ssr.inference.frequentist.empirical import binomial_bound, empirical_failure
 from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check_interval, holding
 from bayes_ssr.inference.frequentist.identification import has_no_maximum
+from bayes_ssr.modelling.model.regression import SCORE
+from bayes_ssr.modelling.model.specification import Specification
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.declaration import bounded, unbounded
-from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.adjusting import batch_scores
-from bayes_ssr.problem.effects import SCORE
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.specification import Specification
-from bayes_ssr.results.concerns import near_limits
+from bayes_ssr.results.chances import Answer, Question
 from bayes_ssr.results.members import Member, Values
-from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
+from bayes_ssr.utils.errors import InputError
 
 _ROUGH_RESAMPLES = 200
 _BOOTSTRAP_BAND_ROWS = 300
@@ -41,7 +41,7 @@ class PointEstimate(Result):
     @cached_property
     @quiet
     def centre(self) -> dict[str, Value]:
-        working, components = self.estimation.solution.working, self.estimation.landscape.components
+        working, components = self.estimation.solution.working, self.estimation.surface.components
         return {name: np.float64(v) for c in components for name, v in c.restore(working).items()}
 
     @cached_property
@@ -58,7 +58,7 @@ class PointEstimate(Result):
         return self.params | dict.fromkeys(map(copula.full, copula.free), raw)
 
     @cached_property
-    def joint(self) -> Parts:
+    def joint(self) -> Bivariate:
         if self.method == "sp":
             raise InputError("method='sp' fits no margins, so it has no joint distribution.")
         return self.problem.model.parts(self.centre)
@@ -78,15 +78,15 @@ class PointEstimate(Result):
     @quiet
     def singular(self) -> list[str]:
         """The roles whose likelihood only grows as an end of their support nears a value."""
-        return self.estimation.landscape.against_walls(self.estimation.point)
+        return self.estimation.surface.at_support_end(self.estimation.point)
 
     @cached_property
     @quiet
     def unidentified(self) -> list[str]:
         """The roles whose data are too few for their likelihood to have a maximum."""
-        landscape, point = self.estimation.landscape, self.estimation.point
+        surface, point = self.estimation.surface, self.estimation.point
         margins = () if self.method == "sp" else self.model.margins
-        return [margin.role for margin in margins if has_no_maximum(margin, landscape, point)]
+        return [margin.role for margin in margins if has_no_maximum(margin, surface, point)]
 
     @property
     def sound(self) -> bool:
@@ -106,7 +106,7 @@ class PointEstimate(Result):
     @cached_property
     @quiet
     def loglik(self) -> float:
-        return float(self.estimation.landscape(self.estimation.point[None])[0])
+        return float(self.estimation.surface(self.estimation.point[None])[0])
 
     @property
     def aic(self) -> float:
@@ -137,7 +137,7 @@ class PointEstimate(Result):
 
     def _params_at(self, points: np.ndarray, nudged: str = "", by: float = 0.0) -> dict[str, Value]:
         """With any tested batch's likely score there, or that of one role moved by so many sds."""
-        params = self.estimation.landscape.params(points)
+        params = self.estimation.surface.params(points)
         for c in (c for c in self.model.batched if c.batch):
             assert c.batch is not None
             number = self.data.observations.batches[c.role][c.batch[0]]
@@ -148,7 +148,7 @@ class PointEstimate(Result):
         return params
 
     def _bounds_of(
-        self, key: Hashable, function: Callable[[Parts], Value], tails: list[float], how: str
+        self, key: Hashable, function: Callable[[Bivariate], Value], tails: list[float], how: str
     ) -> np.ndarray:
         def target(points: np.ndarray, *nudge: Any) -> np.ndarray:
             joint = self.model.parts(self._params_at(points, *nudge))
@@ -194,7 +194,7 @@ class PointEstimate(Result):
             raise InputError("method='sp' has no R for a system or a proof load. Use another.")
 
         def failure(point: np.ndarray, rows: Rows) -> float:
-            copula = question.copula or estimation.landscape.members(point)[0]
+            copula = question.copula or estimation.surface.members(point)[0]
             return empirical_failure(rows, copula, question.of.order)
 
         value = failure(estimation.point, rows)
@@ -229,7 +229,7 @@ class PointEstimate(Result):
         )
 
         def target(points: np.ndarray) -> np.ndarray:
-            return np.asarray(unbounded(scale, self.estimation.landscape.params(points)[name]))
+            return np.asarray(unbounded(scale, self.estimation.surface.params(points)[name]))
 
         bounds = bounded(scale, self._cached_bounds(name, target, tails, how))
         bounds = holding(self.params[name], np.clip(bounds, domain.lower, domain.upper), tails)
@@ -239,7 +239,7 @@ class PointEstimate(Result):
     def derived(
         self,
         key: Hashable,
-        function: Callable[[Parts], Value],
+        function: Callable[[Bivariate], Value],
         tails: list[float],
         interval: str | None,
     ) -> tuple[np.ndarray, str]:
@@ -252,7 +252,7 @@ class PointEstimate(Result):
         return np.append(value, holding(value, np.array(bounds), tails)), self._kind(how)
 
     @quiet
-    def plausible(self, count: int) -> list[Parts]:
+    def plausible(self, count: int) -> list[Bivariate]:
         return [self.model.parts(self._params_at(self._plausible_points(count)[:, None]))]
 
     def plausible_params(self, count: int) -> Iterator[tuple[Specification, Values]]:
@@ -266,7 +266,7 @@ class PointEstimate(Result):
         else:
             rng = np.random.default_rng(self.seed)
             points = rng.multivariate_normal(estimation.point, estimation.covariance, count)
-        return estimation.landscape.box.clip(points)
+        return estimation.surface.box.clip(points)
 
     def failures_at_hand(self) -> np.ndarray:
         return np.atleast_1d(Question(rough=True).outcomes(self.joint).failure)
@@ -288,7 +288,11 @@ class PointEstimate(Result):
                 "The optimiser failed to converge, so these estimates may not be the maximum. "
                 "Choose a margin with fewer parameters, fix one, or use method='bayes'."
             )
-        if self.estimation.landscape.fences and self.has_r and self.failures_at_hand()[0] == 0:
+        if (
+            self.estimation.surface.support_constraints
+            and self.has_r
+            and self.failures_at_hand()[0] == 0
+        ):
             yield (
                 "The fitted supports do not overlap, so the estimated failure probability is "
                 "exactly 0, and has no interval. That rests on a threshold. Use method='bayes'."

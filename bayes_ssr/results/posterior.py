@@ -7,11 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from bayes_ssr.ground.arguments import proportion
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.diagnostics import (
+from bayes_ssr.diagnostics.assumptions import near_limits
+from bayes_ssr.inference.convergence import (
     Convergence,
     convergence,
     limit_error,
@@ -22,37 +19,40 @@ from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.importance.sampling import evidence_from
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import PARETO_LIMIT
-from bayes_ssr.probability.events import PLAIN, Event, Of, event_of
+from bayes_ssr.modelling.model.regression import SCORE
+from bayes_ssr.modelling.model.specification import Specification
+from bayes_ssr.modelling.priors.prior import Prior
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins.base import tails_anywhere
-from bayes_ssr.probability.parts import Parts
-from bayes_ssr.probability.reliability import Outcomes
-from bayes_ssr.problem.effects import SCORE
-from bayes_ssr.problem.priors import Prior
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.specification import Specification
-from bayes_ssr.results.concerns import near_limits
+from bayes_ssr.probability.reliability.events import PLAIN, Event, Of, event_of
+from bayes_ssr.probability.reliability.integration import Outcomes
+from bayes_ssr.results.chances import Answer, Question
 from bayes_ssr.results.members import (
-    Batch,
+    DrawGroup,
     Member,
     Values,
-    batches_of,
     by_member,
+    draw_groups_of,
     with_batch_scores,
 )
-from bayes_ssr.results.questions import Answer, Question
 from bayes_ssr.results.result import Result
+from bayes_ssr.utils.arguments import proportion
+from bayes_ssr.utils.errors import InputError
 
 _ROUGH_DRAWS = 1000
 _ENOUGH_FOR_A_MEDIAN = 100
 _OUTCOMES = ("R", "failure_probability")
 
 
-def outcomes_of(batches: list[Batch], question: Question) -> Outcomes:
+def outcomes_of(batches: list[DrawGroup], question: Question) -> Outcomes:
     """The answer at each draw, in the draws' order."""
     found = np.empty((3, sum(len(batch.positions) for batch in batches)))
     for at, parts in batches:
         # Over batches, more digits for each draw cost thirty times as much, and move no bound.
-        asked = question._replace(rough=True) if parts.mixed_roles else question
+        asked = question._replace(rough=True) if parts.new_batch_roles else question
         for row, values in zip(found, asked.outcomes(parts), strict=True):
             row[at] = values
     return Outcomes(found[0], found[1], found[2] > 0)
@@ -98,11 +98,11 @@ class Posterior(Result):
         return by_member(self.members, self.flat())
 
     @quiet
-    def batches(self, most: int | None = None) -> list[Batch]:
+    def batches(self, most: int | None = None) -> list[DrawGroup]:
         """Of all the draws, or of about so many."""
         stride = -(-self.settings.total // most) if most else 1
         if (key := ("batches", stride)) not in self.memo:
-            self.memo[key] = batches_of(self.members, self.flat(slice(None, None, stride)))
+            self.memo[key] = draw_groups_of(self.members, self.flat(slice(None, None, stride)))
         return list(self.memo[key])
 
     def only(self, at: tuple[np.ndarray, ...]) -> Self:
@@ -137,7 +137,7 @@ class Posterior(Result):
 
     @cached_property
     @quiet
-    def joint(self) -> Parts:
+    def joint(self) -> Bivariate:
         return self.model.parts(self.centre)
 
     @cached_property
@@ -168,7 +168,7 @@ class Posterior(Result):
         names = {name for member in self.members for name in member.centre}
         centres = {k: np.array([m.centre.get(k, np.nan) for m in self.members]) for k in names}
         centres["model_index"] = np.arange(len(self.members))
-        return outcomes_of(batches_of(self.members, centres), Question())
+        return outcomes_of(draw_groups_of(self.members, centres), Question())
 
     def family_share(self, level: float = 0.95, of: Event = PLAIN) -> float:
         """The share of the interval's width, in log-odds, that would go if the models agreed."""
@@ -192,7 +192,7 @@ class Posterior(Result):
         """The log-odds of R or, if there is none, of the share beyond a point far in a tail."""
         if self.has_r:
             return np.asarray(self.outcomes(Question()).log_odds)
-        role = self.lone or next(c.role for c in self.model.margins if c.free)
+        role = self.sole_role or next(c.role for c in self.model.margins if c.free)
         share = 0.01 if role == "strength" else 0.99
         far = np.float64(getattr(self.joint, role).ppf(share))
         found = np.empty(self.settings.total)
@@ -268,7 +268,7 @@ class Posterior(Result):
     def derived(
         self,
         key: Hashable,
-        function: Callable[[Parts], Value],
+        function: Callable[[Bivariate], Value],
         tails: list[float],
         interval: str | None,
     ) -> tuple[np.ndarray, str]:
@@ -277,7 +277,7 @@ class Posterior(Result):
         return np.quantile(draws, [0.5, *tails], method="closest_observation"), "credible"
 
     @quiet
-    def plausible(self, count: int) -> list[Parts]:
+    def plausible(self, count: int) -> list[Bivariate]:
         return [parts.take(np.arange(len(at))[:, None]) for at, parts in self.batches(count)]
 
     def plausible_params(self, count: int) -> Iterator[tuple[Specification, Values]]:
@@ -286,7 +286,7 @@ class Posterior(Result):
             own = flat["model_index"] == index
             yield self.members[index].problem.model, {name: x[own] for name, x in flat.items()}
 
-    def at_hand(self) -> list[Parts]:
+    def at_hand(self) -> list[Bivariate]:
         return self.plausible(_ROUGH_DRAWS)
 
     def failures_at_hand(self) -> np.ndarray:
@@ -332,7 +332,7 @@ def with_outcomes(members: tuple[Member, ...], draws: Draws, rough: bool = False
         draws = draws._replace(values={name: x.reshape(shape) for name, x in flat.items()})
     if not all(member.problem.model.has_r for member in members):
         return draws
-    found = outcomes_of(batches_of(members, flat), Question(rough=rough))
+    found = outcomes_of(draw_groups_of(members, flat), Question(rough=rough))
     survival, failure, unresolved = (x.reshape(shape) for x in found)
     values = {"R": survival, "failure_probability": failure, **draws.values}
     return Draws(values, draws.statistics | {"unresolved": unresolved})

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.inference.draws import Settings
-from bayes_ssr.problem.candidates import Candidates
-from bayes_ssr.problem.problem import Problem
+from bayes_ssr.modelling.candidates import Candidates
+from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.results.average import averaged
 from bayes_ssr.results.fitting import fitted
 from bayes_ssr.results.members import Member

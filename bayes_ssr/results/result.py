@@ -13,24 +13,25 @@ from scipy.special import ndtri, softmax
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import Rows
-from bayes_ssr.ground.errors import unknown_name
-from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.ground.version import __version__
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.events import Event, Of, event_of
+from bayes_ssr.diagnostics import assumptions as concerns
+from bayes_ssr.diagnostics.misfit import Finding, findings
+from bayes_ssr.diagnostics.observed_failures import Count, failures_seen
+from bayes_ssr.diagnostics.residual_tests import pooling_concerns
+from bayes_ssr.modelling.formulas.design_matrix import storable
+from bayes_ssr.modelling.model.specification import Specification
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.residuals import adjusted_rows, as_data
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.probability.parts import Parts
-from bayes_ssr.problem.adjusting import adjusted_rows, as_data
-from bayes_ssr.problem.design import storable
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.specification import Specification
-from bayes_ssr.results import concerns, scope
-from bayes_ssr.results.counting import Count, failures_seen
+from bayes_ssr.probability.reliability.events import Event, Of, event_of
+from bayes_ssr.results import scope
+from bayes_ssr.results.chances import Answer, Question, as_estimates
 from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities, with_open_end
 from bayes_ssr.results.members import Member, Values
-from bayes_ssr.results.misfit import Finding, findings
-from bayes_ssr.results.pooling import pooling_concerns
-from bayes_ssr.results.questions import Answer, Question, as_estimates
+from bayes_ssr.utils.errors import unknown_name
+from bayes_ssr.utils.version import __version__
 
 _TOO_MANY_FAILURES = 0.005
 """The fit's chance of as many as were seen, below which it stands contradicted."""
@@ -78,20 +79,20 @@ class Result(ABC):
         return self.problem.model
 
     @property
-    def lone(self) -> str | None:
-        return self.model.lone
+    def sole_role(self) -> str | None:
+        return self.model.sole_role
 
     @property
     def has_r(self) -> bool:
         """Whether it has both roles, and any conditions that it needs."""
-        return not self.lone and not self.is_open
+        return not self.sole_role and not self.needs_conditions
 
     @cached_property
-    def is_open(self) -> bool:
-        return any(model.is_open for model in self.models)
+    def needs_conditions(self) -> bool:
+        return any(model.needs_conditions for model in self.models)
 
     def require_conditions(self, role: str | None = None) -> None:
-        for member in self.members if self.is_open else ():
+        for member in self.members if self.needs_conditions else ():
             scope.require_conditions(member.problem, role)
 
     @cached_property
@@ -157,7 +158,7 @@ class Result(ABC):
 
     @property
     @abstractmethod
-    def joint(self) -> Parts:
+    def joint(self) -> Bivariate:
         """The joint distribution at the centre of the fit."""
 
     @property
@@ -177,20 +178,20 @@ class Result(ABC):
     def derived(
         self,
         key: Hashable,
-        function: Callable[[Parts], Value],
+        function: Callable[[Bivariate], Value],
         tails: list[float],
         interval: str | None,
     ) -> tuple[np.ndarray, str]:
         """The estimate and the bounds of an unbounded function of the joint, and their kind."""
 
     @abstractmethod
-    def plausible(self, count: int) -> list[Parts]:
+    def plausible(self, count: int) -> list[Bivariate]:
         """About ``count`` parameter sets that show the uncertainty, as columns, by model."""
 
     @abstractmethod
     def _own_concerns(self) -> Iterator[str]: ...
 
-    def at_hand(self) -> list[Parts]:
+    def at_hand(self) -> list[Bivariate]:
         """Parameter sets that cost no refit."""
         return [self.joint]
 
@@ -203,7 +204,7 @@ class Result(ABC):
             for c in stresses
         )
 
-    def _family_concerns(self, joint: Parts | None) -> Iterator[str]:
+    def _family_concerns(self, joint: Bivariate | None) -> Iterator[str]:
         # The dependence is out of reach only if it is so for every copula.
         problems = {m.problem.model.copula.title: m.problem for m in self.members[::-1]}
         if all(any(concerns.dependence_concerns(problem)) for problem in problems.values()):
@@ -215,7 +216,7 @@ class Result(ABC):
     @quiet
     def count(self) -> Count | None:
         """Parts at other conditions, or of one batch, are no fair count."""
-        return None if self.lone or self.model.conditioned else failures_seen(self.problem)
+        return None if self.sole_role or self.model.conditioned else failures_seen(self.problem)
 
     @abstractmethod
     def failures_at_hand(self) -> np.ndarray:
@@ -254,7 +255,7 @@ class Result(ABC):
             *concerns.data_concerns(problem),
             *pooling_concerns(problem, self.residual.rows, lambda: self.residual.joint),
             *scope.batch_concerns(problem, self.method),
-            *concerns.unpaired_concerns(problem, None if self.is_open else joint),
+            *concerns.unpaired_concerns(problem, None if self.needs_conditions else joint),
             *self._family_concerns(joint),
             *(concerns.extrapolation_concerns(problem, self.joint) if plain else ()),
             *(concerns.truncation_concerns(problem, self.at_hand) if joint else ()),

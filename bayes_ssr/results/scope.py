@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_ssr.data.covariates import is_numeric, text_of
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.problem.effects import Conditioned
-from bayes_ssr.problem.problem import Problem
+from bayes_ssr.modelling.model.regression import RegressionComponent
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.utils.errors import InputError
 
 FEW_BATCHES = 5
 
@@ -23,7 +23,7 @@ def scope_text(problem: Problem) -> str:
     return ", ".join(words)
 
 
-def _tested(problem: Problem, margin: Conditioned, title: str) -> np.ndarray:
+def _tested(problem: Problem, margin: RegressionComponent, title: str) -> np.ndarray:
     sample = problem.data.observations.samples[margin.role]
     return np.asarray(sample.covariates[title][sample.present])
 
@@ -73,7 +73,7 @@ def extrapolation_concerns(problem: Problem) -> Iterator[str]:
             )
 
 
-def _is_an_untested_mix(problem: Problem, margin: Conditioned) -> bool:
+def _is_an_untested_mix(problem: Problem, margin: RegressionComponent) -> bool:
     """Whether its leverage is well beyond that of every row."""
     terms = problem.rows.having(margin.role).terms_of(margin.role)
     points = np.vstack([terms, margin.stated_terms]) / np.abs(terms).max(axis=0)

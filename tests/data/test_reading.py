@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import bayes_ssr as ssr
-from bayes_ssr.data import tables
+from bayes_ssr.data.reading import tables
 
 CLEAN = "capacity,load\n1250.5,3.25\n980,0.5\n2000,12\n"
 EXPECTED = [[1250.5, 980, 2000], [3.25, 0.5, 12]]

@@ -7,7 +7,7 @@ from catalogue import COPULAS, KNOWN_LOAD, ONE_OF_EACH, run_python
 from scipy import special, stats
 
 import bayes_ssr as ssr
-from bayes_ssr.front.studies.replication import simulate
+from bayes_ssr.api.studies.replication import simulate
 from bayes_ssr.inference.importance import adaptation
 from bayes_ssr.inference.importance.weighted import pareto_k
 

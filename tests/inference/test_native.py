@@ -10,10 +10,10 @@ from scipy import stats
 
 import bayes_ssr as ssr
 from bayes_ssr import margins
-from bayes_ssr.inference.bayes import compiling, native
-from bayes_ssr.inference.bayes.structure import split
-from bayes_ssr.inference.diagnostics import convergence
-from bayes_ssr.problem.problem import Problem
+from bayes_ssr.inference.convergence import convergence
+from bayes_ssr.inference.nuts import compiling, native
+from bayes_ssr.inference.nuts.structure import split
+from bayes_ssr.modelling.problem import Problem
 
 pytestmark = pytest.mark.xdist_group("native")
 X = np.array([470.0, 495, 510, 530])
@@ -100,21 +100,23 @@ def test_it_falls_back_to_nutpies_own_wrappers(fresh, monkeypatch):
 def test_a_family_that_changes_is_compiled_again():
     offset = 0.0
 
-    class Moved(margins.Normal, listed=False):
+    class ShiftedByPredictor(margins.Normal, listed=False):
         def log_density(self, x):
             return super().log_density(x + offset)
 
-    before = draws(model_with(family=Moved)).mean()
+    before = draws(model_with(family=ShiftedByPredictor)).mean()
     offset = 10.0
     share = (4 / 40**2) / (4 / 40**2 + 1 / 30**2)
-    assert draws(model_with(family=Moved)).mean() - before == pytest.approx(10 * share, abs=1.5)
+    assert draws(model_with(family=ShiftedByPredictor)).mean() - before == pytest.approx(
+        10 * share, abs=1.5
+    )
 
 
 def test_a_damaged_cache_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTENSOR_FLAGS", f"base_compiledir={tmp_path}")
     code = """
 import pathlib, sys, bayes_ssr as ssr
-from bayes_ssr.inference.bayes import compiling
+from bayes_ssr.inference.nuts import compiling
 import numba.core.caching as caching
 load = caching.IndexDataCacheFile._load_index
 def cut_short(self):

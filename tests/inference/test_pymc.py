@@ -15,9 +15,9 @@ from scipy import stats
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
-from bayes_ssr.front.joint import as_joint
-from bayes_ssr.problem.likelihood import log_likelihood
-from bayes_ssr.problem.pattern import Pattern
+from bayes_ssr.api.joint import as_joint
+from bayes_ssr.modelling.likelihood.pattern import Pattern
+from bayes_ssr.modelling.likelihood.total import log_likelihood
 
 INTERPRETED = "FAST_COMPILE"
 

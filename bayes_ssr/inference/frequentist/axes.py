@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.modelling.transforms.coordinates import Coordinate
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import Domain, bounded, unbounded
-from bayes_ssr.problem.coordinates import Coordinate
 
 _REACH = 40.0
 """How far the search goes along an open direction, in logs."""

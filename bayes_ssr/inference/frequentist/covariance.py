@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_ssr.data.rows import Rows
-from bayes_ssr.ground.numerics.optimisation import inverse_curvature, slopes
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.frequentist.estimators import landscape_of, margin_landscapes
-from bayes_ssr.inference.frequentist.landscape import Landscape
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.ranks import thinned
+from bayes_ssr.inference.frequentist.estimators import margin_landscapes, surface_of
+from bayes_ssr.inference.frequentist.surface import LikelihoodSurface
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.ranks import thinned
+from bayes_ssr.numerics.optimisation import inverse_curvature, slopes
+from bayes_ssr.numerics.xp import Value
 
 
 def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.ndarray:
-    whole = landscape_of(problem, method, problem.rows)
+    whole = surface_of(problem, method, problem.rows)
     t = whole.position(working)
     if not len(t):
         return np.zeros((0, 0))
@@ -47,16 +47,16 @@ def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.n
     return np.asarray(influence * problem.rows.weights @ influence.T)
 
 
-def _curvature(landscape: Landscape, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _curvature(surface: LikelihoodSurface, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The Hessian, mended where a margin's parameter is on a bound.
 
     The likelihood need not be concave there. Such a parameter is taken apart from the rest, with
     its scores' variance as its information if that is larger.
     """
-    hessian, steps = landscape.curvature(t)
-    for i, axis in enumerate(landscape.axes.values() if landscape.rows.batches is None else ()):
+    hessian, steps = surface.curvature(t)
+    for i, axis in enumerate(surface.axes.values() if surface.rows.batches is None else ()):
         if not axis.coordinate.is_copula and min(t[i] - axis.lower, axis.upper - t[i]) < 1e-5:
-            own = min(hessian[i, i], -(landscape.scores(t, steps)[i] ** 2) @ landscape.rows.weights)
+            own = min(hessian[i, i], -(surface.scores(t, steps)[i] ** 2) @ surface.rows.weights)
             hessian[i, :] = hessian[:, i] = 0
             hessian[i, i] = own
     return hessian, steps
@@ -74,7 +74,7 @@ def _tau_influence(pairs: Rows) -> np.ndarray:
     return np.asarray(2 * (agreement - agreement.mean()) / n)
 
 
-def rank_scores(ranks: Landscape, t: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def rank_scores(ranks: LikelihoodSurface, t: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Scores, with the terms for estimated margins of Genest, Ghoudi and Rivest (1995)."""
     values, status = ranks.rows[:2]
     n = len(values)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import special
 
 from bayes_ssr.data.rows import Rows
-from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.probability.copulas import Copula
-from bayes_ssr.probability.ordered import GOS, probability_below
+from bayes_ssr.probability.reliability.ordered_stresses import GOS, probability_below
 
 
 def empirical_failure(rows: Rows, copula: Copula, of: GOS) -> float:

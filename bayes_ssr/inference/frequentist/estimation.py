@@ -7,13 +7,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_ssr.data.rows import MISSING, Rows
-from bayes_ssr.ground.errors import InputError, unknown_name
-from bayes_ssr.ground.numerics.optimisation import slopes
-from bayes_ssr.ground.numerics.special import quiet
 from bayes_ssr.inference.frequentist.covariance import covariance
-from bayes_ssr.inference.frequentist.estimators import Solution, landscape_of, solve
+from bayes_ssr.inference.frequentist.estimators import Solution, solve, surface_of
 from bayes_ssr.inference.frequentist.profile import profile_bound
-from bayes_ssr.problem.problem import Problem
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.numerics.optimisation import slopes
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.utils.errors import InputError, unknown_name
 
 type Target = Callable[[np.ndarray], np.ndarray]
 
@@ -35,8 +35,8 @@ class Estimation:
     ) -> None:
         self.problem, self.method, self.solution = problem, method, solution
         self.seed, self.resamples = seed, resamples
-        self.landscape = landscape_of(problem, method, problem.rows)
-        self.point = self.landscape.position(solution.working)
+        self.surface = surface_of(problem, method, problem.rows)
+        self.point = self.surface.position(solution.working)
         self.shared: dict[str, np.ndarray] = {}
         """What the same fit needs again at other conditions."""
 
@@ -44,7 +44,7 @@ class Estimation:
         """The coordinates on an end of their domain or, if not ``walls``, of the search."""
         return [
             name
-            for t, (name, axis) in zip(self.point, self.landscape.axes.items(), strict=True)
+            for t, (name, axis) in zip(self.point, self.surface.axes.items(), strict=True)
             if (t < axis.lower + 1e-5 and axis.walls[0] == walls)
             or (t > axis.upper - 1e-5 and axis.walls[1] == walls)
         ]
@@ -53,7 +53,7 @@ class Estimation:
     def default_interval(self) -> str:
         """A normal approximation needs an interior estimate and a fixed support."""
         on_end = self.ends_reached(walls=True) or self.ends_reached(walls=False)
-        irregular = (on_end or self.landscape.fences) and self.method != "sp"
+        irregular = (on_end or self.surface.support_constraints) and self.method != "sp"
         return "profile" if self.method == "mle" or irregular else "wald"
 
     @cached_property
@@ -63,14 +63,14 @@ class Estimation:
 
     @cached_property
     def _steps(self) -> np.ndarray:
-        return 5 * self.landscape.curvature(self.point)[1]
+        return 5 * self.surface.curvature(self.point)[1]
 
     @cached_property
     def _summit(self) -> np.ndarray:
         if self.method == "mle":
             return self.point
         best = solve(self.problem, "mle", self.problem.rows, self.solution.working)
-        return self.landscape.position(best.working)
+        return self.surface.position(best.working)
 
     def resampled(self, index: int) -> Rows:
         """Rows drawn with replacement, keeping the number of pairs and of lone values."""
@@ -97,7 +97,7 @@ class Estimation:
         solutions = (
             solve(self.problem, self.method, self.resampled(i), start) for i in range(count)
         )
-        return np.array([self.landscape.position(solution.working) for solution in solutions])
+        return np.array([self.surface.position(solution.working) for solution in solutions])
 
     @property
     def replicates(self) -> np.ndarray:
@@ -107,7 +107,7 @@ class Estimation:
 
     @quiet
     def standard_error(self, target: Target) -> float:
-        gradient = slopes(target, self.point, self.landscape.box, self._steps)
+        gradient = slopes(target, self.point, self.surface.box, self._steps)
         return float(np.nan_to_num(np.sqrt(gradient @ self.covariance @ gradient), nan=np.inf))
 
     @quiet
@@ -123,7 +123,7 @@ class Estimation:
                 target(self.replicates), probabilities, method="closest_observation"
             )
         else:
-            inner, top = self.landscape.within_fences(self._summit)
+            inner, top = self.surface.within_support_constraints(self._summit)
             found = np.array(
                 [profile_bound(inner, top, lambda p: target(inner.plain(p)), k) for k in z]
             )

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssr.data.rows import ROLES, Rows
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.optimisation import Optimum
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.inference.frequentist.landscape import Landscape, higher
+from bayes_ssr.inference.frequentist.surface import LikelihoodSurface, higher
+from bayes_ssr.modelling.defaults.starting_values import starting_sample
+from bayes_ssr.modelling.likelihood.batches import Families
+from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.ranks import kendall_tau, pseudo_observations
+from bayes_ssr.modelling.transforms.coordinates import margin_coordinates, merged
+from bayes_ssr.numerics.optimisation import Optimum
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.copulas.base import parameter_for_tau
-from bayes_ssr.problem.batch_likelihood import Families
-from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import margin_coordinates, merged
-from bayes_ssr.problem.guesses import starting_sample
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.ranks import kendall_tau, pseudo_observations
+from bayes_ssr.utils.errors import InputError
 
 METHODS = {
     "mle": "maximum likelihood",
@@ -58,12 +58,12 @@ def require_usable(problem: Problem, method: str) -> None:
         raise InputError(f"method={method!r} cannot use {kind}. Use 'bayes', 'mle' or 'ifm'.")
 
 
-def landscape_of(problem: Problem, method: str, rows: Rows) -> Landscape:
+def surface_of(problem: Problem, method: str, rows: Rows) -> LikelihoodSurface:
     """The likelihood over all that the method estimates."""
     components = problem.model.components
     if method != "sp":
-        return Landscape(components, problem.coordinates, rows, {})
-    return Landscape(components[2:], problem.coordinates, ranked(rows), {}, _at_ranks)
+        return LikelihoodSurface(components, problem.coordinates, rows, {})
+    return LikelihoodSurface(components[2:], problem.coordinates, ranked(rows), {}, _at_ranks)
 
 
 def ranked(rows: Rows) -> Rows:
@@ -76,7 +76,7 @@ def _at_ranks(families: Families, rows: Rows, _: object) -> Value:
     return families["copula"].log_density(u, v)
 
 
-def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
+def margin_landscapes(problem: Problem, rows: Rows) -> list[LikelihoodSurface]:
     """One for each margin, or one for both if they share a parameter.
 
     A margin whose partner was screened is no fair sample under dependence, so it has none.
@@ -85,22 +85,22 @@ def margin_landscapes(problem: Problem, rows: Rows) -> list[Landscape]:
     if problem.has_pairs and problem.model.copula.family is not Independence:
         screened = {role for role in ROLES if rows.is_truncated(role)}
         groups = [group for group in groups if all(screened <= {margin.role} for margin in group)]
-    return [Landscape(group, problem.coordinates, rows, {}) for group in groups]
+    return [LikelihoodSurface(group, problem.coordinates, rows, {}) for group in groups]
 
 
-def fit_margin(component: Component, rows: Rows) -> tuple[Landscape, Optimum]:
+def fit_margin(component: Component, rows: Rows) -> tuple[LikelihoodSurface, Optimum]:
     """One margin by its own likelihood, outside any model."""
     component = component.plain
     coordinates = merged(margin_coordinates(component, starting_sample(component, rows)))
-    landscape = Landscape([component], coordinates, rows, {})
-    return landscape, landscape.summit(landscape.position({}))
+    surface = LikelihoodSurface([component], coordinates, rows, {})
+    return surface, surface.summit(surface.position({}))
 
 
 def solve(
     problem: Problem, method: str, rows: Rows, start: Mapping[str, Value] | None = None
 ) -> Solution:
     """The estimate. Given a start, the search stays near it."""
-    whole = landscape_of(problem, method, rows)
+    whole = surface_of(problem, method, rows)
     if method == "sp":
         return _summit(whole, start)
     if method == "mle":
@@ -118,7 +118,9 @@ def solve(
     return Solution(working, all(stage.converged for stage in stages))
 
 
-def _maximum(problem: Problem, whole: Landscape, start: Mapping[str, Value] | None) -> Optimum:
+def _maximum(
+    problem: Problem, whole: LikelihoodSurface, start: Mapping[str, Value] | None
+) -> Optimum:
     @cache
     def from_margins() -> Optimum:
         staged = solve(problem, "ifm", whole.rows).working
@@ -136,6 +138,6 @@ def _inverted(problem: Problem, tau: float) -> Value:
     return np.float64(parameter_for_tau(copula.family, tau, copula.settings))
 
 
-def _summit(landscape: Landscape, start: Mapping[str, Value] | None) -> Solution:
-    best = landscape.summit(landscape.position(start or {}), thorough=start is None)
-    return Solution(landscape.working(best.x), best.converged)
+def _summit(surface: LikelihoodSurface, start: Mapping[str, Value] | None) -> Solution:
+    best = surface.summit(surface.position(start or {}), thorough=start is None)
+    return Solution(surface.working(best.x), best.converged)

@@ -2,42 +2,42 @@
 
 import numpy as np
 
-from bayes_ssr.inference.frequentist.landscape import Landscape
-from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.guesses import can_collapse, shows_spread
-from bayes_ssr.problem.roles import locating, spreading
+from bayes_ssr.inference.frequentist.surface import LikelihoodSurface
+from bayes_ssr.modelling.defaults.starting_values import can_collapse, shows_spread
+from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.transforms.location_and_spread import locating, spreading
 
 _FLAT = 1e-3
 
 
-def has_no_maximum(margin: Component, landscape: Landscape, point: np.ndarray) -> bool:
-    rows, role = landscape.rows, margin.role
+def has_no_maximum(margin: Component, surface: LikelihoodSurface, point: np.ndarray) -> bool:
+    rows, role = surface.rows, margin.role
     if not margin.free or (shows_spread(rows, role) and not rows.is_truncated(role)):
         return False
-    return _can_collapse(margin, landscape) or _is_level(margin, landscape, point)
+    return _can_collapse(margin, surface) or _is_level(margin, surface, point)
 
 
-def _can_collapse(margin: Component, landscape: Landscape) -> bool:
-    spread = spreading(margin, landscape.coordinates)
+def _can_collapse(margin: Component, surface: LikelihoodSurface) -> bool:
+    spread = spreading(margin, surface.coordinates)
     if locating(margin) is None or spread is None or spread in margin.shared:
         return False
-    return can_collapse(landscape.rows, margin.role)
+    return can_collapse(surface.rows, margin.role)
 
 
-def _is_level(margin: Component, landscape: Landscape, point: np.ndarray) -> bool:
+def _is_level(margin: Component, surface: LikelihoodSurface, point: np.ndarray) -> bool:
     """Whether the likelihood fails to fall along some axis, or along the line that bends least."""
     names = set(map(margin.full, margin.working))
     own = [
         i
-        for i, (name, axis) in enumerate(landscape.axes.items())
+        for i, (name, axis) in enumerate(surface.axes.items())
         if name in names and not any(axis.walls)
     ]
     if not own:
         return False
-    hessian = landscape.curvature(point)[0][np.ix_(own, own)]
+    hessian = surface.curvature(point)[0][np.ix_(own, own)]
     moves = np.zeros((len(own) + 1, len(point)))
     moves[:, own] = np.vstack([np.eye(len(own)), 0.2 * np.linalg.eigh(hessian)[1][:, -1]])
-    heights = landscape(np.vstack([point, point + moves, point - moves]))
+    heights = surface(np.vstack([point, point + moves, point - moves]))
     return bool(
         (
             heights[1:] > heights[0] - _FLAT * np.abs(np.vstack([moves, moves])).max(axis=1) ** 2

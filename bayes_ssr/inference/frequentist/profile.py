@@ -5,32 +5,32 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize
 
-from bayes_ssr.ground.numerics.optimisation import Batched, inverse_curvature, slopes
-from bayes_ssr.inference.frequentist.landscape import Landscape
+from bayes_ssr.inference.frequentist.surface import LikelihoodSurface
+from bayes_ssr.numerics.optimisation import Batched, inverse_curvature, slopes
 
 _SLACK = 1e-5
 _PROBES = 40
 
 
-def profile_bound(landscape: Landscape, top: np.ndarray, target: Batched, z: float) -> float:
+def profile_bound(surface: LikelihoodSurface, top: np.ndarray, target: Batched, z: float) -> float:
     """The furthest that the target goes, up for z > 0, while the likelihood falls by z^2/2.
 
     It is infinite if the likelihood does not fall that far before the search ends.
     """
-    box, sign = landscape.box, np.sign(z)
-    hessian, steps = landscape.curvature(top)
+    box, sign = surface.box, np.sign(z)
+    hessian, steps = surface.curvature(top)
     covariance = inverse_curvature(hessian)
     sd = np.sqrt(np.diag(covariance))
     scale = np.minimum(sd, 1.0)
     covariance = covariance * np.outer(scale / sd, scale / sd)
-    floor, centre = landscape(top[None])[0] - z * z / 2, target(top[None])[0]
+    floor, centre = surface(top[None])[0] - z * z / 2, target(top[None])[0]
     gradient = np.nan_to_num(slopes(target, top, box, 5 * steps))
     spread = np.sqrt(gradient @ covariance @ gradient) or abs(centre) or 1.0
     best, best_point = 0.0, top
 
     def gain_and_slack(points: np.ndarray) -> np.ndarray:
         nonlocal best, best_point
-        gain, slack = sign * (target(points) - centre) / spread, landscape(points) - floor
+        gain, slack = sign * (target(points) - centre) / spread, surface(points) - floor
         allowed = np.where((slack > -_SLACK) & ~np.isnan(gain), gain, -np.inf)
         if allowed.max() > best:
             best, best_point = allowed.max(), points[allowed.argmax()]
@@ -64,34 +64,34 @@ def profile_bound(landscape: Landscape, top: np.ndarray, target: Batched, z: flo
         return bool(result.success)
 
     settled = push(top + z * covariance @ gradient / spread)
-    axes = landscape.axes.values()
+    axes = surface.axes.values()
     if not settled or any(all(a.walls) or a.coordinate.declared.starts for a in axes):
         reached = best
-        gain_and_slack(_probes(landscape, top, best_point))
+        gain_and_slack(_probes(surface, top, best_point))
         for _ in range(3):
             if settled and best <= reached + 1e-3:
                 break
             reached, settled = best, push(best_point)
-            settled |= best <= reached + 1e-3 and landscape(best_point[None])[0] < floor + 0.01
-    if landscape(best_point[None])[0] > floor + 0.01 and _at_search_limit(landscape, best_point):
+            settled |= best <= reached + 1e-3 and surface(best_point[None])[0] < floor + 0.01
+    if surface(best_point[None])[0] > floor + 0.01 and _at_search_limit(surface, best_point):
         return float(sign * np.inf)
     # An unfinished search must not shorten the interval.
     return float(centre + sign * spread * (best if settled else max(best, abs(z))))
 
 
-def _probes(landscape: Landscape, top: np.ndarray, edge: np.ndarray) -> np.ndarray:
+def _probes(surface: LikelihoodSurface, top: np.ndarray, edge: np.ndarray) -> np.ndarray:
     """Points between the summit and the bound, with the bounded coordinates thrown about."""
     rng = np.random.default_rng(0)
     points = top + rng.uniform(0.3, 1, (_PROBES, 1)) * (edge - top)
-    for i, axis in enumerate(landscape.axes.values()):
+    for i, axis in enumerate(surface.axes.values()):
         if all(axis.walls):
             thrown = rng.uniform(size=_PROBES) < 0.4
             points[thrown, i] = np.clip(rng.uniform(-0.2, 1.2, thrown.sum()), 0, 1)
     return points
 
 
-def _at_search_limit(landscape: Landscape, t: np.ndarray) -> bool:
+def _at_search_limit(surface: LikelihoodSurface, t: np.ndarray) -> bool:
     return any(
         (x < a.lower + 1e-6 and not a.walls[0]) or (x > a.upper - 1e-6 and not a.walls[1])
-        for x, a in zip(t, landscape.axes.values(), strict=True)
+        for x, a in zip(t, surface.axes.values(), strict=True)
     )

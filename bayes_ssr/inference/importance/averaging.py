@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from bayes_ssr.ground.progress import Progress
 from bayes_ssr.inference.importance.adaptation import (
     EFFORTS,
     Adapted,
@@ -23,13 +22,14 @@ from bayes_ssr.inference.importance.adaptation import (
 from bayes_ssr.inference.importance.proposals import Carried, Mixture, Proposal
 from bayes_ssr.inference.importance.target import Laplace, Target
 from bayes_ssr.inference.importance.weighted import Weighted
+from bayes_ssr.modelling.data_checks import rows_of, usable_rows
+from bayes_ssr.modelling.likelihood.total import Likelihood
+from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.priors.prior import Prior
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.transforms.coordinates import Coordinate
 from bayes_ssr.probability.copulas import Independence
-from bayes_ssr.problem.admission import rows_of, usable_rows
-from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import Likelihood
-from bayes_ssr.problem.priors import Prior
-from bayes_ssr.problem.problem import Problem
+from bayes_ssr.utils.progress import Progress
 
 _HOPELESS = 12.0
 """How far a model's log evidence may seem to be behind the best, and still be looked at."""

@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.ground.numerics.optimisation import Box, inverse_curvature, maximise
-from bayes_ssr.ground.xp import Value
 from bayes_ssr.inference.importance.proposals import cholesky
-from bayes_ssr.problem.batch_likelihood import Families
-from bayes_ssr.problem.chart import Chart
-from bayes_ssr.problem.component import Component
-from bayes_ssr.problem.coordinates import Coordinate
-from bayes_ssr.problem.likelihood import Likelihood, possible
-from bayes_ssr.problem.prior_densities import log_density_of
-from bayes_ssr.problem.priors import Prior
-from bayes_ssr.problem.problem import Problem
-from bayes_ssr.problem.screening import log_doubt, log_mean_doubt
-from bayes_ssr.problem.walls import fences_of
+from bayes_ssr.modelling.defaults.truncation import (
+    log_mean_truncation_penalty,
+    log_truncation_penalty,
+)
+from bayes_ssr.modelling.likelihood.batches import Families
+from bayes_ssr.modelling.likelihood.total import Likelihood, possible
+from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.priors.densities import log_density_of
+from bayes_ssr.modelling.priors.prior import Prior
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.transforms.coordinates import Coordinate
+from bayes_ssr.modelling.transforms.support_constraints import support_constraints_of
+from bayes_ssr.modelling.transforms.unconstraining import JointTransform
+from bayes_ssr.numerics.optimisation import Box, inverse_curvature, maximise
+from bayes_ssr.numerics.xp import Value
 
 _CELLS = 16_000
 """How many (point, row) cells to work on at a time, so that they stay in the processor's cache."""
@@ -46,21 +49,23 @@ class Target:
         coordinates: Mapping[str, Coordinate],
         priors: Mapping[str, Prior],
         likelihood: Likelihood,
-        chart: Chart | None = None,
+        chart: JointTransform | None = None,
     ) -> None:
         self.components = components
         self.names = list(coordinates)
-        self._chart = chart or Chart.of(coordinates, priors, fences_of(components, likelihood.rows))
+        self._chart = chart or JointTransform.of(
+            coordinates, priors, support_constraints_of(components, likelihood.rows)
+        )
         self._priors = {name: log_density_of(priors[name]) for name in coordinates}
         self._exact, self._likelihood, self._offset = likelihood, likelihood.brief, 0.0
-        self._doubt = partial(log_doubt, components, priors)
-        self._mean_doubt = log_mean_doubt(components, priors)
+        self._doubt = partial(log_truncation_penalty, components, priors)
+        self._mean_doubt = log_mean_truncation_penalty(components, priors)
 
     @staticmethod
     def of(
         problem: Problem,
         priors: Mapping[str, Prior] | None = None,
-        chart: Chart | None = None,
+        chart: JointTransform | None = None,
         exact: bool = False,
     ) -> "Target":
         components, likelihood = problem.model.components, Likelihood(problem.rows)

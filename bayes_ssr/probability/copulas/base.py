@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import Seed, generator, whole_number
-from bayes_ssr.ground.numerics.quadrature import unit_rule
-from bayes_ssr.ground.numerics.special import quiet
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.quadrature import unit_rule
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.family import (
     Family,
     broadcast_shape,
@@ -23,6 +22,7 @@ from bayes_ssr.probability.family import (
 )
 from bayes_ssr.probability.margins.base import probability_tails
 from bayes_ssr.probability.registry import named, plain_name
+from bayes_ssr.utils.arguments import Seed, generator, whole_number
 
 
 class Copula(Family, listed=False):

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import LOG_2, log_mix
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import LOG_2, log_mix
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas.base import Reflecting
 from bayes_ssr.probability.declaration import Domain, parameter
 from bayes_ssr.probability.family import unchecked

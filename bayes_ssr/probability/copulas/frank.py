@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import log1p_shortfall, log_exprel, quiet
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import log1p_shortfall, log_exprel, quiet
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas.base import Reflecting
 from bayes_ssr.probability.declaration import REAL, parameter
 

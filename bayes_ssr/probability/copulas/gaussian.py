@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.quadrature import unit_rule
-from bayes_ssr.ground.numerics.special import log_ndtr, log_normal_density, mills_ratio
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.quadrature import unit_rule
+from bayes_ssr.numerics.special import log_ndtr, log_normal_density, mills_ratio
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas.base import Reflecting
 from bayes_ssr.probability.declaration import Domain, parameter
 

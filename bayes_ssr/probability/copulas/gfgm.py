@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import finite_number
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import TINY
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import TINY
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas.base import Copula, member_at, parameter_range
 from bayes_ssr.probability.declaration import REAL, Domain, parameter, setting
+from bayes_ssr.utils.arguments import finite_number
+from bayes_ssr.utils.errors import InputError
 
 type Factor = tuple[Value, Value]
 """A value at the nearer end of [0, 1] and the offset from it, kept apart so as not to cancel."""

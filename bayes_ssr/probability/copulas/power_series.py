@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import TINY
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import TINY
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas.base import Copula
 from bayes_ssr.probability.declaration import setting
 from bayes_ssr.probability.family import unchecked
+from bayes_ssr.utils.errors import InputError
 
 type Terms = tuple[tuple[float, float, float], ...]
 type LogFactor = Callable[[float], Value]

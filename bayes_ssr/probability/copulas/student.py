@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import finite_number
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.quadrature import leading, unit_rule
-from bayes_ssr.ground.numerics.special import log_cosh
-from bayes_ssr.ground.numerics.student import angle_at, angle_tails, log_angle_density
-from bayes_ssr.ground.numerics.tails import Tails, log_between
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.quadrature import leading, unit_rule
+from bayes_ssr.numerics.special import log_cosh
+from bayes_ssr.numerics.student import angle_at, angle_tails, log_angle_density
+from bayes_ssr.numerics.tails import Tails, log_between
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas.gaussian import Elliptical
 from bayes_ssr.probability.declaration import setting
+from bayes_ssr.utils.arguments import finite_number
+from bayes_ssr.utils.errors import InputError
 
 _FREEDOM = (0.5, 1e8)
 

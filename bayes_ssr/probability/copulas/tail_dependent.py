@@ -8,21 +8,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import finite_number
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import (
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import (
     log_expm1,
     log_exprel,
     log_mix,
     log_one_minus_exp,
     log_softplus,
 )
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas.base import Copula
 from bayes_ssr.probability.declaration import POSITIVE, Domain, parameter, setting
 from bayes_ssr.probability.family import unchecked
+from bayes_ssr.utils.arguments import finite_number
+from bayes_ssr.utils.errors import InputError
 
 _FLIPS = {0: (False, False), 90: (True, False), 180: (True, True), 270: (False, True)}
 """Whether each rotation turns u round, and v."""

@@ -1,6 +1,6 @@
 """The catalogue of margins."""
 
-from bayes_ssr.ground.numerics.tails import Tails
+from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.probability.declaration import POSITIVE, REAL, UNIT_INTERVAL, Domain, parameter
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.first_passage import BirnbaumSaunders, InverseGaussian

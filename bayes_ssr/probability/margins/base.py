@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.arguments import Seed, generator
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import HUGE, TINY, quiet
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import HUGE, TINY, quiet
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, REAL, Domain, parameter, setting
 from bayes_ssr.probability.family import Family
+from bayes_ssr.utils.arguments import Seed, generator
+from bayes_ssr.utils.errors import InputError
 
 
 class Margin(Family, listed=False):

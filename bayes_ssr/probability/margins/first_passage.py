@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import (
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import (
     LOG_2,
     TINY,
     log_cosh,
@@ -16,8 +16,8 @@ from bayes_ssr.ground.numerics.special import (
     mills_ratio,
     normal_score,
 )
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, parameter, rescaled
 from bayes_ssr.probability.margins.base import Margin
 
@@ -55,7 +55,7 @@ class InverseGaussian(Margin, yields=True):
 
     mean: Value = parameter(POSITIVE, unit="scale")
     shape: Value = parameter(POSITIVE, unit="scale")
-    stand_ins = (rescaled("shape", "sharpness", "none", lambda v: 1 / v["mean"]),)
+    reparameterisations = (rescaled("shape", "sharpness", "none", lambda v: 1 / v["mean"]),)
 
     @property
     def _steepness(self) -> Value:

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import LOG_2, log_expm1, log_mix, log_softplus
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import LOG_2, log_expm1, log_mix, log_softplus
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import (
     NON_NEGATIVE,
     POSITIVE,
     UNIT_INTERVAL,
     Domain,
     Parameter,
-    StandIn,
+    Reparameterisation,
     parameter,
 )
 from bayes_ssr.probability.family import Condition, unchecked
@@ -80,14 +80,14 @@ class RathieSwamee(Margin):
     a: Value = parameter(NON_NEGATIVE, unit="rate")
     b: Value = parameter(NON_NEGATIVE)
     p: Value = parameter(Domain(-1.0))
-    stand_ins = (
-        StandIn(
+    reparameterisations = (
+        Reparameterisation(
             ("p",),
             {"power": Parameter(POSITIVE, starts=(0.5, 2.0, 5.0), prior_sd=0.5)},
             lambda values: {"p": values["power"] - 1},
             lambda member: {"power": member.p + 1},
         ),
-        StandIn(
+        Reparameterisation(
             ("a", "b"),
             {
                 "median": Parameter(POSITIVE, "scale"),
@@ -96,7 +96,7 @@ class RathieSwamee(Margin):
             _from_median,
             _to_median,
         ),
-        StandIn(
+        Reparameterisation(
             ("b",),
             {"reach": Parameter(POSITIVE, "scale")},
             lambda values: {"b": values["reach"] ** -(values["p"] + 1)},

@@ -5,14 +5,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import TINY
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import TINY
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import Domain, setting
 from bayes_ssr.probability.margins.base import Affine, Margin
 from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.utils.errors import InputError
 
 
 class Frozen(Protocol):

@@ -4,15 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.incomplete_gamma import (
-    gamma_log_quantile,
-    gamma_tails,
-    log_gamma_kernel,
-)
-from bayes_ssr.ground.numerics.special import rough_digamma, rough_trigamma
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.incomplete_gamma import gamma_log_quantile, gamma_tails, log_gamma_kernel
+from bayes_ssr.numerics.special import rough_digamma, rough_trigamma
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, parameter, rescaled
 from bayes_ssr.probability.margins.base import Margin
 from bayes_ssr.probability.margins.location_scale import Weibull
@@ -42,7 +38,7 @@ class Gamma(_GammaForm):
     shape: Value = parameter(POSITIVE)
     scale: Value = parameter(POSITIVE, unit="scale")
     power = 1.0
-    stand_ins = (rescaled("scale", "mean", "scale", lambda values: values["shape"]),)
+    reparameterisations = (rescaled("scale", "mean", "scale", lambda values: values["shape"]),)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
@@ -64,7 +60,7 @@ class GeneralizedGamma(_GammaForm):
     )
     power: Value = parameter(POSITIVE)
     scale: Value = parameter(POSITIVE, unit="scale")
-    stand_ins = (
+    reparameterisations = (
         rescaled("power", "sharpness", "none", lambda v: 1 / xp.sqrt(rough_trigamma(v["shape"]))),
         rescaled(
             "scale", "centre", "scale", lambda v: xp.exp(rough_digamma(v["shape"]) / v["power"])

@@ -4,15 +4,21 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import HUGE, TINY, quiet
-from bayes_ssr.ground.numerics.tails import HazardTails, Tails
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.declaration import POSITIVE, UNIT_INTERVAL, Parameter, StandIn, parameter
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import HUGE, TINY, quiet
+from bayes_ssr.numerics.tails import HazardTails, Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.declaration import (
+    POSITIVE,
+    UNIT_INTERVAL,
+    Parameter,
+    Reparameterisation,
+    parameter,
+)
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin
 from bayes_ssr.probability.margins.location_scale import Weibull
+from bayes_ssr.utils.errors import InputError
 
 
 class LindleyForm(Margin, listed=False):
@@ -75,8 +81,8 @@ class Lindley(LindleyForm):
 
     rate: Value = parameter(POSITIVE, unit="rate")
     weight: Value = parameter(UNIT_INTERVAL)
-    stand_ins = (
-        StandIn(
+    reparameterisations = (
+        Reparameterisation(
             ("rate",),
             {"mean": Parameter(POSITIVE, "scale")},
             lambda values: {"rate": (1 + values["weight"]) / values["mean"]},
@@ -147,8 +153,8 @@ class PowerLindley(Margin, yields=True):
 
     shape: Value = parameter(POSITIVE)
     rate: Value = parameter(POSITIVE)
-    stand_ins = (
-        StandIn(
+    reparameterisations = (
+        Reparameterisation(
             ("rate",),
             {"centre": Parameter(POSITIVE, "scale")},
             lambda v: {"rate": xp.exp(xp.clip(-v["shape"] * xp.log(v["centre"]), -600.0, 600.0))},

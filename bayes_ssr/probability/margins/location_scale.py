@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import HUGE, log_normal_density
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import HUGE, log_normal_density
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, REAL, parameter
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin

@@ -6,17 +6,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.special import LOG_2, rough_digamma, rough_trigamma
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import LOG_2, rough_digamma, rough_trigamma
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import (
     POSITIVE,
     REAL,
     Domain,
     Parameter,
-    StandIn,
+    Reparameterisation,
     parameter,
     rescaled,
     setting,
@@ -26,6 +25,7 @@ from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.frozen import as_margin
 from bayes_ssr.probability.margins.location_scale import Logistic, LogLogistic, Weibull
 from bayes_ssr.probability.registry import name_of, plain_name
+from bayes_ssr.utils.errors import InputError
 
 # Beside a free location and spread, the resilience sets only the skewness, which small samples
 # hardly show. Its prior keeps the fit off the endless ridges on either side.
@@ -158,7 +158,7 @@ class Dagum(_Member):
     resilience: Value = SKEWNESS
     shape: Value = parameter(POSITIVE)
     scale: Value = parameter(POSITIVE, unit="scale")
-    stand_ins = (
+    reparameterisations = (
         rescaled("shape", "sharpness", "none", lambda v: 1 / logistic_sd(v["resilience"])),
         rescaled(
             "scale",
@@ -176,9 +176,9 @@ class GeneralizedLogistic(_Member):
     resilience: Value = SKEWNESS
     loc: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
-    stand_ins = (
+    reparameterisations = (
         rescaled("scale", "spread", "scale", lambda v: logistic_sd(v["resilience"])),
-        StandIn(
+        Reparameterisation(
             ("loc",),
             {"centre": Parameter(REAL, "location")},
             lambda v: {"loc": v["centre"] - v["scale"] * logistic_mean(v["resilience"])},
@@ -196,8 +196,8 @@ class _OverWeibull(_Member, listed=False):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         power = 1 / cls._held["shape"]
-        cls.stand_ins = (
-            StandIn(
+        cls.reparameterisations = (
+            Reparameterisation(
                 ("resilience",),
                 {"sharpness": Parameter(POSITIVE)},
                 lambda v: {"resilience": xp.expm1(xp.minimum(v["sharpness"], 600.0))},

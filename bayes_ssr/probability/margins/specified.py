@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.errors import InputError
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import REAL, parameter, setting
 from bayes_ssr.probability.margins.base import Affine, Margin
+from bayes_ssr.utils.errors import InputError
 
 
 class Constant(Margin, yields=True):

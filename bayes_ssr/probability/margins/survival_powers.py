@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import TINY
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import TINY
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import (
     POSITIVE,
     Domain,
     Parameter,
-    StandIn,
+    Reparameterisation,
     parameter,
     rescaled,
 )
@@ -46,7 +46,7 @@ class BurrXII(_SurvivalPower, yields=True):
     shape: Value = parameter(POSITIVE)
     power: Value = SKEWNESS
     scale: Value = parameter(POSITIVE, unit="scale")
-    stand_ins = (
+    reparameterisations = (
         rescaled("shape", "sharpness", "none", lambda v: 1 / logistic_sd(v["power"])),
         rescaled(
             "scale", "centre", "scale", lambda v: xp.exp(-logistic_mean(v["power"]) / v["shape"])
@@ -66,7 +66,9 @@ class Lomax(_SurvivalPower, yields=True):
 
     shape: Value = parameter(POSITIVE, prior={"dist": "LogNormal", "mu": 1.0, "sigma": 1.0})
     scale: Value = parameter(POSITIVE, unit="scale")
-    stand_ins = (rescaled("scale", "median", "scale", lambda v: xp.expm1(np.log(2) / v["shape"])),)
+    reparameterisations = (
+        rescaled("scale", "median", "scale", lambda v: xp.expm1(np.log(2) / v["shape"])),
+    )
 
     def _form(self) -> tuple[Margin, Value]:
         return unchecked(LogLogistic, {"shape": 1.0, "scale": self.scale}), self.shape
@@ -99,8 +101,8 @@ class Kumaraswamy(_SurvivalPower, yields=True):
     a: Value = parameter(POSITIVE)
     b: Value = parameter(POSITIVE)
     # Narrow data need a b of many digits. The depth is about -log x.
-    stand_ins = (
-        StandIn(
+    reparameterisations = (
+        Reparameterisation(
             ("b",),
             {"depth": Parameter(POSITIVE)},
             lambda v: {"b": xp.expm1(xp.minimum(v["depth"] * v["a"], 600.0))},

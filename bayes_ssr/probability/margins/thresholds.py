@@ -5,11 +5,17 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_ssr.ground import xp
-from bayes_ssr.ground.numerics.special import TINY
-from bayes_ssr.ground.numerics.tails import Tails
-from bayes_ssr.ground.xp import Value
-from bayes_ssr.probability.declaration import POSITIVE, REAL, Parameter, StandIn, parameter
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.special import TINY
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.declaration import (
+    POSITIVE,
+    REAL,
+    Parameter,
+    Reparameterisation,
+    parameter,
+)
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.location_scale import LogNormal, Weibull
@@ -56,8 +62,8 @@ class Weibull3(_AboveThreshold, yields=True):
     )
     scale: Value = parameter(POSITIVE, unit="scale")
     threshold: Value = parameter(REAL, unit="location")
-    stand_ins = (
-        StandIn(
+    reparameterisations = (
+        Reparameterisation(
             ("scale", "threshold"),
             _PLACING,
             lambda v: {
@@ -78,8 +84,8 @@ class LogNormal3(_AboveThreshold, yields=True):
         POSITIVE, prior={"dist": "LogNormal", "mu": -1.0, "sigma": 0.8}, starts=(0.1,)
     )
     threshold: Value = parameter(REAL, unit="location")
-    stand_ins = (
-        StandIn(
+    reparameterisations = (
+        Reparameterisation(
             ("mu", "threshold"),
             _PLACING,
             lambda v: {

@@ -1,0 +1,103 @@
+"""An answer that allows for not knowing the families."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from bayes_ssr.api.model import BayesianFit, Model, given_models
+from bayes_ssr.data.data import Data, require_data
+from bayes_ssr.inference.draws import Settings
+from bayes_ssr.modelling.candidates import TAILS, Copulas, Margins, candidates, default_candidates
+from bayes_ssr.modelling.model.specification import FORMULAS
+from bayes_ssr.output import tables
+from bayes_ssr.output.report.calls import keywords_as_code
+from bayes_ssr.results.average import averaged
+from bayes_ssr.utils.arguments import Seed, seed_or_fresh
+from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.errors import InputError, unknown_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class AveragedFit(BayesianFit):
+    """What ``ssr.average`` gives: a ``BayesianFit`` whose every answer about R is over all models.
+
+    ``model``, ``params``, ``priors``, ``joint`` and ``parameter`` are those of the heaviest model.
+    In ``idata``, the posterior has R, failure_probability and ``model_index``, each draw's row in
+    ``models``.
+    """
+
+    @property
+    def models(self) -> "pd.DataFrame":
+        """A row for each model, heaviest first, with its weight and its own median answer."""
+        return tables.models(self.result)
+
+    @property
+    def family_share(self) -> float:
+        """The share of the 95% interval's width, in log-odds, due to not knowing the families."""
+        return self.result.family_share()
+
+
+def average(
+    data: Data,
+    *,
+    strength: Margins = None,
+    stress: Margins = None,
+    copula: Copulas = None,
+    models: Iterable[Model] | Mapping[str, Model] | None = None,
+    seed: Seed = None,
+    draws: int = Settings.draws,
+    chains: int = Settings.chains,
+    progress: bool = True,
+    tails: str = "wide",
+    strength_by: str | None = None,
+    stress_by: str | None = None,
+    strength_spread_by: str | None = None,
+    stress_spread_by: str | None = None,
+) -> AveragedFit:
+    """The posterior of R over families and copulas, each weighted by its evidence.
+
+    It compiles nothing. See docs/averaging.md for the default candidates and the priors.
+
+    Args:
+        data: The measurements.
+        strength: A family, a margin whose parameters are known, or a list of either.
+        stress: The same for the stress.
+        copula: The same for the copula.
+        models: Whole models to average over instead, with their fixed values and priors.
+        seed: The seed of the random numbers. If none is given, ``fit.seed`` has the one used.
+        draws: With ``chains``, the shape of the draws that are kept.
+        chains: See ``draws``.
+        progress: Whether to show progress.
+        tails: Where the stress's families are not given, "wide" allows for a heavy tail, whose
+            weight the data decide. "usual" is for a load that is known to be tame.
+        strength_by: A formula for every candidate, as in ``Model``.
+        stress_by: The same for the stress.
+        strength_spread_by: The same for the strength's spread.
+        stress_spread_by: The same for the stress's.
+    """
+    data, settings = require_data(data), Settings(draws=draws, chains=chains)
+    # A generator could be read only once.
+    roles: dict[str, Any] = {
+        role: list(given) if isinstance(given, Iterable) and not isinstance(given, str) else given
+        for role, given in {"strength": strength, "stress": stress, "copula": copula}.items()
+        if given is not None
+    }
+    texts = strength_by, stress_by, strength_spread_by, stress_spread_by
+    roles |= {name: text for name, text in zip(FORMULAS, texts, strict=True) if text is not None}
+    if tails not in TAILS:
+        raise unknown_name("choice of tails", tails, TAILS)
+    if models is None:
+        found = default_candidates(data, **roles, tails=tails)
+        asked = roles | ({"tails": tails} if stress is None else {})
+    elif roles:
+        raise InputError("Give either models, or families and formulas for the roles, not both.")
+    else:
+        given: Any = [model.specification for model in given_models(models)]
+        given = dict(zip(models, given, strict=True)) if isinstance(models, Mapping) else given
+        found, asked = candidates(given, data), {"models": given}
+    result = averaged(found, settings, seed_or_fresh(seed), progress)
+    fit = AveragedFit(replace(result, keywords=tuple(keywords_as_code(asked))))
+    raise_warnings(fit.warnings)
+    return fit

@@ -1,0 +1,209 @@
+"""Ranking models, with each one's R beside its score."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayes_ssr.api.comparison.search import Candidate, attempt, search
+from bayes_ssr.api.comparison.stacking import Leaders, StackedPosterior
+from bayes_ssr.api.model import Fit, FitOptions, Model, given_models
+from bayes_ssr.data.data import Data, require_data
+from bayes_ssr.modelling.candidates import Copulas, Margins, short_name, titles_of
+from bayes_ssr.modelling.model.specification import FORMULAS
+from bayes_ssr.probability.reliability.integration import outcomes
+from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR
+from bayes_ssr.utils.arguments import Seed, seed_or_fresh
+from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.frames import Frame
+
+CRITERIA = ("aic", "bic", "loo")
+CLOSE = 4.0
+"""A difference in score within which the data hardly prefer one model."""
+_SAMPLED = 4
+"""How many of the catalogue's models get a posterior, at several seconds of compiling each."""
+
+
+class ModelComparison(Frame):
+    """A DataFrame with a row for each model, best first. A lower score is better.
+
+    Attributes:
+        fits: Each row's fit, by name.
+        best: The best ``Model`` whose fit is sound.
+        warnings: What a careful analyst would flag about the choice.
+    """
+
+    _metadata: ClassVar = ["fits", "best", "warnings", "leaders"]
+    fits: dict[str, Fit]
+    best: Model
+    warnings: list[str]
+    leaders: Leaders
+
+    def stacked(self) -> StackedPosterior:
+        """The posterior averaged over the leading models, which are sampled if they are not yet."""
+        return self.leaders.stacked
+
+
+def compare_models(
+    data: Data,
+    models: Iterable[Model] | Mapping[str, Model] | None = None,
+    criterion: str = "aic",
+    *,
+    strength: Margins = None,
+    stress: Margins = None,
+    copula: Copulas = None,
+    seed: Seed = None,
+    **options: Any,
+) -> ModelComparison:
+    """Rank models by "aic", "bic" or "loo" (-2 times the expected log predictive density).
+
+    With no ``models``, the catalogue is searched: margins first, then copulas, keeping to any
+    ``strength``, ``stress`` or ``copula`` that is named or listed. LOO is then found for four
+    leaders by AIC. A family that cannot hold the data is listed last, with the reason in ``note``.
+    ``strength_by`` and the like go to every model of the search, and further keywords to
+    ``Model.fit``.
+    """
+    criterion, data = str(criterion).lower(), require_data(data)
+    if criterion not in CRITERIA:
+        raise unknown_name("criterion", criterion, CRITERIA)
+    formulas = {name: options.pop(name) for name in FORMULAS if name in options}
+    for name in options.keys() - FitOptions.__annotations__.keys():
+        raise unknown_name(
+            "keyword", name, ["models", "strength", "stress", "copula", *FitOptions.__annotations__]
+        )
+    first = "bic" if criterion == "bic" else "aic"
+    chosen = {"strength": strength, "stress": stress, "copula": copula}
+    if models is not None and any(family is not None for family in (chosen | formulas).values()):
+        raise InputError("Give either models, or families to keep to in the search, not both.")
+    candidates = (
+        _named(search(data, first, chosen, formulas)) if models is None else _given(models, data)
+    )
+    candidates = dict(sorted(candidates.items(), key=lambda item: item[1].score(first)))
+    fits: dict[str, Fit] = {k: c.fit for k, c in candidates.items() if c.fit is not None}
+    if not fits:
+        raise InputError(f"No model can hold the data. {next(iter(candidates.values())).reason}")
+    rows = {name: _row(candidate, first) for name, candidate in candidates.items()}
+    sound = [name for name in fits if candidates[name].sound] or list(fits)
+    shortlist = _shortlist(sound, rows, first) if models is None else list(fits)
+    leaders = Leaders({k: fits[k] for k in shortlist}, {"seed": seed_or_fresh(seed), **options})
+    concerns: list[str] = []
+    if criterion == "loo":
+        concerns = _score_by_loo(leaders, rows)
+        fits, sound = fits | leaders.fits, shortlist
+    frame = pd.DataFrame.from_dict(rows, orient="index").sort_values(criterion, kind="stable")
+    frame["delta"] = frame[criterion] - frame[criterion].min()
+    leading = [*chosen, criterion, "delta", "reliability", "failure_probability"]
+    columns = [*leading, *(c for c in frame.columns if c not in (*leading, "note")), "note"]
+    table = ModelComparison(frame[columns].rename_axis("model"))
+    table.fits, table.best = fits, fits[frame.loc[sound, criterion].idxmin()].model
+    table.warnings = [
+        *data.notes,
+        *(_spike_concerns(candidates) or _tail_concerns(frame, criterion)),
+        *concerns,
+    ]
+    table.leaders = leaders
+    raise_warnings(table.warnings)
+    return table
+
+
+def _named(candidates: list[Candidate]) -> dict[str, Candidate]:
+    named: dict[str, Candidate] = {}
+    for candidate in candidates:
+        sole_role = candidate.fit and candidate.fit.result.sole_role
+        families = (
+            titles_of(candidate.fit.result.model)
+            if sole_role and candidate.fit
+            else candidate.families
+        )
+        named[short_name(families, named)] = candidate
+    return named
+
+
+def _given(models: Iterable[Model] | Mapping[str, Model], data: Data) -> dict[str, Candidate]:
+    candidates = [attempt(model, data) for model in given_models(models)]
+    return (
+        dict(zip(models, candidates, strict=True))
+        if isinstance(models, Mapping)
+        else _named(candidates)
+    )
+
+
+def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
+    row: dict[str, Any] = dict(
+        zip(("strength", "stress", "copula"), candidate.families, strict=True)
+    )
+    if (fit := candidate.fit) is None:
+        return row | {"note": candidate.reason}
+    none = np.nan, np.nan, False
+    survival, failure, unresolved = (
+        outcomes(fit.result.joint, ONE_PAIR) if fit.result.has_r else none
+    )
+    notes = [f"{name} on a bound" for name in fit.on_bound]
+    notes += ["no maximum found"] * (not candidate.sound) + ["tail unresolved"] * bool(unresolved)
+    return row | {
+        criterion: np.nan if fit.result.singular else candidate.score(criterion),
+        "reliability": float(survival),
+        "failure_probability": float(failure),
+        "loglik": fit.loglik,
+        "parameters": len(fit.params),
+        "note": "; ".join(notes),
+    }
+
+
+def _shortlist(names: list[str], rows: Mapping[str, Any], criterion: str) -> list[str]:
+    """The leaders, with the two close rivals that disagree most about the tail."""
+    close = [k for k in names if rows[k][criterion] <= rows[names[0]][criterion] + CLOSE]
+    by_tail = sorted(close, key=lambda name: rows[name]["failure_probability"])
+    return list(dict.fromkeys([names[0], by_tail[0], by_tail[-1], *names]))[:_SAMPLED]
+
+
+def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[str]:
+    stacked, loos = leaders.stacked, leaders.loos
+    concerns = []
+    for name, row in rows.items():
+        if name not in loos:
+            row["note"] = row["note"] or "not sampled: not among the leaders by AIC"
+            continue
+        fit, loo = stacked.fits[name], loos[name]
+        row |= {
+            "loo": -2 * float(loo.elpd),
+            "loo_se": 2 * float(loo.se),
+            "weight": stacked.weights[name],
+            "reliability": fit.reliability().value if fit.result.has_r else np.nan,
+            "failure_probability": fit.failure_probability().value if fit.result.has_r else np.nan,
+            "note": "" if fit.converged else "see this fit's warnings",
+        }
+        if count := int((loo.pareto_k > loo.good_k).sum()):
+            concerns.append(
+                f"LOO is unreliable for {name}: {count} of the rows have too high a Pareto k. "
+                "Look at those rows in fit.loo(), or rank by AIC."
+            )
+    return concerns
+
+
+def _spike_concerns(candidates: Mapping[str, Candidate]) -> list[str]:
+    """Families with no spread to fit still have a maximum, and would win by default."""
+    fits = (candidate.fit for candidate in candidates.values() if candidate.fit is not None)
+    roles = dict.fromkeys(role for fit in fits for role in fit.result.unidentified)
+    return [
+        f"The data do not show the spread of the {role}, so for most families the likelihood has "
+        "no maximum, and this ranking says little. Fix the shape, or use ssr.average."
+        for role in roles
+    ]
+
+
+def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[str]:
+    close = frame[frame["delta"] <= CLOSE]
+    for column, label in (("failure_probability", "failure probability"), ("reliability", "R")):
+        values = close[column]
+        if values.max() > 10 * np.maximum(values.min(), 1e-300):
+            return [
+                f"Models that fit about equally well (within {CLOSE:g} of the best "
+                f"{criterion.upper()}) disagree in the tail: the {label} runs from "
+                f"{values.min():.2g} ({values.idxmin()}) to {values.max():.2g} "
+                f"({values.idxmax()}). Choose the margins on physical grounds, or use "
+                "ssr.average, which allows for the choice. It is safer than stacking the leaders."
+            ]
+    return []

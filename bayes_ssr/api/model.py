@@ -1,0 +1,330 @@
+"""A model, and the fits that it gives. They share a module because each names the other."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, Literal, Self, TypedDict, Unpack, overload
+
+from bayes_ssr.api.fit import Answers
+from bayes_ssr.api.joint import Joint
+from bayes_ssr.api.own_answers import BayesianAnswers, FrequentistAnswers
+from bayes_ssr.data.data import Data
+from bayes_ssr.diagnostics.assumptions import unpaired_concerns
+from bayes_ssr.inference.draws import Settings
+from bayes_ssr.inference.nuts.compile_context import cache_explained
+from bayes_ssr.modelling.model.binding import stated_at
+from bayes_ssr.modelling.model.description import describe_model, model_keywords
+from bayes_ssr.modelling.model.specification import (
+    CopulaChoice,
+    MarginChoice,
+    Specification,
+    specify,
+)
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.results.fitting import fitted, method_name
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.utils.arguments import Seed
+from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.errors import FitWarning, InputError, unknown_name
+from bayes_ssr.utils.files import PathLike, blaming, read_toml, writable_path, write_file
+from bayes_ssr.utils.immutable import Immutable
+
+
+class FitOptions(TypedDict, total=False):
+    seed: Seed
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+    cores: int | None
+    progress: bool
+    interval: str | None
+    resamples: int
+    sampler: str
+
+
+@dataclass(init=False, repr=False, unsafe_hash=True)
+class Model(Immutable):
+    """An immutable description of two margins and a copula, with parameters to be fitted.
+
+    Parameters are named ``strength_<name>``, ``stress_<name>`` and ``copula_<name>``.
+
+    Args:
+        strength: A margin's name or class, or what is specified: a number, a margin whose
+            parameters are all known, or a frozen SciPy distribution.
+        stress: The same for the stress. Leave a role out to fit one sample by itself.
+        copula: The same for the copula.
+        priors: Priors by parameter name, in the data's units, such as
+            ``{"dist": "LogNormal", "mu": -4, "sigma": 1.5}``. One that reaches outside its
+            parameter's domain is truncated. The rest get defaults scaled to the data.
+        fixed: Known values by parameter name, the constants of a family included.
+            ``strength_shift`` and ``stress_shift`` move a margin by a known amount.
+        shared: Parameters that both margins have in common, which then drop their prefix.
+        strength_by: A formula of the data's covariates, such as "log(length) + C(layup)". It
+            multiplies a positive margin by exp(effect), and shifts one on the whole line.
+        stress_by: The same for the stress.
+        strength_spread_by: A formula for the log of the strength's spread.
+        stress_spread_by: The same for the stress.
+    """
+
+    specification: Specification
+
+    def __init__(
+        self,
+        *,
+        strength: MarginChoice | None = None,
+        stress: MarginChoice | None = None,
+        copula: CopulaChoice | None = "independence",
+        priors: Mapping[str, Any] | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        shared: Iterable[str] | None = None,
+        strength_by: str | None = None,
+        stress_by: str | None = None,
+        strength_spread_by: str | None = None,
+        stress_spread_by: str | None = None,
+    ) -> None:
+        checked = specify(
+            strength=strength,
+            stress=stress,
+            copula=copula,
+            priors=priors,
+            fixed=fixed,
+            shared=shared,
+            strength_by=strength_by,
+            stress_by=stress_by,
+            strength_spread_by=strength_spread_by,
+            stress_spread_by=stress_spread_by,
+        )
+        object.__setattr__(self, "specification", checked)
+
+    @classmethod
+    def from_file(cls, path: PathLike) -> Self:
+        """Read a TOML model file."""
+        table = read_toml(path)
+        with blaming(path):
+            return cls.from_dict(table)
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> Self:
+        """The inverse of ``to_dict``."""
+        return cls(**model_keywords(table))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The description in plain types, with a format version."""
+        return describe_model(self.specification)
+
+    def to_file(self, path: PathLike) -> Path:
+        """Write a TOML model file."""
+        import tomli_w
+
+        writable_path(path, "a TOML file")
+        return write_file(path, tomli_w.dumps(self.to_dict()))
+
+    def to_pymc(self, data: Data, at: Mapping[str, Any] | None = None) -> Any:
+        """A plain ``pm.Model``, with R and failure_probability as deterministic nodes.
+
+        With formulas, those are there if ``at`` states the conditions. With batches, they are for a
+        new one, and the effects are ``strength_batch_effect``, along ``strength_batch``.
+        """
+        problem = Problem(self.specification, data)
+        if at is not None:
+            problem = problem.varied(stated_at([problem.requested], at)[0])
+        with cache_explained():
+            from bayes_ssr.inference.nuts.graph import plain_model
+
+            model = plain_model(problem)
+        raise_warnings(
+            [
+                *data.notes,
+                *(unpaired_concerns(problem, None) if problem.model != problem.requested else ()),
+            ]
+        )
+        return model
+
+    @overload
+    def fit(
+        self, data: Data, method: Literal["bayes"] = ..., **options: Unpack[FitOptions]
+    ) -> "BayesianFit": ...
+
+    @overload
+    def fit(
+        self,
+        data: Data,
+        method: Literal["mle", "ifm", "sp", "kendall"],
+        **options: Unpack[FitOptions],
+    ) -> "FrequentistFit": ...
+
+    @overload
+    def fit(
+        self, data: Data, method: str, **options: Unpack[FitOptions]
+    ) -> "BayesianFit | FrequentistFit": ...
+
+    def fit(
+        self,
+        data: Data,
+        method: str = "bayes",
+        *,
+        seed: Seed = None,
+        draws: int = Settings.draws,
+        tune: int = Settings.tune,
+        chains: int = Settings.chains,
+        target_accept: float = Settings.target_accept,
+        cores: int | None = None,
+        progress: bool = True,
+        interval: str | None = None,
+        resamples: int = 1000,
+        sampler: str = "nuts",
+    ) -> "BayesianFit | FrequentistFit":
+        """Fit the model, giving a ``BayesianFit`` or a ``FrequentistFit``.
+
+        Args:
+            data: The measurements.
+            method: "bayes", "mle", "ifm", "sp" or "kendall".
+            seed: For the sampler or the bootstrap. If none is given, ``fit.seed`` has the one used.
+            draws: Draws kept from each chain. Importance sampling keeps as many in all.
+            tune: Warm-up draws in each chain.
+            chains: The number of chains.
+            target_accept: Nearer to 1 gives smaller steps and fewer divergences.
+            cores: How many chains run at once. It does not change the draws.
+            progress: Whether to show the progress of compiling and sampling.
+            interval: A frequentist fit's default: "profile", "wald" or "bootstrap".
+            resamples: The size of the bootstrap.
+            sampler: "nuts", or "importance", which compiles nothing. That turns to NUTS, with a
+                warning, if it cannot pass its checks.
+        """
+        settings, method = Settings(draws, tune, chains, target_accept, cores), method_name(method)
+        problem = Problem(self.specification, data)
+        result = fitted(
+            problem,
+            method,
+            seed,
+            settings,
+            sampler=sampler,
+            progress=progress,
+            interval=interval,
+            resamples=resamples,
+        )
+        fit = BayesianFit(result) if isinstance(result, Posterior) else FrequentistFit(result)
+        if result.model is self.specification:
+            fit.model = self
+        raise_warnings(fit.warnings)
+        return fit
+
+    @property
+    def strength(self) -> type[Margin]:
+        """The strength's family."""
+        return self.specification.strength.family
+
+    @property
+    def stress(self) -> type[Margin]:
+        """The stress's family."""
+        return self.specification.stress.family
+
+    @property
+    def copula(self) -> type[Copula]:
+        """The copula's family."""
+        return self.specification.copula.family
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the families' parameters to be fitted. Coefficients are named by a fit."""
+        return self.specification.parameters
+
+    @property
+    def shared(self) -> tuple[str, ...]:
+        """The parameters that the two margins have in common."""
+        return self.specification.shared
+
+    @property
+    def fixed(self) -> Mapping[str, Any]:
+        """The known values, the families' constants included."""
+        return MappingProxyType(self.specification.fixed)
+
+    @property
+    def priors(self) -> Mapping[str, Mapping[str, Any]]:
+        """The priors that were given. The others are set from the data, and shown by the fit."""
+        return MappingProxyType({k: v.to_dict() for k, v in self.specification.priors.items()})
+
+    @property
+    def name(self) -> str:
+        """The three families, in a few words."""
+        return self.specification.name
+
+    def joint(self, params: Mapping[str, Value]) -> Joint:
+        """The joint distribution at these values of ``parameters``."""
+        if self.specification.conditioned:
+            raise InputError("This model's margins depend on its data. Use fit.at(...).joint.")
+        for name in params.keys() - set(self.parameters):
+            raise unknown_name("parameter", name, self.parameters)
+        if missing := [name for name in self.parameters if name not in params]:
+            raise InputError(f"A value is needed for {', '.join(missing)}.")
+        strength, stress, copula = (c.checked(params) for c in self.specification.components)
+        return Joint(strength=strength, stress=stress, copula=copula)
+
+    def __repr__(self) -> str:
+        lines, priors = [f"Model: {self.name}"], self.specification.priors
+        lines += [f"  {keyword}: {text}" for keyword, text in self.specification.formulas.items()]
+        for name in dict.fromkeys([*self.parameters, *priors]):
+            lines.append(f"  {name} ~ {priors.get(name, 'default prior')}")
+        lines += [f"  {name} = {value}" for name, value in self.fixed.items()]
+        return "\n".join(lines)
+
+
+class Fit(Answers):
+    """The result of ``Model.fit``.
+
+    Intervals are 95% and equal-tailed unless asked otherwise. ``side="lower"`` or ``"upper"``
+    gives a one-sided bound. For a frequentist fit, ``interval`` is "profile", "wald" (observed
+    information, or the sandwich for a two-stage method) or "bootstrap".
+
+    Attributes:
+        method: The name of the method.
+        seed: The seed of its random numbers.
+    """
+
+    @cached_property
+    def model(self) -> Model:
+        """The model that was fitted. Without pairs, its copula is independence."""
+        return as_model(self.result.model)
+
+
+class BayesianFit(Fit, BayesianAnswers):
+    """A posterior, from NUTS or from importance sampling. Point estimates are posterior medians."""
+
+
+class FrequentistFit(Fit, FrequentistAnswers):
+    """The result of "mle", "ifm", "sp" or "kendall". Intervals are worked out when asked for.
+
+    The default interval is the profile likelihood for "mle". For the others it is the sandwich,
+    except that "ifm" and "kendall" turn to the profile when an estimate is on a bound, and "sp"
+    bootstraps R.
+    """
+
+
+def as_model(specification: Specification) -> Model:
+    model = object.__new__(Model)
+    object.__setattr__(model, "specification", specification.without_data())
+    return model
+
+
+def given_models(models: Iterable[Model] | Mapping[str, Model]) -> list[Model]:
+    listed = models.values() if isinstance(models, Mapping) else models
+    listed = list(listed) if isinstance(listed, Iterable) else []
+    if not listed or not all(isinstance(model, Model) for model in listed):
+        raise InputError("models must be a list of ssr.Model, or a dict of them by name.")
+    return listed
+
+
+@contextmanager
+def warnings_held() -> Iterator[None]:
+    """For a caller that shows ``fit.warnings`` itself."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        yield

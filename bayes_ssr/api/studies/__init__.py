@@ -1,0 +1,1 @@
+"""Simulation studies of an estimator's bias, error and coverage."""

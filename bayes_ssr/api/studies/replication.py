@@ -1,0 +1,159 @@
+"""The work of one worker: simulate samples, and fit each by every method."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssr.api.comparison.models import compare_models
+from bayes_ssr.api.joint import Joint
+from bayes_ssr.api.studies.design import WITHOUT_MODEL, BatchLayout, Scenario, StudyDesign
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.modelling.candidates import default_candidates
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.results.average import averaged
+from bayes_ssr.results.chances import Question
+from bayes_ssr.results.fitting import fitted
+from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.arguments import Seed, generator
+
+type Record = dict[str, Any]
+
+
+class Chunk(NamedTuple):
+    scenario: int
+    n: int
+    start: int
+    stop: int
+
+
+def batches(design: StudyDesign) -> list[Chunk]:
+    """The same whatever the number of workers, so that a checkpoint serves any."""
+    size = 10 if design.replications <= 1000 else 100
+    return [
+        Chunk(scenario, n, start, min(start + size, design.replications))
+        for scenario in range(len(design.scenarios))
+        for n in design.sizes
+        for start in range(0, design.replications, size)
+    ]
+
+
+def simulate(
+    truth: Joint,
+    n: int,
+    censoring: tuple[float, float],
+    rng: Seed,
+    removals: Mapping[str, Sequence[int]] | None = None,
+    batched: BatchLayout | None = None,
+) -> Data:
+    """Pairs in which each value is right-censored, independently, with the given chance.
+
+    Any ``removals`` then censor a role progressively.
+    """
+    rng = generator(rng)
+    sample, columns = truth.sample(n, rng), dict[str, Any]()
+    for role, share in zip(ROLES, censoring, strict=True):
+        values = getattr(sample, role)
+        if isinstance(getattr(truth, role), Constant):
+            continue
+        if batched and batched.role == role:
+            lots = columns[f"{role}_batch"] = np.arange(n) // batched.size
+            scores = rng.standard_normal(lots[-1] + 1)[lots]
+            values = getattr(batched.over(truth), role).given(scores).from_base(values)
+        if share:
+            # Koziol and Green: the limit's hazard is share/(1 - share) times the value's own.
+            log_hazard = np.log(rng.exponential(size=n) * (1 - share) / share)
+            limits = getattr(truth, role).quantile(Tails.from_log_hazard(log_hazard))
+            columns[f"{role}_censored"], values = limits < values, np.minimum(values, limits)
+        if removals and role in removals:
+            censored = columns.get(f"{role}_censored", np.zeros(n, dtype=bool))
+            values, columns[f"{role}_censored"] = _withdrawn(values, censored, removals[role], rng)
+        columns[role] = values
+    return Data(**columns, source="simulated")
+
+
+def _withdrawn(
+    values: np.ndarray, censored: np.ndarray, removals: Sequence[int], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    values, censored, running = values.copy(), censored.copy(), np.argsort(values)
+    for i, count in enumerate(removals):
+        if censored[running].all():
+            break
+        at = censored[running].argmin()
+        failure, running = values[running[at]], running[at + 1 :]
+        leaving = running if i == len(removals) - 1 else rng.permutation(running)[:count]
+        values[leaving], censored[leaving] = failure, True
+        running = running[~np.isin(running, leaving)]
+    return values, censored
+
+
+def run_batch(design: StudyDesign, batch: Chunk) -> tuple[Chunk, list[Record]]:
+    scenario, records = design.scenarios[batch.scenario], []
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        for replication in range(batch.start, batch.stop):
+            rng = np.random.default_rng([design.seed, batch.scenario, batch.n, replication])
+            data = simulate(
+                scenario.truth, batch.n, design.censoring, rng, design.removals, design.batches
+            )
+            seed = int(rng.integers(2**31))
+            for method in design.methods:
+                record: Record = {"replication": replication, "method": method}
+                try:
+                    fit = _fitted(design, scenario, method, data, seed)
+                    record |= _measured(fit, design, batch.n, method not in WITHOUT_MODEL)
+                except (ValueError, ArithmeticError) as error:
+                    record["error"] = f"{type(error).__name__}: {error}"
+                records.append(record)
+    return batch, records
+
+
+def _fitted(design: StudyDesign, scenario: Scenario, method: str, data: Data, seed: int) -> Result:
+    known = {
+        role: margin if isinstance(margin := getattr(scenario.truth, role), Constant) else None
+        for role in ROLES
+    }
+    if method == "average":
+        found = default_candidates(
+            data, known["strength"], known["stress"], tails=design.tails or "wide"
+        )
+        return averaged(found, design.sampler, seed, False)
+    model = (
+        compare_models(data, strength=known["strength"], stress=known["stress"]).best
+        if method == "chosen"
+        else scenario.model
+    )
+    assert model is not None
+    sampler = "importance" if method == "importance" else "nuts"
+    method = {"chosen": "mle", "importance": "bayes"}.get(method, method)
+    problem = Problem(model.specification, data)
+    return fitted(
+        problem, method, seed, design.sampler, sampler=sampler, resamples=design.resamples
+    )
+
+
+def _measured(fit: Result, design: StudyDesign, n: int, with_parameters: bool) -> Record:
+    frequentist = isinstance(fit, PointEstimate)
+    how = design.interval if frequentist else None
+    how = None if (fit.method, how) == ("sp", "profile") else how
+    tails = [] if how == "none" else [(1 - design.level) / 2, (1 + design.level) / 2]
+    how = None if how == "none" else how
+    values: dict[str, list[float]] = {}
+    for suffix, of in design.orderings(n).items():
+        r, failure, *_ = fit.answer(Question(of), tails, how)
+        values[f"R{suffix}"] = r.tolist()
+        values[f"failure_probability{suffix}"] = [failure[0], *failure[:0:-1]]
+    for name, value in fit.params.items() if with_parameters else ():
+        values[name] = [value, *(fit.bounds(name, tails, how)[0] if tails else ())]
+    if isinstance(fit, PointEstimate) and fit.method == "kendall":
+        values |= {f"{k}[raw]": [v] for k, v in fit.raw_params.items() if k.startswith("copula_")}
+    return {
+        "converged": fit.converged,
+        "on_bound": isinstance(fit, PointEstimate) and bool(fit.on_bound),
+        "values": {name: [float(x) for x in numbers] for name, numbers in values.items()},
+    }

@@ -1,0 +1,1 @@
+"""From a file or a table, as people really save them, to a ``Data``."""

@@ -1,0 +1,1 @@
+"""Checks of a result against its data. They give concerns, or tables of tests."""

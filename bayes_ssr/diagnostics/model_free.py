@@ -1,0 +1,130 @@
+"""Checks that need no model."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayes_ssr.data.data import Data, require_data
+from bayes_ssr.data.rows import ROLES, Rows
+from bayes_ssr.inference.frequentist.empirical import binomial_bound
+from bayes_ssr.modelling.defaults.starting_values import FEWEST
+from bayes_ssr.probability.margins.specified import Constant, not_given
+from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_COUNTED = 2_000_000
+
+
+def exact_pairs(data: Data, check: str) -> Rows:
+    """The pairs, or an InputError if this check cannot use them."""
+    pairs = require_data(data).observations.rows.pairs
+    if any(map(pairs.is_truncated, ROLES)):
+        raise InputError(f"{check} cannot use truncated values, so it is not available here.")
+    if pairs.counts is not None and pairs.units > _MOST_COUNTED:
+        raise InputError(f"{check} cannot use counts of more than {_MOST_COUNTED:,} units.")
+    pairs = pairs.expanded(_MOST_COUNTED)
+    if len(pairs.values) < FEWEST:
+        raise InputError(f"{check} needs paired data, with at least {FEWEST} pairs.")
+    if pairs.censored:
+        raise InputError(f"{check} cannot use censored values, so it is not available here.")
+    return pairs
+
+
+def surviving_share(result: Result, level: float = 0.95, side: str = "two-sided") -> Estimate:
+    """The share of units that survive, with Clopper and Pearson's exact interval."""
+    data = result.data
+    if result.sole_role:
+        raise not_given(ROLES[result.sole_role == ROLES[0]])
+    if result.model.conditioned:
+        raise InputError(
+            "A count of survivors cannot allow for conditions or batches. Fit the rows of one "
+            "condition by themselves, with where=."
+        )
+    if specified := [role for role in ROLES if result.problem.is_specified(role)]:
+        return _beside_specified(result, specified[0], level, side)
+    if not data.observations.rows.paired.any():
+        return _by_ranks(data, level, side)
+    strength, stress = exact_pairs(data, "The share of surviving pairs").values.T
+    n, survivors = len(strength), int((stress < strength).sum())
+    name = f"Share of surviving pairs ({survivors} of {n})"
+    return _binomial(name, survivors / n, n, level, side, "exact binomial")
+
+
+def _binomial(name: str, share: float, n: float, level: float, side: str, kind: str) -> Estimate:
+    successes = round(share * n) if kind == "exact binomial" else share * n
+    bounds = [binomial_bound(successes, n, p) for p in tail_probabilities(level, side)]
+    return Estimate(name, share, *with_open_end(bounds, side, 0.0, 1.0), level, side, kind)
+
+
+def _beside_specified(result: Result, known: str, level: float, side: str) -> Estimate:
+    """Each unit's chance of surviving lies in [0, 1], so varies no more than a pass or a fail."""
+    role, margin = ROLES[known == ROLES[0]], getattr(result.model, known).build({})
+    rows = result.data.observations.rows.having(role)
+    if rows.is_truncated(role) or result.data.observations.summarised or not rows.units:
+        raise InputError("The share that survives cannot use truncated or summarised values.")
+    least, most = rows.range_of(role)
+    # A tie is a failure, and a range does not hold its lower end.
+    ends = np.array([np.where(least < most, np.nextafter(least, np.inf), least), most])
+    low, high = margin.cdf(np.nextafter(ends, -np.inf)) if known == "stress" else margin.sf(ends)
+    if undecided := round(rows.weights @ (np.abs(high - low) > 1e-6)):
+        raise InputError(
+            f"The share that survives cannot use these censored values: {undecided} of them may "
+            f"lie on either side of the {known}."
+        )
+    n, share = rows.units, float(np.average(np.minimum(low, high), weights=rows.weights))
+    if isinstance(margin, Constant):
+        name = f"Share that survives ({round(share * n)} of {n})"
+        return _binomial(name, share, n, level, side, "exact binomial")
+    return _binomial(
+        f"Share that survives the specified {known}", share, n, level, side, "binomial"
+    )
+
+
+def _by_ranks(data: Data, level: float, side: str) -> Estimate:
+    """Mann and Whitney's share, with a binomial interval for an effective number of pairs.
+
+    That number is the smaller sample's size at worst (van Dantzig, 1951), and so it is taken to be
+    where the samples hardly overlap. Elsewhere it moves towards what DeLong's variance implies.
+    """
+    rows = data.observations.rows
+    if data.observations.summarised or not all(
+        rows.is_plain(r) and rows.having(r).units > 1 for r in ROLES
+    ):
+        raise InputError(
+            "The share by ranks needs two samples of exact values. It cannot use censored, "
+            "truncated or summarised ones."
+        )
+    (x, a), (y, b) = (
+        (part.values[:, i], part.weights) for i, part in enumerate(map(rows.having, ROLES))
+    )
+
+    def share_below(values: np.ndarray, counts: np.ndarray, at: np.ndarray) -> np.ndarray:
+        order = np.argsort(values)
+        return (
+            np.append(0, counts[order].cumsum())[np.searchsorted(values[order], at)] / counts.sum()
+        )
+
+    placements = (share_below(y, b, x), a), (share_below(-x, a, -y), b)
+    share, fewest = float(np.average(placements[0][0], weights=a)), min(a.sum(), b.sum())
+    variance = sum(np.average((p - share) ** 2, weights=w) / (w.sum() - 1) for p, w in placements)
+    spread = share * (1 - share)
+    size = fewest * (1 + 4 * spread * (np.clip(spread / max(variance * fewest, 1e-300), 1, 3) - 1))
+    name = "Share of strength-stress combinations that survive"
+    return _binomial(name, share, size, level, side, "rank-based")
+
+
+def correlation(data: Data) -> "pd.DataFrame":
+    """Pearson's and Kendall's tests of independence, each with a statistic and a p-value."""
+    import pandas as pd
+    from scipy import stats
+
+    values = exact_pairs(data, "A test of correlation").values
+    if (np.ptp(values, axis=0) == 0).any():
+        raise InputError("A test of correlation cannot use a constant column.")
+    results = {"pearson": stats.pearsonr(*values.T), "kendall": stats.kendalltau(*values.T)}
+    rows = {name: (result.statistic, result.pvalue) for name, result in results.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "p_value"])

@@ -1,0 +1,111 @@
+"""Checks that need a posterior."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import softmax
+
+from bayes_ssr.data.rows import EXACT, ROLES
+from bayes_ssr.inference.importance.weighted import effective_size
+from bayes_ssr.modelling.ranks import kendall_tau
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.probability.declaration import log_slope, unbounded
+from bayes_ssr.probability.reliability.integration import Outcomes
+from bayes_ssr.results.chances import Question
+from bayes_ssr.results.estimate import OUTCOME_COLUMNS, tail_probabilities
+from bayes_ssr.results.members import samples_from
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.utils.arguments import Seed, finite_number, generator, whole_number
+from bayes_ssr.utils.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+POWERS = (0.5, 1.0, 2.0)
+_OF_MARGIN = {"minimum": np.min, "median": np.median, "sd": np.std, "maximum": np.max}
+
+
+@quiet
+def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) -> "pd.DataFrame":
+    import pandas as pd
+
+    from bayes_ssr.utils.frames import Frame
+
+    rng, rows = generator(result.seed if seed is None else seed), result.problem.rows.expanded()
+    values, status, made_up = rows.values, rows.status, result.data.observations.summarised
+    # Screening one value of a pair also selects the other.
+    made_up = made_up + list(ROLES) * (rows.windows is not None and result.problem.has_pairs)
+    usable = np.array([rows.is_plain(r) and r not in made_up for r in ROLES]) & (
+        status == EXACT
+    ).any(axis=0)
+    if not usable.any():
+        raise InputError(
+            "The posterior predictive checks cannot use censored, truncated or summarised values. "
+            "See ssr.checks.margin_fit and ssr.plots.margins."
+        )
+
+    def statistics(samples: np.ndarray) -> "pd.DataFrame":
+        found = {
+            f"{role} {name}": function(samples[:, status[:, i] == EXACT, i], axis=1)  # type: ignore[operator]
+            for i, role in enumerate(ROLES)
+            for name, function in _OF_MARGIN.items()
+            if usable[i]
+        }
+        if usable.all() and result.problem.has_pairs:
+            strength, stress = np.moveaxis(samples[:, rows.paired], -1, 0)
+            found["tau"] = list(map(kendall_tau, strength, stress))
+            found["failure share"] = np.mean(stress >= strength, axis=1)
+        return pd.DataFrame(found)
+
+    batches = result.batches(whole_number("replicates", replicates))
+    simulated = pd.concat([statistics(x) for *_, x in samples_from(batches, len(values), rng)])
+    observed = statistics(values[None]).iloc[0]
+    table = Frame(
+        {
+            "observed": observed,
+            "lower": simulated.quantile(0.025),
+            "upper": simulated.quantile(0.975),
+            "p_value": ((simulated > observed).mean() + (simulated >= observed).mean()) / 2,
+            "note": "",
+        }
+    )
+    for role in np.array(ROLES)[~usable]:
+        table.loc[role, "note"] = "Not checked, nor are tau and failures: incomplete or absent."
+    return table
+
+
+def _powered(result: Posterior, power: float) -> np.ndarray:
+    """The draws' weights under priors raised to a power. Each model keeps its own weight."""
+    weights = np.empty(result.settings.total)
+    for member, at, values in result.by_member():
+        log_density = sum(member.log_priors(values).values(), np.zeros(len(at)))
+        for name, prior in member.priors.items():
+            log_density += log_slope(prior.support, unbounded(prior.support, values[name]))
+        weights[at] = len(at) * softmax((power - 1) * log_density)
+    return weights
+
+
+@quiet
+def prior_sensitivity(
+    result: Posterior, powers: Sequence[float] = POWERS, level: float = 0.95
+) -> "pd.DataFrame":
+    from bayes_ssr.utils.frames import by_row
+
+    survival, failure, _ = result.outcomes(Question())
+    odds = Outcomes(survival, failure).log_odds
+    levels, rows = [0.5, *tail_probabilities(level, "two-sided")], {}
+    for power in powers:
+        if finite_number("each power", power) <= 0:
+            raise InputError(f"Each power must be above 0, not {power}.")
+        weights = _powered(result, power)
+        r, f = (
+            np.quantile(x, levels, weights=weights, method="inverted_cdf")
+            for x in (survival, failure)
+        )
+        shift = (np.average(odds, weights=weights) - odds.mean()) / odds.std()
+        numbers = [*r, *f, shift, effective_size(weights)]
+        rows[power] = dict(
+            zip([*OUTCOME_COLUMNS, "shift", "effective_draws"], numbers, strict=True)
+        )
+    return by_row(rows).rename_axis("power")

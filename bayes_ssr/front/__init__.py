@@ -1,1 +1,0 @@
-"""What people call: thin, and precisely typed."""

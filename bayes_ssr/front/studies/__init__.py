@@ -1,1 +1,0 @@
-"""Simulation studies: repeated simulation and fitting."""

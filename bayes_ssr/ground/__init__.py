@@ -1,1 +1,0 @@
-"""No statistics: the array namespace, numerics, errors, files and progress."""

@@ -1,1 +1,0 @@
-"""Special functions, quadrature, root finding and optimisation."""

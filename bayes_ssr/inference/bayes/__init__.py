@@ -1,1 +1,0 @@
-"""NUTS, and PyMC models. No other floor imports PyMC for a fit."""

@@ -1,0 +1,1 @@
+"""NUTS, and PyMC models. Nothing else imports PyMC for a fit."""

@@ -1,0 +1,1 @@
+"""Starting values and default priors, which are scaled to the data."""

@@ -1,0 +1,1 @@
+"""Formulas as text, and the columns of numbers that they give."""

@@ -1,0 +1,1 @@
+"""The one likelihood that every sampler and optimiser uses."""

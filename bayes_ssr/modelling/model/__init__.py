@@ -1,0 +1,1 @@
+"""A model's families, with each parameter free, fixed or shared."""

@@ -1,0 +1,135 @@
+"""One family in a model, with its parameters sorted into free, fixed and shared."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.declaration import Parameter, Reparameterisation, bounded
+from bayes_ssr.probability.family import title_of, unchecked
+
+_TRIALS = np.array([-0.7, 0.9])
+
+
+@dataclass(frozen=True)
+class Component:
+    """The strength, the stress or the copula.
+
+    Local names are the family's own. Full names carry the role, unless they are shared.
+    """
+
+    role: str
+    family: Any
+    settings: Mapping[str, Any]
+    fixed: Mapping[str, float]
+    shared: tuple[str, ...] = ()
+    with_prior: tuple[str, ...] = ()
+    shift: float = 0.0
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The cached stand-ins hold lambdas, which cannot be pickled.
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def title(self) -> str:
+        return title_of(self.family, self.settings)
+
+    @property
+    def plain(self) -> "Component":
+        """Without any conditions or batches."""
+        return self
+
+    def modelled(self, params: Mapping[str, Value]) -> Any:
+        """What the likelihood takes, which may differ by row."""
+        return self.build(params)
+
+    def with_terms(self, rows: Rows) -> Rows:
+        return rows
+
+    def full(self, local: str) -> str:
+        return local if local in self.shared else f"{self.role}_{local}"
+
+    @cached_property
+    def free(self) -> dict[str, Parameter]:
+        """The parameters to be fitted, by local name."""
+        return {
+            name: replace(declared, domain=self.family.domain_of(name, self.settings))
+            for name, declared in self.family.parameters.items()
+            if name not in self.fixed
+        }
+
+    @cached_property
+    def reparameterisations(self) -> list[Reparameterisation]:
+        """Those that replace only parameters about which the user has said nothing."""
+        available = set(self.free) - set(self.shared) - set(self.with_prior)
+        chosen = []
+        for reparameterisation in self.family.reparameterisations:
+            if available >= set(reparameterisation.replaces):
+                available -= set(reparameterisation.replaces)
+                chosen.append(reparameterisation)
+        return chosen
+
+    @cached_property
+    def working(self) -> dict[str, Parameter]:
+        """What the sampler and the optimiser move, by local name."""
+        replaced = {
+            name
+            for reparameterisation in self.reparameterisations
+            for name in reparameterisation.replaces
+        }
+        working = {name: declared for name, declared in self.free.items() if name not in replaced}
+        for reparameterisation in self.reparameterisations:
+            working |= reparameterisation.parameters
+        return working
+
+    @cached_property
+    def _trial_ends(self) -> np.ndarray:
+        """The support's ends at two sets of values that differ in every free parameter."""
+        trials = (
+            {self.full(k): bounded(p.domain, t) for k, p in self.free.items()} for t in _TRIALS
+        )
+        return np.array([self.build(params).support_ends() for params in trials])
+
+    @cached_property
+    def support_moves(self) -> bool:
+        return bool((self._trial_ends[0] != self._trial_ends[1]).any())
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The ends of a margin's support. One that the free parameters move is infinite."""
+        first, second = self._trial_ends
+        lower, upper = np.where(first == second, first, [-np.inf, np.inf])
+        return float(lower), float(upper)
+
+    def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
+        """The working values with the free parameters added, all by full name."""
+        local = {**self.fixed, **{name: working[self.full(name)] for name in self.working}}
+        for reparameterisation in self.reparameterisations:
+            local |= reparameterisation.restore(local)
+        return {self.full(name): local[name] for name in (*self.free, *self.working)}
+
+    def build(self, params: Mapping[str, Value]) -> Any:
+        """The margin or copula at these values of the free parameters."""
+        arguments = self._arguments(params)
+        reparameterisations = {
+            name: params[self.full(name)] for name in self.working if self.full(name) in params
+        }
+        rescaled = self.family.in_own_unit(arguments | reparameterisations)
+        return self._shifted(rescaled or unchecked(self.family, arguments))
+
+    def checked(self, params: Mapping[str, Value]) -> Any:
+        """The same, for values that come from a user."""
+        member = self.family(**self._arguments(params))
+        return self._shifted(self.family.in_own_unit(member.arguments) or member)
+
+    def _arguments(self, params: Mapping[str, Value]) -> dict[str, Any]:
+        free = {name: params[self.full(name)] for name in self.free}
+        return {**self.settings, **self.fixed, **free}
+
+    def _shifted(self, member: Any) -> Any:
+        return member.shifted(self.shift) if xp.is_tensor(self.shift) or self.shift else member

@@ -1,0 +1,96 @@
+"""Models and known distributions as plain dicts, for TOML and JSON."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.modelling.model.specification import FORMULAS, Specification
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.family import Family, resolve
+from bayes_ssr.probability.margins.base import Affine
+from bayes_ssr.probability.margins.frozen import SciPyMargin, as_margin
+from bayes_ssr.probability.margins.prhf import family_name, resolve_margin
+from bayes_ssr.probability.margins.specified import Absent
+from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.files import check_keys, check_version
+
+MODEL_FORMAT = 2
+"""It has formulas and batches, and a role may be left out. Others are still written in format 1."""
+
+
+def describe_model(model: Specification, *, anywhere: bool = False) -> dict[str, Any]:
+    """With ``anywhere``, its names mean the same whatever classes its reader has defined."""
+    present = [c for c in model.components if c.family is not Absent]
+    return {
+        "format_version": 2 if model.sole_role or model.conditioned else 1,
+        **{c.role: family_name(c.family, anywhere=anywhere) for c in present},
+        **model.formulas,
+        "shared": list(model.shared),
+        "fixed": {name: describe(value, anywhere) for name, value in model.fixed.items()},
+        "priors": {name: prior.to_dict() for name, prior in model.priors.items()},
+    }
+
+
+def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of ``Model``, from the result of ``describe_model`` or a model file."""
+    check_version(table.get("format_version", 1), MODEL_FORMAT)
+    check_keys(
+        table, (), (*ROLES, *FORMULAS, "copula", "shared", "fixed", "priors", "format_version")
+    )
+    keywords = {key: value for key, value in table.items() if key != "format_version"}
+    for role in ("strength", "stress", "copula"):
+        if isinstance(keywords.get(role), Mapping):
+            keywords[role] = known_member(role, keywords[role])
+    if isinstance(fixed := keywords.get("fixed"), Mapping):
+        keywords["fixed"] = {name: _rebuilt(value) for name, value in fixed.items()}
+    return keywords
+
+
+def describe(value: Any, anywhere: bool = False) -> Any:
+    """A known margin or copula as {"family": name, ...}, and a number as a plain one."""
+    if isinstance(value, SciPyMargin):
+        if not value.is_in_scipy:
+            raise InputError(f"{value} cannot be stored. Write it as a subclass of margins.Margin.")
+        frozen = value.frozen
+        return {"family": "scipy", "name": frozen.dist.name, "shapes": describe(frozen.args)}
+    if isinstance(value, Family):
+        arguments = {name: describe(inner, anywhere) for name, inner in value.arguments.items()}
+        return {"family": family_name(type(value), anywhere=anywhere), **arguments}
+    return np.asarray(value, dtype=float).tolist()
+
+
+def family_names(table: Mapping[str, Any]) -> Iterator[str]:
+    """Each family that a description names, those of baselines included."""
+    for key, value in sorted(table.items()):
+        if isinstance(value, Mapping):
+            yield from family_names(value)
+        elif key in ("strength", "stress", "copula", "family"):
+            yield value
+
+
+def known_member(role: str, table: Any) -> Any:
+    """The inverse of ``describe``."""
+    if not isinstance(table, Mapping) or "family" not in table:
+        raise InputError(
+            f'{role} must be a table such as {{ family = "weibull", shape = 2, ... }}.'
+        )
+    arguments = {name: _rebuilt(value) for name, value in table.items() if name != "family"}
+    if role == "copula":
+        return resolve(Copula, table["family"])(**arguments)
+    if table["family"] == "scipy":
+        check_keys(table, ("family", "name"), ("shapes", "loc", "scale"))
+        from scipy import stats
+
+        family = getattr(stats, str(table.get("name")), None)
+        if not isinstance(family, stats.rv_continuous):
+            raise InputError(f"SciPy has no continuous distribution {table.get('name')!r}.")
+        if placing := {key: table[key] for key in ("loc", "scale") if key in table}:
+            return as_margin(role, family(*table.get("shapes", ()), **placing))
+        return SciPyMargin(frozen=family(*table.get("shapes", ())))
+    return (Affine if table["family"] == "affine" else resolve_margin(table["family"]))(**arguments)
+
+
+def _rebuilt(value: Any) -> Any:
+    return known_member("a baseline", value) if isinstance(value, Mapping) else value

@@ -1,0 +1,1 @@
+"""Prior distributions: their descriptions, densities and draws."""

@@ -1,0 +1,1 @@
+"""From the unconstrained point that a sampler moves to a model's parameters."""

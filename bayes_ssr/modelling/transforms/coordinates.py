@@ -1,0 +1,179 @@
+"""The numbers that a fit moves, each placed and scaled by the data.
+
+Everything here follows the data through a change of unit, so that R does not depend on it.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.priors.prior import Prior, as_prior, uniform
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.copulas.base import parameter_for_tau, tau_range
+from bayes_ssr.probability.declaration import Domain, Parameter, bounded, unbounded
+from bayes_ssr.probability.family import unchecked
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.utils.errors import InputError
+
+_SCALE_SD = 2.5
+"""The prior standard deviation of the log of a scale, for data that span a decade or less."""
+_LOCATION_SD = 10.0
+"""The prior standard deviation of a location, in standard deviations of the data."""
+
+
+_ONE_SD = Tails.from_score(np.array([-1.0, 1.0]))
+
+
+class Shear(NamedTuple):
+    """Measures a location from ``pivot`` in units of the spread, which another coordinate sets.
+
+    Data fix how many spreads they lie from the location far better than they fix either. With few
+    failures the posterior is otherwise a funnel, bent along a ridge.
+    """
+
+    spread: str
+    rate: Value
+    """How fast the log of the spread grows along that coordinate's scale."""
+    pivot: Value
+    ratio: str = ""
+    """With batches, the coordinate that says how much they differ, which widens it further."""
+    batch_size: Value = None
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """A free parameter or a stand-in.
+
+    ``step`` and ``prior_sd`` are distances on the unbounded scale: one over which the likelihood
+    of a single row changes, and the default prior's.
+    """
+
+    name: str
+    declared: Parameter
+    guess: float
+    step: float
+    prior_sd: float
+    is_copula: bool = False
+    has_own_width: bool = False
+    """Whether ``prior_sd`` is there for a reason that matching it to rivals must not undo."""
+    shear: Shear | None = None
+    screened: Domain | None = None
+    """For the location of a truncated margin, the window that its default prior favours."""
+    positive: bool = False
+    bend: float | None = None
+    """Draws in long tails, by a sinh, so that a proposal covers them. It cannot go with walls."""
+
+    @property
+    def domain(self) -> Domain:
+        return self.declared.domain
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether the data, and not the family, set its default prior."""
+        return self.declared.prior is None and bool(np.isinf(self.domain.upper))
+
+    def default_prior(self) -> Prior:
+        prior = self._plain_prior()
+        if self.screened:
+            return replace(prior, screened=self.screened, positive=self.positive)
+        return prior
+
+    def _plain_prior(self) -> Prior:
+        domain = self.domain
+        if self.declared.prior is not None:
+            return as_prior(self.name, self.declared.prior).within(domain, self.name)
+        if np.isfinite(domain.lower) and np.isfinite(domain.upper):
+            return uniform(domain)
+        if domain.lower == 0:
+            return Prior("LogNormal", {"mu": float(np.log(self.guess)), "sigma": self.prior_sd})
+        room = min(self.guess - domain.lower, domain.upper - self.guess)
+        sigma = self.prior_sd * (room if np.isfinite(room) else 1.0)
+        return Prior("Normal", {"mu": self.guess, "sigma": sigma}).within(domain, self.name)
+
+
+def _spreads(x: np.ndarray, member: Margin) -> tuple[float, float]:
+    """The standard deviations of x and of log x, or the member's if it is far wider.
+
+    A fixed shape, or a family that cannot be narrow, then sets how well the data place it.
+    """
+    ends = member.quantile(_ONE_SD)
+
+    def spread(axis: Callable[[np.ndarray], np.ndarray]) -> float:
+        seen, own = float(axis(x).std()), float(np.ptp(axis(ends)) / 2)
+        return own if 2 * seen < own < np.inf else seen
+
+    positive = member.support.lower >= 0 and not member.support_can_move
+    return spread(np.asarray), spread(np.log) if positive else 1.0
+
+
+def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordinate]:
+    if not component.free:
+        return []
+    x = sample - component.shift
+    rough = component.family.guess_given(x, {**component.settings, **component.fixed})
+    if missing := component.family.parameters.keys() - rough.keys():
+        raise InputError(f"{component.family.__name__}.guess() gives no {', '.join(missing)}.")
+    # Stand-ins describe the data, so they are measured before any value is fixed.
+    member = unchecked(component.family, {**component.settings, **rough})
+    guesses = dict(rough)
+    for reparameterisation in component.reparameterisations:
+        if not reparameterisation.parameters.keys() <= rough.keys():
+            guesses |= reparameterisation.measure(member)
+    sd, log_sd = _spreads(x, unchecked(component.family, member.arguments | {**component.fixed}))
+    wide = _SCALE_SD * max(1.0, log_sd)
+    distances = {
+        "scale": (min(1.0, log_sd) if len(rough) > 1 else 1.0, wide),
+        "log": (log_sd, wide),
+        "location": (sd, _LOCATION_SD * sd),
+    }
+    distances["rate"] = distances["scale"]
+    coordinates = []
+    for name, declared in component.working.items():
+        if component.fixed and declared.starts:
+            # With the others known, the data pin down even a skewness. Alone, it has no ridge.
+            starts = declared.starts if len(component.free) > 1 else ()
+            declared = replace(declared, prior=None, starts=starts)
+        step, prior_sd = distances.get(declared.unit, (1.0, declared.prior_sd))
+        guess = float(guesses[name])
+        if not declared.domain.contains(guess):
+            raise InputError(
+                f"{component.family.__name__} cannot be started on the {component.role}: its "
+                f"guess of {name} is {guess:g}. Rescale the data, or choose another margin."
+            )
+        coordinates.append(Coordinate(component.full(name), declared, guess, step, prior_sd))
+    return coordinates
+
+
+def copula_coordinates(component: Component, tau: float) -> list[Coordinate]:
+    if not component.free:
+        return []
+    ((name, declared),) = component.free.items()
+    low, high = tau_range(component.family, component.settings)
+    inside = np.clip(tau, low + 0.04 * (high - low), high - 0.04 * (high - low))
+    guess = parameter_for_tau(component.family, float(inside), component.settings)
+    return [Coordinate(component.full(name), declared, guess, 1.0, declared.prior_sd, True)]
+
+
+def merged(coordinates: Iterable[Coordinate]) -> dict[str, Coordinate]:
+    """One coordinate for each name. A shared one lies between its two guesses."""
+    result: dict[str, Coordinate] = {}
+    for new in coordinates:
+        if (old := result.get(new.name)) is not None:
+            a, b = (unbounded(new.domain, c.guess) for c in (old, new))
+            new = replace(
+                new,
+                guess=float(bounded(new.domain, (a + b) / 2)),
+                prior_sd=float(max(old.prior_sd, new.prior_sd, abs(a - b))),
+            )
+        result[new.name] = new
+    return result
+
+
+def priors_in_force(
+    coordinates: Mapping[str, Coordinate], given: Mapping[str, Prior]
+) -> dict[str, Prior]:
+    return {name: given.get(name) or c.default_prior() for name, c in coordinates.items()}

@@ -1,0 +1,1 @@
+"""Special functions, quadrature, root finding and optimisation, for arrays and tensors."""

@@ -1,0 +1,1 @@
+"""A result and its answers as text, tables, plots, reports and saved files."""

@@ -1,0 +1,105 @@
+"""The checks of a fit, as a report's tables."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from bayes_ssr.data.rows import MOST_UNITS
+from bayes_ssr.diagnostics import copula_tests, margin_tests, model_free
+from bayes_ssr.diagnostics import posterior_checks as posterior
+from bayes_ssr.questions.wording import capitalised, spoken
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.digits import number_text, number_texts
+from bayes_ssr.utils.errors import InputError
+
+_RESAMPLES = 199
+_MOST_RESAMPLED_VALUES = 400_000
+_HEADINGS = {
+    "aic": "AIC",
+    "ks": "KS",
+    "ks_p": "p-value",
+    "ad": "AD",
+    "ad_p": "p-value",
+    "p_value": "p-value",
+    "failure_lower": "Lower",
+    "failure_upper": "Upper",
+}
+
+
+def checks_of(result: Result) -> Iterator[dict[str, Any]]:
+    """One with no rows could not be made on these data."""
+    fit, result = result, result.residual
+    resamples = max(
+        39,
+        min(
+            _RESAMPLES,
+            _MOST_RESAMPLED_VALUES
+            // min(result.data.n, max(len(result.problem.rows.values), MOST_UNITS)),
+        ),
+    )
+    if result.problem.has_pairs:
+        yield _checked(
+            "Correlation",
+            "A small p-value shows that stress and strength are dependent.",
+            partial(model_free.correlation, result.data),
+        )
+    whose = result.heaviest_words + ", by its residuals" * (fit is not result)
+    if result.method != "sp":
+        yield _checked(
+            f"Margins{whose}",
+            f"Kolmogorov-Smirnov (KS) and Anderson-Darling (AD) tests, from up to {resamples} "
+            "refitted resamples. A small p-value speaks against the margin.",
+            partial(margin_tests.margin_fit, result, resamples, enough=20),
+        )
+    if result.problem.has_pairs:
+        yield _checked(
+            f"Copula{whose}",
+            "By multiplier bootstrap. A small p-value speaks against the copula.",
+            partial(copula_tests.copula_fit, result),
+        )
+    if isinstance(result, Posterior):
+        yield _checked(
+            "Posterior predictive checks" + " of the residuals" * (fit is not result),
+            "The data beside the 95% range of simulated data. A p-value near 0 or 1 is a misfit.",
+            partial(posterior.posterior_predictive, result, min(1000, 5 * resamples)),
+        )
+    if isinstance(fit, Posterior) and fit.has_r:
+        yield _checked(
+            "Prior sensitivity",
+            "R with the priors half and twice as strong. A shift beyond about 0.3 posterior "
+            "standard deviations means that the priors matter.",
+            partial(posterior.prior_sensitivity, fit),
+        )
+
+
+def _checked(title: str, meaning: str, run: Callable[[], pd.DataFrame]) -> dict[str, Any]:
+    try:
+        table = run()
+    except InputError:
+        return {"title": title, "rows": []}
+    table = table[table.select_dtypes("number").notna().any(axis=1)]
+    if "failure_lower" in table:
+        # R itself would round to 1.000 when failure is rare.
+        table = table.drop(columns=["reliability", "lower", "upper"])
+        table["shift"] = table["shift"].round(3) + 0.0
+        meaning = meaning.replace("R with", "The failure probability for one load, with")
+    table = table.replace("", float("nan")).dropna(axis=1, how="all")
+    header = [
+        _HEADINGS.get(name, capitalised(name.replace("_", " ")))
+        for name in map(str, [table.index.name or "", *table.columns])
+    ]
+    rows = [[capitalised(str(name)), *map(_cell, values)] for name, *values in table.itertuples()]
+    if "observed" in table:
+        for row, values in zip(rows, table[["observed", "lower", "upper"]].to_numpy(), strict=True):
+            row[1:4] = number_texts(*values)
+    if "aic" in table:
+        for row, aic in zip(rows, table["aic"], strict=True):
+            row[header.index("AIC")] = f"{aic:.1f}"
+    return {"title": title, "text": meaning, "header": header, "rows": rows}
+
+
+def _cell(value: str | float) -> str:
+    return spoken(value) if isinstance(value, str) else "" if value != value else number_text(value)

@@ -1,0 +1,81 @@
+"""The data as the model took them, in tables short enough to print."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_ssr.data.covariates import text_of
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.observations import Sample
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.output.report.content import TextTable
+
+_FIRST, _LAST = 90, 30
+_SHORTEST_BLOCK = 5
+_CHARACTERS = 82
+"""How many fit across a printed page."""
+
+
+def listings(data: Data) -> Iterator[tuple[str, list[TextTable]]]:
+    """A caption, and blocks to set side by side, for the pairs or for each sample."""
+    samples = data.observations.samples
+    for role in data.observations.summarised:
+        given = getattr(data, role)
+        yield (
+            f"The {role}: {given.n} values, with mean {given.mean:.12g} and standard deviation "
+            f"{given.sd:.12g}.",
+            [],
+        )
+    measured = [s for s in samples.values() if len(s.least) and not s.summarised]
+    for group in [measured] if data.paired and measured else [[sample] for sample in measured]:
+        n = len(group[0].least)
+        at = np.arange(n) if n <= _FIRST + _LAST else np.r_[:_FIRST, n - _LAST : n]
+        columns = {"Row": [group[0].label.row_name(i).removeprefix("row ") for i in at.tolist()]}
+        for sample in group:
+            role, digits = sample.label.role.capitalize(), _digits(sample)
+            columns[role] = [_range_text(sample.least[i], sample.most[i], digits) for i in at]
+            if np.isfinite([sample.lowest, sample.highest]).any():
+                columns[f"{role} window"] = [
+                    _range_text(sample.lowest[i], sample.highest[i], digits) for i in at
+                ]
+            if sample.batches is not None:
+                columns["Batch"] = sample.batches[at].tolist()
+        for title, column in group[0].covariates.items():
+            columns[f"{title} "] = [text_of(x)[:24] for x in column[at].tolist()]
+        if (counts := group[0].counts) is not None:
+            columns["Units"] = [f"{counts[i]:,.0f}" for i in at]
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        width = 3 + sum(max(map(len, [name, *cells])) + 2 for name, cells in columns.items())
+        size = max(-(-len(rows) // max(_CHARACTERS // width, 1)), _SHORTEST_BLOCK)
+        cut = f" Only the first {_FIRST} and the last {_LAST} of {n:,} rows are shown." * (
+            len(at) < n
+        )
+        yield (
+            (
+                "Each row is one pair. " * (len(group) > 1)
+                + "".join(map(_caption, group))
+                + cut.strip()
+            ).strip(),
+            [TextTable(list(columns), rows[i : i + size]) for i in range(0, len(rows), size)],
+        )
+
+
+def _caption(sample: Sample) -> str:
+    role, name, *_ = sample.label
+    return "" if name in ROLES else f"The {role} is column “{name}”. "
+
+
+def _range_text(least: float, most: float, digits: int) -> str:
+    low, high = (f"{x:.{digits}g}" for x in (least, most))
+    if least == most:
+        return low
+    if np.isinf(least):
+        return "" if np.isinf(most) else f"≤ {high}"
+    return f"> {low}" if np.isinf(most) else f"{low} to {high}"
+
+
+def _digits(sample: Sample) -> int:
+    x = np.append(sample.least, sample.most)
+    x = x[np.isfinite(x)]
+    narrowness = np.log10(np.abs(x).max() / np.ptp(x)) if len(x) and np.ptp(x) else 0
+    return int(np.clip(narrowness + 5, 8, 15))

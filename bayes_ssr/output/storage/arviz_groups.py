@@ -1,0 +1,224 @@
+"""A result in ArviZ's groups."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import logsumexp, ndtri
+
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.samples import DETAILS
+from bayes_ssr.data.summary import Summary
+from bayes_ssr.modelling.residuals import batch_log_likelihoods
+from bayes_ssr.numerics.special import TINY
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.errors import FitWarning, InputError
+
+MOST_CELLS = 100_000_000
+"""Of draws times units. Each takes 8 bytes, in every array that ArviZ is given."""
+_MOST_LISTED = 1_000_000
+_LOO_CELLS = 2_000_000
+_FEWEST_DRAWS = 30
+LEGIBLE = ("reliability_index", "log10_failure_probability")
+
+
+def shown(result: Result, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """R, with a named model's parameters, or with each draw's model for an average.
+
+    A rare failure makes R a spike at 1, so it also comes on two scales that spread it out.
+    """
+    rest = {k: v for k, v in values.items() if (k == "model_index") == result.averaged}
+    if "R" not in values:
+        return rest
+    survival, failure = (np.maximum(values[k], TINY) for k in ("R", "failure_probability"))
+    index = np.where(survival < failure, ndtri(survival), -ndtri(failure))
+    first = {"R": values["R"], "failure_probability": values["failure_probability"]}
+    return first | dict(zip(LEGIBLE, (index, np.log10(failure)), strict=True)) | rest
+
+
+def as_group(arrays: Mapping[str, np.ndarray], **attrs: Any) -> xr.Dataset:
+    """Of arrays of shape (chain, draw)."""
+    chains, draws = next(iter(arrays.values())).shape
+    return xr.Dataset(
+        {key: (("chain", "draw"), values.copy()) for key, values in arrays.items()},
+        coords={"chain": np.arange(chains), "draw": np.arange(draws)},
+        attrs=attrs | {"sample_dims": ["chain", "draw"]},
+    )
+
+
+class _Node(xr.DataTree):
+    """ArviZ's plots keep the name "model" for themselves. Programs that ask by it still may."""
+
+    def __getitem__(self, key: Any) -> Any:
+        renamed = isinstance(key, str) and key == "model" and "model_index" in self.data_vars
+        return super().__getitem__("model_index" if renamed else key)
+
+    @property
+    def model(self) -> Any:
+        return self["model"] if "model_index" in self.data_vars else self.__getattr__("model")
+
+
+def as_tree(result: Result) -> xr.DataTree:
+    data, datasets, groups = result.data, {}, {}
+    if isinstance(result, Posterior):
+        groups = {
+            "posterior": shown(result, result.draws.values),
+            "sample_stats": result.draws.statistics,
+        }
+        library = "bayes_ssr" if result.weighting else "nutpie"
+        if result.averaged:
+            others = {k: v for k, v in result.draws.values.items() if k not in groups["posterior"]}
+            groups["model_parameters"] = others
+            groups["heaviest_model"] = result.heaviest.values | result.heaviest.statistics
+    for name, arrays in groups.items():
+        datasets[name] = as_group(arrays, inference_library=library)
+    nodes = {name: _Node(dataset) for name, dataset in (datasets | _data_groups(data)).items()}
+    return xr.DataTree(children=nodes)
+
+
+def _data_groups(data: Data) -> dict[str, xr.Dataset]:
+    """Each array under its keyword in ``Data``. A summary is not an array, and shows as empty."""
+    observed, constants = {}, {}
+    for role in ROLES:
+        dim, values = "unit" if data.paired else f"{role}_unit", getattr(data, role)
+        observed[role] = dim, np.zeros(0) if isinstance(values, Summary) else values
+        for name in (f"{role}_{detail}" for detail in ("censored", *DETAILS)):
+            constants[name] = dim, getattr(data, name)
+    constants["counts"] = "unit", data.counts
+    constants["row_numbers"] = "source_row", data.row_numbers
+    constants["stress_row_numbers"] = "stress_source_row", data.stress_row_numbers
+    given = {name: (dim, np.asarray(x)) for name, (dim, x) in constants.items() if x is not None}
+    return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(given)}
+
+
+def require_room(posterior: Posterior, size: int, what: str, most: int = MOST_CELLS) -> None:
+    if size * (draws := posterior.settings.total) > most:
+        raise InputError(
+            f"{what} is too large: {size:,} values at each of {draws:,} draws, and the limit is "
+            f"{most:,} in all. Fit with fewer draws, or tabulate the values with counts, which "
+            "fit.loo() takes as weights."
+        )
+
+
+def kept_draws(posterior: Posterior, tree: xr.DataTree) -> Posterior:
+    """The posterior with only the draws that are in the tree, which may have been thinned."""
+    name, draws = next(iter(shown(posterior, posterior.draws.values).items()))
+    own = as_group({name: draws})[name]
+    with suppress(AttributeError, KeyError, TypeError, ValueError):
+        held = tree["posterior"][name]
+        chains, draws = held.chain.values, held.draw.values
+        if held.dims == own.dims and np.array_equal(own.sel(chain=chains, draw=draws), held):
+            return posterior if held.equals(own) else posterior.only(np.ix_(chains, draws))
+    raise InputError(
+        f"fit.idata no longer holds {name} at this fit's chains and draws. Assign None to it to "
+        "restore it, or thin it with isel or sel, which keep their numbers."
+    )
+
+
+def _by_row(posterior: Posterior, rows: slice = slice(None)) -> np.ndarray:
+    """The log-likelihood of one unit of each row, of shape (chain, draw, row)."""
+    shape = posterior.settings.shape
+    values = np.empty((shape[0] * shape[1], len(posterior.problem.rows.values[rows])))
+    for member, at, own in posterior.by_member():
+        for part, logs in member.problem.pointwise(own, rows):
+            values[at[part]] = logs
+    return values.reshape(*shape, -1)
+
+
+def _by_batch(posterior: Posterior) -> np.ndarray:
+    """A batch's parts are not independent, so here each batch is one unit."""
+    if (batches := posterior.problem.rows.batches).min() < 0:
+        raise InputError(
+            "With batches, a whole one is left out at a time, but some values here have none. Fit "
+            "the role that has batches by itself."
+        )
+    values = np.empty((posterior.settings.total, batches.max() + 1))
+    for member, at, own in posterior.by_member():
+        values[at] = batch_log_likelihoods(member.problem, own)
+    return values.reshape(*posterior.settings.shape, -1)
+
+
+def _warn_of_summary(posterior: Posterior) -> None:
+    if summarised := posterior.data.observations.summarised:
+        warnings.warn(
+            f"The {summarised[0]} is a summary, so its rows here are those of an ideal normal "
+            "sample with the same statistics. Compare models only on the other role.",
+            FitWarning,
+            stacklevel=4,
+        )
+
+
+def _pointwise(values: np.ndarray, tree: xr.DataTree) -> xr.DataTree:
+    coords = {name: tree["posterior"].coords[name].values for name in ("chain", "draw")}
+    pairs = {"pairs": (("chain", "draw", "row"), values)}
+    return xr.DataTree(xr.Dataset(pairs, coords={**coords, "row": np.arange(values.shape[-1])}))
+
+
+def row_of_each_unit(posterior: Posterior) -> np.ndarray:
+    counts = posterior.problem.rows.weights.astype(int)
+    return np.repeat(np.arange(len(counts)), counts)
+
+
+def with_log_likelihood(posterior: Posterior, tree: xr.DataTree) -> xr.DataArray:
+    """Each unit's log-likelihood at each draw, which is added to the tree if it is not there."""
+    posterior = kept_draws(posterior, tree)
+    found = tree["log_likelihood"].get("pairs") if "log_likelihood" in tree.children else None
+    if posterior.model.batched:
+        tree["log_likelihood"] = _pointwise(_by_batch(posterior), tree)
+    elif found is None or found.shape[:2] != posterior.settings.shape:
+        require_room(posterior, posterior.data.n, "The log-likelihood")
+        _warn_of_summary(posterior)
+        values = _by_row(posterior)
+        if posterior.problem.pattern.counted:
+            values = values[..., row_of_each_unit(posterior)]
+        tree["log_likelihood"] = _pointwise(values, tree)
+    return tree["log_likelihood"].dataset["pairs"]
+
+
+def leave_one_out(whole: Posterior, tree: xr.DataTree) -> Any:
+    from arviz_stats import loo
+
+    posterior = kept_draws(whole, tree)
+    names = ["R"] if whole.averaged else whole.model.parameters
+    size = np.mean([whole.convergence[name].ess_bulk for name in names])
+    options = {"pointwise": True, "reff": size / whole.settings.total}
+    counts, n = posterior.problem.rows.weights, posterior.data.n
+    require_room(posterior, len(counts), "Leaving out one unit at a time")
+    if posterior.settings.total < _FEWEST_DRAWS:
+        raise InputError(f"Leaving out one unit at a time needs at least {_FEWEST_DRAWS} draws.")
+    step = max(_LOO_CELLS // posterior.settings.total, 2)
+    if whole.model.batched or (not posterior.problem.pattern.counted and len(counts) <= 5 * step):
+        with_log_likelihood(whole, tree)
+        return loo(tree, var_name="pairs", **options)
+    # The units of a row are alike, so one is left out for all. ArviZ takes a few rows at a time.
+    _warn_of_summary(posterior)
+    parts = []
+    for at in np.array_split(np.arange(len(counts)), -(-len(counts) // step)):
+        values = _by_row(posterior, slice(at[0], at[-1] + 1))
+        own = {"posterior": tree.children["posterior"].copy()}
+        found = loo(
+            xr.DataTree(children=own | {"log_likelihood": _pointwise(values, tree)}), **options
+        )
+        fitted = logsumexp(values, axis=(0, 1)) - np.log(posterior.settings.total)
+        parts.append([found.elpd_i.values, found.pareto_k.values, fitted])
+    each, k, fitted = np.hstack(parts)
+    elpd = float(counts @ each)
+    listed = row_of_each_unit(posterior) if n <= _MOST_LISTED else np.arange(len(counts))
+    coords = {"row": np.arange(len(listed))}
+    return replace(
+        found,
+        elpd=elpd,
+        se=float(np.sqrt(n / max(n - 1, 1) * counts @ (each - elpd / n) ** 2)),
+        p=float(counts @ fitted) - elpd,
+        n_data_points=n,
+        warning=bool((k > found.good_k).any()),
+        elpd_i=xr.DataArray(each[listed], coords, name=found.elpd_i.name),
+        pareto_k=xr.DataArray(k[listed], coords, name=found.pareto_k.name),
+        log_weights=None,
+    )

@@ -1,0 +1,174 @@
+"""A margin that conditions or a batch have moved.
+
+They move it along its *axis*: the log for a positive family, the values themselves for one on the
+whole line, and the logit for one with two ends.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.normal_means import Cases, Peak, log_mean, mean_chance, roots
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.declaration import (
+    NON_NEGATIVE,
+    POSITIVE,
+    REAL,
+    Domain,
+    bounded,
+    is_end,
+    log_slope,
+    parameter,
+    setting,
+    unbounded,
+)
+from bayes_ssr.probability.family import leaves_of, mapped, unchecked
+from bayes_ssr.probability.margins.base import (
+    Affine,
+    Margin,
+    MovingSupport,
+    clamp,
+    is_outside,
+    tails_anywhere,
+)
+
+_ONE_SD = Tails.from_score(np.float64(1))
+
+
+class ShiftedByPredictor(MovingSupport, listed=False):
+    """On the axis, the margin of move + stretch * X."""
+
+    move: Value = parameter(REAL)
+    stretch: Value = parameter(POSITIVE)
+    base: Margin = setting()
+    axis: Domain = setting()
+
+    @property
+    def support_can_move(self) -> bool:
+        return self.base.support_can_move
+
+    def support_ends(self) -> tuple[Value, Value]:
+        ends = self.base.support_ends()
+        if not self.support_can_move:
+            return ends
+        with np.errstate(all="ignore"):
+            lower, upper = (self.from_base(xp.asarray(end)) for end in ends)
+        return lower, upper
+
+    def from_base(self, x: Value) -> Value:
+        return bounded(self.axis, self.move + self.stretch * unbounded(self.axis, x))
+
+    def _positions(self, x: Value) -> tuple[Value, Value]:
+        """Here, and in the base, where it is kept within floating point."""
+        here = unbounded(self.axis, x)
+        there = here - self.move
+        if xp.is_tensor(self.stretch) or np.any(self.stretch != 1):
+            there = there / self.stretch
+        if is_end(self.axis.lower):
+            there = xp.clip(there, -600.0, 30.0 if is_end(self.axis.upper) else 600.0)
+        return here, there
+
+    def to_base(self, x: Value) -> Value:
+        return bounded(self.axis, self._positions(x)[1])
+
+    def log_density(self, x: Value) -> Value:
+        here, there = self._positions(x)
+        rest = log_slope(self.axis, here) + xp.log(self.stretch)
+        own = self.base.log_density(value := bounded(self.axis, there)) - rest
+        if self.support_can_move:  # Rounding may have put it on an end, where there is a pole.
+            own = xp.where(is_outside(self.base, value), -np.inf, own)
+        return own + log_slope(self.axis, there) if is_end(self.axis.lower) else own
+
+    def tails(self, x: Value) -> Tails:
+        return self.base.tails(self.to_base(x))
+
+    def quantile(self, p: Tails) -> Value:
+        return self.from_base(self.base.quantile(p))
+
+    def further(self, move: Value) -> "ShiftedByPredictor":
+        return unchecked(ShiftedByPredictor, self.arguments | {"move": self.move + move})
+
+    def placing(self) -> Peak:
+        """Its middle and its spread on the axis, which for a normal are mu and sigma."""
+        middle, spread = placing_of(self.base, self.axis)
+        return Peak(self.move + self.stretch * middle, self.stretch * spread)
+
+
+def placing_of(margin: Margin, axis: Domain) -> Peak:
+    low, high = (unbounded(axis, margin.quantile(p)) for p in (_ONE_SD.flipped(), _ONE_SD))
+    return Peak((low + high) / 2, (high - low) / 2)
+
+
+class MarginalOverBatches(Margin, listed=False):
+    """The margin of a part from a new batch, which moves it by a normal amount.
+
+    Parts of one batch are alike, so R must be found within a batch: see ``probability.batches``.
+    """
+
+    between: Value = parameter(NON_NEGATIVE)
+    within: ShiftedByPredictor = setting()
+
+    @property
+    def support(self) -> Domain:
+        return self.within.axis
+
+    def given(self, score: Value) -> ShiftedByPredictor:
+        return self.within.further(self.between * score)
+
+    def _flat(
+        self, x: Value
+    ) -> tuple[Callable[[Cases], "MarginalOverBatches"], np.ndarray, tuple[int, ...]]:
+        shape = np.broadcast_shapes(np.shape(x), *map(np.shape, leaves_of(self)))
+        flat = mapped(self, lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
+
+        def of(which: Cases) -> MarginalOverBatches:
+            return mapped(flat, lambda p: p[which] if np.ndim(p) else p)
+
+        return of, np.broadcast_to(x, shape).ravel(), shape
+
+    def tails(self, x: Value) -> Tails:
+        of, x, shape = self._flat(x)
+        found = mean_chance(lambda z, at: tails_anywhere(of(at).given(z), x[at]), len(x))
+        return found.map(lambda logs: logs.reshape(shape))
+
+    def log_density(self, x: Value) -> Value:
+        of, x, shape = self._flat(x)
+        flat = of(slice(None))
+        middle, spread = flat.within.placing()
+        start = likely_scores(
+            flat.between, (unbounded(self.support, x) - middle) / spread**2, spread**-2
+        )
+        return log_mean(lambda z, at: of(at).given(z).logpdf(x[at]), start).reshape(shape)
+
+    def quantile(self, p: Tails) -> Value:
+        of, scores, shape = self._flat(p.score)
+        flat, axis = of(slice(None)), self.support
+        middle, spread = flat.within.placing()
+        own = unbounded(axis, flat.within.quantile(Tails.from_score(scores))) - middle
+        start = middle + np.sign(scores) * np.hypot(own, flat.between * scores)
+
+        def excess(position: np.ndarray, at: np.ndarray) -> np.ndarray:
+            found = of(at).tails(clamp(self, bounded(axis, position)))
+            return np.asarray(found.floored().score - scores[at])
+
+        step = np.hypot(spread, flat.between)
+        return bounded(axis, roots(excess, start, step)).reshape(shape)
+
+
+def likely_scores(between: Value, pull: Value, precision: Value) -> Peak:
+    """A batch's score if all is normal, from its values' sums of gap/variance and 1/variance."""
+    variance = 1 / (1 + between**2 * precision)
+    return Peak(between * pull * variance, xp.sqrt(variance))
+
+
+def is_over_batches(margin: Margin) -> bool:
+    return isinstance(margin.base if isinstance(margin, Affine) else margin, MarginalOverBatches)
+
+
+def in_batch(margin: Value, score: Value) -> Margin:
+    """Of a margin that ``is_over_batches``."""
+    if isinstance(margin, Affine):
+        return unchecked(Affine, margin.arguments | {"base": in_batch(margin.base, score)})
+    return margin.given(score)

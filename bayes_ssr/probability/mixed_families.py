@@ -1,0 +1,102 @@
+"""Draws from several families as one margin or copula, so that a formula runs once for each family.
+
+An average has a hundred models, but only a few families in each role.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.declaration import REAL, parameter, setting
+from bayes_ssr.probability.family import Family, mapped, unchecked
+from bayes_ssr.probability.margins import Margin, MovingSupport
+
+
+class _MixedFamilies(Family, listed=False):
+    """``draw`` is the only leaf, and has one long axis.
+
+    For each draw, ``owners`` has its member, and ``places`` its place in that one's parameters.
+    """
+
+    draw: Value = parameter(REAL)
+    owners: np.ndarray = setting()
+    places: np.ndarray = setting()
+    members: Sequence[Any] = setting()
+
+    def _each(self, formula: Callable[..., Value], *given: Value) -> Value:
+        draws = np.ravel(self.draw)
+        axis = int(np.argmax(np.shape(self.draw) or [0])) - max(np.ndim(self.draw), 1)
+        arrays = [x.log_lower if isinstance(x, Tails) else x for x in given]
+        shape = np.broadcast_shapes(np.shape(self.draw) or (1,), *map(np.shape, arrays))
+        found, rest = np.empty((2, *shape)), (slice(None),) * (-1 - axis)
+        for owner in np.unique(owners := self.owners[draws]):
+            own = np.flatnonzero(owners == owner)
+            at = (..., own if len(draws) > 1 else slice(None), *rest)
+            rows = self.places[draws[own]].reshape(-1, *[1] * len(rest))
+
+            def part(x: Value, at: Any = at) -> Value:
+                return x[at] if np.ndim(x) >= -axis and np.shape(x)[axis] > 1 else x
+
+            member = mapped(self.members[owner], lambda p, rows=rows: p[rows] if np.ndim(p) else p)  # type: ignore[misc]
+            result = formula(
+                member, *(x.map(part) if isinstance(x, Tails) else part(x) for x in given)
+            )
+            found[0][at] = result.log_lower if (both := isinstance(result, Tails)) else result
+            if both:
+                found[1][at] = result.log_upper
+        return Tails(*found) if both else found[0]
+
+
+class _Margins(_MixedFamilies, MovingSupport, listed=False):
+    @cached_property
+    def _ends(self) -> Tails:
+        return self._each(lambda member: Tails(*member.support_ends()))
+
+    def support_ends(self) -> tuple[Value, Value]:
+        return self._ends.log_lower, self._ends.log_upper
+
+    @property
+    def support_can_move(self) -> bool:
+        return any(member.support_can_move for member in self.members)
+
+    def log_density(self, x: Value) -> Value:
+        return self._each(lambda member, x: member.log_density(x), x)
+
+    def tails(self, x: Value) -> Tails:
+        return self._each(lambda member, x: member.tails(x), x)
+
+    def quantile(self, p: Tails) -> Value:
+        return self._each(lambda member, p: member.quantile(p), p)
+
+
+class _Copulas(_MixedFamilies, Copula, listed=False):
+    def log_density(self, u: Tails, v: Tails) -> Value:
+        return self._each(lambda member, u, v: member.log_density(u, v), u, v)
+
+    def conditional(self, u: Tails, v: Tails) -> Tails:
+        return self._each(lambda member, u, v: member.conditional(u, v), u, v)
+
+    def conditional_quantile(self, u: Tails, level: Tails) -> Tails:
+        return self._each(lambda member, u, level: member.conditional_quantile(u, level), u, level)
+
+    def kendall_tau(self) -> Value:
+        return self._each(lambda member: member.kendall_tau())
+
+    def transposed(self) -> Copula:
+        return unchecked(
+            _Copulas, self.arguments | {"members": [m.transposed() for m in self.members]}
+        )
+
+
+def mixed_families(members: Sequence[Any], owners: np.ndarray) -> Any:
+    """Each member has parameters for the draws that it owns, in their order."""
+    if len(members) == 1:
+        return members[0]
+    family, draw = _Margins if isinstance(members[0], Margin) else _Copulas, np.arange(len(owners))
+    places = (owners[:, None] == np.arange(len(members))).cumsum(axis=0)[draw, owners] - 1
+    return unchecked(family, {"draw": draw, "owners": owners, "places": places, "members": members})

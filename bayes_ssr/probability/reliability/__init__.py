@@ -1,0 +1,1 @@
+"""R and the failure probability of one joint distribution."""

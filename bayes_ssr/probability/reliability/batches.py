@@ -1,0 +1,75 @@
+"""R for a new batch: the mean of R within one, which all the parts or loads of an event share."""
+
+from collections.abc import Callable
+from math import prod
+
+import numpy as np
+
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.normal_means import Cases, mean_chance
+from bayes_ssr.numerics.quadrature import leading
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
+from bayes_ssr.probability.copulas import Independence
+from bayes_ssr.probability.margins.base import tails_anywhere
+from bayes_ssr.probability.reliability.events import Event
+from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR
+from bayes_ssr.utils.errors import InputError
+
+type Within = Callable[[Bivariate], tuple[Value, ...]]
+"""Gives R and the failure probability."""
+
+_GRAPH_SCORES = np.linspace(-9, 9, 145)
+
+
+def over_batches(joint: Bivariate, of: Event, within: Within, rough: bool) -> tuple[Value, Value]:
+    role = joint.new_batch_roles[0]
+    if xp.is_tensor(*joint.leaves):
+        scores = _GRAPH_SCORES[:: 1 + 2 * (len(joint.new_batch_roles) > 1)]
+        scores = leading(scores, xp.ndim(*joint.leaves))
+        weights = np.exp(-(scores**2) / 2)
+        survival, failure, *_ = within(joint.in_batch(role, scores))
+        return (weights * survival).sum(axis=0), (weights * failure).sum(axis=0)
+    shape, screened = joint.shape, of.proof is not None and role == "strength"
+    if (
+        screened
+        and not isinstance(joint.copula, Independence)
+        and (of.k, of.order) != (1, ONE_PAIR)
+    ):
+        raise InputError(
+            "With batches and a copula, a proof load is for one part under one load. Fit with "
+            "copula='independence', or ask within a batch by fit.in_batch."
+        )
+    flat = joint.flat()
+
+    def mean(chance: Callable[[Bivariate], Tails], cases: np.ndarray) -> Tails:
+        def given(score: Value, which: Cases) -> Tails:
+            own = flat.map(lambda p: p[cases[which]] if np.ndim(p) else p)
+            return chance(own.in_batch(role, score))
+
+        return mean_chance(given, len(cases), rough)
+
+    def failing(parts: Bivariate) -> Tails:
+        survival, failure, *_ = within(parts)
+        return Tails(np.log(failure), np.log(survival))
+
+    def passing_and(log_chance: Callable[[Bivariate], Value], cases: np.ndarray) -> np.ndarray:
+        def chance(parts: Bivariate) -> Tails:
+            passes = of.k * tails_anywhere(parts.strength, np.float64(of.proof)).log_upper
+            logs = passes + log_chance(parts)
+            logs = np.where(np.isnan(logs), -np.inf, np.minimum(logs, 0))
+            return Tails(logs, xp.log1mexp(logs))
+
+        return np.asarray(mean(chance, cases).lower)
+
+    every = np.arange(prod(shape))
+    if not screened:
+        found = mean(failing, every)
+        return found.upper.reshape(shape), found.lower.reshape(shape)
+    # A proof weeds out weak batches too.
+    failure = passing_and(lambda parts: failing(parts).log_lower, every)
+    survival = passing_and(lambda parts: 0.0, every) - failure
+    if len(lost := np.flatnonzero(survival < failure)):  # There, the difference has few digits.
+        survival[lost] = passing_and(lambda parts: failing(parts).log_upper, lost)
+    return survival.reshape(shape), failure.reshape(shape)

@@ -1,0 +1,65 @@
+"""The tolerance limits that an auditor will work out by hand."""
+
+import numpy as np
+from scipy.special import betainc, nctdtrit, ndtri
+
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.modelling.model.regression import RegressionComponent
+from bayes_ssr.results.result import Result
+
+ANOVA = "CMH-17's ANOVA method"
+
+
+def tolerance_limits(
+    result: Result, role: str, share: float, confidence: float
+) -> dict[str, float]:
+    """Those that exist, by name. At most ``share`` of the role lies beyond each, toward failure."""
+    rows, sign = result.rows.having(role), -1 if role == "strength" else 1
+    if rows.is_truncated(role) or rows.units < 2:
+        return {}
+    if isinstance(margin := getattr(result.model, role), RegressionComponent):
+        usable = margin.batched and not (margin.designs or margin.batch) and rows.is_plain(role)
+        own = result.problem.rows.having(role)
+        return {ANOVA: sign * _anova_limit(own, role, sign, share, confidence)} if usable else {}
+    n, known, limits = rows.units, sign * rows.range_of(role)[sign < 0], {}
+    if rows.is_plain(role):
+        mean = np.average(known, weights=rows.weights)
+        sd = np.sqrt(rows.weights @ (known - mean) ** 2 / (n - 1))
+        if np.isfinite(factor := normal_factor(n, share, confidence)):
+            limits["normal"] = sign * (mean + factor * sd)
+    if role not in result.data.observations.summarised:
+        # The r-th value from that end will do, if at least r lie beyond the quantile so surely.
+        furthest = sign * rows.range_of(role)[sign > 0]
+        order = np.argsort(-furthest)
+        ranks = np.r_[0, rows.weights[order].cumsum()[:-1]] + 1
+        sure = np.flatnonzero(betainc(ranks, n - ranks + 1, share) >= confidence)
+        if len(sure) and np.isfinite(limit := furthest[order[sure[-1]]]):
+            limits["distribution-free"] = sign * limit
+    return {name: float(limit) for name, limit in limits.items()}
+
+
+def _anova_limit(rows: Rows, role: str, sign: int, share: float, confidence: float) -> float:
+    """Vangel's (1992), as CMH-17 has it in its section 8.3.6.7."""
+    x, n = sign * rows.range_of(role)[0], rows.units
+    codes = np.unique(rows.batches, return_inverse=True)[1]
+    sizes = np.bincount(codes, rows.weights)
+    means, mean, k = np.bincount(codes, rows.weights * x) / sizes, rows.weights @ x / n, len(sizes)
+    between, within = (
+        sizes @ (means - mean) ** 2 / (k - 1),
+        rows.weights @ (x - means[codes]) ** 2 / (n - k),
+    )
+    size = (n - sizes @ sizes / n) / (k - 1)
+    sd = np.sqrt((between + (size - 1) * within) / size)
+    part = between / (size * sd**2) if between > within else 1 / size
+    pooled, apart = (normal_factor(count, share, confidence) for count in (n, k))
+    factor = pooled - apart / np.sqrt(size) + (apart - pooled) * np.sqrt(part)
+    return float(mean + sd * factor / (1 - 1 / np.sqrt(size)))
+
+
+def normal_factor(n: float, share: float, confidence: float) -> float:
+    """Owen's (1963) one-sided k, from the noncentral t."""
+    return float(nctdtrit(n - 1, -ndtri(share) * np.sqrt(n), confidence) / np.sqrt(n))
+
+
+def fewest_for_a_free_limit(share: float, confidence: float) -> int:
+    return int(np.ceil(np.log1p(-confidence) / np.log1p(-share)))

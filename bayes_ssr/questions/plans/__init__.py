@@ -1,0 +1,1 @@
+"""The chance that further tests will show that a target is met."""

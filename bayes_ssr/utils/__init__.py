@@ -1,0 +1,1 @@
+"""Helpers that hold no statistics: errors, warnings, files, digits and progress."""

@@ -1,0 +1,56 @@
+"""A warning as a record, which is put in words only when its reader is known."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from bayes_ssr.utils.errors import FitWarning
+
+type Reader = Literal["python", "command", "reviewer"]
+
+
+@dataclass(frozen=True)
+class Concern:
+    """Something that a careful analyst would flag about the data, the fit or the answer.
+
+    Attributes:
+        kind: A short name for its sort, such as "extrapolation", by which a program can tell it.
+        finding: What was found, and why it matters, in whole sentences that hold no code.
+        remedy: What to do about it in Python. It is empty if there is nothing to do.
+        command_remedy: What to do on the command line, if that differs.
+        objection: If it stands against a verdict of "met", the clause that says why.
+        is_note: Whether it only records what was done, such as which rows were kept.
+    """
+
+    kind: str
+    finding: str
+    remedy: str = ""
+    command_remedy: str | None = None
+    objection: str = ""
+    is_note: bool = False
+
+    def text(self, reader: Reader = "python") -> str:
+        """Put the concern in words.
+
+        Args:
+            reader: "python" and "command" each get their own remedy, and "reviewer" gets none.
+
+        Returns:
+            The finding, followed by any remedy.
+        """
+        remedy = self.remedy
+        if reader == "command" and self.command_remedy is not None:
+            remedy = self.command_remedy
+        if reader == "reviewer" or not remedy:
+            return self.finding
+        return f"{self.finding} {remedy}"
+
+    def __str__(self) -> str:
+        return self.text()
+
+
+def raise_warnings(concerns: Iterable[Concern | str]) -> None:
+    """Warn at the line that called the public function."""
+    for concern in concerns:
+        warnings.warn(str(concern), FitWarning, stacklevel=3)

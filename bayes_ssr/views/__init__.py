@@ -1,1 +1,0 @@
-"""Each takes a result, and shows, tests or stores it."""

@@ -1,1 +1,0 @@
-"""A fit in words: for a terminal, a notebook and a reviewer."""

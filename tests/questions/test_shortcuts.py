@@ -1,0 +1,142 @@
+"""Each quick way gives the answer of the plain one."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from catalogue import DATA
+from scipy import integrate, optimize, stats
+
+import bayes_ssr as ssr
+from bayes_ssr import copulas, margins
+from bayes_ssr.modelling.likelihood.total import Likelihood
+from bayes_ssr.probability.reliability.events import event_of
+from bayes_ssr.probability.reliability.integration import outcomes
+from bayes_ssr.results.chances import Question
+
+pytestmark = pytest.mark.xdist_group("shortcuts")
+TRUTH = ssr.Joint(
+    strength=margins.Weibull(shape=10, scale=500),
+    stress=margins.Gumbel(loc=250, scale=20),
+    copula=copulas.Frank(theta=-2),
+)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return ssr.average(TRUTH.sample(25, 1), seed=1, draws=250, progress=False)
+
+
+def model_by_model(fit, of=None, factor=1.0):
+    failure = np.empty(fit.result.settings.total)
+    for member, at, values in fit.result.by_member():
+        parts = member.problem.model.parts(values)
+        failure[at] = outcomes(replace(parts, strength=parts.strength * factor), of).failure
+    return failure
+
+
+@pytest.mark.parametrize("of", [None, ssr.System(2, 3, ssr.Maximum(20)), event_of(None, 300)])
+def test_all_the_models_at_once(fit, of):
+    expected = model_by_model(fit, of)
+    assert fit.result.outcomes(Question(event_of(of))).failure == pytest.approx(expected, rel=1e-9)
+    rough = fit.result.outcomes(Question(event_of(of), rough=True)).failure
+    assert rough == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize(("target", "confidence"), [(0.9999, 0.95), (0.9, 0.5), (0.99, 0.999)])
+def test_the_searches_end_where_all_the_draws_say(fit, target, confidence):
+    factor = fit.required_factor(target, confidence)
+    found = np.quantile(model_by_model(fit, factor=factor), confidence)
+    assert found == pytest.approx(1 - target, rel=5e-3 if confidence > 0.99 else 1e-4)
+    if proof := fit.required_proof(target, confidence):
+        found = fit.failure_probability(confidence, proof=proof, side="upper").upper
+        assert found == pytest.approx(1 - target, rel=5e-3 if confidence > 0.99 else 1e-4)
+
+
+def test_a_proof_that_no_part_would_pass_is_no_remedy(fit):
+    with pytest.raises(ssr.InputError, match="No proof load reaches"):
+        fit.required_proof(0.999, 0.999)
+    heavy = ssr.margins.GEV(loc=250, scale=20, xi=0.9)
+    with pytest.raises(ssr.InputError, match="No proof load reaches"):
+        ssr.Joint(strength=ssr.margins.Normal(mu=500, sigma=20), stress=heavy).required_proof(
+            0.9999
+        )
+
+
+@pytest.mark.parametrize("proof", [-50, 100, 250, 330, 480])
+def test_the_grid_after_a_proof(proof):
+    strength, stress = stats.norm(500, 60), stats.gumbel_r(250, 20)
+
+    def height(y):
+        return stress.pdf(y) * (strength.cdf(y) - strength.cdf(proof)) / strength.sf(proof)
+
+    cuts = np.linspace(max(proof, 150), 1400, 26)
+    expected = integrate.quad(height, cuts[0], cuts[-1], points=cuts, epsabs=0, epsrel=1e-12)[0]
+    joint = ssr.Joint(strength=margins.Normal(mu=500, sigma=60), stress=TRUTH.stress)
+    assert joint.failure_probability(proof=proof) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("stop", [np.inf, 510])
+def test_many_rows_are_condensed_to_the_same_likelihood(stop):
+    pairs = TRUTH.sample(30_000, 1)
+    data = replace(
+        pairs, strength=np.minimum(pairs.strength, stop), strength_censored=pairs.strength > stop
+    )
+    whole, nudges = (
+        Likelihood(data.observations.rows),
+        np.random.default_rng(1).normal(size=(5, 9, 1)),
+    )
+    families = {
+        "strength": margins.Weibull(shape=10 + 0.1 * nudges[0], scale=500 + 0.6 * nudges[1]),
+        "stress": margins.Gumbel(loc=250 + 0.25 * nudges[2], scale=20 + 0.2 * nudges[3]),
+        "copula": copulas.Frank(theta=-2 + 0.08 * nudges[4]),
+    }
+    assert (whole.brief.size < 3000, whole.brief.units) == (True, 30_000)
+    assert np.ptp(whole(families) - whole.brief(families)) < 0.02 < 5 < np.ptp(whole(families))
+
+
+def test_an_average_of_many_rows_against_normal_theory():
+    x = np.random.default_rng(2).normal(500, 25, 50_000)
+    fit = ssr.average(ssr.Data(strength=x), stress=400, seed=1, progress=False)
+    z = (x.mean() - 400) / x.std()
+    error = np.sqrt((1 + z * z / 2) / len(x))
+    found = fit.reliability_index()
+    expected = z + error * np.array([-1.96, 0, 1.96])
+    assert [found.lower, found.value, found.upper] == pytest.approx(expected, abs=0.15 * error)
+    weibull = stats.weibull_min(*stats.weibull_min.fit(x, floc=0))
+    gap = stats.norm(x.mean(), x.std()).logpdf(x).sum() - weibull.logpdf(x).sum()
+    evidence = fit.models.set_index("strength")["log_evidence"]
+    assert evidence["Normal"] - evidence["Weibull"] == pytest.approx(gap, abs=0.5)
+
+
+def test_a_plan_against_normal_theory():
+    """With sigma known, assurance has a closed form, at sizes far beyond any reweighting too."""
+    prior = {"strength_mu": {"dist": "Normal", "mu": 500, "sigma": 1000}}
+    model = ssr.Model(strength="normal", stress=400, fixed={"strength_sigma": 30}, priors=prior)
+    x = np.array([480.0, 495, 505, 520])
+    fit = model.fit(ssr.Data(strength=x), sampler="importance", seed=1, progress=False)
+    table = fit.plan(0.999, 0.9, [5, 50, 5000], simulations=1000, progress=False)
+    needed = optimize.brentq(lambda mu: stats.norm(mu, 30).sf(400) - 0.999, 400, 600)
+    after = 30 / np.sqrt(4 + table.index.to_numpy())
+    expected = stats.norm(500, np.sqrt(15**2 - after**2)).sf(needed + stats.norm.ppf(0.9) * after)
+    assert table["assurance"].to_numpy() == pytest.approx(expected, abs=0.03)
+
+
+# From commit ff335e2, whose searches integrated every draw at every step.
+RELEASED = {
+    "format_1/bayes.nc": [8.0369381, 189.54799, 0.95553885, 8.3006854],
+    "format_2/average.nc": [1.1153013, 172.49421, 0.24616254, 190.76227],
+    "format_2/summary.nc": [0.88701135, 0.0, 0.01316321, 421.66818],
+}
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_stored_fits_answer_as_they_did(name):
+    fit = ssr.load(DATA / name)
+    found = [
+        fit.required_factor(0.9),
+        fit.required_proof(0.9),
+        fit.failure_probability(of=ssr.Maximum(10)).upper,
+        fit.quantile("strength", 0.1).lower,
+    ]
+    assert found == pytest.approx(RELEASED[name], rel=1e-4)
