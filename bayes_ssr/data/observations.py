@@ -57,6 +57,11 @@ class Sample(NamedTuple):
     batches: np.ndarray | None = None
 
     @property
+    def weights(self) -> np.ndarray:
+        """The number of units for which each value stands."""
+        return np.ones(len(self.least)) if self.counts is None else self.counts
+
+    @property
     def present(self) -> np.ndarray:
         counted = True if self.counts is None else self.counts > 0
         return np.asarray((np.isfinite(self.least) | np.isfinite(self.most)) & counted)

@@ -1,6 +1,5 @@
 """A formula's columns of numbers, for the data and for any other conditions."""
 
-import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,46 +7,45 @@ from itertools import islice, product
 
 import numpy as np
 
-from bayes_ssr.data import cells
-from bayes_ssr.data.covariates import (
-    Columns,
-    is_missing,
-    is_numeric,
-    level_named,
-    levels_of,
-    matching,
-    text_of,
-)
+from bayes_ssr.data.covariates import Columns, is_numeric, level_named, levels_of, matching
 from bayes_ssr.data.observations import Sample
-from bayes_ssr.modelling.formulas.parser import Factor, covariates_in, terms_of
+from bayes_ssr.modelling.formulas import factor_checks
+from bayes_ssr.modelling.formulas.factor_checks import undefined as undefined
+from bayes_ssr.modelling.formulas.parser import Factor, covariates_in, factors_in, terms_of
 from bayes_ssr.utils.errors import InputError, unknown_name
 
-_DISTINCT = 1e-7
-"""The share of a column that the others must leave unexplained."""
-_FEWEST_FOR_A_SPREAD, _MOST_COLUMNS = 2, 40
-_DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
+_MIN_UNEXPLAINED = 1e-7
+"""The share of a column's length that the columns before it must leave unexplained."""
+_MAX_COLUMNS = 40
+
+type NamedColumn = tuple[str, np.ndarray]
 
 
 def storable(name: str) -> str:
-    """netCDF and PyMC allow no slash in a name, so it gets the division slash."""
+    """The name with a division slash for each "/", which netCDF and PyMC do not allow."""
     return name.replace("/", "\u2215")
 
 
 @dataclass(frozen=True)
 class DesignMatrix:
-    """The columns are centred, so a family's own parameters are those of average conditions.
+    """How a formula turns covariates into the columns of a linear predictor.
 
-    A fit moves the coefficients of ``columns``. Those with default priors are made orthogonal, so
-    that neither a covariate's origin nor the order of levels changes what the priors say.
+    The columns are centred, so a family's own parameters are those of average conditions. Those
+    whose coefficients have default priors are also made orthogonal, so that neither a covariate's
+    origin nor the order of levels changes what the priors say. A fit estimates the coefficients
+    of these working columns, and ``basis`` turns them into the user's.
 
     Attributes:
-        prefix: "by" or "spread_by".
+        prefix: "by" for the location, or "spread_by" for the spread.
+        formula: The formula's text.
         titles: The column in the data for each of the formula's names.
-        labelled: Those columns that hold text.
-        levels: By a factor's title, its labels.
-        names: The coefficients, by local name.
-        basis: Takes what a fit moves to the coefficients.
-        orthogonal: The coefficients that have stand-ins.
+        labelled: The titles of the columns that hold text.
+        levels: The labels of each categorical factor, by its title.
+        names: The coefficients' names, without the role.
+        centre: Each raw column's mean in the data, of shape (coefficients,).
+        basis: The matrix that takes the working coefficients to the user's, of shape
+            (coefficients, coefficients).
+        orthogonal: The coefficients that are reparameterised by working ones.
     """
 
     prefix: str
@@ -62,58 +60,69 @@ class DesignMatrix:
 
     @cached_property
     def working(self) -> tuple[str, ...]:
-        own = {name: f"{self.prefix}_part_{i + 1}" for i, name in enumerate(self.orthogonal)}
-        return tuple(own.get(name, name) for name in self.names)
-
-    def _coded(self, factor: Factor, table: Columns, whole: bool) -> list[tuple[str, np.ndarray]]:
-        values = factor.values({name: table[self.titles[name]] for name in factor.covariates})
-        if (levels := self.levels.get(factor.title)) is None:
-            return [(factor.title, values)]
-        seen, codes = levels_of(values)
-        known = [level_named(text, levels) for text in seen]
-        if None in known:
-            raise unknown_name(f"level of {factor.title}", seen[known.index(None)], levels)
-        found = np.array(known)[codes]
-        return [(f"{factor.title}[{level}]", found == level) for level in levels[not whole :]]
-
-    def raw_columns(self, table: Columns) -> Iterator[tuple[str, np.ndarray]]:
-        """A factor's first level is the one that the others are compared with."""
-        terms = terms_of(self.formula)
-        present = set(map(frozenset, [(), *terms]))
-        for term in terms:
-            coded = (self._coded(f, table, frozenset(term) - {f} not in present) for f in term)
-            for parts in product(*coded):
-                names, values = zip(*parts, strict=True)
-                yield ":".join(names), np.prod(values, axis=0, dtype=float)
+        """The names of the coefficients of ``columns``."""
+        parts = {name: f"{self.prefix}_part_{i + 1}" for i, name in enumerate(self.orthogonal)}
+        return tuple(parts.get(name, name) for name in self.names)
 
     def columns(self, table: Columns) -> np.ndarray:
+        """The working columns at each row of a table, of shape (rows, coefficients)."""
         with np.errstate(all="ignore"):
             raw = np.column_stack([values for _, values in self.raw_columns(table)])
             return np.asarray((raw - self.centre) @ np.array(self.basis))
 
+    def raw_columns(self, table: Columns) -> Iterator[NamedColumn]:
+        """The columns as the formula states them, each of shape (rows,), with their titles.
+
+        A categorical factor has an indicator for each level but its first, with which the others
+        are compared. Where the formula lacks the term that is left without that factor, nothing
+        else stands for the first level, so it has an indicator too. This is R's rule.
+        """
+        terms = terms_of(self.formula)
+        present = {frozenset(term) for term in [(), *terms]}
+        for term in terms:
+            codings = [
+                self._coded(factor, table, all_levels=frozenset(term) - {factor} not in present)
+                for factor in term
+            ]
+            for parts in product(*codings):
+                titles, values = zip(*parts, strict=True)
+                yield ":".join(titles), np.prod(values, axis=0, dtype=float)
+
     def skeleton(self) -> "DesignMatrix":
-        """Without the numbers that come from the data."""
+        """The design without anything that comes from the data, as a key for compiled code."""
         return DesignMatrix(self.prefix, "", names=self.working)
+
+    def _coded(self, factor: Factor, table: Columns, all_levels: bool) -> list[NamedColumn]:
+        """A numeric factor's values, or a categorical one's indicators."""
+        values = factor.expression.evaluate(_inputs_of(factor, self.titles, table))
+        levels = self.levels.get(factor.title)
+        if levels is None:
+            return [(factor.title, values)]
+        labels, codes = levels_of(values)
+        matched = [level_named(label, levels) for label in labels]
+        if None in matched:
+            raise unknown_name(f"level of {factor.title}", labels[matched.index(None)], levels)
+        level_of_row = np.array(matched)[codes]
+        coded = levels if all_levels else levels[1:]
+        return [(f"{factor.title}[{level}]", level_of_row == level) for level in coded]
 
 
 def design_of(prefix: str, formula: str, sample: Sample, stated: Collection[str]) -> DesignMatrix:
-    """``stated`` names the coefficients that are fixed or have a prior."""
-    at, keyword = np.flatnonzero(sample.present), f"{sample.label.role}_{prefix}"
-    titles = {name: _title(name, sample, keyword) for name in covariates_in(formula)}
-    table = {title: sample.covariates[title][at] for title in titles.values()}
-    for title, column in table.items():
-        if (missing := is_missing(column)).any():
-            raise InputError(
-                f"The covariate {title!r} is missing in {sample.label.row_name(at[missing][0])}. "
-                "Fill it in, or leave the row out."
-            )
+    """The design matrix of a formula on a sample, which must be able to show every effect.
+
+    ``stated`` names the coefficients that are fixed or have a prior. They keep their raw columns.
+    """
+    keyword = f"{sample.label.role}_{prefix}"
+    titles = _column_titles(formula, sample, keyword)
+    table = {title: sample.covariates[title][sample.present] for title in titles.values()}
+    factor_checks.check_complete(table, sample)
     levels = {}
-    for factor in dict.fromkeys(factor for term in terms_of(formula) for factor in term):
-        values = _checked(factor, {k: table[titles[k]] for k in factor.covariates}, sample, at)
+    for factor in factors_in(formula):
+        values = factor_checks.checked_values(factor, _inputs_of(factor, titles, table), sample)
         if factor.as_labels or not is_numeric(values):
             levels[factor.title], codes = levels_of(values)
             if not any(name.startswith(f"{prefix}_{storable(factor.title)}[") for name in stated):
-                _check_levels(factor, levels[factor.title], codes, sample, prefix)
+                factor_checks.check_levels(factor, levels[factor.title], codes, sample, prefix)
         if len(np.unique(values)) < 2:
             raise InputError(
                 f"In {keyword}, {factor.title} is the same in every row, so its effect cannot be "
@@ -121,101 +130,81 @@ def design_of(prefix: str, formula: str, sample: Sample, stated: Collection[str]
             )
     labelled = tuple(title for title, column in table.items() if not is_numeric(column))
     design = DesignMatrix(prefix, formula, titles, labelled, levels)
-    found, values = zip(*islice(design.raw_columns(table), _MOST_COLUMNS + 1), strict=True)
-    if len(found) > _MOST_COLUMNS:
+    columns = list(islice(design.raw_columns(table), _MAX_COLUMNS + 1))
+    if len(columns) > _MAX_COLUMNS:
         raise InputError(
-            f"{keyword} has more than {_MOST_COLUMNS} coefficients. If its labels mark batches, "
+            f"{keyword} has more than {_MAX_COLUMNS} coefficients. If its labels mark batches, "
             f"give them as {sample.label.role}_batch."
         )
-    names, raw = tuple(storable(f"{prefix}_{name}") for name in found), np.column_stack(values)
-    weights = np.ones(len(at)) if sample.counts is None else sample.counts[at]
+    return _with_basis(design, columns, sample, stated)
+
+
+def _inputs_of(factor: Factor, titles: Mapping[str, str], table: Columns) -> Columns:
+    """The columns of a table that a factor uses, by the formula's names for them."""
+    return {name: table[titles[name]] for name in factor.expression.mentioned if name in titles}
+
+
+def _column_titles(formula: str, sample: Sample, keyword: str) -> dict[str, str]:
+    """The title of the covariate that each of the formula's names means."""
+    titles = {}
+    for name in covariates_in(formula):
+        found = matching(name, sample.covariates)
+        if not found:
+            error = unknown_name(f"covariate, in {keyword},", name, sample.covariates)
+            raise InputError(
+                f"{error} Give the data covariates= or, for a second sample, stress_covariates=."
+            )
+        titles[name] = found[0]
+    # A covariate that is called exactly pi takes the place of the constant.
+    for factor in factors_in(formula):
+        for name in factor.expression.mentioned:
+            if name in sample.covariates:
+                titles.setdefault(name, name)
+    return titles
+
+
+def _with_basis(
+    design: DesignMatrix, columns: list[NamedColumn], sample: Sample, stated: Collection[str]
+) -> DesignMatrix:
+    """The design with the centre and the basis of its raw columns in the data."""
+    titles = [title for title, _ in columns]
+    names = tuple(storable(f"{design.prefix}_{title}") for title in titles)
+    raw = np.column_stack([values for _, values in columns])
+    weights = sample.weights[sample.present]
     centre = np.average(raw, axis=0, weights=weights)
     weighted = (raw - centre) * np.sqrt(weights / weights.sum())[:, None]
-    unknown = [i for i, name in enumerate(names) if name not in stated]
+    free = [i for i, name in enumerate(names) if name not in stated]
     basis = np.eye(len(names))
-    basis[np.ix_(unknown, unknown)] = _orthogonal(
-        weighted[:, unknown], [found[i] for i in unknown], keyword
+    basis[np.ix_(free, free)] = _orthogonalising_basis(
+        weighted[:, free], [titles[i] for i in free], f"{sample.label.role}_{design.prefix}"
     )
     return replace(
         design,
         names=names,
         centre=tuple(centre.tolist()),
         basis=tuple(map(tuple, basis.tolist())),
-        orthogonal=tuple(names[i] for i in unknown) * (len(unknown) > 1),
+        orthogonal=tuple(names[i] for i in free) if len(free) > 1 else (),
     )
 
 
-def _title(name: str, sample: Sample, keyword: str) -> str:
-    if found := matching(name, sample.covariates):
-        return found[0]
-    error = unknown_name(f"covariate, in {keyword},", name, sample.covariates)
-    raise InputError(
-        f"{error} Give the data covariates= or, for a second sample, stress_covariates=."
-    )
+def _orthogonalising_basis(columns: np.ndarray, titles: list[str], keyword: str) -> np.ndarray:
+    """The unit upper triangle B for which ``columns @ B`` has orthogonal columns.
 
-
-def _checked(factor: Factor, columns: Columns, sample: Sample, at: np.ndarray) -> np.ndarray:
-    for name, column in columns.items():
-        if is_numeric(column) or (factor.is_bare and factor.as_labels):
-            continue
-        levels, codes = levels_of(column)
-        if all(map(_DATE.match, levels)):
-            raise InputError(
-                f"The covariate {name!r} holds dates. For a trend, give them as numbers, such as "
-                f"years. To take each date as a label, write C({name})."
-            )
-        numbers = np.array(list(map(cells.is_number, levels)))[codes]
-        if not factor.is_bare or numbers.mean() > 0.5:
-            raise InputError(
-                f"The covariate {name!r} holds text, such as {str(column[numbers.argmin()])!r} in "
-                f"{sample.label.row_name(at[numbers.argmin()])}. Make it numbers, or write "
-                f"C({name}) to take it as labels."
-            )
-    values = factor.values(columns)
-    if is_numeric(values) and not (finite := np.isfinite(values)).all():
-        place = sample.label.row_name(at[finite.argmin()])
-        raise undefined(
-            factor.title, {k: x[finite.argmin()] for k, x in columns.items()}, f" in {place},"
-        )
-    return values
-
-
-def undefined(title: str, values: Mapping[str, object], place: str = "") -> InputError:
-    said = " and ".join(f"{name} is {text_of(value)}" for name, value in values.items())
-    return InputError(
-        f"{title} has no finite value{place} where {said}. A log needs a positive number, and "
-        "arrhenius takes degrees Celsius. Correct the value, or the formula."
-    )
-
-
-def _check_levels(
-    factor: Factor, levels: tuple[str, ...], codes: np.ndarray, sample: Sample, prefix: str
-) -> None:
-    at, role = sample.present, sample.label.role
-    counts = np.ones(at.sum()) if sample.counts is None else sample.counts[at]
-    capped, floored = (
-        np.bincount(codes, counts * np.isfinite(x[at])) for x in (sample.most, sample.least)
-    )
-    for level, fewest, cap in zip(levels, np.minimum(capped, floored), capped, strict=True):
-        if fewest < (_FEWEST_FOR_A_SPREAD if prefix == "spread_by" else 1):
-            what = "only one value" if fewest else "no survivor" if cap else "no failure"
-            raise InputError(
-                f"The level {level!r} of {factor.title} has {what}, so the data do not show its "
-                f"effect in {role}_{prefix}. Leave its rows out with where=, merge it with "
-                "another, use a number in place of labels, or give the coefficients priors."
-            )
-
-
-def _orthogonal(columns: np.ndarray, titles: list[str], keyword: str) -> np.ndarray:
-    """The unit triangle that takes from each column what those before it say."""
+    This is Gram-Schmidt without the normalising: each column loses its projection on those before
+    it. If X = QR, then X R^-1 diag(R) = Q diag(R). The columns, of shape (rows, coefficients), are
+    first scaled to unit length, so that diag(R) is the share of each that is left unexplained.
+    """
     if not titles:
         return np.eye(0)
-    sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    triangle = np.linalg.qr(np.vstack([columns / sizes, 0 * np.eye(len(sizes))]), mode="r")
-    if (lost := np.abs(np.diag(triangle)) < _DISTINCT).any():
-        before = ", ".join(titles[: lost.argmax()][:6]) or "the intercept"
+    lengths = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    padding = np.zeros((len(titles), len(titles)))  # R is then square, however few the rows.
+    triangle = np.linalg.qr(np.vstack([columns / lengths, padding]), mode="r")
+    collinear = np.abs(np.diag(triangle)) < _MIN_UNEXPLAINED
+    if collinear.any():
+        first = collinear.argmax()
+        before = ", ".join(titles[:first][:6]) or "the intercept"
         raise InputError(
-            f"In {keyword}, {titles[lost.argmax()]} cannot be told apart from {before}: in these "
+            f"In {keyword}, {titles[first]} cannot be told apart from {before}: in these "
             "data it follows from that. Leave a term out, or test at more conditions."
         )
-    return np.asarray(np.linalg.inv(triangle) * np.diag(triangle) * sizes / sizes[:, None])
+    return np.asarray(np.linalg.inv(triangle) * np.diag(triangle) * lengths / lengths[:, None])
