@@ -24,18 +24,32 @@ with cache_explained():
 class StressStrength(pm.Distribution):
     """Pairs of (strength, stress), along a last axis of length 2, in a PyMC model.
 
-    Example:
-        ``ssr.StressStrength("pairs", joint=joint_of_tensors, observed=data)``
+    A parameter may be a scalar, or hold a value for each row of the data. The rows of unpaired data
+    are the strengths and then the stresses. A row's log density is multiplied by its count.
 
-    A parameter may be a scalar or hold a value for each row of the data. The rows of unpaired
-    data are the strengths and then the stresses. ``observed`` is a ``Data``, of any kind,
-    or an array of complete pairs. A table's columns go by their
-    names, if those are the roles.
-    Predictive draws are always
-    complete, one for each row, and from the whole population. A row's log density is
-    multiplied by its count.
-    In PyMC's ``observed_data``, a missing value shows as a copy of
-    another value in its column, which the likelihood ignores.
+    Predictive draws are always complete, one for each row, and from the whole population. In PyMC's
+    ``observed_data``, a missing value shows as a copy of another value in its column, which the
+    likelihood ignores.
+
+    Args:
+        name: The variable's name in the model.
+        joint: A ``Joint`` whose parameters may be the model's random variables.
+        observed: A ``Data`` of any kind, or an array of complete pairs of shape (rows, 2). A
+            table's columns go by their names, if those are the roles.
+        **kwargs: What any PyMC distribution takes, such as ``dims``.
+
+    Raises:
+        InputError: If ``joint`` is not a ``Joint``, or the data cannot come from it.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> import pymc as pm
+        >>> with pm.Model() as model:
+        ...     strength = ssr.margins.Exponential(rate=pm.HalfNormal("rate", 0.1))
+        ...     joint = ssr.Joint(strength=strength, stress=ssr.margins.Exponential(rate=0.02))
+        ...     pairs = ssr.StressStrength("pairs", joint, observed=[[90.0, 40.0], [60.0, 75.0]])
+        >>> model.observed_RVs
+        [pairs]
     """
 
     @in_double_precision
@@ -48,7 +62,19 @@ class StressStrength(pm.Distribution):
 
     @classmethod
     def dist(cls, joint: Joint, *, size: Any = None, shape: Any = None) -> Value:
-        """The distribution by itself, outside a model."""
+        """Build the distribution by itself, outside a model.
+
+        Args:
+            joint: The joint distribution of a pair.
+            size: The number of pairs, as in PyMC.
+            shape: The whole shape instead, which ends in 2.
+
+        Returns:
+            A tensor, for ``pm.draw`` and ``pm.logp``.
+
+        Raises:
+            InputError: If ``joint`` is not a ``Joint``.
+        """
         return Pairs.dist(_parts(joint), size=size, shape=shape)
 
 
@@ -59,6 +85,7 @@ def _parts(joint: object) -> Bivariate:
 
 
 def _rows(joint: Bivariate, data: Data) -> Rows:
+    """Return the data's rows, once they are known to suit both distributions."""
     rows = data.observations.all_rows
     for role in ROLES:
         check_kind(type(getattr(joint, role)), data, role)
@@ -70,12 +97,14 @@ def _rows(joint: Bivariate, data: Data) -> Rows:
 
 
 def _pairs(observed: Any) -> Value:
+    """Return complete pairs in shape (..., 2), with the strength first."""
     if xp.is_tensor(observed):
         held = observed.get_value().shape if hasattr(observed, "get_value") else observed.type.shape
         require_pairs(held[-1] if held else 1)
         return observed
     try:
-        if (order := _order_by_name(observed)) is not None:
+        order = _order_by_name(observed)
+        if order is not None:
             observed = np.asarray(observed)[..., order]
         values = np.ma.filled(np.ma.array(observed, dtype=float), np.nan)
     except (TypeError, ValueError) as error:
@@ -94,8 +123,9 @@ def _order_by_name(table: Any) -> list[int] | None:
     words = [str(label).strip().lower() for label in labels]
     if set(ROLES) <= set(words):
         return [words.index(role) for role in ROLES]
-    swapped = len(words) == 2 and ("stress" in words[0], "strength" in words[1]) > (
-        "stress" in words[1],
-        "strength" in words[0],
-    )
-    return [1, 0] if swapped else None
+    if len(words) != 2:
+        return None
+    # Labels such as "peak stress" only hint at the roles. The word "stress" counts for more.
+    signs_of_swap = ("stress" in words[0], "strength" in words[1])
+    signs_of_order = ("stress" in words[1], "strength" in words[0])
+    return [1, 0] if signs_of_swap > signs_of_order else None

@@ -37,10 +37,25 @@ from bayes_ssr.utils.immutable import Immutable
 
 @dataclass(init=False, repr=False, unsafe_hash=True)
 class Joint(Immutable):
-    """A strength and a stress, tied by a copula (independent if none is given).
+    """A strength and a stress with known distributions, tied by a copula.
 
-    Parameters may be numbers, arrays, which broadcast, or PyTensor tensors. A margin may also be
-    a frozen SciPy distribution. Results that come in twos are ordered (strength, stress).
+    Parameters may be numbers, arrays, which broadcast, or PyTensor tensors. Results that come in
+    twos are ordered (strength, stress).
+
+    Args:
+        strength: A distribution from ``ssr.margins``, a frozen SciPy distribution or a number.
+        stress: The stress's distribution, in any of those forms.
+        copula: A copula from ``ssr.copulas``. By default the two are independent.
+
+    Raises:
+        InputError: If an argument is of another kind, or the parameters do not broadcast.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> strength = ssr.margins.Normal(mu=500, sigma=40)
+        >>> joint = ssr.Joint(strength=strength, stress=ssr.margins.Normal(mu=350, sigma=30))
+        >>> print(f"{joint.reliability():.5f}")
+        0.99865
     """
 
     parts: Bivariate
@@ -60,38 +75,82 @@ class Joint(Immutable):
 
     @property
     def strength(self) -> Margin:
-        """The strength's margin."""
+        """The strength's distribution."""
         return self.parts.strength
 
     @property
     def stress(self) -> Margin:
-        """The stress's margin."""
+        """The stress's distribution."""
         return self.parts.stress
 
     @property
     def copula(self) -> Copula:
-        """The copula."""
+        """The copula that ties the strength to the stress."""
         return self.parts.copula
 
     @quiet
     def reliability(self, *, of: Of = None, proof: float | None = None) -> Value:
-        """R = P(stress < strength), for one pair, an ordered stress or a system.
+        """Compute R = P(stress < strength).
 
-        With ``proof``, it is for parts that have survived that load.
+        Args:
+            of: An ordered stress, such as ``Maximum(50)``, or a ``System``. By default, one pair.
+            proof: A load that the parts have already survived.
+
+        Returns:
+            R, in the shape of the parameters.
+
+        Raises:
+            InputError: If ``of`` is none of those, or no part survives the proof load.
         """
         return outcomes(self.parts, event_of(of, proof)).checked().reliability
 
     @quiet
     def failure_probability(self, *, of: Of = None, proof: float | None = None) -> Value:
-        """1 - R, found directly, so that it keeps its digits however small it is."""
+        """Compute 1 - R directly, so that it keeps its digits however small it is.
+
+        Args:
+            of: An ordered stress, such as ``Maximum(50)``, or a ``System``. By default, one pair.
+            proof: A load that the parts have already survived.
+
+        Returns:
+            The failure probability, in the shape of the parameters.
+
+        Raises:
+            InputError: If ``of`` is none of those, or no part survives the proof load.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> strength = ssr.margins.Normal(mu=500, sigma=40)
+            >>> joint = ssr.Joint(strength=strength, stress=ssr.margins.Normal(mu=350, sigma=30))
+            >>> print(f"{joint.failure_probability():.3g}")
+            0.00135
+        """
         return outcomes(self.parts, event_of(of, proof)).checked().failure
 
     def proof_loss(self, proof: Value) -> Value:
-        """The share of parts that a proof load destroys."""
+        """Compute the share of parts that a proof load destroys.
+
+        Args:
+            proof: The proof load.
+
+        Returns:
+            The probability that the strength is at most that load.
+        """
         return self.strength.cdf(proof)
 
     def required_proof(self, target: float, *, of: Of = None) -> float:
-        """The least proof load after which R is at least the target. It is 0 if none is needed."""
+        """Find the least proof load after which R meets a target.
+
+        Args:
+            target: The least R that will do.
+            of: An ordered stress, such as ``Maximum(50)``, or a ``System``. By default, one pair.
+
+        Returns:
+            The load, or 0 if none is needed.
+
+        Raises:
+            InputError: If no load meets the target, or a parameter is not a single number.
+        """
         if xp.is_tensor(*self.parts.leaves) or self.parts.shape:
             raise InputError("required_proof needs parameters that are single numbers.")
         return least_proof(
@@ -101,7 +160,25 @@ class Joint(Immutable):
         )
 
     def sample(self, n: int, seed: Seed = None) -> Data:
-        """``n`` simulated pairs. Array parameters must have one value for each pair."""
+        """Simulate pairs.
+
+        Args:
+            n: The number of pairs.
+            seed: An integer or a NumPy generator.
+
+        Returns:
+            The pairs, as a ``Data``.
+
+        Raises:
+            InputError: Unless each parameter is one number, or has one for each pair.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> strength = ssr.margins.Normal(mu=500, sigma=40)
+            >>> joint = ssr.Joint(strength=strength, stress=ssr.margins.Normal(mu=350, sigma=30))
+            >>> joint.sample(30, seed=1).n
+            30
+        """
         n = whole_number("n", n)
         if xp.is_tensor(*self.parts.leaves) or self.parts.shape not in ((), (1,), (n,)):
             raise InputError(f"To draw {n} pairs, each parameter must be 1 number or {n} numbers.")
@@ -110,41 +187,108 @@ class Joint(Immutable):
 
     @quiet
     def logpdf(self, *, strength: Value, stress: Value) -> Value:
-        """The log of the joint density."""
+        """Compute the log of the joint density.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The log density, which is minus infinity outside the support.
+        """
         return self.parts.log_density(strength, stress)
 
     @quiet
     def pdf(self, *, strength: Value, stress: Value) -> Value:
-        """The joint density."""
+        """Compute the joint density.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The density at each pair of values.
+        """
         return xp.exp(self.logpdf(strength=strength, stress=stress))
 
     @quiet
     def cdf(self, *, strength: Value, stress: Value) -> Value:
-        """The probability that both are at most these values."""
+        """Compute the joint distribution function.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The probability that both are at most these values.
+        """
         return xp.exp(
             self.copula.log_quadrant(*self.parts.levels(strength, stress), np.False_, np.False_)
         )
 
     @quiet
     def sf(self, *, strength: Value, stress: Value) -> Value:
-        """The probability that both exceed these values."""
+        """Compute the joint survival function.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The probability that both exceed these values.
+        """
         return xp.exp(self.parts.log_survival(strength, stress))
 
     @quiet
     def conditional_pdf(self, *, strength: Value, stress: Value, given: str) -> Value:
-        """The density of one, ``given="stress"`` or ``given="strength"``."""
+        """Compute the density of one of the pair, given the other.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+            given: The one that is known: "stress" or "strength".
+
+        Returns:
+            The conditional density of the one that is not given.
+
+        Raises:
+            InputError: If ``given`` is neither, or its value lies outside its support.
+        """
         joint, value, known = self._given(given, strength, stress)
         return xp.exp(joint.strength.logpdf(value) + joint.log_copula(value, known))
 
     @quiet
     def conditional_cdf(self, *, strength: Value, stress: Value, given: str) -> Value:
-        """The distribution function of one, ``given="stress"`` or ``given="strength"``."""
+        """Compute the distribution function of one of the pair, given the other.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+            given: The one that is known: "stress" or "strength".
+
+        Returns:
+            The conditional probability that the one that is not given is at most its value.
+
+        Raises:
+            InputError: If ``given`` is neither, or its value lies outside its support.
+        """
         joint, value, known = self._given(given, strength, stress)
         return joint.copula.conditional(*joint.levels(value, known)).lower
 
     @quiet
     def conditional_mean(self, *, strength: Value = None, stress: Value = None) -> Value:
-        """The mean of one, given a value of the other. It may be infinite."""
+        """Compute the mean of one of the pair, given the other.
+
+        Args:
+            strength: The known strength, to get the mean stress.
+            stress: The known stress, to get the mean strength.
+
+        Returns:
+            The conditional mean, which may be infinite.
+
+        Raises:
+            InputError: Unless just one is given, inside its support, and the mean exists.
+        """
         if (strength is None) == (stress is None):
             raise InputError("Give either strength= or stress=, to get the mean of the other.")
         given = "stress" if strength is None else "strength"
@@ -153,12 +297,31 @@ class Joint(Immutable):
 
     @quiet
     def mgf(self, *, strength: Value, stress: Value) -> Value:
-        """E[exp(s X + t Y)] at s = ``strength``, t = ``stress``. Infinite where it diverges."""
+        """Compute the joint moment generating function.
+
+        Args:
+            strength: The multiplier s of the strength.
+            stress: The multiplier t of the stress.
+
+        Returns:
+            E[exp(s strength + t stress)], which is infinite where it diverges.
+
+        Raises:
+            InputError: If it cannot be told whether the expectation exists.
+        """
         return _each(self.parts, expectations.generating_function, strength, stress)
 
     @quiet
     def hazard(self, *, strength: Value, stress: Value) -> Value:
-        """Basu's hazard rate: the joint density over the joint survival function."""
+        """Compute Basu's bivariate hazard rate.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The joint density over the joint survival function.
+        """
         return xp.exp(
             self.logpdf(strength=strength, stress=stress)
             - self.parts.log_survival(strength, stress)
@@ -166,7 +329,15 @@ class Joint(Immutable):
 
     @quiet
     def hazard_gradient(self, *, strength: Value, stress: Value) -> tuple[Value, Value]:
-        """Johnson and Kotz's hazard: minus the gradient of the log survival function."""
+        """Compute Johnson and Kotz's hazard gradient.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            Minus the derivatives of the log survival function, in the strength and in the stress.
+        """
         log_survival = self.parts.log_survival(strength, stress)
         logs = (
             self.strength.logpdf(strength) + self.parts.swapped().log_exceeds(stress, strength),
@@ -176,7 +347,15 @@ class Joint(Immutable):
 
     @quiet
     def cross_ratio(self, *, strength: Value, stress: Value) -> Value:
-        """Clayton and Oakes's cross ratio, which is 1 under independence."""
+        """Compute Clayton and Oakes's cross ratio.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The ratio, which is 1 under independence, and above 1 for positive dependence.
+        """
         slopes = self.parts.log_exceeds(strength, stress)
         slopes = slopes + self.parts.swapped().log_exceeds(stress, strength)
         return xp.exp(
@@ -187,7 +366,15 @@ class Joint(Immutable):
 
     @quiet
     def local_dependence(self, *, strength: Value, stress: Value) -> Value:
-        """The mixed second derivative of the log density."""
+        """Compute the local dependence function.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The mixed second derivative of the log density.
+        """
         u, v = self.parts.levels(strength, stress)
         log_slopes = self.strength.logpdf(strength) - log_normal_density(v.score)
         log_slopes += self.stress.logpdf(stress) - log_normal_density(u.score)
@@ -195,43 +382,102 @@ class Joint(Immutable):
 
     @quiet
     def mean_residual_life(self, *, strength: Value, stress: Value) -> tuple[Value, Value]:
-        """The mean excess of each over its value, given that both exceed theirs."""
+        """Compute the bivariate mean residual life.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The mean excess of each over its value, given that both exceed theirs.
+
+        Raises:
+            InputError: If no unit exceeds both values, or a parameter is a tensor.
+        """
         return (
             _each(self.parts, expectations.residual_life, strength, stress),
             _each(self.parts.swapped(), expectations.residual_life, stress, strength),
         )
 
     def vitality(self, *, strength: Value, stress: Value) -> tuple[Value, Value]:
-        """The mean of each, given that both exceed these values."""
+        """Compute the bivariate vitality function.
+
+        Args:
+            strength: Values of the strength.
+            stress: Values of the stress, which broadcast with them.
+
+        Returns:
+            The mean of each, given that both exceed these values.
+
+        Raises:
+            InputError: If no unit exceeds both values, or a parameter is a tensor.
+        """
         first, second = self.mean_residual_life(strength=strength, stress=stress)
         return first + strength, second + stress
 
     @quiet
     def mean_time_to_failure(self) -> Value:
-        """The integral of the survival function over positive values. It may be infinite."""
+        """Compute the bivariate mean time to failure.
+
+        Returns:
+            The integral of the survival function over positive values, which may be infinite.
+
+        Raises:
+            InputError: If a parameter is a tensor.
+        """
         return _each(self.parts, expectations.mean_time_to_failure)
 
     @quiet
     def dependence(self) -> Dependence:
-        """Which kinds of quadrant, likelihood-ratio and tail dependence hold."""
+        """Classify the copula's dependence.
+
+        Returns:
+            Which kinds of quadrant, likelihood-ratio and tail dependence hold.
+
+        Raises:
+            InputError: If the copula's parameter is not a single number.
+        """
         if xp.ndim(*leaves_of(self.copula)) or xp.is_tensor(*leaves_of(self.copula)):
             raise InputError("dependence() needs a copula whose parameter is a single number.")
         return classify(self.copula)
 
     @quiet
     def ordered_stress_pdf(self, stress: Value, *, of: GOS) -> Value:
-        """The density of an ordered stress."""
+        """Compute the density of an ordered stress.
+
+        Args:
+            stress: Values of the stress.
+            of: A ``Maximum``, a ``Record`` or a ``GOS``.
+
+        Returns:
+            The density at each value.
+
+        Raises:
+            InputError: If ``of`` is not an ordered stress.
+        """
         u = tails_anywhere(self.stress, xp.asarray(stress)).floored()
         log_density = self.stress.logpdf(stress)
         return xp.where(log_density < -1e7, 0.0, xp.exp(log_density + log_weight(ordering(of), u)))
 
     @quiet
     def concomitant_pdf(self, strength: Value, *, of: GOS) -> Value:
-        """The density of the strength of the unit that meets an ordered stress."""
+        """Compute the density of the strength of the unit that meets an ordered stress.
+
+        Args:
+            strength: Values of the strength.
+            of: A ``Maximum``, a ``Record`` or a ``GOS``.
+
+        Returns:
+            The density at each value.
+
+        Raises:
+            InputError: If ``of`` is not an ordered stress, or a parameter is a tensor.
+        """
         order = ordering(of)
 
         def density(joint: Bivariate, x: float) -> float:
-            v, own = tails_anywhere(joint.strength, np.float64(x)).floored(), spanning_scores(order)
+            v = tails_anywhere(joint.strength, np.float64(x)).floored()
+            own = spanning_scores(order)
 
             def height(z: Value) -> list[Value]:
                 u = Tails.from_score(z)
@@ -243,11 +489,13 @@ class Joint(Immutable):
         return _each(self.parts, density, strength)
 
     def _given(self, given: str, strength: Value, stress: Value) -> tuple[Bivariate, Value, Value]:
-        """The distribution and the two values, turned so that the known one is the stress."""
+        """The distribution and the two values, swapped so that the known one is the stress."""
         if given not in ROLES:
             raise unknown_name("choice for given", given, ROLES)
-        turned = (self.parts.swapped(), stress, strength)
-        joint, value, known = (self.parts, strength, stress) if given == "stress" else turned
+        if given == "stress":
+            joint, value, known = self.parts, strength, stress
+        else:
+            joint, value, known = self.parts.swapped(), stress, strength
         inside = joint.stress.support.contains(xp.asarray(known))
         if not xp.is_tensor(inside) and not inside.all():
             raise InputError(f"The given {given} must lie inside its margin's support.")
@@ -258,6 +506,7 @@ class Joint(Immutable):
 
 
 def as_joint(parts: Bivariate) -> Joint:
+    """Wrap a Bivariate in the public class."""
     return Joint(strength=parts.strength, stress=parts.stress, copula=parts.copula)
 
 

@@ -1,4 +1,8 @@
-"""The regularised incomplete gamma function and its inverse, in logs."""
+"""The regularised incomplete gamma function and its inverse, in logs.
+
+SciPy's functions serve in the middle. Where a tail would underflow, its continued fraction takes
+over. For a very large shape, a saddlepoint approximation does (Barndorff-Nielsen's r*).
+"""
 
 import numpy as np
 
@@ -27,7 +31,7 @@ def _log_curvature(d: Value) -> Value:
 
 
 def _log_ratio(shape: Value, log_x: Value) -> Value:
-    """log(x/shape). Beyond the cap, the density and the upper tail are 0 by any measure."""
+    """Return log(x/shape), capped where the density and the upper tail are 0 by any measure."""
     return xp.minimum(log_x - xp.log(shape), 300.0)
 
 
@@ -47,7 +51,7 @@ def log_gamma_kernel(shape: Value, log_x: Value) -> Value:
 
 
 def _saddlepoint_score(shape: Value, d: Value) -> tuple[Value, Value]:
-    """The normal score of x = shape e^d, by Barndorff-Nielsen's r*, and about its slope in d."""
+    """Return the normal score of x = shape e^d by r*, and roughly the score's slope in d."""
     half, root = _log_curvature(d) / 2, xp.sqrt(shape)
     small, log_slope = xp.abs(d) < 1e-3, log_exprel(d) - half
     skew = xp.where(small, 1 / 3 - d / 36, log_slope / (xp.where(small, 1.0, d) * xp.exp(half)))
@@ -68,6 +72,7 @@ def gamma_tails(shape: Value, log_x: Value) -> Tails:
 
 
 def _library_tails(shape: Value, log_x: Value) -> Tails:
+    """Return both tails by SciPy, or by a continued fraction where SciPy would underflow."""
     # Beyond the clip, the two continued fractions take over, and they use log_x itself.
     x = xp.exp(xp.clip(log_x, -100.0, 100.0))
     # The smaller tail is taken directly. The pivot is close to the median.
@@ -104,7 +109,8 @@ def gamma_log_quantile(shape: Value, p: Tails) -> Value:
         eta = p.floored().score / xp.sqrt(size)
         d = xp.where(eta > 0, xp.log1p(xp.abs(eta) + eta * eta / 2), eta - eta * eta / 6)
         for _ in range(5):
-            score, slope = _saddlepoint_score(size, d := xp.constant(d))
+            d = xp.constant(d)
+            score, slope = _saddlepoint_score(size, d)
             d = d - (score - p.floored().score) / xp.constant(slope)
         return xp.log(size) + d
 
@@ -112,6 +118,7 @@ def gamma_log_quantile(shape: Value, p: Tails) -> Value:
 
 
 def _log_quantile(shape: Value, p: Tails) -> Value:
+    """Return SciPy's inverse in logs, refined by Newton's method beyond the reach of doubles."""
     low = p.log_lower < p.log_upper
     log_p = xp.where(low, p.log_lower, p.log_upper)
     tail = xp.maximum(xp.exp(log_p), TINY)

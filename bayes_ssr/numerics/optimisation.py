@@ -23,6 +23,8 @@ _MOST_ITERATIONS, _MOST_STRIDES = 150, 24
 
 
 class Box(NamedTuple):
+    """The lower and the upper bound of each coordinate, both of shape (k,)."""
+
     lower: np.ndarray
     upper: np.ndarray
 
@@ -34,6 +36,8 @@ class Box(NamedTuple):
 
 
 class Optimum(NamedTuple):
+    """Where a search for a maximum ended, with the value and the Hessian there."""
+
     x: np.ndarray
     value: float
     converged: bool
@@ -43,6 +47,8 @@ class Optimum(NamedTuple):
 
 
 class Expansion(NamedTuple):
+    """A function's value, its gradient of shape (k,) and its Hessian of shape (k, k)."""
+
     value: float
     gradient: np.ndarray
     hessian: np.ndarray
@@ -50,6 +56,7 @@ class Expansion(NamedTuple):
 
 @cache
 def _stencil(k: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the offsets for finite differences in k coordinates, and the pairs that they mix."""
     eye, (i, j) = np.eye(k), np.triu_indices(k, 1)
     return np.vstack([np.zeros((2, k)), eye, -eye, eye[i] + eye[j]]), i, j
 
@@ -70,7 +77,7 @@ def expand(f: Batched, x: np.ndarray, box: Box, steps: np.ndarray) -> Expansion:
 
 
 def slopes(f: Batched, x: np.ndarray, box: Box, steps: np.ndarray) -> np.ndarray:
-    """First derivatives along the first axis. The function may return an array for each point."""
+    """Return central differences of shape (k, ...), for values of shape (P, ...)."""
     ahead, behind = box.clip(x + np.diag(steps)), box.clip(x - np.diag(steps))
     values = f(np.vstack([ahead, behind]))
     return np.asarray(((values[: len(x)] - values[len(x) :]).T / np.diag(ahead - behind)).T)
@@ -90,7 +97,12 @@ def inverse_curvature(hessian: np.ndarray) -> np.ndarray:
 
 
 def maximise(f: Batched, start: np.ndarray, box: Box, n: int, enough: float = 1e-10) -> Optimum:
-    """The local maximum above ``start``, of a sum over n rows, to within ``enough``."""
+    """Climb from ``start`` to a local maximum of a sum over n rows, to within ``enough``.
+
+    Each step is Newton's, with the Hessian's eigenvalues made negative so that the step leads
+    uphill. If it gains less than a tenth of what its slope promises (Armijo's rule), shorter steps
+    along it and along the gradient are all tried in one call, and the best is taken.
+    """
     x, steps = box.clip(start), np.full(len(start), STEP)
     here = expand(f, x, box, steps)
     for _ in range(_MOST_ITERATIONS):
@@ -123,18 +135,26 @@ def maximise(f: Batched, start: np.ndarray, box: Box, n: int, enough: float = 1e
 def crossing(
     f: Callable[[float], float], start: float, step: float, tolerance: float, most: float = np.inf
 ) -> float:
-    """Where a falling function crosses 0, or an infinity on the side where it would."""
+    """Return where a falling function crosses 0, or an infinity on the side where it would.
+
+    Steps that double from ``start``, up to ``most``, bracket the root, and Brent's method finds it.
+    """
     f = cache(f)
     direction = 1 if f(start) > 0 else -1
     for _ in range(_MOST_STRIDES):
-        if (f(far := min(start + direction * step, most)) > 0) != (direction > 0):
+        far = min(start + direction * step, most)
+        if (f(far) > 0) != (direction > 0):
             return float(optimize.brentq(f, start, far, xtol=tolerance))
         start, step = far, 2 * step
     return direction * np.inf
 
 
 def _newton_move(here: Expansion, x: np.ndarray, box: Box) -> np.ndarray:
-    """The Newton step, with coordinates that it would push out of the box held at the wall."""
+    """Return the Newton step, with any coordinate that would leave the box held at its bound.
+
+    This is an active-set method: the first coordinate to reach a bound is fixed there, and the step
+    is solved again for the others.
+    """
     gradient, hessian = here.gradient, here.hessian
     free = ~((x <= box.lower) & (gradient < 0) | (x >= box.upper) & (gradient > 0))
     if free.all():  # The usual case needs none of the bookkeeping below.
@@ -148,13 +168,14 @@ def _newton_move(here: Expansion, x: np.ndarray, box: Box) -> np.ndarray:
         move /= max(1, np.abs(move).max() / (10 * _LONGEST_MOVE))
         room = np.where(move > 0, box.upper, box.lower) - x
         share = np.where(free & (np.abs(move) > np.abs(room)), room / move, np.inf)
-        if np.isinf(share[first := share.argmin()]):
+        first = share.argmin()
+        if np.isinf(share[first]):
             break
         if share[first] > 0.2 and np.abs(move).max() > 0.5:
-            # So far from the wall, the quadratic model is not to be trusted beyond it.
+            # So far from the bound, the quadratic model is not to be trusted beyond it.
             move *= share[first]
             move[first] = room[first]
             break
         move[first], free[first] = room[first], False
-    # Overshooting by a rounding error lands exactly on the wall, once clipped.
+    # Overshooting by a rounding error lands exactly on the bound, once clipped.
     return move * (1 + 1e-15)

@@ -31,9 +31,9 @@ def _symmetric(*spans: np.ndarray) -> np.ndarray:
 SCORES = _symmetric(np.arange(0, 12.1, 1.5))
 """Normal scores at which to cut an integral. The last stand for a probability of 6e-300."""
 FINE_SCORES = _symmetric(np.arange(0, 3, 0.25), np.arange(3, 13.1, 0.75))
-"""The same for the fixed rule, which cannot refine."""
+"""Closer cuts for the fixed rule, which cannot refine."""
 FINEST_SCORES = _symmetric(np.arange(0, 5, 0.25), np.sqrt(np.arange(25, 160, 2.5)), np.array([13]))
-"""The same, in even steps of the log of the probability, for a copula that ties the tails."""
+"""Cuts in even steps of the log of the probability, for a copula that ties the tails."""
 
 
 def unit_rule(order: int, ndim: int) -> tuple[np.ndarray, np.ndarray]:
@@ -53,6 +53,8 @@ def leading(vector: np.ndarray, ndim: int) -> np.ndarray:
 
 
 class Integral(NamedTuple):
+    """The integral of each integrand, and the sum of their estimated relative errors."""
+
     values: list[Value]
     relative_error: Value
 
@@ -65,7 +67,11 @@ def fixed_rule(integrands: Integrands, edges: Value) -> list[Value]:
 
 
 def integrate(integrands: Integrands, edges: np.ndarray) -> Integral:
-    """The same for arrays of non-negative functions, splitting the worst panels in each round."""
+    """Integrate non-negative functions between sorted ``edges`` of shape (cuts, ...), adaptively.
+
+    Each round splits the panels with the largest errors. Every integral splits as many panels,
+    though not the same ones, so all of them stay in one array.
+    """
     start, width = edges[:-1], edges[1:] - edges[:-1]
     values, errors = _panels(integrands, start, width)
     for _ in range(_MOST_ROUNDS):
@@ -85,6 +91,7 @@ def integrate(integrands: Integrands, edges: np.ndarray) -> Integral:
 
 
 def _panels(integrands: Integrands, start: Value, width: Value) -> tuple[list[Value], list[Value]]:
+    """Return each integrand's integral and error on each panel, in shape (panels, ...)."""
     nodes, weights = unit_rule(_ORDER, start.ndim)
     values, errors = [], []
     for heights in integrands(start + width * nodes):
@@ -102,6 +109,7 @@ def _relative(values: list[Value], errors: list[Value]) -> Value:
 
 
 def _merged(old: list[Value], kept: Value, new: list[Value]) -> list[Value]:
+    """Return the ``kept`` panels of each old array, followed by the new panels."""
     return [
         np.concatenate([np.take_along_axis(before, kept, axis=0), after])
         for before, after in zip(old, new, strict=True)

@@ -57,6 +57,7 @@ def log_exprel(x: Value) -> Value:
 
 
 def log_cosh(x: Value) -> Value:
+    """log(cosh(x)), which does not overflow."""
     size = xp.where(x < 0, -x, x)
     return size + xp.log1p(xp.unlog(-2 * size)) - LOG_2
 
@@ -92,6 +93,7 @@ def _weighted(weight: Value, exponent: Value) -> Value:
 
 
 def log_normal_density(z: Value) -> Value:
+    """The log of the standard normal density."""
     return -0.5 * z * z - 0.5 * np.log(2 * np.pi)
 
 
@@ -102,7 +104,7 @@ def log_ndtr(z: Value) -> Value:
 
 @np.errstate(divide="ignore", over="ignore")
 def log_normal_tails(z: Value) -> tuple[Value, Value]:
-    """The same at z and at -z, for the price of one."""
+    """The log of the standard normal distribution function at z and at -z, from one erfcx."""
     low = z < 0
     size = xp.where(low, -z, z)
     smaller = xp.log(0.5 * xp.erfcx(size * np.sqrt(0.5))) - 0.5 * size * size

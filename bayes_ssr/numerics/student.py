@@ -16,11 +16,12 @@ _FAR = 600.0
 
 
 def log_angle_density(nu: float, angle: Value) -> Value:
+    """The log density of the angle, with nu degrees of freedom."""
     return -nu * log_cosh(angle) - betaln(nu / 2, 0.5)
 
 
 def angle_tails(nu: float, angle: Value) -> Tails:
-    """The distribution function."""
+    """The distribution function of the angle, with nu degrees of freedom."""
     size = xp.where(angle < 0, -angle, angle)
     log_p = _log_beyond(nu, xp.constant(size))
     log_p = xp.with_slope(log_p, size, lambda: -xp.exp(log_angle_density(nu, size) - log_p))
@@ -36,6 +37,7 @@ def angle_at(nu: float, p: Tails) -> Value:
 
 
 def _log_beyond(nu: float, size: Value) -> Value:
+    """The log probability of an angle above ``size``, which is at least 0."""
     log_w, square = -2 * log_cosh(size), xp.tanh(size) ** 2
     central = square * (1 + nu) < 0.01
 
@@ -48,18 +50,20 @@ def _log_beyond(nu: float, size: Value) -> Value:
 
 
 def _log_far_beyond(nu: float, size: Value) -> Value:
-    """The first level of the continued fraction."""
+    """``_log_beyond`` far out, by the first level of the incomplete beta's continued fraction."""
     slope = xp.tanh(size)
     return log_angle_density(nu, size) + xp.log(slope * (nu + 2) / (nu + nu * (nu + 1) * slope**2))
 
 
 def _size_with_4(log_p: Value) -> Value:
-    """p = (1 - s)^2 (2 + s)/4 is a cubic in s = tanh(size)."""
+    """Invert ``_log_beyond`` at nu = 4, where p = (1 - s)^2 (2 + s)/4 for s = tanh(size)."""
     s = 2 * xp.sin(np.pi / 6 - 2 / 3 * xp.arcsin(xp.unlog(log_p / 2)))
     return (xp.log((1 + s) ** 2 * (2 + s) / 4) - log_p) / 4
 
 
 def _size(nu: float, log_p: Value) -> Value:
+    """The inverse of ``_log_beyond``, by SciPy, or by Newton's method where SciPy underflows."""
+
     def from_log_w(log_w: Value) -> Value:
         return xp.log1p(xp.sqrt(-xp.expm1(log_w))) - log_w / 2
 

@@ -11,10 +11,19 @@ from bayes_ssr.numerics.xp import Value
 
 
 class Tails:
-    """A probability p, given as ``log_lower`` = log p and ``log_upper`` = log(1 - p).
+    """A probability p, held as log p and log(1 - p), so that neither end is lost to rounding.
 
     It also offers ``lower`` = p, ``upper`` = 1 - p, ``log_hazard`` = log(-log(1 - p)) and
     ``score``, the standard normal quantile. Each is worked out when first used.
+
+    Args:
+        log_lower: The log of p, as a number, an array or a tensor.
+        log_upper: The log of 1 - p, in the same shape.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> print(f"{ssr.margins.Tails.from_score(10.0).upper:.3g}")
+        7.62e-24
     """
 
     def __init__(self, log_lower: Value, log_upper: Value) -> None:
@@ -23,24 +32,52 @@ class Tails:
 
     @staticmethod
     def from_probability(p: Value) -> "Tails":
-        """From p itself."""
+        """Build the tails from a probability.
+
+        Args:
+            p: The probability, from 0 to 1.
+
+        Returns:
+            The tails of p.
+        """
         return Tails(xp.log(p), xp.log1p(-p))
 
     @staticmethod
     def from_score(z: Value) -> "Tails":
-        """From the standard normal quantile of p."""
+        """Build the tails from a normal score.
+
+        Args:
+            z: The standard normal quantile of p.
+
+        Returns:
+            The tails of p.
+        """
         tails = Tails(*special.log_normal_tails(z))
         tails.score = z
         return tails
 
     @staticmethod
     def from_logit(logit: Value) -> "Tails":
-        """From log(p/(1 - p))."""
+        """Build the tails from log-odds.
+
+        Args:
+            logit: The log of p/(1 - p).
+
+        Returns:
+            The tails of p.
+        """
         return Tails(-xp.softplus(-logit), -xp.softplus(logit))
 
     @staticmethod
     def from_log_hazard(log_hazard: Value) -> "Tails":
-        """From the log of the cumulative hazard H, where 1 - p = exp(-H)."""
+        """Build the tails from a cumulative hazard H, where 1 - p = exp(-H).
+
+        Args:
+            log_hazard: The log of H.
+
+        Returns:
+            The tails of p.
+        """
         return HazardTails(xp.exp(log_hazard), lambda: log_hazard)
 
     @cached_property
@@ -67,23 +104,48 @@ class Tails:
         return self.log_lower - self.log_upper
 
     def flipped(self) -> "Tails":
-        """1 - p."""
+        """Exchange the two ends.
+
+        Returns:
+            The tails of 1 - p.
+        """
         return Tails(self.log_upper, self.log_lower)
 
     def flipped_where(self, flip: Value) -> "Tails":
-        """1 - p where ``flip`` holds, and p elsewhere."""
+        """Exchange the two ends of some elements.
+
+        Args:
+            flip: Booleans that broadcast with p.
+
+        Returns:
+            The tails of 1 - p where ``flip`` holds, and of p elsewhere.
+        """
         return Tails(
             xp.where(flip, self.log_upper, self.log_lower),
             xp.where(flip, self.log_lower, self.log_upper),
         )
 
     def power(self, exponent: Value) -> "Tails":
-        """p to a positive power."""
+        """Raise the probability to a power.
+
+        Args:
+            exponent: A positive power.
+
+        Returns:
+            The tails of p^exponent.
+        """
         log_hazard = self.flipped().log_hazard + xp.log(exponent)
         return Tails(exponent * self.log_lower, special.log_one_minus_exp(log_hazard))
 
     def floored(self, floor: float = -1e7) -> "Tails":
-        """The same with both logs finite, so that a copula can take a probability of 0 or 1."""
+        """Make both logs finite, so that a copula can take a probability of 0 or 1.
+
+        Args:
+            floor: The least value that either log may have.
+
+        Returns:
+            The tails, with each log raised to the floor if it was below it.
+        """
         return self.map(lambda log_p: xp.maximum(log_p, floor))
 
     def take(self, positions: Value) -> "Tails":

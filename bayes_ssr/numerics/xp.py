@@ -33,7 +33,25 @@ def _pt() -> Any:
     return pytensor.tensor
 
 
-def _either(numeric: Callable[..., Value], symbolic: str) -> Callable[..., Value]:
+_ARGUMENTS = {
+    "a": "A number, an array or a tensor.",
+    "b": "Another, which broadcasts with the first.",
+    "condition": "Booleans that broadcast with the values.",
+    "high": "The upper limit.",
+    "low": "The lower limit.",
+    "shape": "The positive shape parameter.",
+    "x": "A number, an array or a tensor.",
+}
+
+
+def _either(
+    numeric: Callable[..., Value], symbolic: str, gives: str = "", takes: str = "x"
+) -> Callable[..., Value]:
+    """Return a function that calls ``numeric`` on arrays, and PyTensor's ``symbolic`` on tensors.
+
+    A public function says what it ``gives`` and which arguments it ``takes``, for its docstring.
+    """
+
     def function(*values: Value, **options: Any) -> Value:
         if not is_tensor(*values):
             return numeric(*values, **options)
@@ -42,6 +60,12 @@ def _either(numeric: Callable[..., Value], symbolic: str) -> Callable[..., Value
         return getattr(_pt(), symbolic)(*doubles, **options)
 
     function.__name__ = symbolic
+    if gives:
+        arguments = "".join(f"    {name}: {_ARGUMENTS[name]}\n" for name in takes.split())
+        function.__doc__ = (
+            f"Compute {gives}, element by element.\n\nArgs:\n{arguments}\n"
+            "Returns:\n    A tensor if any argument is one, and otherwise an array or a number.\n"
+        )
     return function
 
 
@@ -53,39 +77,55 @@ def _log1mexp(x: Value) -> Value:
     return np.where(x < -0.693, np.log1p(-np.exp(x)), np.log(-np.expm1(x)))
 
 
-abs = _either(np.abs, "abs")
+abs = _either(np.abs, "abs", "the absolute value")
 arcsin = _either(np.arcsin, "arcsin")
 arcsinh = _either(np.arcsinh, "arcsinh")
 betainc = _either(special.betainc, "betainc")
 betaincinv = _either(special.betaincinv, "betaincinv")
-clip = _either(lambda x, low, high: np.asarray(x).clip(low, high), "clip")
-erfc = _either(special.erfc, "erfc")
-erfcx = _either(special.erfcx, "erfcx")
-expm1 = _either(np.expm1, "expm1")
-gammainc = _either(special.gammainc, "gammainc")
-gammaincc = _either(special.gammaincc, "gammaincc")
+clip = _either(
+    lambda x, low, high: np.asarray(x).clip(low, high),
+    "clip",
+    "x held between two limits",
+    "x low high",
+)
+erfc = _either(special.erfc, "erfc", "the complementary error function")
+erfcx = _either(special.erfcx, "erfcx", "exp(x^2) erfc(x), which does not underflow")
+expm1 = _either(np.expm1, "expm1", "e^x - 1")
+gammainc = _either(
+    special.gammainc, "gammainc", "the regularised lower incomplete gamma function", "shape x"
+)
+gammaincc = _either(
+    special.gammaincc, "gammaincc", "the regularised upper incomplete gamma function", "shape x"
+)
 gammainccinv = _either(special.gammainccinv, "gammainccinv")
 gammaincinv = _either(special.gammaincinv, "gammaincinv")
-gammaln = _either(special.gammaln, "gammaln")
-log = _either(np.log, "log")
-log1mexp = _either(_log1mexp, "log1mexp")
-log1p = _either(np.log1p, "log1p")
-maximum = _either(np.maximum, "maximum")
-minimum = _either(np.minimum, "minimum")
-ndtri_exp = _either(special.ndtri_exp, "ndtri_exp")
-sigmoid = _either(special.expit, "sigmoid")
+gammaln = _either(special.gammaln, "gammaln", "the log of the gamma function")
+log = _either(np.log, "log", "the natural log")
+log1mexp = _either(_log1mexp, "log1mexp", "log(1 - e^x), for x below 0")
+log1p = _either(np.log1p, "log1p", "log(1 + x)")
+maximum = _either(np.maximum, "maximum", "the larger of two values", "a b")
+minimum = _either(np.minimum, "minimum", "the smaller of two values", "a b")
+ndtri_exp = _either(special.ndtri_exp, "ndtri_exp", "the standard normal quantile of e^x")
+sigmoid = _either(special.expit, "sigmoid", "1/(1 + e^-x)")
 sin = _either(np.sin, "sin")
 sinh = _either(np.sinh, "sinh")
-softplus = _either(_softplus, "softplus")
+softplus = _either(_softplus, "softplus", "log(1 + e^x)")
 sort = _either(np.sort, "sort")
-sqrt = _either(np.sqrt, "sqrt")
-tanh = _either(np.tanh, "tanh")
-where = _either(np.where, "switch")
+sqrt = _either(np.sqrt, "sqrt", "the square root")
+tanh = _either(np.tanh, "tanh", "the hyperbolic tangent")
+where = _either(np.where, "switch", "a where the condition holds and b elsewhere", "condition a b")
 zeros_like = _either(np.zeros_like, "zeros_like")
 
 
 def exp(x: Value) -> Value:
-    """The exponential. A tensor's stops at e^600, since an overflow turns gradients into NaN."""
+    """Compute the exponential. A tensor's stops at e^600, since an overflow makes gradients NaN.
+
+    Args:
+        x: A number, an array or a tensor.
+
+    Returns:
+        e^x, of the same kind as ``x``.
+    """
     return _pt().exp(minimum(x, 600.0)) if is_tensor(x) else np.exp(x)
 
 
@@ -94,7 +134,15 @@ unlog = _either(np.exp, "exp")
 
 
 def logaddexp(a: Value, b: Value) -> Value:
-    """log(e^a + e^b), for a and b that are not both infinite."""
+    """Add two numbers that are held as logs.
+
+    Args:
+        a: A number, an array or a tensor.
+        b: Another, which broadcasts with it. The two must not both be infinite.
+
+    Returns:
+        log(e^a + e^b).
+    """
     larger = a > b
     return where(larger, a, b) + log1p(unlog(where(larger, b - a, a - b)))
 
@@ -117,7 +165,14 @@ def patch(condition: Value, rare: Callable[[], Value], usual: Value) -> Value:
 
 
 def constant(x: Value) -> Value:
-    """The same value, with no gradient."""
+    """Stop the gradient at a value.
+
+    Args:
+        x: A number, an array or a tensor.
+
+    Returns:
+        The same value, which differentiation treats as a constant.
+    """
     if not is_tensor(x):
         return x
     from pytensor.gradient import disconnected_grad
@@ -126,7 +181,7 @@ def constant(x: Value) -> Value:
 
 
 def with_slope(value: Value, of: Value, slope: Callable[[], Value]) -> Value:
-    """The value, whose only derivative is this one. No branch that led to it can spoil that."""
+    """Return ``value`` with ``slope()`` as its derivative in ``of``, however it was computed."""
     if not is_tensor(value):
         return value
     return constant(value) + (of - constant(of)) * constant(slope())
@@ -147,11 +202,11 @@ def add_at(total: Value, positions: Value, values: Value) -> Value:
 
 
 _MANY_CASES = 300
-"""From so many, a sum for each group pays: reduceat is then up to five times slower."""
+"""From so many cases, a sum for each group pays: reduceat is then up to five times slower."""
 
 
 def sums_by(x: Value, groups: Value) -> Value:
-    """Along the last axis, by groups that are numbered from 0 and are in order."""
+    """Sum the last axis within groups, which are numbered from 0 and are in order."""
     if not is_tensor(x, groups):
         starts = np.searchsorted(groups, np.arange(groups[-1] + 1))
         if np.size(x) < _MANY_CASES * len(groups):

@@ -18,7 +18,11 @@ from bayes_ssr.probability.margins.regression import in_batch, is_over_batches
 
 @dataclass(frozen=True)
 class Bivariate:
-    """What a ``Joint`` holds, and the formulas work on."""
+    """The distributions of a strength and a stress, and their copula: what a ``Joint`` holds.
+
+    Parameters may be arrays, such as a posterior's draws. Each element of their broadcast ``shape``
+    is one parameter set.
+    """
 
     strength: Margin
     stress: Margin
@@ -30,6 +34,7 @@ class Bivariate:
 
     @property
     def leaves(self) -> list[Value]:
+        """Every parameter's value, those of nested families included."""
         return [leaf for family in self.families for leaf in leaves_of(family)]
 
     @property
@@ -38,27 +43,29 @@ class Bivariate:
 
     @property
     def new_batch_roles(self) -> list[str]:
-        """Those that are for a new batch."""
+        """The roles whose distribution is marginal over the effect of a new batch."""
         return [role for role in ("strength", "stress") if is_over_batches(getattr(self, role))]
 
     def in_batch(self, role: str, score: Value) -> "Bivariate":
-        """With a role that is for a new batch held to the batch with this normal score."""
+        """Return the distribution given the normal score of a role's new batch."""
         return Bivariate(**vars(self) | {role: in_batch(getattr(self, role), score)})
 
     def map(self, function: Callable[[Value], Value]) -> "Bivariate":
+        """Return the distribution with a function applied to every parameter."""
         strength, stress = mapped(self.strength, function), mapped(self.stress, function)
         return Bivariate(strength, stress, mapped(self.copula, function))
 
     def flat(self) -> "Bivariate":
-        """With every parameter set along one axis."""
+        """Return the distribution with its parameter sets laid along one axis."""
         shape = self.shape
         return self.map(lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
 
     def take(self, positions: np.ndarray) -> "Bivariate":
-        """Of parameters that lie along one axis."""
+        """Return some of the parameter sets of a flat distribution."""
         return self.map(lambda p: p[positions] if np.size(p) > 1 else np.reshape(p, ()))
 
     def swapped(self) -> "Bivariate":
+        """Return the distribution with the strength and the stress exchanged."""
         return Bivariate(self.stress, self.strength, self.copula.transposed())
 
     def levels(self, strength: Value, stress: Value) -> tuple[Tails, Tails]:
@@ -84,7 +91,8 @@ class Bivariate:
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """Random pairs, with the strength and the stress along a last axis."""
         with np.errstate(all="ignore"):
-            for role in self.new_batch_roles:
+            if self.new_batch_roles:
+                role = self.new_batch_roles[0]
                 return self.in_batch(role, rng.standard_normal(shape)).draw(rng, shape)
             u, v = draw_levels(self.copula, rng, shape)
             strength = clamp(self.strength, self.strength.quantile(v))

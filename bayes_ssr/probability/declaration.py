@@ -12,14 +12,27 @@ from bayes_ssr.numerics.xp import Value
 
 @dataclass(frozen=True)
 class Domain:
-    """An interval. A closed end is a value that the parameter may take."""
+    """An interval of values.
+
+    Attributes:
+        lower: The lower end, which may be minus infinity.
+        upper: The upper end, which may be infinity.
+        closed: Whether the finite ends belong to the interval.
+    """
 
     lower: float = -np.inf
     upper: float = np.inf
     closed: bool = False
 
     def contains(self, x: Value) -> Value:
-        """Whether each value lies in the interval."""
+        """Test values against the interval.
+
+        Args:
+            x: A number, an array or a tensor.
+
+        Returns:
+            Whether each value lies in the interval.
+        """
         above = x >= self.lower if self.closed and np.isfinite(self.lower) else x > self.lower
         below = x <= self.upper if self.closed and np.isfinite(self.upper) else x < self.upper
         return above & below
@@ -31,12 +44,12 @@ class Domain:
 
 
 def is_end(end: Value) -> bool:
-    """Whether it is finite, which a tensor is taken to be."""
+    """Whether an end of a domain is finite, which a tensor is taken to be."""
     return xp.is_tensor(end) or bool(abs(end) < np.inf)
 
 
 def unbounded(domain: Domain, value: Value) -> Value:
-    """A value on the whole line: itself, a log or a logit."""
+    """Map a value of the domain onto the whole line: as itself, by a log or by a logit."""
     result = xp.log(value - domain.lower) if is_end(domain.lower) else 0.0
     if is_end(domain.upper):
         return result - xp.log(domain.upper - value)
@@ -71,6 +84,8 @@ type Unit = Literal["none", "scale", "rate", "location", "log"]
 
 @dataclass(frozen=True)
 class Parameter:
+    """A parameter's declaration. See ``parameter``. ``prior_sd`` is its default prior's width."""
+
     domain: Domain
     unit: Unit = "none"
     prior: Mapping[str, Any] | None = None
@@ -94,12 +109,17 @@ def parameter(
         prior: Its default prior, for a parameter that data pin down poorly. Without one, the
             default is wide and centred on the family's guess.
         starts: Further values from which to seek the maximum likelihood.
+
+    Returns:
+        The declaration, to be assigned to a class attribute of the parameter's name.
     """
     return Parameter(domain, unit, prior, starts)
 
 
 @dataclass(frozen=True)
 class Setting:
+    """The declaration of a family's constant. See ``setting``."""
+
     default: Any = None
     variant: bool = False
 
@@ -116,8 +136,11 @@ def setting(default: Any = None, *, variant: bool = False) -> Any:
 class Reparameterisation:
     """Coordinates that replace some parameters during a fit, to straighten a ridge.
 
-    ``restore`` gets the stand-ins and the family's other values, and returns the replaced
-    parameters. ``measure`` gets a member of the family, and returns the stand-ins.
+    Attributes:
+        replaces: The family's parameters that are replaced.
+        parameters: The coordinates that replace them.
+        restore: Gives the replaced parameters, from the coordinates and the family's other values.
+        measure: Gives the coordinates of a member of the family.
     """
 
     replaces: tuple[str, ...]
@@ -129,7 +152,7 @@ class Reparameterisation:
 def rescaled(
     replaces: str, name: str, unit: Unit, factor: Callable[[Mapping[str, Value]], Value]
 ) -> Reparameterisation:
-    """The stand-in that is a positive parameter times a factor set by the other values."""
+    """Reparameterise a positive parameter as itself times a factor that the other values set."""
     return Reparameterisation(
         (replaces,),
         {name: Parameter(POSITIVE, unit)},

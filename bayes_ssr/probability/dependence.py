@@ -38,6 +38,7 @@ class Dependence:
 
 
 def classify(copula: Copula) -> Dependence:
+    """Test each kind of dependence on a grid of normal scores."""
     u, v = Tails.from_score(_SCORES[:, None]), Tails.from_score(_SCORES)
     lower = copula.log_quadrant(u, v, np.False_, np.False_) - u.log_lower - v.log_lower
     upper = copula.log_quadrant(u, v, np.True_, np.True_) - u.log_upper - v.log_upper
@@ -61,8 +62,11 @@ def score_curvature(copula: Copula, u: Tails, v: Tails) -> Value:
 
     def difference(step: float) -> Value:
         def corner(a: int, b: int) -> Value:
-            moved = Tails.from_score(u.score + a * step), Tails.from_score(v.score + b * step)
-            return copula.log_density(*moved)
+            corner_levels = (
+                Tails.from_score(u.score + a * step),
+                Tails.from_score(v.score + b * step),
+            )
+            return copula.log_density(*corner_levels)
 
         return (corner(1, 1) - corner(1, -1) - corner(-1, 1) + corner(-1, -1)) / (4 * step**2)
 

@@ -35,6 +35,7 @@ def _reach(margin: Margin) -> tuple[float, float]:
 
 
 def _log_integral(log_height: LogFunction, low: float, high: float, cuts: list[Value]) -> Value:
+    """Return the log of the integral of exp(log_height) over the scores from low to high."""
     extra = np.array(np.broadcast_arrays(low, high, *cuts))
     standard = leading(SCORES, extra.ndim - 1) + 0 * extra[0]
     edges = np.sort(np.clip(np.concatenate([standard, extra]), low, high), axis=0)
@@ -54,7 +55,9 @@ def _log_expectation(
 
     low, high = _reach(margin)
     high = max(high, start + 10) if high == SCORES[-1] else high
-    ends = [(high, -1)] + [(low, 1)] * (start <= low)
+    ends = [(high, -1)]  # Each end at which the integral is cut off, and the way inward from it.
+    if start <= low:
+        ends.append((low, 1))
     cuts = [*cuts, tails_anywhere(margin, np.float64(0)).floored().score, start + 0.5, start + 2]
     total = float(_log_integral(log_height, max(low, start), high, cuts))
     for end, inward in ends:
@@ -124,7 +127,7 @@ def _product_moment(joint: Bivariate, of_strength: LogFunction, of_stress: LogFu
 
 
 def _joint_moment(joint: Bivariate, of_strength: LogFunction, of_stress: LogFunction) -> float:
-    """The same, with each margin's tails examined in turn."""
+    """Return ``_product_moment`` by both orders of integration, so that all tails are examined."""
     both = (
         _product_moment(joint, of_strength, of_stress),
         _product_moment(joint.swapped(), of_stress, of_strength),
@@ -133,6 +136,7 @@ def _joint_moment(joint: Bivariate, of_strength: LogFunction, of_stress: LogFunc
 
 
 def mean_time_to_failure(joint: Bivariate) -> float:
+    """E[max(X, 0) max(Y, 0)], which is the integral of the joint survival function above 0."""
     return _joint_moment(joint, _log_positive, _log_positive)
 
 
@@ -153,7 +157,8 @@ def _outgrows_tail(margin: Margin, t: float) -> bool:
     """Whether exp(t*x) beats the density in the end, which may be far beyond any quantile."""
     if isinstance(margin, Affine):
         return _outgrows_tail(margin.base, t * float(margin.factor))
-    if t == 0 or np.isfinite(margin.support_ends()[int(t > 0)]):
+    lower, upper = margin.support_ends()
+    if t == 0 or np.isfinite(upper if t > 0 else lower):
         return False
     x = np.sign(t) * 10.0 ** np.arange(-20, 291, 10)
     log_density = margin.log_density(x)

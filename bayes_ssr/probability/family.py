@@ -49,8 +49,9 @@ class Family(Immutable):
         title, valid = type(self).__name__, [*self.parameters, *self.settings]
         if positional:
             raise InputError(f"{title} takes keywords only: {', '.join(valid) or 'none'}.")
-        for name in given.keys() - set(valid):
-            raise unknown_name(f"{title} parameter", name, valid)
+        unknown = [name for name in given if name not in valid]
+        if unknown:
+            raise unknown_name(f"{title} parameter", unknown[0], valid)
         given = {name: s.default for name, s in self.settings.items()} | given
         if missing := [name for name in valid if given.get(name) is None]:
             raise InputError(f"{title} needs a value for {', '.join(missing)}.")
@@ -119,7 +120,7 @@ def stated(family: type[Family], values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def title_of(family: type[Family], settings: Mapping[str, Any]) -> str:
-    """Such as "Weibull" or "Clayton90"."""
+    """Return a family's name with any variant, such as "Weibull" or "Clayton90"."""
     variants = (v for k, v in stated(family, settings).items() if family.settings[k].variant)
     return family.__name__ + "".join(map(str, variants))
 
@@ -130,7 +131,7 @@ def _assign(member: Family, values: Mapping[str, object]) -> None:
 
 
 def unchecked[F: Family](family: type[F], values: Mapping[str, object]) -> F:
-    """A member, without the cost of checking its values."""
+    """Build a member of a family without the cost of checking its values."""
     member = object.__new__(family)
     _assign(member, {name: s.default for name, s in family.settings.items() if s.variant})
     _assign(member, values)
@@ -141,7 +142,8 @@ def leaves_of(member: Family) -> list[Value]:
     """Every parameter, those of nested families included, in the order of ``mapped``."""
     leaves = [getattr(member, name) for name in member.parameters]
     for name in member.settings:
-        if isinstance(value := getattr(member, name), Family):
+        value = getattr(member, name)
+        if isinstance(value, Family):
             leaves += leaves_of(value)
     return leaves
 
@@ -156,6 +158,7 @@ def mapped[F: Family](member: F, function: Callable[[Value], Value]) -> F:
 
 
 def all_conditions(member: Family) -> Iterator[Condition]:
+    """Yield what must hold of a member's parameters, and of those of any nested family."""
     yield from member.own_conditions()
     for value in member.arguments.values():
         if isinstance(value, Family):
@@ -172,6 +175,7 @@ def same_value(a: Any, b: Any) -> bool:
 
 
 def broadcast_shape(owner: str, values: list[Value]) -> tuple[int, ...]:
+    """Return the shape to which the values broadcast, or raise InputError naming their owner."""
     shapes = [np.shape(value) for value in values if not xp.is_tensor(value)]
     try:
         return np.broadcast_shapes(*shapes)
@@ -182,6 +186,7 @@ def broadcast_shape(owner: str, values: list[Value]) -> tuple[int, ...]:
 
 
 def _numeric(place: str, value: Any) -> Value:
+    """Return a parameter as a tensor or a read-only array of doubles, or raise InputError."""
     if xp.is_tensor(value):
         return xp.asarray(value)
     try:

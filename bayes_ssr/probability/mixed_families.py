@@ -18,9 +18,16 @@ from bayes_ssr.probability.margins import Margin, MovingSupport
 
 
 class _MixedFamilies(Family, listed=False):
-    """``draw`` is the only leaf, and has one long axis.
+    """A set of draws, each of which belongs to one of several families.
 
-    For each draw, ``owners`` has its member, and ``places`` its place in that one's parameters.
+    The only parameter is the draw's own number, so code that selects or reshapes parameters selects
+    or reshapes draws.
+
+    Attributes:
+        draw: The numbers of the draws, with at most one axis longer than 1.
+        owners: For every draw, the index of its member, in shape (draws,).
+        places: For every draw, its index in that member's parameters, in shape (draws,).
+        members: One distribution for each family, with the parameters of the draws that it owns.
     """
 
     draw: Value = parameter(REAL)
@@ -29,32 +36,39 @@ class _MixedFamilies(Family, listed=False):
     members: Sequence[Any] = setting()
 
     def _each(self, formula: Callable[..., Value], *given: Value) -> Value:
+        """Apply a formula to each member, on its own draws' share of the arguments."""
         draws = np.ravel(self.draw)
+        # The axis along which the draws lie, counted from the end as in broadcasting.
         axis = int(np.argmax(np.shape(self.draw) or [0])) - max(np.ndim(self.draw), 1)
+        later_axes = (slice(None),) * (-1 - axis)
         arrays = [x.log_lower if isinstance(x, Tails) else x for x in given]
         shape = np.broadcast_shapes(np.shape(self.draw) or (1,), *map(np.shape, arrays))
-        found, rest = np.empty((2, *shape)), (slice(None),) * (-1 - axis)
-        for owner in np.unique(owners := self.owners[draws]):
+        found = np.empty((2, *shape))
+        owners = self.owners[draws]
+        for owner in np.unique(owners):
             own = np.flatnonzero(owners == owner)
-            at = (..., own if len(draws) > 1 else slice(None), *rest)
-            rows = self.places[draws[own]].reshape(-1, *[1] * len(rest))
+            at = (..., own if len(draws) > 1 else slice(None), *later_axes)
+            rows = self.places[draws[own]].reshape(-1, *[1] * len(later_axes))
 
             def part(x: Value, at: Any = at) -> Value:
                 return x[at] if np.ndim(x) >= -axis and np.shape(x)[axis] > 1 else x
 
-            member = mapped(self.members[owner], lambda p, rows=rows: p[rows] if np.ndim(p) else p)  # type: ignore[misc]
-            result = formula(
-                member, *(x.map(part) if isinstance(x, Tails) else part(x) for x in given)
-            )
-            found[0][at] = result.log_lower if (both := isinstance(result, Tails)) else result
-            if both:
-                found[1][at] = result.log_upper
-        return Tails(*found) if both else found[0]
+            def own_rows(parameter: Value, rows: np.ndarray = rows) -> Value:
+                return parameter[rows] if np.ndim(parameter) else parameter
+
+            arguments = (x.map(part) if isinstance(x, Tails) else part(x) for x in given)
+            result = formula(mapped(self.members[owner], own_rows), *arguments)
+            if isinstance(result, Tails):
+                found[0][at], found[1][at] = result.log_lower, result.log_upper
+            else:
+                found[0][at] = result
+        return Tails(*found) if isinstance(result, Tails) else found[0]
 
 
 class _Margins(_MixedFamilies, MovingSupport, listed=False):
     @cached_property
     def _ends(self) -> Tails:
+        # Tails serves here only as the pair of arrays that ``_each`` knows how to gather.
         return self._each(lambda member: Tails(*member.support_ends()))
 
     def support_ends(self) -> tuple[Value, Value]:
@@ -94,9 +108,14 @@ class _Copulas(_MixedFamilies, Copula, listed=False):
 
 
 def mixed_families(members: Sequence[Any], owners: np.ndarray) -> Any:
-    """Each member has parameters for the draws that it owns, in their order."""
+    """Join members of several families into one margin or copula.
+
+    ``owners`` gives each draw's member. A member has parameters for the draws that it owns, in
+    their order.
+    """
     if len(members) == 1:
         return members[0]
-    family, draw = _Margins if isinstance(members[0], Margin) else _Copulas, np.arange(len(owners))
+    family = _Margins if isinstance(members[0], Margin) else _Copulas
+    draw = np.arange(len(owners))
     places = (owners[:, None] == np.arange(len(members))).cumsum(axis=0)[draw, owners] - 1
     return unchecked(family, {"draw": draw, "owners": owners, "places": places, "members": members})

@@ -18,25 +18,30 @@ def plain_name(name: str) -> str:
 
 
 def register(family: type, kind: str, *, yields: bool) -> None:
+    """Make a family known by its name. ``kind`` is "margin" or "copula"."""
     if yields:
         _YIELDING[kind][plain_name(family.__name__)] = family
-    elif not _is_shell_of(family, _CLASSES[kind].get(key := plain_name(name_of(family, kind)))):
+        return
+    key = plain_name(name_of(family, kind))
+    if not _is_shell_of(family, _CLASSES[kind].get(key)):
         _CLASSES[kind][key] = family
 
 
 def _is_shell_of(new: type, old: type | None) -> bool:
-    """To unpickle a class that was sent by value, cloudpickle first defines an empty one."""
+    """Whether a class is the empty copy of another, which cloudpickle defines while unpickling."""
     if old is None or (new.__module__, new.__bases__) != (old.__module__, old.__bases__):
         return False
     return all(name.startswith("__") or name in ("parameters", "settings") for name in vars(new))
 
 
 def named(kind: str, name: str) -> type | None:
+    """Return the family that a name means, or None."""
     key = plain_name(name)
     return _CLASSES[kind].get(key) or _YIELDING[kind].get(key.removeprefix(plain_name(_BUILT_IN)))
 
 
 def names(kind: str) -> list[str]:
+    """Return the name of every family of a kind."""
     return [name_of(f, kind).lower() for f in (*_CLASSES[kind].values(), *_YIELDING[kind].values())]
 
 

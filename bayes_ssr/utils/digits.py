@@ -8,7 +8,7 @@ _MOST_DIGITS = 15
 
 
 def number_text(x: float, digits: int = 3, spread: float = np.inf) -> str:
-    """With more digits, if need be, to show a difference of ``spread`` to two."""
+    """Write a number, with more digits if need be to show a difference of ``spread`` to two."""
     if x == 0 or not np.isfinite(x):
         return f"{x:g}"
     if 0 < spread < np.inf:

@@ -19,6 +19,7 @@ _PICTURES = {".png", ".jpg", ".jpeg", ".svg", ".gif", ".tif", ".tiff"}
 
 
 def existing_file(path: PathLike) -> Path:
+    """Return the path of a file that exists, or raise InputError."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {type(path).__name__}.")
     file = Path(path).expanduser()
@@ -28,7 +29,11 @@ def existing_file(path: PathLike) -> Path:
 
 
 def writable_path(path: PathLike, kind: str = "", remedy: str = "") -> Path:
-    """``kind`` is what will be written, which the name must not pass off as something else."""
+    """Return a path at which a file can be written, or raise InputError.
+
+    ``kind`` says what will be written. If it is given, the name may not end as a document's or a
+    picture's does, and ``remedy`` says what to do instead.
+    """
     file = Path(path).expanduser()
     try:
         if file.is_dir():
@@ -46,15 +51,17 @@ def writable_path(path: PathLike, kind: str = "", remedy: str = "") -> Path:
 
 
 def check_report_path(path: PathLike) -> None:
+    """Raise InputError unless an HTML page can be written at the path."""
     remedy = "End it in .html. For a PDF, open that in a browser, and print it to a file."
     writable_path(path, "an HTML page", remedy)
 
 
 def write_file(path: PathLike, content: bytes | str) -> Path:
-    """An earlier file is replaced only once the new one is whole, and on disk."""
+    """Write a file. An earlier one is replaced only once the new one is whole, and on disk."""
     file, data = writable_path(path), content.encode() if isinstance(content, str) else content
     try:
-        if (descriptor := _own_stream(file)) is not None:
+        descriptor = _own_stream(file)
+        if descriptor is not None:
             sys.stdout.flush()
             with open(descriptor, "wb", closefd=False) as stream:
                 stream.write(data)
@@ -69,7 +76,7 @@ def write_file(path: PathLike, content: bytes | str) -> Path:
 
 
 def _own_stream(file: Path) -> int | None:
-    """Standard output or error, if the name leads there. Either may itself lead to a file."""
+    """Return the descriptor of standard output or standard error, if the path leads to either."""
     for descriptor in (1, 2):
         with suppress(OSError):
             if os.path.samestat(file.stat(), os.fstat(descriptor)):
@@ -78,6 +85,7 @@ def _own_stream(file: Path) -> int | None:
 
 
 def _replace(target: Path, data: bytes) -> None:
+    """Write beside the target and then rename, which the file system does in one step."""
     temporary = target.with_name(f".{uuid.uuid4().hex[:12]}.part")
     try:
         with temporary.open("wb") as file:
@@ -97,19 +105,21 @@ def wide_encoding(content: bytes) -> str | None:
         return "utf-32"
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    if (start := content[:400]).count(0) > len(start) / 4:
+    start = content[:400]
+    if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return None
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
+    """Read a TOML file in any Unicode encoding, or raise InputError."""
     content = existing_file(path).read_bytes()
     # Bytes of an unknown code page do no harm in a comment.
     text = content.decode(wide_encoding(content) or "utf-8-sig", errors="replace")
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        remedy = " Save it as UTF-8." * ("\ufffd" in text)
+        remedy = " Save it as UTF-8." if "\ufffd" in text else ""
         raise InputError(f"{path} is not valid TOML: {error}.{remedy}") from None
     if "\ufffd" in repr(table):
         raise InputError(f"{path} has a name with letters that cannot be read. Save it as UTF-8.")
@@ -126,6 +136,7 @@ def blaming(path: PathLike) -> Iterator[None]:
 
 
 def check_version(found: Any, newest: int) -> None:
+    """Raise InputError unless a file's format version is one that this release reads."""
     if isinstance(found, bool) or not isinstance(found, int) or found < 1:
         raise InputError(f"format_version must be a whole number from 1, not {found!r}.")
     if found > newest:
@@ -136,8 +147,11 @@ def check_version(found: Any, newest: int) -> None:
 
 
 def check_keys(table: Mapping[str, Any], required: Iterable[str], optional: Iterable[str]) -> None:
+    """Raise InputError if a table has an unknown key, or lacks a required one."""
     valid = [*required, *optional]
-    for key in table.keys() - set(valid):
-        raise unknown_name("key", key, valid)
-    if missing := [key for key in required if key not in table]:
+    unknown = [key for key in table if key not in valid]
+    if unknown:
+        raise unknown_name("key", unknown[0], valid)
+    missing = [key for key in required if key not in table]
+    if missing:
         raise InputError(f"It needs a value for {' and '.join(missing)}.")

@@ -9,7 +9,7 @@ from bayes_ssr.utils.terminal import width
 
 
 class Frame(pd.DataFrame):
-    """In a script, pandas would hide the middle columns, and those are the answer."""
+    """A DataFrame that prints every column, where pandas would hide the middle ones."""
 
     _repeated: ClassVar[tuple[str, ...]] = ("strength", "stress", "copula")
     """Columns that a model's name already says."""
@@ -34,4 +34,5 @@ class Frame(pd.DataFrame):
 
 
 def by_row(rows: Mapping[Any, Mapping[str, object]]) -> Frame:
+    """Build a table from each row's label and its values by column."""
     return Frame(pd.DataFrame.from_dict(rows, orient="index"))

@@ -9,6 +9,8 @@ _SECONDS_BETWEEN_LINES = 10
 
 
 class Progress:
+    """A context in which long work reports its stage and how much of it is done."""
+
     def __init__(self, shown: bool) -> None:
         self.shown = shown
         self._bar: Any = None
@@ -36,12 +38,14 @@ class Progress:
             self._bar.stop()
 
     def announce(self, stage: str) -> None:
+        """Say which stage of the work has begun."""
         if self._bar is not None:
             self._bar.update(self._task, description=stage)
         elif self.shown:
             self._line(f"{stage} ...")
 
     def advance(self, share: float) -> None:
+        """Say what share of the work is done, from 0 to 1."""
         if self._bar is not None:
             self._bar.update(self._task, completed=share, total=1)
         elif self.shown and time.monotonic() > self._last_line + _SECONDS_BETWEEN_LINES:

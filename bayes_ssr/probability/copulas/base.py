@@ -30,6 +30,15 @@ class Copula(Family, listed=False):
 
     A family declares at most one parameter, and defines ``log_density``, ``conditional``,
     ``log_quadrant`` and ``kendall_tau``. It overrides ``transposed`` unless C(u, v) = C(v, u).
+    Parameters are keywords, and may be numbers, arrays or tensors.
+
+    Raises:
+        InputError: If a parameter is missing, unknown or outside its range.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> print(f"{ssr.copulas.Clayton(theta=2).kendall_tau():.2f}")
+        0.50
     """
 
     family_kind = "copula"
@@ -37,28 +46,66 @@ class Copula(Family, listed=False):
     has_costly_quadrant = False
 
     def log_density(self, u: Tails, v: Tails) -> Value:
-        """log c(u, v)."""
+        """Compute the log density from tails. Each family defines this.
+
+        Args:
+            u: The stress's probability level.
+            v: The strength's probability level.
+
+        Returns:
+            log c(u, v).
+        """
         raise NotImplementedError
 
     def conditional(self, u: Tails, v: Tails) -> Tails:
-        """P(V <= v | U = u), which is the derivative of C in u."""
+        """Compute the strength's distribution given the stress. Each family defines this.
+
+        Args:
+            u: The stress's probability level.
+            v: The strength's probability level.
+
+        Returns:
+            The tails of P(V <= v | U = u), which is the derivative of C in u.
+        """
         raise NotImplementedError
 
     def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
-        """The log probability that each of U and V lies on the stated side of its value."""
+        """Compute the probability of a quadrant. Each family defines this.
+
+        Args:
+            u: The stress's probability level.
+            v: The strength's probability level.
+            above_u: Whether the quadrant lies above u, as NumPy or tensor booleans.
+            above_v: Whether it lies above v.
+
+        Returns:
+            The log probability that each of U and V lies on the stated side of its value.
+        """
         raise NotImplementedError
 
     def kendall_tau(self) -> Value:
-        """Kendall's rank correlation."""
+        """Compute Kendall's rank correlation. Each family defines this.
+
+        Returns:
+            Tau, from -1 to 1, in the shape of the parameter.
+        """
         raise NotImplementedError
 
     def transposed(self) -> "Copula":
-        """The copula with the roles of stress and strength exchanged."""
+        """Exchange the roles of stress and strength.
+
+        Returns:
+            The copula whose value at (u, v) is C(v, u).
+        """
         return self
 
     @quiet
     def spearman_rho(self) -> Value:
-        """Spearman's rank correlation."""
+        """Compute Spearman's rank correlation.
+
+        Returns:
+            Twelve times the integral of C, less 3, in the shape of the parameter.
+        """
         # Each half of the square is taken apart, since C may bend sharply along the diagonal.
         ndim = xp.ndim(*leaves_of(self))
         outer, outer_weights = unit_rule(64, ndim + 1)
@@ -68,22 +115,66 @@ class Copula(Family, listed=False):
 
     @quiet
     def cdf(self, u: Value, v: Value) -> Value:
-        """C(u, v)."""
+        """Compute the distribution function.
+
+        Args:
+            u: The stress's probability level, from 0 to 1.
+            v: The strength's probability level, from 0 to 1.
+
+        Returns:
+            C(u, v).
+
+        Raises:
+            InputError: If a level lies outside [0, 1].
+        """
         return xp.exp(self.log_quadrant(*_pair(u, v), np.False_, np.False_))
 
     @quiet
     def logpdf(self, u: Value, v: Value) -> Value:
-        """The log density."""
+        """Compute the log density.
+
+        Args:
+            u: The stress's probability level, from 0 to 1.
+            v: The strength's probability level, from 0 to 1.
+
+        Returns:
+            log c(u, v).
+
+        Raises:
+            InputError: If a level lies outside [0, 1].
+        """
         return self.log_density(*_pair(u, v))
 
     @quiet
     def pdf(self, u: Value, v: Value) -> Value:
-        """The density."""
+        """Compute the density.
+
+        Args:
+            u: The stress's probability level, from 0 to 1.
+            v: The strength's probability level, from 0 to 1.
+
+        Returns:
+            c(u, v).
+
+        Raises:
+            InputError: If a level lies outside [0, 1].
+        """
         return xp.exp(self.logpdf(u, v))
 
     @quiet
     def sample(self, n: int, seed: Seed = None) -> tuple[np.ndarray, np.ndarray]:
-        """``n`` random pairs, as the arrays u and v."""
+        """Draw random pairs of probability levels.
+
+        Args:
+            n: The number of pairs.
+            seed: An integer or a NumPy generator.
+
+        Returns:
+            The arrays u and v, each of shape (n, *the parameter's shape).
+
+        Raises:
+            InputError: If ``n`` is not a whole number of at least 1.
+        """
         shape = (whole_number("n", n), *broadcast_shape("the copula", leaves_of(self)))
         u, v = draw_levels(self, generator(seed), shape)
         return u.lower, v.lower
@@ -96,7 +187,8 @@ class Copula(Family, listed=False):
             v = Tails.from_logit(t)
             h = self.conditional(u, v)
             gap = h.logit - level.logit
-            if (done := (np.abs(gap) < 1e-11) | (high - low < 1e-11)).all():
+            done = (np.abs(gap) < 1e-11) | (high - low < 1e-11)
+            if done.all():
                 break
             low, high = np.where(gap < 0, t, low), np.where(gap < 0, high, t)
             log_slope = self.log_density(u, v) + v.log_lower + v.log_upper
@@ -140,11 +232,13 @@ def resolve_copula(given: object) -> tuple[type[Copula], dict[str, Any]]:
 def draw_levels(
     copula: Copula, rng: np.random.Generator, shape: tuple[int, ...]
 ) -> tuple[Tails, Tails]:
+    """Draw u, and then v from its distribution given u."""
     u, level = (Tails.from_score(rng.standard_normal(shape)) for _ in range(2))
     return u, copula.conditional_quantile(u, level)
 
 
 def member_at(family: type[Copula], value: Value, settings: Mapping[str, Any]) -> Copula:
+    """Return the member of a family whose one parameter has this value."""
     return unchecked(family, {**settings, **dict.fromkeys(family.parameters, value)})
 
 
@@ -157,6 +251,7 @@ def parameter_range(family: type[Copula], settings: Mapping[str, Any]) -> tuple[
 
 
 def tau_range(family: type[Copula], settings: Mapping[str, Any]) -> tuple[float, float]:
+    """Return the least and the greatest Kendall's tau that a family reaches."""
     ends = parameter_range(family, settings) if family.parameters else (0.0, 0.0)
     low, high = sorted(
         float(member_at(family, np.float64(x), settings).kendall_tau()) for x in ends
@@ -185,7 +280,7 @@ class Reflecting(Copula, listed=False):
 
 
 class Independence(Reflecting):
-    """C = uv."""
+    """No dependence between stress and strength: C = uv."""
 
     def log_density(self, u: Tails, v: Tails) -> Value:
         return xp.zeros_like(u.log_upper + v.log_upper)

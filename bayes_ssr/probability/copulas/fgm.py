@@ -17,7 +17,11 @@ _UNDERFLOW = 1e-280
 
 
 class FGM(Reflecting):
-    """C = uv(1 + theta(1 - u)(1 - v)), with theta in [-1, 1]. It reaches only |tau| <= 2/9."""
+    """The Farlie-Gumbel-Morgenstern copula: C = uv(1 + theta(1 - u)(1 - v)).
+
+    Args:
+        theta: The dependence, from -1 to 1. Kendall's tau is 2 theta/9, so it is always weak.
+    """
 
     theta: Value = parameter(Domain(-1.0, 1.0, closed=True))
 

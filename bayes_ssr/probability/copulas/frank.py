@@ -12,7 +12,11 @@ from bayes_ssr.probability.declaration import REAL, parameter
 
 
 class Frank(Reflecting):
-    """Frank's copula, for any real theta. It reaches every tau, and has no tail dependence."""
+    """Frank's copula, which reaches every tau, and has no tail dependence.
+
+    Args:
+        theta: The dependence, which may be any real number. At 0 there is none.
+    """
 
     theta: Value = parameter(REAL, prior={"dist": "StudentT", "nu": 3.0, "mu": 0.0, "sigma": 6.0})
 

@@ -37,7 +37,11 @@ class Elliptical(Reflecting, listed=False):
 
 
 class Gaussian(Elliptical):
-    """The dependence of a bivariate normal with correlation rho."""
+    """The dependence of a bivariate normal distribution.
+
+    Args:
+        rho: The correlation of the normal scores, strictly between -1 and 1.
+    """
 
     def _residual(self, given: Value, score: Value) -> Value:
         return (score - self.rho * given) / self._spread

@@ -36,9 +36,11 @@ class _Kernel:
 
     @property
     def area(self) -> float:
+        """The integral of K from 0 to 1."""
         return float(self.p * special.beta(2 / self.m, self.p) / (2 + self.m * self.p))
 
     def series(self) -> list[tuple[float, float]]:
+        """K as the terms (c, a) of a sum of c t^a, for a whole p."""
         p = int(self.p)
         return [((-1.0) ** j * comb(p, j), 1 + self.m * j) for j in range(p + 1)]
 
@@ -65,9 +67,14 @@ class _Kernel:
 
 
 class GFGM(Copula):
-    """C = uv + theta K1(u) K2(v), with K(t) = t(1 - t^m)^p, constants m > 0 and p >= 1.
+    """The generalised FGM copula: C = uv + theta K1(u) K2(v), with K(t) = t(1 - t^m)^p.
 
-    The range of theta depends on the constants: see ``theta_range``.
+    Args:
+        theta: The dependence. Its range depends on the constants: see ``theta_range``.
+        m1: The stress's constant m, above 0.
+        m2: The strength's constant m, above 0.
+        p1: The stress's constant p, at least 1.
+        p2: The strength's constant p, at least 1.
     """
 
     theta: Value = parameter(REAL)

@@ -21,7 +21,14 @@ type LogFactor = Callable[[float], Value]
 
 
 class PowerSeries(Copula):
-    """C = the sum of c u^a v^b over ``terms``, a list of (c, a, b)."""
+    """A copula that is a sum of powers: C is the sum of c u^a v^b.
+
+    Args:
+        terms: A list of (c, a, b), with every power at least 1.
+
+    Raises:
+        InputError: If the terms do not give uniform margins and a density that is nowhere negative.
+    """
 
     terms: Terms = setting()
 
@@ -64,14 +71,17 @@ class PowerSeries(Copula):
 
 
 def _slope(t: Tails) -> LogFactor:
+    """The log of the derivative of t^power, as a function of the power."""
     return lambda power: np.log(power) + (power - 1) * t.log_lower
 
 
 def _mass(t: Tails, above: Value) -> LogFactor:
+    """The log of t^power, or of 1 - t^power where ``above``, as a function of the power."""
     return lambda power: t.power(power).flipped_where(above).log_lower
 
 
 def _merged(given: Any) -> Terms:
+    """Return the given terms, checked, with those of equal powers added together."""
     try:
         table = np.array(given, dtype=float)
     except (TypeError, ValueError):

@@ -20,10 +20,14 @@ _FREEDOM = (0.5, 1e8)
 
 
 class StudentT(Elliptical, yields=True):
-    """The dependence of a bivariate t with correlation rho, and a constant nu, 4 by default.
+    """The dependence of a bivariate t distribution.
 
     Extremes come together in all four corners, so a high stress can meet a low strength even when
     rho is positive.
+
+    Args:
+        rho: The correlation parameter, strictly between -1 and 1.
+        nu: The degrees of freedom, at least 0.5. They are a constant, and are never fitted.
     """
 
     nu: float = setting(4.0)
@@ -83,17 +87,18 @@ def _rule(nu: float) -> tuple[np.ndarray, ...]:
     while edges[-1] < 30:
         edges.append(edges[-1] + min(2 * edges[-1], width * (1 + edges[-1] / 9)))
     nodes, weights = unit_rule(12, 0)
-    above, below = np.linspace(0, 1, 1 + round(3 / width)), np.array(edges)
-    (shares, a), (depths, b) = (
-        (
-            (x[:-1, None] + np.outer(np.diff(x), nodes)).ravel(),
-            np.outer(np.diff(x), weights).ravel(),
-        )
-        for x in (above, below)
-    )
+
+    def on_panels(cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        widths = np.diff(cuts)
+        return (cuts[:-1, None] + np.outer(widths, nodes)).ravel(), np.outer(
+            widths, weights
+        ).ravel()
+
+    shares, share_weights = on_panels(np.linspace(0, 1, 1 + round(3 / width)))
+    depths, depth_weights = on_panels(np.array(edges))
     return (
-        np.append(shares, np.ones_like(b)),
-        np.append(a, 0 * b),
-        np.append(0 * a, depths),
-        np.append(0 * a, b),
+        np.append(shares, np.ones_like(depths)),
+        np.append(share_weights, np.zeros_like(depths)),
+        np.append(np.zeros_like(shares), depths),
+        np.append(np.zeros_like(shares), depth_weights),
     )

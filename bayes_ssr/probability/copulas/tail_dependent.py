@@ -55,7 +55,7 @@ class _PositivelyDependent(Copula, listed=False):
             )
         return settings | {"rotation": int(rotation)}
 
-    def _turned(self, u: Tails, v: Tails) -> tuple[Tails, Tails]:
+    def _rotated(self, u: Tails, v: Tails) -> tuple[Tails, Tails]:
         flip_u, flip_v = _FLIPS[self.rotation]
         return u.flipped() if flip_u else u, v.flipped() if flip_v else v
 
@@ -63,16 +63,16 @@ class _PositivelyDependent(Copula, listed=False):
         return unchecked(type(self), self.arguments | {"rotation": rotation})
 
     def log_density(self, u: Tails, v: Tails) -> Value:
-        return self._log_density(*self._turned(u, v))
+        return self._log_density(*self._rotated(u, v))
 
     def conditional(self, u: Tails, v: Tails) -> Tails:
-        h = self._conditional(*self._turned(u, v))
+        h = self._conditional(*self._rotated(u, v))
         return h.flipped() if _FLIPS[self.rotation][1] else h
 
     def log_quadrant(self, u: Tails, v: Tails, above_u: Value, above_v: Value) -> Value:
         flip_u, flip_v = _FLIPS[self.rotation]
         return self._log_quadrant(
-            *self._turned(u, v), above_u ^ np.bool_(flip_u), above_v ^ np.bool_(flip_v)
+            *self._rotated(u, v), above_u ^ np.bool_(flip_u), above_v ^ np.bool_(flip_v)
         )
 
     def transposed(self) -> Copula:
@@ -125,10 +125,12 @@ class _PositivelyDependent(Copula, listed=False):
 
 
 class Clayton(_PositivelyDependent):
-    """C = (u^-theta + v^-theta - 1)^(-1/theta), with theta > 0. Small values go together.
+    """Clayton's copula, C = (u^-theta + v^-theta - 1)^(-1/theta). Small values go together.
 
-    ``rotation`` gives the density c(1 - u, v) at 90, c(1 - u, 1 - v) at 180, and c(u, 1 - v) at
-    270. At 90, a high stress goes with a low strength.
+    Args:
+        theta: The dependence, above 0. Kendall's tau is theta/(theta + 2) before any rotation.
+        rotation: 90 gives the density c(1 - u, v), 180 gives c(1 - u, 1 - v), and 270 gives c(u, 1
+            - v). At 90, a high stress goes with a low strength.
     """
 
     # Kendall's tau is close to uniform under this prior.
@@ -165,9 +167,13 @@ class Clayton(_PositivelyDependent):
 
 
 class Gumbel(_PositivelyDependent):
-    """C = exp(-(x^theta + y^theta)^(1/theta)), with theta >= 1. Large values go together.
+    """Gumbel's copula, under which large values go together.
 
-    ``rotation`` is as for ``Clayton``. At 270, a high stress goes with a low strength.
+    C = exp(-(x^theta + y^theta)^(1/theta)), with x = -log u and y = -log v.
+
+    Args:
+        theta: The dependence, at least 1. Kendall's tau is 1 - 1/theta before any rotation.
+        rotation: As for ``Clayton``. At 270, a high stress goes with a low strength.
     """
 
     # Kendall's tau is uniform under this prior.

@@ -19,10 +19,21 @@ class Margin(Family, listed=False):
     """The distribution of a strength or of a stress.
 
     A family declares its parameters and its ``support``, and defines ``log_density``, ``tails``,
-    ``quantile`` and ``guess`` with the functions of ``bayes_ssr.xp``. The first two are called
-    only inside the support.
+    ``quantile`` and ``guess`` with the functions of ``bayes_ssr.xp``. The first two are called only
+    inside the support. If its parameters move the support, it derives from ``MovingSupport``
+    instead.
 
-    If its parameters move the support, it derives from ``MovingSupport`` instead.
+    Parameters are keywords. They may be numbers, arrays or tensors, and broadcast with each other
+    and with a method's argument.
+
+    Raises:
+        InputError: If a parameter is missing, unknown or outside its range.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> strength = ssr.margins.Weibull(shape=8, scale=500)
+        >>> print(f"{strength.ppf(0.1):.1f} {strength.cdf(300):.4f}")
+        377.4 0.0167
     """
 
     family_kind = "margin"
@@ -30,20 +41,48 @@ class Margin(Family, listed=False):
     __array_ufunc__ = None  # So that a NumPy number times a margin comes to __rmul__.
 
     def log_density(self, x: Value) -> Value:
-        """The log density, inside the support."""
+        """Compute the log density inside the support. Each family defines this.
+
+        Args:
+            x: Values inside the support.
+
+        Returns:
+            The log density at each value.
+        """
         raise self._undefined("log_density")
 
     def tails(self, x: Value) -> Tails:
-        """The distribution and survival functions, inside the support."""
+        """Compute the distribution and survival functions together. Each family defines this.
+
+        Args:
+            x: Values inside the support.
+
+        Returns:
+            The tails of P(X <= x).
+        """
         raise self._undefined("tails")
 
     def quantile(self, p: Tails) -> Value:
-        """The inverse of ``tails``."""
+        """Invert ``tails``. Each family defines this.
+
+        Args:
+            p: The tails of a probability.
+
+        Returns:
+            The value with that probability below it.
+        """
         raise self._undefined("quantile")
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
-        """Rough parameters for a sample, which follow it through a change of unit."""
+        """Estimate the parameters roughly, to start a fit. Each family defines this.
+
+        Args:
+            x: A sample, of shape (n,).
+
+        Returns:
+            Each parameter by name. The values must follow the sample through a change of unit.
+        """
         raise cls._undefined("guess")
 
     @classmethod
@@ -56,63 +95,151 @@ class Margin(Family, listed=False):
 
     @quiet
     def logpdf(self, x: Value) -> Value:
-        """The log density."""
+        """Compute the log density.
+
+        Args:
+            x: Any values.
+
+        Returns:
+            The log density at each value, which is minus infinity outside the support.
+        """
         x = xp.asarray(x)
         inside = self.log_density(clamp(self, x))
         lower, upper = self.support_ends()
         if not xp.is_tensor(inside):
             for end, inward in ((lower, 1), (upper, -1)):
-                if (at_end := (x == end) & np.isfinite(x)).any():
+                at_end = (x == end) & np.isfinite(x)
+                if at_end.any():
                     inside = np.where(at_end, self._log_density_limit(end, inward), inside)
         return xp.where((x < lower) | (x > upper) | (xp.abs(x) > HUGE), -np.inf, inside)
 
     @quiet
     def logcdf(self, x: Value) -> Value:
-        """The log of the distribution function."""
+        """Compute the log of the distribution function.
+
+        Args:
+            x: Any values.
+
+        Returns:
+            log P(X <= x).
+        """
         return tails_anywhere(self, xp.asarray(x)).log_lower
 
     @quiet
     def logsf(self, x: Value) -> Value:
-        """The log of the survival function."""
+        """Compute the log of the survival function.
+
+        Args:
+            x: Any values.
+
+        Returns:
+            log P(X > x).
+        """
         return tails_anywhere(self, xp.asarray(x)).log_upper
 
     @quiet
     def pdf(self, x: Value) -> Value:
-        """The density."""
+        """Compute the density.
+
+        Args:
+            x: Any values.
+
+        Returns:
+            The density at each value, which is 0 outside the support.
+        """
         return xp.exp(self.logpdf(x))
 
     @quiet
     def cdf(self, x: Value) -> Value:
-        """The distribution function."""
+        """Compute the distribution function.
+
+        Args:
+            x: Any values.
+
+        Returns:
+            P(X <= x).
+        """
         return xp.exp(self.logcdf(x))
 
     @quiet
     def sf(self, x: Value) -> Value:
-        """The survival function."""
+        """Compute the survival function, which keeps its digits far into the upper tail.
+
+        Args:
+            x: Any values.
+
+        Returns:
+            P(X > x).
+        """
         return xp.exp(self.logsf(x))
 
     @quiet
     def ppf(self, p: Value) -> Value:
-        """The value with probability ``p`` below it."""
+        """Compute a quantile.
+
+        Args:
+            p: Probabilities, from 0 to 1.
+
+        Returns:
+            The value with probability ``p`` below it.
+
+        Raises:
+            InputError: If a probability lies outside [0, 1].
+        """
         return self._quantile_anywhere(probability_tails("p", p))
 
     @quiet
     def isf(self, p: Value) -> Value:
-        """The value with probability ``p`` above it."""
+        """Compute a quantile from the upper tail, which keeps its digits for a tiny ``p``.
+
+        Args:
+            p: Probabilities, from 0 to 1.
+
+        Returns:
+            The value with probability ``p`` above it.
+
+        Raises:
+            InputError: If a probability lies outside [0, 1].
+        """
         return self._quantile_anywhere(probability_tails("p", p).flipped())
 
     @quiet
     def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> np.ndarray:
-        """Random draws."""
+        """Draw random values.
+
+        Args:
+            size: The number of values, or their shape.
+            seed: An integer or a NumPy generator.
+
+        Returns:
+            An array of that shape, broadcast with the parameters.
+        """
         scores = generator(seed).standard_normal(size)
         return np.asarray(self.quantile(Tails.from_score(scores)))
 
     def shifted(self, shift: Value) -> "Margin":
-        """The margin of X + shift, also written ``margin + shift``."""
+        """Add a constant, which is also written ``margin + shift``.
+
+        Args:
+            shift: The amount to add.
+
+        Returns:
+            The distribution of X + shift.
+        """
         return Affine(base=self, shift=shift, factor=1.0)
 
     def scaled(self, factor: Value) -> "Margin":
-        """The margin of factor * X, for a positive factor, also written ``factor * margin``."""
+        """Multiply by a constant, which is also written ``factor * margin``.
+
+        Args:
+            factor: A positive factor.
+
+        Returns:
+            The distribution of factor * X.
+
+        Raises:
+            InputError: If the factor is not positive.
+        """
         return Affine(base=self, shift=0.0, factor=factor)
 
     def __add__(self, shift: Value) -> "Margin":
@@ -146,14 +273,19 @@ class Margin(Family, listed=False):
 
 
 class MovingSupport(Margin, listed=False):
-    """A margin whose support depends on its parameters, such as one with a threshold.
+    """A distribution whose support depends on its parameters, such as one with a threshold.
 
-    It defines ``support_ends``. The likelihood then allows for values outside them, and fits keep
-    its "location" parameter, which must shift the whole margin, to where the data are inside.
+    It defines ``support_ends``. The likelihood then allows for values outside them. Its "location"
+    parameter must shift the whole distribution, and fits keep that parameter to where the data are
+    inside the support.
     """
 
     def support_ends(self) -> tuple[Value, Value]:
-        """The lower and the upper end, either of which may be infinite."""
+        """Compute the ends of the support. Each such family defines this.
+
+        Returns:
+            The lower and the upper end, either of which may be infinite.
+        """
         raise self._undefined("support_ends")
 
     @property
@@ -166,6 +298,7 @@ class MovingSupport(Margin, listed=False):
 
 
 def is_outside(margin: Margin, x: Value) -> Value:
+    """Whether each value lies on or beyond an end of the support."""
     lower, upper = margin.support_ends()
     return (x <= lower) | (x >= upper)
 
@@ -191,10 +324,12 @@ def tails_anywhere(margin: Margin, x: Value) -> Tails:
 
 
 def _nudge(end: Value) -> Value:
+    """The least step from an end of the support that rounding does not undo."""
     return xp.maximum(xp.abs(end) * 1.2e-16, TINY)
 
 
 def probability_tails(name: str, p: Value) -> Tails:
+    """Return the tails of the argument called ``name``, which must lie in [0, 1]."""
     p = xp.asarray(p)
     if not xp.is_tensor(p) and ((p < 0) | (p > 1)).any():
         raise InputError(f"{name} must lie between 0 and 1, not {p[(p < 0) | (p > 1)].flat[0]:g}.")
@@ -202,7 +337,7 @@ def probability_tails(name: str, p: Value) -> Tails:
 
 
 class Affine(MovingSupport, listed=False):
-    """The margin of shift + factor * X."""
+    """The distribution of shift + factor * X, where X has the ``base`` distribution."""
 
     shift: Value = parameter(REAL)
     factor: Value = parameter(POSITIVE)

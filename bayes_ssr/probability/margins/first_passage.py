@@ -23,12 +23,17 @@ from bayes_ssr.probability.margins.base import Margin
 
 
 def _half_log(x: Value, scale: Value) -> Value:
-    """Beyond the clip, the density is 0 by any measure, and a score's square would overflow."""
+    """Return log(x/scale)/2, clipped where the density is 0 and a square would overflow."""
     return xp.clip((xp.log(x) - xp.log(scale)) / 2, -300.0, 300.0)
 
 
 class BirnbaumSaunders(Margin, yields=True):
-    """Fatigue life: (sqrt(x/scale) - sqrt(scale/x))/shape is a standard normal."""
+    """A fatigue life, for which (sqrt(x/scale) - sqrt(scale/x))/shape is a standard normal.
+
+    Args:
+        shape: The relative scatter, above 0.
+        scale: The median, above 0.
+    """
 
     shape: Value = parameter(POSITIVE)
     scale: Value = parameter(POSITIVE, unit="scale")
@@ -51,7 +56,12 @@ class BirnbaumSaunders(Margin, yields=True):
 
 
 class InverseGaussian(Margin, yields=True):
-    """Wald's distribution, whose variance is mean^3/shape. The shape has the data's unit."""
+    """Wald's distribution: the time at which Brownian motion with a drift first reaches a level.
+
+    Args:
+        mean: The mean, above 0.
+        shape: Above 0, and in the data's unit. The variance is mean^3/shape.
+    """
 
     mean: Value = parameter(POSITIVE, unit="scale")
     shape: Value = parameter(POSITIVE, unit="scale")
@@ -87,7 +97,8 @@ class InverseGaussian(Margin, yields=True):
         levy = xp.maximum(-normal_score(p.floored().log_lower - LOG_2), 1e-100)
         half = xp.minimum(xp.arcsinh(score / self._steepness), xp.log(self._steepness / levy / 2))
         for _ in range(5):
-            reached = self._tails_of_half(half := xp.constant(half)).score
+            half = xp.constant(half)
+            reached = self._tails_of_half(half).score
             run = xp.exp(log_normal_density(reached) - self._log_density_of_half(half))
             half = half + (score - reached) * xp.constant(run)
         return self.mean * xp.exp(2 * half)

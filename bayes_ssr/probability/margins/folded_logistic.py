@@ -39,7 +39,11 @@ def _standard_log_quantile(p: Tails) -> Value:
 
 
 class FoldedLogistic(Margin):
-    """F = tanh(x/(2 scale))."""
+    """The absolute value of a logistic variable about 0: F = tanh(x/(2 scale)).
+
+    Args:
+        scale: The logistic's scale, above 0.
+    """
 
     scale: Value = parameter(POSITIVE, unit="scale")
 
@@ -71,10 +75,15 @@ def _to_median(member: "RathieSwamee") -> Mapping[str, Value]:
 
 
 class RathieSwamee(Margin):
-    """F = tanh(x(a + b x^p)/2), with a, b >= 0, not both 0, and p > -1.
+    """Rathie and Swamee's generalised folded logistic: F = tanh(x(a + b x^p)/2).
 
-    The unit of b depends on p, and a and b cannot be told apart at p = 0. So it is fitted
-    through its ``median``, the ``share`` that the term in a has there, and ``power`` = p + 1.
+    The unit of b depends on p, and a and b cannot be told apart at p = 0. So it is fitted through
+    its ``median``, the ``share`` that the term in a has there, and ``power`` = p + 1.
+
+    Args:
+        a: The linear term's coefficient, at least 0.
+        b: The power term's coefficient, at least 0. One of a and b must be above 0.
+        p: The power, above -1.
     """
 
     a: Value = parameter(NON_NEGATIVE, unit="rate")
@@ -135,15 +144,15 @@ class RathieSwamee(Margin):
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         # The limit keeps b within floating point.
-        rough = cls._rough(x, most_power=20.0)
-        return {name: rough[name] for name in cls.parameters}
+        start = cls._starting_values(x, most_power=20.0)
+        return {name: start[name] for name in cls.parameters}
 
     @classmethod
     def guess_given(cls, x: np.ndarray, settings: Mapping[str, Any]) -> Mapping[str, Value]:
-        return cls._rough(x, most_power=np.inf)
+        return cls._starting_values(x, most_power=np.inf)
 
     @staticmethod
-    def _rough(x: np.ndarray, most_power: float) -> dict[str, Value]:
+    def _starting_values(x: np.ndarray, most_power: float) -> dict[str, Value]:
         # 1.2 is the standard deviation of log z.
         power, median, share = np.clip(1.2 / np.log(x).std(), 0.1, most_power), np.median(x), 0.1
         reach = median * (_STANDARD_MEDIAN * (1 - share)) ** (-1 / power)

@@ -18,10 +18,10 @@ _XI = parameter(REAL, prior={"dist": "Normal", "mu": 0.0, "sigma": 0.45})
 _LOGISTIC = Logistic(loc=0.0, scale=1.0)
 
 
-class _Bent(MovingSupport, listed=False):
+class _FreeTail(MovingSupport, listed=False):
     """A family in which log(1 + xi z)/xi has a standard distribution, with z = (x - loc)/scale."""
 
-    _straight: ClassVar[Margin]
+    _at_zero_xi: ClassVar[Margin]
     loc: Value
     scale: Value
     xi: Value
@@ -33,48 +33,53 @@ class _Bent(MovingSupport, listed=False):
 
     def _standard(self, x: Value) -> Value:
         z = xp.clip((x - self.loc) / self.scale, -1e300, 1e300)
-        bent = xp.maximum(self.xi * z, -1 + 1e-16)
-        slight = xp.abs(bent) < 1e-3
-        usual = xp.log1p(bent) / xp.where(slight, 1.0, self.xi)
-        return xp.patch(slight, lambda: z * (1 - log1p_shortfall(bent)), usual)
+        product = xp.maximum(self.xi * z, -1 + 1e-16)
+        slight = xp.abs(product) < 1e-3
+        usual = xp.log1p(product) / xp.where(slight, 1.0, self.xi)
+        return xp.patch(slight, lambda: z * (1 - log1p_shortfall(product)), usual)
 
     def log_density(self, x: Value) -> Value:
         y = self._standard(x)
-        return self._straight.log_density(y) - self.xi * y - xp.log(self.scale)
+        return self._at_zero_xi.log_density(y) - self.xi * y - xp.log(self.scale)
 
     def tails(self, x: Value) -> Tails:
-        return self._straight.tails(self._standard(x))
+        return self._at_zero_xi.tails(self._standard(x))
 
     def quantile(self, p: Tails) -> Value:
-        y = self._straight.quantile(p)
+        y = self._at_zero_xi.quantile(p)
         return self.loc + self.scale * y * xp.exp(log_exprel(self.xi * y))
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
-        return {**cls._straight.guess(x), "xi": 0.0}
+        return {**cls._at_zero_xi.guess(x), "xi": 0.0}
 
 
-class GEV(_Bent, yields=True):
+class GEV(_FreeTail, yields=True):
     """The generalised extreme value distribution: F = exp(-(1 + xi z)^(-1/xi)).
 
-    z is (x - loc)/scale. Above 0, xi gives a heavy upper tail, and below 0 an upper end. At 0 it
-    is the ``Gumbel``. SciPy's c is -xi.
+    Args:
+        loc: The location, with z = (x - loc)/scale.
+        scale: The scale, above 0.
+        xi: Above 0 it gives a heavy upper tail, below 0 an upper end, and at 0 the ``Gumbel``.
+            SciPy's c is -xi.
     """
 
-    _straight = Gumbel(loc=0.0, scale=1.0)
+    _at_zero_xi = Gumbel(loc=0.0, scale=1.0)
     loc: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
     xi: Value = _XI
 
 
-class GeneralizedPareto(_Bent, yields=True):
-    """Peaks over a threshold: F = 1 - (1 + xi z)^(-1/xi), with z = (x - threshold)/scale.
+class GeneralizedPareto(_FreeTail, yields=True):
+    """The distribution of peaks over a threshold: F = 1 - (1 + xi z)^(-1/xi).
 
-    Above 0, xi gives a heavy tail, and below 0 an upper end. At 0 the excess is exponential. To fit
-    it, fix the threshold.
+    Args:
+        threshold: The lower end, with z = (x - threshold)/scale. A fit needs it to be fixed.
+        scale: The scale, above 0.
+        xi: Above 0 it gives a heavy tail, below 0 an upper end, and at 0 an exponential excess.
     """
 
-    _straight = Exponential(rate=1.0)
+    _at_zero_xi = Exponential(rate=1.0)
     never_fitted = ("threshold",)
     threshold: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
@@ -100,10 +105,10 @@ class GeneralizedPareto(_Bent, yields=True):
         return {"threshold": threshold, "scale": np.abs(x - threshold).mean(), "xi": 0.0}
 
 
-class ShiftedLogLogistic(_Bent, yields=True):
+class ShiftedLogLogistic(_FreeTail, yields=True):
     """F = 1/(1 + (1 + xi z)^(-1/xi)), which hydrologists call the generalised logistic."""
 
-    _straight = _LOGISTIC
+    _at_zero_xi = _LOGISTIC
     loc: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
     xi: Value = _XI

@@ -79,7 +79,7 @@ def _numbers(x: Value) -> Value:
 
 
 def as_margin(place: str, margin: Any) -> Margin:
-    """A margin from one of ours, a number, or a frozen SciPy distribution."""
+    """Return a Margin for a Margin, a number or a SciPy distribution, or raise InputError."""
     if isinstance(margin, Margin):
         return margin
     if isinstance(margin, Real) and not isinstance(margin, bool):

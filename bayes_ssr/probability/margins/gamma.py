@@ -15,6 +15,8 @@ from bayes_ssr.probability.margins.location_scale import Weibull
 
 
 class _GammaForm(Margin, listed=False):
+    """A family in which (x/scale)^power has a standard gamma distribution."""
+
     shape: Value
     power: Value
     scale: Value
@@ -33,7 +35,12 @@ class _GammaForm(Margin, listed=False):
 
 
 class Gamma(_GammaForm):
-    """F = P(shape, x/scale), the regularised lower incomplete gamma function."""
+    """The gamma distribution: F = P(shape, x/scale), the regularised incomplete gamma function.
+
+    Args:
+        shape: Above 0. The coefficient of variation is 1/sqrt(shape).
+        scale: Above 0. The mean is shape * scale.
+    """
 
     shape: Value = parameter(POSITIVE)
     scale: Value = parameter(POSITIVE, unit="scale")
@@ -49,10 +56,15 @@ class Gamma(_GammaForm):
 
 
 class GeneralizedGamma(_GammaForm):
-    """F = P(shape, (x/scale)^power).
+    """Stacy's generalised gamma distribution: F = P(shape, (x/scale)^power).
 
-    Data fix the mean and spread of log x, and little else. So it is fitted through those two,
-    as ``centre`` and ``sharpness``, with the shape left to set the skewness.
+    Data fix the mean and spread of log x, and little else. So it is fitted through those two, as
+    ``centre`` and ``sharpness``, with the shape left to set the skewness.
+
+    Args:
+        shape: Above 0. At 1 the distribution is a Weibull.
+        power: Above 0. At 1 the distribution is a gamma.
+        scale: The scale, above 0.
     """
 
     shape: Value = parameter(

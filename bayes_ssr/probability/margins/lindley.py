@@ -77,7 +77,12 @@ def _between(weight: Value, x: Value) -> Value:
 
 
 class Lindley(LindleyForm):
-    """F = 1 - (1 + weight*rate*x) exp(-rate*x), with weight in [0, 1]."""
+    """The two-parameter Lindley distribution: F = 1 - (1 + weight*rate*x) exp(-rate*x).
+
+    Args:
+        rate: The rate, above 0.
+        weight: The share of a gamma of shape 2, from 0 to 1. The rest is an exponential.
+    """
 
     rate: Value = parameter(POSITIVE, unit="rate")
     weight: Value = parameter(UNIT_INTERVAL)
@@ -92,7 +97,18 @@ class Lindley(LindleyForm):
 
     @classmethod
     def from_alpha(cls, *, rate: Value, alpha: Value) -> "Lindley":
-        """From the theta (here ``rate``) and alpha of James et al. Alpha may be infinite."""
+        """Build the distribution from the parameters of James et al. (2022).
+
+        Args:
+            rate: Their theta, above 0.
+            alpha: Their alpha, which is at least 0 and may be infinite.
+
+        Returns:
+            The Lindley distribution with weight = alpha/(rate + alpha).
+
+        Raises:
+            InputError: If either is outside its range.
+        """
         rate, alpha = Exponential(rate=rate).rate, xp.asarray(alpha)
         if not xp.is_tensor(alpha) and not (alpha >= 0).all():
             raise InputError("Lindley's alpha must be at least 0, or the density turns negative.")
@@ -114,7 +130,11 @@ class Lindley(LindleyForm):
 
 
 class Lindley1(LindleyForm):
-    """The one-parameter Lindley: weight = 1/(1 + rate). Its shape depends on the unit."""
+    """The one-parameter Lindley distribution, whose shape depends on the data's unit.
+
+    Args:
+        rate: The rate, above 0. The weight of ``Lindley`` is 1/(1 + rate).
+    """
 
     rate: Value = parameter(POSITIVE)
 
@@ -129,7 +149,11 @@ class Lindley1(LindleyForm):
 
 
 class Exponential(LindleyForm):
-    """F = 1 - exp(-rate*x)."""
+    """The exponential distribution: F = 1 - exp(-rate*x).
+
+    Args:
+        rate: One over the mean, above 0.
+    """
 
     rate: Value = parameter(POSITIVE, unit="rate")
     weight = 0.0
@@ -148,7 +172,11 @@ class Exponential(LindleyForm):
 class PowerLindley(Margin, yields=True):
     """The distribution for which x^shape is a ``Lindley1`` (Ghitany et al., 2013).
 
-    Its shape depends on the unit.
+    Its form depends on the data's unit.
+
+    Args:
+        shape: The power, above 0.
+        rate: The rate of x^shape, above 0.
     """
 
     shape: Value = parameter(POSITIVE)

@@ -1,4 +1,4 @@
-"""Families that are a standard shape, moved and stretched on the plain or the log scale."""
+"""Location-scale families, of the values themselves or of their logs."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -26,12 +26,18 @@ def log_extreme_density(z: Value) -> Value:
     return z - xp.exp(z)
 
 
-def _turned(p: Tails, sign: int) -> Tails:
+def _mirrored(p: Tails, sign: int) -> Tails:
+    """Return p for a sign of 1, and 1 - p for a sign of -1."""
     return p if sign > 0 else p.flipped()
 
 
 class Normal(Margin):
-    """The normal distribution, with mean ``mu`` and standard deviation ``sigma``."""
+    """The normal distribution.
+
+    Args:
+        mu: The mean.
+        sigma: The standard deviation, above 0.
+    """
 
     support = REAL
     mu: Value = parameter(REAL, unit="location")
@@ -52,7 +58,12 @@ class Normal(Margin):
 
 
 class LogNormal(Margin):
-    """The distribution whose log is normal, with mean ``mu`` and standard deviation ``sigma``."""
+    """The distribution whose natural log is normal.
+
+    Args:
+        mu: The mean of the log, so that the median is exp(mu).
+        sigma: The standard deviation of the log, above 0.
+    """
 
     mu: Value = parameter(REAL, unit="log")
     sigma: Value = parameter(POSITIVE)
@@ -90,10 +101,10 @@ class _Extreme(Margin, listed=False):
         return log_extreme_density(xp.minimum(self._standard(x), HUGE)) - xp.log(self.scale)
 
     def tails(self, x: Value) -> Tails:
-        return _turned(Tails.from_log_hazard(self._standard(x)), self._sign)
+        return _mirrored(Tails.from_log_hazard(self._standard(x)), self._sign)
 
     def quantile(self, p: Tails) -> Value:
-        return self.loc + self._sign * self.scale * _turned(p, self._sign).log_hazard
+        return self.loc + self._sign * self.scale * _mirrored(p, self._sign).log_hazard
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
@@ -102,19 +113,34 @@ class _Extreme(Margin, listed=False):
 
 
 class Gumbel(_Extreme):
-    """The distribution of largest extremes: F = exp(-exp(-z)), with z = (x - loc)/scale."""
+    """The distribution of largest extremes: F = exp(-exp(-z)), with z = (x - loc)/scale.
+
+    Args:
+        loc: The mode. The mean is loc + 0.5772 scale.
+        scale: Above 0. The standard deviation is 1.2825 scale.
+    """
 
     _sign = -1
 
 
 class SmallestExtremeValue(_Extreme, yields=True):
-    """The mirror image of ``Gumbel``: F = 1 - exp(-exp(z)), with z = (x - loc)/scale."""
+    """The mirror image of ``Gumbel``: F = 1 - exp(-exp(z)), with z = (x - loc)/scale.
+
+    Args:
+        loc: The mode. The mean is loc - 0.5772 scale.
+        scale: Above 0. The standard deviation is 1.2825 scale.
+    """
 
     _sign = 1
 
 
 class Logistic(Margin, yields=True):
-    """F = 1/(1 + exp(-z)), with z = (x - loc)/scale."""
+    """The logistic distribution: F = 1/(1 + exp(-z)), with z = (x - loc)/scale.
+
+    Args:
+        loc: The mean and the median.
+        scale: Above 0. The standard deviation is 1.8138 scale.
+    """
 
     support = REAL
     loc: Value = parameter(REAL, unit="location")
@@ -159,10 +185,10 @@ class _LogExtreme(_PowerOfRatio, listed=False):
         return log_extreme_density(self._standard(x, self._sign)) + self._log_slope(x)
 
     def tails(self, x: Value) -> Tails:
-        return _turned(Tails.from_log_hazard(self._standard(x, self._sign)), self._sign)
+        return _mirrored(Tails.from_log_hazard(self._standard(x, self._sign)), self._sign)
 
     def quantile(self, p: Tails) -> Value:
-        return self._from_standard(self._sign * _turned(p, self._sign).log_hazard)
+        return self._from_standard(self._sign * _mirrored(p, self._sign).log_hazard)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
@@ -171,19 +197,34 @@ class _LogExtreme(_PowerOfRatio, listed=False):
 
 
 class Weibull(_LogExtreme):
-    """F = 1 - exp(-(x/scale)^shape)."""
+    """The Weibull distribution: F = 1 - exp(-(x/scale)^shape).
+
+    Args:
+        shape: The Weibull modulus, above 0. A larger one means less scatter.
+        scale: The value with 63.2% below it, above 0.
+    """
 
     _sign = 1
 
 
 class Frechet(_LogExtreme, yields=True):
-    """F = exp(-(x/scale)^-shape). The mean is infinite unless shape > 1."""
+    """The Fréchet distribution of largest extremes: F = exp(-(x/scale)^-shape).
+
+    Args:
+        shape: The tail's power, above 0. The mean is infinite unless it is above 1.
+        scale: The value with 36.8% below it, above 0.
+    """
 
     _sign = -1
 
 
 class LogLogistic(_PowerOfRatio):
-    """F = 1/(1 + (x/scale)^-shape). The mean is infinite unless shape > 1."""
+    """The log-logistic distribution: F = 1/(1 + (x/scale)^-shape).
+
+    Args:
+        shape: The tail's power, above 0. The mean is infinite unless it is above 1.
+        scale: The median, above 0.
+    """
 
     def log_density(self, x: Value) -> Value:
         return log_logistic_density(self._standard(x)) + self._log_slope(x)

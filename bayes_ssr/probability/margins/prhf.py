@@ -36,10 +36,14 @@ _MADE: dict[type[Margin], Any] = {}
 
 
 class PRHF(MovingSupport):
-    """F = baseline.cdf(x)^resilience, over any margin as the baseline.
+    """The proportional reversed hazard family: F = baseline.cdf(x)^resilience.
 
     In a ``Model``, give a known baseline as ``fixed={"strength_baseline": margin}``. To fit the
     baseline too, use ``PRHF.over("weibull")`` or the name ``"prhf(weibull)"``.
+
+    Args:
+        resilience: The power, above 0.
+        baseline: Any distribution with known parameters, SciPy's included.
     """
 
     resilience: Value = parameter(POSITIVE)
@@ -78,7 +82,17 @@ class PRHF(MovingSupport):
 
     @staticmethod
     def over(baseline: str | type[Margin]) -> type["PRHF"]:
-        """The family whose parameters are the resilience and those of a baseline family."""
+        """Build the family in which the baseline's parameters are fitted too.
+
+        Args:
+            baseline: A family, by name or class.
+
+        Returns:
+            The family whose parameters are the resilience and those of the baseline.
+
+        Raises:
+            InputError: If the baseline is unknown, or already has a resilience.
+        """
         family = resolve(Margin, baseline)
         if family.settings or "resilience" in family.parameters:
             raise InputError(f"{family.__name__} already has a resilience. Use it as it is.")
@@ -106,8 +120,9 @@ def baselines_of(family: type) -> tuple[type[Margin], ...]:
 
 def family_name(family: type[Family], *, anywhere: bool = False) -> str:
     """The inverse of ``resolve_margin``, and the same for a copula."""
-    for baseline in baselines_of(family):
-        return f"prhf({family_name(baseline, anywhere=anywhere)})"
+    baselines = baselines_of(family)
+    if baselines:
+        return f"prhf({family_name(baselines[0], anywhere=anywhere)})"
     return name_of(family, family.family_kind, anywhere=anywhere).lower()
 
 
@@ -123,6 +138,7 @@ copyreg.pickle(_Made, _as_call)
 
 
 def _best_resilience(baseline: Margin, x: np.ndarray) -> Value:
+    """The maximum-likelihood resilience over a known baseline."""
     return 1 / max(-np.mean(baseline.logcdf(x)), 1e-250)
 
 
@@ -143,16 +159,23 @@ class _Member(PRHF, listed=False):
 
 
 def logistic_mean(resilience: Value) -> Value:
-    """Roughly that of a standard generalised logistic."""
+    """Roughly the mean of a standard generalised logistic."""
     return rough_digamma(resilience) + np.euler_gamma
 
 
 def logistic_sd(resilience: Value) -> Value:
+    """Roughly the standard deviation of a standard generalised logistic."""
     return xp.sqrt(rough_trigamma(resilience) + np.pi**2 / 6)
 
 
 class Dagum(_Member):
-    """F = (1 + (x/scale)^-shape)^-resilience."""
+    """Dagum's distribution: F = (1 + (x/scale)^-shape)^-resilience.
+
+    Args:
+        resilience: Above 0. At 1 the distribution is a log-logistic.
+        shape: The upper tail's power, above 0.
+        scale: The scale, above 0.
+    """
 
     _family = LogLogistic
     resilience: Value = SKEWNESS
@@ -170,7 +193,13 @@ class Dagum(_Member):
 
 
 class GeneralizedLogistic(_Member):
-    """F = (1 + exp(-(x - loc)/scale))^-resilience."""
+    """The type I generalised logistic: F = (1 + exp(-(x - loc)/scale))^-resilience.
+
+    Args:
+        resilience: Above 0. The skew is to the left below 1, and to the right above 1.
+        loc: The location.
+        scale: The scale, above 0.
+    """
 
     _family = Logistic
     resilience: Value = SKEWNESS
@@ -216,13 +245,23 @@ class _OverWeibull(_Member, listed=False):
 
 
 class GeneralizedExponential(_OverWeibull):
-    """F = (1 - exp(-x/scale))^resilience."""
+    """The generalised exponential distribution: F = (1 - exp(-x/scale))^resilience.
+
+    Args:
+        resilience: Above 0. At 1 the distribution is an exponential.
+        scale: The scale, above 0.
+    """
 
     _held: ClassVar = {"shape": 1.0}
 
 
 class BurrX(_OverWeibull):
-    """F = (1 - exp(-(x/scale)^2))^resilience."""
+    """Burr's type X distribution: F = (1 - exp(-(x/scale)^2))^resilience.
+
+    Args:
+        resilience: Above 0. At 1 the distribution is a Rayleigh.
+        scale: The scale, above 0.
+    """
 
     _held: ClassVar = {"shape": 2.0}
 
@@ -243,7 +282,11 @@ class _Triangular(Margin, listed=False):
 
 
 class ToppLeone(_Member):
-    """F = (x(2 - x))^resilience, on (0, 1)."""
+    """The Topp-Leone distribution on (0, 1): F = (x(2 - x))^resilience.
+
+    Args:
+        resilience: The power, above 0.
+    """
 
     _family = _Triangular
 

@@ -1,7 +1,7 @@
-"""A margin that conditions or a batch have moved.
+"""A distribution that is shifted by a linear predictor, or by the random effect of a batch.
 
-They move it along its *axis*: the log for a positive family, the values themselves for one on the
-whole line, and the logit for one with two ends.
+The shift is along the distribution's *axis*: the log for a positive family, the values themselves
+for one on the whole line, and the logit for one with two ends.
 """
 
 from collections.abc import Callable
@@ -38,7 +38,7 @@ _ONE_SD = Tails.from_score(np.float64(1))
 
 
 class ShiftedByPredictor(MovingSupport, listed=False):
-    """On the axis, the margin of move + stretch * X."""
+    """The distribution that, on its axis, is move + stretch * X, for X from the ``base``."""
 
     move: Value = parameter(REAL)
     stretch: Value = parameter(POSITIVE)
@@ -58,10 +58,11 @@ class ShiftedByPredictor(MovingSupport, listed=False):
         return lower, upper
 
     def from_base(self, x: Value) -> Value:
+        """Map a value of the base to the value with the same probability level here."""
         return bounded(self.axis, self.move + self.stretch * unbounded(self.axis, x))
 
-    def _positions(self, x: Value) -> tuple[Value, Value]:
-        """Here, and in the base, where it is kept within floating point."""
+    def _on_axis(self, x: Value) -> tuple[Value, Value]:
+        """Return a value on the axis, and its image in the base, kept within floating point."""
         here = unbounded(self.axis, x)
         there = here - self.move
         if xp.is_tensor(self.stretch) or np.any(self.stretch != 1):
@@ -71,12 +72,14 @@ class ShiftedByPredictor(MovingSupport, listed=False):
         return here, there
 
     def to_base(self, x: Value) -> Value:
-        return bounded(self.axis, self._positions(x)[1])
+        """Map a value to the value of the base with the same probability level."""
+        return bounded(self.axis, self._on_axis(x)[1])
 
     def log_density(self, x: Value) -> Value:
-        here, there = self._positions(x)
+        here, there = self._on_axis(x)
         rest = log_slope(self.axis, here) + xp.log(self.stretch)
-        own = self.base.log_density(value := bounded(self.axis, there)) - rest
+        value = bounded(self.axis, there)
+        own = self.base.log_density(value) - rest
         if self.support_can_move:  # Rounding may have put it on an end, where there is a pole.
             own = xp.where(is_outside(self.base, value), -np.inf, own)
         return own + log_slope(self.axis, there) if is_end(self.axis.lower) else own
@@ -88,23 +91,26 @@ class ShiftedByPredictor(MovingSupport, listed=False):
         return self.from_base(self.base.quantile(p))
 
     def further(self, move: Value) -> "ShiftedByPredictor":
+        """Return the distribution with a further shift along the axis."""
         return unchecked(ShiftedByPredictor, self.arguments | {"move": self.move + move})
 
     def placing(self) -> Peak:
-        """Its middle and its spread on the axis, which for a normal are mu and sigma."""
+        """Return the centre and the spread on the axis, which for a normal are mu and sigma."""
         middle, spread = placing_of(self.base, self.axis)
         return Peak(self.move + self.stretch * middle, self.stretch * spread)
 
 
 def placing_of(margin: Margin, axis: Domain) -> Peak:
+    """Return the midpoint and half the distance, on the axis, of the 16% and 84% quantiles."""
     low, high = (unbounded(axis, margin.quantile(p)) for p in (_ONE_SD.flipped(), _ONE_SD))
     return Peak((low + high) / 2, (high - low) / 2)
 
 
 class MarginalOverBatches(Margin, listed=False):
-    """The margin of a part from a new batch, which moves it by a normal amount.
+    """The distribution of a part from a new batch, marginal over the batch's normal effect.
 
-    Parts of one batch are alike, so R must be found within a batch: see ``probability.batches``.
+    ``between`` is the standard deviation of that effect on the axis. Parts of one batch are alike,
+    so R must be found within a batch: see ``probability.reliability.batches``.
     """
 
     between: Value = parameter(NON_NEGATIVE)
@@ -115,11 +121,13 @@ class MarginalOverBatches(Margin, listed=False):
         return self.within.axis
 
     def given(self, score: Value) -> ShiftedByPredictor:
+        """Return the distribution within the batch whose effect has this normal score."""
         return self.within.further(self.between * score)
 
     def _flat(
         self, x: Value
     ) -> tuple[Callable[[Cases], "MarginalOverBatches"], np.ndarray, tuple[int, ...]]:
+        """Lay the cases along one axis. Return a way to select some, the flat x, and the shape."""
         shape = np.broadcast_shapes(np.shape(x), *map(np.shape, leaves_of(self)))
         flat = mapped(self, lambda p: np.broadcast_to(p, shape).ravel() if np.ndim(p) else p)
 
@@ -158,17 +166,21 @@ class MarginalOverBatches(Margin, listed=False):
 
 
 def likely_scores(between: Value, pull: Value, precision: Value) -> Peak:
-    """A batch's score if all is normal, from its values' sums of gap/variance and 1/variance."""
+    """Return the posterior of a batch's score, as if its values were normal.
+
+    ``pull`` is the sum over its values of residual/variance, and ``precision`` that of 1/variance.
+    """
     variance = 1 / (1 + between**2 * precision)
     return Peak(between * pull * variance, xp.sqrt(variance))
 
 
 def is_over_batches(margin: Margin) -> bool:
+    """Whether a distribution is marginal over the effect of a new batch."""
     return isinstance(margin.base if isinstance(margin, Affine) else margin, MarginalOverBatches)
 
 
 def in_batch(margin: Value, score: Value) -> Margin:
-    """Of a margin that ``is_over_batches``."""
+    """Return a distribution that ``is_over_batches``, given the normal score of the batch."""
     if isinstance(margin, Affine):
         return unchecked(Affine, margin.arguments | {"base": in_batch(margin.base, score)})
     return margin.given(score)

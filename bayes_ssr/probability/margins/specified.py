@@ -14,7 +14,7 @@ from bayes_ssr.utils.errors import InputError
 
 
 class Constant(Margin, yields=True):
-    """Always the same value. It has no density."""
+    """A quantity that always has the same value, and so has no density."""
 
     support = REAL
     value: Value = parameter(REAL, unit="location")
@@ -49,6 +49,7 @@ class Absent(Margin, yields=True):
 
 
 def not_given(role: str) -> InputError:
+    """Return the error for a question that needs the role that a fit of one sample lacks."""
     instead = "basis" if role == "stress" else "return_level"
     return InputError(
         f"This fit is of one sample, and has no {role}. Give one, as in {role}=280 "

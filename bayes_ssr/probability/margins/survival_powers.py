@@ -41,7 +41,13 @@ class _SurvivalPower(Margin, listed=False):
 
 
 class BurrXII(_SurvivalPower, yields=True):
-    """F = 1 - (1 + (x/scale)^shape)^-power."""
+    """Burr's type XII distribution: F = 1 - (1 + (x/scale)^shape)^-power.
+
+    Args:
+        shape: Above 0. The upper tail falls as the power shape * power.
+        power: Above 0. At 1 the distribution is a log-logistic.
+        scale: The scale, above 0.
+    """
 
     shape: Value = parameter(POSITIVE)
     power: Value = SKEWNESS
@@ -62,7 +68,12 @@ class BurrXII(_SurvivalPower, yields=True):
 
 
 class Lomax(_SurvivalPower, yields=True):
-    """F = 1 - (1 + x/scale)^-shape. It is always more spread than an exponential."""
+    """The Lomax distribution, more spread than any exponential: F = 1 - (1 + x/scale)^-shape.
+
+    Args:
+        shape: The tail's power, above 0.
+        scale: The scale, above 0.
+    """
 
     shape: Value = parameter(POSITIVE, prior={"dist": "LogNormal", "mu": 1.0, "sigma": 1.0})
     scale: Value = parameter(POSITIVE, unit="scale")
@@ -95,7 +106,12 @@ class _PowerFunction(Margin, listed=False):
 
 
 class Kumaraswamy(_SurvivalPower, yields=True):
-    """F = 1 - (1 - x^a)^b, on (0, 1)."""
+    """Kumaraswamy's distribution on (0, 1): F = 1 - (1 - x^a)^b.
+
+    Args:
+        a: The lower tail's power, above 0.
+        b: The upper tail's power, above 0.
+    """
 
     support = Domain(0.0, 1.0)
     a: Value = parameter(POSITIVE)

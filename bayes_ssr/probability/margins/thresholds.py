@@ -21,11 +21,11 @@ from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.location_scale import LogNormal, Weibull
 
 # Data fix the centre and the spread. The threshold then follows from the skewness.
-_PLACING = {"centre": Parameter(REAL, "location"), "spread": Parameter(POSITIVE, "scale")}
+_CENTRE_AND_SPREAD = {"centre": Parameter(REAL, "location"), "spread": Parameter(POSITIVE, "scale")}
 
 
 class _AboveThreshold(MovingSupport, listed=False):
-    """A positive family, moved to start at a threshold."""
+    """A positive family, shifted to start at a threshold."""
 
     _family: ClassVar[type[Margin]]
     threshold: Value
@@ -53,8 +53,24 @@ class _AboveThreshold(MovingSupport, listed=False):
         return {**cls._family.guess(x - threshold), "threshold": threshold}
 
 
+def _weibull_parameters(values: Mapping[str, Value]) -> Mapping[str, Value]:
+    scale = values["spread"] * values["shape"]
+    return {"scale": scale, "threshold": values["centre"] - scale}
+
+
+def _lognormal_parameters(values: Mapping[str, Value]) -> Mapping[str, Value]:
+    median_excess = values["spread"] / values["sigma"]
+    return {"mu": xp.log(median_excess), "threshold": values["centre"] - median_excess}
+
+
 class Weibull3(_AboveThreshold, yields=True):
-    """F = 1 - exp(-((x - threshold)/scale)^shape)."""
+    """The three-parameter Weibull distribution: F = 1 - exp(-((x - threshold)/scale)^shape).
+
+    Args:
+        shape: The shape, above 0.
+        scale: The scale, above 0.
+        threshold: The least possible value.
+    """
 
     _family = Weibull
     shape: Value = parameter(
@@ -65,18 +81,21 @@ class Weibull3(_AboveThreshold, yields=True):
     reparameterisations = (
         Reparameterisation(
             ("scale", "threshold"),
-            _PLACING,
-            lambda v: {
-                "scale": (scale := v["spread"] * v["shape"]),
-                "threshold": v["centre"] - scale,
-            },
+            _CENTRE_AND_SPREAD,
+            _weibull_parameters,
             lambda m: {"centre": m.threshold + m.scale, "spread": m.scale / m.shape},
         ),
     )
 
 
 class LogNormal3(_AboveThreshold, yields=True):
-    """The distribution for which log(x - threshold) is normal."""
+    """The three-parameter lognormal distribution, for which log(x - threshold) is normal.
+
+    Args:
+        mu: The mean of that log.
+        sigma: The standard deviation of that log, above 0.
+        threshold: The least possible value.
+    """
 
     _family = LogNormal
     mu: Value = parameter(REAL, unit="log")
@@ -87,11 +106,8 @@ class LogNormal3(_AboveThreshold, yields=True):
     reparameterisations = (
         Reparameterisation(
             ("mu", "threshold"),
-            _PLACING,
-            lambda v: {
-                "mu": xp.log(gap := v["spread"] / v["sigma"]),
-                "threshold": v["centre"] - gap,
-            },
+            _CENTRE_AND_SPREAD,
+            _lognormal_parameters,
             lambda m: {"centre": m.threshold + np.exp(m.mu), "spread": np.exp(m.mu) * m.sigma},
         ),
     )

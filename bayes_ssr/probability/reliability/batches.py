@@ -18,20 +18,27 @@ from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR
 from bayes_ssr.utils.errors import InputError
 
 type Within = Callable[[Bivariate], tuple[Value, ...]]
-"""Gives R and the failure probability."""
+"""A function that gives R and the failure probability within one batch."""
 
 _GRAPH_SCORES = np.linspace(-9, 9, 145)
 
 
 def over_batches(joint: Bivariate, of: Event, within: Within, rough: bool) -> tuple[Value, Value]:
+    """Average R and the failure probability over the batch effect of the first role that has one.
+
+    The two are returned in proportion, and the caller scales them to sum to 1. After a proof load,
+    each batch is weighted by the chance that its parts pass.
+    """
     role = joint.new_batch_roles[0]
     if xp.is_tensor(*joint.leaves):
-        scores = _GRAPH_SCORES[:: 1 + 2 * (len(joint.new_batch_roles) > 1)]
+        # With batches in both roles the grid is squared, so it is made coarser.
+        scores = _GRAPH_SCORES[::3] if len(joint.new_batch_roles) > 1 else _GRAPH_SCORES
         scores = leading(scores, xp.ndim(*joint.leaves))
         weights = np.exp(-(scores**2) / 2)
         survival, failure, *_ = within(joint.in_batch(role, scores))
         return (weights * survival).sum(axis=0), (weights * failure).sum(axis=0)
-    shape, screened = joint.shape, of.proof is not None and role == "strength"
+    shape = joint.shape
+    screened = of.proof is not None and role == "strength"
     if (
         screened
         and not isinstance(joint.copula, Independence)
@@ -70,6 +77,7 @@ def over_batches(joint: Bivariate, of: Event, within: Within, rough: bool) -> tu
     # A proof weeds out weak batches too.
     failure = passing_and(lambda parts: failing(parts).log_lower, every)
     survival = passing_and(lambda parts: 0.0, every) - failure
-    if len(lost := np.flatnonzero(survival < failure)):  # There, the difference has few digits.
+    lost = np.flatnonzero(survival < failure)
+    if len(lost):  # There, the difference has few digits.
         survival[lost] = passing_and(lambda parts: failing(parts).log_upper, lost)
     return survival.reshape(shape), failure.reshape(shape)

@@ -21,7 +21,13 @@ from bayes_ssr.probability.reliability.ordered_stresses import (
 
 
 def closed_form(joint: Bivariate, event: Event) -> tuple[Value, Value] | None:
-    (strength, stress, copula), of = joint.families, event.order
+    """Return R and the failure probability, or None if they need an integral.
+
+    There are formulas for a constant stress or strength, for Lindley distributions under FGM, and
+    for powers of one baseline under a copula that is a power series.
+    """
+    strength, stress, copula = joint.families
+    of = event.order
     if isinstance(stress, Constant):
         destroyed = (
             None if event.proof is None else tails_anywhere(strength, np.float64(event.proof))
@@ -59,6 +65,7 @@ def resilience_ratio(joint: Bivariate) -> Value | None:
 
 
 def _as_power(margin: Margin) -> tuple[Margin, Value]:
+    """Return the baseline and the exponent that give a distribution function as a power."""
     if isinstance(margin, PRHF):
         baseline, power = _as_power(margin.baseline)
         return baseline, power * margin.resilience

@@ -26,6 +26,16 @@ class System:
         s: How many parts must survive.
         k: How many there are.
         of: An ordered stress, such as ``Maximum(50)``, in place of a single one.
+
+    Raises:
+        InputError: Unless s and k are whole numbers with 1 <= s <= k.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> strength = ssr.margins.Weibull(shape=8, scale=10)
+        >>> joint = ssr.Joint(strength=strength, stress=ssr.margins.LogNormal(mu=1.5, sigma=0.3))
+        >>> print(f"{joint.failure_probability(of=ssr.System(3, 5)):.5f}")
+        0.00808
     """
 
     s: int
@@ -43,10 +53,14 @@ class System:
             raise InputError(f"A system's of must be an ordered stress, not {self.of!r}.")
 
     def __repr__(self) -> str:
-        return f"System({self.s}, {self.k}{f', of={self.of}' if self.of else ''})"
+        if self.of is None:
+            return f"System({self.s}, {self.k})"
+        return f"System({self.s}, {self.k}, of={self.of})"
 
 
 class Event(NamedTuple):
+    """The survival of at least s of k parts under an ordered stress, after any proof load."""
+
     order: GOS = ONE_PAIR
     s: int = 1
     k: int = 1
@@ -54,13 +68,16 @@ class Event(NamedTuple):
 
     @property
     def is_one_part(self) -> bool:
-        """Whether it is about a single part that was not proved."""
+        """Whether the event is about a single part that was not proved."""
         return self.k == 1 and self.proof is None
 
     def __str__(self) -> str:
         """The words that follow "R"."""
-        words = [f"for {self.s} of {self.k} parts"] * (self.k > 1)
-        words += [f"{'under' if words else 'for'} {self.order}"] * (self.order != ONE_PAIR)
+        words = []
+        if self.k > 1:
+            words.append(f"for {self.s} of {self.k} parts")
+        if self.order != ONE_PAIR:
+            words.append(f"under {self.order}" if words else f"for {self.order}")
         if self.proof is not None:
             words.append(f"after a proof load of {self.proof:.12g}")
         return "".join(f" {phrase}" for phrase in words)
@@ -71,6 +88,7 @@ type Of = GOS | System | Event | None
 
 
 def event_of(of: object, proof: float | None = None) -> Event:
+    """Return the event that a question's ``of`` and ``proof`` mean, or raise InputError."""
     if isinstance(of, System):
         of = Event(of.of or ONE_PAIR, of.s, of.k)
     elif isinstance(of, GOS | None):
@@ -85,7 +103,7 @@ def event_of(of: object, proof: float | None = None) -> Event:
 def given_stress(
     event: Event, fails: Tails, destroyed: Tails | None, log_weight: Value
 ) -> tuple[Value, Value]:
-    """The chances that it survives and that it fails at one stress, each times a weight.
+    """The chances that the system survives and that it fails at one stress, each times a weight.
 
     ``fails`` and ``destroyed`` are one part's chances there, of being weaker than that stress and
     than the proof load. With a proof, the weight gains the chance that every part passed.
@@ -103,6 +121,6 @@ def given_stress(
     holds, breaks = (xp.clip(p, TINY, 1 - 2e-16) for p in (fails.upper, fails.lower))
     weight = xp.exp(log_weight)
     survival, failure = xp.betainc(needed, fatal, holds), xp.betainc(fatal, needed, breaks)
-    return weight * xp.where(fails.upper > 0, survival, 0.0), weight * xp.where(
-        fails.lower > 0, failure, 0.0
-    )
+    survival = xp.where(fails.upper > 0, survival, 0.0)
+    failure = xp.where(fails.lower > 0, failure, 0.0)
+    return weight * survival, weight * failure

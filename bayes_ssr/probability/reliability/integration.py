@@ -1,7 +1,12 @@
 """R and the failure probability, each to its own relative accuracy.
 
-Pf is the integral of w(u) h(u, F(G^-1(u))) over u, and R is that of 1 - h. Both are taken over
-the normal score z of u, where every margin, pole and heavy tail looks alike.
+Pf is the integral of w(u) h(u, F(G^-1(u))) over u, and R is that of 1 - h. Here G and F are the
+distribution functions of the stress and the strength, h is the copula's conditional, and w is the
+density of an ordered stress's level. Both are taken over the normal score z of u, where every
+distribution, pole and heavy tail looks alike.
+
+A closed form is used if there is one. Otherwise arrays try the trapezoid rule, and then adaptive
+panels for the cases that it leaves unsettled. Tensors get one fixed pass, which compiles quickly.
 """
 
 import warnings
@@ -24,29 +29,25 @@ from bayes_ssr.numerics.special import HUGE, TINY
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.probability.margins.base import Affine, Margin, clamp, tails_anywhere
+from bayes_ssr.probability.margins.base import Affine, Margin, tails_anywhere
 from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
 from bayes_ssr.probability.registry import is_built_in
 from bayes_ssr.probability.reliability.accuracy import Use, is_rough
 from bayes_ssr.probability.reliability.batches import over_batches
 from bayes_ssr.probability.reliability.closed_forms import closed_form, resilience_ratio
-from bayes_ssr.probability.reliability.events import PLAIN, Event, Of, event_of, given_stress
+from bayes_ssr.probability.reliability.events import PLAIN, Event, Of, event_of
 from bayes_ssr.probability.reliability.ordered_stresses import (
-    log_score_density,
     log_weight,
     probability_below,
     spanning_scores,
 )
 from bayes_ssr.probability.reliability.proofs import none_pass
+from bayes_ssr.probability.reliability.trapezoids import by_trapezoids, integrands_at, select_cases
 from bayes_ssr.utils.errors import AccuracyWarning, InputError
 
 _ACCURACY = 1e-7
 _SMALLEST = 1e-280
-_GRID_ENDS = np.array([-12.0, 12.0])
-_INTERVALS, _HALVINGS = 96, 4
 _TAIL_SCORES = np.array([[2.0], [4.0]])
-_PROOF_DEPTH = 9.0
-"""The lowest score from which the grid starts, however low the proof load is."""
 _PAST_PROOF = np.array([0, 0.02, 0.1, 0.3, 0.7, 1.5])
 _GRID_CHUNK, _PANEL_CHUNK = 500, 32
 _NEGLIGIBLE, _SURE = 1e-22, 1e-15
@@ -66,6 +67,7 @@ class Outcomes(NamedTuple):
         return np.log(np.maximum(self.reliability, TINY) / np.maximum(self.failure, TINY))
 
     def checked(self) -> "Outcomes":
+        """Return the outcomes, with an AccuracyWarning if any is unresolved."""
         if count := np.count_nonzero(self.unresolved):
             smaller = np.minimum(self.reliability, self.failure)
             example = np.extract(self.unresolved, smaller)[0]
@@ -85,8 +87,9 @@ def outcomes(
 ) -> Outcomes:
     """R and the failure probability. One that is below ``negligible`` may have no digits."""
     of = event_of(asked)
-    for role in (role for role, margin in vars(joint).items() if isinstance(margin, Absent)):
-        raise not_given(role)
+    for role in ("strength", "stress"):
+        if isinstance(getattr(joint, role), Absent):
+            raise not_given(role)
     with np.errstate(all="ignore"):
         if none_pass(joint, of):
             raise InputError(f"No part survives a proof load of {of.proof:g}. Check its unit.")
@@ -105,6 +108,8 @@ def _outcomes(joint: Bivariate, of: Event, rough: bool, negligible: float) -> Ou
 
 
 def _for_a_new_batch(joint: Bivariate, of: Event, rough: bool, negligible: float) -> Outcomes:
+    """Average over batches, and again with more care for the cases whose chance is minute."""
+
     def mean(parts: Bivariate, floor: float) -> tuple[Value, Value]:
         def within(batch: Bivariate) -> Outcomes:
             # If the other role has batches too, its mean is taken at many scores of this one.
@@ -115,8 +120,9 @@ def _for_a_new_batch(joint: Bivariate, of: Event, rough: bool, negligible: float
     if xp.is_tensor(*joint.leaves):
         return Outcomes(*mean(joint, 0.0))
     found = np.reshape(mean(joint, max(_NEGLIGIBLE, negligible)), (2, -1))
-    if not negligible and len(again := np.flatnonzero(found.min(axis=0) < _SURE)):
-        found[:, again] = mean(_select(joint.flat(), again), 0.0)
+    again = np.flatnonzero(found.min(axis=0) < _SURE)
+    if not negligible and len(again):
+        found[:, again] = mean(select_cases(joint.flat(), again), 0.0)
     return Outcomes(*found.reshape(2, *joint.shape))
 
 
@@ -126,7 +132,7 @@ def failing_stress(joint: Bivariate) -> float:
         if isinstance(margin, Constant):
             return float(margin.value)
     z = np.linspace(SCORES[0], SCORES[-1], 601 if joint.new_batch_roles else 6001)
-    share = _integrands(joint, PLAIN, z)[1].cumsum()
+    share = integrands_at(joint, PLAIN, z)[1].cumsum()
     if not share[-1] > 0:
         return np.nan
     return float(joint.stress.quantile(Tails.from_score(z[np.searchsorted(share, share[-1] / 2)])))
@@ -144,20 +150,6 @@ def _unshifted(joint: Bivariate, of: Event) -> Bivariate:
         return joint
     strength: Margin = joint.strength.shifted(-stress.shift).scaled(1 / stress.factor)
     return Bivariate(strength, stress.base, joint.copula)
-
-
-def _integrands(joint: Bivariate, of: Event, z: Value) -> tuple[Value, Value]:
-    u, ratio = Tails.from_score(z), resilience_ratio(joint)
-    if ratio is None:
-        v = tails_anywhere(joint.strength, clamp(joint.stress, joint.stress.quantile(u)))
-    else:
-        v = u.power(ratio)
-    fails = joint.copula.conditional(u, v.floored())
-    log_density = log_score_density(of.order, u)
-    if of.proof is None:
-        return given_stress(of, fails, None, log_density)
-    p = tails_anywhere(joint.strength, np.float64(of.proof)).floored()
-    return given_stress(of, fails, joint.copula.conditional(u, p), log_density - of.k * p.log_upper)
 
 
 def _edges(joint: Bivariate, of: Event, scores: np.ndarray) -> Value:
@@ -180,95 +172,34 @@ def _edges(joint: Bivariate, of: Event, scores: np.ndarray) -> Value:
 
 def _by_fixed_rule(joint: Bivariate, of: Event) -> list[Value]:
     scores = FINE_SCORES if joint.copula.has_bounded_density else FINEST_SCORES
-    return fixed_rule(partial(_integrands, joint, of), _edges(joint, of, scores))
+    return fixed_rule(partial(integrands_at, joint, of), _edges(joint, of, scores))
 
 
 def _by_panels(joint: Bivariate, of: Event) -> tuple[Value, Value, Value]:
+    """Return R, the failure probability and their relative error, by adaptive quadrature."""
     edges = _edges(joint, of, SCORES)
-    (survival, failure), error = integrate(partial(_integrands, joint, of), edges)
+    (survival, failure), error = integrate(partial(integrands_at, joint, of), edges)
     return survival, failure, error
-
-
-def _heights(joint: Bivariate, of: Event, t: np.ndarray) -> np.ndarray:
-    """The two integrands on the grid. After a proof, its nodes crowd in from above on the kink."""
-    if of.proof is None:
-        return np.array(np.broadcast_arrays(*_integrands(joint, of, t)))
-    kink = tails_anywhere(joint.stress, np.float64(of.proof)).floored().score
-    bend, depth = np.exp(-t - _PROOF_DEPTH), t + _PROOF_DEPTH
-    z = np.maximum(kink, -_PROOF_DEPTH) + xp.softplus(depth - bend)
-    failure = _integrands(joint, of, z)[1] * xp.sigmoid(depth - bend) * (1 + bend)
-    return np.array([np.ones_like(failure), failure])  # The first is only never the smaller.
-
-
-def _by_grid(
-    joint: Bivariate, of: Event, rough: bool, negligible: float
-) -> tuple[Value, Value, Value]:
-    """The trapezoid rule, which settles a smooth case with a tenth of the nodes.
-
-    Its error squares when the step is halved, and a case is accepted only on seeing that. Only the
-    smaller integral matters, so finer grids cover only the span in which that one lies.
-    """
-    grid = np.linspace(_GRID_ENDS[0], _GRID_ENDS[1], (_INTERVALS // 2 if rough else _INTERVALS) + 1)
-    both, step = _heights(joint, of, grid[:, None]), grid[1] - grid[0]
-    fails = np.less(*both.sum(axis=1)[::-1])
-    heights = np.where(fails, both[1], both[0])
-    sums = np.array([heights[::stride].sum(axis=0) * stride * step for stride in (4, 2, 1)])
-    ends = Tails.from_score(_GRID_ENDS[:, None])
-    (low, high), (least, most) = joint.strength.support_ends(), joint.stress.quantile(ends)
-    smooth = np.broadcast_to((low <= least) & (most <= high), fails.shape)
-    settled = _settled(sums, smooth, rough) | (sums[-1] < negligible)
-    counts = heights > (1e-7 if rough else 1e-14) * sums[-1]
-    start, stop = grid[counts.argmax(axis=0)] - step, grid[-1 - counts[::-1].argmax(axis=0)] + step
-    for n in (len(grid) - 1) * 2 ** np.arange(_HALVINGS + rough):
-        if not len(rest := np.flatnonzero(~settled)):
-            break
-        fresh, width = n < len(grid), (stop - start)[rest] / n
-        t = start[rest] + width * (np.arange(n + 1) if fresh else np.arange(1, n, 2))[:, None]
-        new = np.where(fails[rest], *_heights(_select(joint, rest), of, t)[::-1]) * width
-        if fresh:
-            sums[:, rest] = [new[::stride].sum(axis=0) * stride for stride in (4, 2, 1)]
-        else:
-            sums[:, rest] = *sums[1:, rest], sums[2, rest] / 2 + new.sum(axis=0)
-        settled[rest] = _settled(sums[:, rest], smooth[rest], rough)
-    first = _GRID_ENDS[0] if of.proof is None else -_PROOF_DEPTH
-    below, inside = probability_below(of.order, Tails.from_score(np.array([first, grid[-1]])))
-    if of.proof is not None:
-        below = np.where(joint.stress.cdf(of.proof) > 1e-18, 0.0, below)
-    # The weight above the grid is below rounding, so it is bounded by its density there.
-    outside = below + np.exp(log_score_density(of.order, Tails.from_score(grid[-1])))
-    clear = (sums[-1] > (1e4 if rough else 1e10) * outside) & (sums[-1] < 0.9) & (inside > 0.5)
-    clear |= sums[-1] + outside < negligible
-    survival, failure = np.where(fails, [1 - sums[-1], sums[-1]], [sums[-1], 1 - sums[-1]])
-    return survival, failure, settled & clear
-
-
-def _settled(sums: np.ndarray, smooth: Value, rough: bool) -> np.ndarray:
-    """An end of the strength's support within the grid is a kink, and slows convergence."""
-    before, change = np.abs(sums[:2] / sums[2] - 1)
-    # Two sums can agree by chance, so even a smooth case must agree well beyond the accuracy.
-    always, if_smooth = (3e-4, 1e-3) if rough else (1e-11, 1e-9)
-    agree = (change < always) | (smooth & (change < if_smooth) & (change < before**1.5))
-    return np.asarray(agree & (before < 0.4))
 
 
 def _by_quadrature(joint: Bivariate, of: Event, rough: bool, negligible: float) -> Outcomes:
     """Every parameter set in turn, a few at a time, so that memory stays bounded."""
     shape, flat = joint.shape, joint.flat()
-    by_grid = partial(_by_grid, of=of, rough=rough, negligible=negligible)
+    by_grid = partial(by_trapezoids, of=of, rough=rough, negligible=negligible)
     survival, failure, error = np.zeros((3, prod(shape)))
     settled = np.zeros(prod(shape), dtype=bool)
     # R must not rest on a user's having overridden ``transposed``.
     if of == PLAIN and is_built_in(type(joint.copula)):
         easier = np.broadcast_to(_easier_over_strength(flat), len(settled))
         for part in _chunks(np.flatnonzero(easier), _GRID_CHUNK):
-            swapped = _select(flat, part).swapped()
+            swapped = select_cases(flat, part).swapped()
             failure[part], survival[part], settled[part] = by_grid(swapped)
     # A system's chance of passing a proof is itself an integral, which only the panels find.
     for part in _chunks(np.flatnonzero(~settled), _GRID_CHUNK):
         if of.proof is None or of.k == 1:
-            survival[part], failure[part], settled[part] = by_grid(_select(flat, part))
+            survival[part], failure[part], settled[part] = by_grid(select_cases(flat, part))
     for part in _chunks(np.flatnonzero(~settled), _PANEL_CHUNK):
-        survival[part], failure[part], error[part] = _by_panels(_select(flat, part), of)
+        survival[part], failure[part], error[part] = _by_panels(select_cases(flat, part), of)
     survival, failure = _complementary(survival, failure)
     smaller = np.minimum(survival, failure)
     resolved = (error < _ACCURACY) & (smaller * _ACCURACY > _rounded_away(flat, of))
@@ -277,7 +208,10 @@ def _by_quadrature(joint: Bivariate, of: Event, rough: bool, negligible: float) 
 
 
 def _easier_over_strength(flat: Bivariate) -> Value:
-    """Over the stress, a threshold is a kink, and a narrow strength is a step."""
+    """Whether each case is smoother as an integral over the strength.
+
+    Over the stress, a strength's threshold is a kink, and a narrow strength is a step.
+    """
     strength, stress, tail = flat.strength, flat.stress, Tails.from_score(_TAIL_SCORES)
     kinked = strength.support_can_move & (strength.support_ends()[0] > stress.support_ends()[0])
     weak, strong, high = (
@@ -287,18 +221,16 @@ def _easier_over_strength(flat: Bivariate) -> Value:
     return kinked | (np.minimum(weak, 1.5 * strong) < high)
 
 
-def _select(flat: Bivariate, part: np.ndarray) -> Bivariate:
-    return flat.map(lambda p: p[part] if np.size(p) > 1 else np.reshape(p, 1))
-
-
 def _chunks(positions: np.ndarray, size: int) -> list[np.ndarray]:
     return [positions[i : i + size] for i in range(0, len(positions), size)]
 
 
 def _apart(joint: Bivariate, of: Event) -> Value:
     """Whether the supports do not overlap, so that a probability of exactly 0 is right."""
-    (a, b), (c, d) = joint.strength.support_ends(), joint.stress.support_ends()
-    return (b <= c) | (d <= a) | (of.proof is not None and d <= of.proof)
+    weakest, strongest = joint.strength.support_ends()
+    lightest, heaviest = joint.stress.support_ends()
+    proved = of.proof is not None and heaviest <= of.proof
+    return (strongest <= lightest) | (heaviest <= weakest) | proved
 
 
 def _rounded_away(joint: Bivariate, of: Event) -> Value:

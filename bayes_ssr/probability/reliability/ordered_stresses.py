@@ -18,10 +18,23 @@ _FEWEST_EXPECTED = 0.05
 
 @dataclass(frozen=True, init=False, eq=False)
 class GOS:
-    """The r-th of n m-generalised order statistics of the stresses; r is n unless given.
+    """The r-th of n m-generalised order statistics of the stresses.
 
-    As ``of=``, it asks whether the unit that meets this stress survives it. The n is part of the
-    question, and is not the size of the fitted sample.
+    As ``of=``, it asks whether the unit that meets this stress survives it.
+
+    Args:
+        n: The number of stresses. It is part of the question, and is not the fitted sample's size.
+        m: 0 for ordinary order statistics, and -1 for records.
+        k: 1 for both of those. Every k + (n - i)(m + 1), for i from 1 to n, must be positive.
+        r: Which of the n is meant, counted from the smallest. By default it is the last.
+
+    Raises:
+        InputError: If the numbers do not define an order statistic.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> ssr.GOS(10, m=0, k=1) == ssr.Maximum(10)
+        True
     """
 
     n: float
@@ -51,21 +64,50 @@ class GOS:
 
 
 class Maximum(GOS):
-    """The largest of n stresses. An expected number, such as of peaks, need not be whole."""
+    """The largest of n stresses. As ``of=``, it asks whether a part survives them all.
+
+    Args:
+        n: The number of stresses. An expected number, such as of peaks, need not be whole.
+
+    Raises:
+        InputError: If n is below 0.05.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> same = ssr.margins.Exponential(rate=1)
+        >>> print(f"{ssr.Joint(strength=same, stress=same).reliability(of=ssr.Maximum(9)):.3f}")
+        0.100
+    """
 
     def __init__(self, n: float) -> None:
         if not finite_number("n", n) >= _FEWEST_EXPECTED:
             raise InputError(f"n must be at least {_FEWEST_EXPECTED}, not {n!r}.")
-        super().__init__(n if n % 1 == 0 else 1, m=0, k=1)  # type: ignore[arg-type]
-        for name in ("n", "r") if n % 1 else ():
-            object.__setattr__(self, name, float(n))
+        if n % 1 == 0:
+            super().__init__(int(n), m=0, k=1)
+        else:  # GOS takes only whole numbers, but a maximum's formulas hold for any n.
+            super().__init__(1, m=0, k=1)
+            object.__setattr__(self, "n", float(n))
+            object.__setattr__(self, "r", float(n))
 
     def __repr__(self) -> str:
         return f"Maximum({self.n})"
 
 
 class Record(GOS):
-    """The n-th upper record among the stresses."""
+    """The n-th upper record among the stresses, for ``of=``.
+
+    Args:
+        n: Which record is meant. The first stress is the first record.
+
+    Raises:
+        InputError: If n is not a whole number of at least 1.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> same = ssr.margins.Exponential(rate=1)
+        >>> print(f"{ssr.Joint(strength=same, stress=same).reliability(of=ssr.Record(3)):.3f}")
+        0.125
+    """
 
     def __init__(self, n: int) -> None:
         super().__init__(n, m=-1, k=1)
@@ -86,6 +128,7 @@ ONE_PAIR = Maximum(1)
 
 
 def ordering(of: object) -> GOS:
+    """Return the ordered stress that ``of`` means, or raise InputError."""
     if of is not None and not isinstance(of, GOS):
         raise InputError(f"of must be Maximum(n), Record(n), GOS(n, m, k, r) or None, not {of!r}.")
     return ONE_PAIR if of is None else of
@@ -97,12 +140,15 @@ def _rates(of: GOS) -> tuple[float, float]:
     The cumulative hazard at this stress is the sum of those exponentials. Their order does not
     matter, which covers m < -1 too.
     """
-    return _gamma(of, of.r if of.m >= -1 else 1), abs(of.m + 1) if abs(of.m + 1) > 1e-12 else 0.0
+    slowest = _gamma(of, of.r if of.m >= -1 else 1)
+    step = abs(of.m + 1)
+    return slowest, step if step > 1e-12 else 0.0
 
 
 def log_weight(of: GOS, u: Tails) -> Value:
     """The log density of G(this stress)."""
-    (rate, step), r = _rates(of), of.r
+    rate, step = _rates(of)
+    r = of.r
     decay = (rate - 1) * u.log_upper
     if r == 1:
         return np.log(rate) + decay
@@ -113,14 +159,18 @@ def log_weight(of: GOS, u: Tails) -> Value:
 
 
 def probability_below(of: GOS, u: Tails) -> Value:
-    (rate, step), r = _rates(of), of.r
+    """The probability that the ordered stress lies below the level u of a single stress."""
+    rate, step = _rates(of)
+    r = of.r
     if step == 0:
         return special.gammainc(r, -rate * u.log_upper)
     return special.betainc(r, rate / step, -np.expm1(step * u.log_upper))
 
 
 def probability_above(of: GOS, u: Tails) -> Value:
-    (rate, step), r = _rates(of), of.r
+    """The probability that the ordered stress lies above the level u of a single stress."""
+    rate, step = _rates(of)
+    r = of.r
     if step == 0:
         return special.gammaincc(r, -rate * u.log_upper)
     return special.betainc(rate / step, r, np.exp(step * u.log_upper))
@@ -130,7 +180,8 @@ def spanning_scores(of: GOS, scores: np.ndarray = SCORES) -> np.ndarray:
     """Normal scores of u that span the weight, however narrow or far out it is."""
     if of == ONE_PAIR:
         return scores
-    (rate, step), r = _rates(of), of.r
+    rate, step = _rates(of)
+    r = of.r
     if step * r < 1e-4 * rate:
         mean, sd = r / rate, np.sqrt(r) / rate
     else:

@@ -15,6 +15,7 @@ _FEWEST_PASSING = 1e-3
 
 
 def none_pass(joint: Bivariate, of: Event) -> bool:
+    """Whether the event's proof load destroys every part, in every parameter set."""
     if of.proof is None or xp.is_tensor(*joint.leaves):
         return False
     return bool(np.all(joint.strength.logsf(of.proof) < -700))

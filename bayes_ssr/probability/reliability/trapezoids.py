@@ -1,0 +1,134 @@
+"""The integrands of R and the failure probability, and the trapezoid rule for them.
+
+For a smooth integrand that dies away on both sides, the trapezoid rule's error squares each time
+that its step is halved. It settles such a case with a tenth of the nodes that panels need, and a
+case is accepted only on showing that convergence.
+"""
+
+import numpy as np
+
+from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
+from bayes_ssr.probability.margins.base import clamp, tails_anywhere
+from bayes_ssr.probability.reliability.closed_forms import resilience_ratio
+from bayes_ssr.probability.reliability.events import Event, given_stress
+from bayes_ssr.probability.reliability.ordered_stresses import log_score_density, probability_below
+
+_GRID_ENDS = np.array([-12.0, 12.0])
+_INTERVALS = 96
+_HALVINGS = 4
+_PROOF_DEPTH = 9.0
+"""The lowest score from which the grid starts, however low the proof load is."""
+
+
+def integrands_at(joint: Bivariate, of: Event, z: Value) -> tuple[Value, Value]:
+    """Return the integrands of R and of the failure probability, at the stress's scores z."""
+    u, ratio = Tails.from_score(z), resilience_ratio(joint)
+    if ratio is None:
+        v = tails_anywhere(joint.strength, clamp(joint.stress, joint.stress.quantile(u)))
+    else:
+        v = u.power(ratio)
+    fails = joint.copula.conditional(u, v.floored())
+    log_density = log_score_density(of.order, u)
+    if of.proof is None:
+        return given_stress(of, fails, None, log_density)
+    p = tails_anywhere(joint.strength, np.float64(of.proof)).floored()
+    return given_stress(of, fails, joint.copula.conditional(u, p), log_density - of.k * p.log_upper)
+
+
+def select_cases(flat: Bivariate, part: np.ndarray) -> Bivariate:
+    """Return some parameter sets of a flat distribution, with every parameter as a vector."""
+    return flat.map(lambda p: p[part] if np.size(p) > 1 else np.reshape(p, 1))
+
+
+def by_trapezoids(
+    joint: Bivariate, of: Event, rough: bool, negligible: float
+) -> tuple[Value, Value, Value]:
+    """Return R, the failure probability and whether they are settled, each of shape (cases,).
+
+    Only the smaller of the two is integrated, so finer grids cover only the span where it lies.
+    """
+    intervals = _INTERVALS // 2 if rough else _INTERVALS
+    halvings = _HALVINGS + 1 if rough else _HALVINGS
+    grid = np.linspace(_GRID_ENDS[0], _GRID_ENDS[1], intervals + 1)
+    step = grid[1] - grid[0]
+    surviving, failing = _heights(joint, of, grid[:, None])
+    failure_is_smaller = failing.sum(axis=0) < surviving.sum(axis=0)
+    heights = np.where(failure_is_smaller, failing, surviving)
+    # The integral at the last three steps, from the coarsest, in shape (3, cases).
+    sums = np.array([heights[::stride].sum(axis=0) * stride * step for stride in (4, 2, 1)])
+
+    weakest, strongest = joint.strength.support_ends()
+    lightest, heaviest = joint.stress.quantile(Tails.from_score(_GRID_ENDS[:, None]))
+    smooth = np.broadcast_to((weakest <= lightest) & (heaviest <= strongest), sums[-1].shape)
+    settled = _settled(sums, smooth, rough) | (sums[-1] < negligible)
+
+    matters = heights > (1e-7 if rough else 1e-14) * sums[-1]
+    start = grid[matters.argmax(axis=0)] - step
+    stop = grid[-1 - matters[::-1].argmax(axis=0)] + step
+    for n in intervals * 2 ** np.arange(halvings):
+        rest = np.flatnonzero(~settled)
+        if not len(rest):
+            break
+        # The first grid on the narrower span is new. Each later one adds only the midpoints.
+        is_new_grid = n == intervals
+        nodes = np.arange(n + 1) if is_new_grid else np.arange(1, n, 2)
+        width = (stop - start)[rest] / n
+        t = start[rest] + width * nodes[:, None]
+        surviving, failing = _heights(select_cases(joint, rest), of, t)
+        new = np.where(failure_is_smaller[rest], failing, surviving) * width
+        if is_new_grid:
+            sums[:, rest] = [new[::stride].sum(axis=0) * stride for stride in (4, 2, 1)]
+        else:
+            sums[:, rest] = [sums[1, rest], sums[2, rest], sums[2, rest] / 2 + new.sum(axis=0)]
+        settled[rest] = _settled(sums[:, rest], smooth[rest], rough)
+
+    smaller = sums[-1]
+    survival = np.where(failure_is_smaller, 1 - smaller, smaller)
+    failure = np.where(failure_is_smaller, smaller, 1 - smaller)
+    return survival, failure, settled & _grid_suffices(joint, of, smaller, rough, negligible)
+
+
+def _heights(joint: Bivariate, of: Event, t: np.ndarray) -> np.ndarray:
+    """Return the two integrands at the nodes t, in shape (2, nodes, cases).
+
+    After a proof, failures start with a kink at the proof load. A change of variable then crowds
+    the nodes in on the kink from above, which makes the integrand smooth again.
+    """
+    if of.proof is None:
+        return np.array(np.broadcast_arrays(*integrands_at(joint, of, t)))
+    kink = tails_anywhere(joint.stress, np.float64(of.proof)).floored().score
+    bend, depth = np.exp(-t - _PROOF_DEPTH), t + _PROOF_DEPTH
+    z = np.maximum(kink, -_PROOF_DEPTH) + xp.softplus(depth - bend)
+    failure = integrands_at(joint, of, z)[1] * xp.sigmoid(depth - bend) * (1 + bend)
+    # Only failure can be integrated this way, so survival gets heights that are never smaller.
+    return np.array([np.ones_like(failure), failure])
+
+
+def _settled(sums: np.ndarray, smooth: Value, rough: bool) -> np.ndarray:
+    """Whether each case's last three sums show that it has converged.
+
+    A case is not ``smooth`` if the strength's support ends within the grid, which makes a kink.
+    """
+    before, change = np.abs(sums[:2] / sums[2] - 1)
+    # Two sums can agree by chance, so even a smooth case must agree well beyond the accuracy.
+    always, if_smooth = (3e-4, 1e-3) if rough else (1e-11, 1e-9)
+    agree = (change < always) | (smooth & (change < if_smooth) & (change < before**1.5))
+    return np.asarray(agree & (before < 0.4))
+
+
+def _grid_suffices(
+    joint: Bivariate, of: Event, integral: np.ndarray, rough: bool, negligible: float
+) -> np.ndarray:
+    """Whether the stresses beyond the grid's ends are too rare to matter to each integral."""
+    first = _GRID_ENDS[0] if of.proof is None else -_PROOF_DEPTH
+    last = _GRID_ENDS[1]
+    below, inside = probability_below(of.order, Tails.from_score(np.array([first, last])))
+    if of.proof is not None:
+        below = np.where(joint.stress.cdf(of.proof) > 1e-18, 0.0, below)
+    # The weight above the grid is below rounding, so it is bounded by its density there.
+    outside = below + np.exp(log_score_density(of.order, Tails.from_score(last)))
+    clear = (integral > (1e4 if rough else 1e10) * outside) & (integral < 0.9) & (inside > 0.5)
+    return np.asarray(clear | (integral + outside < negligible))
