@@ -1,15 +1,16 @@
-"""The models to average over, and their problems, with priors that can be compared."""
+"""The candidate models of an average, bound to the data with priors that can be compared."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssr.data.data import Data
-from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.data_checks import check_sample, rows_of, usable_rows
-from bayes_ssr.modelling.defaults.comparable import Coordinates, comparable
+from bayes_ssr.modelling.defaults.comparable import Coordinates, with_matched_widths
 from bayes_ssr.modelling.defaults.regression import coordinates_of
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
@@ -36,27 +37,40 @@ type Copulas = CopulaChoice | Iterable[CopulaChoice] | None
 STRENGTHS = (margins.Weibull, margins.Normal, margins.LogNormal, margins.Logistic)
 STRESSES = (margins.Gumbel, margins.LogNormal, margins.Normal, margins.Weibull, margins.LogLogistic)
 COPULAS = (
-    *(copulas.Independence, copulas.Gaussian, copulas.Frank, copulas.Clayton, copulas.Gumbel),
-    *(copulas.StudentT, "clayton90", "gumbel270"),
+    copulas.Independence,
+    copulas.Gaussian,
+    copulas.Frank,
+    copulas.Clayton,
+    copulas.Gumbel,
+    copulas.StudentT,
+    "clayton90",
+    "gumbel270",
 )
 
 
-def _up_to(family: type[margins.Margin], xi: float) -> PartlyKnown:
+def _with_tail_index_up_to(family: type[margins.Margin], xi: float) -> PartlyKnown:
     return PartlyKnown(family, priors={"xi": {"dist": "Uniform", "lower": 0.0, "upper": xi}})
 
 
 FREE_TAILS = (
-    (_up_to(margins.GEV, 0.6), 0.3),
-    (_up_to(ShiftedLogLogistic, 0.3), 0.25),
-    (_up_to(SinhLogistic, 0.5), 0.15),
+    (_with_tail_index_up_to(margins.GEV, 0.6), 0.3),
+    (_with_tail_index_up_to(ShiftedLogLogistic, 0.3), 0.25),
+    (_with_tail_index_up_to(SinhLogistic, 0.5), 0.15),
 )
-"""The further stresses of the wide default, each with its prior weight beside a usual one's 1."""
+"""The heavy-tailed stresses that ``tails="wide"`` adds, each with its prior weight.
+
+Every other candidate has a prior weight of 1.
+"""
 TAILS = ("wide", "usual")
 
 
 class Candidates(NamedTuple):
-    """The problems by name, the reason for each family that could not take part, and the prior
-    weight of any whose is not 1.
+    """The models of an average, ready to be fitted.
+
+    Attributes:
+        problems: Each candidate's problem, by the candidate's name.
+        refusals: For each family that could not take part, the reason.
+        weights: The prior weight of each candidate for which it is not 1.
     """
 
     problems: dict[str, Problem]
@@ -72,31 +86,34 @@ def default_candidates(
     tails: str = "wide",
     **formulas: str,
 ) -> Candidates:
-    """Every combination of the families that are given, and of the usual ones for the rest."""
-    strength, stress = (
-        unless_absent(data, "strength", strength),
-        unless_absent(data, "stress", stress),
-    )
-    wide = tails == "wide" and stress is None
+    """Combine the families that are given with the default ones for the other roles."""
+    strength = unless_absent(data, "strength", strength)
+    stress = unless_absent(data, "stress", stress)
     if copula is None and data.observations.rows.pairs.units < FEWEST:
         copula = copulas.Independence
-    heavier = [family for family, _ in FREE_TAILS] * wide
-    found = candidates(
-        combinations(strength, [*STRESSES, *heavier] if wide else stress, copula, **formulas), data
-    )
-    weights = {family.family: weight for family, weight in FREE_TAILS if wide}
-    families = {name: problem.model.stress.family for name, problem in found.problems.items()}
-    return found._replace(weights={k: weights[f] for k, f in families.items() if f in weights})
+    family_weights = {}
+    if tails == "wide" and stress is None:
+        stress = [*STRESSES, *(choice for choice, _ in FREE_TAILS)]
+        family_weights = {choice.family: weight for choice, weight in FREE_TAILS}
+    found = candidates(combinations(strength, stress, copula, **formulas), data)
+    weights = {
+        name: family_weights[problem.model.stress.family]
+        for name, problem in found.problems.items()
+        if problem.model.stress.family in family_weights
+    }
+    return found._replace(weights=weights)
 
 
 def unless_absent(data: Data, role: str, given: Margins) -> Margins:
-    """A role that has no data, and of which nothing is said, is not there."""
-    return Absent if given is None and not len(data.observations.samples[role].least) else given
+    """The families given for a role, or ``Absent`` if it has neither families nor data."""
+    has_values = len(data.observations.samples[role].least) > 0
+    return Absent if given is None and not has_values else given
 
 
 def combinations(
     strength: Margins, stress: Margins, copula: Copulas, **formulas: Any
 ) -> list[Specification]:
+    """A model for every choice of a strength, a stress and a copula."""
     lists = (
         listed("strength", strength, STRENGTHS),
         listed("stress", stress, STRESSES),
@@ -106,86 +123,132 @@ def combinations(
 
 
 def listed(role: str, given: object, default: Sequence[object]) -> list[Any]:
+    """A role's choices as a list, whether the user gave one, several or none."""
     if given is None:
         return list(default)
     if isinstance(given, str) or not isinstance(given, Iterable):
         return [given]
-    if not (found := list(given)):
+    choices = list(given)
+    if not choices:
         raise InputError(f"The list for {role} is empty. Name a family, or leave {role}= out.")
-    return found
+    return choices
 
 
 def titles_of(model: Specification) -> list[str]:
+    """The titles of a model's families. A model of one sample has only one."""
     return [c.title for c in model.components if model.sole_role in (None, c.role)]
 
 
 def short_name(families: Iterable[str], taken: Iterable[str]) -> str:
-    """Such as "Weibull / Normal / FGM", with a number if that is taken."""
-    name = stem = " / ".join(family or "any" for family in families)
-    copies, used = 1, set(taken)
+    """A name such as "Weibull / Normal / FGM", followed by a number if that name is taken."""
+    stem = " / ".join(family or "any" for family in families)
+    name, copies, used = stem, 1, set(taken)
     while name in used:
-        name = f"{stem} ({(copies := copies + 1)})"
+        copies += 1
+        name = f"{stem} ({copies})"
     return name
+
+
+@dataclass
+class _Block:
+    """One marginal distribution, or two that share a parameter, and its coordinates.
+
+    Many candidates have the same block, so each is checked and scaled to the data only once.
+    """
+
+    margins: tuple[Component, ...]
+    coordinates: Coordinates
 
 
 def candidates(
     models: Sequence[Specification] | Mapping[str, Specification], data: Data
 ) -> Candidates:
-    names: Sequence[str | None] = [*models] if isinstance(models, Mapping) else [None] * len(models)
-    specifications = list(models.values() if isinstance(models, Mapping) else models)
-    found: dict[str, Problem] = {}
-    refusals: dict[str, str] = {}
-    by_margins: dict[tuple[type, type], list[Problem]] = {}
-    groups: list[tuple[Component, ...]] = []
-    scaled: list[Coordinates] = []
-    positive = [role for role in ROLES if _is_screened_positive(specifications, data, role)]
+    """Bind models to the data, and match the widths of their default priors.
+
+    A model whose family cannot hold the data is left out, and the reason is recorded.
+
+    Raises:
+        InputError: If that leaves no model.
+    """
+    named: list[tuple[str | None, Specification]]
+    if isinstance(models, Mapping):
+        named = [(str(name), model) for name, model in models.items()]
+    else:
+        named = [(None, model) for model in models]
+    specifications = [model for _, model in named]
+    positive = [role for role in ROLES if _is_truncated_and_positive(specifications, data, role)]
     rows = rows_of(data, positive)
+
+    problems: dict[str, Problem] = {}
+    refusals: dict[str, str] = {}
+    blocks: list[_Block] = []
+    by_families: dict[tuple[type, type], list[Problem]] = {}
     designs: dict[Any, DesignMatrix] = {}
-    for name, given in zip(names, specifications, strict=True):
+    for name, given in named:
         model = resolved(given, data, designs)
-        try:
-            for group in (g for g in model.margin_groups if g not in groups):
-                for margin in group:
-                    check_sample(margin, data)
-                scaled.append(coordinates_of(group, usable_rows(group, rows), positive))
-                groups.append(group)
-        except InputError as error:
-            refusals[f"{margin.family.__name__} for the {margin.role}"] = str(error)
+        refusal = _add_blocks(blocks, model, data, rows, positive)
+        if refusal:
+            refusals |= refusal
             continue
-        alike = by_margins.setdefault((model.strength.family, model.stress.family), [])
-        checked = next((p for p in alike if p.model.margins == model.margins), None)
+        similar = by_families.setdefault((model.strength.family, model.stress.family), [])
+        checked = next((p for p in similar if p.model.margins == model.margins), None)
         problem = checked.varied(model) if checked else Problem(model, data, positive)
         # Without pairs, models that differ only in a free copula are one model.
-        if all(problem.model != other.model for other in alike):
-            alike.append(problem)
-            families = titles_of(problem.model)
-            found[short_name(families, found) if name is None else str(name)] = problem
-    if not found:
+        if all(problem.model != other.model for other in similar):
+            similar.append(problem)
+            if name is None:
+                name = short_name(titles_of(problem.model), problems)
+            problems[name] = problem
+    if not problems:
         raise InputError(f"No candidate can be fitted. {list(refusals.values())[-1]}")
+    _match_priors(blocks)
+    return Candidates(_with_coordinates(problems, blocks), refusals)
+
+
+def _add_blocks(
+    blocks: list[_Block], model: Specification, data: Data, rows: Rows, positive: list[str]
+) -> dict[str, str]:
+    """Append a model's new blocks. If one cannot be fitted, return its family and the reason."""
+    for group in model.margin_groups:
+        if any(block.margins == group for block in blocks):
+            continue
+        try:
+            for margin in group:
+                check_sample(margin, data)
+            blocks.append(_Block(group, coordinates_of(group, usable_rows(group, rows), positive)))
+        except InputError as error:
+            return {f"{margin.family.__name__} for the {margin.role}": str(error)}
+    return {}
+
+
+def _match_priors(blocks: list[_Block]) -> None:
+    """Give the rival families for each role default priors of the same width."""
     for role in ROLES:
-        rivals = {
-            i: (c, scaled[i]) for i, group in enumerate(groups) for c in group if c.role == role
-        }
-        for i, coordinates in zip(rivals, comparable(list(rivals.values())), strict=True):
-            scaled[i] = coordinates
-    tau, ties = (
-        next(iter(found.values())).tau.value,
-        _distinct(p.model.copula for p in found.values()),
-    )
-    tied = [merged(copula_coordinates(tie, tau)) for tie in ties]
-    for name, problem in found.items():
-        own = [scaled[groups.index(group)] for group in problem.model.margin_groups]
-        own.append(tied[ties.index(problem.model.copula)])
-        found[name] = problem.varied(
-            problem.requested, {k: c for part in own for k, c in part.items()}
-        )
-    return Candidates(found, refusals)
+        rivals = [(block, c) for block in blocks for c in block.margins if c.role == role]
+        matched = with_matched_widths([(c, block.coordinates) for block, c in rivals])
+        for (block, _), coordinates in zip(rivals, matched, strict=True):
+            block.coordinates = coordinates
 
 
-def _is_screened_positive(models: Sequence[Specification], data: Data, role: str) -> bool:
-    """Whether a role was truncated below, and some candidates have nothing under 0.
+def _with_coordinates(problems: dict[str, Problem], blocks: list[_Block]) -> dict[str, Problem]:
+    """Give each problem the coordinates of its blocks and of its copula."""
+    tau = next(iter(problems.values())).tau.value
+    distinct_copulas = _distinct(problem.model.copula for problem in problems.values())
+    of_copulas = [merged(copula_coordinates(copula, tau)) for copula in distinct_copulas]
+    ready = {}
+    for name, problem in problems.items():
+        coordinates: Coordinates = {}
+        for group in problem.model.margin_groups:
+            coordinates |= next(block.coordinates for block in blocks if block.margins == group)
+        coordinates |= of_copulas[distinct_copulas.index(problem.model.copula)]
+        ready[name] = problem.varied(problem.requested, coordinates)
+    return ready
 
-    All must describe one population, so none may then put the unseen units there.
+
+def _is_truncated_and_positive(models: Sequence[Specification], data: Data, role: str) -> bool:
+    """Whether a role's sample was truncated below, and some candidate has nothing under 0.
+
+    All candidates must describe one population, so none may then put the unseen units under 0.
     """
     sample = data.observations.samples[role]
     truncated = np.isfinite(sample.lowest).any() and (sample.most > 0).all()
@@ -193,6 +256,7 @@ def _is_screened_positive(models: Sequence[Specification], data: Data, role: str
 
 
 def _distinct[T](items: Iterable[T]) -> list[T]:
+    """The items without repeats. They need not be hashable."""
     distinct: list[T] = []
     for item in items:
         if item not in distinct:

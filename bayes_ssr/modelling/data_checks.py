@@ -1,4 +1,4 @@
-"""Which data a margin can hold, and be fitted to."""
+"""Checks that a family can hold a sample, and that the sample is enough to fit it."""
 
 from collections.abc import Iterable
 
@@ -28,37 +28,44 @@ from bayes_ssr.utils.errors import InputError
 type Ends = tuple[float, float]
 
 
-def _opened(rows: Rows, index: int, ends: Ends) -> tuple[np.ndarray, np.ndarray] | None:
-    """The ranges, if any has a bound that says nothing on this support, such as "above 0"."""
+def _without_idle_bounds(
+    rows: Rows, index: int, ends: Ends
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Open any bound in one column that says nothing on this support, such as "above 0".
+
+    Returns:
+        The rows' lower and upper bounds, each of shape (row, role), or None if none changed.
+    """
     if not rows.censored:
         return None
     least, most = rows.ranges
     low, high = least[:, index], most[:, index]
-    idle = (
-        (low < high) & np.isfinite(low) & (low <= ends[0]),
-        (low < high) & np.isfinite(high) & (high >= ends[1]),
-    )
-    low[idle[0]], high[idle[1]] = -np.inf, np.inf
-    return (least, most) if np.any(idle) else None
+    idle_low = (low < high) & np.isfinite(low) & (low <= ends[0])
+    idle_high = (low < high) & np.isfinite(high) & (high >= ends[1])
+    if not (idle_low.any() or idle_high.any()):
+        return None
+    low[idle_low], high[idle_high] = -np.inf, np.inf
+    return least, most
 
 
 def within(rows: Rows, role: str, ends: Ends) -> Rows:
-    """The rows, without the bounds that say nothing on this support."""
+    """The rows, without the censoring and truncation limits that say nothing on this support."""
     index = ROLES.index(role)
-    if opened := _opened(rows, index, ends):
+    ranges = _without_idle_bounds(rows, index, ends)
+    if ranges:
+        # A row that is left with no bound still needs a value inside the support.
         filler = np.full(2, 0.5)
         filler[index] = max(ends[0], -1) + 0.5
-        rows = rows.observed_as(rows_between(*opened, tuple(filler)))
-    elif not rows.windows or not _opened(rows.windows, index, ends):
-        return rows
+        rows = rows.observed_as(rows_between(*ranges, tuple(filler)))
     if rows.windows:
-        opened = _opened(rows.windows, index, ends) or rows.windows.ranges
-        rows = rows._replace(windows=windows_between(*opened, rows))
+        windows = _without_idle_bounds(rows.windows, index, ends)
+        if ranges or windows:
+            rows = rows._replace(windows=windows_between(*(windows or rows.windows.ranges), rows))
     return rows
 
 
 def rows_of(data: Data, positive: Iterable[str]) -> Rows:
-    """Without any limit at or below 0 on the roles that are taken to be positive."""
+    """The data's rows, without any limit at or below 0 on the roles taken to be positive."""
     rows = data.observations.rows
     for role in positive:
         rows = within(rows, role, (0.0, np.inf))
@@ -66,25 +73,32 @@ def rows_of(data: Data, positive: Iterable[str]) -> Rows:
 
 
 def usable_rows(margins: Iterable[Component], rows: Rows) -> Rows:
+    """The rows as the likelihood needs them: within the supports, and with the formulas' terms."""
     for margin in margins:
         rows = margin.with_terms(within(rows, margin.role, margin.ends))
     return rows
 
 
 def check_support(data: Data, role: str, ends: Ends, family: str) -> None:
-    sample, (lower, upper) = data.observations.samples[role], ends
-    if (outside := (sample.most <= lower) | (sample.least >= upper)).any():
-        least, most = sample.least[at := outside.argmax()], sample.most[at]
-        remedy = "Choose a margin that can hold it, such as normal, or correct the value."
-        if least == most == lower:
-            remedy += " If it means too small to measure, enter the limit as left-censored."
-        raise InputError(
-            f"{sample.label.place(at)} is {most if most <= lower else least:g}, outside the "
-            f"support ({lower:g}, {upper:g}) of {family}. {remedy}"
-        )
+    """Refuse a sample that has a value outside a family's support."""
+    sample = data.observations.samples[role]
+    lower, upper = ends
+    outside = (sample.most <= lower) | (sample.least >= upper)
+    if not outside.any():
+        return
+    first = outside.argmax()
+    least, most = sample.least[first], sample.most[first]
+    remedy = "Choose a margin that can hold it, such as normal, or correct the value."
+    if least == most == lower:
+        remedy += " If it means too small to measure, enter the limit as left-censored."
+    raise InputError(
+        f"{sample.label.place(first)} is {most if most <= lower else least:g}, outside the "
+        f"support ({lower:g}, {upper:g}) of {family}. {remedy}"
+    )
 
 
 def check_kind(family: type, data: Data, role: str) -> None:
+    """Refuse a summary for a family that needs the values, and data for a role that takes none."""
     sample = data.observations.samples[role]
     if sample.summarised and family is not Normal:
         raise InputError(
@@ -102,9 +116,9 @@ def check_kind(family: type, data: Data, role: str) -> None:
 
 def check_thresholds(model: Specification, rows: Rows) -> None:
     """Refuse a prior that puts a threshold above a value that was seen."""
-    for name, fence in support_constraints_of(model.margins, rows).items():
+    for name, constraint in support_constraints_of(model.margins, rows).items():
         if name.endswith("threshold") and name in model.priors:
-            least = fence.least - fence.margin.shift
+            least = constraint.least - constraint.margin.shift
             if model.priors[name].support.lower >= least:
                 raise InputError(
                     f"The prior of {name}, {model.priors[name]}, has no weight below {least:g}, "
@@ -112,74 +126,115 @@ def check_thresholds(model: Specification, rows: Rows) -> None:
                 )
 
 
-def _spread_is_left(margin: RegressionComponent, rows: Rows) -> bool:
-    assert margin.axis is not None
-    y = unbounded(margin.axis, rows.values[:, ROLES.index(margin.role)])
-    terms = rows.terms_of(margin.role)[:, : len(margin.terms_in("by"))] if margin.designs else ()
-    table = np.column_stack([y, *np.transpose(terms)])
-    groups = rows.batches if margin.batched else np.zeros(len(y))
-    _, firsts, own = np.unique(groups, return_index=True, return_inverse=True)
-    table -= table[firsts[own]]
-    x = table[:, 1:] / np.maximum(np.abs(table[:, 1:]).max(axis=0), 1e-300)
-    left = table[:, 0] - x @ np.linalg.lstsq(x, table[:, 0])[0]
-    return bool(np.abs(left).max() > 1e-11 * np.ptp(y))
-
-
 def check_sample(margin: Component, data: Data) -> None:
-    """Refuse a column that the margin cannot hold, or not fit with the values and priors given."""
-    role, family = margin.role, margin.family.__name__
+    """Refuse a sample that a family cannot hold, or cannot fit with what is known of it."""
+    role = margin.role
     check_kind(margin.family, data, role)
-    check_support(data, role, margin.ends, family)
+    check_support(data, role, margin.ends, margin.family.__name__)
     if not margin.free:
         return
-    rows = usable_rows([margin], data.observations.rows)
-    values, status = rows.column(role)
-    unknown = set(margin.working) - set(margin.with_prior)
-    if margin.shared and shows_spread(rows, ROLES[role == ROLES[0]]):
-        unknown -= set(margin.shared)
-    only_location = {margin.full(name) for name in unknown} <= {locating(margin)}
     name = data.names[ROLES.index(role)]
-    label = f"The {role}" + (f" (column {name!r})" if name != role else "")
+    subject = f"The {role}" if name == role else f"The {role} (column {name!r})"
     if not len(data.observations.samples[role].least):
         raise InputError(
-            f"{label} has too few values: none. Give some, or specify it as a number or as a "
+            f"{subject} has too few values: none. Give some, or specify it as a number or as a "
             f"margin with known parameters (--{role}-value, --{role}-margin)."
         )
-    if len(values) < (needed := 1 if only_location else max(FEWEST, len(unknown) + 1)):
-        remedy = "" if only_location else " With its shape fixed, or given a prior, one will do."
-        if effects := len(unknown - {*margin.plain.working}):
-            remedy = f" Its conditions or batches take {effects} of those, so use fewer terms."
+    rows = usable_rows([margin], data.observations.rows)
+    unknown = _unknown_coordinates(margin, rows)
+    _check_size(margin, rows, unknown, subject)
+    _check_variation(margin, rows, unknown, subject)
+    _check_censoring(margin, rows, unknown, subject)
+
+
+def _unknown_coordinates(margin: Component, rows: Rows) -> set[str]:
+    """The local names of the coordinates that this role's sample alone must settle."""
+    unknown = set(margin.working) - set(margin.with_prior)
+    other_role = "stress" if margin.role == "strength" else "strength"
+    if margin.shared and shows_spread(rows, other_role):
+        unknown -= set(margin.shared)
+    return unknown
+
+
+def _at_most_location(margin: Component, names: set[str]) -> bool:
+    """Whether these local names hold nothing but the distribution's location."""
+    return {margin.full(name) for name in names} <= {locating(margin)}
+
+
+def _check_size(margin: Component, rows: Rows, unknown: set[str], subject: str) -> None:
+    """Refuse a sample with too few values for the unknown coordinates."""
+    count = len(rows.column(margin.role)[0])
+    needed, remedy = 1, ""
+    if not _at_most_location(margin, unknown):
+        needed = max(FEWEST, len(unknown) + 1)
+        remedy = " With its shape fixed, or given a prior, one will do."
+    if count >= needed:
+        return
+    effects = len(unknown - set(margin.plain.working))
+    if effects:
+        remedy = f" Its conditions or batches take {effects} of those, so use fewer terms."
+    raise InputError(
+        f"{subject} has too few values: {count}. {margin.family.__name__} needs at least "
+        f"{needed}.{remedy}"
+    )
+
+
+def _check_variation(margin: Component, rows: Rows, unknown: set[str], subject: str) -> None:
+    """Refuse exact values that leave no variation from which to fit an unknown spread."""
+    role = margin.role
+    values, status = rows.column(role)
+    if (status != EXACT).any() or _at_most_location(margin, unknown):
+        return
+    if values.min() == values.max():
         raise InputError(
-            f"{label} has too few values: {len(values)}. {family} needs at least {needed}.{remedy}"
-        )
-    if not only_location and values.min() == values.max() and (status == EXACT).all():
-        raise InputError(
-            f"{label} is constant: every value is {values[0]:g}, so no spread can be fitted. If "
+            f"{subject} is constant: every value is {values[0]:g}, so no spread can be fitted. If "
             f"it is a known constant, specify it as {role}={values[0]:g} (--{role}-value)."
         )
-    if isinstance(margin, RegressionComponent) and (status == EXACT).all():
-        spread = {margin.full(name) for name in unknown & {*margin.plain.working}} - {
-            locating(margin)
-        }
-        if spread and not _spread_is_left(margin, rows.having(role)):
-            among = " and ".join(
-                ["conditions"] * bool(margin.designs) + ["batches"] * margin.batched
-            )
-            raise InputError(
-                f"{label} is wholly explained by its {among}, so no spread between parts can be "
-                "fitted. If a value was copied down a group, give it once, and name no groups. If "
-                "the values are rounded, give them as intervals."
-            )
+    if not isinstance(margin, RegressionComponent):
+        return
+    spread_is_known = _at_most_location(margin, unknown & set(margin.plain.working))
+    if spread_is_known or _has_residual_variation(margin, rows.having(role)):
+        return
+    causes = []
+    if margin.designs:
+        causes.append("conditions")
+    if margin.batched:
+        causes.append("batches")
+    raise InputError(
+        f"{subject} is wholly explained by its {' and '.join(causes)}, so no spread between parts "
+        "can be fitted. If a value was copied down a group, give it once, and name no groups. If "
+        "the values are rounded, give them as intervals."
+    )
+
+
+def _has_residual_variation(margin: RegressionComponent, rows: Rows) -> bool:
+    """Whether least squares on the formula's terms and the batches leaves any residual."""
+    assert margin.axis is not None
+    y = unbounded(margin.axis, rows.values[:, ROLES.index(margin.role)])
+    table = y[:, None].copy()  # Shape (row, 1 + term).
+    if margin.designs:
+        terms = rows.terms_of(margin.role)[:, : len(margin.terms_in("by"))]
+        table = np.column_stack([y, terms])
+    # Subtracting each batch's first row takes out the batch's effect, and the intercept.
+    batches = rows.batches if margin.batched else np.zeros(len(y))
+    _, first_rows, batch_of_row = np.unique(batches, return_index=True, return_inverse=True)
+    table -= table[first_rows[batch_of_row]]
+    x = table[:, 1:] / np.maximum(np.abs(table[:, 1:]).max(axis=0), 1e-300)
+    residuals = table[:, 0] - x @ np.linalg.lstsq(x, table[:, 0])[0]
+    return bool(np.abs(residuals).max() > 1e-11 * np.ptp(y))
+
+
+def _check_censoring(margin: Component, rows: Rows, unknown: set[str], subject: str) -> None:
+    """Refuse a sample that is censored on one side throughout, unless that bound is enough."""
+    status = rows.column(margin.role)[1]
+    if not unknown or status[0] not in (LEFT, RIGHT) or (status != status[0]).any():
+        return
     # Survivors alone do bound the chance of failure, once the shape is known.
-    safe_side = status[0] == (RIGHT if role == "strength" else LEFT)
-    if (
-        unknown
-        and status[0] in (LEFT, RIGHT)
-        and (status == status[0]).all()
-        and not (only_location and safe_side)
-    ):
-        remedy = "fix its shape, " * bool(safe_side)
-        raise InputError(
-            f"{label} is censored on the same side in every row, so the data give it only a "
-            f"bound. Check the flags, {remedy}or give a prior for each of its parameters."
-        )
+    on_safe_side = status[0] == (RIGHT if margin.role == "strength" else LEFT)
+    if on_safe_side and _at_most_location(margin, unknown):
+        return
+    remedy = "Check the flags, fix its shape, or" if on_safe_side else "Check the flags, or"
+    raise InputError(
+        f"{subject} is censored on the same side in every row, so the data give it only a "
+        f"bound. {remedy} give a prior for each of its parameters."
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -31,9 +30,18 @@ _CELLS = 100_000
 
 
 class Problem:
-    """Without pairs to tell of it, a free copula is replaced by independence.
+    """A model bound to data: all that a sampler or an optimiser needs.
 
-    For the ``positive`` roles, a limit of 0 excludes nothing, whatever the family's support.
+    Attributes:
+        data: The data, as the user gave them.
+        positive: The roles for which a limit of 0 excludes nothing, whatever the family's support.
+        requested: The model as it was asked for, with its formulas resolved on these data.
+        rows: The data as the likelihood takes them.
+        pattern: The kinds of value in those rows.
+        has_pairs: Whether there are enough pairs to show a dependence.
+
+    Raises:
+        InputError: If the model cannot hold the data, or the data are too few to fit it.
     """
 
     def __init__(self, requested: Specification, data: Data, positive: Iterable[str] = ()) -> None:
@@ -49,13 +57,14 @@ class Problem:
 
     @cached_property
     def model(self) -> Specification:
+        """The model that is fitted. Without pairs, independence replaces a free copula."""
         unknowable = self.requested.copula.free and not self.has_pairs
         return self.requested.independent() if unknowable else self.requested
 
     def varied(
         self, requested: Specification, coordinates: dict[str, Coordinate] | None = None
     ) -> "Problem":
-        """The same data under a model with the same margins, which need no second check."""
+        """The same data under a model with the same marginal families, not checked again."""
         other = copy(self)
         for cached in ("model", "coordinates", "priors"):
             vars(other).pop(cached, None)
@@ -65,28 +74,28 @@ class Problem:
         return other
 
     def restated(self, requested: Specification) -> "Problem":
-        """For other conditions or another batch, which leave the likelihood as it was."""
+        """The problem for other conditions or another batch, which change no likelihood."""
         return self.varied(requested, vars(self).get("coordinates"))
 
     def of_residuals(self, data: Data) -> "Problem":
-        """Its plain model, for values that have been brought to average conditions."""
+        """The problem without formulas or batches, for values adjusted to average conditions."""
         plain = self.requested.with_margins(c.plain for c in self.requested.margins)
         other = self.varied(plain).relabelled(data)
         other.rows = usable_rows(plain.margins, rows_of(data, self.positive))
         other.pattern = Pattern.of_rows(other.rows)
         vars(other).pop("tau", None)
-        if known := vars(self).get("coordinates"):
-            shears = {k: c.shear and c.shear._replace(ratio="") for k, c in known.items()}
-            other.coordinates = {k: replace(known[k], shear=shears[k]) for k in other.moved}
+        known = vars(self).get("coordinates")
+        if known:
+            other.coordinates = {name: known[name].without_batches() for name in other.moved}
         return other
 
     @property
     def moved(self) -> list[str]:
-        """The names of the coordinates."""
-        return list({c.full(name): None for c in self.model.components for name in c.working})
+        """The full names of the coordinates."""
+        return list(dict.fromkeys(c.full(k) for c in self.model.components for k in c.working))
 
     def relabelled(self, data: Data) -> "Problem":
-        """For the same values under other labels."""
+        """The problem for the same values under other labels."""
         other = copy(self)
         other.data = data
         return other
@@ -96,34 +105,49 @@ class Problem:
         return not getattr(self.model, role).free and self.pattern.absent[ROLES.index(role)]
 
     def require_parameters(self) -> None:
+        """Refuse a model that has no free parameter."""
         if not self.model.parameters:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Use ssr.Joint.")
 
     @cached_property
     def tau(self) -> Tau:
-        """Conditions that move both roles are taken out first."""
+        """Kendall's tau of the pairs, after taking out conditions, which may shift both roles."""
         if not self.has_pairs:
             return Tau(0.0, np.inf)
         return observed_tau(roughly_adjusted(self.requested.margins, self.rows).pairs.expanded())
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        found = (coordinates_of(g, self.rows, self.positive) for g in self.model.margin_groups)
-        margins = {name: c for coordinates in found for name, c in coordinates.items()}
-        return margins | merged(copula_coordinates(self.model.copula, self.tau.value))
+        """What a fit varies, by full name, each scaled to the data."""
+        found: dict[str, Coordinate] = {}
+        for group in self.model.margin_groups:
+            found |= coordinates_of(group, self.rows, self.positive)
+        return found | merged(copula_coordinates(self.model.copula, self.tau.value))
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
-        """The priors in force."""
+        """The prior of each coordinate: the one that was given, or else the default."""
         return priors_in_force(self.coordinates, self.model.priors)
 
     def pointwise(
         self, params: Mapping[str, np.ndarray], which: slice = slice(None)
     ) -> Iterator[tuple[slice, np.ndarray]]:
-        """The log-likelihood of one unit of each row, for a few parameter sets at a time."""
-        rows, count = self.rows.take(which), max(map(len, params.values()), default=1)
-        size = max(1, _CELLS // len(rows.values))
-        for part in (slice(i, i + size) if params else slice(None) for i in range(0, count, size)):
+        """The log-likelihood of one unit of each row, for a few parameter sets at a time.
+
+        Args:
+            params: The parameters, each of shape (set,).
+            which: The rows.
+
+        Yields:
+            A slice of the parameter sets, and their log-likelihoods, of shape (set, row).
+        """
+        rows = self.rows.take(which)
+        parts = [slice(None)]
+        if params:
+            count = max(map(len, params.values()))
+            size = max(1, _CELLS // len(rows.values))
+            parts = [slice(start, start + size) for start in range(0, count, size)]
+        for part in parts:
             with np.errstate(all="ignore"):
                 families = self.model.modelled({name: v[part, None] for name, v in params.items()})
                 logs = log_likelihood(families, rows, self.pattern)

@@ -1,6 +1,6 @@
-"""What the data say of each batch, and the data brought to one set of conditions."""
+"""Each batch's estimated effect, and the data adjusted to one set of conditions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -8,22 +8,26 @@ from bayes_ssr.data.data import Data, data_of
 from bayes_ssr.data.observations import Label, Sample
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.likelihood.total import Likelihood
-from bayes_ssr.modelling.model.regression import brought, moved_rows
+from bayes_ssr.modelling.model.regression import brought, transformed_rows
 from bayes_ssr.modelling.problem import Problem
-from bayes_ssr.numerics.normal_means import Peak, log_mean, weighted_scores
+from bayes_ssr.numerics.normal_means import LogFunction, Peak, log_mean, weighted_scores
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.margins.regression import MarginalOverBatches, ShiftedByPredictor
 
-_AT_A_TIME = 500
+_SETS_AT_A_TIME = 500
 
 
-def _by_batch(problem: Problem, params: Mapping[str, Value], each: Value) -> list[Value]:
-    likelihood, flat = Likelihood(problem.rows), {k: np.ravel(v) for k, v in params.items()}
+def _by_batch[T](
+    problem: Problem, params: Mapping[str, Value], summary: Callable[[LogFunction, Peak], T]
+) -> list[T]:
+    """Summarise each batch's likelihood over its effect, for some parameter sets at a time."""
+    likelihood = Likelihood(problem.rows)
+    flat = {name: np.ravel(values) for name, values in params.items()}
     found = []
-    for i in range(0, max(map(len, flat.values())), _AT_A_TIME):
-        own = {name: x[i : i + _AT_A_TIME, None] for name, x in flat.items()}
-        found.append(each(*likelihood.integrand(problem.model.modelled(own))))
+    for start in range(0, max(map(len, flat.values())), _SETS_AT_A_TIME):
+        part = {name: x[start : start + _SETS_AT_A_TIME, None] for name, x in flat.items()}
+        found.append(summary(*likelihood.integrand(problem.model.modelled(part))))
     return found
 
 
@@ -31,42 +35,52 @@ def _by_batch(problem: Problem, params: Mapping[str, Value], each: Value) -> lis
 def batch_scores(
     problem: Problem, params: Mapping[str, Value], rng: np.random.Generator | None = None
 ) -> Peak:
-    """By parameter set and batch: the score's mean, or with ``rng`` a draw of it, and its sd."""
+    """Each batch's effect given its values, in standard deviations between batches.
 
-    def each(f: Value, start: Peak) -> Peak:
-        return weighted_scores(f, start, rng and rng.random(start.centre.shape))
+    Returns:
+        The score's mean (or, with ``rng``, a draw of it) and its standard deviation, each of
+        shape (set, batch).
+    """
 
-    return Peak(*np.concatenate(_by_batch(problem, params, each), axis=1))
+    def scores(integrand: LogFunction, start: Peak) -> Peak:
+        uniforms = None if rng is None else rng.random(start.centre.shape)
+        return weighted_scores(integrand, start, uniforms)
+
+    return Peak(*np.concatenate(_by_batch(problem, params, scores), axis=1))
 
 
 @quiet
 def batch_log_likelihoods(problem: Problem, params: Mapping[str, Value]) -> np.ndarray:
+    """Each batch's log-likelihood with its effect integrated out, of shape (set, batch)."""
     return np.vstack(_by_batch(problem, params, log_mean))
 
 
 @quiet
 def adjusted_rows(problem: Problem, params: Mapping[str, Value], seed: int | None = None) -> Rows:
-    """At the model's stated conditions or, given a seed, as residuals: at average conditions, and
-    without the batches' effects. Those are drawn, since their estimates would leave too little.
+    """The rows as they would be if all had been tested at the same conditions.
+
+    Without a seed, those are the model's stated conditions. With one, the rows are residuals: at
+    average conditions, and without the batches' effects. The effects are then drawn, since taking
+    out their best estimates would leave too little scatter.
     """
     rows = adjusted = problem.rows
-    for c in problem.model.conditioned:
-        varying, stated = c.modelled(params), c.build(params)
-        own = varying.given(rows.terms_of(c.role))
-        if c.batched and (seed is not None or c.batch):
+    for margin in problem.model.conditioned:
+        rowwise, stated = margin.modelled(params), margin.build(params)
+        as_tested = rowwise.given(rows.terms_of(margin.role))
+        if margin.batched and (seed is not None or margin.batch):
             scores = batch_scores(problem, params, np.random.default_rng(seed or 0)).centre
-            own = own.further(varying.between * scores[0, rows.batches])
+            as_tested = as_tested.further(rowwise.between * scores[0, rows.batches])
         if seed is None:
-            to = stated.within if isinstance(stated, MarginalOverBatches) else stated
-            assert isinstance(to, ShiftedByPredictor)
-            adjusted = brought(adjusted, c.role, own, to)
+            target = stated.within if isinstance(stated, MarginalOverBatches) else stated
+            assert isinstance(target, ShiftedByPredictor)
+            adjusted = brought(adjusted, margin.role, as_tested, target)
         else:
-            adjusted = moved_rows(adjusted, c.role, own.to_base)
+            adjusted = transformed_rows(adjusted, margin.role, as_tested.to_base)
     return adjusted._replace(circumstances=None)
 
 
 def as_data(rows: Rows, like: Data) -> Data:
-    """A row of these data for each of these."""
+    """The rows as a ``Data``, with the names and units of another."""
     roles = [role for role in ROLES if rows.having(role).units]
     samples = {
         role: Sample(

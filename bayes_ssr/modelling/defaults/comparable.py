@@ -1,7 +1,7 @@
-"""Default priors that say the same about a margin, whatever its family.
+"""Default priors that say the same about a distribution, whatever its family.
 
 Evidence falls as a prior widens, so weights are fair only if every candidate is as unsure as the
-others of the same two things: the median, and the log of the distance between the quartiles.
+others of the same two things: the median, and the log of the interquartile range.
 """
 
 from collections.abc import Sequence
@@ -17,11 +17,12 @@ from bayes_ssr.numerics.special import quiet
 type Coordinates = dict[str, Coordinate]
 
 _MEDIAN_SD = 7.5
-"""In distances between the quartiles, which makes it 10 standard deviations of a normal."""
+"""The prior sd of the median, in interquartile ranges. That is 10 sds of a normal."""
 _LOG_SPREAD_SD = 1.5
+"""The prior sd of the log of the interquartile range."""
 
 
-def _summaries(
+def _median_and_log_spread(
     margin: Component, coordinates: Coordinates, nudged: str | None = None
 ) -> np.ndarray:
     low, median, high = quartiles(margin, coordinates, nudged)
@@ -29,27 +30,32 @@ def _summaries(
 
 
 @quiet
-def comparable(rivals: Sequence[tuple[Component, Coordinates]]) -> list[Coordinates]:
+def with_matched_widths(rivals: Sequence[tuple[Component, Coordinates]]) -> list[Coordinates]:
     """The coordinates of each candidate for one role, with the widths of their priors matched."""
-    spreads = np.exp([_summaries(*rival)[1] for rival in rivals if rival[0].free])
+    spreads = np.exp([_median_and_log_spread(*rival)[1] for rival in rivals if rival[0].free])
     widest = spreads[np.isfinite(spreads)].max(initial=0)
     return [_matched(margin, coordinates, _MEDIAN_SD * widest) for margin, coordinates in rivals]
 
 
 def _matched(margin: Component, coordinates: Coordinates, median_sd: float) -> Coordinates:
+    """Set the prior widths of one family's location and spread, by the delta method."""
+
     def slopes(name: str) -> np.ndarray:
-        change = _summaries(margin, coordinates, name) - _summaries(margin, coordinates)
-        return np.asarray(change / (NUDGE * coordinates[name].step))
+        """The derivatives of the median and the log spread along one unconstrained coordinate."""
+        after = _median_and_log_spread(margin, coordinates, name)
+        before = _median_and_log_spread(margin, coordinates)
+        return np.asarray((after - before) / (NUDGE * coordinates[name].step))
 
     location, spread = locating(margin), spreading(margin, coordinates)
-    widths, along = {}, None
+    widths, along_location = {}, None
     if location is not None and coordinates[location].is_open_ended:
-        along = slopes(location)
-        widths[location] = median_sd / abs(along[0])
+        along_location = slopes(location)
+        widths[location] = median_sd / abs(along_location[0])
     if spread is not None:
         median, log_spread = slopes(spread)
-        if along is not None:
-            log_spread -= along[1] * median / along[0]  # With the median held still.
+        if along_location is not None:
+            # The slope that counts is the one with the median held still.
+            log_spread -= along_location[1] * median / along_location[0]
         widths[spread] = _LOG_SPREAD_SD / np.clip(abs(log_spread), 0.1, 10)
     return coordinates | {
         name: replace(coordinates[name], prior_sd=float(width))

@@ -1,4 +1,4 @@
-"""Where the coordinates start when conditions or batches move a margin."""
+"""Starting values and default priors for a distribution with a formula or batches."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -6,9 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_ssr.data.rows import ROLES, Rows
-from bayes_ssr.modelling.defaults.starting_values import climbed, scaled_coordinates
+from bayes_ssr.modelling.defaults.starting_values import optimised, scaled_coordinates
 from bayes_ssr.modelling.model.component import Component
-from bayes_ssr.modelling.model.regression import BETWEEN, RATIO, RegressionComponent, moved_rows
+from bayes_ssr.modelling.model.regression import (
+    BETWEEN,
+    RATIO,
+    RegressionComponent,
+    transformed_rows,
+)
 from bayes_ssr.modelling.transforms.coordinates import Coordinate
 from bayes_ssr.modelling.transforms.location_and_spread import locating
 from bayes_ssr.numerics.special import quiet
@@ -17,10 +22,11 @@ from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.regression import ShiftedByPredictor, placing_of
 
 _SLOPE_SD = 5.0
-"""The prior's, for the effect of one sd of a term, in sds of all the values along the axis."""
+"""The prior sd of the effect of one sd of a term, in sds of all the values along the axis."""
 _SPREAD_SD = 1.0
-"""The same for the log of the spread."""
+"""The prior sd of the effect of one sd of a term on the log of the spread."""
 _USUAL_RATIO = 0.7
+"""The starting value of the spread between batches, over that within them."""
 _BENDS = {RATIO: 0.6, BETWEEN: 0.6}
 """Batches may well be alike, so the log of their spread has a long tail."""
 
@@ -29,37 +35,60 @@ _BENDS = {RATIO: 0.6, BETWEEN: 0.6}
 def coordinates_of(
     margins: Sequence[Component], rows: Rows, positive: Collection[str] = ()
 ) -> dict[str, Coordinate]:
-    """A family's own are those of the values once they are brought to average conditions."""
-    moved = [m for m in margins if isinstance(m, RegressionComponent)]
-    if not moved:
+    """The coordinates of one distribution, or of two that share a parameter, by full name.
+
+    A formula's slopes start from least squares, refined by the likelihood if the data are censored
+    or truncated. The family's own coordinates are scaled to the values at average conditions.
+    """
+    regressions = [m for m in margins if isinstance(m, RegressionComponent)]
+    if not regressions:
         return scaled_coordinates(margins, rows, positive)
 
-    def given(slopes: Mapping[str, float]) -> dict[str, Coordinate]:
-        adjusted = roughly_adjusted(moved, rows, slopes)
+    def at_slopes(slopes: Mapping[str, float]) -> dict[str, Coordinate]:
+        adjusted = roughly_adjusted(regressions, rows, slopes)
         found = scaled_coordinates([m.plain for m in margins], adjusted, positive)
-        for m in moved:
-            found |= _of_effects(m, rows, found, slopes)
-            if RATIO in m.working and (name := locating(m)) and (shear := found[name].shear):
-                own = rows.having(m.role)
-                size = own.units / len(np.unique(own.batches))
-                shear = shear._replace(ratio=m.full(RATIO), batch_size=size)
-                found[name] = replace(found[name], shear=shear)
+        for margin in regressions:
+            found |= _effect_coordinates(margin, rows, found, slopes)
+            found |= _location_with_batches(margin, rows, found)
         return {name: found[name] for m in margins for name in map(m.full, m.working)}
 
-    slopes = {name: value for m in moved for name, value in _least_squares(m, rows).items()}
-    found = given(slopes)
-    if slopes and not all(rows.is_plain(m.role) for m in moved):
-        within = [
-            replace(m, batched=False) if isinstance(m, RegressionComponent) else m for m in margins
-        ]
-        used = {
-            name: replace(found[name], shear=None)
-            for m in within
-            for name in map(m.full, m.working)
-        }
-        better = climbed(within, rows, used, held=[k for k in used if "_spread_by_" in k])
-        found = given({name: better[name].guess for name in slopes})
-    return found
+    slopes: dict[str, float] = {}
+    for margin in regressions:
+        slopes |= _least_squares(margin, rows)
+    coordinates = at_slopes(slopes)
+    if slopes and not all(rows.is_plain(m.role) for m in regressions):
+        refined = _optimised_without_batches(margins, rows, coordinates)
+        coordinates = at_slopes({name: refined[name].guess for name in slopes})
+    return coordinates
+
+
+def _location_with_batches(
+    margin: RegressionComponent, rows: Rows, coordinates: Mapping[str, Coordinate]
+) -> dict[str, Coordinate]:
+    """The location, with a scale that widens as the batches differ more."""
+    name = locating(margin)
+    shear = coordinates[name].shear if name else None
+    if RATIO not in margin.working or name is None or shear is None:
+        return {}
+    own = rows.having(margin.role)
+    batch_size = own.units / len(np.unique(own.batches))
+    shear = shear._replace(ratio=margin.full(RATIO), batch_size=batch_size)
+    return {name: replace(coordinates[name], shear=shear)}
+
+
+def _optimised_without_batches(
+    margins: Sequence[Component], rows: Rows, coordinates: Mapping[str, Coordinate]
+) -> dict[str, Coordinate]:
+    """Better guesses, from a cheap likelihood that ignores batches and changes of spread."""
+    pooled = [
+        replace(m, batched=False) if isinstance(m, RegressionComponent) else m for m in margins
+    ]
+    used = {
+        name: replace(coordinates[name], shear=None)
+        for m in pooled
+        for name in map(m.full, m.working)
+    }
+    return optimised(pooled, rows, used, held=[name for name in used if "_spread_by_" in name])
 
 
 def roughly_adjusted(
@@ -67,23 +96,31 @@ def roughly_adjusted(
 ) -> Rows:
     """The rows at average conditions, by these slopes or by least squares."""
     adjusted = rows._replace(circumstances=None)
-    for m in (m for m in margins if isinstance(m, RegressionComponent) and m.designs):
-        assert m.axis is not None
-        given = _least_squares(m, rows) if slopes is None else slopes
-        columns = _columns(m, rows, "by").items()
-        move = sum(x * given.get(m.full(name), m.known.get(name, 0.0)) for name, x in columns)
-        each = unchecked(ShiftedByPredictor, {"move": move, "stretch": 1.0, "axis": m.axis})
-        adjusted = moved_rows(adjusted, m.role, each.to_base)
+    for margin in margins:
+        if not isinstance(margin, RegressionComponent) or not margin.designs:
+            continue
+        assert margin.axis is not None
+        given = _least_squares(margin, rows) if slopes is None else slopes
+        predictor = sum(
+            column * given.get(margin.full(name), margin.known.get(name, 0.0))
+            for name, column in _columns(margin, rows, "by").items()
+        )
+        shifted = unchecked(
+            ShiftedByPredictor, {"move": predictor, "stretch": 1.0, "axis": margin.axis}
+        )
+        adjusted = transformed_rows(adjusted, margin.role, shifted.to_base)
     return adjusted
 
 
 def _columns(margin: RegressionComponent, rows: Rows, prefix: str) -> dict[str, np.ndarray]:
-    names = [(d.prefix, name) for d in margin.designs for name in d.working]
+    """The columns of one formula's design matrix, by the local name of their coordinate."""
+    names = [(design.prefix, name) for design in margin.designs for name in design.working]
     terms = rows.terms_of(margin.role)
     return {name: terms[:, i] for i, (own, name) in enumerate(names) if own == prefix}
 
 
-def _positions(margin: RegressionComponent, rows: Rows) -> np.ndarray:
+def _values_on_axis(margin: RegressionComponent, rows: Rows) -> np.ndarray:
+    """The values on the scale on which the formula is linear, such as their logs."""
     assert margin.axis is not None
     return np.asarray(unbounded(margin.axis, rows.middles[:, ROLES.index(margin.role)]))
 
@@ -93,34 +130,42 @@ def _sd(x: np.ndarray, weights: np.ndarray) -> float:
 
 
 def _least_squares(margin: RegressionComponent, rows: Rows) -> dict[str, float]:
+    """The free slopes by weighted least squares, which takes censored values as exact."""
     rows = rows.having(margin.role)
-    columns, root = _columns(margin, rows, "by"), np.sqrt(rows.weights)
-    y = _positions(margin, rows) - sum(v * columns.pop(k, 0) for k, v in margin.known.items())
-    sds = np.array([_sd(x, rows.weights) for x in columns.values()])
+    columns = _columns(margin, rows, "by")
+    offset = sum(value * columns.get(name, 0) for name, value in margin.known.items())
+    columns = {name: column for name, column in columns.items() if name not in margin.known}
+    y = _values_on_axis(margin, rows) - offset
+    sds = np.array([_sd(column, rows.weights) for column in columns.values()])
     x = np.column_stack([*columns.values(), np.ones(len(y))]) / np.append(sds, 1)
-    slopes = np.linalg.lstsq(x * root[:, None], y * root)[0][:-1] / sds
+    root_weights = np.sqrt(rows.weights)
+    slopes = np.linalg.lstsq(x * root_weights[:, None], y * root_weights)[0][:-1] / sds
     return dict(zip(map(margin.full, columns), slopes.tolist(), strict=True))
 
 
-def _of_effects(
+def _effect_coordinates(
     margin: RegressionComponent,
     rows: Rows,
-    own: Mapping[str, Coordinate],
+    of_family: Mapping[str, Coordinate],
     slopes: Mapping[str, float],
 ) -> dict[str, Coordinate]:
+    """The coordinates of the formulas' coefficients and of the spread between batches."""
     assert margin.axis is not None
-    rows, guesses = rows.having(margin.role), {k: np.float64(c.guess) for k, c in own.items()}
-    within = float(placing_of(margin.plain.build(margin.plain.restore(guesses)), margin.axis).width)
-    wide = _SLOPE_SD * max(_sd(_positions(margin, rows), rows.weights), within)
-    placed = {RATIO: (_USUAL_RATIO, 1.0, 1.5), BETWEEN: (_USUAL_RATIO * within, 1.0, 1.5)}
-    for prefix, step, prior_sd in (("by", within, wide), ("spread_by", 1.0, _SPREAD_SD)):
-        for name, x in _columns(margin, rows, prefix).items():
-            sd = _sd(x, rows.weights)
-            placed[name] = slopes.get(margin.full(name), 0.0), step / sd, prior_sd / sd
+    rows = rows.having(margin.role)
+    guesses = {name: np.float64(c.guess) for name, c in of_family.items()}
+    at_guess = margin.plain.build(margin.plain.restore(guesses))
+    within = float(placing_of(at_guess, margin.axis).width)
+    slope_sd = _SLOPE_SD * max(_sd(_values_on_axis(margin, rows), rows.weights), within)
+    # For each local name: the guess, the step and the prior's sd.
+    scales = {RATIO: (_USUAL_RATIO, 1.0, 1.5), BETWEEN: (_USUAL_RATIO * within, 1.0, 1.5)}
+    for prefix, step, prior_sd in (("by", within, slope_sd), ("spread_by", 1.0, _SPREAD_SD)):
+        for name, column in _columns(margin, rows, prefix).items():
+            sd = _sd(column, rows.weights)
+            scales[name] = slopes.get(margin.full(name), 0.0), step / sd, prior_sd / sd
     return {
         margin.full(name): Coordinate(
-            margin.full(name), declared, *placed[name], bend=_BENDS.get(name)
+            margin.full(name), declared, *scales[name], bend=_BENDS.get(name)
         )
         for name, declared in margin.working.items()
-        if name in placed
+        if name in scales
     }

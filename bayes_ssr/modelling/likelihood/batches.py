@@ -1,4 +1,8 @@
-"""Each batch's likelihood, with its effect integrated out."""
+"""The likelihood of a batch, given its random effect.
+
+A batch's *score* is its effect in standard deviations between batches, so it is standard normal.
+No row is in two batches, so one score serves both roles.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -18,16 +22,16 @@ from bayes_ssr.probability.family import leaves_of
 from bayes_ssr.probability.margins.regression import likely_scores
 
 type Families = Mapping[str, Any]
-"""Members by role. A role that is left out has no say, so one margin can be fitted by itself."""
+"""Distributions by role. A role may be left out, so that the other can be fitted by itself."""
 
 _CENSORED_WORTH = 0.3
 """What a censored value tells of its batch, beside an exact one. It only places a first guess."""
 _CELLS = 120_000
-"""How many to work on at a time, so that they stay in the processor's cache."""
+"""How many (score, set, row) cells to work on at a time, so that they stay in the cache."""
 
 
 def for_rows(families: Families, rows: Rows) -> dict[str, Any]:
-    """Each margin at its row's own conditions."""
+    """Each distribution at the conditions of each row."""
     return {
         role: member.given(rows.terms_of(role)) if isinstance(member, RowwiseMargin) else member
         for role, member in families.items()
@@ -35,49 +39,70 @@ def for_rows(families: Families, rows: Rows) -> dict[str, Any]:
 
 
 def spreads_between(families: Families) -> dict[str, Value]:
-    varying = {role: m.between for role, m in families.items() if isinstance(m, RowwiseMargin)}
-    return {role: between for role, between in varying.items() if between is not None}
+    """The standard deviation between batches, for each role that has batches."""
+    return {
+        role: member.between
+        for role, member in families.items()
+        if isinstance(member, RowwiseMargin) and member.between is not None
+    }
 
 
-def _as_if_normal(families: Families, rows: Rows) -> tuple[Peak, Value]:
-    """Each batch's score, and its open side: 1 if it has only lower limits, and -1 if upper."""
-    members, index = for_rows(families, rows), rows.batches
+def _normal_approximation(families: Families, rows: Rows) -> tuple[Peak, Value]:
+    """Each batch's score as it would be if the values were normal, where it is conjugate.
+
+    Returns:
+        The score's mean and standard deviation, and the side on which the batch's values leave it
+        unbounded: 1 if they are all lower limits, -1 if they are all upper limits, and otherwise 0.
+    """
+    members = for_rows(families, rows)
     weights = np.float64(1) if rows.counts is None else rows.counts
-    pull = precision = sides = np.float64(0)
+    pull = precision = open_side = np.float64(0)
     for role, between in spreads_between(families).items():
-        (middle, spread), status = members[role].placing(), rows.status[..., ROLES.index(role)]
+        middle, spread = members[role].placing()
+        status = rows.status[..., ROLES.index(role)]
         left, right = has_status(status, LEFT), has_status(status, RIGHT)
         located = has_status(status, EXACT) | has_status(status, INTERVAL)
-        capped, floored = (xp.sums_by(1.0 * (located | end), index) > 0 for end in (left, right))
-        sides = sides + xp.asarray(floored) - xp.asarray(capped)
+        bounded_above = xp.sums_by(1.0 * (located | left), rows.batches) > 0
+        bounded_below = xp.sums_by(1.0 * (located | right), rows.batches) > 0
+        open_side = open_side + xp.asarray(bounded_below) - xp.asarray(bounded_above)
         worth = weights * (located + _CENSORED_WORTH * (left | right))
         gap = unbounded(members[role].axis, rows.middles[..., ROLES.index(role)]) - middle
         pull = pull + worth * between * gap / spread**2
         precision = precision + worth * (between / spread) ** 2
-    return likely_scores(1.0, xp.sums_by(pull, index), xp.sums_by(precision, index)), sides
+    pull, precision = xp.sums_by(pull, rows.batches), xp.sums_by(precision, rows.batches)
+    return likely_scores(1.0, pull, precision), open_side
 
 
 def guessed_scores(families: Families, rows: Rows) -> Peak:
-    """Each batch's score and its doubt. The batches are numbered from 0, in the order of the rows.
+    """A guess at each batch's score and its standard deviation, along the last axis.
 
-    No row has two, so one score serves both roles.
+    The batches must be numbered from 0, in the order of the rows.
     """
-    (centre, width), sides = _as_if_normal(families, rows)
-    return Peak(xp.where(sides, 0.0, centre), xp.where(sides, 1.0, width))
+    (centre, width), open_side = _normal_approximation(families, rows)
+    return Peak(xp.where(open_side, 0.0, centre), xp.where(open_side, 1.0, width))
 
 
-def log_density_at(families: Families, rows: Rows, given: LogFunction, positions: Value) -> Value:
-    """Of each batch's values and of its position, for a sampler that keeps the scores.
+def log_density_at(families: Families, rows: Rows, given: LogFunction, points: Value) -> Value:
+    """The joint log density of each batch's values and its score, for NUTS, which samples both.
 
-    A position has about the same spread for tight batches as for wide, so there is no funnel. Where
-    limits make a steep wall on one side, the score slows as it nears it.
+    The sampler's unconstrained ``points`` are scores standardised by their normal approximation.
+    They have about the same spread for tight batches as for wide ones, so there is no funnel.
+    Where a batch has only limits, its likelihood is steep on one side and flat on the other. A
+    softplus then stretches the flat side to the width of the prior.
+
+    Args:
+        families: The distributions.
+        rows: The rows, in the order of their batches.
+        given: Each batch's log-likelihood as a function of its score.
+        points: One number for each batch.
     """
-    (centre, width), sides = _as_if_normal(families, rows)
-    clear, rest = xp.softplus(-sides * centre), sides**2 * (1 - width)
-    out = sides * positions + clear
-    bend = sides * (rest * xp.softplus(out) + width * (clear - xp.log(width)))
-    scores = centre + width * positions + bend
-    slopes = width + rest * xp.sigmoid(out)
+    (centre, width), open_side = _normal_approximation(families, rows)
+    offset = xp.softplus(-open_side * centre)
+    extra_width = open_side**2 * (1 - width)
+    outward = open_side * points + offset
+    stretch = open_side * (extra_width * xp.softplus(outward) + width * (offset - xp.log(width)))
+    scores = centre + width * points + stretch
+    slopes = width + extra_width * xp.sigmoid(outward)
     return given(scores, slice(None)) + log_normal_density(scores) + xp.log(slopes)
 
 
@@ -87,32 +112,33 @@ def batch_integrand(
     pattern: Pattern,
     of_rows: Callable[[Families, Rows, Pattern], Value],
 ) -> tuple[LogFunction, Peak]:
-    """The log-likelihood of each batch given its score, and a guess at that score.
+    """The log-likelihood of each batch as a function of its score, and a guess at that score.
 
-    Parameter sets lie along a first axis, except in a graph.
+    The function takes scores of shape (node, set, batch), and the parameter sets to use. In a
+    graph there is only the last axis. ``of_rows`` gives the log-likelihood of each row.
     """
     members, betweens = for_rows(families, rows), spreads_between(families)
-    start, index = guessed_scores(families, rows), rows.batches
+    start, batch_of_row = guessed_scores(families, rows), rows.batches
 
     def given(scores: Value, which: Cases) -> Value:
-        if xp.ndim(scores) > 2 and len(scores) > 1 and scores[..., 0].size * len(index) > _CELLS:
+        has_several_nodes = xp.ndim(scores) > 2 and len(scores) > 1
+        if has_several_nodes and scores[..., 0].size * len(batch_of_row) > _CELLS:
             return np.concatenate([given(half, which) for half in np.array_split(scores, 2)])
-        own = (
-            members
-            if isinstance(which, slice)
-            else {k: of_cases(m, which) for k, m in members.items()}
-        )
-        moved = {}
+        chosen = members
+        if not isinstance(which, slice):
+            chosen = {role: of_cases(member, which) for role, member in members.items()}
+        in_batches = {}
         for role, between in betweens.items():
-            several = xp.ndim(between) > 1 and len(between) > 1
-            effects = (between[which] if several else between) * scores
-            moved[role] = own[role].further(effects[..., index])
-        each = of_rows(own | moved, rows, pattern)
-        return xp.sums_by(each * rows.counts if pattern.counted else each, index)
+            has_several_sets = xp.ndim(between) > 1 and len(between) > 1
+            effects = (between[which] if has_several_sets else between) * scores
+            in_batches[role] = chosen[role].further(effects[..., batch_of_row])
+        logs = of_rows(chosen | in_batches, rows, pattern)
+        return xp.sums_by(logs * rows.counts if pattern.counted else logs, batch_of_row)
 
     if xp.is_tensor(*start):
         return given, start
+    # The guess needs a row for each parameter set, even where it does not depend on them.
     leaves = [leaf for member in members.values() for leaf in leaves_of(member)]
-    sets = np.zeros((max((len(x) for x in leaves if np.ndim(x) > 1), default=1), 1))
-    centre, width = (x + sets for x in start)
+    sets = max((len(leaf) for leaf in leaves if np.ndim(leaf) > 1), default=1)
+    centre, width = (x + np.zeros((sets, 1)) for x in start)
     return given, Peak(np.nan_to_num(centre, posinf=0, neginf=0), np.where(width > 0, width, 1))

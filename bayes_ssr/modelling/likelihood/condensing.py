@@ -13,36 +13,53 @@ from scipy.special import ndtri
 from bayes_ssr.data.rows import Rows
 
 _MANY = 6000
+"""Up to this many rows are used as they are."""
 _WIDTHS = {1: 0.05, 2: 0.4}
 """A cell's width in normal scores, by the number of columns that vary."""
 
 
 def condensed(rows: Rows) -> Rows:
+    """Fewer rows with nearly the same likelihood, or the same object if there are few already."""
     if len(rows.values) <= _MANY or rows.circumstances:
         return rows
     layers = [rows, rows.windows] if rows.windows else [rows]
-    numbers = np.hstack(
-        [x for r in layers for x in (r.values, r.middles * (r.middles != r.values))]
-    )
-    kinds = np.hstack([r.status for r in layers]) @ 5 ** np.arange(2 * len(layers))
+    columns = []
+    for layer in layers:
+        # Only an interval's middle says something that its value does not.
+        columns += [layer.values, np.where(layer.middles != layer.values, layer.middles, 0.0)]
+    numbers = np.hstack(columns)
+    # A status has five codes, so this gives each combination of statuses its own number.
+    kinds = np.hstack([layer.status for layer in layers]) @ 5 ** np.arange(2 * len(layers))
     weights = rows.weights.copy()
-    for alike in (np.flatnonzero(kinds == kind) for kind in np.unique(kinds)):
+    for kind in np.unique(kinds):
+        alike = np.flatnonzero(kinds == kind)
         x = numbers[alike][:, np.ptp(numbers[alike], axis=0) > 0]
         if x.shape[1] not in _WIDTHS:
             continue
-        x = np.log(x) if (x > 0).all() else x
-        ranks = np.column_stack([np.searchsorted(np.sort(c), c) for c in x.T])
-        cells = ndtri((ranks + 0.5) / len(x)) // _WIDTHS[x.shape[1]] @ 1000 ** np.arange(x.shape[1])
-        order = np.argsort(cells)
-        for cell in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1):
-            weights[alike[cell]] = _fewest(x[cell], weights[alike[cell]])
+        if (x > 0).all():
+            x = np.log(x)
+        for cell in _cells(x):
+            weights[alike[cell]] = _sparse_weights(x[cell], weights[alike[cell]])
     return rows._replace(counts=weights).take(weights > 0)
 
 
-def _fewest(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _cells(x: np.ndarray) -> list[np.ndarray]:
+    """The indices of the rows in each cell of a grid of normal scores. x is (row, column)."""
+    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in x.T])
+    grid = ndtri((ranks + 0.5) / len(x)) // _WIDTHS[x.shape[1]]
+    labels = grid @ 1000 ** np.arange(x.shape[1])
+    order = np.argsort(labels)
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _sparse_weights(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Weights, mostly 0, that give the rows of x the same moments up to the third.
+
+    Non-negative least squares ends with no more positive weights than there are moments.
+    """
     powers = np.array([p for p in product(range(4), repeat=x.shape[1]) if sum(p) <= 3])
     if len(x) <= len(powers):
         return weights
     z = (x - x.mean(axis=0)) / np.maximum(np.ptp(x, axis=0), 1e-300)
-    moments = (z ** powers[:, None]).prod(axis=-1)
-    return np.asarray(nnls(moments, moments @ weights, maxiter=50 * len(x))[0])
+    monomials = (z ** powers[:, None]).prod(axis=-1)  # Shape (moment, row).
+    return np.asarray(nnls(monomials, monomials @ weights, maxiter=50 * len(x))[0])

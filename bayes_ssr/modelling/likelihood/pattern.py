@@ -12,9 +12,13 @@ CENSORED = 1
 
 
 class Pattern(NamedTuple):
-    """A graph holds only the terms that these kinds of value need, by role.
+    """The kinds of row in a sample. A graph holds only the terms that these need.
 
-    Beside intervals, a censored value counts as an interval with one end.
+    Attributes:
+        kinds: For each role, the kinds of value that occur. Beside intervals, a censored value
+            counts as an interval with one end.
+        counted: Whether rows have counts.
+        windows: The pattern of the windows of truncation, if there are any.
     """
 
     kinds: tuple[tuple[int, ...], ...]
@@ -23,22 +27,29 @@ class Pattern(NamedTuple):
 
     @staticmethod
     def of(status: np.ndarray) -> "Pattern":
-        found = (
-            {int(code) for code in np.unique(np.abs(column))} or {MISSING} for column in status.T
-        )
-        return Pattern(tuple(tuple(sorted(k - {CENSORED} if INTERVAL in k else k)) for k in found))
+        """The pattern of a table of statuses, of shape (row, role)."""
+        by_role = []
+        for column in status.T:
+            kinds = {int(code) for code in np.unique(np.abs(column))} or {MISSING}
+            if INTERVAL in kinds:
+                kinds.discard(CENSORED)
+            by_role.append(tuple(sorted(kinds)))
+        return Pattern(tuple(by_role))
 
     @staticmethod
     def of_rows(rows: Rows) -> "Pattern":
-        windows = rows.windows and Pattern.of(rows.windows.status)
+        """The pattern of rows, with their counts and windows."""
+        windows = Pattern.of(rows.windows.status) if rows.windows else None
         return Pattern(Pattern.of(rows.status).kinds, rows.counts is not None, windows)
 
     @property
     def intervals(self) -> bool:
+        """Whether any value is an interval."""
         return any(INTERVAL in kinds for kinds in self.kinds)
 
     @property
     def censored(self) -> bool:
+        """Whether any value is a limit or an interval."""
         return self.intervals or any(CENSORED in kinds for kinds in self.kinds)
 
     @property
@@ -51,8 +62,10 @@ COMPLETE = Pattern(((EXACT,), (EXACT,)))
 
 
 def details_of(rows: Rows, pattern: Pattern) -> np.ndarray:
-    """All but the values, side by side."""
-    parts = [rows.status] + [rows.uppers] * pattern.intervals
+    """The rows' statuses, upper ends, counts and windows, as one table with a line for each."""
+    parts = [rows.status]
+    if pattern.intervals:
+        parts.append(rows.uppers)
     if pattern.counted:
         parts.append(rows.weights[:, None])
     if rows.windows and pattern.windows:
@@ -61,13 +74,16 @@ def details_of(rows: Rows, pattern: Pattern) -> np.ndarray:
 
 
 def with_details(values: Value, details: Value, pattern: Pattern) -> Rows:
-    """The inverse of ``details_of``."""
-    rows, at = Rows(values, details[..., :2]), 2
+    """Rebuild rows from their values and the table that ``details_of`` made."""
+    rows = Rows(values, details[..., :2])
+    column = 2
     if pattern.intervals:
-        rows, at = rows._replace(uppers=details[..., at : at + 2]), at + 2
+        rows = rows._replace(uppers=details[..., column : column + 2])
+        column += 2
     if pattern.counted:
-        rows, at = rows._replace(counts=details[..., at]), at + 1
+        rows = rows._replace(counts=details[..., column])
+        column += 1
     if pattern.windows:
-        windows = with_details(details[..., at : at + 2], details[..., at + 2 :], pattern.windows)
-        rows = rows._replace(windows=windows)
+        limits, rest = details[..., column : column + 2], details[..., column + 2 :]
+        rows = rows._replace(windows=with_details(limits, rest, pattern.windows))
     return rows

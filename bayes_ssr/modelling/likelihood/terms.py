@@ -1,4 +1,8 @@
-"""The log-likelihood of each kind of row."""
+"""The log-likelihood of each kind of row.
+
+A row gives the density of its exact values, times the probability of its censored ones given
+those. Arrays have the rows along their last axis, and any parameter sets before it.
+"""
 
 from functools import cached_property
 
@@ -24,14 +28,12 @@ _HALF = Tails.from_score(np.float64(0))
 
 
 class Column:
-    """One role's values under its margin. Each form is worked out when a term needs it."""
+    """One role's values under its distribution. Each form is worked out when a term needs it."""
 
     def __init__(self, margin: Margin, rows: Rows, index: int) -> None:
-        self.margin, self.values, self.status = (
-            margin,
-            rows.values[..., index],
-            rows.status[..., index],
-        )
+        self.margin = margin
+        self.values = rows.values[..., index]
+        self.status = rows.status[..., index]
         self.uppers = self.values if rows.uppers is None else rows.uppers[..., index]
 
     @cached_property
@@ -59,29 +61,33 @@ class Column:
         )
 
     def _held_inside(self, x: Value, outside: Value) -> Value:
-        """The median stands in for a value outside, whose formulas would spoil the gradient."""
+        """Put the median in place of values outside the support, which would spoil a gradient."""
         return xp.where(outside, xp.constant(self.margin.quantile(_HALF)), x)
 
     @property
     def above(self) -> Value:
+        """Whether each value is only known to lie above its limit."""
         return has_status(self.status, RIGHT)
 
     @property
     def closed(self) -> Value:
+        """Whether each value is an interval with two ends."""
         return has_status(self.status, INTERVAL)
 
     def is_a(self, kind: int) -> Value:
+        """Whether each value is of this kind. Limits and intervals count as one kind."""
         if kind in (EXACT, MISSING):
             return has_status(self.status, kind)
         return self.above | has_status(self.status, LEFT) | self.closed
 
     def log_beyond(self, p: Tails) -> Value:
+        """The log of the tail in which each censored value lies."""
         if not xp.is_tensor(self.status) and not (self.status == LEFT).any():
             return p.log_upper
         return xp.where(self.above, p.log_upper, p.log_lower)
 
     def alone(self, kind: int) -> Value:
-        """The density of an exact value, the chance of a range, and 0 for no value."""
+        """The log density of an exact value, the log chance of a range, and 0 for no value."""
         if kind == MISSING:
             return 0.0
         if kind == EXACT:
@@ -119,11 +125,12 @@ class Column:
 
     @property
     def is_narrow(self) -> Value:
+        """Whether each value is an interval so narrow that the density at its middle is better."""
         return self.closed & (self.levels[2].logit - self.levels[0].logit < 4 * _NARROW)
 
     @cached_property
     def log_rescaling(self) -> Value:
-        """The interval's own chance over that of its ``levels``."""
+        """The log of each interval's own chance over the chance between its ``levels``."""
         low, _, high = self.levels
         return xp.where(self.closed, self._log_interval - log_between(low, high), 0.0)
 
@@ -138,11 +145,12 @@ class Column:
 
 
 def has_status(status: Value, code: int) -> Value:
+    """Whether each status is this one, for arrays and tensors alike."""
     return (status >= code) & (status <= code)  # A tensor's == compares identity.
 
 
 def term(copula: Copula, x: Column, y: Column, x_kind: int, y_kind: int) -> Value:
-    """For rows whose strength and stress are of these kinds."""
+    """The log-likelihood of rows whose strength x and stress y are of these kinds."""
     if MISSING in (x_kind, y_kind) or isinstance(copula, Independence):
         return x.alone(x_kind) + y.alone(y_kind)
     if x_kind == y_kind == EXACT:
@@ -157,15 +165,21 @@ def term(copula: Copula, x: Column, y: Column, x_kind: int, y_kind: int) -> Valu
 
 
 def _log_given(copula: Copula, known: Tails, other: Column, kind: int) -> Value:
+    """The log chance of one role's range, given the other role's exact value."""
     if kind == CENSORED:
         return other.log_beyond(copula.conditional(known, other.tails))
-    low, high = (copula.conditional(known, level) for level in other.levels[::2])
+    lower_end, _, upper_end = other.levels
+    low, high = copula.conditional(known, lower_end), copula.conditional(known, upper_end)
     inside = log_between(low, high, other.closed) + other.log_rescaling
     return xp.where(other.closed, inside, other.log_beyond(low))
 
 
 def _log_rectangle(copula: Copula, x: Column, y: Column) -> Value:
-    """By the quadrants that point away from the copula's mass, which cancel least."""
+    """The log chance that both values lie in their ranges.
+
+    It is a difference of four quadrants. Those that point away from the copula's mass are the
+    smallest, and so lose the fewest digits.
+    """
     u, v = y.levels[1], x.levels[1]
     above_u = xp.where(y.closed, copula.transposed().conditional(v, u).logit > 0, y.above)
     above_v = xp.where(x.closed, copula.conditional(u, v).logit > 0, x.above)

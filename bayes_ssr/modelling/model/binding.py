@@ -1,4 +1,4 @@
-"""What a model's formulas become on these data, and which of its margins have batches."""
+"""Binding a model's formulas and batches to data, and stating the conditions of a question."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -25,7 +25,13 @@ _LEVELS = Tails.from_score(np.array([-1.5, 0.3, 2.0]))
 def resolved(
     model: Specification, data: Data, designs: dict[Any, DesignMatrix] | None = None
 ) -> Specification:
-    """``designs`` keeps those that were made, for the next model on the same data."""
+    """The model with its formulas turned into design matrices, and with the data's batches.
+
+    Args:
+        model: The model, as it was specified.
+        data: The data.
+        designs: A cache of design matrices, which models on the same data can share.
+    """
     made = {} if designs is None else designs
     return model.with_margins(_resolved(c, data, made) for c in model.margins)
 
@@ -40,7 +46,8 @@ def _resolved(component: Component, data: Data, made: dict[Any, DesignMatrix]) -
     if component.axis is not None:
         return component
     stated = (*component.known, *component.with_prior)
-    if not batched and (unused := {BETWEEN, RATIO} & set(stated)):
+    unused = {BETWEEN, RATIO} & set(stated)
+    if unused and not batched:
         raise InputError(
             f"{role}_{unused.pop()} is for batches, but the data have no {role}_batch."
         )
@@ -48,18 +55,24 @@ def _resolved(component: Component, data: Data, made: dict[Any, DesignMatrix]) -
         raise InputError(f"A formula for the {role} needs its values, one by one.")
     designs = []
     for prefix, formula in component.formulas.items():
-        if (key := (role, prefix, formula, stated)) not in made:
+        key = (role, prefix, formula, stated)
+        if key not in made:
             made[key] = design_of(prefix, formula, sample, stated)
         designs.append(made[key])
     axis = Domain(*component.ends)
     pivot = _pivot(component.plain, axis) if "spread_by" in component.formulas else ""
     found = replace(component, designs=tuple(designs), axis=axis, pivot=pivot, batched=batched)
-    valid = {*found.free, *found.working} | {name for d in designs for name in d.names} | {BETWEEN}
-    for name in (
-        name for name in stated if name not in valid and name not in found.plain.with_prior
-    ):
-        raise unknown_name("parameter", found.full(name), map(found.full, found.free))
+    _check_names(found, stated)
     return found
+
+
+def _check_names(margin: RegressionComponent, stated: Iterable[str]) -> None:
+    """Refuse a fixed value or a prior for a coefficient that the formulas do not have."""
+    valid = {*margin.free, *margin.working, *margin.plain.with_prior, BETWEEN}
+    valid |= {name for design in margin.designs for name in design.names}
+    unknown = [name for name in stated if name not in valid]
+    if unknown:
+        raise unknown_name("parameter", margin.full(unknown[0]), map(margin.full, margin.free))
 
 
 def stated_at(models: Sequence[Specification], given: Mapping[str, Any]) -> list[Specification]:
@@ -69,58 +82,87 @@ def stated_at(models: Sequence[Specification], given: Mapping[str, Any]) -> list
         raise InputError('Give conditions by name, as in at(temp=130) or at({"Temp (C)": 130}).')
     if not margins:
         raise InputError("This model has no conditions. Fit it with strength_by= or stress_by=.")
+    values = _all_conditions(margins, given)
+    # The candidates of an average share their components, so each is restated only once.
+    restated: list[tuple[RegressionComponent, RegressionComponent]] = []
+    for margin in margins:
+        if all(margin != old for old, _ in restated):
+            restated.append((margin, _at_conditions(margin, values)))
+    return [m.with_margins(new for old, new in restated if old in m.margins) for m in models]
+
+
+def _all_conditions(
+    margins: Sequence[RegressionComponent], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A value for every covariate, by its title in the data."""
     titles = list(dict.fromkeys(title for c in margins for title in c.covariates))
-    values = {k: v for c in margins for k, v in (c.conditions or {}).items()}
+    values = {title: v for c in margins for title, v in (c.conditions or {}).items()}
     for name, value in given.items():
-        if not (found := matching(str(name), titles)):
+        matches = matching(str(name), titles)
+        if not matches:
             raise unknown_name("condition", name, titles)
-        values[found[0]] = value
-    if missing := [title for title in titles if title not in values]:
+        values[matches[0]] = value
+    missing = [title for title in titles if title not in values]
+    if missing:
         raise InputError(
             f"The answer also depends on {' and '.join(missing)}. Give a value for each."
         )
-    stated: list[tuple[RegressionComponent, RegressionComponent]] = []
-    for c in margins:
-        if all(c != old for old, _ in stated):
-            stated.append(
-                (c, replace(c, conditions={k: _stated(c, k, values[k]) for k in c.covariates}))
-            )
-            if not np.isfinite(stated[-1][1].stated_terms).all():
-                raise undefined(" + ".join(c.formulas.values()), stated[-1][1].conditions or {})
-    return [m.with_margins(new for old, new in stated if old in m.margins) for m in models]
+    return values
 
 
-def _stated(margin: RegressionComponent, title: str, value: object) -> float | str:
+def _at_conditions(margin: RegressionComponent, values: Mapping[str, Any]) -> RegressionComponent:
+    conditions = {
+        title: _checked_value(margin, title, values[title]) for title in margin.covariates
+    }
+    stated = replace(margin, conditions=conditions)
+    if not np.isfinite(stated.stated_terms).all():
+        raise undefined(" + ".join(margin.formulas.values()), conditions)
+    return stated
+
+
+def _checked_value(margin: RegressionComponent, title: str, value: object) -> float | str:
+    """A condition as a label if its column holds labels, and otherwise as a number."""
     if isinstance(value, Iterable) and not isinstance(value, str):
         raise InputError(f"{title} must be one value. For several, use fit.curve.")
     if any(title in design.labelled for design in margin.designs):
         return text_of(value)
-    with suppress(ValueError):
-        value = float(value) if isinstance(value, str | bool) else value
+    if isinstance(value, str | bool):
+        with suppress(ValueError):
+            value = float(value)
     return finite_number(title, value)
 
 
 @quiet
 def _pivot(margin: Component, axis: Domain) -> str:
-    """The location of a location-scale family, or of the log of one."""
-    declared, positive = margin.family.parameters, np.isfinite(axis.lower)
-    units = {p.unit: name for name, p in declared.items()}
-    if not positive and {"location", "scale"} <= units.keys():
-        return str(units["location"])
-    name = units.get("log") or units.get("scale")
-    if positive and name and not margin.support_moves:
-        trial = {k: bounded(p.domain, np.float64(0.3)) for k, p in declared.items()}
-        centre = trial[name] if "log" in units else np.log(trial[name])
+    """The parameter about which a formula for the spread stretches the distribution.
 
-        def gaps(values: Mapping[str, Any]) -> np.ndarray:
-            member = replace(margin, fixed=values).build({})
-            return np.asarray(unbounded(axis, member.quantile(_LEVELS)) - centre)
-
-        for other in declared.keys() - {name}:
-            ratios = gaps(trial | {other: bounded(declared[other].domain, 0.9)}) / gaps(trial)
-            if np.ptp(ratios) < 1e-6 < abs(ratios[0] - 1):
-                return str(name)
+    It is the location of a location-scale family, or of the log of one.
+    """
+    by_unit = {declared.unit: name for name, declared in margin.family.parameters.items()}
+    if np.isfinite(axis.lower):
+        name = by_unit.get("log") or by_unit.get("scale")
+        if name and not margin.support_moves and _is_log_location_scale(margin, axis, name):
+            return str(name)
+    elif {"location", "scale"} <= by_unit.keys():
+        return str(by_unit["location"])
     raise InputError(
         f"{margin.role}_spread_by needs a location-scale family or the log of one, such as normal, "
         f"weibull or lognormal, and {margin.title} is neither."
     )
+
+
+def _is_log_location_scale(margin: Component, axis: Domain, location: str) -> bool:
+    """Whether another parameter stretches the log quantiles about this one, all by one factor."""
+    declared = margin.family.parameters
+    trial = {name: bounded(p.domain, np.float64(0.3)) for name, p in declared.items()}
+    centre = trial[location] if declared[location].unit == "log" else np.log(trial[location])
+
+    def gaps(values: Mapping[str, Any]) -> np.ndarray:
+        member = replace(margin, fixed=values).build({})
+        return np.asarray(unbounded(axis, member.quantile(_LEVELS)) - centre)
+
+    for other in declared.keys() - {location}:
+        ratios = gaps(trial | {other: bounded(declared[other].domain, 0.9)}) / gaps(trial)
+        if np.ptp(ratios) < 1e-6 and abs(ratios[0] - 1) > 1e-6:
+            return True
+    return False

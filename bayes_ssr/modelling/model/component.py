@@ -14,6 +14,7 @@ from bayes_ssr.probability.declaration import Parameter, Reparameterisation, bou
 from bayes_ssr.probability.family import title_of, unchecked
 
 _TRIALS = np.array([-0.7, 0.9])
+"""Two unconstrained values at which to try every free parameter."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,17 @@ class Component:
     """The strength, the stress or the copula.
 
     Local names are the family's own. Full names carry the role, unless they are shared.
+    The *coordinates*, or working values, are what a fit varies: the free parameters, with some
+    replaced by a reparameterisation.
+
+    Attributes:
+        role: "strength", "stress" or "copula".
+        family: The family's class.
+        settings: The family's constants, by local name.
+        fixed: The values of the fixed parameters, by local name.
+        shared: The parameters that the strength and the stress have in common.
+        with_prior: The local names that were given a prior.
+        shift: A constant that is added to every value.
     """
 
     role: str
@@ -32,26 +44,29 @@ class Component:
     shift: float = 0.0
 
     def __getstate__(self) -> dict[str, Any]:
-        # The cached stand-ins hold lambdas, which cannot be pickled.
+        # The cached reparameterisations hold lambdas, which cannot be pickled.
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def title(self) -> str:
+        """The family's name, such as "Weibull" or "Clayton90"."""
         return title_of(self.family, self.settings)
 
     @property
     def plain(self) -> "Component":
-        """Without any conditions or batches."""
+        """The component without any formula or batches."""
         return self
 
     def modelled(self, params: Mapping[str, Value]) -> Any:
-        """What the likelihood takes, which may differ by row."""
+        """The distribution as the likelihood takes it, which may differ by row."""
         return self.build(params)
 
     def with_terms(self, rows: Rows) -> Rows:
+        """The rows with the columns of this component's formulas, if it has any."""
         return rows
 
     def full(self, local: str) -> str:
+        """The full name for a local one, such as "strength_shape" for "shape"."""
         return local if local in self.shared else f"{self.role}_{local}"
 
     @cached_property
@@ -65,7 +80,7 @@ class Component:
 
     @cached_property
     def reparameterisations(self) -> list[Reparameterisation]:
-        """Those that replace only parameters about which the user has said nothing."""
+        """The reparameterisations in use: those that replace nothing fixed, shared or stated."""
         available = set(self.free) - set(self.shared) - set(self.with_prior)
         chosen = []
         for reparameterisation in self.family.reparameterisations:
@@ -76,7 +91,7 @@ class Component:
 
     @cached_property
     def working(self) -> dict[str, Parameter]:
-        """What the sampler and the optimiser move, by local name."""
+        """The coordinates that the sampler and the optimiser vary, by local name."""
         replaced = {
             name
             for reparameterisation in self.reparameterisations
@@ -97,11 +112,12 @@ class Component:
 
     @cached_property
     def support_moves(self) -> bool:
+        """Whether the support depends on a free parameter."""
         return bool((self._trial_ends[0] != self._trial_ends[1]).any())
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        """The ends of a margin's support. One that the free parameters move is infinite."""
+        """The ends of the support. An end that depends on a free parameter is infinite."""
         first, second = self._trial_ends
         lower, upper = np.where(first == second, first, [-np.inf, np.inf])
         return float(lower), float(upper)
@@ -114,16 +130,14 @@ class Component:
         return {self.full(name): local[name] for name in (*self.free, *self.working)}
 
     def build(self, params: Mapping[str, Value]) -> Any:
-        """The margin or copula at these values of the free parameters."""
+        """The distribution or copula at these values of the free parameters."""
         arguments = self._arguments(params)
-        reparameterisations = {
-            name: params[self.full(name)] for name in self.working if self.full(name) in params
-        }
-        rescaled = self.family.in_own_unit(arguments | reparameterisations)
+        working = {k: params[self.full(k)] for k in self.working if self.full(k) in params}
+        rescaled = self.family.in_own_unit(arguments | working)
         return self._shifted(rescaled or unchecked(self.family, arguments))
 
     def checked(self, params: Mapping[str, Value]) -> Any:
-        """The same, for values that come from a user."""
+        """The distribution or copula at values that come from a user, and so must be checked."""
         member = self.family(**self._arguments(params))
         return self._shifted(self.family.in_own_unit(member.arguments) or member)
 

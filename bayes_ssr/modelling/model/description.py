@@ -17,11 +17,14 @@ from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import check_keys, check_version
 
 MODEL_FORMAT = 2
-"""It has formulas and batches, and a role may be left out. Others are still written in format 1."""
+"""The newest format. Formulas, batches and an absent role need it; other models are in format 1."""
 
 
 def describe_model(model: Specification, *, anywhere: bool = False) -> dict[str, Any]:
-    """With ``anywhere``, its names mean the same whatever classes its reader has defined."""
+    """A model as a dict that TOML or JSON can hold.
+
+    With ``anywhere``, the families' names mean the same whatever classes the reader has defined.
+    """
     present = [c for c in model.components if c.family is not Absent]
     return {
         "format_version": 2 if model.sole_role or model.conditioned else 1,
@@ -43,13 +46,14 @@ def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
     for role in ("strength", "stress", "copula"):
         if isinstance(keywords.get(role), Mapping):
             keywords[role] = known_member(role, keywords[role])
-    if isinstance(fixed := keywords.get("fixed"), Mapping):
+    fixed = keywords.get("fixed")
+    if isinstance(fixed, Mapping):
         keywords["fixed"] = {name: _rebuilt(value) for name, value in fixed.items()}
     return keywords
 
 
 def describe(value: Any, anywhere: bool = False) -> Any:
-    """A known margin or copula as {"family": name, ...}, and a number as a plain one."""
+    """A known distribution or copula as {"family": name, ...}, and a number as a plain one."""
     if isinstance(value, SciPyMargin):
         if not value.is_in_scipy:
             raise InputError(f"{value} cannot be stored. Write it as a subclass of margins.Margin.")
@@ -71,7 +75,7 @@ def family_names(table: Mapping[str, Any]) -> Iterator[str]:
 
 
 def known_member(role: str, table: Any) -> Any:
-    """The inverse of ``describe``."""
+    """The known distribution or copula that ``describe`` made this table for."""
     if not isinstance(table, Mapping) or "family" not in table:
         raise InputError(
             f'{role} must be a table such as {{ family = "weibull", shape = 2, ... }}.'
@@ -80,17 +84,23 @@ def known_member(role: str, table: Any) -> Any:
     if role == "copula":
         return resolve(Copula, table["family"])(**arguments)
     if table["family"] == "scipy":
-        check_keys(table, ("family", "name"), ("shapes", "loc", "scale"))
-        from scipy import stats
+        return _scipy_member(role, table)
+    family = Affine if table["family"] == "affine" else resolve_margin(table["family"])
+    return family(**arguments)
 
-        family = getattr(stats, str(table.get("name")), None)
-        if not isinstance(family, stats.rv_continuous):
-            raise InputError(f"SciPy has no continuous distribution {table.get('name')!r}.")
-        if placing := {key: table[key] for key in ("loc", "scale") if key in table}:
-            return as_margin(role, family(*table.get("shapes", ()), **placing))
-        return SciPyMargin(frozen=family(*table.get("shapes", ())))
-    return (Affine if table["family"] == "affine" else resolve_margin(table["family"]))(**arguments)
+
+def _scipy_member(role: str, table: Mapping[str, Any]) -> Any:
+    from scipy import stats
+
+    check_keys(table, ("family", "name"), ("shapes", "loc", "scale"))
+    family = getattr(stats, str(table.get("name")), None)
+    if not isinstance(family, stats.rv_continuous):
+        raise InputError(f"SciPy has no continuous distribution {table.get('name')!r}.")
+    location_and_scale = {key: table[key] for key in ("loc", "scale") if key in table}
+    frozen = family(*table.get("shapes", ()), **location_and_scale)
+    return as_margin(role, frozen) if location_and_scale else SciPyMargin(frozen=frozen)
 
 
 def _rebuilt(value: Any) -> Any:
+    """A setting from its description: a nested table is a baseline distribution."""
     return known_member("a baseline", value) if isinstance(value, Mapping) else value

@@ -1,4 +1,4 @@
-"""A margin that conditions and batches move."""
+"""A distribution that is shifted by a linear predictor, and by a random effect for each batch."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -36,7 +36,16 @@ _RATIO = Parameter(NON_NEGATIVE, prior={"dist": "HalfCauchy", "beta": 1.0})
 
 
 class RowwiseMargin(NamedTuple):
-    """The margin of each row, as the likelihood takes it."""
+    """A distribution with its coefficients, from which the likelihood gets one for each row.
+
+    Attributes:
+        base: The distribution at average conditions, in the middle batch.
+        axis: The support. The predictor is linear on its unconstrained scale, such as the log.
+        pivot: The point on that scale about which the spread grows.
+        slopes: The coefficients of the location.
+        spreads: The coefficients of the log of the spread.
+        between: The standard deviation between batches, or None without batches.
+    """
 
     base: Margin
     axis: Domain
@@ -46,7 +55,7 @@ class RowwiseMargin(NamedTuple):
     between: Value = None
 
     def given(self, terms: Value) -> ShiftedByPredictor:
-        """The terms run along a last axis: those of the location, and then those of the spread."""
+        """The distribution at terms of shape (..., term): the location's, then the spread's."""
         effects = [c * terms[..., i] for i, c in enumerate([*self.slopes, *self.spreads])]
         move, stretch = sum(effects[: len(self.slopes)], np.float64(0)), np.float64(1)
         if self.spreads:
@@ -57,21 +66,26 @@ class RowwiseMargin(NamedTuple):
 
 
 def of_cases(member: Any, which: Cases) -> Any:
-    """A margin or a copula with some of its parameter sets, which lie along a first axis."""
+    """A distribution or a copula with some of its parameter sets, which lie along a first axis."""
     return mapped(member, lambda p: p[which] if np.ndim(p) > 1 and len(p) > 1 else p)
 
 
 @dataclass(frozen=True)
 class RegressionComponent(Component):
-    """Its family's own parameters are for average conditions, and for the middle batch.
+    """A strength or a stress with formulas or batches.
+
+    The family's own parameters are those at average conditions, in the middle batch.
+    ``binding.resolved`` sets ``designs``, ``axis``, ``pivot`` and ``batched`` from the data.
 
     Attributes:
-        formulas: By prefix.
+        formulas: The text of each formula, by its prefix.
         known: Fixed coefficients, and any fixed spread between batches.
-        designs: This and the next four come from the data, in ``problem.resolving``.
+        designs: The design matrix of each formula.
+        axis: The support, on whose unconstrained scale the effects add.
         pivot: The parameter about which the spread grows.
-        conditions: Those for which it answers, by the data's titles.
-        batch: The tested batch for which it answers, and its likely score.
+        batched: Whether the role's values come in batches.
+        conditions: The conditions that questions are about, by the covariates' titles.
+        batch: The tested batch that questions are about, and its likely score.
     """
 
     formulas: Mapping[str, str] = field(default_factory=dict)
@@ -85,41 +99,46 @@ class RegressionComponent(Component):
 
     @staticmethod
     def of(component: Component, **more: Any) -> "RegressionComponent":
+        """A component with these further attributes."""
         own = {f.name: getattr(component, f.name) for f in fields(component)}
         return RegressionComponent(**own | more)
 
     @cached_property
     def plain(self) -> Component:
         plain = Component(*(getattr(self, f.name) for f in fields(Component)))
-        own = {
-            *plain.family.parameters,
-            *(k for s in plain.family.reparameterisations for k in s.parameters),
-        }
+        own = set(plain.family.parameters)
+        for reparameterisation in plain.family.reparameterisations:
+            own.update(reparameterisation.parameters)
         return replace(plain, with_prior=tuple(k for k in self.with_prior if k in own))
 
     @property
     def covariates(self) -> list[str]:
+        """The titles of the columns that the formulas use."""
         return list(dict.fromkeys(title for d in self.designs for title in d.titles.values()))
 
     @cached_property
     def free(self) -> dict[str, Parameter]:
         own = {name: Parameter(REAL) for design in self.designs for name in design.names}
-        own |= {BETWEEN: Parameter(NON_NEGATIVE)} if self.batched else {}
+        if self.batched:
+            own[BETWEEN] = Parameter(NON_NEGATIVE)
         return self.plain.free | {k: v for k, v in own.items() if k not in self.known}
 
     @cached_property
     def reparameterisations(self) -> list[Reparameterisation]:
+        """The family's own, the orthogonal coefficients, and the ratio of the two spreads."""
+        # Their starting values are not measured from a member, so ``vars`` is never called.
         found = list(self.plain.reparameterisations)
-        for design in (design for design in self.designs if design.orthogonal):
-            parts = {k: Parameter(REAL) for k in design.working if k not in design.names}
-            found.append(
-                Reparameterisation(design.orthogonal, parts, partial(_coefficients, design), vars)
-            )
+        for design in self.designs:
+            if design.orthogonal:
+                parts = {k: Parameter(REAL) for k in design.working if k not in design.names}
+                restore = partial(_coefficients, design)
+                found.append(Reparameterisation(design.orthogonal, parts, restore, vars))
         if BETWEEN in self.free and BETWEEN not in self.with_prior:
             found.append(Reparameterisation((BETWEEN,), {RATIO: _RATIO}, self._between, vars))
         return found
 
     def _between(self, local: Mapping[str, Value]) -> dict[str, Value]:
+        """The spread between batches, from its ratio to the spread within them."""
         assert self.axis is not None
         base = self.plain.build({self.full(name): value for name, value in local.items()})
         return {BETWEEN: local[RATIO] * placing_of(base, self.axis).width}
@@ -139,26 +158,33 @@ class RegressionComponent(Component):
         pivot = 0.0
         if spreads:
             unit, pivot = self.family.parameters[self.pivot].unit, value(self.pivot)
-            pivot = xp.log(pivot) if unit == "scale" else pivot + self.shift * (unit == "location")
+            if unit == "scale":
+                pivot = xp.log(pivot)
+            elif unit == "location":
+                pivot = pivot + self.shift
         between = value(BETWEEN) if self.batched else None
         return RowwiseMargin(self.plain.build(params), self.axis, pivot, slopes, spreads, between)
 
     def terms_in(self, prefix: str) -> list[str]:
-        """What a fit moves for that formula, by local name."""
+        """The local names of the coordinates of one formula."""
         return [name for d in self.designs if d.prefix == prefix for name in d.working]
 
     def terms(self, table: Columns) -> np.ndarray:
+        """The formulas' columns for a table of conditions, of shape (row, term)."""
         return np.hstack([design.columns(table) for design in self.designs])
 
     @cached_property
     def stated_terms(self) -> np.ndarray:
-        """Those of its conditions or, with none stated, of the average ones."""
+        """The terms at the stated conditions, or else at the average ones, of shape (term,)."""
         if not self.conditions:
             return np.zeros(sum(len(design.names) for design in self.designs))
         return np.asarray(self.terms({k: np.array([v]) for k, v in self.conditions.items()})[0])
 
     def build(self, params: Mapping[str, Value], table: Columns | None = None) -> Margin:
-        """At its own conditions, or at each row of a table of them."""
+        """The distribution at the stated conditions, or at each row of a table of conditions.
+
+        With batches it is that of a part from a new batch, unless a tested one is named.
+        """
         varying = self.modelled(params)
         margin = varying.given(self.terms(table) if table and self.designs else self.stated_terms)
         if self.batch:
@@ -172,14 +198,15 @@ class RegressionComponent(Component):
             return rows
         about, index = rows.circumstances, ROLES.index(self.role)
         assert about is not None
-        own, terms = rows.status[:, index] != MISSING, list(about.terms)
-        terms[index] = np.zeros((len(own), len(self.stated_terms)))
-        table = {title: about.tables[index][title][about.places[own]] for title in self.covariates}
-        terms[index][own] = self.terms(table)
+        present, terms = rows.status[:, index] != MISSING, list(about.terms)
+        table = {k: about.tables[index][k][about.places[present]] for k in self.covariates}
+        terms[index] = np.zeros((len(present), len(self.stated_terms)))
+        terms[index][present] = self.terms(table)
         return rows._replace(circumstances=about._replace(terms=tuple(terms)))
 
 
 def _coefficients(design: DesignMatrix, local: Mapping[str, Value]) -> dict[str, Value]:
+    """A formula's coefficients, from their orthogonal coordinates."""
     return {
         name: sum(b * local[k] for b, k in zip(row, design.working, strict=True) if b)
         for name, row in zip(design.names, design.basis, strict=True)
@@ -187,20 +214,24 @@ def _coefficients(design: DesignMatrix, local: Mapping[str, Value]) -> dict[str,
     }
 
 
-def brought(rows: Rows, role: str, own: ShiftedByPredictor, to: ShiftedByPredictor) -> Rows:
-    """Values that follow one margin, at the same places in another."""
-    return moved_rows(rows, role, lambda x: to.from_base(own.to_base(x)))
+def brought(rows: Rows, role: str, source: ShiftedByPredictor, target: ShiftedByPredictor) -> Rows:
+    """Map values that follow one distribution to the same quantiles of another."""
+    return transformed_rows(rows, role, lambda x: target.from_base(source.to_base(x)))
 
 
-def moved_rows(rows: Rows, role: str, move: Callable[[Value], Value]) -> Rows:
-    """With a rising function, which may differ by row, applied to one role's values and limits."""
+def transformed_rows(rows: Rows, role: str, function: Callable[[Value], Value]) -> Rows:
+    """Apply a rising function, which may differ by row, to one role's values and limits."""
     index = ROLES.index(role)
 
-    def moved(values: Value) -> Value:
-        if values is not None:
-            values = values.copy()
-            values[:, index] = move(values[:, index])
+    def transformed(values: Value) -> Value:
+        if values is None:
+            return None
+        values = values.copy()
+        values[:, index] = function(values[:, index])
         return values
 
-    windows = rows.windows and moved_rows(rows.windows, role, move)
-    return rows._replace(values=moved(rows.values), uppers=moved(rows.uppers), windows=windows)
+    return rows._replace(
+        values=transformed(rows.values),
+        uppers=transformed(rows.uppers),
+        windows=transformed_rows(rows.windows, role, function) if rows.windows else None,
+    )

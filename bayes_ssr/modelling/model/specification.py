@@ -45,7 +45,7 @@ type CopulaChoice = str | type[Copula] | Copula
 
 @dataclass(frozen=True)
 class Specification:
-    """What a ``Model`` holds: three components, and the priors that were given."""
+    """What a ``Model`` holds: three components, and the priors that were given, by full name."""
 
     strength: Component
     stress: Component
@@ -62,15 +62,17 @@ class Specification:
 
     @property
     def margin_groups(self) -> list[tuple[Component, ...]]:
-        """Each margin by itself, or both together if they share a parameter."""
+        """The strength and the stress apart, or together if they share a parameter."""
         return [self.margins] if self.shared else [(self.strength,), (self.stress,)]
 
     @property
     def domains(self) -> dict[str, Domain]:
+        """The domain of each free parameter, by full name."""
         return {c.full(name): p.domain for c in self.components for name, p in c.free.items()}
 
     @property
     def parameters(self) -> tuple[str, ...]:
+        """The full names of the free parameters."""
         return tuple(self.domains)
 
     @property
@@ -79,11 +81,14 @@ class Specification:
 
     @property
     def fixed(self) -> dict[str, Any]:
+        """Every fixed value and setting, by full name."""
         known: dict[str, Any] = {}
         for c in self.components:
             local = {**c.fixed, **stated(c.family, c.settings)}
-            local |= {"shift": c.shift} if c.shift else {}
-            local |= c.known if isinstance(c, RegressionComponent) else {}
+            if c.shift:
+                local["shift"] = c.shift
+            if isinstance(c, RegressionComponent):
+                local |= c.known
             known |= {c.full(name): value for name, value in local.items()}
         return known
 
@@ -95,28 +100,31 @@ class Specification:
 
     @property
     def conditioned(self) -> list[RegressionComponent]:
+        """The components that have formulas or batches."""
         return [c for c in self.margins if isinstance(c, RegressionComponent)]
 
     @property
     def formulas(self) -> dict[str, str]:
-        """By their keywords."""
+        """The text of each formula, by its keyword, such as "strength_by"."""
         return {c.full(k): text for c in self.conditioned for k, text in c.formulas.items()}
 
     @property
     def batched(self) -> list[RegressionComponent]:
+        """The components that have batches."""
         return [c for c in self.conditioned if c.batched]
 
     @property
     def needs_conditions(self) -> bool:
-        """Whether it has formulas, and no conditions have been stated."""
+        """Whether the model has formulas, and no conditions have been stated."""
         return any(c.formulas and not c.conditions for c in self.conditioned)
 
     @property
     def has_r(self) -> bool:
+        """Whether the model defines a reliability: it has both roles, at known conditions."""
         return not self.sole_role and not self.needs_conditions
 
     def without_data(self) -> "Specification":
-        """As it was given, before any data or conditions."""
+        """The model as it was given, before it was bound to data or conditions."""
         margins = []
         for c in self.conditioned:
             given = {"with_prior": c.with_prior, "formulas": c.formulas, "known": c.known}
@@ -125,28 +133,32 @@ class Specification:
         return self.with_margins(margins)
 
     def with_margins(self, margins: Iterable[Component]) -> "Specification":
-        """With these in place of its own, in their roles."""
+        """The model with these components in place of those that have their roles."""
         new: dict[str, Any] = {c.role: c for c in margins if c is not getattr(self, c.role)}
         return replace(self, **new) if new else self
 
     @property
     def name(self) -> str:
+        """The families in words, such as "Weibull strength"."""
         if self.sole_role:
             return f"{getattr(self, self.sole_role).title} {self.sole_role}"
         strength, stress, copula = (c.title for c in self.components)
         return f"{strength} strength, {stress} stress, {copula} copula"
 
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
-        """The coordinates that a fit moves, with the parameters added."""
+        """The coordinates' values with the free parameters added, all by full name."""
         return {name: v for c in self.components for name, v in c.restore(working).items()}
 
     def parts(self, params: Mapping[str, Value]) -> Bivariate:
+        """The joint distribution that questions are about, at these parameters."""
         return Bivariate(*(c.build(params) for c in self.components))
 
     def modelled(self, params: Mapping[str, Value]) -> dict[str, Any]:
+        """The distributions as the likelihood takes them, by role."""
         return {c.role: c.modelled(params) for c in self.components}
 
     def independent(self) -> "Specification":
+        """The model with independence in place of its copula."""
         priors = {n: p for n, p in self.priors.items() if not n.startswith("copula_")}
         return replace(self, copula=Component("copula", Independence, {}, {}), priors=priors)
 
@@ -164,76 +176,56 @@ def specify(
     shared: Iterable[str] | None = None,
     **formulas: str | None,
 ) -> Specification:
-    """Check the arguments of ``Model``."""
+    """Check the arguments of ``Model``, and sort each family's parameters by what is known."""
     priors, fixed = _mapping("priors", priors), _mapping("fixed", fixed)
-    given = {"strength": strength, "stress": stress, "copula": copula or "independence"}
-    given = {role: Absent if choice is None else choice for role, choice in given.items()}
-    for role, choice in given.items():
-        if isinstance(choice, PartlyKnown):
-            fixed |= {f"{role}_{name}": value for name, value in choice.fixed.items()}
-            priors |= {f"{role}_{name}": prior for name, prior in choice.priors.items()}
-            given[role] = choice.family
-    families = {role: _family(role, family, fixed) for role, family in given.items()}
-    if (absent := list(families.values()).count(Absent)) == 2:
-        raise InputError("A model needs strength=, stress= or both.")
-    if absent and families["copula"] is not Independence:
-        raise InputError("A copula needs both a strength and a stress. Give both, or leave it out.")
+    choices = {"strength": strength, "stress": stress, "copula": copula or "independence"}
+    families = _families(choices, fixed, priors)
     common = _shared(shared, families["strength"], families["stress"])
-    blank = [Component(r, f, {}, {}, common * (r != "copula")) for r, f in families.items()]
-    valid = {c.full(name): None for c in blank for name in _fixable(c)}
-    texts = {key: text for key, given in formulas.items() if (text := checked_formula(key, given))}
+    blank = [
+        Component(role, family, {}, {}, shared=common if role in ROLES else ())
+        for role, family in families.items()
+    ]
+    texts = {}
+    for keyword, formula in formulas.items():
+        text = checked_formula(keyword, formula)
+        if text:
+            texts[keyword] = text
     effects = _effects_named([*fixed, *priors], texts)
-    for name in fixed.keys() - valid.keys() - effects.keys():
-        raise unknown_name("parameter in fixed,", name, valid)
-    first, second, tie = (_filled(c, fixed, priors) for c in blank)
-    first, second = (_with_effects(c, texts, effects, fixed) for c in (first, second))
-    model = Specification(first, second, tie, {})
-    domains = (
-        model.domains
-        | {k: v for k, v in effects.items() if k not in fixed}
-        | {c.full(name): p.domain for c in model.components for name, p in c.working.items()}
-    )
-    for name in priors.keys() - domains.keys():
-        if name in fixed:
-            raise InputError(f"{name} is both fixed and given a prior. Keep one of the two.")
-        raise unknown_name("parameter in priors,", name, domains)
-    return replace(
-        model, priors={n: as_prior(n, p).within(domains[n], n) for n, p in priors.items()}
-    )
+    fixable = dict.fromkeys(c.full(name) for c in blank for name in _fixable(c))
+    unknown = [name for name in fixed if name not in fixable and name not in effects]
+    if unknown:
+        raise unknown_name("parameter in fixed,", unknown[0], fixable)
+    filled = {c.role: _filled(c, fixed, priors) for c in blank}
+    for role in ROLES:
+        filled[role] = _with_effects(filled[role], texts, effects, fixed)
+    model = Specification(**filled, priors={})
+    return replace(model, priors=_checked_priors(model, priors, fixed, effects))
 
 
 def _mapping(keyword: str, given: object) -> dict[str, Any]:
+    """A copy of ``priors`` or ``fixed``, with names that can be stored."""
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"{keyword} must be a dict whose keys are parameter names, not {given!r}.")
     return {storable(str(name)): value for name, value in (given or {}).items()}
 
 
-def _effects_named(names: Iterable[str], formulas: Mapping[str, str]) -> dict[str, Domain]:
-    """Only the data can show whether a coefficient of such a name exists."""
-    of_batches = [f"{role}_{name}" for role in ROLES for name in (BETWEEN, RATIO)]
-    return {
-        name: NON_NEGATIVE if name in of_batches else REAL
-        for name in names
-        if name in of_batches or any(name.startswith(f"{keyword}_") for keyword in formulas)
-    }
-
-
-def _with_effects(
-    c: Component, formulas: Mapping[str, str], named: Mapping[str, Domain], fixed: Mapping[str, Any]
-) -> Component:
-    own = {k: formulas[c.full(k)] for k in PREFIXES if c.full(k) in formulas}
-    names = {name.partition("_")[2]: name for name in named if name.startswith(f"{c.role}_")}
-    if not own and not names:
-        return c
-    known = {
-        k: np.float64(finite_number(name, fixed[name]))
-        for k, name in names.items()
-        if name in fixed
-    }
-    if RATIO in known or known.get(BETWEEN, 0) < 0:
-        raise InputError(f"To fix the spread between batches, give {c.full(BETWEEN)}, 0 or more.")
-    with_prior = (*c.with_prior, *(name for name in names if name not in known))
-    return RegressionComponent.of(c, formulas=own, known=known, with_prior=with_prior)
+def _families(
+    choices: Mapping[str, Any], fixed: dict[str, Any], priors: dict[str, Any]
+) -> dict[str, type[Family]]:
+    """The class for each role. What is known of its parameters joins ``fixed`` or ``priors``."""
+    families = {}
+    for role, choice in choices.items():
+        if isinstance(choice, PartlyKnown):
+            fixed |= {f"{role}_{name}": value for name, value in choice.fixed.items()}
+            priors |= {f"{role}_{name}": prior for name, prior in choice.priors.items()}
+            choice = choice.family
+        families[role] = _family(role, Absent if choice is None else choice, fixed)
+    absent = list(families.values()).count(Absent)
+    if absent == 2:
+        raise InputError("A model needs strength=, stress= or both.")
+    if absent and families["copula"] is not Independence:
+        raise InputError("A copula needs both a strength and a stress. Give both, or leave it out.")
+    return families
 
 
 def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
@@ -246,8 +238,10 @@ def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
     if isinstance(given, Family):
         family = type(given)
         known = {name: getattr(given, name) for name in (*given.parameters, *given.settings)}
+    elif role == "copula":
+        family, known = resolve_copula(given)
     else:
-        family, known = resolve_copula(given) if role == "copula" else (resolve_margin(given), {})
+        family, known = resolve_margin(given), {}
     for name, value in known.items():
         if not same_value(fixed.setdefault(f"{role}_{name}", value), value):
             raise InputError(
@@ -257,59 +251,124 @@ def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
 
 
 def _shared(given: object, strength: type[Family], stress: type[Family]) -> tuple[str, ...]:
+    """The shared parameters, in the strength's order. Each must mean the same in both families."""
     if given is not None and not isinstance(given, Iterable):
         raise InputError(f"shared must be a list of parameter names, not {given!r}.")
     names = [given] if isinstance(given, str) else list(given or ())
-    valid = [
-        name
-        for name, declared in strength.parameters.items()
-        if (other := stress.parameters.get(name))
-        and (other.domain, other.unit) == (declared.domain, declared.unit)
-    ]
+    valid = []
+    for name, declared in strength.parameters.items():
+        other = stress.parameters.get(name)
+        if other and (other.domain, other.unit) == (declared.domain, declared.unit):
+            valid.append(name)
     for name in names:
         if name not in valid:
             raise unknown_name("parameter that both margins have, in shared,", name, valid)
     return tuple(name for name in valid if name in names)
 
 
-def _fixable(c: Component) -> list[str]:
-    return [*c.family.parameters, *c.family.settings, *["shift"] * (c.role in ROLES)]
+def _effects_named(names: Iterable[str], formulas: Mapping[str, str]) -> dict[str, Domain]:
+    """The domains of those names that may be a coefficient or a spread between batches.
+
+    Only the data can show whether such a parameter exists.
+    """
+    of_batches = [f"{role}_{name}" for role in ROLES for name in (BETWEEN, RATIO)]
+    return {
+        name: NON_NEGATIVE if name in of_batches else REAL
+        for name in names
+        if name in of_batches or any(name.startswith(f"{keyword}_") for keyword in formulas)
+    }
 
 
-def _filled(c: Component, fixed: Mapping[str, Any], priors: Mapping[str, Any]) -> Component:
-    settings = {n: fixed.get(c.full(n), s.default) for n, s in c.family.settings.items()}
-    for name, value in (
-        settings | {n: fixed.get(c.full(n)) for n in c.family.never_fitted}
-    ).items():
+def _fixable(component: Component) -> list[str]:
+    """The local names that can be given a fixed value."""
+    names = [*component.family.parameters, *component.family.settings]
+    return [*names, "shift"] if component.role in ROLES else names
+
+
+def _filled(blank: Component, fixed: Mapping[str, Any], priors: Mapping[str, Any]) -> Component:
+    """The component with its settings, its fixed values, and the names that have priors."""
+    family = blank.family
+    settings = _checked_settings(blank, fixed)
+    known = {}
+    for name in family.parameters:
+        full = blank.full(name)
+        if full in fixed:
+            known[name] = np.float64(finite_number(full, fixed[full]))
+            domain = family.domain_of(name, settings)
+            if not domain.contains(known[name]):
+                raise InputError(f"{full} must lie in {domain}, not {fixed[full]:g}.")
+    if len(known) == len(family.parameters):
+        family(**known, **settings)  # This checks any condition on several parameters at once.
+    names = list(family.parameters)
+    for reparameterisation in family.reparameterisations:
+        names += reparameterisation.parameters
+    return replace(
+        blank,
+        settings=settings,
+        fixed=known,
+        with_prior=tuple(name for name in names if blank.full(name) in priors),
+        shift=finite_number(blank.full("shift"), fixed.get(blank.full("shift"), 0.0)),
+    )
+
+
+def _checked_settings(blank: Component, fixed: Mapping[str, Any]) -> dict[str, Any]:
+    """The family's settings. Those without a default, and unfittable parameters, must be given."""
+    family = blank.family
+    settings = {k: fixed.get(blank.full(k), s.default) for k, s in family.settings.items()}
+    required = settings | {name: fixed.get(blank.full(name)) for name in family.never_fitted}
+    for name, value in required.items():
         if value is None:
             raise InputError(
-                f'{c.family.__name__} needs its {name}: pass fixed={{"{c.full(name)}": ...}}.'
+                f'{family.__name__} needs its {name}: pass fixed={{"{blank.full(name)}": ...}}.'
             )
-    settings = c.family.checked_settings(settings)
+    settings = family.checked_settings(settings)
     for name, value in settings.items():
         leaves = leaves_of(value) if isinstance(value, Family) else []
         if xp.ndim(*leaves) or xp.is_tensor(*leaves):
-            raise InputError(f"The parameters of {c.full(name)} must be single numbers.")
-    known = {}
-    for name in c.family.parameters:
-        if c.full(name) in fixed:
-            value, domain = fixed[c.full(name)], c.family.domain_of(name, settings)
-            known[name] = np.float64(finite_number(c.full(name), value))
-            if not domain.contains(known[name]):
-                raise InputError(f"{c.full(name)} must lie in {domain}, not {value:g}.")
-    if len(known) == len(c.family.parameters):
-        c.family(**known, **settings)
-    reparameterisations = [
-        name
-        for reparameterisation in c.family.reparameterisations
-        for name in reparameterisation.parameters
-    ]
-    return replace(
-        c,
-        settings=settings,
-        fixed=known,
-        with_prior=tuple(
-            name for name in (*c.family.parameters, *reparameterisations) if c.full(name) in priors
-        ),
-        shift=finite_number(c.full("shift"), fixed.get(c.full("shift"), 0.0)),
-    )
+            raise InputError(f"The parameters of {blank.full(name)} must be single numbers.")
+    return settings
+
+
+def _with_effects(
+    margin: Component,
+    formulas: Mapping[str, str],
+    effects: Mapping[str, Domain],
+    fixed: Mapping[str, Any],
+) -> Component:
+    """The component with its formulas, and with what is known of its coefficients and batches."""
+    own = {k: formulas[margin.full(k)] for k in PREFIXES if margin.full(k) in formulas}
+    prefix = f"{margin.role}_"
+    names = {name.removeprefix(prefix): name for name in effects if name.startswith(prefix)}
+    if not own and not names:
+        return margin
+    known = {
+        local: np.float64(finite_number(full, fixed[full]))
+        for local, full in names.items()
+        if full in fixed
+    }
+    if RATIO in known or known.get(BETWEEN, 0) < 0:
+        raise InputError(
+            f"To fix the spread between batches, give {margin.full(BETWEEN)}, 0 or more."
+        )
+    with_prior = (*margin.with_prior, *(name for name in names if name not in known))
+    return RegressionComponent.of(margin, formulas=own, known=known, with_prior=with_prior)
+
+
+def _checked_priors(
+    model: Specification,
+    priors: Mapping[str, Any],
+    fixed: Mapping[str, Any],
+    effects: Mapping[str, Domain],
+) -> dict[str, Prior]:
+    """Each given prior as a ``Prior``, truncated to the domain of its parameter."""
+    domains = model.domains
+    domains |= {name: domain for name, domain in effects.items() if name not in fixed}
+    domains |= {c.full(name): p.domain for c in model.components for name, p in c.working.items()}
+    for name in priors:
+        if name not in domains and name in fixed:
+            raise InputError(f"{name} is both fixed and given a prior. Keep one of the two.")
+        if name not in domains:
+            raise unknown_name("parameter in priors,", name, domains)
+    return {
+        name: as_prior(name, given).within(domains[name], name) for name, given in priors.items()
+    }

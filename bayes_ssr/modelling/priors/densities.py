@@ -19,26 +19,31 @@ def log_density_of(prior: Prior) -> LogDensity:
     if not prior.truncation and prior.dist in _DEFAULTS:
         return lambda x: _DEFAULTS[prior.dist](x, **given)
     frozen, support = _in_scipy(prior.dist, given), prior.support
-    # The weight that is kept, from whichever tail holds its digits.
-    ends = [support.lower, support.upper]
-    logs = frozen.logsf(ends) if support.lower > frozen.median() else frozen.logcdf(ends)[::-1]
-    log_kept = logs[0] + np.log1p(-np.exp(logs[1] - logs[0]))
+    # The weight that truncation keeps is a difference, taken in whichever tail holds its digits.
+    if support.lower > frozen.median():
+        larger, smaller = frozen.logsf([support.lower, support.upper])
+    else:
+        smaller, larger = frozen.logcdf([support.lower, support.upper])
+    log_kept = larger + np.log1p(-np.exp(smaller - larger))
     return lambda x: frozen.logpdf(x) - log_kept
 
 
 def draws_from(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Random draws, of shape (count,). A truncated prior is drawn by inversion."""
+    given = usual_form(prior.dist, prior.arguments)
     if prior.dist in ("Normal", "LogNormal") and not prior.truncation:
-        given = usual_form(prior.dist, prior.arguments)
         return getattr(rng, prior.dist.lower())(given["mu"], given["sigma"], count)
-    frozen, support = _in_scipy(prior.dist, usual_form(prior.dist, prior.arguments)), prior.support
-    forward, back = (
-        (frozen.sf, frozen.isf) if support.lower > frozen.median() else (frozen.cdf, frozen.ppf)
-    )
-    low, high = np.sort(forward([support.lower, support.upper]))
-    return np.asarray(back(rng.uniform(low, high, count)))
+    frozen, support = _in_scipy(prior.dist, given), prior.support
+    if support.lower > frozen.median():
+        probability, quantile = frozen.sf, frozen.isf
+    else:
+        probability, quantile = frozen.cdf, frozen.ppf
+    low, high = np.sort(probability([support.lower, support.upper]))
+    return np.asarray(quantile(rng.uniform(low, high, count)))
 
 
 def _student(x: np.ndarray, nu: float, mu: float, sigma: float) -> np.ndarray:
+    """The log density of Student's t."""
     constant = special.betaln(0.5, nu / 2) + np.log(sigma * np.sqrt(nu))
     return np.asarray(-(nu + 1) / 2 * np.log1p(((x - mu) / sigma) ** 2 / nu) - constant)
 
@@ -76,6 +81,7 @@ def usual_form(dist: str, arguments: Mapping[str, float]) -> dict[str, float]:
 
 
 def _in_scipy(dist: str, a: Mapping[str, float]) -> Any:
+    """The frozen SciPy distribution for arguments in their ``usual_form``."""
     from scipy import stats
 
     class Kumaraswamy(stats.rv_continuous):

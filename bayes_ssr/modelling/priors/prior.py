@@ -13,8 +13,7 @@ from bayes_ssr.utils.digits import number_text
 from bayes_ssr.utils.errors import InputError, unknown_name
 
 PASSED, POSITIVES = 2.0, 150.0
-"""How many units a screened margin's prior takes to have passed, and to have been above 0."""
-_SCREENS = {"screened_below": -np.inf, "screened_above": np.inf}
+"""How many units the prior of a truncated sample takes to have passed, and to have been above 0."""
 
 type End = float | str
 _REAL, _POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
@@ -49,8 +48,14 @@ _NAMES = {plain_name(name): name for name in _DISTRIBUTIONS} | {"truncatednormal
 class Prior:
     """One of PyMC's distributions, kept between ``lower`` and ``upper``.
 
-    With ``screened``, it doubts that much of its margin lies outside that window and, if it is
-    ``positive``, that any lies below 0. See ``screening``.
+    Attributes:
+        dist: PyMC's name for the distribution.
+        arguments: Its arguments, by PyMC's names.
+        lower: The limit below which it is truncated.
+        upper: The limit above which it is truncated.
+        screened: A window of truncation. The prior then penalises parameters that put much of
+            the population outside it: see ``defaults.truncation``.
+        positive: Whether it also penalises parameters that put any of the population below 0.
     """
 
     dist: str
@@ -68,6 +73,7 @@ class Prior:
 
     @property
     def support(self) -> Domain:
+        """The interval in which the truncated prior has its weight."""
         low, high = self._own_support
         return Domain(max(low, self.lower), min(high, self.upper))
 
@@ -75,8 +81,12 @@ class Prior:
     def truncation(self) -> dict[str, float]:
         """The limits that cut into the distribution."""
         low, high = self._own_support
-        limits = {"lower": self.lower} if self.lower > low else {}
-        return limits | ({"upper": self.upper} if self.upper < high else {})
+        limits = {}
+        if self.lower > low:
+            limits["lower"] = self.lower
+        if self.upper < high:
+            limits["upper"] = self.upper
+        return limits
 
     def within(self, domain: Domain, name: str) -> "Prior":
         """The prior truncated to a parameter's domain."""
@@ -92,10 +102,15 @@ class Prior:
         return cut
 
     def to_dict(self) -> dict[str, Any]:
-        ends = (self.screened.lower, self.screened.upper) if self.screened else ()
-        screens = {key: end for key, end in zip(_SCREENS, ends, strict=False) if np.isfinite(end)}
-        screens |= {"screened_positive": True} if self.positive else {}
-        return {"dist": self.dist, **self.arguments, **self.truncation, **screens}
+        """The prior as a dict that ``as_prior`` reads back."""
+        table = {"dist": self.dist, **self.arguments, **self.truncation}
+        if self.screened and np.isfinite(self.screened.lower):
+            table["screened_below"] = self.screened.lower
+        if self.screened and np.isfinite(self.screened.upper):
+            table["screened_above"] = self.screened.upper
+        if self.positive:
+            table["screened_positive"] = True
+        return table
 
     def __str__(self) -> str:
         # A centre needs the digits that its width can show.
@@ -104,44 +119,70 @@ class Prior:
             f"{name}={float(number_text(value, 4, width)):.15g}"
             for name, value in self.arguments.items()
         )
-        cut = f" truncated to {self.support}" * bool(self.truncation)
-        doubt = f" times P(inside {self.screened})^{PASSED:g}" * bool(self.screened)
-        doubt += f" times P(above 0)^{POSITIVES:g}" * self.positive
-        return f"{self.dist}({shown}){cut}{doubt}"
+        text = f"{self.dist}({shown})"
+        if self.truncation:
+            text += f" truncated to {self.support}"
+        if self.screened:
+            text += f" times P(inside {self.screened})^{PASSED:g}"
+        if self.positive:
+            text += f" times P(above 0)^{POSITIVES:g}"
+        return text
 
 
 def uniform(domain: Domain) -> Prior:
+    """The uniform prior over a domain with two finite ends."""
     return Prior("Uniform", {"lower": domain.lower, "upper": domain.upper})
 
 
 def as_prior(name: str, given: Any) -> Prior:
     """A prior from a dict, a pymc-extras ``Prior`` or a PreliZ distribution."""
     arguments = _as_dict(name, given)
-    dist = _NAMES.get(plain_name(str(stated := arguments.pop("dist"))))
+    stated = arguments.pop("dist")
+    dist = _NAMES.get(plain_name(str(stated)))
     if dist is None:
         raise unknown_name(f"distribution for the prior of {name},", stated, _DISTRIBUTIONS)
-    ends, signatures = _DISTRIBUTIONS[dist]
+    limits = _popped_limits(name, dist, arguments)
+    return Prior(dist, _checked_arguments(name, dist, arguments), **limits)
+
+
+def _popped_limits(name: str, dist: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Take the truncation and the window out of the arguments, as keywords for ``Prior``."""
     limits: dict[str, Any] = {}
-    if screens := {k: finite_number(k, arguments.pop(k)) for k in _SCREENS if k in arguments}:
-        below, above = (_SCREENS | screens).values()
-        limits["screened"] = Domain(below, above)
+    window = {}
+    for side, key in (("lower", "screened_below"), ("upper", "screened_above")):
+        if key in arguments:
+            window[side] = finite_number(key, arguments.pop(key))
+    if window:
+        limits["screened"] = Domain(window.get("lower", -np.inf), window.get("upper", np.inf))
         limits["positive"] = bool(arguments.pop("screened_positive", False))
+    own_ends = _DISTRIBUTIONS[dist][0]
     for side, unlimited in (("lower", -np.inf), ("upper", np.inf)):
-        if side not in ends and (limit := arguments.pop(side, None)) not in (None, unlimited):
+        if side in own_ends:
+            continue
+        limit = arguments.pop(side, None)
+        if limit not in (None, unlimited):
             limits[side] = finite_number(f"{side} in the prior of {name}", limit)
+    return limits
+
+
+def _checked_arguments(name: str, dist: str, arguments: Mapping[str, Any]) -> dict[str, float]:
+    """A distribution's arguments as numbers, if they are a set that it takes."""
+    ends, signatures = _DISTRIBUTIONS[dist]
     if set(arguments) not in [set(signature.split()) for signature in signatures]:
         forms = " or ".join(f"({', '.join(s.split())})" for s in signatures if s)
         raise InputError(f"The {dist} prior of {name} takes {forms}, not ({', '.join(arguments)}).")
     numbers = {k: finite_number(f"{k} in the prior of {name}", v) for k, v in arguments.items()}
-    anywhere = ends == _REAL or dist == "LogNormal"
+    of_any_sign = {"lower", "c", "upper"}
+    if ends == _REAL or dist == "LogNormal":
+        of_any_sign |= {"mu", "alpha"}
     for key, value in numbers.items():
-        located = key in ("lower", "c", "upper") or (anywhere and key in ("mu", "alpha"))
-        if value <= 0 and not located:
+        if value <= 0 and key not in of_any_sign:
             raise InputError(f"{key} in the prior of {name} must be positive, not {value:g}.")
-    return Prior(dist, numbers, **limits)
+    return numbers
 
 
 def _as_dict(name: str, given: Any) -> dict[str, Any]:
+    """A prior's name, under "dist", and its arguments. Other libraries' priors are duck-typed."""
     if isinstance(given, Prior):
         return given.to_dict()
     if isinstance(given, Mapping) and "dist" in given:

@@ -1,1 +1,1 @@
-"""From the unconstrained point that a sampler moves to a model's parameters."""
+"""From the unconstrained point of a sampler to a model's parameters."""

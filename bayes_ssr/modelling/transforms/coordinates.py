@@ -1,4 +1,4 @@
-"""The numbers that a fit moves, each placed and scaled by the data.
+"""The numbers that a fit varies, each centred and scaled by the data.
 
 Everything here follows the data through a change of unit, so that R does not depend on it.
 """
@@ -23,33 +23,50 @@ _SCALE_SD = 2.5
 """The prior standard deviation of the log of a scale, for data that span a decade or less."""
 _LOCATION_SD = 10.0
 """The prior standard deviation of a location, in standard deviations of the data."""
-
-
 _ONE_SD = Tails.from_score(np.array([-1.0, 1.0]))
 
 
 class Shear(NamedTuple):
-    """Measures a location from ``pivot`` in units of the spread, which another coordinate sets.
+    """A non-centred transform: the location is measured from a pivot, in units of the spread.
 
     Data fix how many spreads they lie from the location far better than they fix either. With few
     failures the posterior is otherwise a funnel, bent along a ridge.
+
+    Attributes:
+        spread: The name of the coordinate that sets the spread.
+        rate: How fast the log of the spread grows with that coordinate's unconstrained value.
+        pivot: The middle of the data, on the location's unconstrained scale.
+        ratio: With batches, the name of the coordinate that says how much they differ. The more
+            they do, the less well the data fix the location.
+        batch_size: The mean number of units in a batch.
     """
 
     spread: str
     rate: Value
-    """How fast the log of the spread grows along that coordinate's scale."""
     pivot: Value
     ratio: str = ""
-    """With batches, the coordinate that says how much they differ, which widens it further."""
     batch_size: Value = None
 
 
 @dataclass(frozen=True)
 class Coordinate:
-    """A free parameter or a stand-in.
+    """A free parameter, or a number that replaces one in a reparameterisation.
 
-    ``step`` and ``prior_sd`` are distances on the unbounded scale: one over which the likelihood
-    of a single row changes, and the default prior's.
+    Distances are on the unconstrained scale: that of the value, its log or its logit.
+
+    Attributes:
+        name: The full name.
+        declared: Its domain, its unit and any prior that the family declares.
+        guess: The starting value, and the centre of the default prior.
+        step: The distance over which the likelihood of a single row changes.
+        prior_sd: The standard deviation of the default prior.
+        is_copula: Whether it belongs to the copula.
+        has_own_width: Whether ``prior_sd`` has a reason that matching it to rivals must not undo.
+        shear: For a location, how its transform follows the spread.
+        screened: For the location of a truncated sample, the window that its prior favours.
+        positive: Whether its default prior also favours a population with nothing below 0.
+        bend: The strength of a sinh transform that draws in long tails, so that a proposal covers
+            them. It cannot go with a support constraint.
     """
 
     name: str
@@ -59,13 +76,10 @@ class Coordinate:
     prior_sd: float
     is_copula: bool = False
     has_own_width: bool = False
-    """Whether ``prior_sd`` is there for a reason that matching it to rivals must not undo."""
     shear: Shear | None = None
     screened: Domain | None = None
-    """For the location of a truncated margin, the window that its default prior favours."""
     positive: bool = False
     bend: float | None = None
-    """Draws in long tails, by a sinh, so that a proposal covers them. It cannot go with walls."""
 
     @property
     def domain(self) -> Domain:
@@ -76,7 +90,12 @@ class Coordinate:
         """Whether the data, and not the family, set its default prior."""
         return self.declared.prior is None and bool(np.isinf(self.domain.upper))
 
+    def without_batches(self) -> "Coordinate":
+        """The coordinate for a model that has no spread between batches."""
+        return replace(self, shear=self.shear._replace(ratio="")) if self.shear else self
+
     def default_prior(self) -> Prior:
+        """The prior that is used if the user gives none."""
         prior = self._plain_prior()
         if self.screened:
             return replace(prior, screened=self.screened, positive=self.positive)
@@ -111,13 +130,15 @@ def _spreads(x: np.ndarray, member: Margin) -> tuple[float, float]:
 
 
 def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordinate]:
+    """The coordinates of a strength or a stress, centred on the family's guess for a sample."""
     if not component.free:
         return []
     x = sample - component.shift
     rough = component.family.guess_given(x, {**component.settings, **component.fixed})
-    if missing := component.family.parameters.keys() - rough.keys():
+    missing = component.family.parameters.keys() - rough.keys()
+    if missing:
         raise InputError(f"{component.family.__name__}.guess() gives no {', '.join(missing)}.")
-    # Stand-ins describe the data, so they are measured before any value is fixed.
+    # Reparameterisations describe the data, so they are measured before any value is fixed.
     member = unchecked(component.family, {**component.settings, **rough})
     guesses = dict(rough)
     for reparameterisation in component.reparameterisations:
@@ -125,6 +146,7 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
             guesses |= reparameterisation.measure(member)
     sd, log_sd = _spreads(x, unchecked(component.family, member.arguments | {**component.fixed}))
     wide = _SCALE_SD * max(1.0, log_sd)
+    # For each kind of unit, the step and the prior's sd.
     distances = {
         "scale": (min(1.0, log_sd) if len(rough) > 1 else 1.0, wide),
         "log": (log_sd, wide),
@@ -149,20 +171,24 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
 
 
 def copula_coordinates(component: Component, tau: float) -> list[Coordinate]:
+    """The copula's coordinate, if it has one, started near the value that gives this tau."""
     if not component.free:
         return []
     ((name, declared),) = component.free.items()
     low, high = tau_range(component.family, component.settings)
     inside = np.clip(tau, low + 0.04 * (high - low), high - 0.04 * (high - low))
     guess = parameter_for_tau(component.family, float(inside), component.settings)
-    return [Coordinate(component.full(name), declared, guess, 1.0, declared.prior_sd, True)]
+    return [
+        Coordinate(component.full(name), declared, guess, 1.0, declared.prior_sd, is_copula=True)
+    ]
 
 
 def merged(coordinates: Iterable[Coordinate]) -> dict[str, Coordinate]:
     """One coordinate for each name. A shared one lies between its two guesses."""
     result: dict[str, Coordinate] = {}
     for new in coordinates:
-        if (old := result.get(new.name)) is not None:
+        old = result.get(new.name)
+        if old is not None:
             a, b = (unbounded(new.domain, c.guess) for c in (old, new))
             new = replace(
                 new,
@@ -176,4 +202,5 @@ def merged(coordinates: Iterable[Coordinate]) -> dict[str, Coordinate]:
 def priors_in_force(
     coordinates: Mapping[str, Coordinate], given: Mapping[str, Prior]
 ) -> dict[str, Prior]:
+    """The prior of each coordinate: the one that was given, or else its default."""
     return {name: given.get(name) or c.default_prior() for name, c in coordinates.items()}

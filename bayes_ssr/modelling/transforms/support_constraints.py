@@ -1,8 +1,8 @@
-"""Keeping the data inside a support that moves with the parameters.
+"""Keeping the data inside a support that depends on the parameters.
 
-Given a margin's other coordinates, its location has a wall on one side, beyond which some value is
-impossible. Samplers and optimisers move a number that becomes the location by a smooth map: the
-identity far from the wall, and the log of the gap near it. Priors are not affected.
+Given a distribution's other coordinates, its location has a bound on one side, beyond which some
+value is impossible. Samplers and optimisers vary a number that becomes the location by a smooth
+map: the identity far from the bound, and the log of the gap near it. Priors are not affected.
 """
 
 from collections.abc import Iterable, Mapping
@@ -20,43 +20,56 @@ from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.margins import Margin
 
 FAR = 1e100
-"""Stands for no wall, since infinity would spoil a gradient."""
+"""Stands for no bound, since infinity would spoil a gradient."""
 _MOST_ROWS = 2000
+"""With a formula, each row has a bound of its own. More than this many would cost too much."""
 
 
 class SoftBounds(NamedTuple):
-    """``softness`` is the distance from a wall at which the map starts to bend."""
+    """A smooth map of the whole line onto an interval, by a softplus at each end.
+
+    ``softness`` is the distance from an end at which the map starts to differ from the identity.
+    """
 
     lower: Value
     upper: Value
     softness: Value
 
     def inside(self, y: Value) -> Value:
+        """The value in the interval to which y maps."""
         lifted = self._lifted(y)
         return lifted - self.softness * xp.softplus((lifted - self.upper) / self.softness)
 
     def log_slope(self, y: Value) -> Value:
+        """The log of the derivative of ``inside``."""
         depths = self.lower - y, self._lifted(y) - self.upper
         return -sum(xp.softplus(depth / self.softness) for depth in depths)
 
     def outside(self, value: Value) -> Value:
-        """The inverse of ``inside``. A value beyond a wall is taken to be just short of it."""
+        """The inverse of ``inside``. A value beyond a bound is taken to be just short of it."""
         lifted = value + self._push(self.upper - value)
         return lifted - self._push(lifted - self.lower)
 
     def _lifted(self, y: Value) -> Value:
+        """The map with only its lower bound."""
         return y + self.softness * xp.softplus((self.lower - y) / self.softness)
 
     def _push(self, gap: Value) -> Value:
+        """How far the map shifts the point that it brings to this distance from a bound."""
         near = xp.minimum(gap / self.softness, 50.0)
         return self.softness * (near - log_expm1(xp.log(xp.where(near > 0, near, 1e-3))))
 
 
 class SupportConstraint(NamedTuple):
-    """What sets the walls of one margin's location.
+    """The condition that a distribution's support holds the data, which bounds its location.
 
-    The support must start below ``least`` and end above ``most``. ``softness`` is in steps of the
-    location, and is about its posterior's width.
+    Attributes:
+        margin: The strength or the stress.
+        least: The support must start below this value.
+        most: The support must end above this value.
+        softness: That of the ``SoftBounds``, in steps of the location. It is about the width of
+            the location's posterior.
+        rows: With a formula, the rows, since each then has a support of its own.
     """
 
     margin: Component
@@ -64,10 +77,10 @@ class SupportConstraint(NamedTuple):
     most: Value
     softness: Value
     rows: Rows | None = None
-    """Where conditions move the margin, each row has ends of its own."""
 
     @staticmethod
     def of(margin: Component, rows: Rows) -> "SupportConstraint":
+        """The constraint that these rows put on a distribution."""
         lowest, highest = rows.range_of(margin.role)
         softness = 1.5 / np.sqrt(max(rows.having(margin.role).units, 1))
         if margin.plain is not margin:
@@ -78,49 +91,53 @@ class SupportConstraint(NamedTuple):
 
     def room(self, location: str, working: Mapping[str, Value]) -> tuple[Value, Value]:
         """The least and the most that the location can be, at these values of the others."""
-        stretches = location.endswith("scale")
-        at = self.margin.restore({**working, location: np.float64(stretches)})
+        is_scale = location.endswith("scale")
+        params = self.margin.restore({**working, location: np.float64(1.0 if is_scale else 0.0)})
         if self.rows is None:
-            return _room(self.margin.build(at), self.least, self.most, stretches)
-        columns = {name: xp.asarray(value)[..., None] for name, value in at.items()}
-        each = self.margin.modelled(columns).given(self.rows.terms_of(self.margin.role))
-        index, tops = ROLES.index(self.margin.role), self.rows.uppers
+            return _room(self.margin.build(params), self.least, self.most, is_scale)
+        columns = {name: xp.asarray(value)[..., None] for name, value in params.items()}
+        by_row = self.margin.modelled(columns).given(self.rows.terms_of(self.margin.role))
+        index = ROLES.index(self.margin.role)
         status, values = self.rows.status[..., index], self.rows.values[..., index]
-        absent, tops = has_status(status, MISSING), values if tops is None else tops[..., index]
-        least = xp.where(absent | has_status(status, RIGHT), FAR, tops)
+        uppers = values if self.rows.uppers is None else self.rows.uppers[..., index]
+        absent = has_status(status, MISSING)
+        least = xp.where(absent | has_status(status, RIGHT), FAR, uppers)
         most = xp.where(absent | has_status(status, LEFT), -FAR, values)
-        low, high = _room(each, least, most, stretches)
-        return low.max(axis=-1), high if stretches else high.min(axis=-1)
+        low, high = _room(by_row, least, most, is_scale)
+        return low.max(axis=-1), high if is_scale else high.min(axis=-1)
 
 
-def _room(margin: Margin, least: Value, most: Value, stretches: bool) -> tuple[Value, Value]:
+def _room(margin: Margin, least: Value, most: Value, is_scale: bool) -> tuple[Value, Value]:
+    """The bounds on a location or a scale, from the distribution in which it is 0 or 1."""
     start, end = margin.support_ends()
-    if stretches:
+    if is_scale:
         return xp.maximum((most - start) / xp.minimum(end - start, FAR), 0.0), FAR
     return xp.maximum(most - end, -FAR), xp.minimum(least - start, FAR)
 
 
-def _can_be_fenced(margin: Component, rows: Rows) -> bool:
-    """A batch's effect can bring any value inside, and many rows would cost too much."""
-    if isinstance(margin, RegressionComponent) and (
-        margin.batched or len(rows.values) > _MOST_ROWS
+def _needs_constraint(component: Component, rows: Rows) -> bool:
+    """Whether a component has a moving support that is worth constraining."""
+    # A batch's effect can bring any value inside.
+    if isinstance(component, RegressionComponent) and (
+        component.batched or len(rows.values) > _MOST_ROWS
     ):
         return False
-    return margin.role != "copula" and margin.support_moves
+    return component.role != "copula" and component.support_moves
 
 
 def support_constraints_of(
     components: Iterable[Component], rows: Rows
 ) -> dict[str, SupportConstraint]:
-    """For each margin with a moving support, by the name of its free location.
+    """The constraint on each distribution with a moving support, by the name of its location.
 
     If the support starts at a known threshold, the scale serves instead, by stretching it.
     """
-    return {
-        c.full(name): SupportConstraint.of(c, rows)
-        for c in components
-        if _can_be_fenced(c, rows)
-        for name, declared in c.working.items()
-        if name not in c.shared
-        and (declared.unit == "location" or (name == "scale" and c.family.never_fitted))
-    }
+    constraints = {}
+    for component in components:
+        if not _needs_constraint(component, rows):
+            continue
+        for name, declared in component.working.items():
+            stretches = name == "scale" and component.family.never_fitted
+            if name not in component.shared and (declared.unit == "location" or stretches):
+                constraints[component.full(name)] = SupportConstraint.of(component, rows)
+    return constraints

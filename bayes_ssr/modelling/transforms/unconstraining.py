@@ -1,4 +1,7 @@
-"""The scales on which samplers move the coordinates."""
+"""The transforms between a sampler's unconstrained point and the coordinates.
+
+They depend on the data and carry their own Jacobians, so they change no probability.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -14,7 +17,15 @@ from bayes_ssr.probability.declaration import Domain, bounded, is_end, log_slope
 
 
 class Transform(NamedTuple):
-    """What a sampler moves: numbers near 0 with a spread near 1, in any unit of the data."""
+    """The map to one coordinate from a number t that is near 0, with a spread near 1, in any unit.
+
+    Attributes:
+        domain: The values that the coordinate can take. A log or a logit makes them unbounded.
+        centre: The unbounded value at t = 0.
+        step: The change in the unbounded value for a unit of t.
+        walls: Any soft bounds that keep the data inside the support.
+        bend: The strength of any sinh that is applied to t first.
+    """
 
     domain: Domain
     centre: Value
@@ -23,25 +34,34 @@ class Transform(NamedTuple):
     bend: float | None = None
 
     def _unbounded(self, t: Value) -> Value:
-        y = self.centre + self.step * (np.sinh(self.bend * t) / self.bend if self.bend else t)
+        if self.bend:
+            t = np.sinh(self.bend * t) / self.bend
+        y = self.centre + self.step * t
         return self.walls.inside(y) if self.walls else y
 
     def value(self, t: Value) -> Value:
+        """The coordinate's value at t."""
         return bounded(self.domain, self._unbounded(t))
 
     def position(self, value: Value) -> Value:
+        """The t at which the coordinate has this value."""
         y = unbounded(self.domain, value)
-        t = ((self.walls.outside(y) if self.walls else y) - self.centre) / self.step
+        if self.walls:
+            y = self.walls.outside(y)
+        t = (y - self.centre) / self.step
         return np.arcsinh(self.bend * t) / self.bend if self.bend else t
 
     def log_slope(self, t: Value) -> Value:
-        plain = log_slope(self.domain, self._unbounded(t)) + xp.log(self.step)
+        """The log Jacobian: the log of the derivative of ``value``."""
+        total = log_slope(self.domain, self._unbounded(t)) + xp.log(self.step)
         if self.bend:
-            return plain + np.log(np.cosh(self.bend * t))
-        return plain + self.walls.log_slope(self.centre + self.step * t) if self.walls else plain
+            return total + np.log(np.cosh(self.bend * t))
+        if self.walls:
+            return total + self.walls.log_slope(self.centre + self.step * t)
+        return total
 
     def between(self, room: tuple[Value, Value], softness: Value) -> "Transform":
-        """The scale that keeps the value within this room, whose softness is in steps."""
+        """The transform that keeps the value between two bounds. ``softness`` is in steps."""
         low, high = self.domain.lower, self.domain.upper
         inset = 1e-300 + 1e-12 * sum(xp.abs(end) for end in (low, high) if is_end(end))
         lower, upper = (unbounded(self.domain, xp.clip(x, low + inset, high - inset)) for x in room)
@@ -50,15 +70,22 @@ class Transform(NamedTuple):
         return self._replace(walls=SoftBounds(lower, upper, softness * self.step))
 
     def sheared(self, shear: Shear, t: Value, ratio: Value = None) -> "Transform":
-        """The scale when the coordinate that sets the spread is at t."""
+        """A location's transform when the coordinate that sets the spread is at t.
+
+        With batches whose spreads have this ``ratio``, the step grows by the design effect.
+        """
         stretch = xp.exp(shear.rate * t)
         centre = shear.pivot + (self.centre - shear.pivot) * stretch
-        wider = 1.0 if ratio is None else xp.sqrt(1 + shear.batch_size * ratio**2)
-        return Transform(self.domain, centre, self.step * stretch * wider)
+        design_effect = 1.0 if ratio is None else xp.sqrt(1 + shear.batch_size * ratio**2)
+        return Transform(self.domain, centre, self.step * stretch * design_effect)
 
 
 class JointTransform(NamedTuple):
-    """The scales of all the coordinates."""
+    """The map from an unconstrained point to all the coordinates, each by its full name.
+
+    A location's transform depends on other coordinates, but theirs depend on no location. The
+    Jacobian is therefore triangular, and its determinant is the product of the slopes.
+    """
 
     scales: Mapping[str, Transform]
     shears: Mapping[str, Shear]
@@ -70,7 +97,8 @@ class JointTransform(NamedTuple):
         priors: Mapping[str, Prior],
         support_constraints: Mapping[str, SupportConstraint],
     ) -> "JointTransform":
-        scales = {name: scale_of(c, priors[name].support) for name, c in coordinates.items()}
+        """The transform for these coordinates, which keeps each where its prior has weight."""
+        scales = {name: transform_of(c, priors[name].support) for name, c in coordinates.items()}
         # A prior of the user's may pin the location down by itself.
         usual = {name for name, c in coordinates.items() if priors[name] == c.default_prior()}
         shears = {
@@ -78,31 +106,39 @@ class JointTransform(NamedTuple):
         }
         return JointTransform(scales, shears, support_constraints)
 
-    def at(self, positions: Mapping[str, Value]) -> dict[str, Transform]:
-        scales = {**self.scales}
+    def at(self, point: Mapping[str, Value]) -> dict[str, Transform]:
+        """Each coordinate's own transform, with the others at this point."""
+        transforms = {**self.scales}
         for name, shear in self.shears.items():
-            ratio = scales[shear.ratio].value(positions[shear.ratio]) if shear.ratio else None
-            scales[name] = scales[name].sheared(shear, positions[shear.spread], ratio)
+            ratio = transforms[shear.ratio].value(point[shear.ratio]) if shear.ratio else None
+            transforms[name] = transforms[name].sheared(shear, point[shear.spread], ratio)
         if self.support_constraints:
             others = {
-                k: s.value(positions[k])
-                for k, s in scales.items()
-                if k not in self.support_constraints
+                name: transform.value(point[name])
+                for name, transform in transforms.items()
+                if name not in self.support_constraints
             }
-            for name, fence in self.support_constraints.items():
-                scales[name] = scales[name].between(fence.room(name, others), fence.softness)
-        return scales
+            for name, constraint in self.support_constraints.items():
+                room = constraint.room(name, others)
+                transforms[name] = transforms[name].between(room, constraint.softness)
+        return transforms
 
-    def values(self, positions: Mapping[str, Value]) -> dict[str, Value]:
-        return {name: scale.value(positions[name]) for name, scale in self.at(positions).items()}
+    def values(self, point: Mapping[str, Value]) -> dict[str, Value]:
+        """The coordinates' values at an unconstrained point."""
+        return {name: transform.value(point[name]) for name, transform in self.at(point).items()}
 
     def positions(self, values: Mapping[str, Value]) -> dict[str, Value]:
-        plain = {name: scale.position(values[name]) for name, scale in self.scales.items()}
-        return {name: scale.position(values[name]) for name, scale in self.at(plain).items()}
+        """The unconstrained point at which the coordinates have these values."""
+        # This is already right for all but the locations, whose transforms it then gives.
+        first = {name: transform.position(values[name]) for name, transform in self.scales.items()}
+        return {
+            name: transform.position(values[name]) for name, transform in self.at(first).items()
+        }
 
 
-def scale_of(coordinate: Coordinate, support: Domain) -> Transform:
-    """The scale for a coordinate whose prior has this support."""
+def transform_of(coordinate: Coordinate, support: Domain | None = None) -> Transform:
+    """The transform for a coordinate whose prior has this support, by default its whole domain."""
+    support = support or coordinate.domain
     guess, step = coordinate.guess, coordinate.step
     if not support.contains(guess):
         # The prior rules the guess out, so start a little way inside its nearer end.
