@@ -1,1 +1,1 @@
-"""From a problem to draws, or to a maximum."""
+"""Inference: from a model and its data to posterior draws, or to a point estimate."""

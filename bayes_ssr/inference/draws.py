@@ -1,4 +1,4 @@
-"""What the sampler is told, and what it returns."""
+"""A sampler's settings, and the draws that it returns."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,6 +10,16 @@ from bayes_ssr.utils.arguments import MOST_REPEATED, proportion, whole_number
 
 @dataclass(frozen=True)
 class Settings:
+    """A sampler's settings, which are checked when they are given.
+
+    Attributes:
+        draws: How many draws are kept from each chain.
+        tune: How many warm-up draws NUTS makes first, in each chain.
+        chains: How many chains. Importance sampling only arranges its draws in this shape.
+        target_accept: The acceptance rate to which NUTS tunes its step size.
+        cores: How many chains run at once, or None for as many as there are cores.
+    """
+
     draws: int = 1000
     tune: int = 500
     chains: int = 4
@@ -38,18 +48,32 @@ class Settings:
 
 
 class Draws(NamedTuple):
-    """Arrays of shape (chain, draw)."""
+    """Posterior draws of equal weight.
+
+    Attributes:
+        values: Each variable's draws, of shape (chain, draw).
+        statistics: What the sampler recorded about each draw, in the same shape.
+    """
 
     values: dict[str, np.ndarray]
     statistics: dict[str, np.ndarray]
 
     def take(self, at: tuple[np.ndarray, ...]) -> "Draws":
+        """Select the draws at this NumPy index."""
         return Draws(*({name: x[at] for name, x in arrays.items()} for arrays in self))
 
 
 @dataclass(frozen=True)
 class Weighting:
-    """What importance sampling learnt from its weights, before the draws were resampled."""
+    """What importance sampling learnt from its weights, before the draws were resampled.
+
+    Attributes:
+        log_evidence: The log of the marginal likelihood.
+        evidence_error: The Monte Carlo standard error of ``log_evidence``.
+        pareto_k: The shape of the weights' upper tail.
+        light_tail: Whether that tail is light enough for the draws to be trusted.
+        proposed: How many weighted draws there were.
+    """
 
     log_evidence: float
     evidence_error: float

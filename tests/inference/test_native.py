@@ -6,12 +6,13 @@ import numpy as np
 import pytensor
 import pytest
 from catalogue import run_python, strengths
+from private_names import damage_to_numbas_cache
 from scipy import stats
 
 import bayes_ssr as ssr
 from bayes_ssr import margins
 from bayes_ssr.inference.convergence import convergence
-from bayes_ssr.inference.nuts import compiling, native
+from bayes_ssr.inference.nuts import compiling, native, pymc_private
 from bayes_ssr.inference.nuts.structure import split
 from bayes_ssr.modelling.problem import Problem
 
@@ -76,7 +77,7 @@ def test_a_damaged_or_stale_file_is_not_used(fresh):
     draws(other := model_with(sigma=0.1, mean=6, sd=1, lower=1, family="lognormal"))
     foreign = file_of(other).read_bytes()
     # The last is sound in every way but its formulas, as after an upgrade under a live process.
-    for spoilt in (content, b"", foreign, native._seal(path, foreign[32:]) + foreign[32:]):
+    for spoilt in (content, b"", foreign, native._checksum(path, foreign[32:]) + foreign[32:]):
         fresh()
         path.write_bytes(spoilt)
         assert np.array_equal(draws(model_with()), expected)
@@ -87,7 +88,7 @@ def test_it_falls_back_to_nutpies_own_wrappers(fresh, monkeypatch):
     expected = draws(model_with(mean=470))
     fresh()
     file_of(model_with()).unlink()
-    compiling._say_once.cache_clear()
+    compiling._warn_of_fallback.cache_clear()
     # As if a later nutpie had one more required field.
     monkeypatch.setattr(native, "CompiledPyMCModel", lambda new_field, **_: None)
     with pytest.warns(RuntimeWarning, match="fallback") as said:
@@ -97,32 +98,37 @@ def test_it_falls_back_to_nutpies_own_wrappers(fresh, monkeypatch):
     assert found.mean() == pytest.approx(expected.mean(), abs=1.5)
 
 
+def test_it_fits_without_pymcs_private_names(fresh, monkeypatch):
+    monkeypatch.setattr(pymc_private, "AVAILABLE", False)
+    found = draws(model_with())
+    variance = 1 / (1 / 30**2 + 4 / 40**2)
+    centre = variance * (480 / 30**2 + (X - 1).sum() / 40**2)
+    assert (found.mean(), found.std()) == pytest.approx((centre, np.sqrt(variance)), abs=1.5)
+    with pytest.raises(ssr.InputError, match="cannot make a variable for PyMC"):
+        model_with().to_pymc(strengths(X))
+
+
 def test_a_family_that_changes_is_compiled_again():
     offset = 0.0
 
-    class ShiftedByPredictor(margins.Normal, listed=False):
+    class Offset(margins.Normal, listed=False):
         def log_density(self, x):
             return super().log_density(x + offset)
 
-    before = draws(model_with(family=ShiftedByPredictor)).mean()
+    before = draws(model_with(family=Offset)).mean()
     offset = 10.0
     share = (4 / 40**2) / (4 / 40**2 + 1 / 30**2)
-    assert draws(model_with(family=ShiftedByPredictor)).mean() - before == pytest.approx(
-        10 * share, abs=1.5
-    )
+    assert draws(model_with(family=Offset)).mean() - before == pytest.approx(10 * share, abs=1.5)
 
 
 def test_a_damaged_cache_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTENSOR_FLAGS", f"base_compiledir={tmp_path}")
     code = """
-import pathlib, sys, bayes_ssr as ssr
+import bayes_ssr as ssr
 from bayes_ssr.inference.nuts import compiling
-import numba.core.caching as caching
-load = caching.IndexDataCacheFile._load_index
-def cut_short(self):
-    pathlib.Path(self._index_path).write_bytes(b"\\x80\\x05\\x95\\x20")
-    return load(self)
-caching.IndexDataCacheFile._load_index = cut_short
+"""
+    code += damage_to_numbas_cache()
+    code += """
 try:
     ssr.Model(strength="exponential", stress=1).fit(ssr.Data(strength=[2, 3, 4]))
 except ssr.InputError as error:

@@ -1,4 +1,4 @@
-"""A study's finished batches, as JSON lines after a header that names the design."""
+"""A study's checkpoint: a header that names the design, then a JSON line for each chunk."""
 
 import json
 import os
@@ -12,19 +12,26 @@ from bayes_ssr.utils.files import PathLike, blaming, check_version, writable_pat
 
 CHECKPOINT_FORMAT = 1
 _KIND = "bayes_ssr study checkpoint"
+_CHUNK_KEY = "batch"
+"""The file format's name for a chunk of work."""
 
 
 def as_begun(path: PathLike, design: StudyDesign) -> StudyDesign:
-    """A study that was begun when the usual tails were the default carries on with them."""
-    file, usual = writable_path(path), replace(design, tails="usual")
-    if design.tails is None and file.is_file():
-        with file.open("rb") as lines:
-            return usual if usual.fingerprint().encode() in lines.readline() else design
-    return design
+    """Settle the tails of a design that states none, by what its checkpoint was begun with.
+
+    A checkpoint from a release whose default was the usual tails must carry on with them.
+    """
+    file = writable_path(path)
+    if design.tails is not None or not file.is_file():
+        return design
+    with file.open("rb") as lines:
+        header = lines.readline()
+    usual = replace(design, tails="usual")
+    return usual if usual.fingerprint().encode() in header else design
 
 
 def resume(path: PathLike, design: StudyDesign) -> dict[Chunk, list[Record]]:
-    """What an earlier run finished. A new file is started if there is none."""
+    """Read the chunks that an earlier run finished. A new file is started if there is none."""
     file = writable_path(path)
     if file.exists() and not file.is_file():
         raise InputError(f"{path} is a pipe or a device, and a checkpoint must be read back.")
@@ -55,13 +62,14 @@ def resume(path: PathLike, design: StudyDesign) -> dict[Chunk, list[Record]]:
 def _entry(line: bytes, number: int) -> tuple[Chunk, list[Record]]:
     try:
         entry = json.loads(line)
-        return Chunk(*entry["batch"]), list(entry["records"])
+        return Chunk(*entry[_CHUNK_KEY]), list(entry["records"])
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"Line {number} is damaged. Delete it, and its work is done again."
         ) from None
 
 
-def append(path: PathLike, batch: Chunk, records: list[Record]) -> None:
+def append(path: PathLike, chunk: Chunk, records: list[Record]) -> None:
+    """Add a finished chunk to the checkpoint."""
     with Path(path).expanduser().open("a", encoding="utf-8") as file:
-        file.write(json.dumps({"batch": batch, "records": records}) + "\n")
+        file.write(json.dumps({_CHUNK_KEY: chunk, "records": records}) + "\n")

@@ -1,20 +1,20 @@
-"""What a study simulates and how it fits."""
+"""A study's design: what it simulates and how it fits, checked as it is given."""
 
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssr.api.joint import Joint, as_joint
 from bayes_ssr.api.model import Model
+from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.frequentist.estimation import INTERVALS
 from bayes_ssr.modelling.candidates import TAILS
-from bayes_ssr.modelling.model.description import describe, known_member
+from bayes_ssr.modelling.model.description import describe
 from bayes_ssr.numerics import xp
 from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.declaration import Domain
@@ -27,14 +27,14 @@ from bayes_ssr.probability.reliability.ordered_stresses import GOS, Maximum, Rec
 from bayes_ssr.results.fitting import METHODS
 from bayes_ssr.utils.arguments import MOST_REPEATED, finite_number, proportion, whole_number
 from bayes_ssr.utils.errors import InputError, unknown_name
-from bayes_ssr.utils.files import PathLike, blaming, check_keys, check_version, read_toml
+from bayes_ssr.utils.files import check_keys
 
-DESIGN_FORMAT = 1
 WITHOUT_MODEL = ("average", "chosen")
 """The methods that find the families from each sample."""
 _METHODS = (*METHODS, "importance", *WITHOUT_MODEL)
-_PARTS = ("strength", "stress", "copula")
-_OF_SAMPLE = {"maximum": Maximum, "record": Record}
+PARTS = ("strength", "stress", "copula")
+_ORDERED_STRESSES = {"maximum": Maximum, "record": Record}
+"""The stresses that ``of`` may name, each among as many as the sample has units."""
 
 
 type Truths = Joint | Iterable[Joint] | Mapping[str, Joint]
@@ -42,10 +42,12 @@ type Truths = Joint | Iterable[Joint] | Mapping[str, Joint]
 
 @dataclass(frozen=True)
 class Scenario:
+    """One true distribution, and the model that is fitted to its samples."""
+
     name: str
     truth: Joint
     model: Model | None
-    """None if no method of the study needs one."""
+    """The model is None if no method of the study needs one."""
 
     @property
     def true_params(self) -> dict[str, float]:
@@ -63,14 +65,14 @@ class Scenario:
 
 
 class BatchLayout(NamedTuple):
-    """Units come ``size`` at a time, and each batch moves one role by a normal amount."""
+    """Units are made ``size`` at a time, and each batch shifts one role by a normal amount."""
 
     role: str
     size: int
     sd: float
 
     def over(self, truth: Joint) -> Joint:
-        """The truth for a new batch."""
+        """The true distribution of a unit from a new batch, given that of the middle batch."""
         margin = getattr(truth, self.role)
         if isinstance(margin, Constant):
             raise InputError(f"The {self.role} is a constant, which has no batches.")
@@ -79,12 +81,16 @@ class BatchLayout(NamedTuple):
         within = unchecked(
             ShiftedByPredictor, {"move": 0.0, "stretch": 1.0, "base": margin, "axis": axis}
         )
-        mixed = unchecked(MarginalOverBatches, {"between": np.float64(self.sd), "within": within})
-        return as_joint(Bivariate(**vars(truth.parts) | {self.role: mixed}))
+        marginal = unchecked(
+            MarginalOverBatches, {"between": np.float64(self.sd), "within": within}
+        )
+        return as_joint(Bivariate(**vars(truth.parts) | {self.role: marginal}))
 
 
 @dataclass(frozen=True)
 class StudyDesign:
+    """A checked design. docs/studies.md describes the keywords from which it is made."""
+
     scenarios: tuple[Scenario, ...]
     sizes: tuple[int, ...]
     methods: tuple[str, ...]
@@ -100,12 +106,12 @@ class StudyDesign:
     removals: Mapping[str, tuple[int, ...]]
     """For each role, how many survivors leave at each failure. At the last, all do."""
     tails: str | None = None
-    """Those of an average. If none are stated, it is what a checkpoint was begun with, or wide."""
+    """An average's tails. If none are stated, they are a checkpoint's, or else wide."""
     batches: BatchLayout | None = None
 
     def orderings(self, n: int) -> dict[str, Event]:
         """The kinds of R to estimate from a sample of n, by their suffix in the table."""
-        named = {f"[{o}]": _OF_SAMPLE[o](n) if isinstance(o, str) else o for o in self.of}
+        named = {f"[{o}]": _ORDERED_STRESSES[o](n) if isinstance(o, str) else o for o in self.of}
         events = {"": PLAIN} | {suffix: event_of(of) for suffix, of in named.items()}
         if self.proof is None:
             return events
@@ -126,11 +132,14 @@ class StudyDesign:
             asdict(self.sampler)[key] for key in ("draws", "tune", "chains", "target_accept")
         ]
         plain = [self.sizes, self.methods, self.replications, self.seed, self.censoring, self.level]
-        later: list[Any] = (
-            [self.removals, self.proof] if self.removals or self.proof is not None else []
-        )
-        later += ["wide"] * ("average" in self.methods and self.tails != "usual")
-        later += [self.batches] if self.batches else []
+        # Later options count only when they are used, so that older checkpoints still match.
+        later: list[Any] = []
+        if self.removals or self.proof is not None:
+            later += [self.removals, self.proof]
+        if "average" in self.methods and self.tails != "usual":
+            later.append("wide")
+        if self.batches:
+            later.append(self.batches)
         text = json.dumps(
             [scenarios, of, sampler, plain, self.interval, self.resamples, *later], sort_keys=True
         )
@@ -161,77 +170,89 @@ def make_design(
     tails: str | None = None,
     batches: Mapping[str, Any] | None = None,
 ) -> StudyDesign:
+    """Check the keywords of ``ssr.study``, and gather them into a design."""
     if tails not in (None, *TAILS):
         raise unknown_name("choice of tails", tails, TAILS)
-    if not _listed(sizes) or not _listed(methods):
+    if not as_list(sizes) or not as_list(methods):
         raise InputError("A study needs sizes and methods, as in sizes=[30, 100], methods=['mle'].")
     if interval not in (None, "none", *INTERVALS):
         raise unknown_name("interval", interval, ["none", *INTERVALS])
-    for order in _listed(of):
-        if not isinstance(order, GOS | System) and str(order) not in _OF_SAMPLE:
-            raise unknown_name("ordered stress", order, _OF_SAMPLE)
+    for order in as_list(of):
+        if not isinstance(order, GOS | System) and str(order) not in _ORDERED_STRESSES:
+            raise unknown_name("ordered stress", order, _ORDERED_STRESSES)
     if model is not None and (known or not isinstance(model, Model)):
         raise InputError("model must be an ssr.Model. It then sets what is fixed, so omit known.")
-    names = tuple(dict.fromkeys(str(method).lower() for method in _listed(methods)))
-    for name in set(names) - set(_METHODS):
-        raise unknown_name("method", name, _METHODS)
+    names = tuple(dict.fromkeys(str(method).lower() for method in as_list(methods)))
+    unknown = [name for name in names if name not in _METHODS]
+    if unknown:
+        raise unknown_name("method", unknown[0], _METHODS)
     needs_model = not set(names) <= set(WITHOUT_MODEL)
     if not needs_model and (model or known):
         raise InputError("'average' and 'chosen' find their own families. Omit model and known.")
-    scenarios = (
-        Scenario(name, joint, model or _true_model(joint, _listed(known)) if needs_model else None)
-        for name, joint in _named(truth).items()
-    )
+    scenarios = []
+    for name, joint in _named(truth).items():
+        if needs_model and model is None:
+            scenarios.append(Scenario(name, joint, _true_model(joint, as_list(known))))
+        else:
+            scenarios.append(Scenario(name, joint, model))
+    checked_sizes = [whole_number("each of sizes", n, 3, MOST_REPEATED) for n in as_list(sizes)]
     return StudyDesign(
-        tuple(scenarios),
-        tuple(
-            dict.fromkeys(
-                whole_number("each of sizes", n, 3, MOST_REPEATED) for n in _listed(sizes)
-            )
-        ),
-        names,
-        whole_number("replications", replications, 2, MOST_REPEATED),
-        whole_number("seed", seed, minimum=0),
-        _censored_shares(censoring),
-        tuple(_listed(of)),
-        None if proof is None else finite_number("proof", proof),
-        proportion("level", level),
-        interval,
-        Settings(draws, tune, chains, target_accept, cores=1),
-        whole_number("resamples", resamples, 20, MOST_REPEATED),
-        _removals(stop_at, removals, min(_listed(sizes))),
-        tails,
-        None if batches is None else _batches(batches, min(_listed(sizes))),
+        scenarios=tuple(scenarios),
+        sizes=tuple(dict.fromkeys(checked_sizes)),
+        methods=names,
+        replications=whole_number("replications", replications, 2, MOST_REPEATED),
+        seed=whole_number("seed", seed, minimum=0),
+        censoring=_censored_shares(censoring),
+        of=tuple(as_list(of)),
+        proof=None if proof is None else finite_number("proof", proof),
+        level=proportion("level", level),
+        interval=interval,
+        sampler=Settings(draws, tune, chains, target_accept, cores=1),
+        resamples=whole_number("resamples", resamples, 20, MOST_REPEATED),
+        removals=_removals(stop_at, removals, min(checked_sizes)),
+        tails=tails,
+        batches=None if batches is None else _batch_layout(batches, min(checked_sizes)),
     )
 
 
-def _batches(given: object, n: int) -> BatchLayout:
-    check_keys(table := _table("batches", given), ("size", "sd"), ("role",))
-    if (role := table.get("role", "strength")) not in _PARTS[:2]:
-        raise unknown_name("role", role, _PARTS[:2])
-    if (sd := finite_number("The batches' sd", table["sd"])) < 0:
+def _batch_layout(given: object, n: int) -> BatchLayout:
+    """Check the ``batches`` keyword against the smallest sample size, n."""
+    table = require_table("batches", given)
+    check_keys(table, ("size", "sd"), ("role",))
+    role = table.get("role", "strength")
+    if role not in ROLES:
+        raise unknown_name("role", role, ROLES)
+    sd = finite_number("The batches' sd", table["sd"])
+    if sd < 0:
         raise InputError(f"The batches' sd must be 0 or more, not {sd:g}.")
     return BatchLayout(role, whole_number("The batches' size", table["size"], 2, n - 1), sd)
 
 
+def _by_role(given: Any) -> Mapping[str, Any]:
+    """A keyword's value for each role. A bare value is the strength's."""
+    if given is None:
+        return {}
+    return given if isinstance(given, Mapping) else {"strength": given}
+
+
 def _removals(stop_at: Any, removals: Any, n: int) -> dict[str, tuple[int, ...]]:
-    stops, lists = (
-        {} if given is None else given if isinstance(given, Mapping) else {"strength": given}
-        for given in (stop_at, removals)
-    )
-    check_keys({**stops, **lists}, (), _PARTS[:2])
+    """Each role's progressive censoring scheme. To stop at failure r is to remove none r times."""
+    stops, lists = _by_role(stop_at), _by_role(removals)
+    check_keys({**stops, **lists}, (), ROLES)
     if stops.keys() & lists.keys():
         raise InputError("Give stop_at or removals for a role, not both.")
     plans = {role: (0,) * whole_number("stop_at", r, 1, MOST_REPEATED) for role, r in stops.items()}
     for role, counts in lists.items():
-        plans[role] = tuple(whole_number("each of removals", k, minimum=0) for k in _listed(counts))
+        plans[role] = tuple(whole_number("each of removals", k, minimum=0) for k in as_list(counts))
     for role, plan in plans.items():
-        if not 0 < (needed := len(plan) + sum(plan)) <= n:
+        needed = len(plan) + sum(plan)
+        if not 0 < needed <= n:
             raise InputError(f"The {role}'s scheme takes {needed} units, but a sample has {n}.")
     return plans
 
 
-def _listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
+    """A keyword that takes one value or several, as a list."""
     if value is None:
         return []
     single = isinstance(value, str | Mapping) or not isinstance(value, Iterable)
@@ -239,88 +260,45 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _named(truth: Any) -> dict[str, Joint]:
+    """The truths by name. Those that come without one are numbered."""
     named = truth
     if not isinstance(truth, Mapping):
-        named = {f"truth {i}": joint for i, joint in enumerate(_listed(truth), start=1)}
-    for joint in named.values() or [None]:
+        named = {f"truth {i}": joint for i, joint in enumerate(as_list(truth), start=1)}
+    if not named:
+        raise InputError("Each truth must be an ssr.Joint of single numbers, not None.")
+    for joint in named.values():
         if not isinstance(joint, Joint) or xp.is_tensor(*joint.parts.leaves) or joint.parts.shape:
             raise InputError(f"Each truth must be an ssr.Joint of single numbers, not {joint!r}.")
     return {str(name): joint for name, joint in named.items()}
 
 
 def _censored_shares(censoring: Any) -> tuple[float, float]:
-    shares = censoring if isinstance(censoring, Mapping) else dict.fromkeys(_PARTS[:2], censoring)
-    check_keys(shares, (), _PARTS[:2])
-    strength, stress = (finite_number("censoring", shares.get(role, 0.0)) for role in _PARTS[:2])
+    """The shares of strengths and of stresses that are censored at random."""
+    shares = censoring if isinstance(censoring, Mapping) else dict.fromkeys(ROLES, censoring)
+    check_keys(shares, (), ROLES)
+    strength, stress = (finite_number("censoring", shares.get(role, 0.0)) for role in ROLES)
     if not (0 <= strength < 1 and 0 <= stress < 1):
         raise InputError(f"censoring is a share, from 0 up to but not 1, not {censoring!r}.")
     return strength, stress
 
 
 def _true_model(truth: Joint, known: list[str]) -> Model:
-    members = dict(zip(_PARTS, truth.parts.families, strict=True))
+    """The model with a truth's own families, and the ``known`` parameters at their true values."""
+    members = dict(zip(PARTS, truth.parts.families, strict=True))
     if any(isinstance(member, Affine) for member in members.values()):
         raise InputError("For a shifted, scaled or SciPy truth, say what to fit with model=.")
     values = {f"{r}_{k}": v for r, m in members.items() for k, v in m.arguments.items()}
-    for name in set(known) - values.keys():
-        raise unknown_name("parameter in known,", name, values)
+    unknown = [name for name in known if name not in values]
+    if unknown:
+        raise unknown_name("parameter in known,", unknown[0], values)
     settings = [f"{role}_{name}" for role, member in members.items() for name in member.settings]
     settings = [name for name in settings if name in values]
     families = {role: m if isinstance(m, Constant) else type(m) for role, m in members.items()}
     return Model(**families, fixed={name: values[name] for name in (*settings, *known)})  # type: ignore[arg-type]
 
 
-def design_keywords(path: PathLike) -> dict[str, Any]:
-    """The arguments of ``make_design``, from a TOML file."""
-    table = read_toml(path)
-    with blaming(path):
-        check_version(table.pop("format_version", 1), DESIGN_FORMAT)
-        check_keys(table, ("truth", "sizes"), make_design.__kwdefaults__ or ())
-        truths: dict[str, Joint] = {}
-        for i, entry in enumerate(_listed(table["truth"]), start=1):
-            for name, joint in _expanded(entry, f"truth {i}").items():
-                if truths.setdefault(name, joint) is not joint:
-                    raise InputError(f"Two truths are named {name!r}.")
-        table["truth"] = truths
-        if "model" in table:
-            table["model"] = Model.from_dict(_table("model", table["model"]))
-        table["of"] = [_ordering(order) for order in _listed(table.get("of"))]
-    return table
-
-
-def _table(name: str, value: object) -> Mapping[str, Any]:
+def require_table(name: str, value: object) -> Mapping[str, Any]:
+    """Refuse a value that is not a table of keys and values."""
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a table, not {value!r}.")
     return value
-
-
-def _ordering(order: Any) -> Any:
-    if not isinstance(order, Mapping):
-        return order
-    if "s" in order:
-        check_keys(order, ("s", "k"), ("of",))
-        return System(order["s"], order["k"], _ordering(order.get("of")))
-    check_keys(order, ("n",), ("m", "k", "r"))
-    return GOS(**{"m": 0, "k": 1, **order}) if len(order) > 1 else Maximum(order["n"])
-
-
-def _expanded(entry: Mapping[str, Any], default_name: str) -> dict[str, Joint]:
-    """One truth for each combination of the values that are given as lists."""
-    check_keys(_table("Each truth", entry), _PARTS[:2], ("copula", "name"))
-    tables = {role: _table(role, entry[role]) for role in _PARTS if role in entry}
-    varied = {
-        (role, name): value
-        for role, table in tables.items()
-        for name, value in table.items()
-        if isinstance(value, list) and name != "terms"
-    }
-    truths = {}
-    for values in product(*varied.values()):
-        chosen = dict(zip(varied, values, strict=True))
-        parts = {
-            role: known_member(role, {k: chosen.get((role, k), v) for k, v in table.items()})
-            for role, table in tables.items()
-        }
-        labels = [f"{role}_{name}={value}" for (role, name), value in chosen.items()]
-        truths[", ".join([str(entry.get("name", default_name)), *labels])] = Joint(**parts)
-    return truths

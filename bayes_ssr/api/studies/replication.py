@@ -23,17 +23,20 @@ from bayes_ssr.results.result import Result
 from bayes_ssr.utils.arguments import Seed, generator
 
 type Record = dict[str, Any]
+"""The outcome of one method on one sample, as a checkpoint stores it."""
 
 
 class Chunk(NamedTuple):
+    """A unit of work: the replications from ``start`` to ``stop`` of one scenario and size."""
+
     scenario: int
     n: int
     start: int
     stop: int
 
 
-def batches(design: StudyDesign) -> list[Chunk]:
-    """The same whatever the number of workers, so that a checkpoint serves any."""
+def chunks_of(design: StudyDesign) -> list[Chunk]:
+    """Divide a study's work, alike for any number of workers, so that one checkpoint serves all."""
     size = 10 if design.replications <= 1000 else 100
     return [
         Chunk(scenario, n, start, min(start + size, design.replications))
@@ -51,25 +54,28 @@ def simulate(
     removals: Mapping[str, Sequence[int]] | None = None,
     batched: BatchLayout | None = None,
 ) -> Data:
-    """Pairs in which each value is right-censored, independently, with the given chance.
+    """Simulate n pairs, in which each value is right-censored independently with its role's chance.
 
-    Any ``removals`` then censor a role progressively.
+    Any ``removals`` then censor a role progressively, and ``batched`` makes the units in batches.
     """
     rng = generator(rng)
-    sample, columns = truth.sample(n, rng), dict[str, Any]()
+    sample = truth.sample(n, rng)
+    columns: dict[str, Any] = {}
     for role, share in zip(ROLES, censoring, strict=True):
         values = getattr(sample, role)
         if isinstance(getattr(truth, role), Constant):
             continue
         if batched and batched.role == role:
-            lots = columns[f"{role}_batch"] = np.arange(n) // batched.size
+            lots = np.arange(n) // batched.size
+            columns[f"{role}_batch"] = lots
             scores = rng.standard_normal(lots[-1] + 1)[lots]
             values = getattr(batched.over(truth), role).given(scores).from_base(values)
         if share:
             # Koziol and Green: the limit's hazard is share/(1 - share) times the value's own.
             log_hazard = np.log(rng.exponential(size=n) * (1 - share) / share)
             limits = getattr(truth, role).quantile(Tails.from_log_hazard(log_hazard))
-            columns[f"{role}_censored"], values = limits < values, np.minimum(values, limits)
+            columns[f"{role}_censored"] = limits < values
+            values = np.minimum(values, limits)
         if removals and role in removals:
             censored = columns.get(f"{role}_censored", np.zeros(n, dtype=bool))
             values, columns[f"{role}_censored"] = _withdrawn(values, censored, removals[role], rng)
@@ -80,6 +86,11 @@ def simulate(
 def _withdrawn(
     values: np.ndarray, censored: np.ndarray, removals: Sequence[int], rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Censor progressively: at each failure some survivors leave at random, and at the last all.
+
+    Returns:
+        The values as they would be recorded, and whether each is censored.
+    """
     values, censored, running = values.copy(), censored.copy(), np.argsort(values)
     for i, count in enumerate(removals):
         if censored[running].all():
@@ -92,42 +103,40 @@ def _withdrawn(
     return values, censored
 
 
-def run_batch(design: StudyDesign, batch: Chunk) -> tuple[Chunk, list[Record]]:
-    scenario, records = design.scenarios[batch.scenario], []
+def run_chunk(design: StudyDesign, chunk: Chunk) -> tuple[Chunk, list[Record]]:
+    """Simulate a chunk's samples, and fit each by every method. A fit that fails is recorded."""
+    scenario, records = design.scenarios[chunk.scenario], []
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        for replication in range(batch.start, batch.stop):
-            rng = np.random.default_rng([design.seed, batch.scenario, batch.n, replication])
+        for replication in range(chunk.start, chunk.stop):
+            rng = np.random.default_rng([design.seed, chunk.scenario, chunk.n, replication])
             data = simulate(
-                scenario.truth, batch.n, design.censoring, rng, design.removals, design.batches
+                scenario.truth, chunk.n, design.censoring, rng, design.removals, design.batches
             )
             seed = int(rng.integers(2**31))
             for method in design.methods:
                 record: Record = {"replication": replication, "method": method}
                 try:
                     fit = _fitted(design, scenario, method, data, seed)
-                    record |= _measured(fit, design, batch.n, method not in WITHOUT_MODEL)
+                    record |= _measured(fit, design, chunk.n, method not in WITHOUT_MODEL)
                 except (ValueError, ArithmeticError) as error:
                     record["error"] = f"{type(error).__name__}: {error}"
                 records.append(record)
-    return batch, records
+    return chunk, records
 
 
 def _fitted(design: StudyDesign, scenario: Scenario, method: str, data: Data, seed: int) -> Result:
-    known = {
-        role: margin if isinstance(margin := getattr(scenario.truth, role), Constant) else None
-        for role in ROLES
-    }
-    if method == "average":
-        found = default_candidates(
-            data, known["strength"], known["stress"], tails=design.tails or "wide"
-        )
-        return averaged(found, design.sampler, seed, False)
-    model = (
-        compare_models(data, strength=known["strength"], stress=known["stress"]).best
-        if method == "chosen"
-        else scenario.model
+    """Fit one sample by one of the study's methods. A role that is constant is known to all."""
+    strength, stress = (
+        margin if isinstance(margin, Constant) else None
+        for margin in (scenario.truth.strength, scenario.truth.stress)
     )
+    if method == "average":
+        found = default_candidates(data, strength, stress, tails=design.tails or "wide")
+        return averaged(found, design.sampler, seed, False)
+    model = scenario.model
+    if method == "chosen":
+        model = compare_models(data, strength=strength, stress=stress).best
     assert model is not None
     sampler = "importance" if method == "importance" else "nuts"
     method = {"chosen": "mle", "importance": "bayes"}.get(method, method)
@@ -138,18 +147,22 @@ def _fitted(design: StudyDesign, scenario: Scenario, method: str, data: Data, se
 
 
 def _measured(fit: Result, design: StudyDesign, n: int, with_parameters: bool) -> Record:
-    frequentist = isinstance(fit, PointEstimate)
-    how = design.interval if frequentist else None
-    how = None if (fit.method, how) == ("sp", "profile") else how
-    tails = [] if how == "none" else [(1 - design.level) / 2, (1 + design.level) / 2]
-    how = None if how == "none" else how
+    """Record each quantity's estimate, followed by its lower and upper limits if it has any."""
+    how = design.interval if isinstance(fit, PointEstimate) else None
+    tails = [(1 - design.level) / 2, (1 + design.level) / 2]
+    if how == "none":
+        how, tails = None, []
+    elif how == "profile" and fit.method == "sp":
+        how = None  # It has no full likelihood to profile.
     values: dict[str, list[float]] = {}
     for suffix, of in design.orderings(n).items():
         r, failure, *_ = fit.answer(Question(of), tails, how)
         values[f"R{suffix}"] = r.tolist()
-        values[f"failure_probability{suffix}"] = [failure[0], *failure[:0:-1]]
-    for name, value in fit.params.items() if with_parameters else ():
-        values[name] = [value, *(fit.bounds(name, tails, how)[0] if tails else ())]
+        values[f"failure_probability{suffix}"] = [failure[0], *reversed(failure[1:])]
+    if with_parameters:
+        for name, value in fit.params.items():
+            limits = fit.bounds(name, tails, how)[0] if tails else ()
+            values[name] = [value, *limits]
     if isinstance(fit, PointEstimate) and fit.method == "kendall":
         values |= {f"{k}[raw]": [v] for k, v in fit.raw_params.items() if k.startswith("copula_")}
     return {

@@ -20,7 +20,12 @@ _MEASURES = ("mean", "bias", "mse", "avre", "length", "coverage")
 
 
 class StudyResult:
-    """What ``ssr.study`` returns."""
+    """The results of a simulation study, as ``ssr.study`` returns them.
+
+    Args:
+        design: The study's design.
+        done: The records of each finished chunk of work.
+    """
 
     def __init__(self, design: StudyDesign, done: Mapping[Chunk, list[Record]]) -> None:
         self._design = design
@@ -30,9 +35,9 @@ class StudyResult:
             for n in design.sizes
             for method in design.methods
         }
-        for batch in sorted(done):
-            for record in done[batch]:
-                self._cells[batch.scenario, batch.n, record["method"]].append(record)
+        for chunk in sorted(done):
+            for record in done[chunk]:
+                self._cells[chunk.scenario, chunk.n, record["method"]].append(record)
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -64,7 +69,17 @@ class StudyResult:
         return dict(Counter(record["error"] for record in records if "error" in record))
 
     def plot(self, quantity: str = "R") -> "Figure":
-        """The six measures for one quantity, against the sample size."""
+        """Plot the six measures of one quantity against the sample size.
+
+        Args:
+            quantity: A name in the table's ``quantity`` column.
+
+        Returns:
+            A Matplotlib figure with a panel for each measure.
+
+        Raises:
+            InputError: If the study has no such quantity.
+        """
         from bayes_ssr.output.plots.tables import study_measures
 
         return study_measures(self.table, quantity, self._design.level)
@@ -83,15 +98,19 @@ class StudyResult:
         return self.table.to_html(notebook=True, max_rows=60)
 
     def _truths(self, scenario: int, n: int) -> dict[str, float]:
+        """The true value of each quantity in one scenario, for samples of n."""
         truth, params = self._design.scenarios[scenario].truth, {}
-        if batches := self._design.batches:
-            truth, params[f"{batches.role}_batch_sd"] = batches.over(truth), batches.sd
+        batches = self._design.batches
+        if batches:
+            truth = batches.over(truth)
+            params[f"{batches.role}_batch_sd"] = batches.sd
         for suffix, of in self._design.orderings(n).items():
             params[f"R{suffix}"] = truth.reliability(of=of)
             params[f"failure_probability{suffix}"] = truth.failure_probability(of=of)
         return params | self._design.scenarios[scenario].true_params
 
     def _rows(self, scenario: int, n: int, method: str) -> Iterator[dict[str, Any]]:
+        """The table's rows for one scenario, size and method: one for each quantity."""
         records, truths = self._cells[scenario, n, method], self._truths(scenario, n)
         fitted = [record for record in records if "error" not in record]
         counts = {
@@ -101,7 +120,8 @@ class StudyResult:
             "on_bound": sum(record["on_bound"] for record in fitted),
         }
         keys = dict(zip(_KEYS, (self._design.scenarios[scenario].name, n, method), strict=True))
-        for quantity in fitted[0]["values"] if fitted else ["R"]:
+        quantities = fitted[0]["values"] if fitted else ["R"]
+        for quantity in quantities:
             truth = truths.get(quantity.removesuffix("[raw]"), np.nan)
             numbers = np.array([_padded(r["values"][quantity]) for r in fitted]).reshape(-1, 3)
             measures = _measures(numbers, truth)
@@ -109,10 +129,12 @@ class StudyResult:
 
 
 def _padded(numbers: list[float]) -> list[float]:
+    """An estimate and its two limits, which are NaN if it has none."""
     return [*numbers, np.nan, np.nan][:3]
 
 
 def _measures(numbers: np.ndarray, truth: float) -> dict[str, float]:
+    """Each measure and its standard error, from estimates and limits of shape (samples, 3)."""
     estimate, lower, upper = numbers.T
     with np.errstate(all="ignore"):
         covered = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))

@@ -1,4 +1,4 @@
-"""How far one role's data lie from a margin."""
+"""Goodness-of-fit distances between one role's data and a distribution."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _LEVELS = (np.arange(400) + 0.5) / 400
 
 
 def exact_distances(margin: Margin, x: np.ndarray) -> np.ndarray:
-    """Kolmogorov and Smirnov's D, and Anderson and Darling's A²."""
+    """Kolmogorov and Smirnov's D, and Anderson and Darling's A², for exact values ``x``."""
     n = len(x)
     p, i = margin.tails(np.sort(x)), np.arange(1, n + 1)
     ks = np.maximum(i / n - p.lower, p.lower - (i - 1) / n).max(axis=-1)
@@ -18,24 +18,29 @@ def exact_distances(margin: Margin, x: np.ndarray) -> np.ndarray:
 
 
 def spread_distances(margin: Margin, rows: Rows, role: str, rounding: float = 0.0) -> np.ndarray:
-    """The same for any kind of data: the margin spreads each unit over its range, in its window.
+    """Kolmogorov and Smirnov's D, and Anderson and Darling's A², for any kind of data.
 
-    An exact value that occurs more than once is spread over ``rounding``.
+    Each unit is spread evenly over the probabilities that its range covers, within its truncation
+    window. Under the right distribution the total is uniform, and the distances are from that.
+    An exact value that occurs more than once is spread over a range of width ``rounding``.
     """
     rows = rows.having(role)
+    # Each column of ``ends`` is a distinct range and window, of which there are ``counts`` units.
     ends, group = np.unique(
         [*rows.range_of(role), *rows.window_of(role)], axis=1, return_inverse=True
     )
     counts = np.bincount(group.ravel(), rows.weights)
     tied = (ends[0] == ends[1]) & (counts > 1)
-    ends[:2] += np.outer([-0.5, 0.5], rounding * tied)
+    ends[:2] += np.outer([-0.5, 0.5], np.where(tied, rounding, 0.0))
     least, most, lowest, highest = margin.cdf(ends)
-    low, high = ((p - lowest) / np.maximum(highest - lowest, 1e-300) for p in (least, most))
-    width, found = np.maximum(high - low, 1e-12), np.zeros(len(_LEVELS))
+    window = np.maximum(highest - lowest, 1e-300)
+    low, high = (least - lowest) / window, (most - lowest) / window
+    width = np.maximum(high - low, 1e-12)
+    units_below = np.zeros(len(_LEVELS))
     for i in range(0, len(counts), 2000):
         part = slice(i, i + 2000)
-        found += np.clip((_LEVELS[:, None] - low[part]) / width[part], 0, 1) @ counts[part]
-    gaps = found / counts.sum() - _LEVELS
-    return np.array(
-        [np.abs(gaps).max(), counts.sum() * np.mean(gaps**2 / (_LEVELS * (1 - _LEVELS)))]
-    )
+        units_below += np.clip((_LEVELS[:, None] - low[part]) / width[part], 0, 1) @ counts[part]
+    gaps = units_below / counts.sum() - _LEVELS
+    ks = np.abs(gaps).max()
+    ad = counts.sum() * np.mean(gaps**2 / (_LEVELS * (1 - _LEVELS)))
+    return np.array([ks, ad])

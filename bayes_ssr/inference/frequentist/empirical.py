@@ -1,4 +1,4 @@
-"""R with no model for the margins."""
+"""R with no model for the strength's or the stress's distribution."""
 
 import numpy as np
 from scipy import special
@@ -10,7 +10,11 @@ from bayes_ssr.probability.reliability.ordered_stresses import GOS, probability_
 
 
 def empirical_failure(rows: Rows, copula: Copula, of: GOS) -> float:
-    """The failure probability with both empirical margins under a copula. A tie is a failure."""
+    """The failure probability with both empirical distributions joined by a copula.
+
+    Each distinct stress owns a strip of the copula, and fails the part of that strip in which the
+    strength is no greater. So a tie is a failure.
+    """
     strengths = np.sort(rows.column("strength")[0])
     stresses, counts = np.unique(rows.column("stress")[0], return_counts=True)
     edges = np.append(0, counts.cumsum()) / counts.sum()
@@ -26,4 +30,8 @@ def binomial_bound(successes: float, trials: float, probability: float) -> float
         a, b = successes, trials - successes + 1
     else:
         a, b = successes + 1, trials - successes
-    return float(special.betaincinv(a, b, probability)) if a and b else float(b == 0)
+    if b == 0:
+        return 1.0
+    if a == 0:
+        return 0.0
+    return float(special.betaincinv(a, b, probability))

@@ -1,4 +1,4 @@
-"""A log-likelihood as a function of a point on the optimiser's axes, and its highest point."""
+"""A log-likelihood as a function of a point on the optimiser's axes, and its maximum."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -23,15 +23,27 @@ from bayes_ssr.numerics.optimisation import STEP, Box, Optimum, expand, maximise
 from bayes_ssr.numerics.xp import Value
 
 _SCAN = np.array([0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1])
-_SCOUTED_ROWS = 4000
+"""Where a parameter with a closed range is tried, in the search for other local maxima."""
+_PILOT_ROWS = 4000
+"""With more rows than this, a subsample of this size finds the start for the whole."""
 _INSET = 1e-7
+"""How far a support's end is kept from the nearest value, so that a pole stays finite."""
 
 
 @dataclass(frozen=True)
 class LikelihoodSurface:
-    """The likelihood of three components together, or of one or two margins by themselves.
+    """The log-likelihood of a whole model, or of one or two roles by themselves.
 
-    Coordinates in ``held`` stay where they are. The others are the axes.
+    It is called with points of shape (points, axes), and gives values of shape (points,).
+
+    Attributes:
+        components: The roles, and perhaps the copula, whose likelihood this is.
+        coordinates: Their coordinates by name. Those that are not held are the axes.
+        rows: The data.
+        held: The values of the coordinates that stay where they are.
+        row_likelihood: The log-likelihood of one unit of each row.
+        constrained: Whether the axes are warped so that every point has the data inside the
+            supports. The axes that are not warped are called plain.
     """
 
     components: Sequence[Component]
@@ -39,8 +51,7 @@ class LikelihoodSurface:
     rows: Rows
     held: Mapping[str, Value]
     row_likelihood: Callable[[Families, Rows, Pattern], Value] = log_likelihood
-    fenced: bool = False
-    """Whether every point has the data inside the supports, by the map in ``problem.walls``."""
+    constrained: bool = False
 
     def __getstate__(self) -> dict[str, Value]:
         # The cached axes hold lambdas, which cannot be pickled.
@@ -62,65 +73,68 @@ class LikelihoodSurface:
 
     @cached_property
     def support_constraints(self) -> dict[str, SupportConstraint]:
-        return {
-            k: f
-            for k, f in support_constraints_of(self.components, self.rows).items()
-            if k in self.axes
-        }
+        """The constraint on each axis that could move a support past the data, by name."""
+        constraints = support_constraints_of(self.components, self.rows)
+        return {name: constraint for name, constraint in constraints.items() if name in self.axes}
 
-    def _walls(self, t: np.ndarray) -> Iterator[tuple[int, SoftBounds]]:
-        """Each fenced axis and its walls, set in a little so that a pole stays finite."""
-        for name, fence in self.support_constraints.items():
-            low, high = map(self.axes[name].position, fence.room(name, self._at(t)))
-            yield (
-                list(self.axes).index(name),
-                SoftBounds(low + _INSET, high - _INSET, fence.softness),
-            )
+    def _support_bounds(self, t: np.ndarray) -> Iterator[tuple[int, SoftBounds]]:
+        """The index of each axis with a support constraint, and its bounds at these points."""
+        for name, constraint in self.support_constraints.items():
+            low, high = map(self.axes[name].from_value, constraint.room(name, self._values_at(t)))
+            bounds = SoftBounds(low + _INSET, high - _INSET, constraint.softness)
+            yield list(self.axes).index(name), bounds
 
-    def plain(self, t: np.ndarray) -> np.ndarray:
-        """The same points on the landscape that is not fenced."""
-        for i, walls in self._walls(t) if self.fenced else ():
-            t = np.where(np.arange(t.shape[-1]) == i, walls.inside(t[..., i])[..., None], t)
+    def on_plain_axes(self, t: np.ndarray) -> np.ndarray:
+        """Map points of this surface to the same points of the one that is not constrained."""
+        if not self.constrained:
+            return t
+        for i, bounds in self._support_bounds(t):
+            t = np.where(np.arange(t.shape[-1]) == i, bounds.inside(t[..., i])[..., None], t)
         return t
 
     def within_support_constraints(self, t: np.ndarray) -> tuple["LikelihoodSurface", np.ndarray]:
-        """The fenced landscape, and where a point of this one lies on it."""
-        if self.fenced or not self.support_constraints:
+        """The constrained surface, and where a point of this one lies on it."""
+        if self.constrained or not self.support_constraints:
             return self, t
         t = t.copy()
-        for i, walls in self._walls(t):
-            t[i] = walls.outside(t[i])
-        return replace(self, fenced=True), t
+        for i, bounds in self._support_bounds(t):
+            t[i] = bounds.outside(t[i])
+        return replace(self, constrained=True), t
 
     def at_support_end(self, t: np.ndarray) -> list[str]:
-        """The roles whose support ends on one of their values."""
-        pairs = zip(self.support_constraints.values(), self._walls(t), strict=True)
+        """The roles whose support, at this point, ends on one of their values."""
+        pairs = zip(self.support_constraints.values(), self._support_bounds(t), strict=True)
         return [
-            f.margin.role for f, (i, w) in pairs if min(t[i] - w.lower, w.upper - t[i]) < _INSET
+            constraint.margin.role
+            for constraint, (i, bounds) in pairs
+            if min(t[i] - bounds.lower, bounds.upper - t[i]) < _INSET
         ]
 
-    def position(self, working: Mapping[str, Value]) -> np.ndarray:
-        """Where these values lie. Coordinates that are not among them are at their guess."""
-        values = (working.get(name, self.coordinates[name].guess) for name in self.axes)
-        return self.box.clip(
-            np.array([a.position(v) for a, v in zip(self.axes.values(), values, strict=True)])
-        )
+    def point_of(self, working: Mapping[str, Value]) -> np.ndarray:
+        """The point with these coordinates' values. Any that are not given are at their guess."""
+        point = [
+            axis.from_value(working.get(name, axis.coordinate.guess))
+            for name, axis in self.axes.items()
+        ]
+        return self.box.clip(np.array(point))
+
+    position = point_of
 
     def working(self, t: np.ndarray) -> dict[str, Value]:
         """The coordinates at a point, or at points whose axes run along the last dimension."""
-        return self._at(self.plain(t))
+        return self._values_at(self.on_plain_axes(t))
 
-    def _at(self, t: np.ndarray) -> dict[str, Value]:
-        return {
-            **self.held,
-            **{n: a.value(t[..., i]) for i, (n, a) in enumerate(self.axes.items())},
-        }
+    def _values_at(self, t: np.ndarray) -> dict[str, Value]:
+        free = {name: axis.value(t[..., i]) for i, (name, axis) in enumerate(self.axes.items())}
+        return {**self.held, **free}
 
     def params(self, t: np.ndarray) -> dict[str, Value]:
+        """The coordinates and the families' own parameters at these points, by name."""
         working = self.working(t)
         return {name: v for c in self.components for name, v in c.restore(working).items()}
 
     def members(self, t: np.ndarray) -> list[Value]:
+        """Each component's distribution or copula at these points."""
         params = self.params(t)
         return [c.build(params) for c in self.components]
 
@@ -129,6 +143,7 @@ class LikelihoodSurface:
         return {c.role: c.modelled(params) for c in self.components}
 
     def _of_rows(self, points: np.ndarray) -> Iterator[tuple[Rows, Value]]:
+        """Each chunk of rows, with its log-likelihoods of shape (points, rows)."""
         families = self._modelled(points)
         for rows, pattern in self._likelihood.chunks:
             yield rows, self.row_likelihood(families, rows, pattern)
@@ -152,60 +167,76 @@ class LikelihoodSurface:
         found = slopes(lambda p: np.hstack([x for _, x in self._of_rows(p)]), t, self.box, steps)
         return np.asarray(np.nan_to_num(found))
 
-    def climb(self, start: np.ndarray) -> Optimum:
+    def local_maximum(self, start: np.ndarray) -> Optimum:
+        """Climb from ``start`` by Newton's method, within any support constraints."""
         if not self.axes:
             return Optimum(start, float(self(start[None])[0]), True)
         inner, start = self.within_support_constraints(start)
         best = maximise(inner, start, self.box, self.rows.units)
-        point = inner.plain(best.x)
+        point = inner.on_plain_axes(best.x)
         return best._replace(x=point, singular=bool(self.at_support_end(point)))
 
     def summit(self, start: np.ndarray, *, thorough: bool = True) -> Optimum:
-        """The highest of the maxima above the start, the declared starts and any other hill."""
-        if (n := len(self.rows.values)) > _SCOUTED_ROWS:
-            sample = replace(self, rows=self.rows.take(thinned(n, _SCOUTED_ROWS)))
-            start = sample.summit(start, thorough=thorough).x
-            best = self.climb(start)
+        """Find the highest of the local maxima that several starts lead to.
+
+        The starts are ``start``, any other mode along a bounded parameter and, if the search is
+        ``thorough``, those that the families declare.
+        """
+        n = len(self.rows.values)
+        if n > _PILOT_ROWS:
+            pilot = replace(self, rows=self.rows.take(thinned(n, _PILOT_ROWS)))
+            best = self.local_maximum(pilot.summit(start, thorough=thorough).x)
         else:
-            best = self.climb(start)
-            for i, value in self._declared_starts() if thorough else ():
-                best = higher(best, self.climb(self._restart(start, best.x, i, value)))
-        for other in self._other_hills(best.x):
-            best = higher(best, self.climb(other))
+            best = self.local_maximum(start)
+            if thorough:
+                for i, value in self._declared_starts():
+                    restart = self._restart(start, best.x, i, value)
+                    best = better_of(best, self.local_maximum(restart))
+        for other in self._other_modes(best.x):
+            best = better_of(best, self.local_maximum(other))
         return best
 
     def _declared_starts(self) -> list[tuple[int, float]]:
+        """The index of an axis and a place on it, for each further start that a family declares."""
         return [
-            (i, axis.position(value))
+            (i, axis.from_value(value))
             for i, axis in enumerate(self.axes.values())
             for value in axis.coordinate.declared.starts
         ]
 
     def _restart(self, start: np.ndarray, best: np.ndarray, i: int, value: float) -> np.ndarray:
-        """The best point so far, with axis i moved and the rest of its margin back at the start."""
+        """The best point so far, with axis i at ``value`` and its role's others at the start."""
         roles = [name.partition("_")[0] for name in self.axes]
         point = np.where([role == roles[i] for role in roles], start, best)
         point[i] = value
         return point
 
-    def _other_hills(self, t: np.ndarray) -> list[np.ndarray]:
-        """Peaks along each bounded margin parameter. Lindley's weight is always level at 0."""
-        axes = list(self.axes.values())
-        scanned = [i for i, a in enumerate(axes) if all(a.walls) and not a.coordinate.is_copula]
+    def _other_modes(self, t: np.ndarray) -> list[np.ndarray]:
+        """Starts near other peaks, from a scan through ``t`` along each bounded parameter.
+
+        The slope along Lindley's weight is always 0 at 0, so a climb can stop there in error.
+        """
+        scanned = [
+            i
+            for i, axis in enumerate(self.axes.values())
+            if all(axis.domain_ends) and not axis.coordinate.is_copula
+        ]
         if not scanned:
             return []
-        points = np.tile(t, (len(scanned), len(_SCAN), 1))
+        points = np.tile(t, (len(scanned), len(_SCAN), 1))  # (scanned axes, scan, axes)
         for line, i in zip(points, scanned, strict=True):
             line[:, i] = _SCAN
-        padded = np.full((len(scanned), len(_SCAN) + 2), -np.inf)
-        heights = padded[:, 1:-1] = self(points.reshape(-1, len(t))).reshape(len(scanned), -1)
-        peak = (heights >= padded[:, :-2]) & (heights >= padded[:, 2:])
-        near = heights > heights.max(axis=1, keepdims=True) - 2
-        return list(points[peak & near & (np.abs(_SCAN - t[scanned, None]) > 0.11)])
+        heights = self(points.reshape(-1, len(t))).reshape(len(scanned), -1)
+        padded = np.pad(heights, [(0, 0), (1, 1)], constant_values=-np.inf)
+        is_peak = (heights >= padded[:, :-2]) & (heights >= padded[:, 2:])
+        is_high = heights > heights.max(axis=1, keepdims=True) - 2
+        is_elsewhere = np.abs(_SCAN - t[scanned, None]) > 0.11
+        return list(points[is_peak & is_high & is_elsewhere])
 
 
-def higher(old: Optimum, new: Optimum) -> Optimum:
+def better_of(old: Optimum, new: Optimum) -> Optimum:
+    """The higher of two optima. A true maximum beats a pole, and a converged ``old`` wins a tie."""
     if old.singular != new.singular:
         return old if new.singular else new
-    margin = 1e-7 if old.converged else -1e-7
-    return new if new.value > old.value + margin else old
+    least_gain = 1e-7 if old.converged else -1e-7
+    return new if new.value > old.value + least_gain else old

@@ -1,21 +1,35 @@
-"""Fitting a proposal to its target, with as much effort as that takes."""
+"""Adapting a proposal to its target, with as much effort as that takes.
+
+This is population Monte Carlo (Cappé, Douc, Guillin, Marin and Robert, 2008). Points are drawn
+from the proposal and weighted by the target, and the next proposal is fitted to them. Only draws
+from the last proposal are kept, so their weights are those of plain importance sampling.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.inference.importance.proposals import Mixture, Proposal, fitted
+from bayes_ssr.inference.importance.proposals import Mixture, Proposal, fitted_mixture
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import Weighted, has_light_tail
 
 
 class Effort(NamedTuple):
+    """One level of effort in adapting a proposal.
+
+    Attributes:
+        components: The most components that the mixture may have.
+        draws: How many points are drawn in each round.
+        rounds: The most rounds of drawing and refitting.
+        least_efficiency: Below this share of effective draws, the next level is cheaper than
+            more draws.
+    """
+
     components: int
     draws: int
     rounds: int
     least_efficiency: float
-    """Below this share of effective draws, the next effort is cheaper than more draws."""
 
 
 EFFORTS = (Effort(1, 700, 12, 0.4), Effort(5, 3000, 6, 0.15), Effort(14, 15_000, 8, 0.02))
@@ -29,18 +43,20 @@ class Adapted(NamedTuple):
     sample: Weighted
 
 
-def tried(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Adapted:
+def drawn_from(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Adapted:
+    """Draw ``count`` points from a proposal, and weight them by the target."""
     points, log_density = proposal.draw(rng, count)
     return Adapted(proposal, Weighted(points, target(points, rough=True) - log_density))
 
 
-def first_try(target: Target, rng: np.random.Generator) -> Adapted:
+def laplace_start(target: Target, rng: np.random.Generator) -> Adapted:
+    """The first proposal and its draws, from Laplace's approximation."""
     mode, factor, _ = target.laplace()
-    return tried(target, Mixture.around(mode, factor), EFFORTS[0].draws, rng)
+    return drawn_from(target, Mixture.around(mode, factor), EFFORTS[0].draws, rng)
 
 
 def adaptations(target: Target, start: Adapted, rng: np.random.Generator) -> Iterator[Adapted]:
-    """Ever better proposals, for as long as the caller is not content. None, if all are poor."""
+    """Yield a better proposal for each level of effort, skipping any that is still poor."""
     best = start
     for effort in EFFORTS:
         if best.sample.is_empty:
@@ -51,21 +67,25 @@ def adaptations(target: Target, start: Adapted, rng: np.random.Generator) -> Ite
 
 
 def _adapted(target: Target, start: Adapted, effort: Effort, rng: np.random.Generator) -> Adapted:
-    now = start
-    for done in range(effort.rounds):
-        sample = now.sample
-        if sample.efficiency >= _GOOD_EFFICIENCY and (done or effort is EFFORTS[0]):
+    """Refit the proposal to its own weighted draws, until it is good or stops improving."""
+    current = start
+    for round_number in range(effort.rounds):
+        sample, is_first = current.sample, round_number == 0
+        # A higher effort was asked for because the start would not do, so it gets one round.
+        may_stop = not is_first or effort is EFFORTS[0]
+        if may_stop and sample.efficiency >= _GOOD_EFFICIENCY:
             break
         # Tempering moves the proposal only as far as these draws can vouch for.
         wanted = min(len(sample) / 4, max(len(sample) / 25, 100))
-        proposal = fitted(sample.points, sample.tempered(wanted), effort.components, rng)
-        new = tried(target, proposal, effort.draws, rng)
+        proposal = fitted_mixture(sample.points, sample.tempered(wanted), effort.components, rng)
+        new = drawn_from(target, proposal, effort.draws, rng)
         if new.sample.is_empty:
             break
-        now = new
-        if done and sample.effective >= wanted and now.sample.efficiency < 1.15 * sample.efficiency:
+        current = new
+        has_stalled = new.sample.efficiency < 1.15 * sample.efficiency
+        if not is_first and sample.effective >= wanted and has_stalled:
             break
-    return now
+    return current
 
 
 class Need(NamedTuple):
@@ -75,16 +95,16 @@ class Need(NamedTuple):
     repeats: float = 12.0
 
     def met_by(self, sample: Weighted) -> bool:
-        return sample.worth(self.repeats) >= self.effective
+        return sample.resample_size(self.repeats) >= self.effective
 
 
 def extended(target: Target, adapted: Adapted, need: Need, rng: np.random.Generator) -> Adapted:
-    """With more draws, until the need is met or that proves too costly."""
+    """Add draws from the same proposal, until the need is met or that proves too costly."""
     sample, most = adapted.sample, need.effective / EFFORTS[-1].least_efficiency
     while not need.met_by(sample) and len(sample) < most and not sample.is_empty:
-        lacking = (1.03 * need.effective / sample.worth(need.repeats) - 1) * len(sample)
+        lacking = (1.03 * need.effective / sample.resample_size(need.repeats) - 1) * len(sample)
         count = int(np.clip(lacking, 50, 2 * len(sample) + need.effective))
-        sample = sample.joined(tried(target, adapted.proposal, count, rng).sample)
+        sample = sample.joined(drawn_from(target, adapted.proposal, count, rng).sample)
         if sample.efficiency < adapted.sample.efficiency / 3:
             break  # The draws have found a region that the proposal hardly covers.
     return Adapted(adapted.proposal, sample)

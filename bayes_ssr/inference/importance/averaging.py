@@ -1,7 +1,10 @@
 """Importance sampling over many models at once, with the effort going where the weight is.
 
-Each distinct margin is learnt once, by itself. A model's proposal is then its margins' proposals,
-carried to where Laplace's approximation puts the joint posterior.
+1. Each distinct distribution of a role is sampled once, by itself.
+2. Laplace's method brings in the copulas, which gives every model a first weight.
+3. Each model with any weight gets draws in proportion to it. Its proposal is the product of its
+   roles' proposals, mapped to where Laplace's method puts the joint posterior.
+4. The draws correct the weights, and models that now need more draws get them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,10 +19,10 @@ from bayes_ssr.inference.importance.adaptation import (
     Adapted,
     Need,
     adaptations,
+    drawn_from,
     extended,
-    tried,
 )
-from bayes_ssr.inference.importance.proposals import Carried, Mixture, Proposal
+from bayes_ssr.inference.importance.proposals import AffineProduct, Mixture, Proposal
 from bayes_ssr.inference.importance.target import Laplace, Target
 from bayes_ssr.inference.importance.weighted import Weighted
 from bayes_ssr.modelling.data_checks import rows_of, usable_rows
@@ -46,32 +49,36 @@ _GAIN_SLACK = 1 / 3
 _PASSES = 2
 """The first corrects the weights, and the second meets the needs that follow from those."""
 _WORTH_ADAPTING = 30
-"""A model that needs this many effective draws gets its own proposal if the carried one is poor."""
+"""A model that needs this many effective draws gets its own proposal if the first one is poor."""
 _COPULA_PROPOSAL = Mixture(np.array([0.75, 0.25]), np.zeros((2, 1)), np.array([[[1.0]], [[2.5]]]))
 """Wide, since the log of a dependence that may well be 0 has a long tail."""
 
 
 @dataclass
 class Block:
-    """One margin under its priors, or two that share a parameter."""
+    """One role's distribution under its priors, or both roles' if they share a parameter."""
 
     components: tuple[Component, ...]
     coordinates: Mapping[str, Coordinate]
     priors: Mapping[str, Prior]
 
     def target(self, likelihood: Likelihood) -> Target:
+        """The block's own posterior, given the rows that it can use."""
         rows = usable_rows(self.components, likelihood.rows)
         own = likelihood if rows is likelihood.rows else Likelihood(rows)
         return Target(self.components, self.coordinates, self.priors, own)
 
 
 def block_of(problem: Problem, group: tuple[Component, ...], priors: Mapping[str, Prior]) -> Block:
+    """The block of these components of a problem, under these priors or the problem's own."""
     used = {c.full(name) for c in group for name in c.working}
     coordinates = {k: c for k, c in problem.coordinates.items() if k in used}
     return Block(group, coordinates, {k: (priors or problem.priors)[k] for k in coordinates})
 
 
-class Learnt(NamedTuple):
+class SampledBlock(NamedTuple):
+    """A block's posterior by itself: Laplace's approximation, and a proposal with its draws."""
+
     block: Block
     target: Target
     laplace: Laplace
@@ -83,6 +90,7 @@ class Learnt(NamedTuple):
 
     @property
     def laplace_error(self) -> float:
+        """What Laplace's method misses of the log evidence. It recurs under any copula."""
         return self.log_evidence - self.laplace.log_evidence
 
 
@@ -92,7 +100,7 @@ class Explored:
 
     problem: Problem
     target: Target
-    margins: list[Learnt]
+    margins: list[SampledBlock]
     laplace: Laplace
     adapted: Adapted | None = None
     prior_weight: float = 1.0
@@ -103,6 +111,7 @@ class Explored:
 
     @property
     def sample(self) -> Weighted | None:
+        """The model's weighted draws, or None if it has no possible ones."""
         return self.adapted.sample if self.adapted and not self.adapted.sample.is_empty else None
 
     @property
@@ -111,16 +120,18 @@ class Explored:
 
     @property
     def centre(self) -> np.ndarray:
+        """The posterior mean as an unconstrained point or, with no draws, the mode."""
         return (
             self.laplace.mode if self.sample is None else self.sample.weights @ self.sample.points
         )
 
 
-def learnt(block: Block, likelihood: Likelihood, rng: np.random.Generator) -> Learnt:
+def learnt(block: Block, likelihood: Likelihood, rng: np.random.Generator) -> SampledBlock:
+    """Sample one block's posterior by itself."""
     target = block.target(likelihood)
     laplace = target.laplace()
-    start = tried(target, Mixture.around(laplace.mode, laplace.factor), EFFORTS[0].draws, rng)
-    return Learnt(block, target, laplace, next(adaptations(target, start, rng), start))
+    start = drawn_from(target, Mixture.around(laplace.mode, laplace.factor), EFFORTS[0].draws, rng)
+    return SampledBlock(block, target, laplace, next(adaptations(target, start, rng), start))
 
 
 def explore(
@@ -130,11 +141,14 @@ def explore(
     rng: np.random.Generator,
     progress: Progress,
 ) -> list[Explored]:
-    """Enough draws of each model for the mixture to have this many effective ones."""
-    models = _with_margins(problems, rng)
+    """Draw enough from each model for their mixture to have ``effective`` effective draws.
+
+    ``weights`` are the models' prior weights.
+    """
+    models = _as_if_independent(problems, rng)
     for model, weight in zip(models, weights, strict=True):
         model.prior_weight = weight
-    _approximate(models, progress)
+    _add_copulas(models, progress)
     expected = softmax([model.log_weight for model in models])
     order = np.argsort(expected)
     sampled = np.sort(order[expected[order].cumsum() > _UNSAMPLED_WEIGHT])
@@ -152,23 +166,27 @@ def explore(
     # The heaviest also shows its own parameters, for which half the size will do. More draws may
     # reveal that it is only second.
     shown: set[int] = set()
-    while (first := max(sampled, key=lambda i: models[i].log_weight)) not in shown:
-        _improve(models[first], Need(effective / 2, 2 * _MOST_REPEATS), rng)
-        shown.add(first)
-    return models
+    while True:
+        heaviest = max(sampled, key=lambda i: models[i].log_weight)
+        if heaviest in shown:
+            return models
+        _improve(models[heaviest], Need(effective / 2, 2 * _MOST_REPEATS), rng)
+        shown.add(heaviest)
 
 
-def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list[Explored]:
-    """Each model as if its copula were independence."""
-    known: list[Learnt] = []
+def _as_if_independent(problems: Sequence[Problem], rng: np.random.Generator) -> list[Explored]:
+    """Sample each distinct block once, and describe each model as if it had no copula."""
+    known: list[SampledBlock] = []
     rows = rows_of(problems[0].data, problems[0].positive)
     models, common = [], Likelihood(rows)
     for problem in problems:
         margins = []
         for group in problem.model.margin_groups:
             block = block_of(problem, group, problem.priors)
-            if (found := next((m for m in known if m.block == block), None)) is None:
-                known.append(found := learnt(block, common, rng))
+            found = next((sampled for sampled in known if sampled.block == block), None)
+            if found is None:
+                found = learnt(block, common, rng)
+                known.append(found)
             margins.append(found)
         likelihood = common if problem.rows is rows else Likelihood(problem.rows)
         target = Target(problem.model.components, problem.coordinates, problem.priors, likelihood)
@@ -176,61 +194,70 @@ def _with_margins(problems: Sequence[Problem], rng: np.random.Generator) -> list
     return models
 
 
-def _side_by_side(margins: list[Learnt], size: int) -> Laplace:
-    """With a standard normal for the copula's parameter, if there is one."""
-    mode, factor, at = np.zeros(size), np.eye(size), 0
+def _side_by_side(margins: list[SampledBlock], size: int) -> Laplace:
+    """Join the blocks' normal approximations, with a standard normal for any copula parameter."""
+    mode, factor = np.zeros(size), np.eye(size)
+    start = 0
     for margin in margins:
-        span = slice(at, at := at + len(margin.laplace.mode))
+        span = slice(start, start + len(margin.laplace.mode))
         mode[span], factor[span, span] = margin.laplace.mode, margin.laplace.factor
+        start = span.stop
     return Laplace(mode, factor, sum(margin.log_evidence for margin in margins))
 
 
-def _approximate(models: list[Explored], progress: Progress) -> None:
-    """Bring in the copulas, by Laplace's method, for each model that may have a chance."""
+def _add_copulas(models: list[Explored], progress: Progress) -> None:
+    """Bring in the copulas, by Laplace's method, for each model that may have a chance.
+
+    Models are taken heaviest first. One that would be hopeless even with the most that its copula
+    has yet added to a log evidence is credited with that gain, and is not optimised.
+    """
     best = -np.inf
     # For each copula: the most that it has added to a log evidence, and where it did so.
     copulas: list[Component] = []
     gains: dict[int, tuple[float, Laplace]] = {}
     for done, model in enumerate(sorted(models, key=lambda model: -model.log_weight)):
-        copula, apart = model.problem.model.copula, model.laplace
-        if copula.family is not Independence and apart.log_evidence > -np.inf:
-            copulas += [copula] * (copula not in copulas)
+        copula, independent = model.problem.model.copula, model.laplace
+        if copula.family is not Independence and independent.log_evidence > -np.inf:
+            if copula not in copulas:
+                copulas.append(copula)
             key = copulas.index(copula)
-            gain, known = gains.get(key, (np.inf, apart))
-            start, factor = apart.mode.copy(), apart.factor.copy()
+            gain, known = gains.get(key, (np.inf, independent))
+            start, factor = independent.mode.copy(), independent.factor.copy()
             if copula.free:
                 start[-1], factor[-1, -1] = known.mode[-1], known.factor[-1, -1]
-            # Other margins may suit the copula better than those tried so far.
+            # Other margins may suit the copula better than those drawn_from so far.
             reach = _HOPELESS + _GAIN_SLACK * abs(gain)
-            model.laplace = Laplace(start, factor, apart.log_evidence + gain)
+            model.laplace = Laplace(start, factor, independent.log_evidence + gain)
             if model.log_weight > best - reach:
                 mode, factor, log_evidence = model.target.laplace(start)
                 log_evidence += sum(margin.laplace_error for margin in model.margins)
                 model.laplace = Laplace(mode, factor, log_evidence)
-                if key not in gains or log_evidence - apart.log_evidence > gain:
-                    gains[key] = log_evidence - apart.log_evidence, model.laplace
+                if key not in gains or log_evidence - independent.log_evidence > gain:
+                    gains[key] = log_evidence - independent.log_evidence, model.laplace
         best = max(best, model.log_weight)
         progress.advance(0.5 * done / len(models))
 
 
 def _first_draws(model: Explored, count: int, rng: np.random.Generator) -> Adapted:
-    """A model that is no more than one margin has some already."""
+    """Draw from a model's first proposal. A model of a single block reuses that block's draws."""
     own = [m for m in model.margins if m.target.names or abs(m.log_evidence) > 1e-9]
     if len(own) == 1 and own[0].target.names and model.problem.model.copula.family is Independence:
         return own[0].adapted
-    return tried(model.target, _carried(model), max(count, _FEWEST_DRAWS), rng)
+    return drawn_from(model.target, _product_proposal(model), max(count, _FEWEST_DRAWS), rng)
 
 
-def _carried(model: Explored) -> Proposal:
-    apart = _side_by_side(model.margins, len(model.laplace.mode))
+def _product_proposal(model: Explored) -> Proposal:
+    """The product of a model's blocks' proposals, mapped onto its normal approximation."""
+    independent = _side_by_side(model.margins, len(model.laplace.mode))
     blocks = [margin.adapted.proposal for margin in model.margins]
     if model.problem.model.copula.free:
         blocks.append(_COPULA_PROPOSAL)
-    matrix = model.laplace.factor @ np.linalg.inv(apart.factor)
-    return Carried(blocks, apart.mode, model.laplace.mode, matrix)
+    matrix = model.laplace.factor @ np.linalg.inv(independent.factor)
+    return AffineProduct(blocks, independent.mode, model.laplace.mode, matrix)
 
 
 def _improve(model: Explored, need: Need, rng: np.random.Generator) -> None:
+    """Meet a model's need with more draws or, if its proposal is poor, with a better proposal."""
     assert model.adapted is not None
     adaptable = need.effective >= _WORTH_ADAPTING
     if not adaptable or model.adapted.sample.efficiency >= _FAIR_EFFICIENCY:

@@ -1,4 +1,4 @@
-"""What the sampler draws from: mixtures of multivariate t distributions."""
+"""The importance sampler's proposals: mixtures of multivariate t distributions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,20 +7,29 @@ from typing import Protocol
 import numpy as np
 from scipy.special import gammaln
 
-_FREEDOM = 7
-_DEFENCE, _DEFENCE_WIDTH = 0.04, 2.5
+_DEGREES_OF_FREEDOM = 7
+_DEFENSIVE_SHARE, _DEFENSIVE_WIDTH = 0.04, 2.5
 """The share and the width of one more component, which covers what the others may have missed."""
 _EM_STEPS = 20
 
 
 class Proposal(Protocol):
+    """A distribution that can be drawn from, and whose density is known."""
+
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Points, and the log density at each."""
+        """Draw points of shape (count, dimensions), with the log density at each."""
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Each component has a share, a centre, and the Cholesky factor of its scale matrix."""
+    """A mixture of multivariate t distributions.
+
+    Attributes:
+        shares: The components' weights, of shape (components,).
+        centres: Their centres, of shape (components, dimensions).
+        factors: The Cholesky factors of their scale matrices, of shape
+            (components, dimensions, dimensions).
+    """
 
     shares: np.ndarray
     centres: np.ndarray
@@ -28,18 +37,25 @@ class Mixture:
 
     @staticmethod
     def around(centre: np.ndarray, factor: np.ndarray) -> "Mixture":
-        return Mixture(np.ones(1), centre[None], factor[None]).defended(centre, factor)
+        """One t distribution with this centre and Cholesky factor, and its defensive component."""
+        return Mixture(np.ones(1), centre[None], factor[None]).with_defensive_component(
+            centre, factor
+        )
 
-    def defended(self, centre: np.ndarray, factor: np.ndarray) -> "Mixture":
+    def with_defensive_component(self, centre: np.ndarray, factor: np.ndarray) -> "Mixture":
+        """Add a light, wide component, which limits the weights where the rest are thin.
+
+        The idea is Hesterberg's (1995).
+        """
         return Mixture(
-            np.append((1 - _DEFENCE) * self.shares, _DEFENCE),
+            np.append((1 - _DEFENSIVE_SHARE) * self.shares, _DEFENSIVE_SHARE),
             np.concatenate([self.centres, centre[None]]),
-            np.concatenate([self.factors, _DEFENCE_WIDTH * factor[None]]),
+            np.concatenate([self.factors, _DEFENSIVE_WIDTH * factor[None]]),
         )
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         which = np.searchsorted(self.shares.cumsum()[:-1], rng.random(count))
-        spread = np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1)))
+        spread = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)))
         z = rng.standard_normal((count, self.centres.shape[1])) * spread
         points = self.centres[which] + np.einsum("nij,nj->ni", self.factors[which], z)
         return points, np.logaddexp.reduce(self.log_terms(points))
@@ -48,37 +64,50 @@ class Mixture:
         """The log of each component's share times its density, of shape (components, points)."""
         k = self.centres.shape[1]
         z = np.linalg.inv(self.factors) @ (points.T - self.centres[..., None])
-        power = (_FREEDOM + k) / 2
-        constant = gammaln(power) - gammaln(_FREEDOM / 2) - k / 2 * np.log(_FREEDOM * np.pi)
+        power = (_DEGREES_OF_FREEDOM + k) / 2
+        constant = (
+            gammaln(power)
+            - gammaln(_DEGREES_OF_FREEDOM / 2)
+            - k / 2 * np.log(_DEGREES_OF_FREEDOM * np.pi)
+        )
         volumes = np.log(np.diagonal(self.factors, axis1=1, axis2=2)).sum(axis=1)
         heights = (np.log(self.shares) - volumes + constant)[:, None]
-        return np.asarray(heights - power * np.log1p((z * z).sum(axis=1) / _FREEDOM))
+        return np.asarray(heights - power * np.log1p((z * z).sum(axis=1) / _DEGREES_OF_FREEDOM))
 
 
 @dataclass(frozen=True)
-class Carried:
-    """Independent blocks, moved and sheared together. Each block keeps the shape that it learnt."""
+class AffineProduct:
+    """Independent proposals side by side, under one affine map. Each keeps the shape it learnt.
+
+    A point x of the product becomes ``destination + matrix @ (x - origin)``.
+    """
 
     blocks: Sequence[Proposal]
     origin: np.ndarray
     destination: np.ndarray
     matrix: np.ndarray
-    """Lower triangular."""
+    """Lower triangular, so that its determinant is the product of its diagonal."""
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         points, logs = zip(*(block.draw(rng, count) for block in self.blocks), strict=True)
-        moved = self.destination + (np.hstack(points) - self.origin) @ self.matrix.T
-        return moved, sum(logs) - np.log(np.diag(self.matrix)).sum()
+        mapped = self.destination + (np.hstack(points) - self.origin) @ self.matrix.T
+        return mapped, sum(logs) - np.log(np.diag(self.matrix)).sum()
 
 
 def cholesky(covariance: np.ndarray) -> np.ndarray:
-    """Of one matrix or a stack, which rounding may have left just short of positive definite."""
+    """Factor a covariance, or a stack, that rounding may have left not quite positive definite."""
     eye = np.eye(covariance.shape[-1])
     return np.asarray(np.linalg.cholesky(covariance + eye * (1e-10 * covariance + 1e-30)))
 
 
-def fitted(points: np.ndarray, weights: np.ndarray, size: int, rng: np.random.Generator) -> Mixture:
-    """A mixture of up to ``size`` components for weighted points, by EM (Cappé et al., 2008)."""
+def fitted_mixture(
+    points: np.ndarray, weights: np.ndarray, size: int, rng: np.random.Generator
+) -> Mixture:
+    """Fit a mixture of up to ``size`` components to weighted points, by EM (Cappé et al., 2008).
+
+    ``points`` has the shape (points, dimensions). Each component needs a dozen effective points
+    for each dimension, so a poor sample gets fewer components.
+    """
     kept = weights > 1e-9 * weights.max()
     points, weights = points[kept], weights[kept] / weights[kept].sum()
     centre, k = weights @ points, points.shape[1]
@@ -88,25 +117,28 @@ def fitted(points: np.ndarray, weights: np.ndarray, size: int, rng: np.random.Ge
     size = min(size, int(effective / (12 * max(k, 1))))
     if size < 2 or not k:
         return Mixture.around(centre, factor)
-    white = (points - centre) @ np.linalg.inv(factor).T
-    seeds = white[rng.choice(len(white), size, replace=False, p=weights)]
+    whitened = (points - centre) @ np.linalg.inv(factor).T
+    seeds = whitened[rng.choice(len(whitened), size, replace=False, p=weights)]
     mixture = Mixture(np.full(size, 1 / size), seeds, np.tile(0.7 * np.eye(k), (size, 1, 1)))
     for _ in range(_EM_STEPS):
-        mixture = _improved(mixture, white, weights * effective)
-    coloured = Mixture(
+        mixture = _em_step(mixture, whitened, weights * effective)
+    unwhitened = Mixture(
         mixture.shares, centre + mixture.centres @ factor.T, factor @ mixture.factors
     )
-    return coloured.defended(centre, factor)
+    return unwhitened.with_defensive_component(centre, factor)
 
 
-def _improved(mixture: Mixture, points: np.ndarray, counts: np.ndarray) -> Mixture:
+def _em_step(mixture: Mixture, points: np.ndarray, counts: np.ndarray) -> Mixture:
+    """One step of EM, in which each point stands for ``counts`` effective points."""
     terms = mixture.log_terms(points)
-    belonging = np.exp(terms - terms.max(axis=0))
-    belonging *= counts / belonging.sum(axis=0)
+    responsibilities = np.exp(terms - terms.max(axis=0))
+    responsibilities *= counts / responsibilities.sum(axis=0)
     # Each component also counts its old self as a few points, so that none collapses.
-    prior, sizes = points.shape[1] + 2.0, belonging.sum(axis=1)
-    centres = (belonging @ points + prior * mixture.centres) / (sizes + prior)[:, None]
+    prior, sizes = points.shape[1] + 2.0, responsibilities.sum(axis=1)
+    centres = (responsibilities @ points + prior * mixture.centres) / (sizes + prior)[:, None]
     gaps = points - centres[:, None]
-    scatter = (gaps * belonging[..., None]).mT @ gaps + prior * mixture.factors @ mixture.factors.mT
+    scatter = (
+        gaps * responsibilities[..., None]
+    ).mT @ gaps + prior * mixture.factors @ mixture.factors.mT
     factors = cholesky(0.9 * scatter / (sizes + prior)[:, None, None])
     return Mixture((sizes + prior) / (sizes + prior).sum(), centres, factors)

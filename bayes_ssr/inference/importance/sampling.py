@@ -1,12 +1,12 @@
-"""One model's posterior and evidence."""
+"""One model's posterior and evidence, by importance sampling."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from bayes_ssr.inference.draws import Draws, Settings, Weighting
-from bayes_ssr.inference.importance.adaptation import EFFORTS, first_try, samples, tried
-from bayes_ssr.inference.importance.proposals import fitted
+from bayes_ssr.inference.importance.adaptation import EFFORTS, drawn_from, laplace_start, samples
+from bayes_ssr.inference.importance.proposals import fitted_mixture
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import Weighted, repeats_of, resampled, weighting
 
@@ -17,7 +17,9 @@ LEAST_SAMPLE = 1000
 def attempts(target: Target, settings: Settings, seed: int) -> Iterator[tuple[Draws, Weighting]]:
     """Posteriors whose weights pass their checks, by ever greater effort."""
     rng = np.random.default_rng(seed)
-    for sample in samples(target, first_try(target, rng), max(settings.total, LEAST_SAMPLE), rng):
+    for sample in samples(
+        target, laplace_start(target, rng), max(settings.total, LEAST_SAMPLE), rng
+    ):
         checks = weighting(sample.weights, sample.log_evidence, sample.evidence_error)
         yield equally_weighted(target, sample, settings, rng), checks
 
@@ -25,15 +27,17 @@ def attempts(target: Target, settings: Settings, seed: int) -> Iterator[tuple[Dr
 def equally_weighted(
     target: Target, sample: Weighted, settings: Settings, rng: np.random.Generator
 ) -> Draws:
-    positions = resampled(sample.weights, settings.total, rng).reshape(settings.shape)
-    return Draws(target.params(sample.points[positions]), {"repeats": repeats_of(positions)})
+    """Resample weighted points into draws of the parameters, in the shape that was asked for."""
+    indices = resampled(sample.weights, settings.total, rng).reshape(settings.shape)
+    return Draws(target.params(sample.points[indices]), {"repeats": repeats_of(indices)})
 
 
 def evidence_from(target: Target, draws: Mapping[str, np.ndarray], seed: int) -> float:
-    """The log evidence, from a proposal fitted to another sampler's draws, or NaN."""
+    """The log evidence, from a proposal fitted_mixture to another sampler's draws, or NaN."""
     rng, points, effort = np.random.default_rng(seed), target.points(draws), EFFORTS[1]
     points = points[np.isfinite(points).all(axis=1)]
     target.anchor(points.mean(axis=0), np.diag(points.std(axis=0)))
-    proposal = fitted(points, np.ones(len(points)), effort.components, rng)
-    found = next(samples(target, tried(target, proposal, effort.draws, rng), 4000, rng), None)
+    proposal = fitted_mixture(points, np.ones(len(points)), effort.components, rng)
+    start = drawn_from(target, proposal, effort.draws, rng)
+    found = next(samples(target, start, 4000, rng), None)
     return np.nan if found is None else found.log_evidence

@@ -1,4 +1,4 @@
-"""A posterior density on the sampler's scales, and its normal approximation."""
+"""The posterior density on unconstrained scales, and Laplace's approximation to it."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -27,21 +27,32 @@ _CELLS = 16_000
 """How many (point, row) cells to work on at a time, so that they stay in the processor's cache."""
 _FEWEST_AT_ONCE = 128
 """With batches, an optimiser's points must go together, so that all get the same rule."""
-_SLIGHT = 0.1
+_NEGLIGIBLE_ERROR = 0.1
 """An error in the log density that moves no bound by more than its Monte Carlo error."""
 _WIDEST = 30.0
 """The largest standard deviation of a normal approximation, where the density hardly bends."""
 
 
 class Laplace(NamedTuple):
+    """A normal approximation to a posterior, at its mode.
+
+    Attributes:
+        mode: The unconstrained point of highest density, of shape (dimensions,).
+        factor: The Cholesky factor of the covariance.
+        log_evidence: The log of the marginal likelihood that the approximation implies.
+    """
+
     mode: np.ndarray
     factor: np.ndarray
-    """The Cholesky factor of the covariance."""
     log_evidence: float
 
 
 class Target:
-    """Prior times likelihood, for a whole model or for its margins alone."""
+    """The log of prior times likelihood, for a whole model or for one role alone.
+
+    It is a density over unconstrained points, of shape (points, dimensions), so it includes the
+    transform's Jacobian. Its integral is the model's evidence.
+    """
 
     def __init__(
         self,
@@ -49,36 +60,39 @@ class Target:
         coordinates: Mapping[str, Coordinate],
         priors: Mapping[str, Prior],
         likelihood: Likelihood,
-        chart: JointTransform | None = None,
+        transform: JointTransform | None = None,
     ) -> None:
         self.components = components
         self.names = list(coordinates)
-        self._chart = chart or JointTransform.of(
+        self._transform = transform or JointTransform.of(
             coordinates, priors, support_constraints_of(components, likelihood.rows)
         )
         self._priors = {name: log_density_of(priors[name]) for name in coordinates}
         self._exact, self._likelihood, self._offset = likelihood, likelihood.brief, 0.0
-        self._doubt = partial(log_truncation_penalty, components, priors)
-        self._mean_doubt = log_mean_truncation_penalty(components, priors)
+        self._truncation_penalty = partial(log_truncation_penalty, components, priors)
+        self._mean_truncation_penalty = log_mean_truncation_penalty(components, priors)
 
     @staticmethod
     def of(
         problem: Problem,
         priors: Mapping[str, Prior] | None = None,
-        chart: JointTransform | None = None,
+        transform: JointTransform | None = None,
         exact: bool = False,
     ) -> "Target":
+        """The target of a whole problem. An ``exact`` one never condenses the rows."""
         components, likelihood = problem.model.components, Likelihood(problem.rows)
         if exact:
             likelihood.brief = likelihood
-        return Target(components, problem.coordinates, priors or problem.priors, likelihood, chart)
+        return Target(
+            components, problem.coordinates, priors or problem.priors, likelihood, transform
+        )
 
     def working(self, points: np.ndarray) -> dict[str, Value]:
-        """The coordinates' values. The points' last axis runs over them."""
-        return self._chart.values(self._named(points))
+        """The coordinates' values at unconstrained points, whose last axis runs over them."""
+        return self._transform.values(self._named(points))
 
     def params(self, points: np.ndarray) -> dict[str, Value]:
-        """The same, with the parameters added."""
+        """The coordinates and the families' own parameters at unconstrained points, by name."""
         working = self.working(points)
         return {name: v for c in self.components for name, v in c.restore(working).items()}
 
@@ -87,15 +101,17 @@ class Target:
 
     def points(self, working: Mapping[str, np.ndarray]) -> np.ndarray:
         """The inverse of ``working``, for flat arrays."""
-        return np.column_stack(list(self._chart.positions(working).values()))
+        return np.column_stack(list(self._transform.positions(working).values()))
 
     def members(self, working: Mapping[str, Value]) -> Families:
+        """Each component's distribution or copula, as the likelihood takes it."""
         return {c.role: c.modelled(c.restore(working)) for c in self.components}
 
     def anchor(self, centre: np.ndarray, factor: np.ndarray) -> float:
-        """Set a condensed likelihood level with the whole one here, and say by how much it rose.
+        """Make a condensed likelihood equal the whole one at ``centre``, and return its rise.
 
-        If their difference is not nearly constant over the posterior, the whole one takes over.
+        The two are also compared at two points drawn from the normal with this Cholesky ``factor``.
+        If their difference is not nearly constant, the whole likelihood takes over.
         """
         if self._likelihood is self._exact:
             return 0.0
@@ -104,19 +120,20 @@ class Target:
         gaps = np.ravel(self._exact(members) - self._likelihood(members))
         before, self._offset = self._offset, float(np.nan_to_num(gaps[0], posinf=0, neginf=0))
         rise = self._offset - before
-        if not np.ptp(gaps) < _SLIGHT:
+        if not np.ptp(gaps) < _NEGLIGIBLE_ERROR:
             self._likelihood, self._offset = self._exact, 0.0
         return rise
 
     def __call__(self, points: np.ndarray, rough: bool = False) -> np.ndarray:
+        """The log density at each point. ``rough`` integrates batch effects by a cheaper rule."""
         working, total = {}, np.zeros(len(points))
-        for i, (name, scale) in enumerate(self._chart.at(self._named(points)).items()):
+        for i, (name, scale) in enumerate(self._transform.at(self._named(points)).items()):
             working[name] = scale.value(points[:, i])
             # Far out, a value rounds onto the end of its range, where the formulas do not hold.
             inside = scale.domain.contains(working[name])
             density = self._priors[name](working[name]) + scale.log_slope(points[:, i])
             total += np.where(inside, density, -np.inf)
-        total += self._doubt(working) - self._mean_doubt + self._offset
+        total += self._truncation_penalty(working) - self._mean_truncation_penalty + self._offset
         size = max(_CELLS // np.clip(self._likelihood.size, 1, 2000), 1)
         if self._likelihood.rows.batches is not None:
             size = max(size, _FEWEST_AT_ONCE)
@@ -126,6 +143,7 @@ class Target:
         return possible(total)
 
     def laplace(self, start: np.ndarray | None = None) -> Laplace:
+        """Find the mode from ``start``, and approximate the posterior by a normal there."""
         k = len(self.names)
         start = np.zeros(k) if start is None else start
         if not k:

@@ -1,4 +1,4 @@
-"""What surrounds the import of PyTensor and a compilation. It imports neither."""
+"""Context managers for importing PyTensor and for compiling. This module does neither."""
 
 import gc
 import pickle
@@ -12,7 +12,7 @@ from bayes_ssr.utils.errors import InputError
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """Python's cycle collector takes a tenth of a first fit, and finds next to nothing there."""
+    """Pause Python's cycle collector, which takes a tenth of a first fit and finds little."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -36,7 +36,9 @@ def cache_explained() -> Iterator[None]:
         if not of_cache or isinstance(error, InputError):
             raise
         # If PyTensor itself did not load, its error has the folder.
-        folder = f", {sys.modules['pytensor'].config.base_compiledir}," if _loaded() else ""
+        folder = (
+            f", {sys.modules['pytensor'].config.base_compiledir}," if _pytensor_is_loaded() else ""
+        )
         raise InputError(
             f"PyTensor's folder of compiled code{folder} cannot be used: {str(error).rstrip('.')}. "
             "Delete it if it is damaged, or name one that can be written, with "
@@ -45,5 +47,5 @@ def cache_explained() -> Iterator[None]:
         ) from error
 
 
-def _loaded() -> bool:
+def _pytensor_is_loaded() -> bool:
     return hasattr(sys.modules.get("pytensor"), "config")

@@ -12,8 +12,9 @@ from pytensor.graph import graph_replace, rewrite_graph
 
 from bayes_ssr.data.rows import Circumstances, Rows
 from bayes_ssr.inference.importance.target import Target
+from bayes_ssr.inference.nuts import pymc_private
 from bayes_ssr.inference.nuts.priors import untruncated, variable
-from bayes_ssr.inference.nuts.structure import Inputs, chart_of, numbers_of, split, structure_of
+from bayes_ssr.inference.nuts.structure import Inputs, numbers_of, split, structure_of, transform_of
 from bayes_ssr.inference.nuts.variable import Pairs, in_double_precision
 from bayes_ssr.modelling.defaults.truncation import log_truncation_penalty
 from bayes_ssr.modelling.likelihood.batches import (
@@ -37,79 +38,93 @@ from bayes_ssr.probability.reliability.integration import outcomes
 from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR
 
 
-def _doubted(model: Specification, priors: Mapping[str, Prior], working: dict[str, Value]) -> None:
+def _add_truncation_penalty(
+    model: Specification, priors: Mapping[str, Prior], working: dict[str, Value]
+) -> None:
+    """Add the default prior's factor against populations that were nearly all screened out."""
     if any(prior.screened for prior in priors.values()):
         pm.Potential("screening_prior", log_truncation_penalty(model.margins, priors, working))
 
 
 @in_double_precision
 def reusable_model(problem: Problem) -> pm.Model:
-    """The model that is compiled once. Its variables are positions, and its data are ``Inputs``.
+    """The model that is compiled once. Its variables are unconstrained, and its data ``Inputs``.
 
-    The last has one for each batch, if there are any: an integral takes far longer to compile.
+    With batches, the last variable has an entry for each. Integrating their effects out, as the
+    other methods do, would take far longer to compile.
     """
-    given, place = split(problem)[1], list(numbers_of(problem)).index
+    given, paths = split(problem)[1], list(numbers_of(problem))
     with pm.Model(check_bounds=False) as model:
         numbers = pm.Data("numbers", given.numbers, shape=given.numbers.shape)
-        rows = pm.Data("rows", given.rows, shape=(None, given.rows.shape[1]))
-        own, chart, priors, pattern = structure_of(problem, lambda path, _: numbers[place(path)])
+        table = pm.Data("rows", given.rows, shape=(None, given.rows.shape[1]))
+        own, transform, priors, pattern = structure_of(
+            problem, lambda path, _: numbers[paths.index(path)]
+        )
         if own.conditioned:
-            table = _with_circumstances(own, rows, pattern)
-            support_constraints = {
-                k: f._replace(rows=table)
-                for k, f in chart.support_constraints.items()
-                if f.margin.plain is not f.margin
-            }
-            chart = chart._replace(
-                support_constraints={**chart.support_constraints, **support_constraints}
-            )
-        positions, working = {name: pm.Flat(name) for name in chart.scales}, {}
-        for name, scale in chart.at(positions).items():
-            working[name] = scale.value(positions[name])
+            rows = _with_circumstances(own, table, pattern)
+            transform = _with_rowwise_constraints(transform, rows)
+        else:
+            rows = with_details(table[:, :2], table[:, 2:], pattern)
+        unconstrained = {name: pm.Flat(name) for name in transform.scales}
+        working = {}
+        for name, scale in transform.at(unconstrained).items():
+            working[name] = scale.value(unconstrained[name])
             # The scale keeps the value within any cut, which then adds only a constant.
             density = pm.logp(untruncated(priors[name]), working[name])
-            pm.Potential(f"{name}_prior", density + scale.log_slope(positions[name]))
-        _doubted(own, priors, working)
+            pm.Potential(f"{name}_prior", density + scale.log_slope(unconstrained[name]))
+        _add_truncation_penalty(own, priors, working)
         families = own.modelled(own.restore(working))
         if own.copula.free:
             families["copula"] = families["copula"].for_interior()
-        if own.conditioned:
-            pm.Potential("pairs", _conditioned(own, families, table, pattern))
+        if own.conditioned or not pymc_private.AVAILABLE:
+            pm.Potential("pairs", _total_log_likelihood(own, families, rows, pattern))
         else:
             joint = Bivariate(**families)
-            Pairs("pairs", joint, observed=rows[:, :2], details=rows[:, 2:], pattern=pattern)
+            Pairs("pairs", joint, observed=table[:, :2], details=table[:, 2:], pattern=pattern)
     return model
 
 
+def _with_rowwise_constraints(transform: JointTransform, rows: Rows) -> JointTransform:
+    """Give the symbolic rows to each support constraint whose ends differ from row to row."""
+    constraints = dict(transform.support_constraints)
+    for name, constraint in constraints.items():
+        if constraint.margin.plain is not constraint.margin:
+            constraints[name] = constraint._replace(rows=rows)
+    return transform._replace(support_constraints=constraints)
+
+
 def _with_circumstances(model: Specification, table: Value, pattern: Pattern) -> Rows:
-    """The table ends with each role's terms, and then any batches."""
+    """Read rows from a symbolic table that ends with each role's terms, and then any batches."""
     widths = [
         len(c.stated_terms) if isinstance(c, RegressionComponent) else 0 for c in model.margins
     ]
-    more = table[:, -sum(widths) - bool(model.batched) :]
+    batch_columns = 1 if model.batched else 0
+    more = table[:, -sum(widths) - batch_columns :]
     terms = more[:, : widths[0]], more[:, widths[0] : sum(widths)]
     about = Circumstances((), None, pt.cast(more[:, -1], "int64"), terms)
     return with_details(table[:, :2], table[:, 2:], pattern)._replace(circumstances=about)
 
 
-def _conditioned(model: Specification, families: Families, rows: Rows, pattern: Pattern) -> Value:
+def _total_log_likelihood(
+    model: Specification, families: Families, rows: Rows, pattern: Pattern
+) -> Value:
+    """The log-likelihood of all rows. With batches, it adds a variable for their effects."""
     if not model.batched:
-        return (
-            log_likelihood(families, rows, pattern) * (rows.counts if pattern.counted else 1)
-        ).sum()
+        counts = rows.counts if pattern.counted else 1
+        return (log_likelihood(families, rows, pattern) * counts).sum()
     given = batch_integrand(families, rows, pattern, log_likelihood)[0]
-    positions = pm.Flat("batches", shape=rows.batches[-1] + 1)
-    return log_density_at(families, rows, given, positions).sum()
+    effects = pm.Flat("batches", shape=rows.batches[-1] + 1)
+    return log_density_at(families, rows, given, effects).sum()
 
 
-def _hierarchy(problem: Problem, params: Mapping[str, Value]) -> Bivariate:
-    """Each row's margins, with the batches' effects as variables."""
+def _with_batch_effects(problem: Problem, params: Mapping[str, Value]) -> Bivariate:
+    """Each row's distributions, with the batches' effects as variables of the current model."""
     families = problem.model.modelled(params)
     members = for_rows(families, problem.rows)
     for role, numbers in problem.data.observations.batches.items():
         dim, between = f"{role}_batch", families[role].between
         pm.modelcontext(None).add_coord(dim, list(numbers))
-        # Scaled to the doubt that the data leave, it has no funnel for tight or for wide batches.
+        # An effect is scaled to its posterior spread, so that there is no funnel.
         own = in_batch_order(problem.rows.having(role))
         centre, width = guessed_scores({role: families[role]}, own)
         standard = pm.Normal(f"{dim}_standard", -centre / width, 1 / width, dims=dim)
@@ -121,29 +136,29 @@ def _hierarchy(problem: Problem, params: Mapping[str, Value]) -> Bivariate:
 
 @in_double_precision
 def numba_density(model: pm.Model) -> Any:
-    """The log density and its gradient, as a Numba function of the positions and the ``Inputs``."""
+    """The log density and its gradient, as a Numba function of a point and the ``Inputs``."""
     rewrites = ["canonicalize", "stabilize", "local_remove_check_parameter"]
     density = rewrite_graph(model.logp(), include=rewrites)
     slopes = pt.grad(density, model.value_vars)
     outputs = [density, pt.concatenate([pt.atleast_1d(slope) for slope in slopes])]
-    positions = pt.vector()
+    point = pt.vector()
     given = {model[name]: model[name].type() for name in Inputs._fields}
-    moved = {v: positions[i:] if v.ndim else positions[i] for i, v in enumerate(model.value_vars)}
-    outputs = graph_replace(outputs, given | moved, strict=False)
-    inputs = [positions, *given.values()]
+    entries = {v: point[i:] if v.ndim else point[i] for i, v in enumerate(model.value_vars)}
+    outputs = graph_replace(outputs, given | entries, strict=False)
+    inputs = [point, *given.values()]
     return pytensor.function(inputs, outputs, mode="NUMBA", on_unused_input="ignore").vm.jit_fn
 
 
 @quiet
-def _posterior_chart(problem: Problem) -> JointTransform:
-    """Scales with 0 at the mode and 1 a standard deviation on, where PyMC's routines start."""
+def _transform_about_mode(problem: Problem) -> JointTransform:
+    """A transform with 0 at the posterior mode, where PyMC's routines start, and a unit spread."""
     plain = {name: replace(c, shear=None, bend=None) for name, c in problem.coordinates.items()}
     target = Target(problem.model.components, plain, problem.priors, Likelihood(problem.rows))
     mode, factor, _ = target.laplace()
-    # Each with the others held still, so that a jitter of all at once stays on any ridge.
+    # Each width is with the others held still, so that a jitter of all stays on any ridge.
     widths = np.minimum(1, 1 / np.linalg.norm(np.linalg.inv(factor), axis=0))
-    chart = chart_of(problem)
-    scales, support_constraints = dict(chart.scales), dict(chart.support_constraints)
+    transform = transform_of(problem)
+    scales, support_constraints = dict(transform.scales), dict(transform.support_constraints)
     for (name, s), t, width in zip(scales.items(), mode, widths, strict=True):
         scales[name] = Transform(s.domain, s.centre + s.step * t, s.step * width)
         if name in support_constraints:
@@ -154,25 +169,28 @@ def _posterior_chart(problem: Problem) -> JointTransform:
 
 
 def plain_model(problem: Problem) -> pm.Model:
-    """The same model with its numbers in place, and R as a deterministic node."""
+    """The model that users get, with its numbers in place and R as a deterministic node."""
     problem.require_parameters()
     coords = {"row": np.arange(len(problem.rows.values)), "role": ["strength", "stress"]}
     with pm.Model(coords=coords) as model:
-        (scales, _, support_constraints), priors = _posterior_chart(problem), problem.priors
+        scales, _, support_constraints = _transform_about_mode(problem)
+        priors = problem.priors
         working = {
             k: variable(k, priors[k], scale)
             for k, scale in scales.items()
             if k not in support_constraints
         }
-        for name, fence in support_constraints.items():
-            scale = scales[name].between(fence.room(name, working), fence.softness)
+        for name, constraint in support_constraints.items():
+            scale = scales[name].between(constraint.room(name, working), constraint.softness)
             working[name] = variable(name, priors[name], scale)
         params = {
             name: value if name in working else pm.Deterministic(name, value)
             for name, value in problem.model.restore(working).items()
         }
-        _doubted(problem.model, priors, working)
-        Pairs.observing("pairs", _hierarchy(problem, params), problem.rows, dims=("row", "role"))
+        _add_truncation_penalty(problem.model, priors, working)
+        Pairs.observing(
+            "pairs", _with_batch_effects(problem, params), problem.rows, dims=("row", "role")
+        )
         if problem.model.has_r:
             survival, failure, _ = outcomes(problem.model.parts(params), ONE_PAIR)
             pm.Deterministic("R", pt.as_tensor(survival))

@@ -26,7 +26,7 @@ class Standardised(pm.logprob.transforms.Transform):
         self.softness = scale.walls and scale.walls.softness
 
     def given(self, inputs: Sequence[Value]) -> Transform:
-        """Walls depend on other variables, so they come as the only scalar inputs of this one."""
+        """The transform, with any support bounds, which are the variable's only scalar inputs."""
         if not self.softness:
             return self.scale
         lower, upper = (x for x in inputs if isinstance(x.type, pt.TensorType) and not x.ndim)
@@ -43,12 +43,13 @@ class Standardised(pm.logprob.transforms.Transform):
 
 
 def untruncated(prior: Prior, size: Any = None) -> Value:
-    """The distribution before any cut."""
+    """A prior as a PyMC distribution, without its truncation."""
     arguments = {name: xp.asarray(value) for name, value in prior.arguments.items()}
     return getattr(pm, prior.dist).dist(**arguments, size=size)
 
 
 def _truncated(prior: Prior, size: Any) -> Value:
+    """A prior as a PyMC distribution that can be drawn from, with any truncation."""
     if not prior.truncation:
         return untruncated(prior, size)
     limits = {side: np.float64(limit) for side, limit in prior.truncation.items()}
@@ -63,7 +64,8 @@ def variable(name: str, prior: Prior, scale: Transform) -> Value:
 
     The mean of a wide prior is no place to start, and an ``initval`` would break ``pm.do``.
     """
-    transform, walls = Standardised(scale), scale.walls[:2] if scale.walls else ()
+    transform = Standardised(scale)
+    bounds = scale.walls[:2] if scale.walls else ()
     start, support = np.float64(transform.scale.value(0.0)), prior.support
     # What the cut adds to the log density. It is a constant, which PyMC cannot always find.
     lift = log_density_of(prior)(start) - log_density_of(Prior(prior.dist, prior.arguments))(start)
@@ -74,11 +76,11 @@ def variable(name: str, prior: Prior, scale: Transform) -> Value:
 
     return pm.CustomDist(
         name,
-        *map(pt.as_tensor, walls),
+        *map(pt.as_tensor, bounds),
         dist=lambda *inputs: _truncated(prior, inputs[-1]),
         logp=log_density,
-        support_point=lambda rv, size, *walls: pt.full_like(
-            rv, transform.given(walls).value(np.float64(0))
+        support_point=lambda rv, size, *inputs: pt.full_like(
+            rv, transform.given(inputs).value(np.float64(0))
         ),
         default_transform=transform,
         class_name=prior.dist,

@@ -7,7 +7,7 @@ import nutpie
 
 from bayes_ssr.inference.draws import Draws, Settings
 from bayes_ssr.inference.nuts.compiling import compiled
-from bayes_ssr.inference.nuts.structure import chart_of
+from bayes_ssr.inference.nuts.structure import transform_of
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.utils.errors import InputError, is_failure
 from bayes_ssr.utils.progress import Progress
@@ -25,6 +25,7 @@ _STATISTICS = {
 
 
 def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Draws:
+    """Draw from a problem's posterior by NUTS, and return the parameters without the warm-up."""
     model = compiled(problem, progress)
     progress.announce(f"Sampling {settings.chains} chains")
 
@@ -57,13 +58,13 @@ def sample(problem: Problem, settings: Settings, seed: int, progress: Progress) 
             f"NUTS could not run ({cause}). The priors or the fixed values "
             "may make these data impossible: check their units."
         ) from error
-    positions, statistics = trace.get_arrow_trace()
+    points, statistics = trace.get_arrow_trace()
 
-    def column(batches: list[Any], name: str) -> np.ndarray:
-        return np.array([b[name].to_numpy()[settings.tune :] for b in batches])
+    def column(chains: list[Any], name: str) -> np.ndarray:
+        return np.array([chain[name].to_numpy()[settings.tune :] for chain in chains])
 
-    chart = chart_of(problem)
-    working = chart.values({name: column(positions, name) for name in chart.scales})
+    transform = transform_of(problem)
+    working = transform.values({name: column(points, name) for name in transform.scales})
     with np.errstate(all="ignore"):
         params = problem.model.restore(working)
     return Draws(params, {ours: column(statistics, its) for its, ours in _STATISTICS.items()})

@@ -24,15 +24,15 @@ from bayes_ssr.probability.margins.prhf import baselines_of
 
 
 class Structure(NamedTuple):
-    """All that the posterior density needs, apart from the rows. The priors are not cut."""
+    """All that the posterior density needs, apart from the rows. The priors are not truncated."""
 
     model: Specification
-    chart: JointTransform
+    transform: JointTransform
     priors: Mapping[str, Prior]
     pattern: Pattern
 
     def families(self) -> Iterator[type[Family]]:
-        """Those of baselines too."""
+        """Every family that the model uses, those of baselines included."""
 
         def within(family: type[Family], settings: Mapping[str, object]) -> Iterator[type[Family]]:
             yield from (family, *baselines_of(family))
@@ -43,39 +43,47 @@ class Structure(NamedTuple):
             yield from within(component.family, component.settings)
 
 
-def chart_of(problem: Problem) -> JointTransform:
-    """NUTS has no use for the bends nor, with complete data and no batches, for the shears."""
+def transform_of(problem: Problem) -> JointTransform:
+    """The unconstraining transform for NUTS.
+
+    It omits what only importance sampling needs: the sinh that draws in long tails and, with
+    complete data and no batches, the measuring of a location in spreads.
+    """
     support_constraints = support_constraints_of(problem.model.margins, problem.rows)
     straight = {name: replace(c, bend=None) for name, c in problem.coordinates.items()}
-    chart = JointTransform.of(straight, problem.priors, support_constraints)
-    bent = problem.pattern.censored or problem.pattern.windows or problem.model.batched
-    return chart if bent else chart._replace(shears={})
+    transform = JointTransform.of(straight, problem.priors, support_constraints)
+    has_funnel = problem.pattern.censored or problem.pattern.windows or problem.model.batched
+    return transform if has_funnel else transform._replace(shears={})
 
 
 def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Structure:
-    """With each number replaced by what the function gives for it, and for its path."""
+    """Copy a problem's structure, with each number replaced by ``slot(path, number)``.
 
-    def lifted(path: str, item: Any) -> Any:
+    A path, such as "priors.strength_mu.arguments.sigma", names the number's place. One walk thus
+    serves to list the numbers, to blank them for a cache key, and to put tensors in their places.
+    """
+
+    def with_slots(path: str, item: Any) -> Any:
         match item:
             case Component(role=role) if role != "copula" and problem.is_specified(role):
                 return Component(role, Normal, {}, {"mu": 0.0, "sigma": 1.0})  # It meets no data.
             case RegressionComponent():
                 own = {"known": item.known, "axis": item.axis}
                 return RegressionComponent.of(
-                    lifted(path, item.plain),
+                    with_slots(path, item.plain),
                     with_prior=item.with_prior,
                     designs=tuple(design.skeleton() for design in item.designs),
                     pivot=item.pivot,
                     batched=item.batched,
-                    **lifted(f"{item.role}.effects", own),
+                    **with_slots(f"{item.role}.effects", own),
                 )
             case Component():
                 nested = {k: v for k, v in item.settings.items() if isinstance(v, Family)}
                 return replace(
                     item,
-                    settings={**item.settings, **lifted(item.role, nested)},
-                    fixed=lifted(item.role, item.fixed),
-                    shift=item.shift and lifted(f"{item.role}.shift", item.shift),
+                    settings={**item.settings, **with_slots(item.role, nested)},
+                    fixed=with_slots(item.role, item.fixed),
+                    shift=item.shift and with_slots(f"{item.role}.shift", item.shift),
                 )
             case Family():
                 own = {
@@ -83,35 +91,46 @@ def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Struc
                     for k, v in vars(item).items()
                     if k in item.parameters or isinstance(v, Family)
                 }
-                return unchecked(type(item), item.arguments | lifted(path, own))
+                return unchecked(type(item), item.arguments | with_slots(path, own))
             case Prior():
-                own = lifted(
+                own = with_slots(
                     path,
                     {"arguments": dict(sorted(item.arguments.items())), "screened": item.screened},
                 )
                 return Prior(item.dist, **own, positive=item.positive)
             case Domain():
-                return Domain(**lifted(path, {"lower": item.lower, "upper": item.upper}))
+                return Domain(**with_slots(path, {"lower": item.lower, "upper": item.upper}))
             case Rows():
                 return None  # They are an input.
             case tuple():
-                return type(item)(**lifted(path, item._asdict()))  # type: ignore[attr-defined]
+                return type(item)(**with_slots(path, item._asdict()))  # type: ignore[attr-defined]
             case Mapping():
-                return {key: lifted(f"{path}.{key}", value) for key, value in item.items()}
-        return item if item is None or isinstance(item, str) or np.isinf(item) else slot(path, item)
+                return {key: with_slots(f"{path}.{key}", value) for key, value in item.items()}
+        if item is None or isinstance(item, str) or np.isinf(item):
+            return item
+        return slot(path, item)
 
-    strength, stress, copula = (lifted("", c) for c in problem.model.components)
-    chart, priors = lifted("chart", chart_of(problem)), lifted("priors", problem.priors)
-    return Structure(Specification(strength, stress, copula, {}), chart, priors, problem.pattern)
+    strength, stress, copula = (with_slots("", c) for c in problem.model.components)
+    model = Specification(strength, stress, copula, {})
+    transform = with_slots("transform", transform_of(problem))
+    return Structure(model, transform, with_slots("priors", problem.priors), problem.pattern)
 
 
 class Inputs(NamedTuple):
+    """What a compiled density takes besides the point.
+
+    Attributes:
+        numbers: The structure's numbers, in the order of ``numbers_of``.
+        rows: A table with a row for each of the data's: its two values, their details, each
+            role's terms, and any batch.
+    """
+
     numbers: np.ndarray
     rows: np.ndarray
 
 
 def numbers_of(problem: Problem) -> dict[str, float]:
-    """By path, in the order in which the compiled density takes them."""
+    """A problem's numbers by path, in the order in which the compiled density takes them."""
     numbers: dict[str, float] = {}
     structure_of(problem, numbers.setdefault)
     return dict(sorted(numbers.items()))
@@ -122,6 +141,7 @@ def split(problem: Problem) -> tuple[Structure, Inputs]:
     structure, numbers = structure_of(problem, lambda *_: 1.0), list(numbers_of(problem).values())
     own = in_batch_order(problem.rows) if problem.model.batched else problem.rows
     more = [terms for role in ROLES if (terms := own.terms_of(role)) is not None]
-    more += [own.batches[:, None]] if problem.model.batched else []
+    if problem.model.batched:
+        more.append(own.batches[:, None])
     rows = np.hstack([own.values, details_of(own, problem.pattern), *more])
     return structure, Inputs(np.array(numbers, dtype=float), rows.astype(float))

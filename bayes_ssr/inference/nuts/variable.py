@@ -11,12 +11,10 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import _support_point
-from pymc.distributions.transforms import _default_transform
-from pymc.logprob.abstract import _logprob
 from pytensor.tensor.random.op import RandomVariable
 
 from bayes_ssr.data.rows import MISSING, Rows
+from bayes_ssr.inference.nuts import pymc_private
 from bayes_ssr.modelling.likelihood.pattern import COMPLETE, Pattern, details_of, with_details
 from bayes_ssr.modelling.likelihood.total import log_likelihood
 from bayes_ssr.numerics import xp
@@ -32,11 +30,12 @@ warnings.filterwarnings("ignore", "Numba will use object mode to run StressStren
 
 
 def in_double_precision[**P, R](function: Callable[P, R]) -> Callable[P, R]:
-    """Single precision would lose the tails, whatever PyTensor is set to."""
+    """Build a function's graph in float64, whatever PyTensor is set to, to keep the tails."""
     return cast(Callable[P, R], pytensor.config.change_flags(floatX="float64")(function))
 
 
 def require_pairs(length: object) -> None:
+    """Refuse a last axis whose length is known and is not 2."""
     if isinstance(length, Integral) and length != 2:
         raise InputError(
             f"Pairs need a last axis of length 2, for (strength, stress), not {length}. Use "
@@ -49,8 +48,9 @@ def _digest(values: Value) -> str:
 
 
 class StressStrengthRV(RandomVariable):
-    """Its inputs are the rows' details and then the joint's parameters, in the order of its leaves.
+    """The random variable of (strength, stress) pairs.
 
+    Its inputs are the rows' details and then the joint's parameters, in the order of its leaves.
     The families are properties of the operation, not a class of their own, so that it pickles.
     ``flagged`` is a digest of the values to which the details belong, if they are fixed.
     """
@@ -65,6 +65,7 @@ class StressStrengthRV(RandomVariable):
         super().__init__(**defaults | props)
 
     def joint(self, leaves: Sequence[Value]) -> Bivariate:
+        """The joint distribution with these values of its parameters."""
         remaining = iter(leaves)
         return self.families.map(lambda _: next(remaining))
 
@@ -81,6 +82,7 @@ class Pairs(pm.Distribution):
     @classmethod
     @in_double_precision
     def observing(cls, name: str, joint: Bivariate, rows: Rows, **kwargs: Any) -> Value:
+        """Add these rows to the current model, as observed, with their censoring and counts."""
         pattern = Pattern.of_rows(rows)
         flagged = "" if pattern == COMPLETE else _digest(rows.values)
         kwargs |= {"details": details_of(rows, pattern), "pattern": pattern, "flagged": flagged}
@@ -97,6 +99,7 @@ class Pairs(pm.Distribution):
         pattern: Pattern = COMPLETE,
         flagged: str = "",
     ) -> Value:
+        pymc_private.require()
         details = np.zeros(2, dtype=np.int8) if pattern == COMPLETE else details
         if shape is not None:
             *size, last = shape if isinstance(shape, Iterable) else (shape,)
@@ -107,8 +110,8 @@ class Pairs(pm.Distribution):
         return operation(details, *leaves, size=size, rng=rng, return_next_rng=True)[1]
 
 
-@_logprob.register(StressStrengthRV)
 def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> Any:
+    """The log-likelihood of each row, which is -inf outside the supports or the domains."""
     (value,), (_rng, _size, details, *leaves) = values, inputs
     joint = op.joint(leaves)
     if op.flagged and _digest(getattr(value, "data", np.nan)) != op.flagged:
@@ -119,9 +122,8 @@ def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> A
     require_pairs(value.type.shape[-1] if value.ndim else 1)
     value = pt.specify_shape(xp.asarray(value), (*[None] * (value.ndim - 1), 2))
     rows = with_details(value, details, op.pattern)
-    logp = log_likelihood(vars(joint), rows, op.pattern) * (
-        rows.counts if op.pattern.counted else 1
-    )
+    counts = rows.counts if op.pattern.counted else 1
+    logp = log_likelihood(vars(joint), rows, op.pattern) * counts
     for i, margin in enumerate((joint.strength, joint.stress)):
         if not margin.support_can_move:
             outside = is_outside(margin, value[..., i]) & pt.neq(rows.status[..., i], MISSING)
@@ -133,13 +135,11 @@ def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> A
     return check_parameters(logp, *(holds for holds, _, _ in conditions), msg=message)
 
 
-@_support_point.register(StressStrengthRV)
 def _medians(op: StressStrengthRV, rv: Any, *inputs: Any) -> Any:
+    """The pair of medians, from which PyMC's routines start an unobserved variable."""
     joint, half = op.joint(inputs[3:]), Tails.from_score(np.float64(0))
     medians = pt.broadcast_arrays(joint.strength.quantile(half), joint.stress.quantile(half))
     return pt.zeros_like(rv) + pt.stack(medians, axis=-1)
 
 
-@_default_transform.register(StressStrengthRV)
-def _no_transform(op: StressStrengthRV, rv: Any) -> None:
-    return None
+pymc_private.register(StressStrengthRV, log_density=_log_density, support_point=_medians)
