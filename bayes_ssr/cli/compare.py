@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from bayes_ssr.cli.options import Columns, Families, Sampler, specified, stated
+from bayes_ssr.cli.data_flags import Columns
+from bayes_ssr.cli.options import Families, Sampler, specified, stated
 from bayes_ssr.cli.output import print_json, records
 
 

@@ -7,10 +7,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+from bayes_ssr.cli.data_flags import Columns
 from bayes_ssr.cli.groups import CONDITIONS, EVERYDAY, METHOD, MODEL, OUTPUT
 from bayes_ssr.cli.options import (
     SEVERAL,
-    Columns,
     Families,
     Heading,
     Sampler,

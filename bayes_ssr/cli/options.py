@@ -1,121 +1,17 @@
 """Flags that several commands share."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from cyclopts import Parameter, Token
 
-from bayes_ssr.cli.groups import CONDITIONS, DATA, EVERYDAY, LAYOUT, METHOD, MODEL, OUTPUT
+from bayes_ssr.cli.groups import CONDITIONS, EVERYDAY, METHOD, MODEL, OUTPUT
 from bayes_ssr.utils.errors import InputError
 
-if TYPE_CHECKING:
-    from bayes_ssr.data.data import Data
-
 SEVERAL = Parameter(consume_multiple=True)
-
-
-@Parameter(name="*", group=DATA.group)
-@dataclass(kw_only=True)
-class Columns:
-    """How to read the file.
-
-    Args:
-        strength: The column of strengths.
-        stress: The column of stresses.
-        strength_censored: A column in which 1 marks a right-censored strength, and -1 a left.
-        stress_censored: The same for the stress.
-        strength_event: A column in which 1 marks an observed strength, and 0 a right-censored one.
-        stress_event: The same for the stress.
-        unpaired: The two columns are separate samples.
-        decimal: The decimal mark, "." or ",", if the file does not show it.
-        encoding: The text encoding, if it is not found unaided.
-        delimiter: The character between cells, if it is not found unaided.
-        sheet: The sheet of a workbook.
-        strength_upper: A column of upper ends, which makes the strengths the lower ends.
-        stress_upper: The same for the stresses.
-        strength_resolution: The step to which strengths were rounded: a number or a column.
-        stress_resolution: The same for the stresses.
-        strength_counts: A column of how many units each strength stands for, without pairs.
-        stress_counts: The same for the stresses.
-        strength_truncated_below: Units below this never reached the sample: a number or a column.
-        stress_truncated_below: The same for the stresses.
-        strength_truncated_above: Units above this never reached the sample.
-        stress_truncated_above: The same for the stresses.
-        counts: A column of how many units each row stands for.
-        strength_failed: For go/no-go tests: a column of how many of a row's count failed by then.
-        stress_file: Another source for the stresses, which are then unpaired.
-        stress_sheet: Their sheet, in that source or in this one.
-        stress_decimal: Their decimal mark, if it differs.
-        stress_encoding: Their text encoding, if it is not found unaided.
-        stress_delimiter: Their delimiter, if it is not found unaided.
-        role: In one long table, the column that says whether a row is a strength or a stress.
-        strength_label: What that column calls a strength, if not strength, capacity or resistance.
-        stress_label: What it calls a stress, if not stress, load or demand.
-        where: Keep only the rows with these values, such as layup=A.
-        strength_batch: The column of each strength's batch or lot, to answer for a new one.
-        stress_batch: The same for the stresses, such as their site.
-    """
-
-    strength: Annotated[str | None, EVERYDAY] = None
-    stress: Annotated[str | None, EVERYDAY] = None
-    strength_censored: str | None = None
-    stress_censored: str | None = None
-    strength_event: str | None = None
-    stress_event: str | None = None
-    unpaired: Annotated[bool, LAYOUT] = False
-    decimal: Annotated[str | None, LAYOUT] = None
-    encoding: Annotated[str | None, LAYOUT] = None
-    delimiter: Annotated[str | None, LAYOUT] = None
-    sheet: Annotated[str | None, LAYOUT] = None
-    strength_upper: str | None = None
-    stress_upper: str | None = None
-    strength_resolution: str | None = None
-    stress_resolution: str | None = None
-    strength_counts: str | None = None
-    stress_counts: str | None = None
-    strength_truncated_below: str | None = None
-    stress_truncated_below: str | None = None
-    strength_truncated_above: str | None = None
-    stress_truncated_above: str | None = None
-    counts: str | None = None
-    strength_failed: str | None = None
-    stress_file: Annotated[Path | None, LAYOUT] = None
-    stress_sheet: Annotated[str | None, LAYOUT] = None
-    stress_decimal: Annotated[str | None, LAYOUT] = None
-    stress_encoding: Annotated[str | None, LAYOUT] = None
-    stress_delimiter: Annotated[str | None, LAYOUT] = None
-    role: Annotated[str | None, LAYOUT] = None
-    strength_label: Annotated[str | None, LAYOUT] = None
-    stress_label: Annotated[str | None, LAYOUT] = None
-    where: Annotated[list[str] | None, CONDITIONS, SEVERAL] = None
-    strength_batch: Annotated[str | None, CONDITIONS] = None
-    stress_batch: Annotated[str | None, CONDITIONS] = None
-
-    def read(self, file: Path, wanted: Collection[str], formulas: Mapping[str, str]) -> "Data":
-        """``wanted`` are the roles that the model will fit. Formulas read their own columns."""
-        from bayes_ssr.data.reading.read_data import read_data
-        from bayes_ssr.modelling.formulas.parser import checked_formula, covariates_in
-
-        keywords = asdict(self) | {"where": assignments("--where", self.where) or None}
-        for name, text in formulas.items():
-            own = name.startswith("stress") and (self.stress_file or self.stress_sheet)
-            found = keywords.setdefault("stress_covariates" if own else "covariates", [])
-            found += [k for k in covariates_in(checked_formula(name, text)) if k not in found]
-        for role in ("strength", "stress"):
-            if keywords[role] is None and role in wanted:
-                raise InputError(
-                    f"--{role} is needed: name its column, or specify it with --{role}-value or "
-                    f'--{role}-margin "normal(mu=250, sigma=25)".'
-                )
-            for name in ("resolution", "truncated_below", "truncated_above"):
-                with suppress(TypeError, ValueError):  # If it is no number, it is a column.
-                    keywords[f"{role}_{name}"] = float(keywords[f"{role}_{name}"])
-        return read_data(file, paired=not keywords.pop("unpaired"), **keywords)
 
 
 @Parameter(name="*", group=MODEL.group)

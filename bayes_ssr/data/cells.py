@@ -1,5 +1,6 @@
 """From raw cells to numbers and censoring codes."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
@@ -13,12 +14,17 @@ from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
 from bayes_ssr.utils.errors import InputError
 
 type Place = Callable[[int], str]
+"""Says where a column's cell is, given its index, as the subject of an error's sentence."""
 
-_MISSING = {*"na n/a n.a. #n/a <na> nan null none missing - -- .".split(), ""}  # noqa: SIM905
+_MISSING = {
+    "", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "missing", "-", "--", ".",
+}  # fmt: skip
+# Typographic dashes, the apostrophe, ≥ and ≤ become ASCII, and invisible characters go.
 _PLAIN = str.maketrans("\u2212\u2013\u2014\u2019\u2265\u2264", "---'><", "\u200b\ufeff")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    """A number with this decimal mark, and perhaps this separator between groups of digits."""
     grouped = rf"[1-9]\d{{0,2}}(?:(?:[{group}]\d{{3}})+|(?:[ ']\d{{3}})+)"
     in_lakhs = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if group == "," else ""
     body = rf"(?:{grouped}{in_lakhs}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+"
@@ -41,16 +47,25 @@ class Reading(NamedTuple):
     @property
     def proves(self) -> str | None:
         """The decimal mark, if only one can read the cell."""
-        return None if (self.point is None) == (self.comma is None) else ".,"[self.point is None]
+        if self.comma is None:
+            return None if self.point is None else "."
+        return "," if self.point is None else None
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the cell is neither a number nor a missing value, under either mark."""
+        return self.point is None and self.comma is None
 
     @property
     def ambiguous(self) -> bool:
+        """Whether the two marks give different numbers, as for 1,234."""
         if self.point is None or self.comma is None:
             return False
         return abs(self.point - self.comma) > 0  # Not so for a missing value, which is NaN.
 
 
 def plain_text(cell: Any) -> str:
+    """A cell as trimmed, lower-case text, with full-width and typographic signs made plain."""
     text = str(cell)
     if not text.isascii():
         # NFKC would turn the exponent of 10² into a digit.
@@ -66,26 +81,30 @@ def is_missing(cell: Any) -> bool:
 
 
 def read_cell(cell: Any) -> Reading:
+    """A cell's number, with any censoring that a sign marks, as in >500, 500+ and <0.1."""
     if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
         return Reading(float(cell), float(cell))
-    text, status = "" if cell is None else plain_text(cell), EXACT
+    text = "" if cell is None else plain_text(cell)
     if text in _MISSING:
         return Reading(np.nan, np.nan)
+    status = EXACT
     if text[0] in "<>":
-        text, status = text[1:].removeprefix("=").strip(), RIGHT if text[0] == ">" else LEFT
+        status = RIGHT if text[0] == ">" else LEFT
+        text = text[1:].removeprefix("=").strip()
     elif text[-1] == "+":
-        text, status = text[:-1].strip(), RIGHT
-    point, comma = (
-        float(re.sub(rf"[ '{group}]", "", text).replace(mark, "."))
-        if _NUMBER[mark].fullmatch(text)
-        else None
-        for mark, group in (".,", ",.")
-    )
-    return Reading(point, comma, status)
+        status = RIGHT
+        text = text[:-1].strip()
+    return Reading(_number(text, ".", group=","), _number(text, ",", group="."), status)
+
+
+def _number(text: str, mark: str, group: str) -> float | None:
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    return float(re.sub(rf"[ '{group}]", "", text).replace(mark, "."))
 
 
 def is_number(cell: Any) -> bool:
-    return not is_missing(cell) and read_cell(cell)[:2] != (None, None)
+    return not is_missing(cell) and not read_cell(cell).is_text
 
 
 def proven_mark(readings: Iterable[Reading]) -> str | None:
@@ -96,26 +115,38 @@ def proven_mark(readings: Iterable[Reading]) -> str | None:
 def assumed_mark(
     cells: Sequence[Any], readings: Sequence[Reading], delimiter: str, place: Place
 ) -> str:
-    """The decimal mark of a column in which no cell shows it, such as one of "1,234" alone."""
-    doubtful = [i for i, reading in enumerate(readings) if reading.ambiguous]
-    if not doubtful:
+    """The decimal mark of a column in which no cell shows it, such as one of "1,234" alone.
+
+    The file's delimiter hints at its locale. The sign in the ambiguous cells is taken as the
+    decimal mark only where that locale would write it so. Otherwise the column is refused.
+    """
+    ambiguous = [i for i, reading in enumerate(readings) if reading.ambiguous]
+    if not ambiguous:
         return "."
-    text = plain_text(cells[doubtful[0]])
+    text = plain_text(cells[ambiguous[0]])
     mark = "," if "," in text else "."
-    throughout = len(doubtful) == sum(r.point == r.point for r in readings)
-    usual = {";": mark == "," and throughout, "\t": mark == "." and throughout}
-    if usual.get(delimiter, mark == ".") and all(mark in plain_text(cells[i]) for i in doubtful):
+    filled = sum(reading.point is None or not math.isnan(reading.point) for reading in readings)
+    throughout = len(ambiguous) == filled
+    if delimiter == ";":
+        is_usual = mark == "," and throughout
+    elif delimiter == "\t":
+        is_usual = mark == "." and throughout
+    else:
+        is_usual = mark == "."
+    if is_usual and all(mark in plain_text(cells[i]) for i in ambiguous):
         return mark
-    point, comma, _ = readings[doubtful[0]]
+    point, comma, _ = readings[ambiguous[0]]
     raise InputError(
-        f"{place(doubtful[0])} is ambiguous: {text!r} is {point:g} if the decimal mark is a point, "
-        f"and {comma:g} if it is a comma. Say which with decimal='.' or decimal=',' (--decimal)."
+        f"{place(ambiguous[0])} is ambiguous: {text!r} is {point:g} if the decimal mark is a "
+        f"point, and {comma:g} if it is a comma. Say which with decimal='.' or decimal=',' "
+        "(--decimal)."
     )
 
 
 def numbers(
     cells: Sequence[Any], readings: Sequence[Reading], mark: str, place: Place
 ) -> np.ndarray:
+    """A column's values under a decimal mark. The first cell that has none is refused."""
     values = [reading.under(mark) for reading in readings]
     if None not in values:
         return np.array(values, dtype=float)

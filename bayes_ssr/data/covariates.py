@@ -11,38 +11,47 @@ from bayes_ssr.data.units import split_title
 from bayes_ssr.utils.errors import InputError
 
 type Columns = Mapping[str, np.ndarray]
-"""Each holds numbers, with NaN for a missing one, or labels, with an empty one."""
+"""Columns by title: of floats, with NaN where one is missing, or of labels, with "" there."""
 
 
 def text_of(cell: Any) -> str:
+    """A cell as a label. The number 20.0 is "20"."""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
 
 
 def key_of(title: Any) -> str:
+    """A title or a label without what a user would not see or type: case, spacing and quotes."""
     text = unicodedata.normalize("NFKC", str(title)).replace("\ufeff", "").replace("\u200b", "")
     return " ".join(text.split()).strip("\"'").casefold()
 
 
 def keys_of(title: str) -> set[str]:
-    """A column also answers to its name without the unit."""
+    """The keys to which a column answers: its title, and its name without the unit."""
     return {key_of(title), key_of(split_title(title)[0])}
 
 
 def matching(name: str, titles: Iterable[str]) -> list[str]:
     """The titles that are the name, or else differ only in their case, or else in their unit."""
     titles = list(titles)
-    found = [t for t in titles if t == name] or [t for t in titles if key_of(t) == key_of(name)]
-    if not found and len(set(found := [t for t in titles if key_of(name) in keys_of(t)])) > 1:
+    found = [title for title in titles if title == name]
+    found = found or [title for title in titles if key_of(title) == key_of(name)]
+    if found:
+        return found
+    found = [title for title in titles if key_of(name) in keys_of(title)]
+    if len(set(found)) > 1:
         raise InputError(f"{name!r} could be {' and '.join(map(repr, found))}. Name one in full.")
     return found
 
 
 def _is_absent(cell: Any) -> bool:
-    unknown = cell is None or type(cell).__name__ in ("NAType", "NaTType")
-    return unknown or (isinstance(cell, Real) and cell != cell)
+    """Whether a cell is None, NaN, or the NA or NaT of pandas."""
+    if cell is None or type(cell).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(cell, Real) and cell != cell
 
 
 def _cells(keyword: str, given: Any, length: int) -> list[Any]:
+    """What was given as ``keyword``, which must be one flat column of this length."""
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise InputError(
             f"{keyword} must have a value for each row, and not be {given!r}. To name a column, "
@@ -60,12 +69,13 @@ def _cells(keyword: str, given: Any, length: int) -> list[Any]:
 
 
 def labels_of(keyword: str, given: Any, length: int) -> np.ndarray:
+    """A column as text, with "" for a missing label."""
     cells = _cells(keyword, given, length)
     return np.array(["" if _is_absent(cell) else text_of(cell) for cell in cells], dtype=str)
 
 
 def columns_of(keyword: str, table: Any, length: int) -> Columns:
-    """From a dict, or a table of pandas, polars or Arrow."""
+    """Read-only columns from a dict, or from a table of pandas, polars or Arrow."""
     if hasattr(table, "to_pydict"):
         table = table.to_pydict()
     elif hasattr(table, "iter_rows"):
@@ -77,15 +87,17 @@ def columns_of(keyword: str, table: Any, length: int) -> Columns:
         )
     columns: dict[str, np.ndarray] = {}
     for name, given in table.items():
-        cells = _cells(place := f"{keyword}[{name!r}]", given, length)
+        place = f"{keyword}[{name!r}]"
+        cells = _cells(place, given, length)
         numeric = all(isinstance(x, Real | np.bool_) or _is_absent(x) for x in cells)
         if numeric and str(getattr(given, "dtype", "")) != "category":
             column = np.array([np.nan if _is_absent(x) else x for x in cells], dtype=float)
         else:
             column = labels_of(place, cells, length)
         column.flags.writeable = False
-        if columns.setdefault(str(name), column) is not column:
+        if str(name) in columns:
             raise InputError(f"Two of {keyword} are named {name!r}. Rename one.")
+        columns[str(name)] = column
     return columns
 
 
@@ -98,23 +110,30 @@ def is_missing(column: np.ndarray) -> np.ndarray:
 
 
 def levels_of(column: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
-    """The distinct values as text, with numbers in their order, and each row's place among them."""
+    """A column's distinct values as text, in order, and each row's index among them."""
     distinct, codes = np.unique(column, return_inverse=True)
-    texts = list(map(text_of, distinct.tolist()))
-    whole = "".join(texts).isdecimal()
-    order = sorted(range(len(texts)), key=lambda i: len(texts[i]) * whole)
-    return tuple(texts[i] for i in order), np.argsort(order)[codes]
+    labels = [text_of(value) for value in distinct.tolist()]
+    order = list(range(len(labels)))
+    if "".join(labels).isdecimal():
+        order.sort(key=lambda i: len(labels[i]))  # "9" comes before "10".
+    return tuple(labels[i] for i in order), np.argsort(order)[codes]
 
 
 def level_named(value: object, levels: Iterable[str]) -> str | None:
-    """The level that a user's value means: 10, 10.0 and "10" are one, as are "etw" and "ETW"."""
+    """The level that a user's value means, or None if there is not exactly one.
 
-    def plain(text: str) -> object:
-        try:
-            return float(text)
-        except ValueError:
-            return key_of(text)
-
+    A level that is spelt the same comes first. Failing that, 10, 10.0 and "10" are one, as are
+    "etw" and "ETW".
+    """
     levels, text = list(levels), text_of(value)
-    alike = [level for level in levels if plain(level) == plain(text)]
-    return text if text in levels else alike[0] if len(alike) == 1 else None
+    if text in levels:
+        return text
+    alike = [level for level in levels if _meaning_of(level) == _meaning_of(text)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _meaning_of(label: str) -> float | str:
+    try:
+        return float(label)
+    except ValueError:
+        return key_of(label)

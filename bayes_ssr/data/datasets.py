@@ -9,11 +9,25 @@ from bayes_ssr.utils.errors import unknown_name
 
 
 def load(name: str) -> Data:
-    """A data set by name.
+    """Load a data set that comes with the package.
 
     "kidney" is the 30 pairs of times to a first and a second infection, from McGilchrist and
     Aisbett (1991), as James et al. (2022) print them. As in that paper, the strength is
     10 * sqrt(first) and the stress is 10 * sqrt(second), in days, and censoring is ignored.
+
+    Args:
+        name: The data set's name. There is one: "kidney".
+
+    Returns:
+        The data.
+
+    Raises:
+        InputError: There is no data set of that name.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> ssr.datasets.load("kidney")
+        Data(30 pairs)
     """
     if str(name).lower() != "kidney":
         raise unknown_name("data set", name, ["kidney"])

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,8 @@ from bayes_ssr.data.rows import (
     windows_between,
 )
 
+_CENSORING_WORDS = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in intervals"}
+
 
 class Label(NamedTuple):
     """A role, its column's name, and each position's row in the source."""
@@ -31,11 +32,14 @@ class Label(NamedTuple):
     row_labels: Sequence[str] = ()
 
     def row_name(self, position: int) -> str:
+        """What the source calls a row: its label, such as a specimen's, or else its number."""
         if position < len(self.row_labels):
             return self.row_labels[position]
-        return f"row {position + 1 if self.row_numbers is None else self.row_numbers[position]}"
+        number = position + 1 if self.row_numbers is None else self.row_numbers[position]
+        return f"row {number}"
 
     def place(self, position: int | np.integer, keyword: str = "") -> str:
+        """The subject of an error about one value, or about its entry in another keyword."""
         if self.row_numbers is None:
             return f"{keyword or self.role}[{position}] (row {position + 1})"
         row = f"in row {self.row_numbers[position]}"
@@ -43,7 +47,21 @@ class Label(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """One role's values, each as the least and the most that it can be, within its window."""
+    """One role's values, each as the least and the most that it can be, within its window.
+
+    Every array has the shape (values,).
+
+    Attributes:
+        label: What the role and its rows are called.
+        least: The least that each value can be. It is -inf if left-censored or missing.
+        most: The most that each value can be. It is inf if right-censored or missing.
+        lowest: Each value's lower limit of truncation, or -inf.
+        highest: Each value's upper limit of truncation, or inf.
+        counts: How many units each value stands for, or None for one each.
+        covariates: The conditions of each value.
+        summarised: Whether the values are made up, to have a summary's mean and sd.
+        batches: The label of each value's batch, or None.
+    """
 
     label: Label
     least: np.ndarray
@@ -53,7 +71,6 @@ class Sample(NamedTuple):
     counts: np.ndarray | None
     covariates: Columns
     summarised: bool = False
-    """If so, the values are made up, with the mean and the standard deviation that were given."""
     batches: np.ndarray | None = None
 
     @property
@@ -63,98 +80,125 @@ class Sample(NamedTuple):
 
     @property
     def present(self) -> np.ndarray:
+        """Which positions hold a value that stands for at least one unit."""
         counted = True if self.counts is None else self.counts > 0
         return np.asarray((np.isfinite(self.least) | np.isfinite(self.most)) & counted)
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
+    """The two roles' samples, and the rows that they make together."""
+
     samples: Mapping[str, Sample]
     paired: bool
 
     @cached_property
     def all_rows(self) -> Rows:
-        """One row for each position or, if unpaired, for each value."""
-        samples = [self.samples[role] for role in ROLES]
-        starts = (0, 0 if self.paired else len(samples[0].least))
-        n = starts[1] + len(samples[1].least)
-        ends, counts = np.full((4, n, 2), np.inf) * [[[-1]], [[1]], [[-1]], [[1]]], np.ones(n)
-        for i, sample in enumerate(samples):
-            span = slice(starts[i], starts[i] + len(sample.least))
-            ends[:, span, i] = sample.least, sample.most, sample.lowest, sample.highest
-            counts[span] = 1 if sample.counts is None else sample.counts
+        """One row for each position or, if unpaired, for each value. Empty rows are kept."""
+        size = self._spans["stress"].stop
+        least, lowest = np.full((2, size, 2), -np.inf)
+        most, highest = np.full((2, size, 2), np.inf)
+        counts = np.ones(size)
+        for i, role in enumerate(ROLES):
+            sample, span = self.samples[role], self._spans[role]
+            least[span, i], most[span, i] = sample.least, sample.most
+            lowest[span, i], highest[span, i] = sample.lowest, sample.highest
+            counts[span] = sample.weights
         # A missing value still lay in its window, if its partner shows that the unit was there.
-        ends[2:, np.isinf(ends[:2]).all(axis=(0, 2))] = [[[-np.inf]], [[np.inf]]]
-        rows = rows_between(np.maximum(ends[0], ends[2]), np.minimum(ends[1], ends[3]))
-        windows = windows_between(ends[2], ends[3], rows)
-        rows = rows._replace(counts=counts if (counts != 1).any() else None, windows=windows)
-        if not any(s.covariates or s.batches is not None for s in samples):
-            return rows
-        batches, before = np.full(n, -1), 0
-        for start, sample in zip(starts, samples, strict=True):
-            if sample.batches is not None:
-                labels, codes = levels_of(sample.batches[sample.present])
-                batches[start + np.flatnonzero(sample.present)] = before + codes
-                before += len(labels)
-        tables = tuple(sample.covariates for sample in samples)
-        about = Circumstances(tables, self._places, batches if before else None)
-        return rows._replace(circumstances=about)
-
-    @property
-    def _places(self) -> np.ndarray:
-        own = [np.arange(len(self.samples[role].least)) for role in ROLES]
-        return own[0] if self.paired else np.hstack(own)
-
-    @property
-    def places(self) -> np.ndarray:
-        """Of each of ``rows``, its position in its sample."""
-        return np.asarray(self._places[self._held])
-
-    @cached_property
-    def batches(self) -> dict[str, dict[str, int]]:
-        """For each role that has them, each batch's number in the rows, by its label."""
-        numbers = count()
-        return {
-            role: dict(zip(levels_of(s.batches[s.present])[0], numbers, strict=False))
-            for role, s in self.samples.items()
-            if s.batches is not None
-        }
-
-    @property
-    def _held(self) -> np.ndarray:
-        every = self.all_rows
-        return np.asarray((every.status != MISSING).any(axis=1) & (every.weights > 0))
+        empty = (np.isinf(least) & np.isinf(most)).all(axis=1)
+        lowest[empty], highest[empty] = -np.inf, np.inf
+        rows = rows_between(np.maximum(least, lowest), np.minimum(most, highest))
+        return rows._replace(
+            counts=counts if (counts != 1).any() else None,
+            windows=windows_between(lowest, highest, rows),
+            circumstances=self._circumstances(size),
+        )
 
     @cached_property
     def rows(self) -> Rows:
         """The rows that hold at least one value, and one unit."""
-        return self.all_rows.take(self._held)
+        return self.all_rows.take(self._is_kept)
+
+    @property
+    def places(self) -> np.ndarray:
+        """The position of each of ``rows`` in its sample."""
+        return np.asarray(self._all_places[self._is_kept])
+
+    @cached_property
+    def batches(self) -> dict[str, dict[str, int]]:
+        """For each role that has batches, each one's number in the rows, by its label."""
+        found, before = {}, 0
+        for role, sample in self.samples.items():
+            if sample.batches is not None:
+                labels, _ = levels_of(sample.batches[sample.present])
+                found[role] = {label: before + i for i, label in enumerate(labels)}
+                before += len(labels)
+        return found
 
     @property
     def empty_rows(self) -> np.ndarray:
+        """The indices in ``all_rows`` of units that have no value at all."""
         every = self.all_rows
         return np.flatnonzero((every.status == MISSING).all(axis=1) & (every.weights > 0))
 
     @property
     def summarised(self) -> list[str]:
+        """The roles that were given as a summary."""
         return [role for role in ROLES if self.samples[role].summarised]
 
     @property
     def description(self) -> str:
+        """The data in a phrase, such as "30 pairs, 4 values right-censored"."""
         rows = self.rows
-        pairs, sizes = rows.pairs.units, [rows.having(role).units for role in ROLES]
+        pairs = rows.pairs.units
+        sizes = {role: rows.having(role).units for role in ROLES}
+        has_both = all(sizes.values())
         parts = [f"{pairs} pairs"] if pairs or not rows.units else []
-        for role, size in zip(ROLES, sizes, strict=True):
-            if alone := size - pairs:
-                summary = " (a summary)" * (role in self.summarised)
-                parts.append(f"{alone} {'unpaired ' * all(sizes)}{role} {_values(alone)}{summary}")
-        kinds = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in intervals"}
-        for code, words in kinds.items():
-            if size := round(rows.weights @ (rows.status == code).sum(axis=1)):
+        for role, size in sizes.items():
+            alone = size - pairs
+            if alone:
+                kind = f"unpaired {role}" if has_both else role
+                summary = " (a summary)" if role in self.summarised else ""
+                parts.append(f"{alone} {kind} {_values(alone)}{summary}")
+        for code, words in _CENSORING_WORDS.items():
+            size = round(rows.weights @ (rows.status == code).sum(axis=1))
+            if size:
                 parts.append(f"{size} {_values(size)} {words}")
         for role, batches in self.batches.items():
-            parts.append(f"{f'{role} ' * all(sizes)}in {len(batches)} batches")
-        return ", ".join(parts + [f"{role} truncated" for role in ROLES if rows.is_truncated(role)])
+            phrase = f"in {len(batches)} batches"
+            parts.append(f"{role} {phrase}" if has_both else phrase)
+        parts += [f"{role} truncated" for role in ROLES if rows.is_truncated(role)]
+        return ", ".join(parts)
+
+    @property
+    def _spans(self) -> dict[str, slice]:
+        """Where each role lies in ``all_rows``. Unpaired stresses follow the strengths."""
+        strengths, stresses = (len(self.samples[role].least) for role in ROLES)
+        start = 0 if self.paired else strengths
+        return {"strength": slice(0, strengths), "stress": slice(start, start + stresses)}
+
+    @property
+    def _all_places(self) -> np.ndarray:
+        positions = [np.arange(len(self.samples[role].least)) for role in ROLES]
+        return positions[0] if self.paired else np.hstack(positions)
+
+    @property
+    def _is_kept(self) -> np.ndarray:
+        every = self.all_rows
+        return np.asarray((every.status != MISSING).any(axis=1) & (every.weights > 0))
+
+    def _circumstances(self, size: int) -> Circumstances | None:
+        samples = [self.samples[role] for role in ROLES]
+        if not any(sample.covariates or sample.batches is not None for sample in samples):
+            return None
+        batches, before = np.full(size, -1), 0
+        for role, sample in zip(ROLES, samples, strict=True):
+            if sample.batches is not None:
+                labels, codes = levels_of(sample.batches[sample.present])
+                batches[self._spans[role].start + np.flatnonzero(sample.present)] = before + codes
+                before += len(labels)
+        tables = tuple(sample.covariates for sample in samples)
+        return Circumstances(tables, self._all_places, batches if before else None)
 
 
 def _values(size: int) -> str:

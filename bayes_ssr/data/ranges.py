@@ -2,6 +2,7 @@
 
 import re
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,17 @@ _SEPARATOR = re.compile(r"\s*(?:to|bis|\.{2,3}|~)\s*|(?<=[\d.])-|\s+-\s+|(?<=inf
 _INFINITE = re.compile(r"[-+]?(inf|infinity|∞)")
 
 
+class BlankMeaning(NamedTuple):
+    """Whether empty upper ends mark survivors and not exact values, and whether that is sure."""
+
+    are_survivors: bool
+    is_sure: bool
+
+
 def is_infinite(cell: object) -> bool:
-    return bool(
-        np.isinf(float(cell)) if isinstance(cell, Real) else _INFINITE.fullmatch(plain_text(cell))
-    )
+    if isinstance(cell, Real):
+        return bool(np.isinf(float(cell)))
+    return bool(_INFINITE.fullmatch(plain_text(cell)))
 
 
 def split_range(cell: object) -> tuple[str, str] | None:
@@ -34,6 +42,7 @@ def split_range(cell: object) -> tuple[str, str] | None:
 
 
 def _is_end(text: str) -> bool:
+    """Whether text can end an interval: infinity, or a number with no mark of censoring."""
     point, comma, status = read_cell(text)
     number = point if point is not None else comma
     return is_infinite(text) or (number is not None and not np.isnan(number) and not status)
@@ -41,17 +50,23 @@ def _is_end(text: str) -> bool:
 
 def unexplained_blanks(lower: np.ndarray, upper: np.ndarray, status: np.ndarray) -> np.ndarray:
     """The rows with no upper end, unless the data have their own way to write a survivor."""
-    return np.isnan(upper) & np.isfinite(lower) & ~(status.any() | np.isinf(upper).any())
+    if status.any() or np.isinf(upper).any():
+        return np.zeros(len(upper), dtype=bool)
+    return np.isnan(upper) & np.isfinite(lower)
 
 
-def blanks_are_open(lower: np.ndarray, upper: np.ndarray, blank: np.ndarray) -> tuple[bool, bool]:
-    """Whether an empty upper end means a survivor, not an exact value, and whether that is sure.
+def blank_meaning(lower: np.ndarray, upper: np.ndarray, blank: np.ndarray) -> BlankMeaning:
+    """What the ``blank`` upper ends most likely mean, judged by how the other rows are written.
 
-    A survivor's last inspection is one at which others were found failed.
+    A survivor's last inspection is one at which others were found failed. A table that writes
+    exact values with two equal ends, or leaves lower ends open, also leaves upper ends open.
     """
     inspections = np.append(upper, lower[~blank])
     at_inspection = np.isin(lower[blank], inspections)
-    if at_inspection.all() or (lower == upper).any() or np.isnan(lower[~np.isnan(upper)]).any():
-        return True, True
-    beyond_all = lower[blank].min() >= np.nanmax(upper, initial=-np.inf) > -np.inf
-    return bool(beyond_all or at_inspection.mean() > 0.5), False
+    has_equal_ends = (lower == upper).any()
+    has_open_lower_ends = np.isnan(lower[~np.isnan(upper)]).any()
+    if at_inspection.all() or has_equal_ends or has_open_lower_ends:
+        return BlankMeaning(are_survivors=True, is_sure=True)
+    highest_end = np.nanmax(upper, initial=-np.inf)
+    beyond_all = np.isfinite(highest_end) and lower[blank].min() >= highest_end
+    return BlankMeaning(bool(beyond_all or at_inspection.mean() > 0.5), is_sure=False)

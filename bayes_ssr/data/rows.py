@@ -10,17 +10,18 @@ from bayes_ssr.numerics.xp import Value
 ROLES = ("strength", "stress")
 EXACT, RIGHT, LEFT, MISSING, INTERVAL = 0, 1, -1, 2, 3
 MOST_UNITS = 5000
-"""How many units stand for all, wherever counts must be written out."""
+"""The size of the sample that represents all the units, wherever counts are written out."""
 
 
 class Circumstances(NamedTuple):
-    """What else is known of each row.
+    """The covariates and the batch of each row.
 
     Attributes:
         tables: Each role's covariates.
-        places: Each row's position in its role's table.
-        batches: Each row's batch, counted on from the strength's to the stress's, or -1.
-        terms: For each role, the columns of its formulas, once a model has worked them out.
+        places: Each row's index in its role's table, of shape (rows,).
+        batches: Each row's batch, or -1, of shape (rows,). The stress's batches are numbered
+            after the strength's.
+        terms: Each role's design matrix, of shape (rows, coefficients), once a model has made it.
     """
 
     tables: tuple[Mapping[str, np.ndarray], ...]
@@ -29,9 +30,13 @@ class Circumstances(NamedTuple):
     terms: tuple[Value, ...] = (None, None)
 
     def take(self, which: np.ndarray | slice) -> "Circumstances":
-        arrays = self.places, self.batches, *self.terms
-        places, batches, *terms = (None if x is None else x[which] for x in arrays)
-        return Circumstances(self.tables, places, batches, tuple(terms))
+        terms = tuple(_taken(matrix, which) for matrix in self.terms)
+        places, batches = _taken(self.places, which), _taken(self.batches, which)
+        return Circumstances(self.tables, places, batches, terms)
+
+
+def _taken(array: Value, which: np.ndarray | slice) -> Value:
+    return None if array is None else array[which]
 
 
 class Rows(NamedTuple):
@@ -40,9 +45,14 @@ class Rows(NamedTuple):
     A missing value holds another value of its column, so that formulas stay finite.
 
     Attributes:
-        uppers: The upper end of each interval, whose lower end is its value. Elsewhere, the value.
-        counts: How many units each row stands for.
-        windows: What is known of a unit just from its being in the sample, as rows of its own.
+        values: Each exact value, bound, or lower end of an interval, of shape (rows, 2).
+        status: EXACT, RIGHT, LEFT, MISSING or INTERVAL for each value, of shape (rows, 2).
+        uppers: Each interval's upper end, and elsewhere the value, of shape (rows, 2). It is None
+            if there are no intervals.
+        counts: How many units each row stands for, of shape (rows,), or None for one each.
+        windows: The limits of truncation, as rows of their own: what is known of a unit just from
+            its being in the sample.
+        circumstances: The rows' covariates and batches, if they have any.
     """
 
     values: Value
@@ -53,16 +63,14 @@ class Rows(NamedTuple):
     circumstances: Circumstances | None = None
 
     def take(self, which: np.ndarray | slice) -> "Rows":
-        arrays = (None if x is None else x[which] for x in self[:4])
-        values, status, uppers, counts = arrays
-        windows, about = self.windows, self.circumstances
+        """The rows that an index, a mask or a slice picks."""
         return Rows(
-            values,
-            status,
-            uppers,
-            counts,
-            windows and windows.take(which),
-            about and about.take(which),
+            self.values[which],
+            _taken(self.status, which),
+            _taken(self.uppers, which),
+            _taken(self.counts, which),
+            None if self.windows is None else self.windows.take(which),
+            None if self.circumstances is None else self.circumstances.take(which),
         )
 
     def observed_as(self, other: "Rows") -> "Rows":
@@ -71,26 +79,30 @@ class Rows(NamedTuple):
 
     @property
     def batches(self) -> Value:
-        return self.circumstances and self.circumstances.batches
+        return None if self.circumstances is None else self.circumstances.batches
 
     def terms_of(self, role: str) -> Value:
-        return self.circumstances and self.circumstances.terms[ROLES.index(role)]
+        """A role's design matrix, of shape (rows, coefficients), or None."""
+        return None if self.circumstances is None else self.circumstances.terms[ROLES.index(role)]
 
     def chunks(self, size: int = 2000) -> list["Rows"]:
         """The rows a few at a time, so that memory does not grow with their number."""
         return [self.take(slice(i, i + size)) for i in range(0, len(self.values), size)]
 
     def by_kind(self) -> list["Rows"]:
-        """Apart, by whether each value is exact, censored, an interval or missing."""
-        kinds = np.abs(self.status) @ [4, 1]
-        return [self.take(kinds == kind) for kind in np.unique(kinds) if kind != 5 * MISSING]
+        """The rows in groups, by whether each value is exact, censored, an interval or missing."""
+        digits = np.array([4, 1])  # A row's two codes make one number in base 4.
+        kinds, both_missing = np.abs(self.status) @ digits, MISSING * digits.sum()
+        return [self.take(kinds == kind) for kind in np.unique(kinds) if kind != both_missing]
 
     @property
     def weights(self) -> np.ndarray:
+        """The number of units for which each row stands, of shape (rows,)."""
         return np.ones(len(self.values)) if self.counts is None else self.counts
 
     @property
     def units(self) -> int:
+        """The number of units in all the rows."""
         return len(self.values) if self.counts is None else round(self.counts.sum())
 
     def expanded(self, most: int = MOST_UNITS) -> "Rows":
@@ -101,6 +113,7 @@ class Rows(NamedTuple):
         return self._replace(counts=None).take(np.repeat(np.arange(len(repeats)), repeats))
 
     def having(self, role: str) -> "Rows":
+        """The rows in which a role's value is not missing."""
         return self._where(self.status[:, ROLES.index(role)] != MISSING)
 
     def _where(self, kept: np.ndarray) -> "Rows":
@@ -113,11 +126,12 @@ class Rows(NamedTuple):
 
     @property
     def middles(self) -> np.ndarray:
+        """The values, with each interval at its middle, of shape (rows, 2)."""
         return self.values if self.uppers is None else (self.values + self.uppers) / 2
 
     @property
     def ranges(self) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the most that each value can be."""
+        """The least and the most that each value can be, each of shape (rows, 2)."""
         most = self.values if self.uppers is None else self.uppers
         absent = self.status == MISSING
         return (
@@ -126,10 +140,12 @@ class Rows(NamedTuple):
         )
 
     def range_of(self, role: str) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the most that a role's values can be, each of shape (rows,)."""
         least, most = self.ranges
         return least[:, ROLES.index(role)], most[:, ROLES.index(role)]
 
     def window_of(self, role: str) -> tuple[np.ndarray, np.ndarray]:
+        """A role's lower and upper limits of truncation, each of shape (rows,)."""
         unlimited = np.full(len(self.values), np.inf)
         return self.windows.range_of(role) if self.windows else (-unlimited, unlimited)
 
@@ -151,23 +167,26 @@ class Rows(NamedTuple):
         return self.windows is not None and len(self.windows.having(role).values) > 0
 
     def is_plain(self, role: str) -> bool:
-        """Whether a role's values are exact, and a fair sample of its margin."""
+        """Whether a role's values are exact, and a fair sample of its distribution."""
         return not self.is_truncated(role) and bool((self.column(role)[1] == EXACT).all())
 
 
 def is_located(status: np.ndarray) -> np.ndarray:
+    """Which values are bounded on both sides: exact ones and intervals."""
     return (status == EXACT) | (status == INTERVAL)
 
 
 def rows_between(
     least: np.ndarray, most: np.ndarray, filler: tuple[float, float] = (0.5, 0.5)
 ) -> Rows:
-    """The inverse of ``Rows.ranges``. A column with no value at all holds its ``filler``."""
-    below, above = np.isinf(least), np.isinf(most)
+    """The rows whose ``ranges`` are these. A column with no value at all holds its ``filler``."""
+    open_below, open_above = np.isinf(least), np.isinf(most)
     status = np.select(
-        [below & above, below, above, least == most], [MISSING, LEFT, RIGHT, EXACT], INTERVAL
+        [open_below & open_above, open_below, open_above, least == most],
+        [MISSING, LEFT, RIGHT, EXACT],
+        INTERVAL,
     ).astype(np.int8)
-    values = np.where(below, most, least)
+    values = np.where(open_below, most, least)
     for i, absent in enumerate((status == MISSING).T):
         values[absent, i] = filler[i] if absent.all() else values[absent.argmin(), i]
     intervals = status == INTERVAL
@@ -175,6 +194,7 @@ def rows_between(
 
 
 def windows_between(least: np.ndarray, most: np.ndarray, rows: Rows) -> Rows | None:
+    """The limits of truncation of ``rows``, as rows, or None if there are no limits."""
     if np.isinf(least).all() and np.isinf(most).all():
         return None
     return rows_between(least, most, tuple(rows.values[0]))

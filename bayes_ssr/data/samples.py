@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssr.data.keywords import DETAILS as DETAILS
 from bayes_ssr.data.observations import Label, Sample
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
-from bayes_ssr.data.summary import Summary, stand_in_sample
+from bayes_ssr.data.summary import Summary, equivalent_sample
 from bayes_ssr.utils.arguments import MOST_COUNTED
 from bayes_ssr.utils.errors import InputError
 
-DETAILS = ("upper", "resolution", "counts", "truncated_below", "truncated_above")
-"""What a role may have beside its values and flags, each as ``<role>_<detail>``."""
-
 
 def numbers(keyword: str, given: Any, label: Label | None = None) -> np.ndarray:
+    """A flat array of floats, with NaN for a missing value. Text is refused."""
     if np.ma.isMaskedArray(given):
         given = np.ma.filled(given.astype(float), np.nan)
     try:
@@ -35,31 +34,31 @@ def numbers(keyword: str, given: Any, label: Label | None = None) -> np.ndarray:
                 raise TypeError
             values[i] = cell
         except (TypeError, ValueError, OverflowError):
+            place = label.place(i) if label else f"{keyword}[{i}]"
             raise InputError(
-                f"{label.place(i) if label else f'{keyword}[{i}]'} is "
-                f"{cell!r}, which is not a number. ssr.read_data reads tables with text."
+                f"{place} is {cell!r}, which is not a number. ssr.read_data reads tables with text."
             ) from None
     return values
 
 
 def per_row(keyword: str, given: Any, role: str, length: int) -> np.ndarray:
-    """A column as long as the role's, from that or from one number for all."""
-    values = numbers(
-        keyword, [given] * length if np.isscalar(given) or getattr(given, "ndim", 1) == 0 else given
-    )
+    """A number for each of a role's values, given as a column or as one number for all."""
+    is_one_number = np.isscalar(given) or getattr(given, "ndim", 1) == 0
+    values = numbers(keyword, [given] * length if is_one_number else given)
     if len(values) != length:
         raise InputError(f"{keyword} has length {len(values)}, but {role} has {length}.")
     return values
 
 
 def codes(role: str, given: Any, absent: np.ndarray) -> np.ndarray:
+    """A role's censoring codes. The flag of an ``absent`` value is not looked at."""
     if given is None:
         return np.zeros(len(absent), dtype=np.int8)
-    flags = per_row(
-        keyword := f"{role}_censored", numbers(f"{role}_censored", given), role, len(absent)
-    )
+    keyword = f"{role}_censored"
+    flags = per_row(keyword, numbers(keyword, given), role, len(absent))
     flags[absent] = EXACT
-    if (wrong := ~np.isin(flags, (EXACT, RIGHT, LEFT))).any():
+    wrong = ~np.isin(flags, (EXACT, RIGHT, LEFT))
+    if wrong.any():
         raise InputError(
             f"{keyword}[{wrong.argmax()}] is {flags[wrong][0]:g}. Use 0 for an exact value, "
             "1 for a right-censored one and -1 for a left-censored one."
@@ -70,13 +69,15 @@ def codes(role: str, given: Any, absent: np.ndarray) -> np.ndarray:
 def _refuse(
     wrong: np.ndarray, label: Label, message: str, *shown: np.ndarray, keyword: str = ""
 ) -> None:
+    """Refuse the first row that is ``wrong``. Its entries in ``shown`` fill in the message."""
     if wrong.any():
         at = wrong.argmax()
         raise InputError(f"{label.place(at, keyword)} {message.format(*(x[at] for x in shown))}")
 
 
 def summarised(label: Label, summary: Summary) -> Sample:
-    values, counts = stand_in_sample(summary)
+    """A made-up sample that has a summary's statistics."""
+    values, counts = equivalent_sample(summary)
     unlimited = np.full(len(values), np.inf)
     return Sample(label, values, values, -unlimited, unlimited, counts, {}, summarised=True)
 
@@ -84,57 +85,70 @@ def summarised(label: Label, summary: Summary) -> Sample:
 def sample_of(
     label: Label, values: np.ndarray, flags: np.ndarray, details: Mapping[str, np.ndarray]
 ) -> Sample:
-    unknown = np.full(len(values), np.nan)
-    upper, resolution, _, lowest, highest = (details.get(name, unknown) for name in DETAILS)
+    """A role's values as ranges, widened by any rounding and cut to any window of truncation."""
+    not_given = np.full(len(values), np.nan)
+    upper = details.get("upper", not_given)
     least, most = _ranges(label, values, flags, upper)
-    wrong = (resolution < 0) | np.isinf(resolution)
-    _refuse(
-        wrong,
-        label,
-        "is {:g}, but must be 0 or more.",
-        resolution,
-        keyword=f"{label.role}_resolution",
+    least, most = _widened(label, least, most, details.get("resolution", not_given))
+    lowest, highest = _window(
+        label, details.get("truncated_below", not_given), details.get("truncated_above", not_given)
     )
-    half = np.where(least == most, np.nan_to_num(resolution) / 2, 0)
-    least, most = least - half, most + half
-    lowest, highest = (
-        np.where(np.isnan(lowest), -np.inf, lowest),
-        np.where(np.isnan(highest), np.inf, highest),
-    )
+    cut_least, cut_most = np.maximum(least, lowest), np.minimum(most, highest)
+    only_touches = (cut_least == cut_most) & (least < most)
     _refuse(
-        lowest >= highest, label, "is truncated to ({:g}, {:g}), which is empty.", lowest, highest
-    )
-    present = np.isfinite(least) | np.isfinite(most)
-    cut = np.maximum(least, lowest), np.minimum(most, highest)
-    _refuse(
-        (cut[0] > cut[1]) | ((cut[0] == cut[1]) & (least < most)),
+        (cut_least > cut_most) | only_touches,
         label,
         "is {:g}, outside its window of truncation, ({:g}, {:g}). Correct the value or the limit.",
         np.where(np.isfinite(values), values, upper),
         lowest,
         highest,
     )
-    counts = details.get("counts")
-    if counts is not None:
-        counts = np.where(np.isnan(counts) & ~present, 1, counts)
-        wrong = ~((counts >= 0) & (counts == np.floor(counts)) & np.isfinite(counts))
-        keyword = "The count" if label.row_numbers is not None else "counts"
-        rule = "is {:g}, but must be a whole number, 0 or more."
-        _refuse(wrong, label, rule, counts, keyword=keyword)
-        rule = f"is {{:g}}, which takes the units beyond their limit, {MOST_COUNTED:g} in all."
-        _refuse(counts.cumsum() > MOST_COUNTED, label, rule, counts, keyword=keyword)
-    least, most = np.where(present, cut, (least, most))
+    present = np.isfinite(least) | np.isfinite(most)
+    counts = _checked_counts(label, details["counts"], present) if "counts" in details else None
+    least, most = np.where(present, cut_least, least), np.where(present, cut_most, most)
     return Sample(label, least, most, lowest, highest, counts, {})
 
 
+def _widened(
+    label: Label, least: np.ndarray, most: np.ndarray, resolution: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ranges, with each exact value as the interval that rounds to it."""
+    wrong = (resolution < 0) | np.isinf(resolution)
+    rule = "is {:g}, but must be 0 or more."
+    _refuse(wrong, label, rule, resolution, keyword=f"{label.role}_resolution")
+    half_step = np.where(least == most, np.nan_to_num(resolution) / 2, 0)
+    return least - half_step, most + half_step
+
+
+def _window(label: Label, below: np.ndarray, above: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each value's limits of truncation, which are infinite where none was given."""
+    lowest = np.where(np.isnan(below), -np.inf, below)
+    highest = np.where(np.isnan(above), np.inf, above)
+    rule = "is truncated to ({:g}, {:g}), which is empty."
+    _refuse(lowest >= highest, label, rule, lowest, highest)
+    return lowest, highest
+
+
+def _checked_counts(label: Label, counts: np.ndarray, present: np.ndarray) -> np.ndarray:
+    counts = np.where(np.isnan(counts) & ~present, 1, counts)
+    is_whole = (counts >= 0) & (counts == np.floor(counts)) & np.isfinite(counts)
+    keyword = "counts" if label.row_numbers is None else "The count"
+    rule = "is {:g}, but must be a whole number, 0 or more."
+    _refuse(~is_whole, label, rule, counts, keyword=keyword)
+    rule = f"is {{:g}}, which takes the units beyond their limit, {MOST_COUNTED:g} in all."
+    _refuse(counts.cumsum() > MOST_COUNTED, label, rule, counts, keyword=keyword)
+    return counts
+
+
 def with_batches(sample: Sample, batches: np.ndarray | None) -> Sample:
+    """The sample with its batches, which must be able to show how batches differ."""
     if batches is None:
         return sample
     keyword = f"{sample.label.role}_batch"
     rule = "is empty. Give every value its batch."
     _refuse(sample.present & (batches == ""), sample.label, rule, keyword=keyword)
-    codes = np.unique(batches[sample.present], return_inverse=True)[1]
-    sizes = np.bincount(codes, None if sample.counts is None else sample.counts[sample.present])
+    _, batch_of_value = np.unique(batches[sample.present], return_inverse=True)
+    sizes = np.bincount(batch_of_value, sample.weights[sample.present])
     if len(sizes) < 2:
         raise InputError(
             f"{keyword} has only one batch, which cannot show how batches differ. Test more, or "
@@ -151,6 +165,7 @@ def with_batches(sample: Sample, batches: np.ndarray | None) -> Sample:
 def _ranges(
     label: Label, values: np.ndarray, flags: np.ndarray, upper: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the most that each value can be, by its flag and its upper end."""
     has_upper = ~np.isnan(upper)
     _refuse(
         (values == np.inf) | ((values == -np.inf) & ~has_upper),

@@ -13,12 +13,20 @@ _MOST_VALUES = 1000
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """Summary statistics in place of a column of ``Data``. Only a normal margin can use them.
+    """Summary statistics in place of a column of ``Data``. Only a normal model can use them.
 
-    Attributes:
+    Args:
         n: The number of values.
         mean: Their mean.
         sd: Their standard deviation, with n - 1 as the divisor.
+
+    Raises:
+        InputError: n is below 2, the mean is not finite, or sd is not above 0.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> ssr.Data(strength=ssr.Summary(n=12, mean=450, sd=20))
+        Data(12 strength values (a summary))
     """
 
     n: int
@@ -35,8 +43,11 @@ class Summary:
             raise InputError(f"A summary's sd must be above 0, not {self.sd:g}.")
 
 
-def stand_in_sample(summary: Summary) -> tuple[np.ndarray, np.ndarray]:
-    """Values and counts with these statistics, and so with the same normal likelihood."""
+def equivalent_sample(summary: Summary) -> tuple[np.ndarray, np.ndarray]:
+    """Values and counts with a summary's statistics, and so with the same normal likelihood.
+
+    The values are evenly spaced normal scores, rescaled to have exactly that mean and sd.
+    """
     size = min(summary.n, _MOST_VALUES)
     counts = summary.n // size + (np.arange(size) < summary.n % size)
     scores = ndtri((np.arange(size) + 0.5) / size)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+# Units that take a prefix such as k or M, and then those that do not. All are in lower case.
 _SCALED = "pa|n|m|g|s|v|a|w|j|hz|l|bar|bara|barg|nm|wh|gf|pond|p|t|ohm|ω|f|ε|strain|mol|ah"
 _OTHERS = (
     "psi|psia|psig|ksi|msi|psf|ksf|kips?|lbf?|lbs|ozf?|in|inch|inches|ft|feet|mil|thou|mph|kph|"
@@ -10,6 +11,7 @@ _OTHERS = (
     "secs|seconds?|d|days?|weeks?|months?|y|yr|years?|k?cycles?|revs?|rpm|k|[°º]\\s?[cfk]?|"
     "deg\\s?[cf]?|%|ppm|db|hv|hb|hr[bc]|miles?|met(?:er|re)s?|newtons?|volts?|[мк]?па|[мк]?н"
 )
+# One unit, perhaps to a power, and then a product or a ratio of up to four.
 _ONE = rf"(?:(?:da|[nμumcdhkg])?(?:{_SCALED})|{_OTHERS})(?:\^?[-\u2212]?[2-41])?"
 _KNOWN = re.compile(rf"{_ONE}(?:\s?[-/*·⋅. ]\s?{_ONE}){{0,3}}\.?")
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]+)[)\]}]\s*")
@@ -22,7 +24,10 @@ def is_known(text: str) -> bool:
 
 
 def unit_in(cell: object, *, expected: bool = False) -> str | None:
-    """The unit that a cell of its own holds: a known one, or any short words in brackets."""
+    """The unit that a cell holds by itself, if any.
+
+    It is a known unit, or any short words if they are in brackets or a unit is ``expected``.
+    """
     if not isinstance(cell, str):
         return None
     inner = _BRACKETED.fullmatch(cell)
@@ -45,6 +50,7 @@ def split_title(title: str) -> tuple[str, str]:
 
 
 def unit_of_title(title: str) -> str:
+    """The known unit in a column's title, or ""."""
     unit = split_title(title)[1]
     return unit if is_known(unit) else ""
 
@@ -54,6 +60,8 @@ def without_unit(title: str) -> str:
 
 
 def same_unit(first: str, second: str) -> bool:
+    """Whether two spellings are of one unit, as MPa and N/mm² are."""
+
     def plain(unit: str) -> str:
         text = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit).casefold())
         return {"n/mm2": "mpa"}.get(text, text)

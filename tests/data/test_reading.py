@@ -129,3 +129,17 @@ def test_a_file_beyond_the_size_limit(tmp_path):
         file.truncate(tables.MOST_BYTES + 1)
     with pytest.raises(ssr.InputError, match="size limit is 50 MB"):
         ssr.read_data(path, strength="a", stress="b")
+
+
+def test_notes_are_records_with_a_remedy_for_each_reader():
+    table = pd.DataFrame(
+        {"x": ["MPa", 410, 420, 430, 440], "lot": ["", *"AAAB"], "count": [None, 3, 1, 4, 1]}
+    )
+    data = ssr.read_data(table, strength="x", where={"lot": "A"})
+    kinds = [(concern.kind, concern.is_note) for concern in data.concerns]
+    assert kinds == [("units_row", True), ("rows_selected", True), ("unused_counts", False)]
+    python, command, reviewer = map(data.concerns[-1].text, ("python", "command", "reviewer"))
+    assert (python, reviewer[-9:]) == (data.notes[-1], "one unit.")
+    assert python.endswith("counts=.") and command.endswith("--counts.")
+    again = ssr.Data(strength=[1, 2], notes=["Dried first.", *data.concerns])
+    assert (again.notes, again.concerns[1:]) == (("Dried first.", *data.notes), data.concerns)

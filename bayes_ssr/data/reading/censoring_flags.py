@@ -30,6 +30,7 @@ _MEANINGS = (
 
 
 def word_of(cell: object) -> str:
+    """A flag in its plainest spelling: "Run-out" is "runout", and 1.0 is "1"."""
     text = "" if cell is None else re.sub(r"(?<=\d)[.,]0*$", "", plain_text(cell))
     return re.sub(r"(?<=[^\W\d])[-_ .]+", "", text)
 
@@ -50,10 +51,12 @@ def codes_of(cells: Sequence[object], *, is_event: bool) -> list[int | None]:
     if not is_event:
         meanings["-1"] = LEFT
     if found & _MEANINGS.keys():
-        meanings["f"] = EXACT
         if "t" in found:
-            del meanings["f"]
+            del meanings["f"]  # It could be FALSE or failed.
+        else:
+            meanings["f"] = EXACT
     # Where only the run-outs are marked, the rest are left empty.
-    if found and all(says_censored(w) or (w in "x*" and not is_event) for w in found):
+    ticks = set() if is_event else {"x", "*"}
+    if found and all(says_censored(word) or word in ticks for word in found):
         meanings[""] = EXACT
     return [meanings.get(word) for word in words]

@@ -9,86 +9,112 @@ import numpy as np
 
 from bayes_ssr.data import cells, ranges
 from bayes_ssr.data.covariates import labels_of
+from bayes_ssr.data.keywords import DETAILS, MAY_BE_CONSTANT
 from bayes_ssr.data.reading import censoring_flags as flags
 from bayes_ssr.data.reading.tables import Table, is_blank
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
+from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
 
 type Arrays = dict[str, Any]
-"""By the part of ``Data``'s keyword after the role, with "values" for the role itself."""
+"""A role's arrays, each of shape (rows,), by what follows the role in ``Data``'s keyword.
 
-LIMITS = ("resolution", "truncated_below", "truncated_above")
-"""Each is a column, or one number for every row."""
+The role's own values are under "values".
+"""
+
+_PLAIN_NUMBERS = ("failed", *(name for name in DETAILS if name != "upper"))
 
 
 @dataclass
-class Reader:
-    """``mark`` is the decimal mark, if it was given or some column shows it."""
+class ColumnReader:
+    """Turns a table's columns into arrays.
+
+    Attributes:
+        table: The raw cells.
+        mark: The decimal mark, if it was given or some column shows it.
+        concerns: What was noticed in the columns that have been read.
+    """
 
     table: Table
     mark: str | None
-    notes: list[str] = field(default_factory=list)
+    concerns: list[Concern] = field(default_factory=list)
 
     def role(self, role: str, positions: Mapping[str, int]) -> Arrays:
-        """``positions`` has the keys of ``Arrays``, and may have "event"."""
-        raw = self.table.column(positions["values"])
-        ends = list(map(ranges.split_range, raw))
-        lows = [end[0] if end else cell for cell, end in zip(raw, ends, strict=True)]
-        highs: list[Any] = [end and end[1] for end in ends]
-        at = positions.get("upper", positions["values"])
-        if "upper" in positions:
-            if any(ends):
-                place = self._place(positions["values"])(
-                    next(i for i, end in enumerate(ends) if end)
-                )
-                raise InputError(
-                    f"{place} is an interval, but {role}_upper is named too. Keep one."
-                )
-            highs = self.table.column(at)
-        has_ends = "upper" in positions or any(ends)
-        values, status = self._numbers(
-            lows, positions["values"], [bool(end) or "upper" in positions for end in ends], highs
-        )
-        arrays: Arrays = {"values": values}
-        if has_ends:
-            arrays["upper"], marks = self._numbers(highs, at, [True] * len(highs), lows)
-            if (marks == RIGHT).any():
-                place = self._place(at)(int((marks == RIGHT).argmax()))
-                raise InputError(f"{place} cannot be an upper end. Leave it empty, or write inf.")
-        for name in positions.keys() & {"censored", "event"}:
+        """A role's arrays. ``positions`` has their columns, and any "event" or "failed" one."""
+        arrays, status = self._values(role, positions)
+        flag_names = positions.keys() & {"censored", "event"}
+        for name in flag_names:
             status = self._flagged(positions[name], name == "event", arrays, status)
-        if "upper" in positions and not positions.keys() & {"censored", "event"}:
-            status = self._open_ends(role, values, arrays["upper"], status)
-        for name in positions.keys() & {"counts", "failed", *LIMITS}:
-            column = self.table.column(positions[name])
-            if name == "failed":
-                column = self._outcomes(column, positions.get("counts"))
-            arrays[name], marks = self._numbers(
-                column, positions[name], [name in LIMITS] * len(column)
-            )
-            if marks.any():
-                place = self._place(positions[name])(int(marks.nonzero()[0][0]))
-                raise InputError(f"{place} must be a plain number.")
+        if "upper" in positions and not flag_names:
+            status = self._open_ends(role, arrays["values"], arrays["upper"], status)
+        for name in _PLAIN_NUMBERS:
+            if name in positions:
+                arrays[name] = self._plain_numbers(name, positions)
+        if "batch" in positions:
+            arrays["batch"] = self.labels(positions["batch"])
         return arrays | {"censored": status}
 
+    def labels(self, position: int) -> np.ndarray:
+        """A column's cells as text."""
+        return labels_of("", self.table.column(position), len(self.table.rows))
+
     def covariate(self, position: int) -> np.ndarray:
-        """Numbers if every cell is one or is missing, and otherwise labels."""
+        """A column as numbers, if every cell is one or is missing, and otherwise as labels."""
         column = self.table.column(position)
         with suppress(InputError):
             values, marks = self._numbers(column, position, [False] * len(column))
             if not marks.any():
                 return values
-        return labels_of("", column, len(column))
+        return self.labels(position)
 
-    def _outcomes(self, column: list[Any], counts: int | None) -> list[Any]:
-        """The number that failed, where a word says that a row's units did or did not."""
+    def _values(self, role: str, positions: Mapping[str, int]) -> tuple[Arrays, np.ndarray]:
+        """The values with any upper ends, and the censoring that is marked in their cells."""
+        at = positions["values"]
+        column = self.table.column(at)
+        intervals = [ranges.split_range(cell) for cell in column]
+        is_interval = [ends is not None for ends in intervals]
+        if "upper" in positions:
+            if any(is_interval):
+                place = self._place(at)(is_interval.index(True))
+                raise InputError(
+                    f"{place} is an interval, but {role}_upper is named too. Keep one."
+                )
+            lows, highs = column, self.table.column(positions["upper"])
+            is_interval = [True] * len(column)
+        else:
+            lows = [ends[0] if ends else cell for cell, ends in zip(column, intervals, strict=True)]
+            highs = [ends[1] if ends else None for ends in intervals]
+        values, status = self._numbers(lows, at, is_interval, beside=highs)
+        if "upper" not in positions and not any(is_interval):
+            return {"values": values}, status
+        at = positions.get("upper", at)
+        upper, marks = self._numbers(highs, at, [True] * len(highs), beside=lows)
+        if (marks == RIGHT).any():
+            place = self._place(at)(int((marks == RIGHT).argmax()))
+            raise InputError(f"{place} cannot be an upper end. Leave it empty, or write inf.")
+        return {"values": values, "upper": upper}, status
+
+    def _plain_numbers(self, name: str, positions: Mapping[str, int]) -> np.ndarray:
+        """A column of counts or limits, in which no cell may be censored."""
+        column = self.table.column(positions[name])
+        if name == "failed":
+            column = self._numbers_failed(column, positions.get("counts"))
+        may_be_infinite = [name in MAY_BE_CONSTANT] * len(column)
+        values, marks = self._numbers(column, positions[name], may_be_infinite)
+        if marks.any():
+            place = self._place(positions[name])(int(np.flatnonzero(marks)[0]))
+            raise InputError(f"{place} must be a plain number.")
+        return values
+
+    def _numbers_failed(self, column: list[Any], counts: int | None) -> list[Any]:
+        """The cells, with a number for each word that says that all or none of a row failed."""
         tried = [1] * len(column) if counts is None else self.table.column(counts)
-        return [
-            {EXACT: n, RIGHT: 0}.get(code, cell) if _is_word(cell) and code is not None else cell
-            for cell, code, n in zip(
-                column, flags.codes_of(column, is_event=True), tried, strict=True
-            )
-        ]
+        codes = flags.codes_of(column, is_event=True)
+        failed = list(column)
+        for i, cell in enumerate(column):
+            if codes[i] in (EXACT, RIGHT) and (is_blank(cell) or cells.read_cell(cell).is_text):
+                failed[i] = tried[i] if codes[i] == EXACT else 0
+        return failed
 
     def _place(self, position: int) -> cells.Place:
         table = self.table
@@ -101,7 +127,10 @@ class Reader:
         may_be_infinite: Sequence[bool],
         beside: Sequence[Any] = (),
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The cells' values, and the censoring that they are marked with."""
+        """The cells' values, and the censoring with which they are marked.
+
+        The cells ``beside`` them, such as the other ends of intervals, may show the decimal mark.
+        """
         infinite = {
             i: cell for i, cell in enumerate(raw) if may_be_infinite[i] and ranges.is_infinite(cell)
         }
@@ -122,8 +151,9 @@ class Reader:
         self, position: int, is_event: bool, arrays: Arrays, marked: np.ndarray
     ) -> np.ndarray:
         """Status codes from a flag column, which must agree with any marks in the value cells."""
-        place, status, column = self._place(position), marked.copy(), self.table.column(position)
-        bounded = np.isfinite(arrays.get("upper", arrays["values"] * np.nan))
+        place, column = self._place(position), self.table.column(position)
+        status = marked.copy()
+        bounded = np.isfinite(arrays.get("upper", np.full(len(column), np.nan)))
         for i, code in enumerate(flags.codes_of(column, is_event=is_event)):
             word = flags.word_of(column[i])
             if np.isnan(arrays["values"][i]) or (marked[i] != EXACT and not word):
@@ -142,42 +172,48 @@ class Reader:
                 raise InputError(
                     f"{place(i)} calls a value exact that is marked as censored. Fix one."
                 )
-            status[i] = marked[i] or code
+            status[i] = code if marked[i] == EXACT else marked[i]
         if is_event and set(map(flags.word_of, column)) - {""} == {"f"}:
-            self.notes.append(
+            concern = Concern(
+                "all_flags_false",
                 f"Every flag in column {self.table.header[position]!r} is F, which was read as "
-                "FALSE, so that every value is censored. If F means failed, leave the column out."
+                "FALSE, so that every value is censored.",
+                "If F means failed, leave the column out.",
             )
+            self.concerns.append(concern)
         return status
 
     def _open_ends(
         self, role: str, lower: np.ndarray, upper: np.ndarray, status: np.ndarray
     ) -> np.ndarray:
-        if not (blank := ranges.unexplained_blanks(lower, upper, status)).any():
+        """The status codes, with empty upper ends as survivors if that is what they mean."""
+        blank = ranges.unexplained_blanks(lower, upper, status)
+        if not blank.any():
             return status
-        are_open, sure = ranges.blanks_are_open(lower, upper, blank)
-        if not sure:
-            self.notes.append(
-                f"Rows of the {role} with no upper end ({blank.sum()}) were read as "
-                f"{'survivors' if are_open else 'exact values'}. To be sure, write inf as a "
-                "survivor's upper end, or repeat an exact value as its own."
+        meaning = ranges.blank_meaning(lower, upper, blank)
+        if not meaning.is_sure:
+            read_as = "survivors" if meaning.are_survivors else "exact values"
+            concern = Concern(
+                "blank_upper_ends",
+                f"Rows of the {role} with no upper end ({blank.sum()}) were read as {read_as}.",
+                "To be sure, write inf as a survivor's upper end, or repeat an exact value as its "
+                "own.",
             )
-        return np.where(blank & are_open, RIGHT, status)
+            self.concerns.append(concern)
+        return np.where(blank, RIGHT, status) if meaning.are_survivors else status
 
 
-def _is_word(cell: Any) -> bool:
-    return is_blank(cell) or cells.read_cell(cell)[:2] == (None, None)
-
-
-def tried_in_groups(arrays: Arrays, row_numbers: np.ndarray) -> tuple[Arrays, np.ndarray]:
-    """Two rows for each of a go/no-go table: those that failed by its level, and the rest."""
+def go_no_go_rows(arrays: Arrays, row_numbers: np.ndarray) -> tuple[Arrays, np.ndarray]:
+    """Two rows for each of a go/no-go table: the units that failed by its level, and the rest."""
     failed, tried = arrays["failed"], arrays.get("counts", np.ones(len(row_numbers)))
-    unusable = ~((failed >= 0) & (failed <= tried)) & ~np.isnan(arrays["values"])
-    if unusable.any() or arrays["censored"].any() or "upper" in arrays:
+    is_possible = (failed >= 0) & (failed <= tried)
+    unusable = (~is_possible & ~np.isnan(arrays["values"])) | (arrays["censored"] != EXACT)
+    if unusable.any() or "upper" in arrays:
         raise InputError(
-            f"Row {row_numbers[(unusable | (arrays['censored'] != 0)).argmax()]} needs one plain "
-            "level, and a number failed from 0 up to its count."
+            f"Row {row_numbers[unusable.argmax()]} needs one plain level, and a number failed "
+            "from 0 up to its count."
         )
-    doubled = {name: np.repeat(x, 2) for name, x in arrays.items() if name != "failed"}
+    doubled = {name: np.repeat(array, 2) for name, array in arrays.items() if name != "failed"}
     doubled["counts"] = np.column_stack([failed, tried - failed]).ravel()
-    return doubled | {"censored": np.tile([LEFT, RIGHT], len(failed))}, np.repeat(row_numbers, 2)
+    doubled["censored"] = np.tile([LEFT, RIGHT], len(failed))
+    return doubled, np.repeat(row_numbers, 2)

@@ -1,18 +1,14 @@
-"""``read_data``: from one or two tables to ``Data``."""
+"""``read_data``: the signature and the description of every way to read a table.
 
-import hashlib
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import nullcontext
-from typing import Any
+The command's flags and their help are made from these. So that the help is quick, this module
+imports nothing that needs NumPy until data are read.
+"""
 
-from bayes_ssr.data.data import Data, Origin, with_origin
-from bayes_ssr.data.reading.columns import LIMITS
-from bayes_ssr.data.reading.sources import Long, Named, Read, Source, Wanted, read_roles
-from bayes_ssr.data.rows import ROLES
-from bayes_ssr.data.samples import DETAILS
-from bayes_ssr.data.units import same_unit
-from bayes_ssr.utils.errors import InputError
-from bayes_ssr.utils.files import blaming, existing_file
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bayes_ssr.data.data import Data
 
 
 def read_data(
@@ -54,7 +50,7 @@ def read_data(
     where: Mapping[str, Any] | None = None,
     strength_batch: str | None = None,
     stress_batch: str | None = None,
-) -> Data:
+) -> "Data":
     """Read a DataFrame, or a CSV, TSV or xlsx file of up to 50 MB and 2,000,000 rows.
 
     Cells such as ">500", "500+" and "<0.1" are censored values, and "400-450" or "400 to 450" is
@@ -70,7 +66,7 @@ def read_data(
         strength_event: A column in which 1 or yes is observed, and 0 or no right-censored.
         stress_event: The same for the stresses.
         paired: Whether each row is one unit. If not, the columns are separate samples.
-        decimal: "." or ",", for a file that does not show which it uses.
+        decimal: The decimal mark, "." or ",", if the file does not show it.
         encoding: The text encoding, if it is not found unaided.
         delimiter: The character between cells, if it is not found unaided.
         sheet: The name of a sheet, if several have these columns.
@@ -99,131 +95,25 @@ def read_data(
         stress_covariates: Those of the stresses' own source.
         where: The rows to keep, as in ``{"layup": "A"}``. A list keeps any of its values. With two
             sources, it picks among the strengths.
-        strength_batch: The column of each strength's batch, lot, site or machine.
-        stress_batch: The same for the stresses.
+        strength_batch: The column of each strength's batch or lot, to answer for a new one.
+        stress_batch: The same for the stresses, such as their site.
+
+    Returns:
+        The data. Its ``notes`` list any row that was passed over, and anything doubtful.
+
+    Raises:
+        InputError: A column is not there, or a cell cannot be read. The message gives the row,
+            the column and any keyword that settles it.
+
+    Example:
+        >>> import pandas as pd
+        >>> import bayes_ssr as ssr
+        >>> table = pd.DataFrame({"Burst (bar)": ["410", "455", ">500"]})
+        >>> data = ssr.read_data(table, strength="burst")
+        >>> data, data.units
+        (Data(3 strength values, 1 value right-censored), 'bar')
     """
-    given = dict(locals())
-    named = {name: columns for name in ROLES if (columns := _columns_of(name, given))}
-    if not named:
-        raise InputError(
-            "Name the column of strengths, of stresses, or both (--strength, --stress)."
-        )
-    first = Source(source, decimal, encoding, delimiter, sheet)
-    long = (
-        None
-        if role is None
-        else Long(str(role), {"strength": strength_label, "stress": stress_label})
-    )
-    if long is None and (strength_label or stress_label):
-        raise InputError("strength_label and stress_label need the role= column that holds them.")
-    sources: list[tuple[Source, Named]] = [(first, named)]
-    if stress_file is not None or stress_sheet is not None:
-        if len(named) < 2 or long or counts is not None:
-            raise InputError(
-                "Two sources need both strength= and stress=. They take strength_counts and "
-                "stress_counts in place of counts, and no role."
-            )
-        other = source if stress_file is None else stress_file
-        second = Source(
-            other, stress_decimal or decimal, stress_encoding, stress_delimiter, stress_sheet
-        )
-        sources = [(first, {"strength": named["strength"]}), (second, {"stress": named["stress"]})]
-    elif stress_decimal or stress_encoding or stress_delimiter:
-        raise InputError(
-            "The stress has a layout of its own only with stress_file or stress_sheet."
-        )
-    paired = paired and len(sources[0][1]) == 2 and not long and strength_failed is None
-    if paired and (strength_counts or stress_counts):
-        raise InputError("Rows of pairs take counts=. For two separate samples, pass paired=False.")
-    found: dict[str, Read] = {}
-    notes = []
-    if where is not None and not isinstance(where, Mapping):
-        raise InputError(f'where must be a dict such as {{"layup": "A"}}, not {where!r}.')
-    own, others = _titles(covariates), _titles(stress_covariates)
-    wanted = [Wanted(own + others * (len(sources) == 1), where or {}), Wanted(others)]
-    for (each, titles), more in zip(sources, wanted, strict=False):
-        roles, own_notes = read_roles(each, titles, paired, long, more)
-        found |= roles
-        notes += [
-            f"{each.name or 'Table'}: {note}" if len(sources) > 1 else note for note in own_notes
-        ]
-    stated = list(dict.fromkeys(read.unit for read in found.values() if read.unit))
-    if stated and not same_unit(stated[0], stated[-1]):
-        notes.append(
-            f"The strength is in {stated[0]}, and the stress in {stated.pop()}. Nothing was "
-            "converted, so R is wrong unless these are the same unit. Convert one column."
-        )
-        stated.clear()
-    origin = " and ".join(dict.fromkeys(each.name for each, _ in sources if each.name))
-    with blaming(origin) if origin else nullcontext():
-        keywords = _keywords(found, paired) | {"units": stated[0] if stated else ""}
-        data = Data(**keywords, paired=paired, source=origin, notes=notes)
-    unused = {role: read.unused for role, read in found.items()}
-    return with_origin(data, _origin(given, [each for each, _ in sources]), unused)
+    arguments = dict(locals())
+    from bayes_ssr.data.reading.assembly import data_from
 
-
-def _titles(given: Any) -> list[str]:
-    if isinstance(given, Mapping) or hasattr(given, "columns"):
-        raise InputError("In read_data, covariates is a list of the columns' names.")
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return list(map(str, given if several else [given] * (given is not None)))
-
-
-def _origin(given: Mapping[str, Any], sources: list[Source]) -> Origin:
-    """Files go by their names alone, since a report travels."""
-    first, second = (
-        repr(each.name) if each.is_file else "table" for each in (sources[0], sources[-1])
-    )
-    stated = {
-        k: repr(v) for k, v in given.items() if v is not None and v is not True and k != "source"
-    }
-    stated |= {"stress_file": second} if "stress_file" in stated else {}
-    call = ", ".join([first, *(f"{name}={value}" for name, value in stated.items())])
-    files = {each.name: existing_file(each.where) for each in sources if each.is_file}
-    checksums = {
-        name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in files.items()
-    }
-    return Origin(f"ssr.read_data({call})", checksums)
-
-
-def _columns_of(role: str, given: Mapping[str, Any]) -> dict[str, str | float]:
-    details: dict[str, Any] = {
-        name: given.get(f"{role}_{name}")
-        for name in ("censored", "event", "failed", "batch", *DETAILS)
-    }
-    details = {name: value for name, value in details.items() if value is not None}
-    if given[role] is None:
-        if details:
-            raise InputError(
-                f"{role}_{next(iter(details))} needs the column of values: name {role}."
-            )
-        return {}
-    if isinstance(details.get("batch"), list | tuple):
-        raise InputError(f"{role}_batch is one column. Nested batches are not supported.")
-    if "censored" in details and "event" in details:
-        raise InputError(f"Give {role}_censored or {role}_event, not both.")
-    if (
-        given["counts"] is not None
-        and details.setdefault("counts", given["counts"]) != given["counts"]
-    ):
-        raise InputError(f"Give counts or {role}_counts, not both.")
-    details["values"] = given[role]
-    return {name: x if name in LIMITS else str(x) for name, x in details.items()}
-
-
-def _keywords(found: Mapping[str, Read], paired: bool) -> dict[str, Any]:
-    keywords: dict[str, Any] = {"names": [found[r].name if r in found else r for r in ROLES]}
-    for role, read in found.items():
-        for name, values in read.arrays.items():
-            whole = "counts" if paired and name == "counts" else f"{role}_{name}"
-            keywords[role if name == "values" else whole] = values
-        if read.covariates:
-            second = role == "stress" and not paired and "strength" in found
-            keywords["stress_covariates" if second else "covariates"] = read.covariates
-    first, last = (found[end(found, key=ROLES.index)] for end in (min, max))
-    apart = list(first.row_numbers) != list(last.row_numbers) or first.labels != last.labels
-    for prefix, read in [("", first), *[("stress_", last)] * apart]:
-        keywords[f"{prefix}row_numbers"] = read.row_numbers
-        if read.labels:
-            keywords[f"{prefix}row_labels"] = [read.labels[number] for number in read.row_numbers]
-    return keywords
+    return data_from(arguments)

@@ -1,41 +1,32 @@
-"""From one table to the keywords of ``Data``."""
+"""From one file or table to each role's arrays."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
-from dataclasses import replace
-from itertools import compress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayes_ssr.data import cells
-from bayes_ssr.data.covariates import Columns, labels_of, level_named, levels_of, text_of
+from bayes_ssr.data.covariates import Columns
 from bayes_ssr.data.ranges import split_range
-from bayes_ssr.data.reading import censoring_flags as flags
 from bayes_ssr.data.reading import tables
-from bayes_ssr.data.reading.columns import LIMITS, Arrays, Reader, tried_in_groups
+from bayes_ssr.data.reading.columns import Arrays, ColumnReader, go_no_go_rows
+from bayes_ssr.data.reading.selection import RoleColumn, rows_by_role, rows_where
 from bayes_ssr.data.reading.tables import Table
-from bayes_ssr.data.reading.unit_and_summary_rows import without_furniture
-from bayes_ssr.data.reading.unused_columns import neighbour_notes, row_labels, unused_columns
+from bayes_ssr.data.reading.unit_and_summary_rows import specimen_rows
+from bayes_ssr.data.reading.unused_columns import row_labels, unused_column_concerns, unused_columns
 from bayes_ssr.data.rows import EXACT
-from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import blaming
-
-_ROLE_WORDS = {
-    "strength": {"strength", "strengths", "capacity", "resistance"},
-    "stress": {"stress", "stresses", "load", "loads", "demand"},
-}
-
-type Named = Mapping[str, Mapping[str, str | float]]
-"""For each role, its columns or numbers, by the keys of ``Arrays``."""
 
 
 class Source(NamedTuple):
     """A file or a table, and its layout."""
 
-    where: Any
+    content: Any
     decimal: str | None
     encoding: str | None
     delimiter: str | None
@@ -43,31 +34,59 @@ class Source(NamedTuple):
 
     @property
     def is_file(self) -> bool:
-        return isinstance(self.where, str | os.PathLike)
+        return isinstance(self.content, str | os.PathLike)
 
     @property
     def name(self) -> str:
-        return Path(self.where).name if self.is_file else ""
+        """The file's name, or "" for a table."""
+        return Path(self.content).name if self.is_file else ""
+
+    def named_in_errors(self) -> AbstractContextManager[Any]:
+        """A context in which every ``InputError`` begins with the file's path."""
+        return blaming(self.content) if self.is_file else nullcontext()
 
 
-class Long(NamedTuple):
-    """The column that says which role each row has, and any labels that it uses for them."""
+class SourceRequest(NamedTuple):
+    """What to read from one source.
 
-    column: str
-    labels: Mapping[str, str | None]
+    Attributes:
+        source: The file or the table.
+        roles: For each role, a column's name or a constant, by the keys of ``Arrays``.
+        covariates: The names of the columns of conditions.
+        where: The values by which rows are kept, by column.
+        role_column: In a long table, the column that says which role each row has.
+    """
+
+    source: Source
+    roles: Mapping[str, Mapping[str, str | float]]
+    covariates: Sequence[str]
+    where: Mapping[str, Any]
+    role_column: RoleColumn | None = None
+
+    def columns_of(self, role: str) -> dict[str, str]:
+        return {key: name for key, name in self.roles[role].items() if isinstance(name, str)}
+
+    @property
+    def header_names(self) -> list[str]:
+        """The names by which the header is found."""
+        names = [name for role in self.roles for name in self.columns_of(role).values()]
+        return [*names, self.role_column.name] if self.role_column else names
 
 
-class Wanted(NamedTuple):
-    """The covariates to read from one source, and the values by which its rows are picked."""
+class RoleColumns(NamedTuple):
+    """All that was read for one role.
 
-    covariates: Sequence[str] = ()
-    where: Mapping[str, Any] = {}
+    Attributes:
+        title: The title of its column of values.
+        arrays: Its values and their details.
+        row_numbers: Each value's row in the source.
+        unit: The unit in or under the title, or "".
+        labels: What each row is called, by its number, if some column names the rows.
+        covariates: The conditions of each value.
+        unused: The columns that nobody named, in the same form.
+    """
 
-
-class Read(NamedTuple):
-    """One role's column name, arrays, rows in the source, unit, and the rows' labels by number."""
-
-    name: str
+    title: str
     arrays: Arrays
     row_numbers: np.ndarray
     unit: str
@@ -77,174 +96,145 @@ class Read(NamedTuple):
 
 
 def read_roles(
-    source: Source, named: Named, paired: bool, long: Long | None, wanted: Wanted
-) -> tuple[dict[str, Read], list[str]]:
-    """The roles, and the notes on them."""
-    if source.decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {source.decimal!r}.")
-    columns = {
-        role: {k: v for k, v in given.items() if isinstance(v, str)}
-        for role, given in named.items()
+    request: SourceRequest, paired: bool
+) -> tuple[dict[str, RoleColumns], list[Concern]]:
+    """Each role's columns from one source, and what was noticed in reading them."""
+    if request.source.decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {request.source.decimal!r}.")
+    with request.source.named_in_errors():
+        try:
+            return _read_roles(request, paired)
+        except tables.NoColumn as error:
+            raise _with_remedy(error, request) from None
+
+
+def _read_roles(
+    request: SourceRequest, paired: bool
+) -> tuple[dict[str, RoleColumns], list[Concern]]:
+    source, role_column = request.source, request.role_column
+    table = _table_of(source, request.header_names)
+    positions = {
+        role: {key: table.position(name) for key, name in request.columns_of(role).items()}
+        for role in request.roles
     }
-    titles = [title for given in columns.values() for title in given.values()] + (
-        [long.column] if long else []
-    )
-    with blaming(source.where) if source.is_file else nullcontext(), _values_told_apart(named):
-        if source.is_file:
-            table = tables.from_file(
-                source.where, titles, source.encoding, source.delimiter, source.sheet
-            )
-        else:
-            table = tables.from_frame(source.where)
-        positions = {
-            role: {k: table.position(v) for k, v in given.items()}
-            for role, given in columns.items()
-        }
-        own = [given["values"] for given in positions.values()]
-        if len(set(own)) < len(own) and not long:
-            raise InputError(
-                "strength and stress name the same column. Name two, or a role= column."
-            )
-        if not table.rows:
-            raise InputError("There are no rows below the header.")
-        table, units = without_furniture(table, own)
-        table = _picked(table, wanted.where)
-        parts = _by_role(table, long, list(named)) if long else dict.fromkeys(named, table)
-        covariates = [table.position(title) for title in wanted.covariates]
-        used = [*covariates, *map(table.position, [*titles, *wanted.where])]
-        found, notes = {}, [*_headless(table, own, source), *table.notes]
-        for role, part in parts.items():
-            # A column's own cells have the first word on the decimal mark.
-            order = dict.fromkeys([positions[role]["values"], *own])
-            shown = cells.proven_mark(
-                cells.read_cell(end)
-                for j in order
-                for c in table.column(j)
-                for end in split_range(c) or [c]
-            )
-            reader = Reader(part, source.decimal or shown)
-            arrays, numbers = (
-                reader.role(role, positions[role]),
-                np.array([n for n, _ in part.rows]),
-            )
-            at = positions[role]["values"]
-            if "batch" in positions[role]:
-                batches = part.column(positions[role]["batch"])
-                arrays["batch"] = labels_of("", batches, len(batches))
-            found[role] = Read(
-                table.header[at],
-                arrays,
-                numbers,
-                units[at],
-                row_labels(part, used),
-                {table.header[j]: reader.covariate(j) for j in covariates},
-                unused_columns(reader, used),
-            )
-            notes += reader.notes
-        censored = [read.arrays["censored"] != EXACT for read in found.values() if not long]
-        notes = [*(_lone_values(*found.values()) if paired else ()), *notes]
-        notes += neighbour_notes(table, used, censored)
-        return {role: _finished(read, named[role], paired) for role, read in found.items()}, notes
+    value_columns = [own["values"] for own in positions.values()]
+    if len(set(value_columns)) < len(value_columns) and not role_column:
+        raise InputError("strength and stress name the same column. Name two, or a role= column.")
+    if not table.rows:
+        raise InputError("There are no rows below the header.")
+    table, units = specimen_rows(table, value_columns)
+    table = rows_where(table, request.where)
+    if role_column:
+        parts = rows_by_role(table, role_column, list(request.roles))
+    else:
+        parts = dict.fromkeys(request.roles, table)
+    covariates = [table.position(name) for name in request.covariates]
+    used = [*covariates, *map(table.position, [*request.header_names, *request.where])]
+
+    found, concerns = {}, [*_missing_header_concerns(table, value_columns, source), *table.concerns]
+    for role, part in parts.items():
+        at = positions[role]["values"]
+        # A column's own cells have the first word on the decimal mark.
+        reader = ColumnReader(part, source.decimal or _decimal_mark(table, [at, *value_columns]))
+        found[role] = RoleColumns(
+            title=table.header[at],
+            arrays=reader.role(role, positions[role]),
+            row_numbers=np.array([number for number, _ in part.rows]),
+            unit=units[at],
+            labels=row_labels(part, used),
+            covariates={table.header[j]: reader.covariate(j) for j in covariates},
+            unused=unused_columns(reader, used),
+        )
+        concerns += reader.concerns
+    if paired:
+        concerns = [*_incomplete_pair_concerns(*found.values()), *concerns]
+    censored = [] if role_column else [own.arrays["censored"] != EXACT for own in found.values()]
+    concerns += unused_column_concerns(table, used, censored)
+    finished = {role: _finished(own, request.roles[role], paired) for role, own in found.items()}
+    return finished, concerns
 
 
-def _finished(read: Read, given: Mapping[str, str | float], paired: bool) -> Read:
+def _table_of(source: Source, names: list[str]) -> Table:
+    if not source.is_file:
+        return tables.from_frame(source.content)
+    return tables.from_file(source.content, names, source.encoding, source.delimiter, source.sheet)
+
+
+def _decimal_mark(table: Table, positions: Sequence[int]) -> str | None:
+    """The decimal mark of the first cell in these columns that shows it."""
+    column_cells = (cell for j in dict.fromkeys(positions) for cell in table.column(j))
+    ends = (end for cell in column_cells for end in split_range(cell) or [cell])
+    return cells.proven_mark(map(cells.read_cell, ends))
+
+
+def _finished(read: RoleColumns, given: Mapping[str, str | float], paired: bool) -> RoleColumns:
+    """A role's columns as ``Data`` takes them: trimmed, with go/no-go rows split, and constants."""
     arrays, numbers = read.arrays, read.row_numbers
     if not paired:
         # The shorter sample ends in empty cells, which are not missing values.
-        end = np.flatnonzero(_present(arrays)).max(initial=-1) + 1
-        arrays = {key: x[:end] for key, x in arrays.items()}
+        end = np.flatnonzero(_has_value(arrays)).max(initial=-1) + 1
+        arrays = {key: array[:end] for key, array in arrays.items()}
     if "failed" in arrays:
-        arrays, numbers = tried_in_groups(arrays, numbers[: len(arrays["values"])])
-    constants = {key: x for key, x in given.items() if key in LIMITS and not isinstance(x, str)}
-    at = np.searchsorted(read.row_numbers, numbers[: len(arrays["values"])])
-    covariates, unused = ({k: x[at] for k, x in own.items()} for own in read[-2:])
+        arrays, numbers = go_no_go_rows(arrays, numbers[: len(arrays["values"])])
+    constants = {key: value for key, value in given.items() if not isinstance(value, str)}
+    kept = np.searchsorted(read.row_numbers, numbers[: len(arrays["values"])])
     return read._replace(
-        arrays=arrays | constants, row_numbers=numbers, covariates=covariates, unused=unused
+        arrays=arrays | constants,
+        row_numbers=numbers,
+        covariates={title: column[kept] for title, column in read.covariates.items()},
+        unused={title: column[kept] for title, column in read.unused.items()},
     )
 
 
-def _picked(table: Table, where: Mapping[str, Any]) -> Table:
-    kept, said = np.ones(len(table.rows), dtype=bool), []
-    for name, given in where.items():
-        column = Reader(table, None).covariate(table.position(name))
-        levels, codes = levels_of(column)
-        values = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
-        chosen = []
-        for value in values:
-            if (level := level_named(value, levels)) is None:
-                raise unknown_name(f"value of {name!r}, in where,", text_of(value), levels[:30])
-            chosen.append(level)
-        kept &= np.isin(codes, [levels.index(level) for level in chosen])
-        said.append(f"{name} is {' or '.join(chosen)}")
-    if not kept.any():
-        raise InputError(f"There is no row in which {' and '.join(said)}.")
-    note = (
-        f"Only the {kept.sum():,} rows in which {' and '.join(said)} were used, and "
-        f"{(~kept).sum():,} of the {len(kept):,} were left out."
-    )
-    rows = list(compress(table.rows, kept))
-    return table if kept.all() else replace(table, rows=rows, notes=(*table.notes, note))
-
-
-def _present(arrays: Arrays) -> np.ndarray:
+def _has_value(arrays: Arrays) -> np.ndarray:
     return np.asarray(~np.isnan(arrays["values"]) | ~np.isnan(arrays.get("upper", np.nan)))
 
 
-def _by_role(table: Table, long: Long, roles: list[str]) -> dict[str, Table]:
-    words = {
-        role: _ROLE_WORDS[role] if label is None else {flags.word_of(label)}
-        for role, label in long.labels.items()
-    }
-    parts: dict[str, list[Any]] = {role: [] for role in words}
-    for row, cell in zip(table.rows, table.column(table.position(long.column)), strict=True):
-        if (role := next((r for r in words if flags.word_of(cell) in words[r]), None)) is None:
-            raise InputError(
-                f"The cell in row {row[0]}, column {long.column!r}, is {cell!r}, which names "
-                "neither role. Write strength or stress, or give strength_label and stress_label."
-            )
-        parts[role].append(row)
-    for role in parts:
-        if parts[role] and role not in roles:
-            raise InputError(
-                f"Row {parts[role][0][0]} is a {role}, but no column is named for {role}."
-            )
-    return {role: replace(table, rows=parts[role]) for role in roles}
+def _with_remedy(error: tables.NoColumn, request: SourceRequest) -> InputError:
+    """The error, with more advice if a constant or a distribution was given as a column."""
+    name = error.name
+    role = next((role for role, given in request.roles.items() if given["values"] == name), None)
+    if role and cells.is_number(name):
+        flag = f"--{role}-value {name}"
+    elif role and "(" in name and "=" in name:
+        flag = f'--{role}-margin "{name}"'
+    else:
+        return error
+    return InputError(
+        f"{error} If the {role} is specified, and not measured, use {flag}, or give it to the "
+        f"model as {role}=."
+    )
 
 
-@contextmanager
-def _values_told_apart(named: Named) -> Iterator[None]:
-    """A value or a distribution that was given in place of a column."""
-    try:
-        yield
-    except tables.NoColumn as error:
-        name = error.name
-        for role in (role for role, given in named.items() if given["values"] == name):
-            if cells.is_number(name) or ("(" in name and "=" in name):
-                flag = f"value {name}" if cells.is_number(name) else f'margin "{name}"'
-                raise InputError(
-                    f"{error} If the {role} is specified, and not measured, use --{role}-{flag}, "
-                    f"or give it to the model as {role}=."
-                ) from None
-        raise
-
-
-def _headless(table: Table, positions: list[int], source: Source) -> Iterator[str]:
-    """A DataFrame's columns are numbered unless they are named."""
-    numbered = not source.is_file and table.header == list(map(str, range(len(table.header))))
-    for title in (table.header[j] for j in positions if not numbered):
+def _missing_header_concerns(
+    table: Table, positions: list[int], source: Source
+) -> Iterator[Concern]:
+    """Warn of a column of values whose title is itself a number."""
+    if not source.is_file and table.header == [str(j) for j in range(len(table.header))]:
+        return  # A DataFrame's columns are numbered unless they are named.
+    for position in positions:
+        title = table.header[position]
         if cells.is_number(title):
-            yield (
+            yield Concern(
+                "numeric_header",
                 f"The column's name, {title}, is a number. If the table has no header, that value "
-                "and any above it were left out: add a row of names at the top."
+                "and any above it were left out.",
+                "In that case, add a row of names at the top.",
             )
 
 
-def _lone_values(strength: Read, stress: Read) -> Iterator[str]:
-    unmatched = strength.row_numbers[_present(strength.arrays) != _present(stress.arrays)]
-    if len(unmatched):
-        listed = ", ".join(map(str, unmatched[:8])) + ", ..." * (len(unmatched) > 8)
-        yield (
-            f"One value is missing in {len(unmatched)} of the rows ({listed}). The other still counts "
-            "for its own margin. If the columns are separate samples, pass paired=False "
-            "(--unpaired)."
-        )
+def _incomplete_pair_concerns(strength: RoleColumns, stress: RoleColumns) -> Iterator[Concern]:
+    """Warn of rows that hold only one value of a pair."""
+    incomplete = strength.row_numbers[_has_value(strength.arrays) != _has_value(stress.arrays)]
+    if not len(incomplete):
+        return
+    shown = [str(number) for number in incomplete[:8]]
+    if len(incomplete) > len(shown):
+        shown.append("...")
+    yield Concern(
+        "incomplete_pairs",
+        f"One value is missing in {len(incomplete)} of the rows ({', '.join(shown)}). The other "
+        "still counts for its own distribution.",
+        "If the columns are separate samples, pass paired=False.",
+        "If the columns are separate samples, add --unpaired.",
+    )

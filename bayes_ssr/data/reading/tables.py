@@ -12,6 +12,7 @@ from typing import Any
 from bayes_ssr.data import cells
 from bayes_ssr.data.covariates import key_of, keys_of, matching, text_of
 from bayes_ssr.data.reading import workbooks
+from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.files import PathLike, existing_file, wide_encoding
 
@@ -25,8 +26,11 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 
 
 class NoColumn(InputError):
+    """The error for a name that is not in the header. ``name`` lets a caller add a remedy."""
+
     def __init__(self, name: str, header: Sequence[str]) -> None:
-        self.name, titles = name, [title[:40] for title in header[:50] if title]
+        self.name = name
+        titles = [title[:40] for title in header[:50] if title]
         message = str(unknown_name("column", name, titles))
         if titles and all(map(cells.is_number, titles)):
             message = (
@@ -41,18 +45,26 @@ class NoColumn(InputError):
 
 @dataclass(frozen=True)
 class Table:
-    """The rows below a header, each with its number in the source."""
+    """Raw cells under a header.
+
+    Attributes:
+        header: The columns' titles.
+        rows: Each row's number in the source, and its cells. Rows may differ in length.
+        delimiter: The character between cells, if the source was text.
+        concerns: What was noticed on the way here.
+    """
 
     header: list[str]
     rows: list[tuple[int, Sequence[Any]]]
     delimiter: str = ""
-    notes: tuple[str, ...] = ()
+    concerns: tuple[Concern, ...] = ()
 
     @property
     def width(self) -> int:
         return max((len(row) for _, row in self.rows), default=0)
 
     def position(self, name: str) -> int:
+        """The index of the one column that a name means."""
         found = matching(name, self.header)
         if not found:
             raise NoColumn(name, self.header)
@@ -69,6 +81,7 @@ def is_blank(cell: Any) -> bool:
 
 
 def from_frame(frame: Any) -> Table:
+    """The cells of a pandas, polars or Arrow table."""
     if hasattr(frame, "notna") and hasattr(frame, "columns"):
         _check_length(len(frame))
         titles = [str(title) for title in frame.columns]
@@ -91,8 +104,10 @@ def from_frame(frame: Any) -> Table:
 def from_file(
     path: PathLike, names: list[str], encoding: str | None, delimiter: str | None, sheet: Any
 ) -> Table:
+    """The cells of a text file or a workbook, below the first row that has all of ``names``."""
     file = existing_file(path)
-    if (size := file.stat().st_size) > MOST_BYTES:
+    size = file.stat().st_size
+    if size > MOST_BYTES:
         raise InputError(
             f"It is too large: {size / 1e6:.0f} MB, and the size limit is {MOST_BYTES // 10**6} "
             "MB. Keep only the columns that are needed, or pass arrays to ssr.Data."
@@ -107,37 +122,48 @@ def from_file(
 
 
 def _from_text(content: bytes, names: list[str], encoding: str | None, given: str | None) -> Table:
-    given = {"tab": "\t", "\\t": "\t"}.get(given or "", given)
+    """Try each encoding with each delimiter, or the ``given`` one, until a row has the names."""
+    if given in ("tab", "\\t"):
+        given = "\t"
     if given is not None and len(given) != 1:
         raise InputError(f"delimiter must be one character, or 'tab', not {given!r}.")
     tried: list[list[Any]] = []
     for text in _decodings(content, encoding):
         for delimiter in [given] if given else _DELIMITERS:
-            try:
-                top = [row for _, row in islice(_records(text, delimiter), _HEADER_WITHIN)]
-            except InputError:
-                top = []
-            if (at := _header_row(top, names)) is not None:
-                if not given and len(top[at]) == 1:
-                    if any(
-                        len(row) > 1 and _header_row([row], names) == 0
-                        for row in _split_anyhow(text)
-                    ):
-                        continue  # That was a title, and the header has more columns.
-                    delimiter = "|"  # With one column, a comma belongs to its number.
-                return _below_header(list(_records(text, delimiter, strict=True)), names, delimiter)
-            tried += top if delimiter != " " else []
+            top = _top_rows(text, delimiter)
+            at = _header_row(top, names)
+            if at is None:
+                if delimiter != " ":
+                    tried += top
+                continue
+            if not given and len(top[at]) == 1:
+                if _has_wider_header(text, names):
+                    continue  # That row was a title.
+                delimiter = "|"  # With one column, a comma belongs to its number.
+            return _below_header(list(_records(text, delimiter, strict=True)), names, delimiter)
     raise _no_header(tried, names)
 
 
-def _split_anyhow(text: str) -> Iterator[list[str]]:
-    return (re.split(r"[,;\t|]", line) for line in text.splitlines()[:_HEADER_WITHIN])
+def _top_rows(text: str, delimiter: str) -> list[list[Any]]:
+    """The rows among which the header may be, or none if this delimiter cannot split them."""
+    try:
+        return [row for _, row in islice(_records(text, delimiter), _HEADER_WITHIN)]
+    except InputError:
+        return []
+
+
+def _has_wider_header(text: str, names: list[str]) -> bool:
+    """Whether any delimiter gives a row of several cells that has the names."""
+    rows = (re.split(r"[,;\t|]", line) for line in text.splitlines()[:_HEADER_WITHIN])
+    return any(len(row) > 1 and _header_row([row], names) == 0 for row in rows)
 
 
 def _decodings(content: bytes, encoding: str | None) -> Iterator[str]:
-    marked = list(filter(None, [wide_encoding(content)]))
+    """The text under each encoding that can read it. Valid UTF-8 is taken as nothing else."""
+    known = encoding or wide_encoding(content)
+    candidates = (known,) if known else (*_ENCODINGS, *_ENCODINGS_OF_LAST_RESORT)
     decoded = False
-    for name in [encoding] if encoding else marked or (*_ENCODINGS, *_ENCODINGS_OF_LAST_RESORT):
+    for name in candidates:
         try:
             text = content.removeprefix(codecs.BOM_UTF8).decode(name)
         except LookupError:
@@ -155,6 +181,7 @@ def _decodings(content: bytes, encoding: str | None) -> Iterator[str]:
 
 
 def _records(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[int, list[Any]]]:
+    """Each row's first line number and its cells. ``strict`` refuses an unclosed quote."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -170,11 +197,13 @@ def _records(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[
 
 
 def _swallows_rows(row: list[str], delimiter: str) -> bool:
+    """Whether a quoted cell runs over further lines that look like rows of numbers."""
     inner = (line for cell in row for line in cell.split("\n")[1:])
     return any(re.search(rf"\d\s*{re.escape(delimiter)}\s*[-+<>]?\d", line) for line in inner)
 
 
 def _from_workbook(content: bytes, names: list[str], sheet: Any) -> Table:
+    """The cells of the named sheet, or of the only one that has the names."""
     with workbooks.readable():
         workbook = workbooks.Workbook(content)
         titles = [
@@ -192,16 +221,21 @@ def _from_workbook(content: bytes, names: list[str], sheet: Any) -> Table:
     if not holding:
         raise _no_header([row for rows in sheets.values() for row in rows[:_HEADER_WITHIN]], names)
     table = _below_header(list(enumerate(sheets[holding[0]], start=1)), names, "")
-    gaps = table.rows and table.rows[-1][0] - table.rows[0][0] >= len(table.rows)
-    if not workbook.shows_errors and (
-        gaps or any(is_blank(c) for n in names for c in table.column(table.position(n)))
-    ):
-        note = (
-            "Some cells are empty, which is also how an error such as #REF! reads in this kind of "
-            "workbook. Check them, or save it as xlsx."
-        )
-        return replace(table, notes=(note,))
-    return table
+    if workbook.shows_errors or not _has_empty_cells(table, names):
+        return table
+    concern = Concern(
+        "hidden_cell_errors",
+        "Some cells are empty, which is also how an error such as #REF! reads in this kind of "
+        "workbook.",
+        "Check them, or save it as xlsx.",
+    )
+    return replace(table, concerns=(concern,))
+
+
+def _has_empty_cells(table: Table, names: list[str]) -> bool:
+    if table.rows and table.rows[-1][0] - table.rows[0][0] >= len(table.rows):
+        return True  # The rows' numbers show that a wholly empty one lay between them.
+    return any(is_blank(cell) for name in names for cell in table.column(table.position(name)))
 
 
 def _check_length(rows: int) -> None:
@@ -214,31 +248,46 @@ def _check_length(rows: int) -> None:
 def _header_row(rows: Iterable[Sequence[Any]], names: list[str]) -> int | None:
     """The first row with these names. A row of one cell is a title, if a wider one has them too."""
     wanted, top = set(map(key_of, names)), list(islice(rows, _HEADER_WITHIN))
-    found = [i for i, row in enumerate(top) if wanted <= {key_of(text_of(cell)) for cell in row}]
-    found += [
-        i for i, row in enumerate(top) if wanted <= {k for c in row for k in keys_of(text_of(c))}
-    ]
-    return min(found, key=lambda i: sum(not is_blank(cell) for cell in top[i]) == 1, default=None)
+    by_title, by_name = [], []
+    for i, row in enumerate(top):
+        titles = [text_of(cell) for cell in row]
+        if wanted <= {key_of(title) for title in titles}:
+            by_title.append(i)
+        elif wanted <= {key for title in titles for key in keys_of(title)}:
+            by_name.append(i)
+    found = by_title + by_name
+    wide = [i for i in found if _filled(top[i]) != 1]
+    return next(iter(wide or found), None)
+
+
+def _filled(row: Sequence[Any]) -> int:
+    return sum(not is_blank(cell) for cell in row)
 
 
 def _below_header(records: list[tuple[int, Any]], names: list[str], delimiter: str) -> Table:
     at = _header_row((row for _, row in records), names) or 0
     header = [text_of(cell) for cell in records[at][1]]
     rows = [(number, row) for number, row in records[at + 1 :] if not all(map(is_blank, row))]
-    for number, row in rows if delimiter else ():
-        filled = sum(not is_blank(cell) for cell in row)
-        if not all(map(is_blank, row[len(header) :])) or (
-            delimiter == " " and filled != len(list(filter(None, header)))
-        ):
+    if delimiter:
+        _check_widths(header, rows, delimiter)
+    return Table(header, rows, delimiter)
+
+
+def _check_widths(header: list[str], rows: list[tuple[int, Any]], delimiter: str) -> None:
+    """Refuse a row whose cells may lie under the wrong titles."""
+    for number, row in rows:
+        overflows = not all(map(is_blank, row[len(header) :]))
+        # Between spaces, an empty cell leaves no trace.
+        has_gap = delimiter == " " and _filled(row) != _filled(header)
+        if overflows or has_gap:
             raise InputError(
                 f"Row {number} has {len(row)} cells, but the header has {len(header)}. Put quotes "
                 f"round any cell that holds {delimiter!r}, or save the file with another delimiter."
             )
-    return Table(header, rows, delimiter)
 
 
 def _no_header(rows: list[list[Any]], names: list[str]) -> InputError:
-    """The error, with the columns of the row that looks most like a header."""
+    """The error for a missing header, with the columns of the row that looks most like a header."""
     wanted = set(map(key_of, names))
     titles = [[text_of(cell) for cell in row if not is_blank(cell)] for row in rows]
 

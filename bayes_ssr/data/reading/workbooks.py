@@ -21,7 +21,7 @@ _ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(\w+:)?f[ >/]""")
 
 @contextmanager
 def readable() -> Iterator[None]:
-    """Damage shows as any of a dozen errors, from zip, zlib, XML or Rust."""
+    """Refuse a damaged workbook, which may raise any error from zip, zlib, XML or Rust."""
     try:
         yield
     except BaseException as error:
@@ -31,6 +31,13 @@ def readable() -> Iterator[None]:
 
 
 class Workbook:
+    """An xlsx, xls or ods file.
+
+    Attributes:
+        titles: The names of its sheets.
+        shows_errors: Whether cells such as #REF! can be told from empty ones, as in an xlsx file.
+    """
+
     def __init__(self, content: bytes) -> None:
         from python_calamine import CalamineWorkbook
 
@@ -44,6 +51,7 @@ class Workbook:
         self.shows_errors = bool(self._archive and "xl/workbook.xml" in self._archive.namelist())
 
     def rows(self, title: str) -> list[list[Any]]:
+        """A sheet's cells by row, from A1 on."""
         if self._archive is not None and self.shows_errors:
             _check_extent(self._archive.read(_sheet_path(self._archive, title)))
         sheet = self._book.get_sheet_by_name(title)
@@ -60,10 +68,12 @@ class Workbook:
 
 
 def _column_number(letters: str) -> int:
+    """A column's number, from its letters: A is 1, and AA is 27."""
     return sum((ord(letter) - 64) * 26**i for i, letter in enumerate(reversed(letters)))
 
 
 def _sheet_path(archive: zipfile.ZipFile, title: str) -> str:
+    """The name of the XML file that holds a sheet."""
     book, links = (
         ElementTree.fromstring(archive.read(f"xl/{name}"))
         for name in ("workbook.xml", "_rels/workbook.xml.rels")
@@ -75,6 +85,7 @@ def _sheet_path(archive: zipfile.ZipFile, title: str) -> str:
 
 
 def _unseen_cells(archive: zipfile.ZipFile, title: str) -> dict[tuple[int, int], str]:
+    """The text of each error, and of each formula with no stored value, by row and column."""
     content = archive.read(_sheet_path(archive, title))
     if not _ERROR_OR_FORMULA.search(content):
         return {}
@@ -103,17 +114,18 @@ def _unseen_cells(archive: zipfile.ZipFile, title: str) -> dict[tuple[int, int],
 
 
 def _check_extent(sheet: bytes) -> None:
-    """Calamine sets aside room for every cell up to the furthest, which can take gigabytes.
+    """Refuse a sheet for which calamine would need gigabytes: it holds all cells to the furthest.
 
-    A sheet's stated corner counts cells that are only formatted, so it can only clear the sheet.
+    The corner that a sheet states also counts cells that are only formatted. So a near corner
+    proves that the sheet is small, but after a far one the filled cells must be looked at.
     """
 
     def extent(corners: list[tuple[bytes, bytes]]) -> int:
         columns = (_column_number(letters.decode()) for letters in {c[0] for c in corners})
         return max(columns, default=0) * max((int(c[1]) for c in corners), default=0)
 
-    cleared = 0 < extent(_STATED_CORNER.findall(sheet[:2000])) <= _MOST_CELLS
-    if not cleared and extent(_FILLED_CELL.findall(sheet)) > _MOST_CELLS:
+    is_small = 0 < extent(_STATED_CORNER.findall(sheet[:2000])) <= _MOST_CELLS
+    if not is_small and extent(_FILLED_CELL.findall(sheet)) > _MOST_CELLS:
         raise _too_large()
 
 
