@@ -74,3 +74,9 @@ def test_a_season_in_a_regression_is_least_squares():
     exact = np.linalg.lstsq(np.column_stack([np.ones(48), waves]), load)[0]
     assert list(fit.params.values())[2:] == pytest.approx(exact[1:], rel=1e-4)
     assert fit.at(month=3).quantile("stress", 0.5).value == pytest.approx(exact[0] + exact[1])
+
+
+def test_an_expression_can_be_written_out_and_taken_apart():
+    expression = parse_expression("log(`Load (kN)` + 1) / sqrt(log(d))")
+    assert parse_expression(expression.source) == expression
+    assert [each.text for each in expression.arguments_of("log")] == ["Load (kN)+1", "d"]

@@ -9,7 +9,7 @@ table, and it is evaluated by walking it. Nothing is compiled.
 import ast
 import re
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -99,6 +99,12 @@ class Expression:
         return _PLACEHOLDER.sub(lambda found: self.vocabulary[int(found[1])], self.code)
 
     @property
+    def source(self) -> str:
+        """The expression as text that can be parsed again, with backticks where they are needed."""
+        quoted = [name if name.isidentifier() else f"`{name}`" for name in self.vocabulary]
+        return replace(self, vocabulary=tuple(quoted)).text
+
+    @property
     def mentioned(self) -> list[str]:
         """Every name in the expression, in the order of first use, with any constant's."""
         indices = _PLACEHOLDER.findall(self.code)
@@ -113,6 +119,12 @@ class Expression:
     def is_name(self) -> bool:
         """Whether the expression is one name, with no arithmetic."""
         return bool(_PLACEHOLDER.fullmatch(self.code))
+
+    def arguments_of(self, function: str) -> list["Expression"]:
+        """The first argument of each call of a function."""
+        calls = [node for node in ast.walk(self._tree) if isinstance(node, ast.Call)]
+        arguments = [call.args[0] for call in calls if ast.unparse(call.func) == function]
+        return [replace(self, code=ast.unparse(node).replace(" ", "")) for node in arguments]
 
     def evaluate(self, values: Mapping[str, Any]) -> np.ndarray:
         """Work the expression out.
