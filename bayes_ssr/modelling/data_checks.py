@@ -20,6 +20,7 @@ from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.model.specification import Specification
 from bayes_ssr.modelling.transforms.location_and_spread import locating
 from bayes_ssr.modelling.transforms.support_constraints import support_constraints_of
+from bayes_ssr.modelling.values_on_threshold import holds_its_threshold, moved_off_the_threshold
 from bayes_ssr.probability.declaration import unbounded
 from bayes_ssr.probability.margins import Normal
 from bayes_ssr.probability.margins.specified import Absent, Constant
@@ -75,22 +76,29 @@ def rows_of(data: Data, positive: Iterable[str]) -> Rows:
 def usable_rows(margins: Iterable[Component], rows: Rows) -> Rows:
     """The rows as the likelihood needs them: within the supports, and with the formulas' terms."""
     for margin in margins:
-        rows = margin.with_terms(within(rows, margin.role, margin.ends))
+        rows = within(rows, margin.role, margin.ends)
+        rows = margin.with_terms(moved_off_the_threshold(margin, rows))
     return rows
 
 
-def check_support(data: Data, role: str, ends: Ends, family: str) -> None:
-    """Refuse a sample that has a value outside a family's support."""
+def check_support(data: Data, role: str, ends: Ends, family: str, closed: bool = False) -> None:
+    """Refuse a value outside a family's support. If that is ``closed``, it holds its lower end."""
     sample = data.observations.samples[role]
     lower, upper = ends
-    outside = (sample.most <= lower) | (sample.least >= upper)
+    on_the_end = (sample.least == lower) & (sample.most == lower)
+    outside = ((sample.most <= lower) | (sample.least >= upper)) & ~(on_the_end & closed)
     if not outside.any():
         return
     first = outside.argmax()
     least, most = sample.least[first], sample.most[first]
-    remedy = "Choose a margin that can hold it, such as normal, or correct the value."
-    if least == most == lower:
-        remedy += " If it means too small to measure, enter the limit as left-censored."
+    remedy = "Choose a distribution that can hold it, such as normal, or correct the value."
+    if most <= lower and (closed or lower != 0):
+        remedy = "Check the threshold, and leave out the values that do not pass it."
+    if on_the_end[first]:
+        remedy += (
+            " If it means too small to measure, enter the limit as left-censored. If the values "
+            f"are rounded, give {role}_resolution (--{role}-resolution)."
+        )
     raise InputError(
         f"{sample.label.place(first)} is {most if most <= lower else least:g}, outside the "
         f"support ({lower:g}, {upper:g}) of {family}. {remedy}"
@@ -130,7 +138,7 @@ def check_sample(margin: Component, data: Data) -> None:
     """Refuse a sample that a family cannot hold, or cannot fit with what is known of it."""
     role = margin.role
     check_kind(margin.family, data, role)
-    check_support(data, role, margin.ends, margin.family.__name__)
+    check_support(data, role, margin.ends, margin.family.__name__, holds_its_threshold(margin))
     if not margin.free:
         return
     name = data.names[ROLES.index(role)]
@@ -238,3 +246,27 @@ def _check_censoring(margin: Component, rows: Rows, unknown: set[str], subject: 
         f"{subject} is censored on the same side in every row, so the data give it only a "
         f"bound. {remedy} give a prior for each of its parameters."
     )
+
+
+def check_effects_without_priors(model: Specification, rows: Rows) -> None:
+    """Refuse, for a method that uses no priors, a coefficient that only its prior could settle."""
+    for margin in model.conditioned:
+        if not margin.designs:
+            continue
+        names = [name for design in margin.designs for name in design.working]
+        columns = dict(zip(names, rows.having(margin.role).terms_of(margin.role).T, strict=True))
+        for design in margin.designs:
+            free = [name for name in design.working if name not in margin.known]
+            for name in (name for name in free if name in margin.with_prior):
+                if _follows_from(columns[name], [columns[k] for k in free if k != name]):
+                    raise InputError(
+                        f"The data do not show {margin.full(name)}, and this method makes no use "
+                        "of its prior. Fix its value, or use method='bayes' (--method bayes)."
+                    )
+
+
+def _follows_from(column: np.ndarray, others: list[np.ndarray]) -> bool:
+    """Whether a column is a constant, plus multiples of the others."""
+    table = np.column_stack([np.ones(len(column)), *others, column])
+    table /= np.maximum(np.abs(table).max(axis=0), 1e-300)
+    return bool(np.linalg.matrix_rank(table, 1e-7) == np.linalg.matrix_rank(table[:, :-1], 1e-7))

@@ -129,6 +129,11 @@ def _sd(x: np.ndarray, weights: np.ndarray) -> float:
     return float(np.sqrt(np.cov(x, aweights=weights, ddof=0)))
 
 
+def _scale_of(column: np.ndarray, weights: np.ndarray) -> float:
+    """A term's sd. One whose coefficient is fixed or has a prior may not vary, and then gets 1."""
+    return _sd(column, weights) or 1.0
+
+
 def _least_squares(margin: RegressionComponent, rows: Rows) -> dict[str, float]:
     """The free slopes by weighted least squares, which takes censored values as exact."""
     rows = rows.having(margin.role)
@@ -136,7 +141,7 @@ def _least_squares(margin: RegressionComponent, rows: Rows) -> dict[str, float]:
     offset = sum(value * columns.get(name, 0) for name, value in margin.known.items())
     columns = {name: column for name, column in columns.items() if name not in margin.known}
     y = _values_on_axis(margin, rows) - offset
-    sds = np.array([_sd(column, rows.weights) for column in columns.values()])
+    sds = np.array([_scale_of(column, rows.weights) for column in columns.values()])
     x = np.column_stack([*columns.values(), np.ones(len(y))]) / np.append(sds, 1)
     root_weights = np.sqrt(rows.weights)
     slopes = np.linalg.lstsq(x * root_weights[:, None], y * root_weights)[0][:-1] / sds
@@ -160,7 +165,7 @@ def _effect_coordinates(
     scales = {RATIO: (_USUAL_RATIO, 1.0, 1.5), BETWEEN: (_USUAL_RATIO * within, 1.0, 1.5)}
     for prefix, step, prior_sd in (("by", within, slope_sd), ("spread_by", 1.0, _SPREAD_SD)):
         for name, column in _columns(margin, rows, prefix).items():
-            sd = _sd(column, rows.weights)
+            sd = _scale_of(column, rows.weights)
             scales[name] = slopes.get(margin.full(name), 0.0), step / sd, prior_sd / sd
     return {
         margin.full(name): Coordinate(
