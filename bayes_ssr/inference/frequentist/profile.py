@@ -3,6 +3,10 @@
 The profile interval of a quantity is its range over the region in which the log-likelihood is
 within z²/2 of its maximum. So a bound is a constrained optimum: the quantity is pushed as far as
 that region allows. No reparameterisation is needed, whatever the quantity.
+
+A search that stops early gives a bound that is too tight, which is the unsafe side. So the
+optimiser's word is taken only for a point on the region's edge that meets Lagrange's condition.
+Otherwise, as often on a plateau, the search walks on and starts again until it gains nothing.
 """
 
 from functools import lru_cache
@@ -16,6 +20,11 @@ from bayes_ssr.numerics.optimisation import Batched, inverse_curvature, slopes
 _SLACK = 1e-5
 """How far below the region's edge a log-likelihood may be, and still count as inside."""
 _PROBES = 40
+_MOST_RESTARTS = 10
+_NO_GAIN = 1e-3
+"""A gain, in standard errors, too small to be worth another push."""
+_STRIDES = 2.0 ** np.arange(-4, 8)
+"""The multiples of a step at which a line is first searched for the region's edge."""
 
 
 def profile_bound(surface: LikelihoodSurface, top: np.ndarray, target: Batched, z: float) -> float:
@@ -28,27 +37,29 @@ def profile_bound(surface: LikelihoodSurface, top: np.ndarray, target: Batched, 
         z: The normal score of the bound: positive for an upper one, and negative for a lower.
 
     Returns:
-        The bound. It is infinite if the likelihood does not fall that far before the search ends.
+        The bound. It is infinite if the likelihood sets none within the range of the search.
     """
+    no_bound = float(np.sign(z) * np.inf)
     search = _BoundSearch(surface, top, target, z)
-    settled = search.push_from(search.wald_point)
-    may_have_other_modes = any(
+    converged = search.push_from(search.wald_point) and search.is_optimal()
+    reached = search.best_gain
+    if not converged or _may_have_other_modes(surface):
+        search.gain_and_slack(_probes(surface, top, search.best_point))
+    if not converged or search.best_gain > reached + _NO_GAIN:
+        converged = search.restart_until_still()
+    if _search_limits_reached(surface, search.best_point).any() and search.rests_on_search_limit():
+        return no_bound
+    if not converged and not search.is_on_edge():
+        return no_bound
+    # An unfinished search must not make the interval shorter than Wald's.
+    gain = search.best_gain if converged else max(search.best_gain, abs(z))
+    return float(search.estimate + np.sign(z) * search.standard_error * gain)
+
+
+def _may_have_other_modes(surface: LikelihoodSurface) -> bool:
+    return any(
         all(axis.domain_ends) or axis.coordinate.declared.starts for axis in surface.axes.values()
     )
-    if not settled or may_have_other_modes:
-        reached = search.best_gain
-        search.gain_and_slack(_probes(surface, top, search.best_point))
-        for _ in range(3):
-            if settled and search.best_gain <= reached + 1e-3:
-                break
-            reached = search.best_gain
-            settled = search.push_from(search.best_point)
-            settled |= search.best_gain <= reached + 1e-3 and search.is_on_edge()
-    if not search.is_on_edge() and _at_search_limit(surface, search.best_point):
-        return float(np.sign(z) * np.inf)
-    # An unfinished search must not make the interval shorter than Wald's.
-    gain = search.best_gain if settled else max(search.best_gain, abs(z))
-    return float(search.estimate + np.sign(z) * search.standard_error * gain)
 
 
 class _BoundSearch:
@@ -87,6 +98,55 @@ class _BoundSearch:
     def is_on_edge(self) -> bool:
         """Whether the best point has used up the whole fall in likelihood."""
         return bool(self.surface(self.best_point[None])[0] < self.edge + 0.01)
+
+    def is_optimal(self) -> bool:
+        """Whether the best point is on the edge, and no move along the edge gains."""
+        if not self.is_on_edge():
+            return False
+        box, point = self.surface.box, self.best_point
+        free = (point > box.lower + 1e-6) & (point < box.upper - 1e-6)
+        gain, slack = (slopes(self.gain_and_slack, point, box, self.steps).T * self.scale)[:, free]
+        # The two gradients must be opposed.
+        return bool(-gain @ slack >= 0.9999 * np.linalg.norm(gain) * np.linalg.norm(slack))
+
+    def restart_until_still(self) -> bool:
+        """Push again from the best point for as long as that gains, and say whether it stopped."""
+        previous = self.top
+        for _ in range(_MOST_RESTARTS):
+            reached, start = self.best_gain, self.best_point
+            if not self.is_on_edge():
+                # The last move shows the way along a ridge. With none yet, Wald's does.
+                has_moved = (start != previous).any()
+                self.walk_to_edge(start - previous if has_moved else self.wald_point - self.top)
+            converged = self.push_from(self.best_point)
+            if self.best_gain <= reached + _NO_GAIN:
+                return converged or self.is_on_edge()
+            previous = start
+        return False
+
+    def walk_to_edge(self, step: np.ndarray) -> None:
+        """Try points along a line from the best point, closing in on where it leaves the region."""
+        start, multiples = self.best_point, np.append(0, _STRIDES)
+        for _ in range(3):
+            points = self.surface.box.clip(start + multiples[:, None] * step)
+            outside = np.flatnonzero(self.gain_and_slack(points)[:, 1] < -_SLACK)
+            if not len(outside) or outside[0] == 0:
+                return
+            multiples = np.linspace(multiples[outside[0] - 1], multiples[outside[0]], 9)
+
+    def rests_on_search_limit(self) -> bool:
+        """Whether the best point, which is on a limit of the search, would gain by a wider one.
+
+        It would not if the coordinate there has all but stopped mattering, as a skewness does when
+        its family nears a limiting form. So the point is moved a little back toward the maximum.
+        """
+        if not self.is_on_edge():
+            return True
+        nearer = self.best_point.copy()
+        on_limit = _search_limits_reached(self.surface, nearer)
+        nearer[on_limit] += 0.05 * (self.top - nearer)[on_limit]
+        gains = self.sign * self.target(np.array([self.best_point, nearer])) / self.standard_error
+        return bool(abs(gains[0] - gains[1]) > 1)
 
     def push_from(self, start: np.ndarray) -> bool:
         """Maximise the gain within the region, by SLSQP, and say whether that converged."""
@@ -132,10 +192,12 @@ def _probes(surface: LikelihoodSurface, top: np.ndarray, edge: np.ndarray) -> np
     return points
 
 
-def _at_search_limit(surface: LikelihoodSurface, t: np.ndarray) -> bool:
-    """Whether a point lies on an end of the box that is no end of a domain."""
-    return any(
-        (x < axis.lower + 1e-6 and not axis.domain_ends[0])
-        or (x > axis.upper - 1e-6 and not axis.domain_ends[1])
-        for x, axis in zip(t, surface.axes.values(), strict=True)
+def _search_limits_reached(surface: LikelihoodSurface, t: np.ndarray) -> np.ndarray:
+    """For each axis, whether a point lies on an end of the box that is no end of a domain."""
+    return np.array(
+        [
+            (x < axis.lower + 1e-6 and not axis.domain_ends[0])
+            or (x > axis.upper - 1e-6 and not axis.domain_ends[1])
+            for x, axis in zip(t, surface.axes.values(), strict=True)
+        ]
     )

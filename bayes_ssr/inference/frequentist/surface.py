@@ -24,6 +24,10 @@ from bayes_ssr.numerics.xp import Value
 
 _SCAN = np.array([0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1])
 """Where a parameter with a closed range is tried, in the search for other local maxima."""
+_NEAR_END = 0.02
+"""How near its closed end, along a half-line, a maximum is suspected of being a false one."""
+_SCAN_FROM_END = np.geomspace(1e-3, 2, 18)
+"""Where such a coordinate is tried. The axis has its guess at log 2."""
 _PILOT_ROWS = 4000
 """With more rows than this, a subsample of this size finds the start for the whole."""
 _INSET = 1e-7
@@ -194,6 +198,48 @@ class LikelihoodSurface:
                     best = better_of(best, self.local_maximum(restart))
         for other in self._other_modes(best.x):
             best = better_of(best, self.local_maximum(other))
+        for i, axis in enumerate(self.axes.values()):
+            if axis.domain_ends != (True, False) or axis.coordinate.is_copula:
+                continue
+            if best.x[i] < axis.lower + _NEAR_END:
+                best = self._away_from_end(best, i)
+            if thorough and self._has_unequal_batches():
+                best = self._across_dip(best, i)
+        return best
+
+    def _has_unequal_batches(self) -> bool:
+        if self.rows.batches is None:
+            return False
+        sizes = np.bincount(self.rows.batches + 1, self.rows.weights)[1:]  # -1 is no batch.
+        sizes = sizes[sizes > 0]
+        return bool(len(sizes) and sizes.max() >= 3 * sizes.min())
+
+    def _across_dip(self, best: Optimum, i: int) -> Optimum:
+        """Look for a second maximum, with axis i on its closed end if it is not, or off if it is.
+
+        When large batches agree and a small one stands apart, the likelihood has one maximum at a
+        spread of 0 and another inside. The other coordinates are fitted first, with this one held.
+        """
+        name, axis = list(self.axes.items())[i]
+        is_on_end = best.x[i] < axis.lower + _NEAR_END
+        t = _SCAN_FROM_END[-3] if is_on_end else axis.lower
+        rest = replace(self, held={**self.held, name: axis.value(np.float64(t))})
+        start = np.insert(rest.local_maximum(np.delete(best.x, i)).x, i, t)
+        return better_of(best, self.local_maximum(start))
+
+    def _away_from_end(self, best: Optimum, i: int) -> Optimum:
+        """Look for a higher maximum than one that has axis i on, or next to, its closed end.
+
+        The likelihood depends on the spread between batches only through its square. So its slope
+        at a spread of 0 is always 0, and a step that lands there stays, even at a minimum. The
+        other coordinates are then at their best, so the likelihood rises along this axis alone if
+        it rises at all. A climb from a higher point cannot come back.
+        """
+        points = np.tile(best.x, (len(_SCAN_FROM_END), 1))
+        points[:, i] = _SCAN_FROM_END
+        heights = self(points)
+        if heights.max() > best.value + 1e-9:
+            return better_of(best, self.local_maximum(points[heights.argmax()]))
         return best
 
     def _declared_starts(self) -> list[tuple[int, float]]:
