@@ -1,6 +1,7 @@
 """Coverage of the default average when a sample was screened.
 
 python benchmarks/truncation.py [SAMPLES] [SEED]
+python benchmarks/truncation.py weibull
 """
 
 import sys
@@ -41,6 +42,27 @@ def missed(role: str, name: str, share: float, seed: list[int]) -> list[bool]:
     return [found.upper < FAILURE, found.lower > FAILURE, basis > truth.ppf(0.1)]
 
 
+def weibull_basis_missed(name: str, share: float, seed: list[int]) -> list[bool]:
+    """Whether the B-basis is unsafe under the default average, and with the Weibull named."""
+    warnings.simplefilter("ignore")
+    truth, rng = TRUTHS["strength", name], np.random.default_rng(seed)
+    limit = truth.ppf(share) if share else None
+    data = ssr.Data(strength=truth.ppf(rng.uniform(share, 1, SIZE)), strength_truncated_below=limit)
+    fits = (
+        ssr.average(data, strength=family, seed=rng, draws=500, progress=False)
+        for family in (None, "weibull")
+    )
+    return [fit.basis("B") > truth.ppf(0.1) for fit in fits]
+
+
+def weibull(samples: int = 400, seed: int = 23) -> None:
+    """Tell the effect of screening from that of not knowing the family."""
+    show("Truth", "Screened out %", "B-basis unsafe %: the average", "The Weibull named")
+    for i, (name, share) in enumerate(product(["Weibull, 10%", "Weibull, 50%"], [0.0, 0.1])):
+        missed = [weibull_basis_missed(name, share, [seed, i, k]) for k in range(samples)]
+        show(name, round(100 * share), *100 * np.mean(missed, axis=0))
+
+
 def main(samples: int = 200, seed: int = 19) -> None:
     show(
         "Role",
@@ -64,4 +86,7 @@ def main(samples: int = 200, seed: int = 19) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    if sys.argv[1:] == ["weibull"]:
+        weibull()
+    else:
+        main(*map(int, sys.argv[1:]))

@@ -11,6 +11,7 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.data_checks import check_sample, rows_of, usable_rows
 from bayes_ssr.modelling.defaults.comparable import Coordinates, with_matched_widths
+from bayes_ssr.modelling.defaults.life_laws import effects_multiply
 from bayes_ssr.modelling.defaults.regression import coordinates_of
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
@@ -59,8 +60,16 @@ FREE_TAILS = (
 )
 """The heavy-tailed stresses that ``tails="wide"`` adds, each with its prior weight.
 
-Every other candidate has a prior weight of 1.
+A candidate that is given no prior weight here has 1.
 """
+LIVES = {margins.Weibull: 10.0, margins.LogNormal: 1.0, margins.LogLogistic: 1.0}
+"""The candidates where a formula's effects must multiply, with their prior weights as strengths.
+
+The Weibull has the most weak units, and a few dozen lives cannot tell it from the others. At equal
+weights, the B-basis of Weibull lives is unsafe in 8% of samples, where 5% is allowed.
+"""
+_FREE_POSITIVE_TAIL = (margins.Frechet, 0.3)
+"""What ``tails="wide"`` adds to such a stress: the GEV with a heavy tail that starts at 0."""
 TAILS = ("wide", "usual")
 
 
@@ -91,16 +100,23 @@ def default_candidates(
     stress = unless_absent(data, "stress", stress)
     if copula is None and data.observations.rows.pairs.units < FEWEST:
         copula = copulas.Independence
-    family_weights = {}
-    if tails == "wide" and stress is None:
+    strength_weights: Mapping[Any, float] = {}
+    stress_weights: Mapping[Any, float] = {}
+    if strength is None and effects_multiply(data, "strength", formulas.get("strength_by")):
+        strength, strength_weights = list(LIVES), LIVES
+    if stress is None and effects_multiply(data, "stress", formulas.get("stress_by")):
+        stress_weights = dict([_FREE_POSITIVE_TAIL] if tails == "wide" else [])
+        stress = [*LIVES, *stress_weights]
+    elif stress is None and tails == "wide":
         stress = [*STRESSES, *(choice for choice, _ in FREE_TAILS)]
-        family_weights = {choice.family: weight for choice, weight in FREE_TAILS}
+        stress_weights = {choice.family: weight for choice, weight in FREE_TAILS}
     found = candidates(combinations(strength, stress, copula, **formulas), data)
-    weights = {
-        name: family_weights[problem.model.stress.family]
-        for name, problem in found.problems.items()
-        if problem.model.stress.family in family_weights
-    }
+    weights = {}
+    for name, problem in found.problems.items():
+        weight = strength_weights.get(problem.model.strength.family, 1.0)
+        weight *= stress_weights.get(problem.model.stress.family, 1.0)
+        if weight != 1:
+            weights[name] = weight
     return found._replace(weights=weights)
 
 
