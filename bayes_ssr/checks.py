@@ -8,11 +8,10 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from bayes_ssr.api.fit import result_in
+from bayes_ssr.api.fit_kinds import posterior_in
 from bayes_ssr.api.model import BayesianFit, Fit
-from bayes_ssr.api.own_answers import posterior_in
-from bayes_ssr.diagnostics import copula_tests, margin_tests
-from bayes_ssr.diagnostics import posterior_checks as posterior
-from bayes_ssr.diagnostics.model_free import correlation
+from bayes_ssr.diagnostics.goodness_of_fit import copula_tests, margin_tests, posterior_checks
+from bayes_ssr.diagnostics.goodness_of_fit.model_free import correlation
 from bayes_ssr.utils.arguments import Seed
 
 if TYPE_CHECKING:
@@ -50,13 +49,13 @@ def posterior_predictive(
     of a larger value, with ties halved: one near 0 or 1 shows what the model misses. Statistics
     that censored values would distort are left out, with a note.
     """
-    return posterior.posterior_predictive(
+    return posterior_checks.posterior_predictive(
         posterior_in(fit, "A posterior predictive check").residual, replicates, seed
     )
 
 
 def prior_sensitivity(
-    fit: BayesianFit, powers: Sequence[float] = posterior.POWERS, *, level: float = 0.95
+    fit: BayesianFit, powers: Sequence[float] = posterior_checks.POWERS, *, level: float = 0.95
 ) -> "pd.DataFrame":
     """R with the priors raised to each power: 0.5 is half as strong, and 2 twice as strong.
 
@@ -64,4 +63,4 @@ def prior_sensitivity(
     the sampler's unbounded scale, so that a uniform one responds too. ``shift`` is the move in
     the log-odds of R, in posterior standard deviations. Beyond about 0.3, the priors matter.
     """
-    return posterior.prior_sensitivity(posterior_in(fit, "Prior sensitivity"), powers, level)
+    return posterior_checks.prior_sensitivity(posterior_in(fit, "Prior sensitivity"), powers, level)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from bayes_ssr.api.fit import result_in
+from bayes_ssr.api.fit_kinds import posterior_in
 from bayes_ssr.api.model import BayesianFit, Fit
-from bayes_ssr.api.own_answers import posterior_in
 from bayes_ssr.modelling.model.specification import CopulaChoice
 from bayes_ssr.output.plots import conditions as condition_plots
 from bayes_ssr.output.plots import fitted, outcomes, returns
@@ -39,7 +39,8 @@ __all__ = [
 
 
 def _stated(fit: Fit) -> Result:
-    (result := result_in(fit)).require_conditions()
+    result = result_in(fit)
+    result.require()
     return result
 
 

@@ -50,7 +50,7 @@ def record(rule: str, index: int, replication: int) -> dict[str, Any]:
         "upper": interval.upper,
         "lower": interval.lower,
         "passed": bool(bound <= cell.failure / 2),
-        "objected": any(finding.objection for finding in fit.result.findings),
+        "objected": any(concern.objection for concern in fit.concerns),
         "warnings": [sentence[:40] for sentence in fit.warnings],
     }
 

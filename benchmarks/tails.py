@@ -112,7 +112,7 @@ def with_weak_parts(rng: np.random.Generator, share: float, n: int, load: float)
     )
     fit = average(ssr.Data(strength=x), rng, stress=load)
     truth = share * weak.cdf(load) + (1 - share) * sound.cdf(load)
-    objected = any(finding.objection for finding in fit.result.findings)
+    objected = any(concern.objection for concern in fit.concerns)
     return [(x <= 375).sum() >= 2, fit.failure_probability().upper < truth, not objected]
 
 
@@ -146,7 +146,7 @@ def weak() -> None:
 def objected(rng: np.random.Generator, role: str, truth: Any, n: int) -> bool:
     known = {"stress": truth.ppf(2e-3)} if role == "strength" else {"strength": truth.isf(2e-3)}
     fit = average(ssr.Data(**{role: truth.rvs(n, random_state=rng)}), rng, **known, draws=250)
-    return bool(fit.result.findings)
+    return any(concern.objection for concern in fit.concerns)
 
 
 def true() -> None:

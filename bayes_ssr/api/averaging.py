@@ -76,6 +76,19 @@ def average(
         stress_by: The same for the stress.
         strength_spread_by: The same for the strength's spread.
         stress_spread_by: The same for the stress's.
+
+    Returns:
+        A fit whose every answer is over all the models.
+
+    Raises:
+        InputError: If no candidate can hold the data, or both models and families are given.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> data = ssr.Data(strength=[512, 478, 530, 495, 467, 521, 503, 488])
+        >>> fit = ssr.average(data, stress=420, seed=1, progress=False)
+        >>> round(fit.reliability().value, 1)
+        1.0
     """
     data, settings = require_data(data), Settings(draws=draws, chains=chains)
     # A generator could be read only once.

@@ -1,7 +1,8 @@
 """All that a fit has to say, on request."""
 
-from bayes_ssr.output.report.answers import Asked, answers_to
 from bayes_ssr.output.report.text import as_text
+from bayes_ssr.questions.catalogue import answers_to
+from bayes_ssr.questions.core.asking import Asked
 from bayes_ssr.results.result import Result
 
 
@@ -11,7 +12,7 @@ class Details(str):
     result: Result
 
     def __new__(cls, result: Result) -> "Details":
-        text = as_text(result, Asked(), answers_to(result, Asked()), verbose=True)
+        text = as_text(result, Asked(), answers_to(result, Asked()), "python", verbose=True)
         details = super().__new__(cls, text)
         details.result = result
         return details

@@ -1,4 +1,4 @@
-"""The questions that a fit answers. Each is handed to its result, or to a view of it."""
+"""What every fit offers: its questions, its other scopes, and its output."""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -10,23 +10,28 @@ from typing import TYPE_CHECKING, Any, Self
 from bayes_ssr.api.details import Details
 from bayes_ssr.api.joint import Joint, as_joint
 from bayes_ssr.data.data import Data
-from bayes_ssr.diagnostics.assumptions import target_concerns
-from bayes_ssr.diagnostics.model_free import surviving_share
-from bayes_ssr.diagnostics.reach import reach_text
+from bayes_ssr.diagnostics.concerns import concerns_of, with_concerns_carried
+from bayes_ssr.diagnostics.goodness_of_fit.model_free import surviving_share
 from bayes_ssr.modelling.model.specification import CopulaChoice
 from bayes_ssr.output import tables
-from bayes_ssr.output.report.answers import Asked, answers_to
 from bayes_ssr.output.report.calls import call_of
 from bayes_ssr.output.report.text import as_text
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.reliability.events import Of, event_of
-from bayes_ssr.questions import conditions as scopes
-from bayes_ssr.questions import design as decisions
-from bayes_ssr.questions import values as margins
-from bayes_ssr.questions.verdict import settled
-from bayes_ssr.results.estimate import Estimate
+from bayes_ssr.questions import batches
+from bayes_ssr.questions.catalogue import answers_to
+from bayes_ssr.questions.conditions import at_conditions
+from bayes_ssr.questions.core.asking import Asked
+from bayes_ssr.questions.design import DesignQuestions
+from bayes_ssr.questions.proofs import ProofQuestions
+from bayes_ssr.questions.reach import reach_text
+from bayes_ssr.questions.reliability import ReliabilityQuestions
+from bayes_ssr.questions.values import ValueQuestions
+from bayes_ssr.questions.verdict.judgement import settled
+from bayes_ssr.questions.verdict.question import VerdictQuestions
+from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.result import Result
-from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.concerns import Concern, raise_warnings
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import PathLike, check_report_path
 
@@ -37,7 +42,15 @@ if TYPE_CHECKING:
     from bayes_ssr.output.curves import Curve
 
 
-class Answers:
+class FitBase(
+    ReliabilityQuestions[Result],
+    VerdictQuestions[Result],
+    ValueQuestions[Result],
+    DesignQuestions[Result],
+    ProofQuestions[Result],
+):
+    """All of ``Fit`` that does not need to name ``Model``. Each base class is one topic."""
+
     def __init__(self, result: Result, tree: "xr.DataTree | None" = None) -> None:
         self.result, self.method, self.seed = result, result.method, result.seed
         self._tree = tree
@@ -55,21 +68,26 @@ class Answers:
     @cached_property
     def joint(self) -> Joint:
         """The joint distribution at the centre of the fit."""
-        self.result.require_conditions()
+        self.result.require()
         joint = self.result.joint
         if joint.new_batch_roles and not isinstance(joint.copula, Independence):
             raise InputError("The copula holds within a batch. Use fit.in_batch(label).joint.")
-        return as_joint(self.result.joint)
+        return as_joint(joint)
 
     @property
     def converged(self) -> bool:
         """Whether the sampler or the optimiser passed its checks."""
         return self.result.converged
 
+    @property
+    def concerns(self) -> list[Concern]:
+        """What an analyst would flag. Each has a ``kind``, a ``finding`` and a ``remedy``."""
+        return list(concerns_of(self.flagged_result()))
+
     @cached_property
     def warnings(self) -> list[str]:
-        """What a careful analyst would flag, each with what to do."""
-        return list(self.result.warnings)
+        """The concerns as text, each with what to do. Any that you add are saved and reported."""
+        return [concern.text() for concern in concerns_of(self.result)]
 
     @property
     def reach(self) -> str:
@@ -82,8 +100,27 @@ class Answers:
         return dict(self.result.versions)
 
     def at(self, conditions: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
-        """The fit at these values of its covariates, which answers every question."""
-        fit = type(self)(scopes.at(self.flagged_result(), _merged(conditions, more)))
+        """The fit at stated conditions, which answers every question. Nothing is sampled again.
+
+        Args:
+            conditions: The value of each covariate, for names that cannot be keywords.
+            **more: The same, as keywords.
+
+        Returns:
+            A fit of the same kind, with the warnings that hold at those conditions.
+
+        Raises:
+            InputError: If a covariate is missing or unknown, or a label was not tested.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> temps = {"temp": [20, 20, 20, 60, 60, 60]}
+            >>> data = ssr.Data(strength=[512, 498, 505, 471, 462, 480], covariates=temps)
+            >>> fit = ssr.Model(strength="normal", strength_by="temp").fit(data, "mle")
+            >>> round(fit.at(temp=40).quantile("strength", 0.5).value, 1)
+            488.0
+        """
+        fit = self._in_scope(at_conditions(self.result, _merged(conditions, more)))
         raise_warnings(sentence for sentence in fit.warnings if sentence not in self.warnings)
         return fit
 
@@ -97,67 +134,64 @@ class Answers:
         proof: float | None = None,
         **more: Any,
     ) -> "Curve":
-        """R and the failure probability, with limits, at each mix of the values that are listed.
+        """A table of answers, with a row for each mix of the conditions that are listed.
 
-        For one sample it has the median, with basis values or a return level. ``.plot()`` draws it.
+        Args:
+            conditions: A value or a list for each covariate, for names that cannot be keywords.
+            level: The probability or the confidence of the intervals.
+            of: An ordered stress or a system, as for ``reliability``.
+            proof: A proof load that the parts have survived.
+            **more: The conditions, as keywords.
+
+        Returns:
+            R and the failure probability with their limits or, for one sample, the median with
+            basis values or a return level. Its ``plot()`` draws it.
+
+        Raises:
+            InputError: If the fit has no formula, or a covariate is missing or unknown.
         """
         from bayes_ssr.output.curves import curve
 
         return curve(self.result, _merged(conditions, more), event_of(of, proof), level)
 
     def in_batch(self, label: object, *, role: str | None = None) -> Self:
-        """The fit for more parts of a batch that was tested, and not for a new batch."""
-        return type(self)(scopes.in_batch(self.flagged_result(), label, role))
+        """The fit for more parts of a batch that was tested, and not for a new batch.
+
+        Args:
+            label: The batch's label.
+            role: "strength" or "stress", if both have batches.
+
+        Returns:
+            A fit of the same kind, with the warnings that hold for that batch.
+
+        Raises:
+            InputError: If the fit has no batches, or none with that label.
+        """
+        fit = self._in_scope(batches.in_batch(self.result, label, role))
+        raise_warnings(sentence for sentence in fit.warnings if sentence not in self.warnings)
+        return fit
 
     @property
     def batches(self) -> "pd.DataFrame":
         """Each batch's size and effect on the median, in the data's unit, with a 95% interval."""
-        from bayes_ssr.output.curves import batches
+        from bayes_ssr.output.curves import batch_table
 
-        return batches(self.result)
+        return batch_table(self.result)
 
     def batch_share(self, level: float = 0.95, *, role: str | None = None) -> Estimate:
-        """The share of the variance that lies between batches, in logs for a positive family."""
-        return scopes.batch_share(self.result, role, level)
+        """The share of the variance that lies between batches, in logs for a positive family.
 
-    def reliability(
-        self,
-        level: float = 0.95,
-        *,
-        of: Of = None,
-        proof: float | None = None,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        """R = P(stress < strength), for one pair, or for the ordered stress or system ``of``.
+        Args:
+            level: The probability or the confidence of the interval.
+            role: "strength" or "stress", if both have batches.
 
-        With ``proof``, it is for parts that have survived that load.
+        Returns:
+            The share and its interval.
+
+        Raises:
+            InputError: If the fit has no batches.
         """
-        return self.result.reliability(level, event_of(of, proof), side, interval)
-
-    def failure_probability(
-        self,
-        level: float = 0.95,
-        *,
-        of: Of = None,
-        proof: float | None = None,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        """1 - R, to full relative accuracy however small it is."""
-        return self.result.failure_probability(level, event_of(of, proof), side, interval)
-
-    def reliability_index(
-        self,
-        level: float = 0.95,
-        *,
-        of: Of = None,
-        proof: float | None = None,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        """Beta, the standard normal quantile of R."""
-        return self.result.reliability_index(level, event_of(of, proof), side, interval)
+        return batches.batch_share(self.result, role, level)
 
     def parameter(
         self,
@@ -167,88 +201,54 @@ class Answers:
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
-        """One parameter, with its interval."""
-        return self.result.parameter(name, level, side, interval)
+        """One parameter, with its interval.
 
-    def quantile(
-        self,
-        role: str,
-        p: float,
-        level: float = 0.95,
-        *,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        """The value with a share ``p`` of the "strength" or the "stress" below it.
+        Args:
+            name: One of the keys of ``params``.
+            level: The probability or the confidence of the interval.
+            side: "two-sided" (equal-tailed), or "lower" or "upper" for a bound.
+            interval: For a frequentist fit, "profile", "wald" or "bootstrap".
 
-        With ``side="lower"``, ``.lower`` is the B-basis value at p = 0.10, and the A-basis at 0.01.
+        Returns:
+            The parameter and its interval.
+
+        Raises:
+            InputError: If the fit has no such parameter.
         """
-        return margins.quantile(self.result, role, p, level, side, interval)
-
-    def basis(self, which: str = "B", *, interval: str | None = None) -> float:
-        """The strength that 90% ("B") or 99% ("A") of parts exceed, with 95% confidence."""
-        return margins.basis(self.result, which, interval)
-
-    def return_level(
-        self,
-        period: float,
-        level: float = 0.95,
-        *,
-        rate: float = 1.0,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        """The stress that is exceeded once in ``period``, if each holds ``rate`` loads.
-
-        For annual maxima, the period is in years. For peaks, the rate is their number in a year.
-        """
-        return margins.return_level(self.result, period, rate, (level, side, interval))
-
-    def design_value(
-        self,
-        target: float,
-        confidence: float = 0.95,
-        *,
-        of: Of = None,
-        proof: float | None = None,
-        interval: str | None = None,
-    ) -> float:
-        """The load that the parts may carry, or the strength that the loads call for.
-
-        One role must be constant or absent. At this value of it, R just meets the target.
-        """
-        value = margins.design_value(self.result, target, confidence, event_of(of, proof), interval)
-        raise_warnings(target_concerns(target, confidence))
-        return value
-
-    def proof_loss(
-        self,
-        proof: float,
-        level: float = 0.95,
-        *,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        """The share of parts that a proof load destroys."""
-        return margins.proof_loss(self.result, proof, level, side, interval)
-
-    def required_proof(self, target: float, confidence: float = 0.95, *, of: Of = None) -> float:
-        """The least proof load after which R meets the target. It is 0 if none is needed."""
-        load = decisions.required_proof(self.result, target, confidence, of)
-        raise_warnings(target_concerns(target, confidence))
-        return load
+        return self.result.parameter(name, Interval(level, side, interval))
 
     def empirical_reliability(self, level: float = 0.95, *, side: str = "two-sided") -> Estimate:
         """A check with no model: the share of pairs that survived, with its exact interval.
 
         Without pairs, it is the share of all the ways to pair a strength with a stress. Beside a
         specified role, it is the share of the sample that survives that.
+
+        Args:
+            level: The confidence of the interval.
+            side: "two-sided" (equal-tailed), or "lower" or "upper" for a bound.
+
+        Returns:
+            The share and its interval.
+
+        Raises:
+            InputError: If censoring or truncation hides which units survived.
         """
         return surviving_share(self.result, level, side)
 
     def summary(self, level: float = 0.95, *, interval: str | None = None) -> "pd.DataFrame":
-        """A row for R, the failure probability and each parameter."""
-        return tables.summary(self.result, level, interval)
+        """R, the failure probability and the parameters, in one table.
+
+        Args:
+            level: The probability or the confidence of the intervals.
+            interval: For a frequentist fit, "profile", "wald" or "bootstrap".
+
+        Returns:
+            A row for each, with its estimate, its interval and any diagnostics of the sampler.
+
+        Raises:
+            InputError: If the method has no such interval.
+        """
+        return tables.summary(self.result, Interval(level, method=interval))
 
     def dependence_sensitivity(
         self,
@@ -258,25 +258,57 @@ class Answers:
         level: float = 0.95,
         of: Of = None,
     ) -> "pd.DataFrame":
-        """R at each assumed Kendall's tau, by default -0.6 to 0.6, with the margins as fitted.
+        """R if the dependence were otherwise, with the two distributions as they were fitted.
 
-        "studentt", "clayton90" and "gumbel270" put more weight where failures lie, at the same tau.
-        A member, such as ``StudentT(rho=0, nu=8)``, gives its family and its constants.
+        Args:
+            taus: The values of Kendall's tau to assume. By default, they run from -0.6 to 0.6.
+            copula: The family to assume. "studentt", "clayton90" and "gumbel270" put more weight
+                where failures lie. A member, such as ``StudentT(rho=0, nu=8)``, gives its
+                constants.
+            level: The probability or the confidence of the intervals.
+            of: An ordered stress or a system, as for ``reliability``.
+
+        Returns:
+            A row for each tau, with R and the failure probability and their limits.
+
+        Raises:
+            InputError: If the copula cannot reach a tau, or the fit has no R.
         """
         return tables.dependence_sensitivity(self.result, copula, taus, level, of)
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
-        """The main results, in types that JSON can hold."""
+        """The main results, in types that JSON can hold.
+
+        Args:
+            level: The probability or the confidence of the intervals.
+
+        Returns:
+            What ``bayes-ssr fit --json`` prints.
+        """
         result = self.flagged_result()
-        more = answers_to(result, Asked(level=level)).plain if not result.has_r else {}
+        more = {} if result.has_r else answers_to(result, Asked(level=level)).plain
         return tables.as_dict(result, level) | more
 
     def details(self) -> Details:
-        """The answer with its assumptions, parameters, priors, weights and diagnostics."""
+        """All that the fit has to say.
+
+        Returns:
+            Text with the answer, its assumptions, parameters, priors, weights and diagnostics.
+        """
         return Details(self.flagged_result())
 
     def save(self, path: PathLike) -> Path:
-        """Write one netCDF file, which ``ssr.load`` opens. An earlier file survives a failure."""
+        """Write one netCDF file, which ``ssr.load`` opens. An earlier file survives a failure.
+
+        Args:
+            path: The file to write.
+
+        Returns:
+            Its path.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         from bayes_ssr.output.storage.netcdf import write_result
 
         return write_result(path, self.flagged_result(), self._tree)
@@ -286,7 +318,7 @@ class Answers:
         path: PathLike,
         *,
         target: float | None = None,
-        confidence: float = 0.95,
+        confidence: float | None = None,
         of: Of = None,
         proof: float | None = None,
         title: str | None = None,
@@ -294,35 +326,46 @@ class Answers:
         author: str | None = None,
         date: str | datetime.date | None = None,
         units: str | None = None,
-        quantile: float | None = None,
-        return_periods: Sequence[float] = (),
-        required_proof: bool = False,
-        plan: Sequence[int] = (),
+        **further: Any,
     ) -> Path:
-        """Write one self-contained HTML page.
+        """Write one self-contained HTML page, whose first sheet is all that a reviewer needs.
 
-        With a ``target`` for R, it adds the decision, for what ``of`` and ``proof`` ask about.
-        The next keywords head the page. ``units`` only labels the values, such as "MPa". The last
-        four add those answers, where ``plan`` has the numbers of further tests.
+        Args:
+            path: The file to write, which ends in .html.
+            target: A value that R must reach. It adds the verdict.
+            confidence: That of the verdict, and of the bound of a ``quantile``. By default, 0.95.
+            of: An ordered stress or a system, as for ``reliability``.
+            proof: A proof load that the parts have survived.
+            title: The page's title.
+            part: The part that was tested.
+            author: Who did the analysis.
+            date: The date, as you want it written.
+            units: The unit of the values, such as "MPa". It is only a label.
+            **further: The further questions of ``bayes-ssr fit``, such as ``quantile=0.1``,
+                ``return_periods=[50, 100]``, ``required_proof=True`` or ``plan=[10, 30]``.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            InputError: If the file cannot be written, or the fit cannot answer what is asked.
         """
         from bayes_ssr.output.report.page import Cover, write_report
 
         check_report_path(path)
-        event = event_of(of, proof)
-        more = quantile, tuple(return_periods), tuple(plan), required_proof
-        asked, given = Asked(event, target, confidence, 0.95, *more), self.flagged_result()
-        result = settled(given, target, confidence, event).labelled(units)
-        cover = Cover(call_of(given), title, part, author, date)
-        written = write_report(result, path, asked, answers_to(result, asked), cover)
-        raise_warnings(() if target is None else target_concerns(target, confidence))
+        event, given = event_of(of, proof), self.flagged_result()
+        asked = Asked(event=event, target=target, confidence=confidence, further=further)
+        result = settled(given, asked.goal).labelled(units)
+        answers, cover = answers_to(result, asked), Cover(call_of(given), title, part, author, date)
+        written = write_report(result, path, asked, answers, cover)
+        raise_warnings(answers.concerns)
         return written
 
     def __repr__(self) -> str:
         result = self.flagged_result()
+        with_parameters = not result.averaged or result.needs_conditions
         answers = answers_to(result, Asked())
-        return as_text(
-            result, Asked(), answers, with_parameters=not result.averaged or result.needs_conditions
-        )
+        return as_text(result, Asked(), answers, "python", with_parameters=with_parameters)
 
     def _repr_html_(self) -> str:
         from bayes_ssr.output.report.templating import as_html
@@ -330,19 +373,26 @@ class Answers:
         return as_html(self.flagged_result())
 
     def flagged_result(self) -> Result:
-        # With any changes that the caller has made to ``warnings``.
-        if tuple(self.warnings) == self.result.warnings:
+        # The result, with any changes that the caller has made to the list of ``warnings``.
+        own = {concern.text(): concern for concern in concerns_of(self.result)}
+        if self.warnings == list(own):
             return self.result
-        return replace(self.result, stated_warnings=tuple(self.warnings))
+        stated = (own.get(text) or Concern("added_by_user", str(text)) for text in self.warnings)
+        return replace(self.result, stated_concerns=tuple(stated))
+
+    def _in_scope(self, result: Result) -> Self:
+        return type(self)(with_concerns_carried(self.flagged_result(), result))
 
 
 def _merged(conditions: object, more: Mapping[str, Any]) -> dict[str, Any]:
-    if conditions is not None and not hasattr(conditions, "items"):
+    if conditions is None:
+        return dict(more)
+    if not hasattr(conditions, "items"):
         raise InputError('Give conditions by name, as in at(temp=130) or at({"Temp (C)": 130}).')
-    return {**dict(() if conditions is None else conditions.items()), **more}
+    return {**dict(conditions.items()), **more}
 
 
 def result_in(fit: object) -> Result:
-    if not isinstance(fit, Answers):
+    if not isinstance(fit, FitBase):
         raise InputError(f"Expected a fit, from Model.fit or ssr.load, not {type(fit).__name__}.")
     return fit.result

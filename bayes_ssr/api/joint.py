@@ -21,7 +21,6 @@ from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.margins.frozen import MarginLike, as_margin
 from bayes_ssr.probability.reliability.events import Of, event_of
-from bayes_ssr.probability.reliability.integration import outcomes
 from bayes_ssr.probability.reliability.ordered_stresses import (
     GOS,
     log_score_density,
@@ -29,8 +28,11 @@ from bayes_ssr.probability.reliability.ordered_stresses import (
     ordering,
     spanning_scores,
 )
-from bayes_ssr.probability.reliability.proofs import least_proof
-from bayes_ssr.utils.arguments import Seed, generator, proportion, whole_number
+from bayes_ssr.questions.core.goal import goal_of
+from bayes_ssr.questions.proofs import required_proof
+from bayes_ssr.results.quantities import Reliability
+from bayes_ssr.results.source import Known
+from bayes_ssr.utils.arguments import Seed, generator, whole_number
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.immutable import Immutable
 
@@ -102,7 +104,7 @@ class Joint(Immutable):
         Raises:
             InputError: If ``of`` is none of those, or no part survives the proof load.
         """
-        return outcomes(self.parts, event_of(of, proof)).checked().reliability
+        return Reliability(event_of(of, proof)).of(self.parts).checked().reliability
 
     @quiet
     def failure_probability(self, *, of: Of = None, proof: float | None = None) -> Value:
@@ -125,7 +127,7 @@ class Joint(Immutable):
             >>> print(f"{joint.failure_probability():.3g}")
             0.00135
         """
-        return outcomes(self.parts, event_of(of, proof)).checked().failure
+        return Reliability(event_of(of, proof)).of(self.parts).checked().failure
 
     def proof_loss(self, proof: Value) -> Value:
         """Compute the share of parts that a proof load destroys.
@@ -153,11 +155,7 @@ class Joint(Immutable):
         """
         if xp.is_tensor(*self.parts.leaves) or self.parts.shape:
             raise InputError("required_proof needs parameters that are single numbers.")
-        return least_proof(
-            self.parts,
-            lambda proof: self.failure_probability(of=of, proof=proof),
-            proportion("target", target),
-        )
+        return required_proof(Known(self.parts), goal_of(target, of=of))
 
     def sample(self, n: int, seed: Seed = None) -> Data:
         """Simulate pairs.

@@ -11,6 +11,15 @@ def load(path: PathLike) -> BayesianFit | FrequentistFit:
     """Open a file written by ``fit.save``. It answers as the original did, without sampling.
 
     If the fit used a family of your own, define that class first.
+
+    Args:
+        path: The netCDF file.
+
+    Returns:
+        A fit of the kind that was saved.
+
+    Raises:
+        InputError: If the file is damaged, is not a saved fit, or is from a later release.
     """
     result, tree = read_result(path)
     if result.averaged:

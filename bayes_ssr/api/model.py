@@ -9,9 +9,9 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, Literal, Self, TypedDict, Unpack, overload
 
-from bayes_ssr.api.fit import Answers
+from bayes_ssr.api.fit import FitBase
+from bayes_ssr.api.fit_kinds import PointEstimateMethods, PosteriorMethods
 from bayes_ssr.api.joint import Joint
-from bayes_ssr.api.own_answers import BayesianAnswers, FrequentistAnswers
 from bayes_ssr.data.data import Data
 from bayes_ssr.diagnostics.assumptions import unpaired_concerns
 from bayes_ssr.inference.draws import Settings
@@ -72,6 +72,14 @@ class Model(Immutable):
         stress_by: The same for the stress.
         strength_spread_by: A formula for the log of the strength's spread.
         stress_spread_by: The same for the stress.
+
+    Raises:
+        InputError: If a family or a parameter is unknown, or a prior or a formula is malformed.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> ssr.Model(strength="weibull", stress="gumbel", copula="fgm").parameters
+        ('strength_shape', 'strength_scale', 'stress_loc', 'stress_scale', 'copula_theta')
     """
 
     specification: Specification
@@ -106,22 +114,56 @@ class Model(Immutable):
 
     @classmethod
     def from_file(cls, path: PathLike) -> Self:
-        """Read a TOML model file."""
+        """Read a model file.
+
+        Args:
+            path: A TOML file, such as ``to_file`` writes.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If the file cannot be read, or does not describe a model.
+        """
         table = read_toml(path)
         with blaming(path):
             return cls.from_dict(table)
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
-        """The inverse of ``to_dict``."""
+        """Build a model from its description.
+
+        Args:
+            table: What ``to_dict`` gives.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: If the table does not describe a model.
+        """
         return cls(**model_keywords(table))
 
     def to_dict(self) -> dict[str, Any]:
-        """The description in plain types, with a format version."""
+        """Describe the model in plain types.
+
+        Returns:
+            The description, with a format version.
+        """
         return describe_model(self.specification)
 
     def to_file(self, path: PathLike) -> Path:
-        """Write a TOML model file."""
+        """Write a model file.
+
+        Args:
+            path: The TOML file to write.
+
+        Returns:
+            Its path.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
         import tomli_w
 
         writable_path(path, "a TOML file")
@@ -130,8 +172,18 @@ class Model(Immutable):
     def to_pymc(self, data: Data, at: Mapping[str, Any] | None = None) -> Any:
         """A plain ``pm.Model``, with R and failure_probability as deterministic nodes.
 
-        With formulas, those are there if ``at`` states the conditions. With batches, they are for a
-        new one, and the effects are ``strength_batch_effect``, along ``strength_batch``.
+        With batches, those are for a new one, and the effects are ``strength_batch_effect``, along
+        ``strength_batch``.
+
+        Args:
+            data: The measurements.
+            at: The conditions for R, without which a model with formulas has no such nodes.
+
+        Returns:
+            The PyMC model, which you can sample or extend.
+
+        Raises:
+            InputError: If the model cannot hold the data.
         """
         problem = Problem(self.specification, data)
         if at is not None:
@@ -140,12 +192,9 @@ class Model(Immutable):
             from bayes_ssr.inference.nuts.graph import plain_model
 
             model = plain_model(problem)
-        raise_warnings(
-            [
-                *data.notes,
-                *(unpaired_concerns(problem, None) if problem.model != problem.requested else ()),
-            ]
-        )
+        copula_dropped = problem.model != problem.requested
+        dropped = unpaired_concerns(problem, None) if copula_dropped else ()
+        raise_warnings([*data.concerns, *dropped])
         return model
 
     @overload
@@ -182,7 +231,7 @@ class Model(Immutable):
         resamples: int = 1000,
         sampler: str = "nuts",
     ) -> "BayesianFit | FrequentistFit":
-        """Fit the model, giving a ``BayesianFit`` or a ``FrequentistFit``.
+        """Fit the model to data.
 
         Args:
             data: The measurements.
@@ -198,6 +247,19 @@ class Model(Immutable):
             resamples: The size of the bootstrap.
             sampler: "nuts", or "importance", which compiles nothing. That turns to NUTS, with a
                 warning, if it cannot pass its checks.
+
+        Returns:
+            A ``BayesianFit`` for "bayes", and otherwise a ``FrequentistFit``.
+
+        Raises:
+            InputError: If the model or the method cannot use the data.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> data = ssr.Data(strength=[512, 478, 530, 495, 467, 521, 503, 488])
+            >>> fit = ssr.Model(strength="normal", stress=400).fit(data, "mle")
+            >>> round(fit.params["strength_mu"], 2)
+            499.25
         """
         settings, method = Settings(draws, tune, chains, target_accept, cores), method_name(method)
         problem = Problem(self.specification, data)
@@ -258,11 +320,21 @@ class Model(Immutable):
         return self.specification.name
 
     def joint(self, params: Mapping[str, Value]) -> Joint:
-        """The joint distribution at these values of ``parameters``."""
+        """The joint distribution at given values of the parameters.
+
+        Args:
+            params: A value for each name in ``parameters``.
+
+        Returns:
+            The distribution.
+
+        Raises:
+            InputError: If a value is missing or out of range, or the model has formulas.
+        """
         if self.specification.conditioned:
             raise InputError("This model's margins depend on its data. Use fit.at(...).joint.")
-        for name in params.keys() - set(self.parameters):
-            raise unknown_name("parameter", name, self.parameters)
+        if unknown := [name for name in params if name not in self.parameters]:
+            raise unknown_name("parameter", unknown[0], self.parameters)
         if missing := [name for name in self.parameters if name not in params]:
             raise InputError(f"A value is needed for {', '.join(missing)}.")
         strength, stress, copula = (c.checked(params) for c in self.specification.components)
@@ -277,7 +349,7 @@ class Model(Immutable):
         return "\n".join(lines)
 
 
-class Fit(Answers):
+class Fit(FitBase):
     """The result of ``Model.fit``.
 
     Intervals are 95% and equal-tailed unless asked otherwise. ``side="lower"`` or ``"upper"``
@@ -295,11 +367,11 @@ class Fit(Answers):
         return as_model(self.result.model)
 
 
-class BayesianFit(Fit, BayesianAnswers):
+class BayesianFit(Fit, PosteriorMethods):
     """A posterior, from NUTS or from importance sampling. Point estimates are posterior medians."""
 
 
-class FrequentistFit(Fit, FrequentistAnswers):
+class FrequentistFit(Fit, PointEstimateMethods):
     """The result of "mle", "ifm", "sp" or "kendall". Intervals are worked out when asked for.
 
     The default interval is the profile likelihood for "mle". For the others it is the sandwich,

@@ -28,6 +28,7 @@ def compare(
     """
     from bayes_ssr.api.comparison.models import compare_models
     from bayes_ssr.cli.tables import models_text
+    from bayes_ssr.output.tables import plain_concerns
     from bayes_ssr.utils.arguments import whole_number
 
     whole_number("--top", top, minimum=0, maximum=10**9)
@@ -44,4 +45,4 @@ def compare(
     if stacked is not None:
         result["reliability"] = stacked.reliability().to_dict()
         result["failure_probability"] = stacked.failure_probability().to_dict()
-    print_json(result | {"warnings": table.warnings})
+    print_json(result | plain_concerns(table.concerns, "command"))

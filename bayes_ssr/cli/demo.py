@@ -14,7 +14,7 @@ def demo(*, seed: int = 1, json: bool = False) -> None:
     from bayes_ssr.api.model import Model
     from bayes_ssr.cli.tables import methods_text
     from bayes_ssr.data.datasets import load
-    from bayes_ssr.output.report.text import paragraph
+    from bayes_ssr.utils.terminal import paragraph
 
     prior = {"dist": "LogNormal", "mu": -4, "sigma": 1.5}
     priors = {"strength_rate": prior, "stress_rate": prior}

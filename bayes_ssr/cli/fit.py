@@ -25,6 +25,7 @@ from bayes_ssr.utils.errors import InputError
 if TYPE_CHECKING:
     from bayes_ssr.api.model import Fit, Model
     from bayes_ssr.data.data import Data
+    from bayes_ssr.questions.core.asking import Asked
 
 
 def fit(
@@ -79,7 +80,9 @@ def fit(
 
     # Whatever can be refused is refused before the long part.
     method, columns = method_name(method), columns or Columns()
-    asked = (questions or Questions()).asked(method)
+    asked = (questions or Questions()).asked()
+    if "plan" in asked.further and method != "bayes":
+        raise InputError("--plan needs a posterior. Leave --method out.")
     check_outputs([report, save], [file, model, columns.stress_file])
     if report:
         check_report_path(report)
@@ -120,7 +123,7 @@ def fit(
 
 def _answer(
     found: "Fit",
-    asked: Any,
+    asked: "Asked",
     json: bool,
     verbose: bool,
     save: Path | None,
@@ -128,25 +131,22 @@ def _answer(
     headings: dict[str, Any],
 ) -> None:
     """The answer comes first, and neither file is lost to a fault in anything else."""
-    from bayes_ssr.diagnostics.assumptions import target_concerns
-    from bayes_ssr.output.report.answers import answers_to
-    from bayes_ssr.output.report.text import as_text
-    from bayes_ssr.output.tables import as_dict
-    from bayes_ssr.questions.verdict import settled
+    from bayes_ssr.output.report.text import all_concerns, as_text
+    from bayes_ssr.output.tables import as_dict, plain_concerns
+    from bayes_ssr.questions.catalogue import answers_to
+    from bayes_ssr.questions.verdict.judgement import settled
 
     with ExitStack() as afterwards:
-        result = settled(found.flagged_result(), asked.target, asked.confidence, asked.event)
+        result = settled(found.flagged_result(), asked.goal)
         if save:
             afterwards.callback(type(found)(result).save, save)
         answers = answers_to(result, asked)
         if json:
-            plain = as_dict(result, asked.level, asked.event)
-            doubts = target_concerns(asked.target, asked.confidence) if asked.target else ()
-            plain["warnings"] = list(dict.fromkeys([*result.warnings, *answers.warnings, *doubts]))
-            print_json(plain | answers.plain)
+            concerns = plain_concerns(all_concerns(result, answers), "command")
+            print_json(as_dict(result, asked.level, asked.event) | concerns | answers.plain)
         else:
             how = {"verbose": verbose, "with_parameters": result.needs_conditions}
-            print(as_text(result, asked, answers, **how, hint="--verbose"), flush=True)
+            print(as_text(result, asked, answers, "command", **how), flush=True)
         if report:
             from bayes_ssr.output.report.page import Cover, write_report
 
@@ -196,6 +196,5 @@ def _chosen(data: "Data", named: dict[str, Any], method: str, options: dict[str,
     print("Choosing a model ...", file=sys.stderr)
     table = compare_models(data, **named)
     plain = table.best.fit(data, method, **options)
-    fit = type(plain)(replace(plain.result, choice=choice_of(table)))
-    fit.warnings.extend([sentence for sentence in table.warnings if sentence not in fit.warnings])
-    return fit
+    concerns = tuple(dict.fromkeys([*plain.concerns, *table.concerns]))
+    return type(plain)(replace(plain.result, choice=choice_of(table), stated_concerns=concerns))

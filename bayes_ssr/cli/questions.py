@@ -1,73 +1,65 @@
 """Flags that say what to ask of a fit."""
 
 import re
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from dataclasses import dataclass, make_dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
 from bayes_ssr.cli.groups import EVERYDAY, QUESTIONS
 from bayes_ssr.cli.options import SEVERAL, SHARE
+from bayes_ssr.questions.core.options import OPTIONS, Option
 from bayes_ssr.utils.errors import InputError
 
 if TYPE_CHECKING:
-    from bayes_ssr.output.report.answers import Asked
+    from bayes_ssr.probability.reliability.events import Event
+    from bayes_ssr.questions.core.asking import Asked
 
 
 @Parameter(name="*", group=QUESTIONS.group)
 @dataclass(kw_only=True)
-class Questions:
-    """What to ask.
+class GoalFlags:
+    """What R is for, and what it must reach.
 
     Args:
         target: A value that R must reach, such as 0.999 or 99.9%.
         target_failure: The same as a failure probability that must not be passed, such as 1e-4.
-        confidence: How sure of the target you must be.
+        confidence: How sure of the target, or of a quantile's bound, you must be. By default, 95%.
         level: The probability of the printed intervals.
         loads: Ask about the largest of this many loads. An expected number need not be whole.
         system: Ask about a system, such as 3/5 for at least 3 of 5 parts under one stress.
         proof: Ask about parts that have survived this proof load.
-        required_proof: Also give the proof load that meets --target.
-        quantile: Also give this quantile of the strength, with its lower bound: 0.1 is B-basis.
-            If only the stress was measured, it is of that, with its upper bound.
-        plan: Also give the chance that so many more tests will show --target, such as 10 30.
-        return_period: Give the stress that is exceeded once in so many, such as 50 100.
     """
 
     level: Annotated[float, SHARE] = 0.95
     target: Annotated[float | None, SHARE, EVERYDAY] = None
     target_failure: Annotated[float | None, SHARE, EVERYDAY] = None
-    confidence: Annotated[float, SHARE] = 0.95
+    confidence: Annotated[float | None, SHARE] = None
     loads: float | None = None
     system: str | None = None
     proof: float | None = None
-    required_proof: bool = False
-    quantile: Annotated[float | None, SHARE] = None
-    plan: Annotated[list[int] | None, SEVERAL] = None
-    return_period: Annotated[list[float] | None, SEVERAL] = None
 
-    def asked(self, method: str) -> "Asked":
-        from bayes_ssr.output.report.answers import Asked
+    def asked(self) -> "Asked":
+        from bayes_ssr.questions.core.asking import Asked
+
+        return Asked(
+            event=self._event(),
+            target=self._target(),
+            confidence=self.confidence,
+            level=self.level,
+            further={option.keyword: getattr(self, option.keyword, None) for option in OPTIONS},
+        )
+
+    def _event(self) -> "Event":
         from bayes_ssr.probability.reliability.events import System, event_of
         from bayes_ssr.probability.reliability.ordered_stresses import Maximum
 
-        if self.plan and method != "bayes":
-            raise InputError("--plan needs a posterior. Leave --method out.")
         if self.loads is not None and not 0.05 <= self.loads <= 1e30:
             raise InputError("--loads is too large or too small: it must lie from 0.05 to 1e30.")
         order = None if self.loads is None else Maximum(self.loads)
         if not (parts := re.fullmatch(r"\s*(\d{1,30})\s*/\s*(\d{1,30})\s*", self.system or "1/1")):
             raise InputError(f"Write --system as 3/5, for 3 of 5 parts, not {self.system!r}.")
-        return Asked(
-            event_of(System(int(parts[1]), int(parts[2]), order), self.proof),
-            self._target(),
-            self.confidence,
-            self.level,
-            self.quantile,
-            self.return_period or (),
-            self.plan or (),
-            self.required_proof,
-        )
+        return event_of(System(int(parts[1]), int(parts[2]), order), self.proof)
 
     def _target(self) -> float | None:
         from bayes_ssr.utils.arguments import proportion
@@ -80,3 +72,33 @@ class Questions:
         if proportion("--target-failure", self.target_failure) < 1e-15:
             raise InputError("--target-failure must be at least 1e-15, or R cannot be told from 1.")
         return complement(self.target_failure)
+
+
+_TYPES: dict[str, Any] = {
+    "switch": bool,
+    "share": Annotated[float | None, SHARE],
+    "number": float | None,
+    "numbers": Annotated[list[float] | None, SEVERAL],
+    "counts": Annotated[list[int] | None, SEVERAL],
+    "name": str | None,
+}
+
+
+def _flag(option: Option) -> tuple[str, Any, Any]:
+    """The option as a field of a dataclass, from which Cyclopts makes a flag."""
+    described = Parameter(name=option.flag_name, help=option.help)
+    default = False if option.takes == "switch" else None
+    return option.keyword, Annotated[_TYPES[option.takes], described], default
+
+
+if TYPE_CHECKING:
+    Questions = GoalFlags
+else:
+    # All the flags of a question: those above, and one for each entry of OPTIONS.
+    Questions = make_dataclass(
+        "Questions",
+        map(_flag, OPTIONS),
+        bases=(GoalFlags,),
+        namespace={"__doc__": GoalFlags.__doc__},
+        kw_only=True,
+    )

@@ -2,9 +2,10 @@
 
 from bayes_ssr.api.comparison.methods import MethodComparison
 from bayes_ssr.api.comparison.models import ModelComparison
-from bayes_ssr.output.report.text import aligned, bullets, paragraph
+from bayes_ssr.output.report.text import aligned, blocks, concerns_text
 from bayes_ssr.results.estimate import reliability_text
 from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.terminal import paragraph
 
 
 def methods_text(table: MethodComparison) -> str:
@@ -40,11 +41,10 @@ def models_text(table: ModelComparison, criterion: str, most: int) -> str:
     hidden = len(table.dropna(subset="loglik")) - len(rows)
     refused = table[table["loglik"].isna()]
     families = {name for row in refused.index for name in row.split(" / ")} - {"any"}
-    blocks = [
-        aligned(header, rows, left=(0, len(header) - 1)),
-        paragraph(f"{hidden} more models were fitted: see --top and --json.") * (hidden > 0),
-        paragraph(f"Not fitted, for the reasons in --json: {', '.join(sorted(families))}.")
-        * bool(families),
-        bullets("Warnings", table.warnings),
-    ]
-    return "\n\n".join(filter(None, blocks))
+    texts = [aligned(header, rows, left=(0, len(header) - 1))]
+    if hidden > 0:
+        texts.append(paragraph(f"{hidden} more models were fitted: see --top and --json."))
+    if families:
+        names = ", ".join(sorted(families))
+        texts.append(paragraph(f"Not fitted, for the reasons in --json: {names}."))
+    return blocks(*texts, concerns_text(table.concerns, "command"))

@@ -1,6 +1,10 @@
-"""The failures that the sample itself holds, which no model may argue away."""
+"""The failures that the sample itself holds, which no model may argue away.
 
-from collections.abc import Callable
+Each count comes with a bound on the chance of seeing as much, at any failure probability. The bound
+assumes no family. Only what is certain counts, so censoring makes it cautious.
+"""
+
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -10,8 +14,44 @@ from scipy.special import betainc, gammaln
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.reliability.events import Event
+from bayes_ssr.probability.reliability.ordered_stresses import Maximum
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.concerns import Concern
 
 _MOST_MATCHED = 5000
+_TOO_MANY_FAILURES = 0.005
+"""The fit's chance of as many as were seen, below which it stands contradicted."""
+
+
+def contradicted_fit(result: Result) -> Iterator[Concern]:
+    count = _count(result) if result.is_parametric else None
+    # More than half are no tail, and the tests of the bulk speak for them.
+    if count is None or count.share > 0.5:
+        return
+    if count.chance(result.failures_at_hand()).mean() < _TOO_MANY_FAILURES:
+        yield Concern(
+            "too_many_failures",
+            f"The data contradict the fit: {count.words}, which is far more than it expects. Do "
+            "not rely on it.",
+            "See fit.empirical_reliability(), and look for a second kind of part or of load.",
+            "Look for a second kind of part or of load.",
+            objection=count.words,
+        )
+
+
+def against_target(result: Result, target: float, confidence: float, event: Event) -> Iterator[str]:
+    """The failures seen, if they are too many for R to meet the target."""
+    # These events fail at least as often as one part under one load, for which the count is.
+    in_series = event.s == event.k and event.proof is None
+    largest_load = event.order.n >= 1 and event.order == Maximum(event.order.n)
+    count = _count(result) if in_series and largest_load else None
+    if count and count.chance(np.array(1 - target)) < min(1 - confidence, 0.05):
+        yield count.words
+
+
+def _count(result: Result) -> "Count | None":
+    return failures_seen(result.problem) if result.has_r and result.scope.is_plain else None
 
 
 class Count(NamedTuple):

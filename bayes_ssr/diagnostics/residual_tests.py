@@ -5,26 +5,29 @@ exact values it is an analysis of variance on their ranks.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import cached_property
+from shlex import quote
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc, ndtr, ndtri
 
 from bayes_ssr.data.covariates import Columns, is_missing, is_numeric
-from bayes_ssr.data.rows import EXACT, MISSING, ROLES, Rows
-from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.data.rows import MISSING, ROLES, Rows
+from bayes_ssr.diagnostics.scores import Scores, orthonormal_basis, rank_scores, scores_of
 from bayes_ssr.modelling.model.regression import RegressionComponent
-from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.ranks import pseudo_observations
-from bayes_ssr.numerics.special import log_normal_density
-from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.probability.margins.base import Margin, tails_anywhere
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.concerns import Concern
 
 _ANY_COLUMN, _IN_ORDER, _IN_FORMULA = 0.02, 0.001, 0.01
 """Chances of a false alarm: for all of a file's columns together, and for each other test."""
-_FEWEST, _MOST_GROUPS = 8, 200
-_SORTED, _A_COPY = 0.9, 0.998
+_FEWEST_UNITS, _MOST_GROUPS, _MOST_TERMS_CROSSED = 8, 200, 6
+_SORTED = 0.9
+"""The share of the steps between rows that must go one way, for the rows to count as sorted."""
+_A_COPY = 0.998
+"""The rank correlation beyond which a column is the values themselves, in another unit."""
 _BATCH_TITLE = re.compile(
     r"(?:.*[\W_])?(?:batch|lot|heat|melt|cast|charge|coil|billet|ingot|litter|site|machine)"
     r"(?:e?s)?[\W_]*(?:id|n[or]|num|number|code|name)?\W*",
@@ -32,210 +35,201 @@ _BATCH_TITLE = re.compile(
 )
 
 
-class _Residuals(NamedTuple):
-    """For each row: its pull on the location, what it knows of that, and its pull on the spread."""
-
-    pulls: np.ndarray
-    worth: np.ndarray
-    spreads: np.ndarray
-    counts: np.ndarray
-
-    def chance(self, known: np.ndarray, extra: np.ndarray) -> float:
-        """Of further columns explaining so much, beside the known ones and a constant."""
-        root = np.sqrt(self.counts * self.worth)
-        y = np.sqrt(self.counts / self.worth) * self.pulls
-        (first, small), (second, large) = (
-            _projected(root[:, None] * np.column_stack([np.ones(len(y)), *x]), y)
-            for x in ([known], [known, extra])
-        )
-        size, rest = root @ root, self.counts @ self.pulls**2 - first
-        if large == small or size - large < 2 or not rest > 0:
-            return 1.0
-        share = np.clip((second - first) / rest, 0, 1)
-        return float(betainc((size - large) / 2, (large - small) / 2, 1 - share))
-
-    def take(self, which: np.ndarray) -> "_Residuals":
-        return _Residuals(*(x[which] for x in self))
+class _ColumnTest(NamedTuple):
+    chance: float
+    title: str
 
 
-def _basis(columns: np.ndarray) -> np.ndarray:
-    scaled = columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    vectors, sizes, _ = np.linalg.svd(scaled, full_matrices=False)
-    return np.asarray(vectors[:, sizes > 1e-8])
-
-
-def _projected(columns: np.ndarray, y: np.ndarray) -> tuple[float, int]:
-    along = y @ _basis(columns)
-    return float(along @ along), len(along)
-
-
-def _rank_scores(x: np.ndarray) -> np.ndarray:
-    return np.asarray(ndtri(pseudo_observations(x)))
-
-
-def _moments(margin: Margin, ends: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """The mean and the mean square of the normal score between these ends."""
-    low, high = (np.clip(tails_anywhere(margin, x).floored(-50).score, -7, 7) for x in ends)
-    narrow, middle = high - low < 1e-2, (low + high) / 2
-    mass = np.where(middle > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low)) + narrow
-    a, b = (np.exp(log_normal_density(z)) / mass for z in (low, high))
-    return np.where(narrow, [middle, middle**2], [a - b, 1 + low * a - high * b])
-
-
-def _residuals(rows: Rows, role: str, joint: Callable[[], Bivariate]) -> _Residuals:
-    index = ROLES.index(role)
-    if rows.counts is None and not rows.windows and (rows.status[:, index] == EXACT).all():
-        scores = _rank_scores(rows.values[:, index])
-        return _Residuals(scores, rows.weights, scores**2 - 1, rows.weights)
-    margin = getattr(joint(), role)
-    seen, window = _moments(margin, rows.range_of(role)), _moments(margin, rows.window_of(role))
-    worth = (window[1] - window[0] ** 2) - (seen[1] - seen[0] ** 2)
-    return _Residuals(
-        seen[0] - window[0], np.maximum(worth, 1e-9), seen[1] - window[1], rows.weights
-    )
-
-
-def pooling_concerns(problem: Problem, rows: Rows, joint: Callable[[], Bivariate]) -> Iterator[str]:
-    """``rows`` are the problem's as residuals, and ``joint`` gives their distribution."""
-    data, unused = problem.data, []
-    roles = [r for r in ROLES if r not in data.observations.summarised and rows.having(r).units]
+def unmodelled_structure(result: Result) -> Iterator[Concern]:
+    rows, summarised = result.residual.rows, result.data.observations.summarised
+    roles = [role for role in ROLES if role not in summarised and rows.having(role).units]
+    tested: list[tuple[_RoleResiduals, list[_ColumnTest]]] = []
     for role in roles:
-        own, margin = rows.status[:, ROLES.index(role)] != MISSING, getattr(problem.model, role)
-        moved = margin if isinstance(margin, RegressionComponent) else None
-        table = {**data.unused.get(role, {}), **data.observations.samples[role].covariates}
-        places = data.observations.places[own] if table else None
-        columns = {k: x[places] for k, x in table.items() if not moved or k not in moved.covariates}
-        if not (moved and moved.batched):
-            named = [k for k, x in columns.items() if _BATCH_TITLE.fullmatch(k) and _has_groups(x)]
-            for title in named[:1]:
-                del columns[title]
-                yield (
-                    f"Column {title!r} looks like batches, but was not used, so the interval may "
-                    "be far too narrow. If parts of a batch are alike, pass "
-                    f"{role}_batch={title!r} (--{role}-batch)."
-                )
-        if rows.having(role).units < _FEWEST:
+        own = _RoleResiduals(result, role)
+        yield from own.unnamed_batches()
+        if rows.having(role).units < _FEWEST_UNITS:
             continue
-        found, terms = _residuals(rows.take(own), role, joint), problem.rows.terms_of(role)
-        known = np.zeros((own.sum(), 0))
-        if moved and moved.designs:
-            known, spreads = np.split(terms[own], [len(moved.terms_in("by"))], axis=1)
-            yield from _formula_concerns(moved, found, known, spreads, table, places)
-        ordered = any(_rows_are_sorted(problem.rows, r) for r in ([role], roles)[problem.has_pairs])
-        tests = list(_column_tests(columns, found, known, ordered))
-        unused += [(chance, role, title, columns[title]) for chance, title in tests]
-        explained = any(chance < _ANY_COLUMN / len(tests) / len(roles) for chance, _ in tests)
-        in_order = not (
-            ordered or explained or problem.pattern.counted or problem.rows.batches is not None
+        yield from own.against_formula()
+        related = roles if result.problem.has_pairs else [role]
+        is_sorted = any(_rows_are_sorted(result.problem.rows, r) for r in related)
+        tests = list(own.column_tests(is_sorted))
+        tested.append((own, tests))
+        explained = any(test.chance < _ANY_COLUMN / len(tests) / len(roles) for test in tests)
+        has_structure = own.formulas or result.scope.batches or result.problem.pattern.counted
+        if not (is_sorted or explained or has_structure):
+            yield from own.along_the_rows()
+    # Bonferroni's correction, over all the tests of both roles.
+    level = _ANY_COLUMN / max(sum(len(tests) for _, tests in tested), 1)
+    for own, tests in tested:
+        best = min(tests, key=lambda test: test.chance, default=None)
+        if best is not None and best.chance < level:
+            yield own.unused_column(best.title)
+
+
+class _RoleResiduals:
+    """One role's residuals, beside the columns that were used and those that were not.
+
+    Attributes:
+        used: The covariates of its formulas, with a value for each residual.
+        unused: The same for the file's other columns.
+    """
+
+    def __init__(self, result: Result, role: str) -> None:
+        self.result, self.role = result, role
+        data, self.margin = result.data, getattr(result.model, role)
+        self.formulas = self.margin.formulas if isinstance(self.margin, RegressionComponent) else {}
+        self.present = result.residual.rows.status[:, ROLES.index(role)] != MISSING
+        table = {**data.unused.get(role, {}), **data.observations.samples[role].covariates}
+        places = data.observations.places[self.present] if table else None
+        covariates = result.scope.covariates_of(role)
+        self.used: Columns = {title: table[title][places] for title in covariates}
+        self.unused = {title: x[places] for title, x in table.items() if title not in covariates}
+        # Each has the shape (residual, term).
+        self.location_terms = self.spread_terms = np.zeros((self.present.sum(), 0))
+        if self.formulas:
+            terms = result.problem.rows.terms_of(role)[self.present]
+            split = len(self.margin.terms_in("by"))
+            self.location_terms, self.spread_terms = terms[:, :split], terms[:, split:]
+
+    @cached_property
+    def scores(self) -> Scores:
+        return scores_of(self.result.residual, self.role)
+
+    def unnamed_batches(self) -> Iterator[Concern]:
+        """The first column whose title says that it holds batches. It is then not tested."""
+        role = self.role
+        named = [k for k, x in self.unused.items() if _BATCH_TITLE.fullmatch(k) and _has_groups(x)]
+        if role in self.result.scope.batches or not named:
+            return
+        title = named[0]
+        del self.unused[title]
+        yield Concern(
+            "unused_batches",
+            f"Column {title!r} looks like batches, but was not used, so the interval may be far "
+            "too narrow.",
+            f"If parts of a batch are alike, pass {role}_batch={title!r}.",
+            f"If parts of a batch are alike, pass --{role}-batch {quote(title)}.",
         )
-        if in_order and not (moved and moved.designs):
-            yield from _order_concerns(role, found)
-    for role in roles:
-        own = [test for test in unused if test[1] == role and test[0] < _ANY_COLUMN / len(unused)]
-        if own:
-            _, _, title, column = min(own, key=lambda test: test[0])
-            yield _unused_column(getattr(problem.model, role), title, column)
 
+    def column_tests(self, is_sorted: bool) -> Iterator[_ColumnTest]:
+        """A column of numbers is tried as a trend, and any column with repeats as groups."""
+        for title, whole in self.unused.items():
+            given = ~is_missing(whole)
+            column, known = whole[given], self.location_terms[given]
+            if len(column) < _FEWEST_UNITS:
+                continue
+            scores, (levels, codes) = (
+                self.scores.take(given),
+                np.unique(column, return_inverse=True),
+            )
+            if is_numeric(column) and len(levels) > 2:
+                trend = rank_scores(column)
+                is_copy = abs(np.corrcoef(trend, rank_scores(scores.location))[0, 1]) > _A_COPY
+                is_row_number = is_sorted and len(levels) == len(column) and _is_sorted(column)
+                if is_copy or is_row_number:
+                    continue
+                yield _ColumnTest(scores.chance(known, trend), title)
+            if 2 <= len(levels) <= min(scores.counts.sum() / 2, _MOST_GROUPS):
+                groups = codes[:, None] == np.arange(1, len(levels))
+                yield _ColumnTest(scores.chance(known, groups), title)
 
-def _unused_column(margin: Component, title: str, column: np.ndarray) -> str:
-    role, moved = margin.role, margin if isinstance(margin, RegressionComponent) else None
-    formula = title if title.isidentifier() else f"`{title}`"
-    if moved and "by" in moved.formulas:
-        formula = f"{moved.formulas['by']} + {formula}"
-    sentence = (
-        f"Column {title!r} explains some of the {role}, but was not used, so unlike values were "
-        f"pooled. If it is a condition, pass {role}_by={formula!r} (--{role}-by)"
-    )
-    if not _has_groups(column):
-        return f"{sentence}."
-    sentence += ", or pick rows with where= (--where)."
-    if moved and moved.batched:
-        return sentence
-    return f"{sentence} If it marks batches, pass {role}_batch={title!r} (--{role}-batch)."
+    def unused_column(self, title: str) -> Concern:
+        role, formula = self.role, title if title.isidentifier() else f"`{title}`"
+        if "by" in self.formulas:
+            formula = f"{self.formulas['by']} + {formula}"
+        in_python = f"If it is a condition, pass {role}_by={formula!r}"
+        in_flags = f"If it is a condition, pass --{role}-by {quote(formula)}"
+        if _has_groups(self.unused[title]):
+            in_python += ", or pick rows with where="
+            in_flags += ", or pick rows with --where"
+            if role not in self.result.scope.batches:
+                in_python += f". If it marks batches, pass {role}_batch={title!r}"
+                in_flags += f". If it marks batches, pass --{role}-batch {quote(title)}"
+        return Concern(
+            "unused_column",
+            f"Column {title!r} explains some of the {role}, but was not used, so unlike values "
+            "were pooled.",
+            f"{in_python}.",
+            f"{in_flags}.",
+        )
+
+    def along_the_rows(self) -> Iterator[Concern]:
+        """A trend with the row's number, or a correlation between neighbouring rows."""
+        role, n = self.role, len(self.scores.location)
+        x = self.scores.location - self.scores.location.mean()
+        x, rows = x / np.sqrt(x @ x), np.arange(n) - (n - 1) / 2
+        drift = betainc((n - 2) / 2, 0.5, np.clip(1 - (x @ rows) ** 2 / (rows @ rows), 0, 1))
+        runs = ndtr(-(x[1:] @ x[:-1] + 1 / n) * np.sqrt(n))
+        if min(drift, runs) < _IN_ORDER:
+            what = "drift along the rows" if drift < _IN_ORDER else "come in runs of high and low"
+            advice = "If the rows are in order of time or of batch, give that in"
+            yield Concern(
+                "order_of_rows",
+                f"The {role} values {what}, so they may not be independent, and the interval may "
+                "be too narrow.",
+                f"{advice} {role}_by= or {role}_batch=.",
+                f"{advice} --{role}-by or --{role}-batch.",
+            )
+
+    def against_formula(self) -> Iterator[Concern]:
+        if "by" not in self.formulas:
+            return
+        role, formula = self.role, self.formulas["by"]
+        if self._chance_of_a_bend() < _IN_FORMULA:
+            yield Concern(
+                "formula_misfit",
+                f"The residuals of the {role} show a bend or an interaction that {formula} misses, "
+                "so answers away from the middle may be wrong.",
+                f"See ssr.plots.conditions, and try another form in {role}_by=.",
+                f"See the first plot of a --report, and try another form in --{role}-by.",
+            )
+        if self._chance_of_unequal_spreads() < _IN_FORMULA:
+            yield Concern(
+                "unequal_spreads",
+                f"The spread of the {role} differs between conditions, which the fit does not "
+                "allow for. Where it is wider, the answer is too hopeful.",
+                f"Try {role}_spread_by={formula!r}.",
+                f"Try --{role}-spread-by {quote(formula)}.",
+            )
+
+    def _chance_of_a_bend(self) -> float:
+        """The squares and the products of the formula's terms are tried beside it."""
+        raw = np.column_stack([x for _, x in self.margin.designs[0].raw_columns(self.used)])
+        raw -= raw.mean(axis=0)
+        first, second = np.triu_indices(min(raw.shape[1], _MOST_TERMS_CROSSED))
+        return self.scores.chance(self.location_terms, raw[:, first] * raw[:, second])
+
+    def _chance_of_unequal_spreads(self) -> float:
+        """The formula's terms are tried on the sizes of the residuals."""
+        terms, scores = self.location_terms, self.scores
+        # A value that pulls the line to itself has too small a residual, by 1 less its leverage.
+        leverage = (orthonormal_basis(np.column_stack([np.ones(len(terms)), terms])) ** 2).sum(
+            axis=1
+        )
+        freedom = 1 - leverage / scores.counts
+        kept = freedom > 0.05
+        if not kept.any():
+            return 1.0
+        scores = scores.take(kept)
+        sizes = scores.spread + scores.location**2 * (1 / freedom[kept] - 1)
+        if (scores.information == 1).all() and (scores.counts == 1).all():
+            sizes = ndtri((1 + pseudo_observations(sizes)) / 2)  # Fligner and Killeen's scores.
+        return scores._replace(location=sizes).chance(self.spread_terms[kept], terms[kept])
 
 
 def _rows_are_sorted(rows: Rows, role: str) -> bool:
-    """As a whole or, as life tests often are, within each condition."""
+    """Whether the values are sorted as a whole or, as life tests often are, in each condition."""
     own = rows.having(role)
-    x, terms = own.middles[:, ROLES.index(role)], own.terms_of(role)
+    values, terms = own.middles[:, ROLES.index(role)], own.terms_of(role)
     alike = np.zeros(0, bool) if terms is None else (terms[1:] == terms[:-1]).all(axis=1)
-    return _is_sorted(x, alike if alike.any() else slice(None))
+    return _is_sorted(values, alike if alike.any() else slice(None))
 
 
-def _is_sorted(x: np.ndarray, which: np.ndarray | slice = slice(None)) -> bool:
-    steps = np.sign(np.diff(x))[which]
+def _is_sorted(values: np.ndarray, which_steps: np.ndarray | slice = slice(None)) -> bool:
+    steps = np.sign(np.diff(values))[which_steps]
     return bool(abs(steps.sum()) >= (2 * _SORTED - 1) * np.count_nonzero(steps))
 
 
 def _has_groups(column: np.ndarray) -> bool:
     given = column[~is_missing(column)]
     return bool(2 <= len(np.unique(given)) <= 0.7 * len(given))
-
-
-def _column_tests(
-    columns: Columns, residuals: _Residuals, known: np.ndarray, ordered: bool
-) -> Iterator[tuple[float, str]]:
-    """A column of numbers is tried as a trend, and any with repeats as groups."""
-    for title, whole in columns.items():
-        if len(column := whole[kept := ~is_missing(whole)]) < _FEWEST:
-            continue
-        own, (levels, codes) = residuals.take(kept), np.unique(column, return_inverse=True)
-        if is_numeric(column) and len(levels) > 2:
-            scores = _rank_scores(column)
-            # The same values in another unit, or a running number beside sorted values.
-            copied = np.abs(np.corrcoef(scores, _rank_scores(own.pulls))[0, 1]) > _A_COPY
-            if copied or (ordered and len(levels) == len(column) and _is_sorted(column)):
-                continue
-            yield own.chance(known[kept], scores), title
-        if 2 <= len(levels) <= min(own.counts.sum() / 2, _MOST_GROUPS):
-            yield own.chance(known[kept], codes[:, None] == np.arange(1, len(levels))), title
-
-
-def _order_concerns(role: str, residuals: _Residuals) -> Iterator[str]:
-    x, n = residuals.pulls - residuals.pulls.mean(), len(residuals.pulls)
-    x, t = x / np.sqrt(x @ x), np.arange(n) - (n - 1) / 2
-    drift = betainc((n - 2) / 2, 0.5, np.clip(1 - (x @ t) ** 2 / (t @ t), 0, 1))
-    runs = ndtr(-(x[1:] @ x[:-1] + 1 / n) * np.sqrt(n))
-    if min(drift, runs) < _IN_ORDER:
-        what = "drift along the rows" if drift < _IN_ORDER else "come in runs of high and low"
-        yield (
-            f"The {role} values {what}, so they may not be independent, and the interval may be "
-            "too narrow. If the rows are in order of time or of batch, give that in "
-            f"{role}_by= or {role}_batch=."
-        )
-
-
-def _formula_concerns(
-    margin: RegressionComponent,
-    residuals: _Residuals,
-    known: np.ndarray,
-    spreads: np.ndarray,
-    table: Columns,
-    places: np.ndarray | None,
-) -> Iterator[str]:
-    if "by" not in margin.formulas:
-        return
-    role, own = margin.role, {title: table[title][places] for title in margin.covariates}
-    raw = np.column_stack([x for _, x in margin.designs[0].raw_columns(own)])
-    raw -= raw.mean(axis=0)
-    first, second = np.triu_indices(min(raw.shape[1], 6))
-    if residuals.chance(known, raw[:, first] * raw[:, second]) < _IN_FORMULA:
-        yield (
-            f"The residuals of the {role} show a bend or an interaction that "
-            f"{margin.formulas['by']} misses, so answers away from the middle may be wrong. See "
-            f"ssr.plots.conditions, and try another form in {role}_by=."
-        )
-    # A value that pulls the line to itself has too small a residual.
-    slack = 1 - (_basis(np.column_stack([np.ones(len(known)), known])) ** 2).sum(axis=1)
-    slack = 1 - (1 - slack) / residuals.counts
-    kept = slack > 0.05
-    found = residuals.take(kept)
-    pulls = found.spreads + found.pulls**2 * (1 / slack[kept] - 1)
-    if (found.worth == 1).all() and (found.counts == 1).all():
-        pulls = ndtri((1 + pseudo_observations(pulls)) / 2)  # Fligner and Killeen's scores.
-    if kept.any() and found._replace(pulls=pulls).chance(spreads[kept], known[kept]) < _IN_FORMULA:
-        yield (
-            f"The spread of the {role} differs between conditions, which the fit does not allow "
-            f"for. Where it is wider, the answer is too hopeful. Try {role}_spread_by="
-            f"{margin.formulas['by']!r} (--{role}-spread-by)."
-        )

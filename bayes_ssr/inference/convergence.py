@@ -95,26 +95,3 @@ def limit_error(x: np.ndarray, tail_size: float) -> float:
     error = np.sqrt(_ENDS[0] * _ENDS[1] / tail_size)
     levels = np.clip(np.add.outer(_ENDS, [-error, error]), 0, 1)
     return float(np.diff(np.quantile(x, levels)).max() / 2)
-
-
-def sampler_concerns(checks: Mapping[str, Convergence], diverging: np.ndarray) -> list[str]:
-    concerns = []
-    if count := int(diverging.sum()):
-        concerns.append(
-            f"{count} of {diverging.size} draws diverged, so the posterior may be biased. Fit "
-            "again with target_accept=0.95. If divergences remain, use sampler='importance', "
-            "tighten the priors or choose a margin with fewer parameters."
-        )
-    name = max(checks, key=lambda name: np.nan_to_num(checks[name].r_hat))
-    if checks[name].r_hat > R_HAT_LIMIT:
-        concerns.append(
-            f"The chains disagree: R-hat is {checks[name].r_hat:.3f} for {name}, above "
-            f"{R_HAT_LIMIT}. Fit again with more draws and tuning (draws=4000, tune=2000)."
-        )
-    name = min(checks, key=lambda name: min(checks[name][1:]))
-    if not (size := min(checks[name][1:])) >= TRUSTED_SIZE:
-        concerns.append(
-            f"The effective sample size is only {size:.0f} for {name}, below {TRUSTED_SIZE}, "
-            "so its interval is noisy. Fit again with more draws (draws=4000)."
-        )
-    return concerns

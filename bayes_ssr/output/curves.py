@@ -6,12 +6,14 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from bayes_ssr.diagnostics.scope import extrapolation
 from bayes_ssr.probability.reliability.events import Event
-from bayes_ssr.questions import conditions
-from bayes_ssr.questions import values as margins
-from bayes_ssr.results.chances import Question, outcome_columns
+from bayes_ssr.questions import values
+from bayes_ssr.questions.batches import batch_effects, batched_role
+from bayes_ssr.questions.conditions import at_conditions
+from bayes_ssr.results.estimate import Interval, outcome_columns
+from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.scope import extrapolation_concerns
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.frames import Frame
 
@@ -34,12 +36,12 @@ class Curve(Frame):
 
 def _row(result: Result, event: Event, level: float) -> dict[str, float]:
     if not result.sole_role:
-        return outcome_columns(*result.estimates(Question(event), level))
-    median = margins.quantile(result, result.sole_role, 0.5, level, "two-sided")
+        return outcome_columns(*result.estimates(Reliability(event), Interval(level)))
+    median = values.quantile(result, result.sole_role, 0.5, Interval(level))
     row = {"median": median.value, "lower": median.lower, "upper": median.upper}
     if result.sole_role == "strength":
-        return row | {f"{name}_basis": margins.basis(result, name) for name in margins.BASES}
-    found = margins.return_level(result, 100, how=(level, "two-sided", None))
+        return row | {f"{name}_basis": values.basis(result, name) for name in values.BASES}
+    found = values.return_level(result, 100, interval=Interval(level))
     return row | {"level_100": found.value, "level_100_upper": found.upper}
 
 
@@ -54,8 +56,8 @@ def curve(result: Result, given: Mapping[str, Any], event: Event, level: float) 
         )
     rows = []
     for point in points:
-        there = conditions.at(result, {**given, **dict(zip(varied, point, strict=True))})
-        beyond = any(extrapolation_concerns(there.problem))
+        there = at_conditions(result, {**given, **dict(zip(varied, point, strict=True))})
+        beyond = any(extrapolation(there))
         rows.append(_row(there, event, level) | {"extrapolated": beyond})
     index = pd.MultiIndex.from_tuples(points, names=list(varied))
     table = Curve(rows, index if len(varied) > 1 else index.get_level_values(0))
@@ -63,11 +65,10 @@ def curve(result: Result, given: Mapping[str, Any], event: Event, level: float) 
     return table
 
 
-def batches(result: Result, level: float = 0.95) -> Frame:
-    conditions.batched_margin(result, None)
-    tables = {}
-    for margin in result.model.batched:
-        labels, sizes, values = conditions.batch_effects(result, margin.role, level)
-        columns = {"size": sizes} | dict(zip(("effect", "lower", "upper"), values, strict=True))
-        tables[margin.role] = pd.DataFrame(columns, pd.Index(labels, name="batch"))
-    return Frame(pd.concat(tables, names=["role"]) if len(tables) > 1 else tables[margin.role])
+def batch_table(result: Result, level: float = 0.95) -> Frame:
+    first, tables = batched_role(result), {}
+    for role in result.scope.batches:
+        labels, sizes, effects = batch_effects(result, role, level)
+        columns = {"size": sizes} | dict(zip(("effect", "lower", "upper"), effects, strict=True))
+        tables[role] = pd.DataFrame(columns, pd.Index(labels, name="batch"))
+    return Frame(pd.concat(tables, names=["role"]) if len(tables) > 1 else tables[first])

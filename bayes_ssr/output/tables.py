@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayes_ssr.diagnostics.reach import reach_text
+from bayes_ssr.diagnostics.concerns import concerns_of
 from bayes_ssr.modelling.model.description import describe_model
 from bayes_ssr.modelling.model.specification import CopulaChoice
 from bayes_ssr.modelling.priors.prior import Prior
-from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.copulas.base import (
     member_at,
@@ -19,15 +18,16 @@ from bayes_ssr.probability.copulas.base import (
 )
 from bayes_ssr.probability.family import title_of
 from bayes_ssr.probability.reliability.events import PLAIN, Event, Of, event_of
+from bayes_ssr.questions.reach import reach_text
 from bayes_ssr.questions.wording import assumptions
-from bayes_ssr.results.chances import Question, outcome_columns
-from bayes_ssr.results.estimate import interval_name
-from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.estimate import Interval, interval_name, outcome_columns
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import PLAIN_R, Reliability
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.scope import scope_text
 from bayes_ssr.utils.arguments import finite_number
+from bayes_ssr.utils.concerns import Concern, Reader
 from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.words import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,29 +39,27 @@ def _frame(rows: Mapping[Any, Mapping[str, object]]) -> "pd.DataFrame":
     return by_row(rows)
 
 
-def summary(result: Result, level: float, interval: str | None) -> "pd.DataFrame":
-    both = result.estimates(Question(), level, interval=interval) if result.has_r else ()
-    rows = dict(zip(("R", "failure_probability"), both, strict=False))
-    rows |= {name: result.parameter(name, level, interval=interval) for name in result.params}
+def summary(result: Result, interval: Interval) -> "pd.DataFrame":
+    estimates = {}
+    if result.has_r:
+        estimates["R"], estimates["failure_probability"] = result.estimates(PLAIN_R, interval)
+    estimates |= {name: result.parameter(name, interval) for name in result.params}
     return _frame(
         {
-            name: {"estimate": e.value, "lower": e.lower, "upper": e.upper}
-            | (_posterior_columns(result, name) if isinstance(result, Posterior) else {})
-            | {"interval": interval_name(e)}
-            for name, e in rows.items()
+            name: {"estimate": found.value, "lower": found.lower, "upper": found.upper}
+            | result.summary_columns(name)
+            | {"interval": interval_name(found)}
+            for name, found in estimates.items()
         }
     )
 
 
-@quiet
-def _posterior_columns(posterior: Posterior, name: str) -> dict[str, float]:
-    draws = (posterior.draws.values | posterior.heaviest.values)[name]
-    checks = posterior.convergence["R" if name == "failure_probability" else name]
-    return {"mean": draws.mean(), "sd": draws.std(), **checks._asdict()}
-
-
-def curve(result: Result, questions: Mapping[Any, Question], level: float) -> "pd.DataFrame":
-    return _frame({k: outcome_columns(*result.estimates(q, level)) for k, q in questions.items()})
+def outcome_table(
+    result: Result, wanted: Mapping[Any, Reliability], level: float
+) -> "pd.DataFrame":
+    """R and the failure probability with their limits, in a row for each R that is wanted."""
+    interval = Interval(level)
+    return _frame({k: outcome_columns(*result.estimates(r, interval)) for k, r in wanted.items()})
 
 
 def varied_copula(copula: CopulaChoice) -> tuple[type[Copula], dict[str, Any]]:
@@ -85,51 +83,45 @@ def dependence_sensitivity(
     if not family.parameters:
         raise InputError(f"{family.__name__} has no parameter to vary. Use 'gaussian'.")
     low, high = tau_range(family, settings)
-    questions = {}
+    wanted = {}
     usual = np.linspace(max(low, -0.6), min(high, 0.6), 7).round(6)
     for tau in usual if taus is None else taus:
         if not low - 1e-6 <= finite_number("tau", tau) <= high + 1e-6:
             name = title_of(family, settings)
             raise InputError(f"{name} reaches tau = {low:.3f} to {high:.3f}, not {tau}.")
         assumed = member_at(family, np.float64(parameter_for_tau(family, tau, settings)), settings)
-        questions[tau] = Question(event_of(of), assumed, rough=True)
-    return curve(result, questions, level).rename_axis("tau")
+        wanted[tau] = Reliability(event_of(of), assumed, quick=True)
+    return outcome_table(result, wanted, level).rename_axis("tau")
 
 
 def _model_rows(average: Posterior) -> dict[str, dict[str, Any]]:
-    return {
-        member.name: {c.role: c.title for c in member.problem.model.components}
-        | {"weight": float(average.weights[i])}
-        | dict(
-            zip(
-                ("reliability", "failure_probability"),
-                average.outcome_of(i) if average.has_r else (None, None),
-                strict=True,
-            )
-        )
-        | {"log_evidence": member.log_evidence, "prior_weight": member.prior_weight}
-        for i, member in enumerate(average.members)
-    }
+    rows = {}
+    for index, member in enumerate(average.members):
+        survival, failure = average.outcome_of(index) if average.has_r else (None, None)
+        rows[member.name] = {c.role: c.title for c in member.problem.model.components} | {
+            "weight": float(average.weights[index]),
+            "reliability": survival,
+            "failure_probability": failure,
+            "log_evidence": member.log_evidence,
+            "prior_weight": member.prior_weight,
+        }
+    return rows
 
 
 def models(average: Posterior) -> "pd.DataFrame":
-    table = _frame(_model_rows(average)).rename_axis("model")
-    table = table.dropna(axis=1, how="all")
-    return (
-        table[[average.sole_role, "weight", "log_evidence", "prior_weight"]]
-        if average.sole_role
-        else table
-    )
+    table = _frame(_model_rows(average)).rename_axis("model").dropna(axis=1, how="all")
+    if average.sole_role:
+        return table[[average.sole_role, "weight", "log_evidence", "prior_weight"]]
+    return table
 
 
 def choice_sentence(result: Result) -> str | None:
     """How the model came from the data, if it did."""
     if not result.averaged:
         return result.choice.sentence if result.choice else None
-    count = len(result.members)
     return (
-        f"Averaged over {count} model{'s' * (count > 1)}, weighted by evidence. The heaviest, with "
-        f"{result.weights[0]:.0%} of the weight, is {result.model.name}."
+        f"Averaged over {counted(len(result.members), 'model')}, weighted by evidence. The "
+        f"heaviest, with {result.weights[0]:.0%} of the weight, is {result.model.name}."
     )
 
 
@@ -138,33 +130,40 @@ def plain_priors(priors: Mapping[str, Prior]) -> dict[str, dict[str, Any]]:
 
 
 def as_dict(result: Result, level: float, of: Event = PLAIN) -> dict[str, Any]:
-    r, failure = result.estimates(Question(of), level) if result.has_r else (None, None)
+    """What is said of every fit, whatever was asked. The keys are a released interface."""
     plain = {
         "n": result.data.n,
         "model": describe_model(result.model),
         "method": result.method,
         "seed": result.seed,
         "params": result.params,
-        "reliability": r and r.to_dict(),
-        "failure_probability": failure and failure.to_dict(),
-        "warnings": list(result.warnings),
+        "reliability": None,
+        "failure_probability": None,
+        **plain_concerns(concerns_of(result)),
         "reach": reach_text(result, of),
         "assumptions": assumptions(result, of),
     }
-    if scope := scope_text(result.problem):
-        plain["scope"] = scope
-    if result.data.units:
-        plain["units"] = result.data.units
-    if choice := choice_sentence(result):
-        plain["choice"] = choice
-    if isinstance(result, Posterior):
-        if result.averaged:
-            rows = [{"name": name, **row} for name, row in _model_rows(result).items()]
-            plain |= {"models": rows, "family_share": result.family_share(level, of)}
-        plain |= {"priors": plain_priors(result.priors), "diagnostics": result.worst}
-        plain["sampler"] = result.sampler
-        if result.weighting:
-            plain["log_evidence"] = result.log_evidence
-    if isinstance(result, PointEstimate):
-        plain |= {"loglik": result.loglik, "aic": result.aic, "bic": result.bic}
-    return plain
+    if result.has_r:
+        survival, failure = result.estimates(Reliability(of), Interval(level))
+        plain |= {"reliability": survival.to_dict(), "failure_probability": failure.to_dict()}
+    optional = {
+        "scope": result.scope_text,
+        "units": result.data.units,
+        "choice": choice_sentence(result),
+    }
+    plain |= {key: text for key, text in optional.items() if text}
+    if isinstance(result, Posterior) and result.averaged:
+        rows = [{"name": name, **row} for name, row in _model_rows(result).items()]
+        plain |= {"models": rows, "family_share": result.family_share(level, of)}
+    return plain | result.statistics()
+
+
+def plain_concerns(concerns: Sequence[Concern], reader: Reader = "python") -> dict[str, Any]:
+    """The concerns for JSON, as finished text and as records."""
+    return {
+        "warnings": [concern.text(reader) for concern in concerns],
+        "concerns": [
+            {"kind": concern.kind, "finding": concern.finding, "remedy": concern.remedy_for(reader)}
+            for concern in concerns
+        ],
+    }

@@ -1,133 +1,247 @@
-"""The change to a design that just meets a target: a stronger part, or a proof load."""
+"""The load, the strength or the factor on the strength at which a design just meets a target."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.special import betaincinv
 
+from bayes_ssr.numerics.normal_means import roots
 from bayes_ssr.numerics.optimisation import crossing
-from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.probability.reliability.accuracy import Use
-from bayes_ssr.probability.reliability.events import Event, Of, event_of
+from bayes_ssr.probability.copulas import Independence
+from bayes_ssr.probability.declaration import bounded, unbounded
+from bayes_ssr.probability.family import mapped, unchecked
+from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.margins.regression import MarginalOverBatches
+from bayes_ssr.probability.margins.specified import Absent, Constant
+from bayes_ssr.probability.reliability.events import Event, Of
 from bayes_ssr.probability.reliability.integration import outcomes
-from bayes_ssr.probability.reliability.proofs import least_proof, none_pass
-from bayes_ssr.results.members import draw_groups_of
-from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR, probability_above
+from bayes_ssr.questions.core.asking import GOAL, Answer, Asked, Asks
+from bayes_ssr.questions.core.goal import Goal, goal_of
+from bayes_ssr.questions.core.search import Bracket, least_input
+from bayes_ssr.questions.wording import subject
+from bayes_ssr.results.estimate import Interval
+from bayes_ssr.results.quantities import Quantity, Reliability
 from bayes_ssr.results.result import Result
-from bayes_ssr.utils.arguments import proportion
+from bayes_ssr.results.source import Sampled, Source
+from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.digits import complement
 from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.words import percent
 
-type Change = Callable[[Bivariate, float], tuple[Bivariate, Event]]
-"""The design and the question after a change of this size. A larger one must be safer."""
-
-_SCOUTS, _CLEAR_MISS = 250, 0.15
-"""How many draws go first, and about five standard errors of a share of them."""
-_NEAR = 0.03
-"""The share of the draws, on each side of the quantile, that is integrated exactly."""
+_LARGEST_LOG_FACTOR = 64
 
 
-@quiet
-def least_change(
-    posterior: Posterior,
-    change: Change,
-    target: float,
-    confidence: float,
-    start: float,
-    step: float,
-    most: float = np.inf,
-) -> float:
-    """The size at which a share ``confidence`` of the draws meets the target, or an infinity.
+@dataclass(frozen=True)
+class _DesignValue(Quantity):
+    """The constant in the other role at which the event's failure probability is ``allowed``.
 
-    A few draws find it roughly, and one rough pass ranks all the draws there. Only those near the
-    quantile then decide it, unless they move so unevenly that others may have overtaken them.
+    The search of ``least_input`` would find it too. But against a constant, R has an inverse in
+    closed form, and the bound of that value is the value at which R's bound meets the target.
     """
-    goal, total = np.log(target / (1 - target)), posterior.settings.total
-    # Over batches, the posterior's own draws of R are rough, so more digits would be idle.
-    batched = bool(posterior.joint.new_batch_roles)
-    negligible, tolerance = (1e-6 * min(target, 1 - target), 1e-3) if batched else (0.0, 4e-6)
 
-    def odds_of(which: np.ndarray, rough: bool) -> Callable[[float], np.ndarray]:
-        batches = draw_groups_of(posterior.members, posterior.flat(which))
+    event: Event
+    allowed: float
 
-        @cache
-        def odds(size: float) -> np.ndarray:
-            found = np.full(len(which), np.nan)
-            for at, parts in batches:
-                joint, of = change(parts, size)
-                # A trial so weak that no part passes its proof is no design.
-                if not none_pass(joint, of):
-                    found[at] = outcomes(
-                        joint, of, Use.SKETCH if rough else Use.ANSWER, negligible
-                    ).log_odds
-            return np.nan_to_num(found, nan=-700)
+    @abstractmethod
+    def if_independent(self, margin: Margin) -> Value:
+        """The value if the event's parts, or its loads, are independent of each other."""
 
-        return odds
+    @property
+    @abstractmethod
+    def has_several(self) -> bool:
+        """Whether the event has several units of this role."""
 
-    def solved(odds: Callable[[float], np.ndarray], level: float, tolerance: float) -> float:
-        return crossing(
-            lambda x: goal - np.quantile(odds(x), level), start, step, tolerance * unit, most
+    def of(self, joint: Bivariate) -> Value:
+        margin = getattr(joint, self.role)
+        value = self.if_independent(margin)
+        if self.has_several and isinstance(margin, MarginalOverBatches):
+            return self._in_one_batch(margin, value)
+        return value
+
+    def _in_one_batch(self, margin: MarginalOverBatches, guess: Value) -> Value:
+        """Units of one new batch are alike, so each parameter set's value is found as a root."""
+        axis, shape = margin.support, np.shape(guess)
+        flat = mapped(margin, lambda value: np.broadcast_to(value, shape).ravel())
+
+        def rising_excess(point: np.ndarray, which: np.ndarray) -> np.ndarray:
+            own = mapped(flat, lambda value: value[which])
+            other = unchecked(Constant, {"value": bounded(axis, point)})
+            strength, stress = (own, other) if self.role == "strength" else (other, own)
+            failure = outcomes(Bivariate(strength, stress, Independence()), self.event).failure
+            excess = np.log(np.maximum(failure, 1e-300) / self.allowed)
+            return np.asarray(excess if self.role == "strength" else -excess)
+
+        step = np.hypot(flat.within.placing().width, flat.between) / 4
+        found = roots(rising_excess, unbounded(axis, np.ravel(guess)), step)
+        return bounded(axis, found).reshape(shape)
+
+
+@dataclass(frozen=True)
+class _AllowedLoad(_DesignValue):
+    name = "Load that the parts may carry"
+
+    @property
+    def has_several(self) -> bool:
+        return self.event.k > 1
+
+    def if_independent(self, margin: Margin) -> Value:
+        event = self.event
+        for_one_part = betaincinv(event.k - event.s + 1, event.s, self.allowed)
+        destroyed = 0.0 if event.proof is None else margin.cdf(event.proof)
+        return margin.ppf(destroyed + for_one_part * (1 - destroyed))
+
+
+@dataclass(frozen=True)
+class _NeededStrength(_DesignValue):
+    """Parts of one constant strength all pass a proof, and all fail together."""
+
+    name = "Strength that the loads call for"
+
+    @property
+    def has_several(self) -> bool:
+        return self.event.order != ONE_PAIR
+
+    @cached_property
+    def _level(self) -> Tails:
+        """The level of one load that the event's load exceeds with the chance that is allowed."""
+
+        def excess(score: float) -> float:
+            above = probability_above(self.event.order, Tails.from_score(np.float64(score)))
+            return float(np.log(max(above, 1e-300) / self.allowed))
+
+        return Tails.from_score(np.float64(crossing(excess, 0.0, 1.0, 1e-12)))
+
+    def if_independent(self, margin: Margin) -> Value:
+        return margin.quantile(self._level)
+
+
+def designed_role(result: Result) -> str | None:
+    """The role that is constant or absent, if the other is not."""
+    found = [c.role for c in result.model.margins if c.family in (Constant, Absent)]
+    return found[0] if len(found) == 1 else None
+
+
+def design_value(result: Result, goal: Goal, method: str | None = None) -> float:
+    role, allowed = designed_role(result), complement(goal.target)
+    if role is None:
+        raise InputError(
+            "A design value is for a role that is constant or absent, and here both vary. Use "
+            "required_factor, or fit one sample by itself."
         )
-
-    unit, rank, near = step, (1 - confidence) * (total - 1), max(_NEAR * total, 40)
-    by_risk = np.argsort(posterior.failures_at_hand())
-    scouts = by_risk[((np.arange(_SCOUTS) + 0.5) / _SCOUTS * total).astype(int)]
-    scouted = odds_of(scouts, True)
-    if np.isfinite(found := solved(scouted, 1 - confidence, 1e-2)):
-        start, step = found, step / 8
-    elif found > most:
-        if np.mean(scouted(most) >= goal) < confidence - _CLEAR_MISS:
-            return np.inf
-        start = most
-    while True:
-        before = odds_of(np.arange(total), True)(start)
-        if start == most and np.quantile(before, 1 - confidence) < goal:
-            return np.inf
-        low, high = int(max(rank - near, 0)), int(min(rank + near + 2, total))
-        window = np.argsort(before)[low:high]
-        exact = odds_of(window, batched)
-        found = solved(exact, (rank - low) / (high - low - 1), tolerance)
-        # If the worst of these never meet the target, more draws cannot mend that.
-        if high - low == total or (found == np.inf and low == 0):
-            return found
-        if np.isfinite(found):
-            middle, moves = np.quantile(before, 1 - confidence), exact(found) - before[window]
-            gaps = np.abs(before[window[[0, -1]]] - middle)[[low > 0, high < total]]
-            if np.abs(moves - np.median(moves)).max() < gaps.min():
-                return found
-            start = found
-        near *= 2
+    if role == "strength":
+        strength = _NeededStrength("stress", goal.event, allowed)
+        return result.estimate(strength, Interval(goal.confidence, "upper", method)).upper
+    load = _AllowedLoad("strength", goal.event, allowed)
+    return result.estimate(load, Interval(goal.confidence, "lower", method)).lower
 
 
-def required_factor(posterior: Posterior, target: float, confidence: float, of: Of) -> float:
-    """The least c for which a share ``confidence`` of the draws has R(c * strength) >= target."""
-    target, confidence = proportion("target", target), proportion("confidence", confidence)
-    if posterior.cannot_fail(event := event_of(of)):
+def required_factor(source: Source, goal: Goal) -> float:
+    """The least multiple of the strength at which the goal is met."""
+    if source.cannot_fail(goal.event):
         return 0.0
 
-    def stronger(parts: Bivariate, log_factor: float) -> tuple[Bivariate, Event]:
-        return replace(parts, strength=parts.strength.scaled(np.exp(min(log_factor, 64)))), event
+    def stronger(source: Source, log_factor: float) -> tuple[Source, Reliability]:
+        factor = np.exp(min(log_factor, _LARGEST_LOG_FACTOR))
+        return source, Reliability(goal.event, strength_factor=factor)
 
-    if (found := least_change(posterior, stronger, target, confidence, 0.0, 0.25)) == np.inf:
+    log_factor = least_input(source, stronger, goal, Bracket(0.0, 0.25))
+    if log_factor == np.inf:
         raise InputError(
-            f"No multiple of the strength reaches R >= {target:g} with probability "
-            f"{confidence:g}: the fitted strength is too often near or below zero, where "
+            f"No multiple of the strength reaches R >= {goal.target:g} with probability "
+            f"{goal.confidence:g}: the fitted strength is too often near or below zero, where "
             "scaling does not help. Use a positive margin such as weibull, or a lower target."
         )
-    return float(np.exp(found))
+    return float(np.exp(log_factor))
 
 
-def required_proof(result: Result, target: float, confidence: float, of: Of) -> float:
-    target, confidence = proportion("target", target), proportion("confidence", confidence)
+class DesignQuestions[S: Result](Asks[S]):
+    """The question about a role that is constant or absent."""
 
-    def bound(proof: float | None) -> float:
-        return result.failure_probability(confidence, event_of(of, proof), "upper").upper
+    def design_value(
+        self,
+        target: float,
+        confidence: float = 0.95,
+        *,
+        of: Of = None,
+        proof: float | None = None,
+        interval: str | None = None,
+    ) -> float:
+        """The load that the parts may carry, or the strength that the loads call for.
 
-    def over_draws(*search: float) -> float:
-        assert isinstance(result, Posterior)
-        return least_change(result, lambda p, x: (p, event_of(of, x)), target, confidence, *search)
+        Args:
+            target: The value that R must reach.
+            confidence: How sure of that you must be.
+            of: An ordered stress or a system, as for ``reliability``.
+            proof: A proof load that the parts have survived.
+            interval: For a frequentist fit, "profile", "wald" or "bootstrap".
 
-    return least_proof(
-        result.joint, bound, target, over_draws if isinstance(result, Posterior) else None
+        Returns:
+            The value of the constant or absent role at which R just meets the target.
+
+        Raises:
+            InputError: If both roles vary.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> data = ssr.Data(strength=[512, 478, 530, 495, 467, 521, 503, 488])
+            >>> fit = ssr.Model(strength="normal").fit(data, "mle")
+            >>> round(fit.design_value(0.9), 1) == round(fit.basis("B"), 1)
+            True
+        """
+        goal = goal_of(target, confidence, of, proof)
+        value = design_value(self.result, goal, interval)
+        raise_warnings(goal.concerns())
+        return value
+
+
+class FactorQuestions[S: Sampled](Asks[S]):
+    """The question about a multiple of the strength."""
+
+    def required_factor(
+        self, target: float, confidence: float = 0.95, *, of: Of = None, proof: float | None = None
+    ) -> float:
+        """The least multiple of the strength at which R meets the target.
+
+        Args:
+            target: The value that R must reach.
+            confidence: The posterior probability with which it must do so.
+            of: An ordered stress or a system, as for ``reliability``.
+            proof: A proof load that the parts have survived.
+
+        Returns:
+            The factor. Below 1, the part is stronger than it needs to be.
+
+        Raises:
+            InputError: If no multiple will do, or the fit has no R.
+        """
+        goal = goal_of(target, confidence, of, proof)
+        factor = required_factor(self.result, goal)
+        raise_warnings(goal.concerns())
+        return factor
+
+
+def design_text(result: Result, value: float) -> str:
+    if designed_role(result) == "stress":
+        return f"These parts may carry a load of up to {result.value_text(value)}"
+    return f"The strength needs to be at least {result.value_text(value)}"
+
+
+def _design_value(result: Result, asked: Asked) -> Answer | None:
+    goal = asked.goal
+    if goal is None or not result.sole_role:
+        return None
+    value = design_value(result, goal)
+    sentence = (
+        f"{design_text(result, value)}, for {subject(goal.event)} to have {goal.text} with "
+        f"{percent(goal.confidence, exact=True)} confidence."
     )
+    return Answer([sentence], {"design_value": value}, GOAL, list(goal.concerns()), leads=True)
+
+
+ANSWERERS = (_design_value,)

@@ -11,21 +11,28 @@ from bayes_ssr.inference.importance.sampling import LEAST_SAMPLE, equally_weight
 from bayes_ssr.inference.importance.weighted import repeats_of, resampled, weighting
 from bayes_ssr.modelling.candidates import Candidates
 from bayes_ssr.numerics.special import quiet
-from bayes_ssr.results.members import Member
-from bayes_ssr.results.posterior import Posterior, with_outcomes
+from bayes_ssr.probability.reliability.accuracy import Use
+from bayes_ssr.results.members import Member, with_outcomes
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.progress import Progress
+from bayes_ssr.utils.words import counted
 
 
 @quiet
 def averaged(
-    candidates: Candidates, settings: Settings, seed: int, shown: bool, rough: bool = False
+    candidates: Candidates, settings: Settings, seed: int, shown: bool, use: Use = Use.DRAW
 ) -> Posterior:
-    """A ``rough`` one, for a simulation, has R to a few digits."""
+    """Sample every candidate by importance sampling, and resample from all their weighted draws.
+
+    A draw's weight is its weight within its model, times that model's posterior probability.
+    ``shown`` is whether to show progress, and ``use`` decides how exactly R is integrated.
+    """
     rng, problems = np.random.default_rng(seed), list(candidates.problems.values())
     priors = [candidates.weights.get(name, 1.0) for name in candidates.problems]
     with Progress(shown) as progress:
-        progress.announce(f"Weighing {len(problems)} model{'s' * (len(problems) > 1)}")
+        progress.announce(f"Weighing {counted(len(problems), 'model')}")
         explored = explore(problems, priors, max(settings.total, LEAST_SAMPLE), rng, progress)
     ranked = sorted(zip(candidates.problems, explored, strict=True), key=lambda x: -x[1].log_weight)
     models = [model for _, model in ranked]
@@ -52,7 +59,7 @@ def averaged(
         members=members,
         seed=seed,
         settings=settings,
-        draws=with_outcomes(members, Draws(values, {"repeats": repeats_of(positions)}), rough),
+        draws=with_outcomes(members, Draws(values, {"repeats": repeats_of(positions)}), use),
         weighting=weighting(weights, float(logsumexp(log_evidences)), error),
         heaviest=equally_weighted(models[0].target, first, settings, rng),
         notes=tuple(_left_out(candidates.refusals)),
@@ -60,10 +67,11 @@ def averaged(
     )
 
 
-def _left_out(refusals: Mapping[str, str]) -> Iterator[str]:
+def _left_out(refusals: Mapping[str, str]) -> Iterator[Concern]:
     if refusals:
         first, *_ = refusals.values()
-        yield f"Left out of the average, which may narrow it: {', '.join(refusals)}. {first}"
+        finding = f"Left out of the average, which may narrow it: {', '.join(refusals)}."
+        yield Concern("candidates_left_out", finding, first)
 
 
 def _member(name: str, model: Explored) -> Member:

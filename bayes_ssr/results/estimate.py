@@ -1,15 +1,15 @@
 """A number with its interval, and how to print one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from bayes_ssr.utils import digits
-from bayes_ssr.utils.arguments import proportion
+from bayes_ssr.utils.arguments import finite_number, proportion
 from bayes_ssr.utils.digits import number_text
-from bayes_ssr.utils.errors import unknown_name
+from bayes_ssr.utils.errors import InputError, unknown_name
 
 SIDES = ("two-sided", "lower", "upper")
 RARE = 0.02
@@ -19,6 +19,73 @@ OUTCOME_COLUMNS = (
     *("reliability", "lower", "upper"),
     *("failure_probability", "failure_lower", "failure_upper"),
 )
+
+
+class Interval(NamedTuple):
+    """How an uncertainty is to be stated.
+
+    Attributes:
+        level: The probability or the confidence.
+        side: "two-sided" (equal-tailed), or "lower" or "upper" for a bound.
+        method: For a frequentist fit, "profile", "wald" or "bootstrap". None takes its default.
+    """
+
+    level: float = 0.95
+    side: str = "two-sided"
+    method: str | None = None
+
+    @property
+    def tails(self) -> list[float]:
+        """The probability below each of its closed ends, such as 0.025 and 0.975."""
+        level = proportion("level", self.level)
+        if self.side not in SIDES:
+            raise unknown_name("side", self.side, SIDES)
+        if self.side == "two-sided":
+            return [(1 - level) / 2, (1 + level) / 2]
+        return [1 - level] if self.side == "lower" else [level]
+
+    def mirrored(self) -> Self:
+        """The same interval for a quantity that falls as this one rises."""
+        return self._replace(side={"lower": "upper", "upper": "lower"}.get(self.side, self.side))
+
+    def ends(
+        self, bounds: Sequence[float] | np.ndarray, lowest: float, highest: float
+    ) -> tuple[float, float]:
+        """Both ends, from the bounds at ``tails``. An open end is that of the quantity's range."""
+        lower = lowest if self.side == "upper" else float(bounds[0])
+        upper = highest if self.side == "lower" else float(bounds[-1])
+        return lower, upper
+
+
+USUAL = Interval()
+
+
+class Provenance(NamedTuple):
+    """Where an estimate came from, which is what a comparison of two estimates needs.
+
+    Attributes:
+        fit_id: Estimates with the same number rest on the same draws, or on the same maximum. It
+            is None for draws that are already in the order that ``independent_order`` gives.
+        draws: For a posterior, the quantity at each draw.
+        function: For a point estimate, the quantity at each row of an array of parameter sets.
+        bounds_of: For a point estimate, what finds the bounds of any such function, and their kind.
+    """
+
+    fit_id: int | None
+    draws: np.ndarray | None = None
+    function: Callable[[np.ndarray], np.ndarray] | None = None
+    bounds_of: Callable[..., tuple[np.ndarray, str]] | None = None
+
+
+def independent_order(fit_id: int | None, size: int, wanted: int) -> np.ndarray:
+    """The positions at which to take a fit's ``size`` draws, to set them beside another fit's.
+
+    Each fit has its own random order. So two quantities of one fit stay paired, and those of
+    separate fits are independent, even if their seeds were the same. Draws are repeated if more
+    are ``wanted`` than the fit has.
+    """
+    order = np.arange(size) if fit_id is None else np.random.default_rng(fit_id).permutation(size)
+    return np.resize(order, wanted)
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,9 +114,41 @@ class Estimate:
     # For a probability near 1: how far each of the three numbers is from it.
     complements: tuple[float, float, float] | None = field(default=None, compare=False)
     digits: int = field(default=3, compare=False)
+    # Not a field, so that ``dataclasses.asdict`` gives plain numbers.
+    provenance: ClassVar[Provenance | None] = None
+
+    @property
+    def draws(self) -> np.ndarray | None:
+        """The quantity at each of the posterior's draws, or None for a frequentist estimate."""
+        if self.provenance is None or self.provenance.draws is None:
+            return None
+        return self.provenance.draws.copy()
+
+    def probability_above(self, threshold: float) -> float:
+        """The posterior probability that the quantity exceeds a value.
+
+        Args:
+            threshold: The value, in the quantity's own unit.
+
+        Returns:
+            The share of the draws that lie above it.
+
+        Raises:
+            InputError: If the estimate is not from a posterior.
+        """
+        if (draws := self.draws) is None:
+            raise InputError(
+                "Only a posterior gives the probability of a value. Fit with method='bayes', or "
+                "see whether the interval holds the value."
+            )
+        return float(np.mean(draws > finite_number("threshold", threshold)))
 
     def to_dict(self) -> dict[str, Any]:
-        """The public fields."""
+        """The estimate in types that JSON can hold.
+
+        Returns:
+            Each of the attributes above, by name.
+        """
         return {k: v for k, v in asdict(self).items() if k not in ("complements", "digits")}
 
     def __float__(self) -> float:
@@ -59,60 +158,59 @@ class Estimate:
         return f"{self.name} = {number_texts(self)[0]} ({_interval_text(self)})"
 
 
-def number_texts(e: Estimate) -> list[str]:
-    """The value, the lower bound and the upper."""
-    numbers = (e.value, e.lower, e.upper)
-    if e.complements is None:
+def traced(estimate: Estimate, provenance: Provenance | None) -> Estimate:
+    """The estimate, which now knows where it came from."""
+    object.__setattr__(estimate, "provenance", provenance)
+    return estimate
+
+
+def outcome_columns(reliability: Estimate, failure: Estimate) -> dict[str, float]:
+    """R and the failure probability with their bounds, as a row of a table."""
+    numbers = (x for e in (reliability, failure) for x in (e.value, e.lower, e.upper))
+    return dict(zip(OUTCOME_COLUMNS, numbers, strict=True))
+
+
+def number_texts(estimate: Estimate) -> list[str]:
+    """The value, the lower bound and the upper, each with the digits that tell them apart."""
+    numbers = (estimate.value, estimate.lower, estimate.upper)
+    if estimate.complements is None:
         # The open end of a one-sided bound is no measure of the spread.
-        closed = [
-            x for x, side in zip(numbers, ("", "upper", "lower"), strict=True) if side != e.side
-        ]
-        texts = dict(zip(closed, digits.number_texts(*closed, digits=e.digits), strict=True))
+        closed = [estimate.value]
+        if estimate.side != "upper":
+            closed.append(estimate.lower)
+        if estimate.side != "lower":
+            closed.append(estimate.upper)
+        texts = dict(zip(closed, digits.number_texts(*closed, digits=estimate.digits), strict=True))
         return [texts.get(x) or number_text(x) for x in numbers]
     # One notation for all three, and brackets so that a minus is not read as a range.
-    short = any(0 < gap < TOO_MANY_NINES for gap in e.complements)
+    as_complement = any(0 < gap < TOO_MANY_NINES for gap in estimate.complements)
     value, *bounds = (
-        reliability_text(x, gap, short) for x, gap in zip(numbers, e.complements, strict=True)
+        reliability_text(x, gap, as_complement)
+        for x, gap in zip(numbers, estimate.complements, strict=True)
     )
     return [value.strip("()"), *bounds]
 
 
-def interval_name(e: Estimate) -> str:
-    return f"{100 * e.level:.10g}% {'equal-tailed ' * (e.side == 'two-sided')}{e.kind}"
+def interval_name(estimate: Estimate) -> str:
+    """The level and the kind, such as "95% equal-tailed credible"."""
+    level = f"{100 * estimate.level:.10g}%"
+    if estimate.side == "two-sided":
+        return f"{level} equal-tailed {estimate.kind}"
+    return f"{level} {estimate.kind}"
 
 
-def _interval_text(e: Estimate) -> str:
-    _, lower, upper = number_texts(e)
-    if e.side == "two-sided":
-        return f"{interval_name(e)} interval {lower} to {upper}"
-    return f"{interval_name(e)} {e.side} bound {lower if e.side == 'lower' else upper}"
+def _interval_text(estimate: Estimate) -> str:
+    _, lower, upper = number_texts(estimate)
+    if estimate.side == "two-sided":
+        return f"{interval_name(estimate)} interval {lower} to {upper}"
+    bound = lower if estimate.side == "lower" else upper
+    return f"{interval_name(estimate)} {estimate.side} bound {bound}"
 
 
-def tail_probabilities(level: float, side: str) -> list[float]:
-    """The quantiles that an interval needs."""
-    level = proportion("level", level)
-    if side not in SIDES:
-        raise unknown_name("side", side, SIDES)
-    both = [(1 - level) / 2, (1 + level) / 2]
-    return {"two-sided": both, "lower": [1 - level], "upper": [level]}[side]
-
-
-def with_open_end(
-    bounds: Sequence[float] | np.ndarray, side: str, lowest: float, highest: float
-) -> tuple[float, float]:
-    """Both ends of an interval, given the bounds at ``tail_probabilities``."""
-    lower = lowest if side == "upper" else float(bounds[0])
-    return lower, highest if side == "lower" else float(bounds[-1])
-
-
-def opposite(side: str) -> str:
-    return {"lower": "upper", "upper": "lower"}.get(side, side)
-
-
-def reliability_text(r: float, failure: float, short: bool = False) -> str:
+def reliability_text(reliability: float, failure: float, as_complement: bool = False) -> str:
     """R with enough digits to show how far it is from 1."""
     if not 0 < failure < 0.1:
-        return number_text(r)
-    if short or failure < TOO_MANY_NINES:
+        return number_text(reliability)
+    if as_complement or failure < TOO_MANY_NINES:
         return f"(1 - {failure:.2e})"
-    return f"{r:.{2 - int(np.floor(np.log10(failure)))}f}"
+    return f"{reliability:.{2 - int(np.floor(np.log10(failure)))}f}"

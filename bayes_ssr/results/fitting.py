@@ -14,9 +14,10 @@ from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.nuts.compile_context import cache_explained, collector_paused
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.numerics.xp import Value
-from bayes_ssr.results.members import Member
-from bayes_ssr.results.point import PointEstimate
-from bayes_ssr.results.posterior import Posterior, with_outcomes
+from bayes_ssr.results.members import Member, with_outcomes
+from bayes_ssr.results.method_concerns import FELL_BACK_TO_NUTS
+from bayes_ssr.results.point import PointEstimate, point_estimate
+from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.utils.arguments import MOST_REPEATED, Seed, seed_or_fresh, whole_number
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.progress import Progress
@@ -76,12 +77,9 @@ def estimated(
     with np.errstate(all="ignore"):
         solution = estimators.solve(problem, method, problem.rows, start)
         estimation = Estimation(problem, method, solution, seed, resamples)
-    result = PointEstimate(
-        members=(Member(problem),),
-        method=method,
-        seed=seed,
-        estimation=estimation,
-        interval=interval,
+    members = (Member(problem),)
+    result = point_estimate(
+        estimation, members=members, method=method, seed=seed, interval=interval
     )
     if not np.isfinite(result.loglik):
         raise InputError(
@@ -94,7 +92,7 @@ def estimated(
 def posterior_of(
     problem: Problem, own: Draws, settings: Settings, seed: int, weighting: Weighting | None = None
 ) -> Posterior:
-    """An average of one model."""
+    """The posterior of one named model, from draws of its parameters."""
     members, index = (Member(problem, problem.priors),), np.zeros(settings.shape, dtype=int)
     draws = with_outcomes(members, own._replace(values=own.values | {"model_index": index}))
     return Posterior(
@@ -127,8 +125,4 @@ def _by_importance(
             fewest = min(checks.ess_tail for checks in posterior.convergence.values())
             if fewest >= min(TRUSTED_SIZE, settings.total / 8):
                 return posterior
-    note = (
-        "Importance sampling did not pass its checks on this posterior, so NUTS was used instead. "
-        "Pass sampler='nuts' (--sampler nuts) to go straight to it."
-    )
-    return replace(_by_nuts(problem, settings, seed, progress), notes=(note,))
+    return replace(_by_nuts(problem, settings, seed, progress), notes=(FELL_BACK_TO_NUTS,))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_ssr.inference.draws import Draws
 from bayes_ssr.modelling.defaults.truncation import log_truncation_penalty
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.regression import SCORE
@@ -12,20 +13,32 @@ from bayes_ssr.modelling.priors.densities import log_density_of
 from bayes_ssr.modelling.priors.prior import Prior
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins import PRHF
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.mixed_families import mixed_families
 from bayes_ssr.probability.registry import is_built_in
+from bayes_ssr.probability.reliability.accuracy import Use
+from bayes_ssr.probability.reliability.integration import Outcomes
+from bayes_ssr.results.quantities import PLAIN_R, Reliability
 
-_CELLS, _MOST_DRAWS = 200_000, 250
+OUTCOME_NAMES = ("R", "failure_probability")
+_MOST_VALUES_AT_ONCE, _MOST_DRAWS_AT_ONCE = 200_000, 250
 
 type Values = Mapping[str, np.ndarray]
 
 
 class Member(NamedTuple):
-    """A model with its data. Among several, it has a name, its evidence, and its parameters at the
-    ``centre`` of its posterior.
+    """One of the models on which a result rests.
+
+    Attributes:
+        problem: The model with its data.
+        priors: The priors in force, defaults included.
+        name: Its row's name in an average's table. This and the rest are for averages only.
+        log_evidence: The log of its marginal likelihood.
+        centre: Its parameters at the centre of its own posterior.
+        prior_weight: Its weight before the data, where a usual candidate has 1.
     """
 
     problem: Problem
@@ -42,11 +55,11 @@ class Member(NamedTuple):
 
     @property
     def given_priors(self) -> Mapping[str, Prior]:
-        """The user's, which a free tail's is not."""
+        """The priors that the user gave. The prior of a free tail is the package's own."""
         return {} if self.free_tail else self.problem.model.priors
 
     def log_priors(self, values: Values) -> dict[str, np.ndarray]:
-        """At each draw. Any doubt of screening goes with the coordinate that carries it."""
+        """Each prior's log density at each draw, with any penalty for truncation included."""
         found = {k: log_density_of(prior)(values[k]) for k, prior in self.priors.items()}
         for c in self.problem.model.margins:
             for name in (k for k in map(c.full, c.working) if self.priors[k].screened):
@@ -55,20 +68,10 @@ class Member(NamedTuple):
 
 
 class DrawGroup(NamedTuple):
-    """Some of the draws, as one joint distribution, and their positions among all."""
+    """Some of the draws: their positions among all, and one distribution with a value for each."""
 
     positions: np.ndarray
-    parts: Bivariate
-
-
-def samples_from(
-    batches: list[DrawGroup], size: int, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, Bivariate, np.ndarray]]:
-    """A few draws at a time, with a simulated sample for each, of shape (draw, unit, role)."""
-    step = int(np.clip(_CELLS // size, 1, _MOST_DRAWS))
-    for at, parts in batches:
-        for few in np.split(np.arange(len(at)), range(step, len(at), step)):
-            yield at[few], parts.take(few), parts.take(few[:, None]).draw(rng, (len(few), size))
+    joint: Bivariate
 
 
 def by_member(
@@ -76,47 +79,108 @@ def by_member(
 ) -> Iterator[tuple[Member, np.ndarray, Values]]:
     """Each member that has draws, their positions, and their values of its parameters."""
     for index in np.unique(draws["model_index"]):
-        member, at = members[index], np.flatnonzero(draws["model_index"] == index)
+        member, positions = members[index], np.flatnonzero(draws["model_index"] == index)
         names = (*member.problem.model.parameters, *member.priors)
-        yield member, at, {name: draws[name][at] for name in names}
-
-
-def with_batch_scores(members: Sequence[Member], draws: Values) -> dict[str, np.ndarray]:
-    """For a result about a tested batch, a draw of that batch's score beside each of these."""
-    found, numbers = {}, members[0].problem.data.observations.batches
-    for c in (c for c in members[0].problem.model.batched if c.batch):
-        assert c.batch is not None
-        scores = found[c.full(SCORE)] = np.empty(len(draws["model_index"]))
-        for member, at, values in by_member(members, draws):
-            drawn = batch_scores(member.problem, values, np.random.default_rng(at[0])).centre
-            scores[at] = drawn[:, numbers[c.role][c.batch[0]]]
-    return {**draws, **found}
+        yield member, positions, {name: draws[name][positions] for name in names}
 
 
 def draw_groups_of(members: Sequence[Member], draws: Values) -> list[DrawGroup]:
-    """As few as can be: only a family for which R has a rule of its own keeps apart."""
+    """The draws as joint distributions, in as few groups as can be.
+
+    An average has hundreds of models, but only a dozen distinct components. Within a group, each
+    role's draws from several families become one mixed family, so that a formula runs once for each
+    family and not once for each model. A component that cannot be mixed gets groups of its own.
+    """
+    owners = draws["model_index"]
     distinct: list[Component] = []
-    slots, apart = np.zeros((2, len(members), 3), dtype=int)
-    for index in np.unique(owners := draws["model_index"]):
-        for i, c in enumerate(members[index].problem.model.components):
-            distinct += [c] * (c not in distinct)
-            slots[index, i] = distinct.index(c)
-            if (
-                issubclass(c.family, Constant | PRHF)
-                or not is_built_in(c.family)
-                or c.plain is not c
-            ):
-                apart[index, i] = 1 + slots[index, i]
+    # Both have the shape (member, role): its component's place in ``distinct``, and 1 more than
+    # that if the component cannot be mixed, or else 0.
+    places, unmixable = np.zeros((2, len(members), 3), dtype=int)
+    for index in np.unique(owners):
+        for role, component in enumerate(members[index].problem.model.components):
+            if component not in distinct:
+                distinct.append(component)
+            places[index, role] = distinct.index(component)
+            if not _can_be_mixed(component):
+                unmixable[index, role] = 1 + places[index, role]
 
-    def role_at(at: np.ndarray, slot: np.ndarray) -> Any:
-        used, owner = np.unique(slot, return_inverse=True)
-        own = ({name: x[at[slot == k]] for name, x in draws.items()} for k in used)
-        return mixed_families([distinct[k].build(v) for k, v in zip(used, own, strict=True)], owner)
+    def family_at(positions: np.ndarray, place_of_draw: np.ndarray) -> Any:
+        used, family_of_draw = np.unique(place_of_draw, return_inverse=True)
+        families = []
+        for place in used:
+            own = positions[place_of_draw == place]
+            families.append(distinct[place].build({name: x[own] for name, x in draws.items()}))
+        return mixed_families(families, family_of_draw)
 
-    def batch(at: np.ndarray) -> DrawGroup:
-        parts = Bivariate(*(role_at(at, slot) for slot in slots[owners[at]].T))
-        # A model with nothing to fit still counts once for each of its draws.
-        return DrawGroup(at, parts if parts.shape else parts.map(lambda p: np.full(len(at), p)))
+    def group(positions: np.ndarray) -> DrawGroup:
+        joint = Bivariate(*(family_at(positions, place) for place in places[owners[positions]].T))
+        if not joint.shape:  # A model with nothing to fit still counts once for each of its draws.
+            joint = joint.map(lambda value: np.full(len(positions), value))
+        return DrawGroup(positions, joint)
 
-    kinds = (apart @ (len(distinct) + 1) ** np.arange(3))[owners]
-    return [batch(np.flatnonzero(kinds == kind)) for kind in np.unique(kinds)]
+    # Read as the digits of one number, the three codes name the group.
+    group_of_draw = (unmixable @ (len(distinct) + 1) ** np.arange(3))[owners]
+    return [group(np.flatnonzero(group_of_draw == code)) for code in np.unique(group_of_draw)]
+
+
+def _can_be_mixed(component: Component) -> bool:
+    """R has a rule of its own for a constant, a PRHF and batches, which mixing would hide."""
+    has_own_rule = issubclass(component.family, Constant | PRHF) or component.plain is not component
+    return is_built_in(component.family) and not has_own_rule
+
+
+def outcomes_of(groups: list[DrawGroup], wanted: Reliability, use: Use = Use.DRAW) -> Outcomes:
+    """R and the failure probability at each draw, in the draws' order."""
+    found = np.empty((3, sum(len(group.positions) for group in groups)))
+    for positions, joint in groups:
+        for row, values in zip(found, wanted.of(joint, use), strict=True):
+            row[positions] = values
+    return Outcomes(found[0], found[1], found[2] > 0)
+
+
+@quiet
+def with_tested_batch(members: Sequence[Member], draws: Draws) -> Draws:
+    """If the answers are for a tested batch, the draws with one of that batch's effect beside each.
+
+    The likelihood has the effects integrated out, so each is drawn given the draw's parameters.
+    """
+    problem, shape = members[0].problem, draws.values["model_index"].shape
+    flat, added = {name: x.ravel() for name, x in draws.values.items()}, {}
+    for margin in problem.model.batched:
+        if margin.batch is None or margin.full(SCORE) in flat:
+            continue
+        number = problem.data.observations.batches[margin.role][margin.batch[0]]
+        scores = np.empty(len(flat["model_index"]))
+        for member, positions, values in by_member(members, flat):
+            rng = np.random.default_rng(positions[0])
+            scores[positions] = batch_scores(member.problem, values, rng).centre[:, number]
+        added[margin.full(SCORE)] = scores.reshape(shape)
+    return draws._replace(values=draws.values | added)
+
+
+@quiet
+def with_outcomes(members: Sequence[Member], draws: Draws, use: Use = Use.DRAW) -> Draws:
+    """Draws of the parameters and of ``model_index``, with R added to each if there is one."""
+    draws = with_tested_batch(members, draws)
+    if not all(member.problem.model.has_r for member in members):
+        return draws
+    flat = {name: x.ravel() for name, x in draws.values.items()}
+    found = outcomes_of(draw_groups_of(members, flat), PLAIN_R, use)
+    survival, failure, unresolved = (x.reshape(draws.values["model_index"].shape) for x in found)
+    values = {"R": survival, "failure_probability": failure, **draws.values}
+    return Draws(values, draws.statistics | {"unresolved": unresolved})
+
+
+def samples_from(
+    groups: list[DrawGroup], size: int, rng: np.random.Generator
+) -> Iterator[tuple[np.ndarray, Bivariate, np.ndarray]]:
+    """Simulate a sample of this size at each draw, a few draws at a time.
+
+    Yields:
+        The draws' positions, their distribution, and their samples, of shape (draw, unit, role).
+    """
+    step = int(np.clip(_MOST_VALUES_AT_ONCE // size, 1, _MOST_DRAWS_AT_ONCE))
+    for positions, joint in groups:
+        for few in np.split(np.arange(len(positions)), range(step, len(positions), step)):
+            samples = joint.take(few[:, None]).draw(rng, (len(few), size))
+            yield positions[few], joint.take(few), samples

@@ -1,18 +1,19 @@
 """A point estimate with confidence intervals."""
 
+import hashlib
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import expit, ndtri
 
 from bayes_ssr.data.rows import ROLES, Rows
-from bayes_ssr.diagnostics.assumptions import near_limits
 from bayes_ssr.inference.frequentist.axes import interval_scale
 from bayes_ssr.inference.frequentist.empirical import binomial_bound, empirical_failure
-from bayes_ssr.inference.frequentist.estimation import Estimation, Target, check_interval, holding
+from bayes_ssr.inference.frequentist.estimation import Estimation, check_interval, holding
+from bayes_ssr.inference.frequentist.estimators import METHODS
 from bayes_ssr.inference.frequentist.identification import has_no_maximum
 from bayes_ssr.modelling.model.regression import SCORE
 from bayes_ssr.modelling.model.specification import Specification
@@ -21,14 +22,25 @@ from bayes_ssr.modelling.residuals import batch_scores
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.probability.declaration import bounded, unbounded
-from bayes_ssr.results.chances import Answer, Question
+from bayes_ssr.probability.declaration import Domain, bounded, unbounded
+from bayes_ssr.probability.reliability.accuracy import Use
+from bayes_ssr.probability.reliability.events import PLAIN
+from bayes_ssr.results import method_concerns
+from bayes_ssr.results.estimate import Provenance
 from bayes_ssr.results.members import Member, Values
-from bayes_ssr.results.result import Result
+from bayes_ssr.results.quantities import PLAIN_R, Quantity, Reliability
+from bayes_ssr.results.result import Result, near_float_limits
+from bayes_ssr.results.source import Bounded, Chances
+from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
 
-_ROUGH_RESAMPLES = 200
-_BOOTSTRAP_BAND_ROWS = 300
+type OfPoints = Callable[[np.ndarray], np.ndarray]
+"""A function of the optimiser's points, of shape (point, coordinate), with a value for each."""
+
+_QUICK_RESAMPLES = 200
+_MOST_ROWS_FOR_A_BOOTSTRAP_BAND = 300
+_LARGEST_LOG_ODDS = 690
+"""Where ``Outcomes.log_odds`` stops, so that a bound beyond it means no bound."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -37,6 +49,8 @@ class PointEstimate(Result):
 
     estimation: Estimation
     interval: str | None
+
+    # The estimate.
 
     @cached_property
     @quiet
@@ -51,6 +65,7 @@ class PointEstimate(Result):
 
     @property
     def raw_params(self) -> dict[str, float]:
+        """``params``, with the inversion of Kendall's tau not clipped to the parameter's range."""
         copula = self.problem.model.copula
         if self.method != "kendall" or not copula.free:
             return self.params
@@ -59,49 +74,14 @@ class PointEstimate(Result):
 
     @cached_property
     def joint(self) -> Bivariate:
-        if self.method == "sp":
-            raise InputError("method='sp' fits no margins, so it has no joint distribution.")
         return self.problem.model.parts(self.centre)
 
-    def remade(self, problems: Sequence[Problem]) -> Self:
+    def with_problems(self, problems: Sequence[Problem]) -> Self:
         (problem,), old = problems, self.estimation
         estimation = Estimation(problem, self.method, old.solution, self.seed, old.resamples)
         if problem.rows is self.problem.rows:
             estimation.shared = old.shared
         return replace(self, members=(Member(problem),), estimation=estimation, memo={})
-
-    @property
-    def converged(self) -> bool:
-        return self.estimation.solution.converged and not (self.unidentified or self.singular)
-
-    @cached_property
-    @quiet
-    def singular(self) -> list[str]:
-        """The roles whose likelihood only grows as an end of their support nears a value."""
-        return self.estimation.surface.at_support_end(self.estimation.point)
-
-    @cached_property
-    @quiet
-    def unidentified(self) -> list[str]:
-        """The roles whose data are too few for their likelihood to have a maximum."""
-        surface, point = self.estimation.surface, self.estimation.point
-        margins = () if self.method == "sp" else self.model.margins
-        return [margin.role for margin in margins if has_no_maximum(margin, surface, point)]
-
-    @property
-    def sound(self) -> bool:
-        """Whether the likelihood has a maximum, and it was found."""
-        stopped = near_limits(self.joint.strength) or near_limits(self.joint.stress)
-        return self.converged and not stopped and not self.estimation.ends_reached(walls=False)
-
-    @property
-    def on_bound(self) -> list[str]:
-        reached = self.estimation.ends_reached(walls=True)
-        # A stand-in on its end puts one of the parameters that it replaces on 0.
-        replaced = [
-            n for n, v in self.params.items() if reached and v == self.model.domains[n].lower
-        ]
-        return [name for name in self.params if name in reached or name in replaced]
 
     @cached_property
     @quiet
@@ -116,140 +96,195 @@ class PointEstimate(Result):
     def bic(self) -> float:
         return float(np.log(self.data.n) * len(self.params) - 2 * self.loglik)
 
-    def _chosen(self, interval: str | None) -> str:
-        check_interval(self.method, interval)
-        return interval or self.interval or self.estimation.default_interval
+    # Whether it is a maximum.
 
-    def _kind(self, interval: str) -> str:
+    @property
+    def converged(self) -> bool:
+        return self.estimation.solution.converged and self._has_maximum
+
+    @property
+    def _has_maximum(self) -> bool:
+        return not (self.unidentified or self.singular)
+
+    @cached_property
+    @quiet
+    def singular(self) -> list[str]:
+        """The roles whose likelihood only grows as an end of their support nears a value."""
+        return self.estimation.surface.at_support_end(self.estimation.point)
+
+    @cached_property
+    @quiet
+    def unidentified(self) -> list[str]:
+        """The roles whose data are too few for their likelihood to have a maximum."""
+        surface, point = self.estimation.surface, self.estimation.point
+        margins = self.model.margins if self.is_parametric else ()
+        return [margin.role for margin in margins if has_no_maximum(margin, surface, point)]
+
+    @property
+    def sound(self) -> bool:
+        """Whether the likelihood has a maximum, and it was found."""
+        stopped = near_float_limits(self.joint.strength) or near_float_limits(self.joint.stress)
+        return self.converged and not stopped and not self.estimation.ends_reached(walls=False)
+
+    @property
+    def on_bound(self) -> list[str]:
+        """The parameters whose estimate is on an end of their range."""
+        reached = self.estimation.ends_reached(walls=True)
+        if not reached:
+            return []
+        # A reparameterisation on its end puts one of the parameters that it replaces on 0.
+        domains = self.model.domains
+        return [k for k, value in self.params.items() if k in reached or value == domains[k].lower]
+
+    def own_concerns(self) -> Iterator[Concern]:
+        yield from map(method_concerns.too_few_for_a_maximum, self.unidentified)
+        yield from map(method_concerns.unbounded_at_support_end, self.singular)
+        if self._has_maximum and not self.converged:
+            yield method_concerns.NOT_CONVERGED
+        has_threshold = self.estimation.surface.support_constraints
+        if has_threshold and self.has_r and self.failures_at_hand()[0] == 0:
+            yield method_concerns.NO_OVERLAP
+        for name in self.on_bound:
+            yield method_concerns.on_bound(name, self.params[name], self.raw_params[name])
+        yield from map(method_concerns.still_rising, self.estimation.ends_reached(walls=False))
+
+    # Confidence bounds.
+
+    def _method(self, method: str | None) -> str:
+        check_interval(self.method, method)
+        return method or self.interval or self.estimation.default_interval
+
+    def _kind(self, method: str) -> str:
         wald = "observed-information" if self.method == "mle" else "sandwich"
-        return {"profile": "profile-likelihood", "wald": wald, "bootstrap": "bootstrap"}[interval]
+        return {"profile": "profile-likelihood", "wald": wald, "bootstrap": "bootstrap"}[method]
 
-    def _cached_bounds(
-        self, key: Hashable, target: Target, tails: list[float], how: str
+    def _bounds(
+        self, key: Hashable, function: OfPoints, tails: list[float], method: str
     ) -> np.ndarray:
-        full_key = (key, tuple(tails), how)
-        if self.unidentified or self.singular:
+        """The bounds of a function of the parameters, which are kept under the key."""
+        if not self._has_maximum:
             # Any interval around a point that is no maximum would be an accident of the search.
-            return np.where(np.array(tails) < 0.5, -np.inf, np.inf)
-        if full_key not in self.memo:
-            self.memo[full_key] = self.estimation.bounds(target, tails, how) if tails else []
-        return np.array(self.memo[full_key])
+            return _unlimited(tails)
+        key = (key, tuple(tails), method)
+        if key not in self.memo:
+            self.memo[key] = self.estimation.bounds(function, tails, method) if tails else []
+        return np.array(self.memo[key])
 
-    def _params_at(self, points: np.ndarray, nudged: str = "", by: float = 0.0) -> dict[str, Value]:
-        """With any tested batch's likely score there, or that of one role moved by so many sds."""
+    def _params_at(self, points: np.ndarray, role: str = "", sds: float = 0.0) -> dict[str, Value]:
+        """The parameters at these points, with the likely effect of any tested batch.
+
+        That effect is moved by ``sds`` of its standard deviations, for this ``role``.
+        """
         params = self.estimation.surface.params(points)
-        for c in (c for c in self.model.batched if c.batch):
-            assert c.batch is not None
-            number = self.data.observations.batches[c.role][c.batch[0]]
+        for own, label in self.scope.tested_batches.items():
+            number = self.data.observations.batches[own][label]
             centre, width = (x[:, number] for x in batch_scores(self.problem, params))
-            params[c.full(SCORE)] = (centre + width * by * (c.role == nudged)).reshape(
-                points.shape[:-1]
-            )
+            score = centre + width * sds if own == role else centre
+            params[getattr(self.model, own).full(SCORE)] = score.reshape(points.shape[:-1])
         return params
 
-    def _bounds_of(
-        self, key: Hashable, function: Callable[[Bivariate], Value], tails: list[float], how: str
+    def _at_points(
+        self, function: Callable[[Bivariate], Value], points: np.ndarray, *moved: Any
     ) -> np.ndarray:
-        def target(points: np.ndarray, *nudge: Any) -> np.ndarray:
-            joint = self.model.parts(self._params_at(points, *nudge))
-            return np.broadcast_to(function(joint), len(points))
+        joint = self.model.parts(self._params_at(points, *moved))
+        return np.broadcast_to(function(joint), len(points))
 
-        bounds, point = self._cached_bounds(key, target, tails, how), self.estimation.point[None]
-        # A tested batch's own effect is in doubt too, apart from the parameters.
-        for role in (c.role for c in self.model.batched if c.batch and tails):
-            value, z = target(point)[0], ndtri(tails)
+    def _bounds_of_joint(
+        self, key: Hashable, function: Callable[[Bivariate], Value], tails: list[float], method: str
+    ) -> np.ndarray:
+        """The bounds of a function of the joint distribution that has no ends of its own.
+
+        A tested batch's effect is in doubt apart from the parameters, so the distance that it moves
+        the function is added in quadrature to the distance of each bound.
+        """
+        at_points, point = partial(self._at_points, function), self.estimation.point[None]
+        bounds = self._bounds(key, at_points, tails, method)
+        for role in self.scope.tested_batches if tails else ():
+            value, scores = at_points(point)[0], ndtri(tails)
             moves = [
-                max(np.sign(k) * (target(point, role, s * k)[0] - value) for s in (-1, 1))
-                for k in z
+                max(np.sign(z) * (at_points(point, role, way * z)[0] - value) for way in (-1, 1))
+                for z in scores
             ]
-            bounds = value + np.sign(z) * np.hypot(bounds - value, moves)
+            bounds = value + np.sign(scores) * np.hypot(bounds - value, moves)
         return bounds
 
     @quiet
-    def answer(self, question: Question, tails: list[float], interval: str | None) -> Answer:
-        how = "wald" if question.rough else self._chosen(interval)
-        if self.method == "sp":
-            return self._empirical_answer(question, tails)
-        result = question.outcomes(self.joint, exact=True)
-        survival, failure, _ = result if question.rough else result.checked()
-        if self.cannot_fail(question.of):
+    def bounds_of(
+        self, function: OfPoints, tails: list[float], method: str | None
+    ) -> tuple[np.ndarray, str]:
+        """The bounds of any function of the parameters, and their kind."""
+        method = self._method(method)
+        if not self._has_maximum:
+            return _unlimited(tails), self._kind(method)
+        return self.estimation.bounds(function, tails, method), self._kind(method)
+
+    def _provenance(self, function: OfPoints, method: str) -> Provenance:
+        digest = hashlib.blake2b(self.estimation.point.tobytes(), digest_size=8)
+        digest.update(np.float64(self.loglik).tobytes())
+        fit_id = int.from_bytes(digest.digest())
+        if self.scope.tested_batches:  # Their effects are no function of the parameters alone.
+            return Provenance(fit_id)
+        return Provenance(fit_id, None, function, partial(self.bounds_of, method=method))
+
+    def support_of(self, role: str) -> Domain:
+        return Domain(*getattr(self.model, role).ends)
+
+    @quiet
+    def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:
+        method = "wald" if wanted.quick else self._method(method)
+        found = wanted.of(self.joint)
+        survival, failure, _ = found if wanted.quick else found.checked()
+        if self.cannot_fail(wanted.event):
             odds = np.full(len(tails), np.inf)
         elif min(survival, failure) == 0:
-            # An estimate that underflows has no slope to go by.
-            odds = np.where(np.array(tails) < 0.5, -np.inf, np.inf)
+            odds = _unlimited(tails)  # An estimate that underflows has no slope to go by.
         else:
-            odds = self._bounds_of(
-                question, lambda joint: question.outcomes(joint, exact=True).log_odds, tails, how
-            )
-            odds = np.where(np.abs(odds) > 690, odds * np.inf, odds)  # Where ``log_odds`` stops.
-        return Answer(
-            np.append(survival, holding(survival, expit(odds), tails)),
-            np.append(failure, holding(failure, expit(-odds), [1 - p for p in tails])),
-            self._kind(how),
+            log_odds = partial(_outcome, wanted, "log_odds")
+            odds = self._bounds_of_joint(wanted, log_odds, tails, method)
+            odds = np.where(np.abs(odds) > _LARGEST_LOG_ODDS, odds * np.inf, odds)
+
+        def end(name: str, value: float, bounds: np.ndarray, tails: list[float]) -> Bounded:
+            numbers = np.append(value, holding(value, bounds, tails))
+            function = partial(self._at_points, partial(_outcome, wanted, name))
+            return Bounded(numbers, self._kind(method), None, self._provenance(function, method))
+
+        return Chances(
+            end("reliability", survival, expit(odds), tails),
+            end("failure", failure, expit(-odds), [1 - p for p in tails]),
         )
-
-    def _empirical_answer(self, question: Question, tails: list[float]) -> Answer:
-        estimation, rows = self.estimation, self.problem.rows
-        if not question.of.is_one_part:
-            raise InputError("method='sp' has no R for a system or a proof load. Use another.")
-
-        def failure(point: np.ndarray, rows: Rows) -> float:
-            copula = question.copula or estimation.surface.members(point)[0]
-            return empirical_failure(rows, copula, question.of.order)
-
-        value = failure(estimation.point, rows)
-        if not tails:
-            return Answer(np.array([1 - value]), np.array([value]), "bootstrap")
-        if value in (0.0, 1.0) and question.of == Question().of:
-            # Every resample would agree. No crossing in n units bounds the chance of one.
-            n = min(len(rows.column(role)[0]) for role in ROLES)
-            bounds = np.array([binomial_bound(int(n * value), n, 1 - p) for p in tails])
-            return Answer(1 - np.append(value, bounds), np.append(value, bounds), "exact binomial")
-        if question not in self.memo:
-            count = _ROUGH_RESAMPLES if question.rough else estimation.resamples
-            points = [estimation.point] * count if question.copula else estimation.replicates
-            resamples = map(estimation.resampled, range(count))
-            self.memo[question] = list(map(failure, points, resamples))
-        opposite = [1 - p for p in tails]
-        failures = np.append(
-            value, holding(value, np.quantile(self.memo[question], opposite), opposite)
-        )
-        return Answer(1 - failures, failures, "bootstrap")
 
     @quiet
-    def bounds(
-        self, name: str, tails: list[float], interval: str | None
-    ) -> tuple[np.ndarray, str, None]:
-        how, domain = self._chosen(interval), self.model.domains[name]
-        if how == "wald" and name.endswith("threshold"):
-            how = "profile"  # A normal approximation would pass the smallest value.
+    def bounded(self, quantity: Quantity, tails: list[float], method: str | None) -> Bounded:
+        domain = quantity.domain(self.support_of(quantity.role))
+        on_real_line = partial(quantity.on_real_line, domain=domain)
+        value, method = float(on_real_line(self.joint)), self._method(method)
+        bounds = np.full(len(tails), value)
+        if np.isfinite(value):
+            bounds = self._bounds_of_joint(quantity, on_real_line, tails, method)
+        numbers = quantity.from_real_line(np.append(value, holding(value, bounds, tails)), domain)
+        provenance = self._provenance(partial(self._at_points, quantity.of), method)
+        return Bounded(numbers, self._kind(method), None, provenance)
+
+    def _parameter_at(self, name: str, points: np.ndarray) -> np.ndarray:
+        return np.asarray(self.estimation.surface.params(points)[name])
+
+    @quiet
+    def bounded_parameter(self, name: str, tails: list[float], method: str | None) -> Bounded:
+        method, domain, value = self._method(method), self.model.domains[name], self.params[name]
+        if method == "wald" and name.endswith("threshold"):
+            method = "profile"  # A normal approximation would pass the smallest value.
         # Clayton's theta is open at 0, but an estimate can all but reach it.
-        scale = interval_scale(
-            domain, reachable=name.startswith("copula_") and np.isinf(domain.upper)
+        reachable = name.startswith("copula_") and np.isinf(domain.upper)
+        scale, function = (
+            interval_scale(domain, reachable=reachable),
+            partial(self._parameter_at, name),
         )
+        bounds = self._bounds(name, lambda x: unbounded(scale, function(x)), tails, method)
+        bounds = holding(value, np.clip(bounded(scale, bounds), domain.lower, domain.upper), tails)
+        provenance = self._provenance(function, method)
+        return Bounded(np.append(value, bounds), self._kind(method), None, provenance)
 
-        def target(points: np.ndarray) -> np.ndarray:
-            return np.asarray(unbounded(scale, self.estimation.surface.params(points)[name]))
-
-        bounds = bounded(scale, self._cached_bounds(name, target, tails, how))
-        bounds = holding(self.params[name], np.clip(bounds, domain.lower, domain.upper), tails)
-        return bounds, self._kind(how), None
-
-    @quiet
-    def derived(
-        self,
-        key: Hashable,
-        function: Callable[[Bivariate], Value],
-        tails: list[float],
-        interval: str | None,
-    ) -> tuple[np.ndarray, str]:
-        value, how = float(function(self.joint)), self._chosen(interval)
-        bounds = (
-            self._bounds_of(key, function, tails, how)
-            if np.isfinite(value)
-            else [value] * len(tails)
-        )
-        return np.append(value, holding(value, np.array(bounds), tails)), self._kind(how)
+    # Parameter sets for a band on a plot.
 
     @quiet
     def plausible(self, count: int) -> list[Bivariate]:
@@ -260,63 +295,97 @@ class PointEstimate(Result):
 
     @quiet
     def _plausible_points(self, count: int) -> np.ndarray:
-        estimation, plain = self.estimation, not self.model.conditioned
-        if plain and self.data.n <= _BOOTSTRAP_BAND_ROWS and not self.data.observations.summarised:
-            points = estimation.refitted(min(count, _ROUGH_RESAMPLES))
+        """From the bootstrap if that is cheap, and otherwise from the normal approximation."""
+        estimation, small = self.estimation, self.data.n <= _MOST_ROWS_FOR_A_BOOTSTRAP_BAND
+        if small and self.scope.is_plain and not self.data.observations.summarised:
+            points = estimation.refitted(min(count, _QUICK_RESAMPLES))
         else:
             rng = np.random.default_rng(self.seed)
             points = rng.multivariate_normal(estimation.point, estimation.covariance, count)
         return estimation.surface.box.clip(points)
 
     def failures_at_hand(self) -> np.ndarray:
-        return np.atleast_1d(Question(rough=True).outcomes(self.joint).failure)
+        return np.atleast_1d(PLAIN_R.of(self.joint, Use.SKETCH).failure)
 
-    def _own_concerns(self) -> Iterator[str]:
-        for role in self.unidentified:
-            yield (
-                f"The likelihood has no maximum: the {role} values say too little to pin the "
-                "margin down. The estimate means nothing, and has no interval. Use method='bayes'."
-            )
-        for role in self.singular:
-            yield (
-                f"The likelihood has no maximum: it keeps growing as an end of the {role}'s "
-                "support nears one of the values. The estimate has no interval. Use "
-                "method='bayes', or fix the threshold."
-            )
-        if not self.converged and not (self.unidentified or self.singular):
-            yield (
-                "The optimiser failed to converge, so these estimates may not be the maximum. "
-                "Choose a margin with fewer parameters, fix one, or use method='bayes'."
-            )
-        if (
-            self.estimation.surface.support_constraints
-            and self.has_r
-            and self.failures_at_hand()[0] == 0
-        ):
-            yield (
-                "The fitted supports do not overlap, so the estimated failure probability is "
-                "exactly 0, and has no interval. That rests on a threshold. Use method='bayes'."
-            )
-        raw, params = self.raw_params, self.params
-        for name in self.on_bound:
-            if abs(raw[name] - params[name]) > 1e-9:
-                yield (
-                    f"Inverting Kendall's tau gives {name} = {raw[name]:.4g}, outside its range, "
-                    f"so it was clipped to the bound {params[name]:.4g}. fit.raw_params has the "
-                    "raw value. Consider a copula with a wider range."
-                )
-            else:
-                yield (
-                    f"{name} = {params[name]:.4g} is on a bound of its range, where standard "
-                    "errors mislead. Use the default intervals, or method='bayes'."
-                )
-        for name in self.estimation.ends_reached(walls=False):
-            yield (
-                f"The likelihood was still rising at the bound of the search for {name}, so it has "
-                "no maximum in this family. Choose a simpler one, or use method='bayes'."
-            )
-        if self.method == "sp" and self.answer(Question(), [], None).failure[0] in (0.0, 1.0):
-            yield (
-                "The two samples do not overlap, and empirical margins cannot see beyond them. "
-                "Use a parametric method for a probability this small."
-            )
+    # How it describes itself.
+
+    @property
+    def description(self) -> str:
+        return f"fit by {self.method} ({METHODS[self.method]})"
+
+    def statistics(self) -> dict[str, Any]:
+        return {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
+
+    def status(self) -> str:
+        return f"Log-likelihood {self.loglik:.3f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}."
+
+    def options(self) -> dict[str, Any]:
+        interval = {"interval": self.interval} if self.interval else {}
+        resamples = self.estimation.resamples
+        return {"seed": self.seed, "method": self.method, **interval, "resamples": resamples}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SemiParametric(PointEstimate):
+    """A copula fitted to the ranks. R comes from the data's own distributions under that copula."""
+
+    is_parametric: ClassVar[bool] = False
+
+    @cached_property
+    def joint(self) -> Bivariate:
+        raise InputError("method='sp' fits no margins, so it has no joint distribution.")
+
+    @quiet
+    def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:
+        if not wanted.quick:
+            check_interval(self.method, method)
+        if not wanted.event.is_one_part:
+            raise InputError("method='sp' has no R for a system or a proof load. Use another.")
+        rows, mirrored = self.problem.rows, [1 - p for p in tails]
+        value = self._failure(wanted, self.estimation.point, rows)
+        if not tails:
+            bounds, kind = np.zeros(0), "bootstrap"
+        elif value in (0.0, 1.0) and wanted.event == PLAIN:
+            # Every resample would agree. No crossing in n units bounds the chance of one.
+            n, kind = min(len(rows.column(role)[0]) for role in ROLES), "exact binomial"
+            bounds = np.array([binomial_bound(int(n * value), n, p) for p in mirrored])
+        else:
+            bounds, kind = np.quantile(self._resampled_failures(wanted), mirrored), "bootstrap"
+            bounds = holding(value, bounds, mirrored)
+        failures = np.append(value, bounds)
+        return Chances(Bounded(1 - failures, kind), Bounded(failures, kind))
+
+    def _failure(self, wanted: Reliability, point: np.ndarray, rows: Rows) -> float:
+        copula = wanted.copula or self.estimation.surface.members(point)[0]
+        return empirical_failure(rows, copula, wanted.event.order)
+
+    def _resampled_failures(self, wanted: Reliability) -> list[float]:
+        if wanted not in self.memo:
+            estimation = self.estimation
+            count = _QUICK_RESAMPLES if wanted.quick else estimation.resamples
+            points = [estimation.point] * count if wanted.copula else estimation.replicates
+            resamples = map(estimation.resampled, range(count))
+            self.memo[wanted] = list(map(partial(self._failure, wanted), points, resamples))
+        return self.memo[wanted]
+
+    def own_concerns(self) -> Iterator[Concern]:
+        yield from super().own_concerns()
+        if self.chances(PLAIN_R, [], None).failure.numbers[0] in (0.0, 1.0):
+            yield method_concerns.SAMPLES_APART
+
+    def status(self) -> str:
+        return f"Log-likelihood of the copula at the ranks {self.loglik:.3f}."
+
+
+def point_estimate(estimation: Estimation, **fields: Any) -> PointEstimate:
+    """The result of whichever class suits the estimation's method."""
+    kind = SemiParametric if estimation.method == "sp" else PointEstimate
+    return kind(estimation=estimation, **fields)
+
+
+def _outcome(wanted: Reliability, name: str, joint: Bivariate) -> Value:
+    return getattr(wanted.of(joint), name)
+
+
+def _unlimited(tails: list[float]) -> np.ndarray:
+    return np.where(np.array(tails) < 0.5, -np.inf, np.inf)

@@ -1,4 +1,4 @@
-"""A posterior sampled again under its own priors: with more draws, fewer models or more data."""
+"""A result fitted again: with more draws, fewer models, more data or another model."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,10 +7,13 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.modelling.candidates import Candidates
 from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.probability.reliability.accuracy import Use
 from bayes_ssr.results.average import averaged
-from bayes_ssr.results.fitting import fitted
+from bayes_ssr.results.fitting import estimated, fitted
 from bayes_ssr.results.members import Member
+from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
 
 
 def refitted(
@@ -19,8 +22,9 @@ def refitted(
     settings: Settings,
     seed: int,
     data: Data | None = None,
-    rough: bool = False,
+    use: Use = Use.DRAW,
 ) -> Posterior:
+    """These members sampled again under the priors that they had, on other ``data`` if given."""
     problems, weights = {}, {}
     for member in members:
         old, model = member.problem, replace(member.problem.model, priors=member.priors)
@@ -28,7 +32,15 @@ def refitted(
         problems[member.name] = new.varied(model, old.coordinates)
         weights[member.name] = member.prior_weight
     if posterior.averaged:
-        return averaged(Candidates(problems, {}, weights), settings, seed, False, rough)
+        return averaged(Candidates(problems, {}, weights), settings, seed, False, use)
     found = fitted(problems[member.name], "bayes", seed, settings, sampler="importance")
     assert isinstance(found, Posterior)
     return found
+
+
+def fitted_like(result: Result, problem: Problem) -> Result:
+    """Another problem, fitted by the result's method. A posterior is found with no compiling."""
+    if isinstance(result, PointEstimate):
+        resamples = result.estimation.resamples
+        return estimated(problem, result.method, result.seed, result.interval, resamples)
+    return fitted(problem, "bayes", result.seed, Settings(), sampler="importance")

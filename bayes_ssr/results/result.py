@@ -1,40 +1,37 @@
-"""What every result holds, and the questions that it answers."""
+"""What a posterior and a point estimate have in common."""
 
 import platform
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
-from typing import Any, NamedTuple, Self
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy.special import ndtri, softmax
+from scipy.special import softmax
 
 from bayes_ssr.data.data import Data
-from bayes_ssr.data.rows import Rows
-from bayes_ssr.diagnostics import assumptions as concerns
-from bayes_ssr.diagnostics.misfit import Finding, findings
-from bayes_ssr.diagnostics.observed_failures import Count, failures_seen
-from bayes_ssr.diagnostics.residual_tests import pooling_concerns
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.formulas.design_matrix import storable
 from bayes_ssr.modelling.model.specification import Specification
+from bayes_ssr.modelling.priors.prior import Prior
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.residuals import adjusted_rows, as_data
-from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.probability.margins.specified import Constant
-from bayes_ssr.probability.reliability.events import Event, Of, event_of
-from bayes_ssr.results import scope
-from bayes_ssr.results.chances import Answer, Question, as_estimates
-from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities, with_open_end
+from bayes_ssr.probability.family import leaves_of
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
+from bayes_ssr.probability.reliability.events import Event
+from bayes_ssr.results.estimate import USUAL, Estimate, Interval
 from bayes_ssr.results.members import Member, Values
+from bayes_ssr.results.scope import Scope
+from bayes_ssr.results.source import Bounded, Source
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.digits import given_text, number_text
 from bayes_ssr.utils.errors import unknown_name
 from bayes_ssr.utils.version import __version__
-
-_TOO_MANY_FAILURES = 0.005
-"""The fit's chance of as many as were seen, below which it stands contradicted."""
 
 
 class Choice(NamedTuple):
@@ -45,16 +42,18 @@ class Choice(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Result(ABC):
-    """What a ``Fit`` holds, and every view takes.
+class Result(Source):
+    """A model fitted to data. A ``Fit`` holds one, and every check, plot and report takes one.
 
     Attributes:
         members: The models on which it rests, heaviest first. ``problem``, ``model``, ``params``
-            and ``joint`` are the first's. Every answer about R is over them all.
+            and ``joint`` are the first's. Every answer to a question is over them all.
         averaged: Whether ``ssr.average`` made it, which decides only how it is shown and stored.
-        stated_warnings: Those of a saved file or of the caller, in place of the result's own.
-        stated_versions: The same for the versions.
+        stated_concerns: Those of a saved file or of the caller, shown in place of its own.
+        stated_versions: The same for the versions of the software.
         memo: Answers that were costly, so that each is worked out once.
+        shared_memo: The same for what holds at all conditions and for every batch. Results that
+            differ only in their scope share it.
     """
 
     members: tuple[Member, ...]
@@ -62,13 +61,86 @@ class Result(ABC):
     seed: int
     choice: Choice | None = None
     averaged: bool = False
-    stated_warnings: tuple[str, ...] | None = None
+    stated_concerns: tuple[Concern, ...] | None = None
     stated_versions: Mapping[str, str] | None = None
     memo: dict[Hashable, Any] = field(default_factory=dict)
+    shared_memo: dict[Hashable, Any] = field(default_factory=dict)
+
+    is_parametric: ClassVar[bool] = True
+    """Whether it has fitted distributions. A semi-parametric fit has only the data's own."""
+    estimate_word: ClassVar[str] = "estimate"
+    """What its point estimates are called at the head of a column."""
+
+    # What each method of fitting supplies.
+
+    @property
+    @abstractmethod
+    def params(self) -> dict[str, float]:
+        """The point estimate of each free parameter."""
+
+    @property
+    @abstractmethod
+    def centre(self) -> dict[str, Value]:
+        """The parameters, and any reparameterisations of them, at the centre of the fit."""
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool: ...
+
+    @abstractmethod
+    def with_problems(self, problems: Sequence[Problem]) -> Self:
+        """The same estimate or draws, with one of these problems for each member."""
+
+    @abstractmethod
+    def bounded_parameter(self, name: str, tails: list[float], method: str | None) -> Bounded: ...
+
+    @abstractmethod
+    def plausible(self, count: int) -> list[Bivariate]:
+        """About ``count`` distributions that show the uncertainty, with parameters as columns."""
+
+    @abstractmethod
+    def plausible_params(self, count: int) -> Iterator[tuple[Specification, Values]]:
+        """The parameters of ``plausible``, for each model that has any."""
+
+    @abstractmethod
+    def failures_at_hand(self) -> np.ndarray:
+        """Failure probabilities that the fit allows, found with no refit."""
+
+    @abstractmethod
+    def statistics(self) -> dict[str, Any]:
+        """The method's own figures in plain types, such as its diagnostics or its AIC."""
+
+    @abstractmethod
+    def status(self) -> str:
+        """The chief of those figures, in a sentence."""
+
+    @property
+    @abstractmethod
+    def description(self) -> str:
+        """The kind of fit in a few words, such as "Bayesian fit"."""
+
+    @abstractmethod
+    def options(self) -> dict[str, Any]:
+        """The keywords of ``Model.fit`` that would repeat it."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """The heaviest model's priors in force. A point estimate has none."""
+        return self.members[0].priors
 
     @property
     def libraries(self) -> tuple[str, ...]:
         return "numpy", "scipy"
+
+    def at_hand(self) -> list[Bivariate]:
+        """Distributions that the fit allows, found with no refit."""
+        return [self.joint]
+
+    def summary_columns(self, name: str) -> dict[str, float]:
+        """What a summary shows of a parameter or of R, besides its estimate and its interval."""
+        return {}
+
+    # The models and the data.
 
     @property
     def problem(self) -> Problem:
@@ -79,62 +151,16 @@ class Result(ABC):
         return self.problem.model
 
     @property
-    def sole_role(self) -> str | None:
-        return self.model.sole_role
-
-    @property
-    def has_r(self) -> bool:
-        """Whether it has both roles, and any conditions that it needs."""
-        return not self.sole_role and not self.needs_conditions
-
-    @cached_property
-    def needs_conditions(self) -> bool:
-        return any(model.needs_conditions for model in self.models)
-
-    def require_conditions(self, role: str | None = None) -> None:
-        for member in self.members if self.needs_conditions else ():
-            scope.require_conditions(member.problem, role)
-
-    @cached_property
-    def rows(self) -> Rows:
-        """The data, brought to any stated conditions, to set beside ``joint``."""
-        plain = not self.model.conditioned
-        return self.problem.rows if plain else adjusted_rows(self.problem, self.centre)
-
-    @cached_property
-    def residual(self) -> Self:
-        """The plain fit that is left when the effects of conditions and batches are taken out."""
-        if not self.model.conditioned:
-            return self
-        data = as_data(adjusted_rows(self.problem, self.centre, self.seed), self.data)
-        plain = self.remade([member.problem.of_residuals(data) for member in self.members])
-        return replace(plain, stated_warnings=())
-
-    @abstractmethod
-    def remade(self, problems: Sequence[Problem]) -> Self:
-        """With the same estimate or draws, and this problem for each member."""
-
-    @property
-    @abstractmethod
-    def centre(self) -> dict[str, Value]:
-        """The parameters and their stand-ins at the centre of the fit."""
-
-    @abstractmethod
-    def plausible_params(self, count: int) -> Iterator[tuple[Specification, Values]]:
-        """Those of ``plausible``, by model."""
-
-    def labelled(self, units: object) -> Self:
-        """With another label for the unit of its data."""
-        data = self.data.labelled(units)
-        members = tuple(m._replace(problem=m.problem.relabelled(data)) for m in self.members)
-        return self if data is self.data else replace(self, members=members)
-
-    @property
     def models(self) -> list[Specification]:
         return [member.problem.model for member in self.members]
 
+    @property
+    def data(self) -> Data:
+        return self.problem.data
+
     @cached_property
     def weights(self) -> np.ndarray:
+        """Each member's posterior probability."""
         return np.asarray(softmax([m.log_evidence + np.log(m.prior_weight) for m in self.members]))
 
     def family_weights(self, role: str) -> dict[str, float]:
@@ -146,121 +172,15 @@ class Result(ABC):
     @property
     def heaviest_words(self) -> str:
         """What to add to the name of anything that belongs to ``model`` alone."""
-        return " of the heaviest model" * (len(self.members) > 1)
+        return " of the heaviest model" if len(self.members) > 1 else ""
 
-    @property
-    def data(self) -> Data:
-        return self.problem.data
-
-    @property
-    @abstractmethod
-    def params(self) -> dict[str, float]: ...
-
-    @property
-    @abstractmethod
-    def joint(self) -> Bivariate:
-        """The joint distribution at the centre of the fit."""
-
-    @property
-    @abstractmethod
-    def converged(self) -> bool: ...
-
-    @abstractmethod
-    def answer(self, question: Question, tails: list[float], interval: str | None) -> Answer: ...
-
-    @abstractmethod
-    def bounds(
-        self, name: str, tails: list[float], interval: str | None
-    ) -> tuple[np.ndarray, str, float | None]:
-        """A parameter's bounds, their kind, and its posterior mean if it has one."""
-
-    @abstractmethod
-    def derived(
-        self,
-        key: Hashable,
-        function: Callable[[Bivariate], Value],
-        tails: list[float],
-        interval: str | None,
-    ) -> tuple[np.ndarray, str]:
-        """The estimate and the bounds of an unbounded function of the joint, and their kind."""
-
-    @abstractmethod
-    def plausible(self, count: int) -> list[Bivariate]:
-        """About ``count`` parameter sets that show the uncertainty, as columns, by model."""
-
-    @abstractmethod
-    def _own_concerns(self) -> Iterator[str]: ...
-
-    def at_hand(self) -> list[Bivariate]:
-        """Parameter sets that cost no refit."""
-        return [self.joint]
-
-    def cannot_fail(self, event: Event) -> bool:
-        """Whether no load reaches the proof load, whatever the parameters."""
-        stresses = (model.stress for model in self.models)
-        return event.proof is not None and all(
-            (float(c.fixed["value"]) + c.shift if c.family is Constant else c.ends[1])
-            <= event.proof
-            for c in stresses
-        )
-
-    def _family_concerns(self, joint: Bivariate | None) -> Iterator[str]:
-        # The dependence is out of reach only if it is so for every copula.
-        problems = {m.problem.model.copula.title: m.problem for m in self.members[::-1]}
-        if all(any(concerns.dependence_concerns(problem)) for problem in problems.values()):
-            yield from concerns.dependence_concerns(self.problem)
-        yield from concerns.margin_concerns(self.problem, joint) if joint else ()
-        yield from (finding.sentence for finding in self.findings)
-
-    @property
-    @quiet
-    def count(self) -> Count | None:
-        """Parts at other conditions, or of one batch, are no fair count."""
-        return None if self.sole_role or self.model.conditioned else failures_seen(self.problem)
-
-    @abstractmethod
-    def failures_at_hand(self) -> np.ndarray:
-        """Failure probabilities that the fit allows, found with no refit."""
-
-    @cached_property
-    @quiet
-    def findings(self) -> tuple[Finding, ...]:
-        """What the data say against the fit."""
-        if self.method == "sp":
-            return ()
-        failure = cache(self.failures_at_hand) if self.has_r else lambda: np.zeros(1)
-        plain, measured = self.residual, self.problem.rows if self.model.conditioned else None
-        found = tuple(findings(plain.members, plain.joint, failure, self.seed, measured))
-        if measured:
-            return found
-        # More failures than that are no tail, and the tests of the bulk speak for them.
-        count = self.count
-        if count and count.share <= 0.5 and count.chance(failure()).mean() < _TOO_MANY_FAILURES:
-            sentence = (
-                f"The data contradict the fit: {count.words}, which is far more than it "
-                "expects. Do not rely on it. See fit.empirical_reliability(), and look for a "
-                "second kind of part or of load."
-            )
-            return Finding(sentence, count.words), *found
-        return found
-
-    @cached_property
-    @quiet
-    def warnings(self) -> tuple[str, ...]:
-        if self.stated_warnings is not None:
-            return self.stated_warnings
-        problem, joint = self.problem, None if self.method == "sp" else self.joint
-        plain = joint and self.has_r and not self.model.conditioned
-        return (
-            *concerns.data_concerns(problem),
-            *pooling_concerns(problem, self.residual.rows, lambda: self.residual.joint),
-            *scope.batch_concerns(problem, self.method),
-            *concerns.unpaired_concerns(problem, None if self.needs_conditions else joint),
-            *self._family_concerns(joint),
-            *(concerns.extrapolation_concerns(problem, self.joint) if plain else ()),
-            *(concerns.truncation_concerns(problem, self.at_hand) if joint else ()),
-            *self._own_concerns(),
-        )
+    def labelled(self, units: object) -> Self:
+        """The result with another label for the unit of its data."""
+        data = self.data.labelled(units)
+        if data is self.data:
+            return self
+        members = tuple(m._replace(problem=m.problem.relabelled(data)) for m in self.members)
+        return replace(self, members=members, memo=dict(self.memo), shared_memo={})
 
     @cached_property
     def versions(self) -> Mapping[str, str]:
@@ -271,55 +191,93 @@ class Result(ABC):
         own = {"bayes_ssr": __version__, "python": platform.python_version()}
         return own | {name: version(name) for name in self.libraries}
 
-    def estimates(
-        self, question: Question, level: float, side: str = "two-sided", interval: str | None = None
-    ) -> tuple[Estimate, Estimate]:
-        """R and the failure probability. The side is that of R."""
-        self.require_conditions()
-        answer = self.answer(question, tail_probabilities(level, side), interval)
-        return as_estimates(answer, self.scoped(str(question.of)), level, side)
+    # What it can be asked.
 
-    def scoped(self, name: str) -> str:
-        """With the conditions and the batch that it is for."""
-        return f"{name} ({said})" if (said := scope.scope_text(self.problem)) else name
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope.of([member.problem for member in self.members])
 
-    def reliability(
-        self,
-        level: float = 0.95,
-        of: Of = None,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        return self.estimates(Question(event_of(of)), level, side, interval)[0]
+    @property
+    def scope_text(self) -> str:
+        return self.scope.text
 
-    def failure_probability(
-        self,
-        level: float = 0.95,
-        of: Of = None,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        tail_probabilities(level, side)
-        return self.estimates(Question(event_of(of)), level, opposite(side), interval)[1]
+    @property
+    def needs_conditions(self) -> bool:
+        return self.scope.needs_conditions
 
-    def reliability_index(
-        self,
-        level: float = 0.95,
-        of: Of = None,
-        side: str = "two-sided",
-        interval: str | None = None,
-    ) -> Estimate:
-        r, f = self.estimates(Question(event_of(of)), level, side, interval)
-        pairs = ((r.value, f.value), (r.lower, f.upper), (r.upper, f.lower))
-        value, lower, upper = (float(ndtri(a) if a < b else -ndtri(b)) for a, b in pairs)
-        return Estimate(self.scoped("Reliability index"), value, lower, upper, level, side, r.kind)
+    @property
+    def sole_role(self) -> str | None:
+        """The one role, if it is a fit of one sample by itself."""
+        return self.model.sole_role
 
-    def parameter(
-        self, name: str, level: float = 0.95, side: str = "two-sided", interval: str | None = None
-    ) -> Estimate:
-        if (name := storable(str(name))) not in self.params:
+    @property
+    def has_r(self) -> bool:
+        """Whether it has both roles, and any conditions that it needs."""
+        return not self.sole_role and not self.needs_conditions
+
+    def require(self, role: str | None = None) -> None:
+        if role is not None and getattr(self.model, role).family is Absent:
+            raise not_given(role)
+        self.scope.require_conditions(role)
+
+    def cannot_fail(self, event: Event) -> bool:
+        if event.proof is None:
+            return False
+        for model in self.models:
+            stress = model.stress
+            if stress.family is Constant:
+                highest = float(stress.fixed["value"]) + stress.shift
+            else:
+                highest = stress.ends[1]
+            if highest > event.proof:
+                return False
+        return True
+
+    def parameter(self, name: str, interval: Interval = USUAL) -> Estimate:
+        name = storable(str(name))
+        if name not in self.params:
             raise unknown_name("parameter", name, self.params)
-        bounds, kind, mean = self.bounds(name, tail_probabilities(level, side), interval)
-        domain = self.model.domains[name]
-        ends = with_open_end(bounds, side, domain.lower, domain.upper)
-        return Estimate(name, self.params[name], *ends, level, side, kind, mean)
+        found = self.bounded_parameter(name, interval.tails, interval.method)
+        return found.named(name, interval, self.model.domains[name])
+
+    # The data, as the fit sees them.
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The data, brought to any stated conditions, to set beside ``joint``."""
+        if not self.model.conditioned:
+            return self.problem.rows
+        return adjusted_rows(self.problem, self.centre)
+
+    @property
+    def residual(self) -> Self:
+        """The plain fit that is left when the effects of conditions and batches are taken out."""
+        if self.scope.is_plain:
+            return self
+        if "residual" not in self.shared_memo:
+            data = as_data(adjusted_rows(self.problem, self.centre, self.seed), self.data)
+            plain = self.with_problems([m.problem.of_residuals(data) for m in self.members])
+            self.shared_memo["residual"] = replace(plain, stated_concerns=(), shared_memo={})
+        return self.shared_memo["residual"]
+
+    @cached_property
+    def least_spread(self) -> float:
+        """The narrower sample's standard deviation, which sets the digits of any value."""
+        samples = (self.rows.column(role)[0] for role in ROLES)
+        spreads = [float(np.std(values)) for values in samples if len(values)]
+        return min((spread for spread in spreads if spread > 0), default=np.inf)
+
+    def value_text(self, value: float, unit: bool = True) -> str:
+        """A strength or a stress, with the digits that the data's spread calls for."""
+        text = number_text(value, 4 if abs(value) >= 1000 else 3, self.least_spread / 3)
+        return f"{text} {self.data.units}".strip() if unit else text
+
+    def given_value(self, value: float) -> str:
+        """A strength or a stress that the user gave, as it was given, with its unit."""
+        return f"{given_text(value)} {self.data.units}".strip()
+
+
+def near_float_limits(margin: Margin) -> bool:
+    """Whether a guard against overflow may have stopped one of its parameters."""
+    sizes = np.abs(np.hstack([1.0, *leaves_of(margin)]))
+    return bool(((sizes > 0) & (sizes < 1e-200) | (sizes > 1e200)).any())

@@ -1,98 +1,110 @@
-"""The conditions and the batch for which a result answers, and how far they lie from the data."""
+"""Where a result answers: at which conditions, and for which batch."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_ssr.data.covariates import is_numeric, text_of
+from bayes_ssr.data.covariates import text_of
+from bayes_ssr.data.rows import ROLES
 from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.utils.errors import InputError
 
-FEW_BATCHES = 5
+
+@dataclass(frozen=True)
+class Scope:
+    """What all of a result's models say of conditions and batches, taken together.
+
+    Attributes:
+        regressions: For each distinct role and set of formulas, the heaviest model that has it.
+        tested: For each covariate that any model uses, its value in each row of the data.
+        conditions: The value of each covariate, once they have been stated.
+        batches: For each role that has batches, the label of the tested batch that the answers
+            are for, or None if they are for a new batch.
+    """
+
+    regressions: Sequence[tuple[Problem, RegressionComponent]]
+    tested: Mapping[str, np.ndarray]
+    conditions: Mapping[str, float | str]
+    batches: Mapping[str, str | None]
+
+    @staticmethod
+    def of(problems: Sequence[Problem]) -> "Scope":
+        regressions: dict[tuple[object, ...], tuple[Problem, RegressionComponent]] = {}
+        for problem in problems:
+            for margin in problem.model.conditioned:
+                if margin.formulas:
+                    key = (margin.role, *margin.formulas.items())
+                    regressions.setdefault(key, (problem, margin))
+        tested: dict[str, np.ndarray] = {}
+        conditions: dict[str, float | str] = {}
+        for problem, margin in regressions.values():
+            tested |= {title: tested_values(problem, margin, title) for title in margin.covariates}
+            conditions |= margin.conditions or {}
+        batches = {m.role: m.batch[0] if m.batch else None for m in problems[0].model.batched}
+        return Scope(list(regressions.values()), tested, conditions, batches)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether there are neither formulas nor batches."""
+        return not self.regressions and not self.batches
+
+    @property
+    def needs_conditions(self) -> bool:
+        return bool(self.regressions) and not self.conditions
+
+    @property
+    def tested_batches(self) -> dict[str, str]:
+        """The label of the batch, for each role whose answers are for one that was tested."""
+        return {role: label for role, label in self.batches.items() if label is not None}
+
+    def is_for_new_batch(self, role: str) -> bool:
+        return role in self.batches and self.batches[role] is None
+
+    def covariates_of(self, role: str) -> list[str]:
+        own = (margin for _, margin in self.regressions if margin.role == role)
+        return list(dict.fromkeys(title for margin in own for title in margin.covariates))
+
+    @property
+    def text(self) -> str:
+        """The scope in words, such as "at temp = 130, in a new batch"."""
+        phrases = []
+        if self.conditions:
+            stated = (f"{title} = {text_of(value)}" for title, value in self.conditions.items())
+            phrases.append(f"at {', '.join(stated)}")
+        for role, label in self.batches.items():
+            batch = "a new batch" if label is None else f"batch {label}"
+            phrases.append(f"loads in {batch}" if role == "stress" else f"in {batch}")
+        return ", ".join(phrases)
+
+    def example(self) -> tuple[str, str]:
+        """How to state conditions that were tested: as a Python call, and as flags."""
+        first = {title: values[0].item() for title, values in self.tested.items()}
+        code = {k: text_of(x) if isinstance(x, float) else repr(x) for k, x in first.items()}
+        if all(title.isidentifier() for title in code):
+            arguments = ", ".join(f"{title}={value}" for title, value in code.items())
+        else:
+            arguments = (
+                "{" + ", ".join(f"{title!r}: {value}" for title, value in code.items()) + "}"
+            )
+        pairs = (f"{title}={text_of(value)}" for title, value in first.items())
+        return f"fit.at({arguments})", "--at " + " ".join(repr(x) if " " in x else x for x in pairs)
+
+    def require_conditions(self, role: str | None = None) -> None:
+        """Refuse if this role, or with None either role, depends on conditions not yet stated."""
+        if not self.needs_conditions:
+            return
+        for own in ROLES if role is None else [role]:
+            if covariates := self.covariates_of(own):
+                call, flags = self.example()
+                raise InputError(
+                    f"The answer depends on {' and '.join(covariates)}. State the conditions, as "
+                    f"in {call} ({flags})."
+                )
 
 
-def scope_text(problem: Problem) -> str:
-    """Such as "at temp = 130, in a new batch"."""
-    margins = problem.model.conditioned
-    stated = {k: text_of(v) for c in margins for k, v in (c.conditions or {}).items()}
-    words = ["at " + ", ".join(f"{k} = {v}" for k, v in stated.items())] * bool(stated)
-    for c in problem.model.batched:
-        which = f"batch {c.batch[0]}" if c.batch else "a new batch"
-        words.append(f"{'loads ' * (c.role == 'stress')}in {which}")
-    return ", ".join(words)
-
-
-def _tested(problem: Problem, margin: RegressionComponent, title: str) -> np.ndarray:
+def tested_values(problem: Problem, margin: RegressionComponent, title: str) -> np.ndarray:
+    """A covariate's value in each row that has a value of the margin's role."""
     sample = problem.data.observations.samples[margin.role]
     return np.asarray(sample.covariates[title][sample.present])
-
-
-def example(problem: Problem) -> tuple[str, str]:
-    """Conditions that were tested, as a call and as flags."""
-    margins = problem.model.conditioned
-    tested = {k: _tested(problem, c, k)[0].item() for c in margins for k in c.covariates}
-    code = {k: text_of(v) if isinstance(v, float) else repr(v) for k, v in tested.items()}
-    call = ", ".join(f"{k}={v}" for k, v in code.items())
-    if not all(k.isidentifier() for k in code):
-        call = "{" + ", ".join(f"{k!r}: {v}" for k, v in code.items()) + "}"
-    pairs = (f"{k}={text_of(v)}" for k, v in tested.items())
-    return f"fit.at({call})", "--at " + " ".join(repr(x) if " " in x else x for x in pairs)
-
-
-def require_conditions(problem: Problem, role: str | None = None) -> None:
-    for c in problem.model.conditioned:
-        if c.formulas and not c.conditions and role in (None, c.role):
-            call, flags = example(problem)
-            raise InputError(
-                f"The answer depends on {' and '.join(c.covariates)}. State the conditions, as in "
-                f"{call} ({flags})."
-            )
-
-
-def extrapolation_concerns(problem: Problem) -> Iterator[str]:
-    for c in (c for c in problem.model.conditioned if c.conditions):
-        beyond = []
-        for title, value in (c.conditions or {}).items():
-            if is_numeric(tested := _tested(problem, c, title)):
-                low, high, x = tested.min(), tested.max(), float(value)
-                if (gap := max(low - x, x - high)) > 0:
-                    times = f"{float(f'{gap / (high - low):.2g}'):g}" if high > low else "many"
-                    beyond.append(
-                        f"{title} = {text_of(x)} lies {'below' if x < low else 'above'} the range "
-                        f"tested ({low:g} to {high:g}), by {times} times its width"
-                    )
-        if not beyond and _is_an_untested_mix(problem, c):
-            beyond = ["each condition was tested, but no mix of them was near this one"]
-        if beyond:
-            forms = (text + " for the spread" * (key != "by") for key, text in c.formulas.items())
-            yield (
-                f"This is an extrapolation of the {c.role}: {', and '.join(beyond)}. The formula "
-                f"{' with '.join(forms)} is assumed to hold there, with the same mode of failure, "
-                "and the interval does not allow for its being wrong."
-            )
-
-
-def _is_an_untested_mix(problem: Problem, margin: RegressionComponent) -> bool:
-    """Whether its leverage is well beyond that of every row."""
-    terms = problem.rows.having(margin.role).terms_of(margin.role)
-    points = np.vstack([terms, margin.stated_terms]) / np.abs(terms).max(axis=0)
-    distances = (points @ np.linalg.pinv(points[:-1].T @ points[:-1]) * points).sum(axis=1)
-    return len(margin.covariates) > 1 and bool(distances[-1] > 2 * distances[:-1].max())
-
-
-def batch_concerns(problem: Problem, method: str) -> Iterator[str]:
-    for c in problem.model.batched:
-        count = len(problem.data.observations.batches[c.role])
-        if "batch_sd" not in c.free:
-            continue
-        if method != "bayes" and count < 4 * FEW_BATCHES:
-            yield (
-                f"With {count} batches, maximum likelihood understates how much they differ, and "
-                "its intervals are too hopeful. Use method='bayes'."
-            )
-        elif count < FEW_BATCHES:
-            yield (
-                f"Only {count} batches of the {c.role} were tested, so the answer leans on the "
-                "prior for how much batches differ. More batches would help more than more parts."
-            )

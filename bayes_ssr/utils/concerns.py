@@ -39,12 +39,20 @@ class Concern:
         Returns:
             The finding, followed by any remedy.
         """
-        remedy = self.remedy
+        return f"{self.finding} {self.remedy_for(reader)}".rstrip()
+
+    def remedy_for(self, reader: Reader) -> str:
+        """What one kind of reader should do.
+
+        Args:
+            reader: "python", "command" or "reviewer".
+
+        Returns:
+            The remedy, which is empty for a reviewer.
+        """
         if reader == "command" and self.command_remedy is not None:
-            remedy = self.command_remedy
-        if reader == "reviewer" or not remedy:
-            return self.finding
-        return f"{self.finding} {remedy}"
+            return self.command_remedy
+        return "" if reader == "reviewer" else self.remedy
 
     def __str__(self) -> str:
         return self.text()

@@ -13,7 +13,6 @@ import bayes_ssr as ssr
 from bayes_ssr import margins
 from bayes_ssr.cli import main
 from bayes_ssr.diagnostics.observed_failures import failures_seen
-from bayes_ssr.output.report.verdict import decision
 
 MASKED = np.r_[even(stats.norm(500, 12), 58), 395, 405]
 
@@ -23,7 +22,7 @@ def average(data, **keywords):
 
 
 def verdict(fit, target, **keywords):
-    return decision(fit.result, target, 0.95, **keywords)
+    return fit.verdict(target, **keywords).to_dict()
 
 
 @pytest.mark.parametrize("datum", [0, -100, 5000])

@@ -12,7 +12,7 @@ from bayes_ssr import copulas, margins
 from bayes_ssr.modelling.likelihood.total import Likelihood
 from bayes_ssr.probability.reliability.events import event_of
 from bayes_ssr.probability.reliability.integration import outcomes
-from bayes_ssr.results.chances import Question
+from bayes_ssr.results.quantities import Reliability
 
 pytestmark = pytest.mark.xdist_group("shortcuts")
 TRUTH = ssr.Joint(
@@ -38,8 +38,10 @@ def model_by_model(fit, of=None, factor=1.0):
 @pytest.mark.parametrize("of", [None, ssr.System(2, 3, ssr.Maximum(20)), event_of(None, 300)])
 def test_all_the_models_at_once(fit, of):
     expected = model_by_model(fit, of)
-    assert fit.result.outcomes(Question(event_of(of))).failure == pytest.approx(expected, rel=1e-9)
-    rough = fit.result.outcomes(Question(event_of(of), rough=True)).failure
+    assert fit.result.outcomes(Reliability(event_of(of))).failure == pytest.approx(
+        expected, rel=1e-9
+    )
+    rough = fit.result.outcomes(Reliability(event_of(of), quick=True)).failure
     assert rough == pytest.approx(expected, rel=2e-3)
 
 

@@ -9,10 +9,10 @@ from bayes_ssr.api.model import Fit, Model, warnings_held
 from bayes_ssr.data.data import Data
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.probability.reliability.events import Of, event_of
-from bayes_ssr.results.chances import Question, outcome_columns
-from bayes_ssr.results.estimate import OUTCOME_COLUMNS, interval_name
+from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval, interval_name, outcome_columns
 from bayes_ssr.results.fitting import METHODS, method_name
-from bayes_ssr.results.scope import require_conditions
+from bayes_ssr.results.quantities import Reliability
+from bayes_ssr.results.scope import Scope
 from bayes_ssr.utils.arguments import Seed, proportion, seed_or_fresh
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.frames import Frame
@@ -28,7 +28,11 @@ class MethodComparison(Frame):
     fits: dict[str, Fit]
 
     def forest(self) -> "Figure":
-        """The estimates and their intervals, one above another."""
+        """Plot the estimates and their intervals, one above another.
+
+        Returns:
+            A Matplotlib figure.
+        """
         from bayes_ssr.output.plots.tables import forest
 
         return forest(self)
@@ -47,15 +51,29 @@ def compare_methods(
 ) -> MethodComparison:
     """R, its interval and the parameters, by Bayes and by each baseline.
 
-    A method that cannot use the data keeps its row, with the reason in ``note``. A model with
-    formulas needs its conditions in ``at``. Any further keywords go to ``Model.fit``.
+    Args:
+        model: The model to fit.
+        data: The measurements.
+        methods: The methods, of those that ``Model.fit`` takes.
+        level: The probability or the confidence of the intervals.
+        of: An ordered stress or a system. By default, R is for one part under one load.
+        seed: The seed of the random numbers.
+        at: The conditions, which a model with formulas needs.
+        **options: Keywords of ``Model.fit``. Each goes to the methods that use it.
+
+    Returns:
+        A row for each method. One that cannot use the data has the reason in ``note``.
+
+    Raises:
+        InputError: If the model cannot hold the data.
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be an ssr.Model, not {model!r}.")
-    names = (problem := Problem(model.specification, data)).model.parameters
+    problem = Problem(model.specification, data)
     if at is None:
-        require_conditions(problem)
-    level, question, seed = proportion("level", level), Question(event_of(of)), seed_or_fresh(seed)
+        Scope.of([problem]).require_conditions()
+    wanted, interval = Reliability(event_of(of)), Interval(proportion("level", level))
+    seed = seed_or_fresh(seed)
     rows: dict[str, dict[str, Any]] = {}
     fits: dict[str, Fit] = {}
     for method in map(method_name, methods):
@@ -68,10 +86,10 @@ def compare_methods(
                 raise
             rows[method] = {"note": str(error)}
             continue
-        r, failure = fit.result.estimates(question, level)
+        r, failure = fit.result.estimates(wanted, interval)
         rows[method] = outcome_columns(r, failure) | fit.params
         rows[method] |= {"interval": interval_name(r), "note": " ".join(fit.warnings)}
-    columns = [*OUTCOME_COLUMNS, "interval", *names, "note"]
+    columns = [*OUTCOME_COLUMNS, "interval", *problem.model.parameters, "note"]
     table = MethodComparison(list(rows.values()), pd.Index(rows, name="method"), columns)
     table.fits = fits
     return table

@@ -15,7 +15,7 @@ from bayes_ssr.modelling.model.specification import FORMULAS
 from bayes_ssr.probability.reliability.integration import outcomes
 from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR
 from bayes_ssr.utils.arguments import Seed, seed_or_fresh
-from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.concerns import Concern, raise_warnings
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.frames import Frame
 
@@ -32,17 +32,23 @@ class ModelComparison(Frame):
     Attributes:
         fits: Each row's fit, by name.
         best: The best ``Model`` whose fit is sound.
-        warnings: What a careful analyst would flag about the choice.
+        concerns: What a careful analyst would flag about the choice.
+        warnings: The same as text.
     """
 
-    _metadata: ClassVar = ["fits", "best", "warnings", "leaders"]
+    _metadata: ClassVar = ["fits", "best", "concerns", "warnings", "leaders"]
     fits: dict[str, Fit]
     best: Model
+    concerns: list[Concern]
     warnings: list[str]
     leaders: Leaders
 
     def stacked(self) -> StackedPosterior:
-        """The posterior averaged over the leading models, which are sampled if they are not yet."""
+        """Mix the leading models' posteriors, which are sampled if they are not yet.
+
+        Returns:
+            The mixture that predicts left-out rows best.
+        """
         return self.leaders.stacked
 
 
@@ -57,22 +63,35 @@ def compare_models(
     seed: Seed = None,
     **options: Any,
 ) -> ModelComparison:
-    """Rank models by "aic", "bic" or "loo" (-2 times the expected log predictive density).
+    """Rank models on the same data, with each one's R beside its score.
 
-    With no ``models``, the catalogue is searched: margins first, then copulas, keeping to any
-    ``strength``, ``stress`` or ``copula`` that is named or listed. LOO is then found for four
-    leaders by AIC. A family that cannot hold the data is listed last, with the reason in ``note``.
-    ``strength_by`` and the like go to every model of the search, and further keywords to
-    ``Model.fit``.
+    Args:
+        data: The measurements.
+        models: The models to rank. By default, the catalogue is searched: first the distributions,
+            and then the copulas.
+        criterion: "aic", "bic" or "loo" (-2 times the expected log predictive density). In a
+            search, LOO is found for four leaders by AIC.
+        strength: A family or a list of them, to which the search keeps.
+        stress: The same for the stress.
+        copula: The same for the copula.
+        seed: The seed of the random numbers.
+        **options: ``strength_by`` and the like, for every model of the search, and keywords of
+            ``Model.fit``.
+
+    Returns:
+        A row for each model, best first. A family that cannot hold the data is listed last, with
+        the reason in ``note``.
+
+    Raises:
+        InputError: If no model can hold the data.
     """
     criterion, data = str(criterion).lower(), require_data(data)
     if criterion not in CRITERIA:
         raise unknown_name("criterion", criterion, CRITERIA)
     formulas = {name: options.pop(name) for name in FORMULAS if name in options}
-    for name in options.keys() - FitOptions.__annotations__.keys():
-        raise unknown_name(
-            "keyword", name, ["models", "strength", "stress", "copula", *FitOptions.__annotations__]
-        )
+    if unknown := [name for name in options if name not in FitOptions.__annotations__]:
+        known = ["models", "strength", "stress", "copula", *FitOptions.__annotations__]
+        raise unknown_name("keyword", unknown[0], known)
     first = "bic" if criterion == "bic" else "aic"
     chosen = {"strength": strength, "stress": stress, "copula": copula}
     if models is not None and any(family is not None for family in (chosen | formulas).values()):
@@ -88,7 +107,7 @@ def compare_models(
     sound = [name for name in fits if candidates[name].sound] or list(fits)
     shortlist = _shortlist(sound, rows, first) if models is None else list(fits)
     leaders = Leaders({k: fits[k] for k in shortlist}, {"seed": seed_or_fresh(seed), **options})
-    concerns: list[str] = []
+    concerns: list[Concern] = []
     if criterion == "loo":
         concerns = _score_by_loo(leaders, rows)
         fits, sound = fits | leaders.fits, shortlist
@@ -98,11 +117,9 @@ def compare_models(
     columns = [*leading, *(c for c in frame.columns if c not in (*leading, "note")), "note"]
     table = ModelComparison(frame[columns].rename_axis("model"))
     table.fits, table.best = fits, fits[frame.loc[sound, criterion].idxmin()].model
-    table.warnings = [
-        *data.notes,
-        *(_spike_concerns(candidates) or _tail_concerns(frame, criterion)),
-        *concerns,
-    ]
+    of_ranking = _spike_concerns(candidates) or _tail_concerns(frame, criterion)
+    table.concerns = [*data.concerns, *of_ranking, *concerns]
+    table.warnings = [concern.text() for concern in table.concerns]
     table.leaders = leaders
     raise_warnings(table.warnings)
     return table
@@ -141,7 +158,10 @@ def _row(candidate: Candidate, criterion: str) -> dict[str, Any]:
         outcomes(fit.result.joint, ONE_PAIR) if fit.result.has_r else none
     )
     notes = [f"{name} on a bound" for name in fit.on_bound]
-    notes += ["no maximum found"] * (not candidate.sound) + ["tail unresolved"] * bool(unresolved)
+    if not candidate.sound:
+        notes.append("no maximum found")
+    if unresolved:
+        notes.append("tail unresolved")
     return row | {
         criterion: np.nan if fit.result.singular else candidate.score(criterion),
         "reliability": float(survival),
@@ -159,7 +179,7 @@ def _shortlist(names: list[str], rows: Mapping[str, Any], criterion: str) -> lis
     return list(dict.fromkeys([names[0], by_tail[0], by_tail[-1], *names]))[:_SAMPLED]
 
 
-def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[str]:
+def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[Concern]:
     stacked, loos = leaders.stacked, leaders.loos
     concerns = []
     for name, row in rows.items():
@@ -177,33 +197,50 @@ def _score_by_loo(leaders: Leaders, rows: dict[str, Any]) -> list[str]:
         }
         if count := int((loo.pareto_k > loo.good_k).sum()):
             concerns.append(
-                f"LOO is unreliable for {name}: {count} of the rows have too high a Pareto k. "
-                "Look at those rows in fit.loo(), or rank by AIC."
+                Concern(
+                    "unreliable_loo",
+                    f"LOO is unreliable for {name}: {count} of the rows have too high a Pareto k.",
+                    "Look at those rows in fit.loo(), or rank by AIC.",
+                    "Rank by AIC.",
+                )
             )
     return concerns
 
 
-def _spike_concerns(candidates: Mapping[str, Candidate]) -> list[str]:
+def _spike_concerns(candidates: Mapping[str, Candidate]) -> list[Concern]:
     """Families with no spread to fit still have a maximum, and would win by default."""
     fits = (candidate.fit for candidate in candidates.values() if candidate.fit is not None)
     roles = dict.fromkeys(role for fit in fits for role in fit.result.unidentified)
     return [
-        f"The data do not show the spread of the {role}, so for most families the likelihood has "
-        "no maximum, and this ranking says little. Fix the shape, or use ssr.average."
+        Concern(
+            "no_maximum",
+            f"The data do not show the spread of the {role}, so for most families the likelihood "
+            "has no maximum, and this ranking says little.",
+            "Fix the shape, or use ssr.average.",
+            "Fix the shape, or use the average that bayes-ssr fit gives by default.",
+        )
         for role in roles
     ]
 
 
-def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[str]:
+def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[Concern]:
     close = frame[frame["delta"] <= CLOSE]
+    advice = (
+        "Choose the margins on physical grounds, or use {}, which allows for the choice. It is "
+        "safer than stacking the leaders."
+    )
     for column, label in (("failure_probability", "failure probability"), ("reliability", "R")):
         values = close[column]
         if values.max() > 10 * np.maximum(values.min(), 1e-300):
             return [
-                f"Models that fit about equally well (within {CLOSE:g} of the best "
-                f"{criterion.upper()}) disagree in the tail: the {label} runs from "
-                f"{values.min():.2g} ({values.idxmin()}) to {values.max():.2g} "
-                f"({values.idxmax()}). Choose the margins on physical grounds, or use "
-                "ssr.average, which allows for the choice. It is safer than stacking the leaders."
+                Concern(
+                    "models_disagree",
+                    f"Models that fit about equally well (within {CLOSE:g} of the best "
+                    f"{criterion.upper()}) disagree in the tail: the {label} runs from "
+                    f"{values.min():.2g} ({values.idxmin()}) to {values.max():.2g} "
+                    f"({values.idxmax()}).",
+                    advice.format("ssr.average"),
+                    advice.format("the average of bayes-ssr fit"),
+                )
             ]
     return []

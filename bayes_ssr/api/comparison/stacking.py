@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from bayes_ssr.api.model import BayesianFit, Fit, warnings_held
-from bayes_ssr.probability.reliability.events import Of, event_of
-from bayes_ssr.results.chances import Answer, Question, as_estimates
-from bayes_ssr.results.estimate import Estimate, opposite, tail_probabilities
+from bayes_ssr.diagnostics.concerns import concerns_of
+from bayes_ssr.questions.design import FactorQuestions
+from bayes_ssr.questions.proofs import ProofQuestions
+from bayes_ssr.questions.reliability import PosteriorReliabilityQuestions, ReliabilityQuestions
+from bayes_ssr.questions.values import ValueQuestions
+from bayes_ssr.questions.verdict.question import VerdictQuestions
+from bayes_ssr.results.quantities import PLAIN_R
+from bayes_ssr.results.stacked import Stack
+from bayes_ssr.utils.concerns import Concern
 
 
 def stacking_weights(loos: Mapping[str, Any]) -> dict[str, float]:
@@ -24,8 +28,15 @@ def stacking_weights(loos: Mapping[str, Any]) -> dict[str, float]:
     return {name: float(weights[name] / weights.sum()) for name in loos}
 
 
-class StackedPosterior:
-    """A mixture of several models' posteriors.
+class StackedPosterior(
+    ReliabilityQuestions[Stack],
+    PosteriorReliabilityQuestions[Stack],
+    VerdictQuestions[Stack],
+    ValueQuestions[Stack],
+    FactorQuestions[Stack],
+    ProofQuestions[Stack],
+):
+    """A mixture of several models' posteriors, which answers as a fit does.
 
     Attributes:
         fits: Each model's fit, by name.
@@ -34,39 +45,16 @@ class StackedPosterior:
 
     def __init__(self, fits: Mapping[str, BayesianFit], weights: Mapping[str, float]) -> None:
         self.fits, self.weights = dict(fits), dict(weights)
+        self.result = Stack({name: fit.result for name, fit in fits.items()}, weights)
 
-    def reliability(
-        self, level: float = 0.95, *, of: Of = None, side: str = "two-sided"
-    ) -> Estimate:
-        """R, as for a single fit."""
-        return self._estimates(Question(event_of(of)), level, side)[0]
-
-    def failure_probability(
-        self, level: float = 0.95, *, of: Of = None, side: str = "two-sided"
-    ) -> Estimate:
-        """The failure probability, as for a single fit."""
-        return self._estimates(Question(event_of(of)), level, opposite(side))[1]
-
-    def _estimates(self, question: Question, level: float, side: str) -> tuple[Estimate, Estimate]:
-        levels = np.array([0.5, *tail_probabilities(level, side)])
-        parts = {
-            name: np.array(fit.result.outcomes(question)[:2]) for name, fit in self.fits.items()
-        }
-        survival, failure = np.hstack(list(parts.values()))
-        shares = np.hstack(
-            [np.full(x.shape[1], self.weights[k] / x.shape[1]) for k, x in parts.items()]
-        )
-        answer = Answer(
-            np.quantile(survival, levels, weights=shares, method="inverted_cdf"),
-            np.quantile(failure, 1 - levels, weights=shares, method="inverted_cdf"),
-            "stacked credible",
-            (float(shares @ survival), float(shares @ failure)),
-        )
-        return as_estimates(answer, str(question.of), level, side)
+    @property
+    def concerns(self) -> list[Concern]:
+        """The concerns of each model that has any weight, under its name."""
+        return list(concerns_of(self.result))
 
     def __repr__(self) -> str:
         lines = [f"  {weight:.2f}  {name}" for name, weight in self.weights.items()]
-        estimates = map(str, self._estimates(Question(), 0.95, "two-sided"))
+        estimates = map(str, self.result.estimates(PLAIN_R))
         return "\n".join([*estimates, "Stacking weights:", *lines])
 
 

@@ -16,9 +16,9 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.results.average import averaged
-from bayes_ssr.results.chances import Question
 from bayes_ssr.results.fitting import fitted
 from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.arguments import Seed, generator
 
@@ -156,12 +156,12 @@ def _measured(fit: Result, design: StudyDesign, n: int, with_parameters: bool) -
         how = None  # It has no full likelihood to profile.
     values: dict[str, list[float]] = {}
     for suffix, of in design.orderings(n).items():
-        r, failure, *_ = fit.answer(Question(of), tails, how)
+        r, failure = (end.numbers for end in fit.chances(Reliability(of), tails, how))
         values[f"R{suffix}"] = r.tolist()
         values[f"failure_probability{suffix}"] = [failure[0], *reversed(failure[1:])]
     if with_parameters:
         for name, value in fit.params.items():
-            limits = fit.bounds(name, tails, how)[0] if tails else ()
+            limits = fit.bounded_parameter(name, tails, how).numbers[1:] if tails else ()
             values[name] = [value, *limits]
     if isinstance(fit, PointEstimate) and fit.method == "kendall":
         values |= {f"{k}[raw]": [v] for k, v in fit.raw_params.items() if k.startswith("copula_")}

@@ -16,7 +16,7 @@ from bayes_ssr.numerics.special import quiet
 from bayes_ssr.output.plots.canvas import COLOURS, canvas, grid, label, literal, wants_log
 from bayes_ssr.output.plots.fitted import title_of
 from bayes_ssr.probability.margins.regression import MarginalOverBatches
-from bayes_ssr.questions.conditions import batch_effects, batched_margin
+from bayes_ssr.questions.batches import batch_effects, batched_role
 from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.errors import InputError
@@ -142,7 +142,7 @@ def conditions(result: Result) -> Figure:
 
 @quiet
 def batches(result: Result) -> Figure:
-    batched_margin(result, None)
+    batched_role(result)
     figure, axes = canvas(1, len(result.model.batched), size=(7, 4), squeeze=False)
     for ax, margin in zip(axes[0], result.model.batched, strict=True):
         role, varying = margin.role, margin.modelled(result.centre)

@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 
 from bayes_ssr.modelling.model.specification import CopulaChoice
 from bayes_ssr.output.plots.canvas import COLOURS, canvas, label
-from bayes_ssr.output.tables import curve, dependence_sensitivity, varied_copula
+from bayes_ssr.output.tables import dependence_sensitivity, outcome_table, varied_copula
 from bayes_ssr.probability.family import title_of
 from bayes_ssr.probability.reliability.events import Event, Of, event_of
 from bayes_ssr.probability.reliability.ordered_stresses import Maximum
 from bayes_ssr.questions.wording import subject
-from bayes_ssr.results.chances import Question
 from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
 
 if TYPE_CHECKING:
@@ -39,13 +39,14 @@ def shown_columns(table: "pd.DataFrame") -> tuple[list[np.ndarray], str, str]:
 
 def reliability(result: Posterior, of: Of, target: float | None) -> Figure:
     figure, ax = canvas(size=(7, 3.3))
-    survival, failure, _ = result.outcomes(Question(event_of(of)))
+    event = event_of(of)
+    survival, failure, _ = result.outcomes(Reliability(event))
     if np.quantile(failure, 0.9995) < 1e-300:
         ax.text(0.5, 0.5, "The failure probability is 0 in every draw.", ha="center")
         ax.set_axis_off()
         return figure
     rare = np.median(failure) < RARE
-    estimate = result.failure_probability(of=of) if rare else result.reliability(of=of)
+    estimate = result.failure_probability(event) if rare else result.reliability(event)
     draws = np.log10(np.maximum(failure, 1e-300)) if rare else survival
     low, high = np.quantile(draws, [0.001, 0.9995])
     if rare and low < high - _MOST_DECADES:
@@ -65,7 +66,7 @@ def reliability(result: Posterior, of: Of, target: float | None) -> Figure:
             1 - target if rare else target, color=COLOURS["failure"], linestyle="--", label="Target"
         )
     ax.legend(frameon=False)
-    label(ax, "Posterior", f"{'Failure probability' if rare else 'R'}, {subject(event_of(of))}")
+    label(ax, "Posterior", f"{'Failure probability' if rare else 'R'}, {subject(event)}")
     return figure
 
 
@@ -85,7 +86,7 @@ def dependence(result: Result, copula: CopulaChoice = "gaussian") -> Figure:
     figure = _curve(
         table, "If the dependence were otherwise", f"Assumed Kendall's tau ({name} copula)"
     )
-    if result.problem.has_pairs and result.method != "sp":
+    if result.problem.has_pairs and result.is_parametric:
         ax, joints = figure.axes[0], result.at_hand()
         taus = [np.broadcast_to(j.copula.kendall_tau(), j.shape).ravel() for j in joints]
         is_fitted = any(model.copula.free for model in result.models)
@@ -96,5 +97,6 @@ def dependence(result: Result, copula: CopulaChoice = "gaussian") -> Figure:
 
 
 def loads(result: Result, counts: Sequence[int] = COUNTS) -> Figure:
-    table = curve(result, {n: Question(Event(Maximum(n)), rough=True) for n in counts}, 0.95)
+    wanted = {n: Reliability(Event(Maximum(n)), quick=True) for n in counts}
+    table = outcome_table(result, wanted, 0.95)
     return _curve(table, "Under the largest of n loads", "Number of loads, n", "log")

@@ -1,15 +1,14 @@
 """The Python that repeats a result."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from bayes_ssr.data.data import Data
+from bayes_ssr.data.keywords import KEYWORDS, Form, keywords_of
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.summary import Summary
-from bayes_ssr.inference.draws import Settings
 from bayes_ssr.modelling.model.specification import PartlyKnown, Specification
 from bayes_ssr.probability.family import Family
 from bayes_ssr.probability.margins.base import Affine
@@ -17,65 +16,49 @@ from bayes_ssr.probability.margins.frozen import SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import baselines_of, family_name
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.registry import is_built_in
-from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 
 _MOST_WRITTEN_OUT = 200
-_NOT_VALUES = (
-    "names",
-    "source",
-    "notes",
-    "row_numbers",
-    "stress_row_numbers",
-    "origin",
-    "unused",
-    "units",
-    "row_labels",
-    "stress_row_labels",
-)
+_MERE_LABELS = {
+    key.name for key in keywords_of(Form.DESCRIPTION, Form.ROW_NUMBERS, Form.ROW_LABELS)
+}
 
 
 def call_of(result: Result) -> str:
-    lines = ["import bayes_ssr as ssr", f"data = {_data(result.data)}", f"fit = {_fit(result)}"]
-    scipy = ["import scipy.stats"] * ("scipy.stats." in lines[-1])
-    margins = result.model.conditioned
-    if stated := {k: v for c in margins for k, v in (c.conditions or {}).items()}:
-        lines.append(f"fit = fit.at({_code(stated)})")
-    lines += [f"fit = fit.in_batch({c.batch[0]!r}, role={c.role!r})" for c in margins if c.batch]
-    return "\n".join(scipy + lines)
+    fit, scope = _fit(result), result.scope
+    lines = ["import scipy.stats"] if "scipy.stats." in fit else []
+    lines += ["import bayes_ssr as ssr", f"data = {_data(result.data)}", f"fit = {fit}"]
+    if scope.conditions:
+        lines.append(f"fit = fit.at({_code(scope.conditions)})")
+    for role, label in scope.tested_batches.items():
+        lines.append(f"fit = fit.in_batch({label!r}, role={role!r})")
+    return "\n".join(lines)
 
 
 def _fit(result: Result) -> str:
-    options: dict[str, Any] = {"seed": result.seed}
-    if isinstance(result, Posterior):
-        usual = Settings()
-        options |= {k: v for k, v in vars(result.settings).items() if v != getattr(usual, k)}
-    if isinstance(result, Posterior) and result.averaged:
-        chosen = ["models=..."] if result.keywords is None else list(result.keywords)
-        if not any(word.startswith(("models=", "stress=", "tails=")) for word in chosen):
-            chosen.append("tails='usual'")  # The only ones that its release had.
-        return f"ssr.average({', '.join(['data', *chosen, *keywords_as_code(options)])})"
-    if isinstance(result, PointEstimate):
-        options |= {"method": result.method} | (
-            {"interval": result.interval} if result.interval else {}
-        )
-        options |= {"resamples": result.estimation.resamples}
-    elif isinstance(result, Posterior):
-        options["sampler"] = result.sampler
-    return (
-        f"{_code(result.problem.requested)}.fit({', '.join(['data', *keywords_as_code(options)])})"
-    )
+    options = list(keywords_as_code(result.options()))
+    if not (isinstance(result, Posterior) and result.averaged):
+        return f"{_code(result.problem.requested)}.fit({', '.join(['data', *options])})"
+    chosen = ["models=..."] if result.keywords is None else list(result.keywords)
+    if not any(word.startswith(("models=", "stress=", "tails=")) for word in chosen):
+        chosen.append("tails='usual'")  # The only ones that its release had.
+    return f"ssr.average({', '.join(['data', *chosen, *options])})"
 
 
 def _data(data: Data) -> str:
     if data.origin:
         return data.origin.call
-    given = {f.name: getattr(data, f.name) for f in fields(data) if f.name not in _NOT_VALUES}
-    given = {k: v for k, v in given.items() if v is not None and v is not True and np.size(v)}
-    given = {k: v for k, v in given.items() if not k.endswith("censored") or v.any()}
     if max(np.size(getattr(data, role)) for role in ROLES) > _MOST_WRITTEN_OUT:
         return "ssr.Data(...)  # Too many values to repeat here."
+    given = {}
+    for keyword in KEYWORDS:
+        value = getattr(data, keyword.name)
+        is_idle = value is keyword.default or not np.size(value)
+        if keyword.form is Form.FLAGS:
+            is_idle = not value.any()
+        if not is_idle and keyword.name not in _MERE_LABELS:
+            given[keyword.name] = value
     return _called("ssr.Data", given)
 
 
@@ -133,4 +116,6 @@ def _member(member: Family) -> str:
     family, name = type(member), type(member).__name__
     if baselines := baselines_of(family):
         name = f"PRHF.over({_code(baselines[0])})"
-    return _called(f"ssr.{member.family_kind}s." * is_built_in(family) + name, member.arguments)
+    if is_built_in(family):
+        name = f"ssr.{member.family_kind}s.{name}"
+    return _called(name, member.arguments)

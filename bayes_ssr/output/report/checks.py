@@ -4,18 +4,23 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bayes_ssr.data.rows import MOST_UNITS
-from bayes_ssr.diagnostics import copula_tests, margin_tests, model_free
-from bayes_ssr.diagnostics import posterior_checks as posterior
-from bayes_ssr.questions.wording import capitalised, spoken
+from bayes_ssr.diagnostics.goodness_of_fit import (
+    copula_tests,
+    margin_tests,
+    model_free,
+    posterior_checks,
+)
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.digits import number_text, number_texts
 from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.words import capitalised, family_words
 
-_RESAMPLES = 199
+_RESAMPLES, _FEWEST_RESAMPLES = 199, 39
 _MOST_RESAMPLED_VALUES = 400_000
 _HEADINGS = {
     "aic": "AIC",
@@ -30,24 +35,20 @@ _HEADINGS = {
 
 
 def checks_of(result: Result) -> Iterator[dict[str, Any]]:
-    """One with no rows could not be made on these data."""
+    """Each check's title, meaning and table. One with no rows could not be made on these data."""
     fit, result = result, result.residual
-    resamples = max(
-        39,
-        min(
-            _RESAMPLES,
-            _MOST_RESAMPLED_VALUES
-            // min(result.data.n, max(len(result.problem.rows.values), MOST_UNITS)),
-        ),
-    )
+    size = min(result.data.n, max(len(result.problem.rows.values), MOST_UNITS))
+    resamples = int(np.clip(_MOST_RESAMPLED_VALUES // size, _FEWEST_RESAMPLES, _RESAMPLES))
+    whose, predictive = result.heaviest_words, "Posterior predictive checks"
+    if fit is not result:
+        whose, predictive = f"{whose}, by its residuals", f"{predictive} of the residuals"
     if result.problem.has_pairs:
         yield _checked(
             "Correlation",
             "A small p-value shows that stress and strength are dependent.",
             partial(model_free.correlation, result.data),
         )
-    whose = result.heaviest_words + ", by its residuals" * (fit is not result)
-    if result.method != "sp":
+    if result.is_parametric:
         yield _checked(
             f"Margins{whose}",
             f"Kolmogorov-Smirnov (KS) and Anderson-Darling (AD) tests, from up to {resamples} "
@@ -62,16 +63,16 @@ def checks_of(result: Result) -> Iterator[dict[str, Any]]:
         )
     if isinstance(result, Posterior):
         yield _checked(
-            "Posterior predictive checks" + " of the residuals" * (fit is not result),
+            predictive,
             "The data beside the 95% range of simulated data. A p-value near 0 or 1 is a misfit.",
-            partial(posterior.posterior_predictive, result, min(1000, 5 * resamples)),
+            partial(posterior_checks.posterior_predictive, result, min(1000, 5 * resamples)),
         )
     if isinstance(fit, Posterior) and fit.has_r:
         yield _checked(
             "Prior sensitivity",
-            "R with the priors half and twice as strong. A shift beyond about 0.3 posterior "
-            "standard deviations means that the priors matter.",
-            partial(posterior.prior_sensitivity, fit),
+            "The failure probability for one load, with the priors half and twice as strong. A "
+            "shift beyond about 0.3 posterior standard deviations means that the priors matter.",
+            partial(posterior_checks.prior_sensitivity, fit),
         )
 
 
@@ -85,7 +86,8 @@ def _checked(title: str, meaning: str, run: Callable[[], pd.DataFrame]) -> dict[
         # R itself would round to 1.000 when failure is rare.
         table = table.drop(columns=["reliability", "lower", "upper"])
         table["shift"] = table["shift"].round(3) + 0.0
-        meaning = meaning.replace("R with", "The failure probability for one load, with")
+    for column in {"margin", "copula"} & set(table):
+        table[column] = table[column].map(family_words)
     table = table.replace("", float("nan")).dropna(axis=1, how="all")
     header = [
         _HEADINGS.get(name, capitalised(name.replace("_", " ")))
@@ -102,4 +104,6 @@ def _checked(title: str, meaning: str, run: Callable[[], pd.DataFrame]) -> dict[
 
 
 def _cell(value: str | float) -> str:
-    return spoken(value) if isinstance(value, str) else "" if value != value else number_text(value)
+    if isinstance(value, str):
+        return value
+    return "" if np.isnan(value) else number_text(value)

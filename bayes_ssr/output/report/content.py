@@ -9,22 +9,23 @@ from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.units import without_unit
 from bayes_ssr.diagnostics.assumptions import assumes_independence
-from bayes_ssr.diagnostics.reach import given_value, reach_text, value_text
-from bayes_ssr.inference.frequentist.estimators import METHODS
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.probability.margins.specified import Absent, Constant
 from bayes_ssr.probability.reliability.events import PLAIN, Event
-from bayes_ssr.questions.conditions import batch_effects
-from bayes_ssr.questions.wording import listed, member_words, subject
-from bayes_ssr.results.chances import Question
-from bayes_ssr.results.estimate import TOO_MANY_NINES, number_texts
-from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.questions.batches import batch_effects
+from bayes_ssr.questions.reach import reach_text
+from bayes_ssr.questions.wording import member_words, subject
+from bayes_ssr.results.estimate import TOO_MANY_NINES, Interval, number_texts
+from bayes_ssr.results.members import Member
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils import digits
+from bayes_ssr.utils.concerns import Reader
 from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.words import capitalised, counted, family_words, listed
 
-_MODELS_SHOWN = 8
+_MODELS_SHOWN, _BATCHES_SHOWN = 8, 60
 
 
 class TextTable(NamedTuple):
@@ -47,66 +48,71 @@ class FitDetails(NamedTuple):
     fixed: list[str]
 
 
-def details_of(result: Result, level: float = 0.95, of: Event = PLAIN) -> FitDetails:
-    several = isinstance(result, Posterior) and len(result.members) > 1
-    specified = [c.role for c in result.model.margins if result.problem.is_specified(c.role)]
+def details_of(
+    result: Result, level: float = 0.95, of: Event = PLAIN, reader: Reader = "python"
+) -> FitDetails:
+    heading, models = model_words(result, reader), TextTable([], [])
+    if isinstance(result, Posterior) and len(result.members) > 1:
+        heading, models = f"The heaviest model: {heading}", _models(result, of)
+    specified = [role for role in ROLES if result.problem.is_specified(role)]
+    fixed = [
+        f"{name} = {value}"
+        for name, value in result.model.fixed.items()
+        if name.partition("_")[0] not in specified
+    ]
     return FitDetails(
-        _estimates(result, level, of),
-        list(_further_remarks(result, level, of)),
-        list(_families(result)),
-        _models(result, of) if several and isinstance(result, Posterior) else TextTable([], []),
-        "The heaviest model: " * several + model_words(result),
-        parameters(result, level),
-        _status(result),
-        _priors(result) if isinstance(result, Posterior) else [],
-        [
-            f"{k} = {v}"
-            for k, v in result.model.fixed.items()
-            if k.partition("_")[0] not in specified
-        ],
+        estimates=_estimates(result, level, of),
+        remarks=list(_further_remarks(result, level, of)),
+        families=list(_families(result)),
+        models=models,
+        heading=capitalised(heading),
+        parameters=parameters(result, level),
+        status=result.status(),
+        priors=_priors(result),
+        fixed=fixed,
     )
 
 
-def _telling(result: Result) -> list[Component]:
-    """A specified role is told with the data, and has no copula to speak of."""
-    margins = [c for c in result.model.margins if not result.problem.is_specified(c.role)]
-    assumed = result.problem.has_pairs or result.model.copula.fixed
-    return [*margins * (result.method != "sp"), *[result.model.copula] * bool(assumed)]
+def _fitted_components(result: Result) -> list[Component]:
+    """A specified role is described with the data, and has no copula to speak of."""
+    components: list[Component] = []
+    if result.is_parametric:
+        components += [c for c in result.model.margins if not result.problem.is_specified(c.role)]
+    if result.problem.has_pairs or result.model.copula.fixed:
+        components.append(result.model.copula)
+    return components
 
 
-def model_words(result: Result) -> str:
-    words = [f"{c.title} {c.role}" for c in _telling(result)]
-    return ", ".join(["Empirical margins"] * (result.method == "sp") + words)
+def model_words(result: Result, reader: Reader = "python") -> str:
+    """The families: for an analyst by the names to type, and for a reviewer as prose has them."""
+    phrases = [] if result.is_parametric else ["Empirical margins"]
+    for component in _fitted_components(result):
+        title = family_words(component.title) if reader == "reviewer" else component.title
+        phrases.append(f"{title} {component.role}")
+    return ", ".join(phrases)
 
 
-def setting(result: Result) -> str:
+def setting(result: Result, reader: Reader = "python") -> str:
     """What was fitted to what."""
-    data = result.data.observations.description + "".join(
-        f", against {specified_words(result, c)}"
-        for c in result.model.margins
-        if result.problem.is_specified(c.role) and c.family is not Absent
-    )
-    data += "".join(
-        f", with the {keyword.replace('_spread', "'s spread").replace('_', ' ')} {text}"
-        for keyword, text in result.model.formulas.items()
-    )
+    data = result.data.observations.description
+    for margin in result.model.margins:
+        if result.problem.is_specified(margin.role) and margin.family is not Absent:
+            data += f", against {specified_words(result, margin)}"
+    for _, margin in result.scope.regressions:
+        for prefix, formula in margin.formulas.items():
+            what = margin.role if prefix == "by" else f"{margin.role}'s spread"
+            data += f", with the {what} by {formula}"
     if result.averaged:
-        count = len(result.members)
-        return f"Average over {count} model{'s' * (count > 1)}, fitted to {data}."
-    how = (
-        "Bayesian fit"
-        if result.method == "bayes"
-        else f"fit by {result.method} ({METHODS[result.method]})"
-    )
-    return f"{model_words(result)}: {how} to {data}."
+        return f"Average over {counted(len(result.members), 'model')}, fitted to {data}."
+    return f"{capitalised(model_words(result, reader))}: {result.description} to {data}."
 
 
 def specified_words(result: Result, component: Component) -> str:
-    name, margin = component.role.replace("stress", "load"), component.build({})
+    name, margin = "load" if component.role == "stress" else "strength", component.build({})
     if isinstance(margin, Constant):
-        return f"a constant {name} of {given_value(result, float(margin.value))}"
-    unit = f", in {result.data.units}" * bool(result.data.units)
-    return f"a {name} that is {member_words(margin)}{unit}"
+        return f"a constant {name} of {result.given_value(float(margin.value))}"
+    words = f"a {name} that is {member_words(margin)}"
+    return f"{words}, in {result.data.units}" if result.data.units else words
 
 
 def remarks(result: Result, of: Event) -> Iterator[str]:
@@ -126,7 +132,7 @@ def remarks(result: Result, of: Event) -> Iterator[str]:
 def _further_remarks(result: Result, level: float, of: Event) -> Iterator[str]:
     if not result.has_r:
         return
-    failure = result.failure_probability(level, of)
+    failure = result.failure_probability(of, Interval(level))
     if failure.mean is not None:
         chance = "that a new unit fails" if of == PLAIN else f"for {subject(of)}"
         yield (
@@ -143,69 +149,70 @@ def _further_remarks(result: Result, level: float, of: Event) -> Iterator[str]:
 
 
 def _estimates(result: Result, level: float, of: Event) -> TextTable:
-    rows = []
+    rows, interval = [], Interval(level)
     for event in dict.fromkeys([of, PLAIN]) if result.has_r else ():
-        r, failure = result.estimates(Question(event), level)
-        which = f", {subject(event)}" * (of != PLAIN)
+        survival, failure = result.estimates(Reliability(event), interval)
+        which = "" if of == PLAIN else f", {subject(event)}"
         rows.append([f"Failure probability{which}", *number_texts(failure)])
         # Nines that must be counted say nothing that the row above does not.
-        rows += [[f"R{which}", *number_texts(r)]] * (failure.lower > TOO_MANY_NINES)
-        rows.append(
-            [f"Reliability index{which}", *number_texts(result.reliability_index(level, event))]
-        )
+        if failure.lower > TOO_MANY_NINES:
+            rows.append([f"R{which}", *number_texts(survival)])
+        index = result.reliability_index(event, interval)
+        rows.append([f"Reliability index{which}", *number_texts(index)])
     return TextTable(["", *_interval_header(result, level)], rows)
 
 
 def _interval_header(result: Result, level: float) -> list[str]:
-    ends = [f"{50 * (1 + sign * level):.10g}%" for sign in (-1, 1)]
-    return ["median" if result.method == "bayes" else "estimate", *ends]
+    return [result.estimate_word, *(f"{50 * (1 + sign * level):.10g}%" for sign in (-1, 1))]
+
+
+def _with_unit(heading: str, result: Result) -> str:
+    return f"{heading} ({result.data.units})" if result.data.units else heading
 
 
 def sample_table(result: Result) -> TextTable:
-    """Of the values as they were recorded."""
+    """The size, mean, spread and extreme of each sample, as it was recorded."""
     rows = []
     for role, sample in result.data.observations.samples.items():
-        if not (own := result.data.observations.rows.having(role)).units:
+        own = result.data.observations.rows.having(role)
+        if not own.units:
             continue
-        x, name = own.middles[:, ROLES.index(role)], sample.label.name
-        mean = np.average(x, weights=own.weights)
-        sd = np.sqrt(own.weights @ (x - mean) ** 2 / max(own.units - 1, 1))
-        cells = [value_text(result, mean, unit=False), number_text(sd)]
-        extreme = _extreme(result, sample)
-        title = role.capitalize() + f" ({without_unit(name)})" * (name.lower() != role)
-        rows.append(
-            [title + ", as recorded" * (not own.is_plain(role)), f"{own.units:,}", *cells, extreme]
-        )
-    unit = f" ({result.data.units})" * bool(result.data.units)
-    return TextTable(["", "n", f"Mean{unit}", "Standard deviation", "Extreme"], rows)
+        values, title = own.middles[:, ROLES.index(role)], role.capitalize()
+        mean = np.average(values, weights=own.weights)
+        sd = np.sqrt(own.weights @ (values - mean) ** 2 / max(own.units - 1, 1))
+        if sample.label.name.lower() != role:
+            title += f" ({without_unit(sample.label.name)})"
+        if not own.is_plain(role):
+            title += ", as recorded"
+        moments = [result.value_text(mean, unit=False), number_text(sd)]
+        rows.append([title, f"{own.units:,}", *moments, _extreme(result, sample)])
+    return TextTable(["", "n", _with_unit("Mean", result), "Standard deviation", "Extreme"], rows)
 
 
 def _extreme(result: Result, sample: Sample) -> str:
     """The weakest strength or the highest stress that was seen for certain."""
-    weak = sample.label.role == "strength"
-    ends = sample.most if weak else sample.least
-    order = np.where(sample.counts == 0, np.inf, ends if weak else -ends)
+    is_strength = sample.label.role == "strength"
+    ends = sample.most if is_strength else sample.least
+    order = np.where(sample.counts == 0, np.inf, ends if is_strength else -ends)
     if sample.summarised or not np.isfinite(order.min()):
         return ""
     at = int(order.argmin())
-    way, bound = ("Lowest", "at most ") if weak else ("Highest", "at least ")
-    value = bound * bool(sample.least[at] != sample.most[at])
-    value += value_text(result, ends[at], unit=False)
-    return f"{way}: {value} ({sample.label.row_name(at)})"
+    which, bound = ("Lowest", "at most") if is_strength else ("Highest", "at least")
+    value = result.value_text(ends[at], unit=False)
+    if sample.least[at] != sample.most[at]:
+        value = f"{bound} {value}"
+    return f"{which}: {value} ({sample.label.row_name(at)})"
 
 
 def batch_tables(result: Result) -> Iterator[tuple[str, TextTable]]:
-    unit = f" ({result.data.units})" * bool(result.data.units)
-    for margin in result.model.batched:
-        labels, sizes, values = batch_effects(result, margin.role, 0.95)
+    header = ["Batch", "n", _with_unit("Effect on the median", result), "2.5%", "97.5%"]
+    for role in result.scope.batches:
+        labels, sizes, values = batch_effects(result, role, 0.95)
         rows = [
-            [k, f"{n:,}", *map(number_text, x)]
-            for k, n, x in zip(labels, sizes, values.T, strict=True)
+            [label, f"{size:,}", *map(number_text, effect)]
+            for label, size, effect in zip(labels, sizes, values.T, strict=True)
         ]
-        yield (
-            margin.role,
-            TextTable(["Batch", "n", f"Effect on the median{unit}", "2.5%", "97.5%"], rows[:60]),
-        )
+        yield role, TextTable(header, rows[:_BATCHES_SHOWN])
 
 
 def _families(result: Result) -> Iterator[str]:
@@ -215,65 +222,50 @@ def _families(result: Result) -> Iterator[str]:
 
 
 def _models(average: Posterior, of: Event) -> TextTable:
-    roles = [c.role for c in _telling(average)]
+    roles = [c.role for c in _fitted_components(average)]
+    header = [" / ".join(roles), "weight"]
+    if average.has_r:
+        failure = "median failure probability"
+        header.append(failure if of == PLAIN else f"{failure}, one part and load")
     rows = []
-    for i, member in enumerate(average.members[:_MODELS_SHOWN]):
-        own = member.problem.model
-        made = member.name.startswith(" / ".join(c.title for c in own.components))
-        varying = [
-            c.title
-            for c in own.components
-            if c.role in roles or len(average.family_weights(c.role)) > 1
-        ]
-        rows.append(
-            [
-                " / ".join(varying) if made and "(" not in member.name else member.name,
-                f"{average.weights[i]:.3f}",
-            ]
-        )
-        rows[-1] += [number_text(average.outcome_of(i)[1])] if average.has_r else []
+    for index, member in enumerate(average.members[:_MODELS_SHOWN]):
+        row = [_short_name(average, member, roles), f"{average.weights[index]:.3f}"]
+        if average.has_r:
+            row.append(number_text(average.outcome_of(index)[1]))
+        rows.append(row)
     if len(rest := average.weights[_MODELS_SHOWN:]):
-        rows.append([f"{len(rest)} more", f"{rest.sum():.3f}", ""][: len(rows[0])])
-    heading = "median failure probability" + ", one part and load" * (of != PLAIN)
-    return TextTable([" / ".join(roles), "weight", heading][: len(rows[0])], rows)
-
-
-def parameters(result: Result, level: float = 0.95) -> TextTable:
-    estimates = [result.parameter(name, level) for name in result.params]
-    header = ["parameter", *_interval_header(result, level)]
-    rows = [[e.name, *digits.number_texts(e.value, e.lower, e.upper, digits=4)] for e in estimates]
-    if isinstance(result, Posterior):
-        in_chains = result.weighting is None
-        header += ["R-hat"] * in_chains + ["ESS"]
-        for row in rows:
-            checks = result.convergence[row[0]]
-            row += [f"{checks.r_hat:.3f}"] * in_chains + [f"{checks.ess_bulk:.0f}"]
+        rows.append([f"{len(rest)} more", f"{rest.sum():.3f}", ""][: len(header)])
     return TextTable(header, rows)
 
 
-def _status(result: Result) -> str:
-    if isinstance(result, PointEstimate):
-        if result.method == "sp":
-            return f"Log-likelihood of the copula at the ranks {result.loglik:.3f}."
-        return f"Log-likelihood {result.loglik:.3f}, AIC {result.aic:.2f}, BIC {result.bic:.2f}."
-    assert isinstance(result, Posterior)
-    settings, weighting = result.settings, result.weighting
-    size = f"effective sample size (ESS) {result.convergence['R'].ess_bulk:.0f}"
-    if weighting is None:
-        return (
-            f"NUTS, {settings.chains} chains of {settings.draws} draws, seed {result.seed}: "
-            f"largest R-hat {result.worst['r_hat']:.3f}, {size}, {result.divergences} divergences."
-        )
-    return (
-        f"Importance sampling, {settings.total} draws from {weighting.proposed} proposed, seed "
-        f"{result.seed}: Pareto k {weighting.pareto_k:.2f}, {size}. Log evidence "
-        f"{weighting.log_evidence:.2f} ± {weighting.evidence_error:.1g}."
-    )
+def _short_name(average: Posterior, member: Member, roles: list[str]) -> str:
+    """A name that the user gave is kept. One that was made loses what all the models share."""
+    components = member.problem.model.components
+    was_made = member.name.startswith(" / ".join(c.title for c in components))
+    if not was_made or "(" in member.name:
+        return member.name
+    shown = (c for c in components if c.role in roles or len(average.family_weights(c.role)) > 1)
+    return " / ".join(c.title for c in shown)
 
 
-def _priors(result: Posterior) -> list[str]:
+def parameters(result: Result, level: float = 0.95) -> TextTable:
+    estimates = [result.parameter(name, Interval(level)) for name in result.params]
+    header = ["parameter", *_interval_header(result, level)]
+    rows = [[e.name, *digits.number_texts(e.value, e.lower, e.upper, digits=4)] for e in estimates]
+    if isinstance(result, Posterior):
+        has_chains = result.weighting is None
+        header += ["R-hat", "ESS"] if has_chains else ["ESS"]
+        for row in rows:
+            checks = result.convergence[row[0]]
+            if has_chains:
+                row.append(f"{checks.r_hat:.3f}")
+            row.append(f"{checks.ess_bulk:.0f}")
+    return TextTable(header, rows)
+
+
+def _priors(result: Result) -> list[str]:
     replaced = {
-        c.full(name): listed(map(c.full, reparameterisation.replaces), "and")
+        c.full(name): listed(map(c.full, reparameterisation.replaces))
         for c in result.model.components
         for reparameterisation in c.reparameterisations
         for name in reparameterisation.parameters
@@ -281,6 +273,7 @@ def _priors(result: Posterior) -> list[str]:
     lines = []
     for name, prior in result.priors.items():
         origin = "given" if name in result.members[0].given_priors else "default"
-        origin += f"; stands in for {replaced[name]}" if name in replaced else ""
+        if name in replaced:
+            origin += f"; stands in for {replaced[name]}"
         lines.append(f"{name} ~ {prior}  ({origin})")
     return lines

@@ -1,5 +1,6 @@
 """The data as the model took them, in tables short enough to print."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -28,41 +29,49 @@ def listings(data: Data) -> Iterator[tuple[str, list[TextTable]]]:
         )
     measured = [s for s in samples.values() if len(s.least) and not s.summarised]
     for group in [measured] if data.paired and measured else [[sample] for sample in measured]:
-        n = len(group[0].least)
-        at = np.arange(n) if n <= _FIRST + _LAST else np.r_[:_FIRST, n - _LAST : n]
-        columns = {"Row": [group[0].label.row_name(i).removeprefix("row ") for i in at.tolist()]}
-        for sample in group:
-            role, digits = sample.label.role.capitalize(), _digits(sample)
-            columns[role] = [_range_text(sample.least[i], sample.most[i], digits) for i in at]
-            if np.isfinite([sample.lowest, sample.highest]).any():
-                columns[f"{role} window"] = [
-                    _range_text(sample.lowest[i], sample.highest[i], digits) for i in at
-                ]
-            if sample.batches is not None:
-                columns["Batch"] = sample.batches[at].tolist()
-        for title, column in group[0].covariates.items():
-            columns[f"{title} "] = [text_of(x)[:24] for x in column[at].tolist()]
-        if (counts := group[0].counts) is not None:
-            columns["Units"] = [f"{counts[i]:,.0f}" for i in at]
-        rows = [list(row) for row in zip(*columns.values(), strict=True)]
-        width = 3 + sum(max(map(len, [name, *cells])) + 2 for name, cells in columns.items())
-        size = max(-(-len(rows) // max(_CHARACTERS // width, 1)), _SHORTEST_BLOCK)
-        cut = f" Only the first {_FIRST} and the last {_LAST} of {n:,} rows are shown." * (
-            len(at) < n
-        )
-        yield (
-            (
-                "Each row is one pair. " * (len(group) > 1)
-                + "".join(map(_caption, group))
-                + cut.strip()
-            ).strip(),
-            [TextTable(list(columns), rows[i : i + size]) for i in range(0, len(rows), size)],
-        )
+        count = len(group[0].least)
+        sentences = ["Each row is one pair."] if len(group) > 1 else []
+        sentences += [
+            f"The {sample.label.role} is column “{sample.label.name}”."
+            for sample in group
+            if sample.label.name not in ROLES
+        ]
+        shown = np.arange(count)
+        if count > _FIRST + _LAST:
+            shown = np.append(shown[:_FIRST], shown[-_LAST:])
+            sentences.append(
+                f"Only the first {_FIRST} and the last {_LAST} of {count:,} rows are shown."
+            )
+        yield " ".join(sentences), _side_by_side(_columns(group, shown))
 
 
-def _caption(sample: Sample) -> str:
-    role, name, *_ = sample.label
-    return "" if name in ROLES else f"The {role} is column “{name}”. "
+def _columns(group: list[Sample], shown: np.ndarray) -> dict[str, list[str]]:
+    """The cells of these rows, under their headings."""
+    first = group[0]
+    columns = {"Row": [first.label.row_name(i).removeprefix("row ") for i in shown.tolist()]}
+    for sample in group:
+        role, digits = sample.label.role.capitalize(), _digits(sample)
+        columns[role] = [_range_text(sample.least[i], sample.most[i], digits) for i in shown]
+        if np.isfinite([sample.lowest, sample.highest]).any():
+            columns[f"{role} window"] = [
+                _range_text(sample.lowest[i], sample.highest[i], digits) for i in shown
+            ]
+        if sample.batches is not None:
+            columns["Batch"] = sample.batches[shown].tolist()
+    for title, column in first.covariates.items():
+        # The space keeps a covariate called "Batch" apart from the heading above.
+        columns[f"{title} "] = [text_of(x)[:24] for x in column[shown].tolist()]
+    if first.counts is not None:
+        columns["Units"] = [f"{first.counts[i]:,.0f}" for i in shown]
+    return columns
+
+
+def _side_by_side(columns: dict[str, list[str]]) -> list[TextTable]:
+    """One long table, cut into as many blocks as fit across a page."""
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    width = 3 + sum(max(map(len, [name, *cells])) + 2 for name, cells in columns.items())
+    size = max(math.ceil(len(rows) / max(_CHARACTERS // width, 1)), _SHORTEST_BLOCK)
+    return [TextTable(list(columns), rows[i : i + size]) for i in range(0, len(rows), size)]
 
 
 def _range_text(least: float, most: float, digits: int) -> str:

@@ -5,10 +5,13 @@ import re
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from bayes_ssr.diagnostics.concerns import concerns_of
 from bayes_ssr.output.report import content
-from bayes_ssr.output.report.answers import Asked, answers_to
 from bayes_ssr.probability.reliability.events import PLAIN
+from bayes_ssr.questions.catalogue import answers_to
+from bayes_ssr.questions.core.asking import Asked
 from bayes_ssr.results.result import Result
+from bayes_ssr.utils.words import capitalised
 
 _TEMPLATES = Environment(
     loader=PackageLoader("bayes_ssr.output.report"),
@@ -24,7 +27,7 @@ def _unbroken(text: str) -> Markup:
     return Markup(re.sub(r"\d[\d.]*e-\d+", r'<span class="whole">\g<0></span>', escape(text)))
 
 
-_TEMPLATES.filters["unbroken"] = _unbroken
+_TEMPLATES.filters |= {"unbroken": _unbroken, "capitalised": capitalised}
 
 
 def render(template: str, **values: object) -> str:
@@ -32,14 +35,14 @@ def render(template: str, **values: object) -> str:
 
 
 def as_html(result: Result, verbose: bool = False) -> str:
+    """A fit as a notebook shows it."""
+    shows_parameters = not verbose and (not result.averaged or result.needs_conditions)
     return render(
         "notebook.html",
-        answers=answers_to(result, Asked()),
+        lines=answers_to(result, Asked()).lines("python"),
         setting=content.setting(result),
         remarks=list(content.remarks(result, PLAIN)),
-        warnings=result.warnings,
-        parameters=None
-        if verbose or (result.averaged and not result.needs_conditions)
-        else content.parameters(result),
+        concerns=concerns_of(result),
+        parameters=content.parameters(result) if shows_parameters else None,
         view=content.details_of(result) if verbose else None,
     )

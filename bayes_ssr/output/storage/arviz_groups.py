@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import logsumexp, ndtri
+from scipy.special import logsumexp
 
 from bayes_ssr.data.data import Data
+from bayes_ssr.data.keywords import Form, keywords_of
 from bayes_ssr.data.rows import ROLES
-from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.summary import Summary
 from bayes_ssr.modelling.residuals import batch_log_likelihoods
 from bayes_ssr.numerics.special import TINY
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import index_of
 from bayes_ssr.utils.errors import FitWarning, InputError
 
 MOST_CELLS = 100_000_000
@@ -37,7 +38,7 @@ def shown(result: Result, values: Mapping[str, np.ndarray]) -> dict[str, np.ndar
     if "R" not in values:
         return rest
     survival, failure = (np.maximum(values[k], TINY) for k in ("R", "failure_probability"))
-    index = np.where(survival < failure, ndtri(survival), -ndtri(failure))
+    index = index_of(survival, failure)
     first = {"R": values["R"], "failure_probability": values["failure_probability"]}
     return first | dict(zip(LEGIBLE, (index, np.log10(failure)), strict=True)) | rest
 
@@ -67,13 +68,11 @@ class _Node(xr.DataTree):
 def as_tree(result: Result) -> xr.DataTree:
     data, datasets, groups = result.data, {}, {}
     if isinstance(result, Posterior):
-        groups = {
-            "posterior": shown(result, result.draws.values),
-            "sample_stats": result.draws.statistics,
-        }
+        values, statistics = result.complete_draws
+        groups = {"posterior": shown(result, values), "sample_stats": statistics}
         library = "bayes_ssr" if result.weighting else "nutpie"
         if result.averaged:
-            others = {k: v for k, v in result.draws.values.items() if k not in groups["posterior"]}
+            others = {k: v for k, v in values.items() if k not in groups["posterior"]}
             groups["model_parameters"] = others
             groups["heaviest_model"] = result.heaviest.values | result.heaviest.statistics
     for name, arrays in groups.items():
@@ -88,13 +87,15 @@ def _data_groups(data: Data) -> dict[str, xr.Dataset]:
     for role in ROLES:
         dim, values = "unit" if data.paired else f"{role}_unit", getattr(data, role)
         observed[role] = dim, np.zeros(0) if isinstance(values, Summary) else values
-        for name in (f"{role}_{detail}" for detail in ("censored", *DETAILS)):
-            constants[name] = dim, getattr(data, name)
-    constants["counts"] = "unit", data.counts
-    constants["row_numbers"] = "source_row", data.row_numbers
-    constants["stress_row_numbers"] = "stress_source_row", data.stress_row_numbers
-    given = {name: (dim, np.asarray(x)) for name, (dim, x) in constants.items() if x is not None}
-    return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(given)}
+    for keyword in keywords_of(
+        Form.FLAGS, Form.NUMBERS, Form.CONSTANT_OR_NUMBERS, Form.ROW_NUMBERS
+    ):
+        dim = observed[keyword.role][0] if keyword.role else "unit"
+        if keyword.form is Form.ROW_NUMBERS:
+            dim = keyword.name.replace("row_numbers", "source_row")
+        if (values := getattr(data, keyword.name)) is not None:
+            constants[keyword.name] = dim, np.asarray(values)
+    return {"observed_data": xr.Dataset(observed), "constant_data": xr.Dataset(constants)}
 
 
 def require_room(posterior: Posterior, size: int, what: str, most: int = MOST_CELLS) -> None:
@@ -108,7 +109,7 @@ def require_room(posterior: Posterior, size: int, what: str, most: int = MOST_CE
 
 def kept_draws(posterior: Posterior, tree: xr.DataTree) -> Posterior:
     """The posterior with only the draws that are in the tree, which may have been thinned."""
-    name, draws = next(iter(shown(posterior, posterior.draws.values).items()))
+    name, draws = next(iter(shown(posterior, posterior.complete_draws.values).items()))
     own = as_group({name: draws})[name]
     with suppress(AttributeError, KeyError, TypeError, ValueError):
         held = tree["posterior"][name]
@@ -169,7 +170,7 @@ def with_log_likelihood(posterior: Posterior, tree: xr.DataTree) -> xr.DataArray
     """Each unit's log-likelihood at each draw, which is added to the tree if it is not there."""
     posterior = kept_draws(posterior, tree)
     found = tree["log_likelihood"].get("pairs") if "log_likelihood" in tree.children else None
-    if posterior.model.batched:
+    if posterior.scope.batches:
         tree["log_likelihood"] = _pointwise(_by_batch(posterior), tree)
     elif found is None or found.shape[:2] != posterior.settings.shape:
         require_room(posterior, posterior.data.n, "The log-likelihood")
@@ -193,7 +194,7 @@ def leave_one_out(whole: Posterior, tree: xr.DataTree) -> Any:
     if posterior.settings.total < _FEWEST_DRAWS:
         raise InputError(f"Leaving out one unit at a time needs at least {_FEWEST_DRAWS} draws.")
     step = max(_LOO_CELLS // posterior.settings.total, 2)
-    if whole.model.batched or (not posterior.problem.pattern.counted and len(counts) <= 5 * step):
+    if whole.scope.batches or (not posterior.problem.pattern.counted and len(counts) <= 5 * step):
         with_log_likelihood(whole, tree)
         return loo(tree, var_name="pairs", **options)
     # The units of a row are alike, so one is left out for all. ArviZ takes a few rows at a time.

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.data.data import Data, Origin, with_origin
+from bayes_ssr.data.keywords import KEYWORDS, Form, keywords_of
 from bayes_ssr.data.rows import EXACT, ROLES
-from bayes_ssr.data.samples import DETAILS
 from bayes_ssr.data.summary import Summary
+from bayes_ssr.diagnostics.concerns import concerns_of
 from bayes_ssr.inference.draws import Draws, Settings, Weighting
 from bayes_ssr.inference.frequentist.estimation import Estimation
 from bayes_ssr.inference.frequentist.estimators import Solution
@@ -20,10 +21,11 @@ from bayes_ssr.modelling.model.description import describe_model, family_names, 
 from bayes_ssr.modelling.model.specification import Specification, specify
 from bayes_ssr.modelling.priors.prior import Prior, as_prior
 from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.output.storage.stored_concerns import concerns_from, records_of
 from bayes_ssr.output.tables import plain_priors
-from bayes_ssr.questions.conditions import with_batch
+from bayes_ssr.questions.batches import with_batch
 from bayes_ssr.results.members import Member
-from bayes_ssr.results.point import PointEstimate
+from bayes_ssr.results.point import PointEstimate, point_estimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Choice, Result
 from bayes_ssr.utils.errors import InputError
@@ -31,14 +33,9 @@ from bayes_ssr.utils.errors import InputError
 type Header = dict[str, Any]
 type Arrays = Mapping[str, dict[str, np.ndarray]]
 
-_DETAILS = (
-    *(f"{role}_{name}" for role in ROLES for name in DETAILS),
-    "counts",
-    "stress_row_numbers",
-)
+_IN_HEADER = keywords_of(Form.SETTING, Form.DESCRIPTION, Form.TABLE, Form.LABELS)
+"""The keywords of the data that are stored under "data". Most of the others are arrays."""
 _FAMILIES_IN_FORMAT_3 = (".generalizedpareto", ".shiftedloglogistic", ".sinhlogistic")
-_TABLES, _BATCHES = ("covariates", "stress_covariates"), ("strength_batch", "stress_batch")
-_DATA_IN_FORMAT_3 = {"units", *_TABLES, *_BATCHES}
 _NEW_IN_FORMAT_2 = ("weighting", "choice", "details", "summaries")
 
 
@@ -46,12 +43,8 @@ def format_needed(result: Result, header: Header) -> int:
     """The oldest format whose release has all that the fit uses, so that it opens what it can."""
     priors = [*header.get("priors", {}).values(), *header["model"]["priors"].values()]
     screened = any(key.startswith("screened") for prior in priors for key in prior)
-    if (
-        screened
-        or result.sole_role
-        or "members" in header
-        or header["data"].keys() & _DATA_IN_FORMAT_3
-    ):
+    data_format = max(keyword.since for keyword in _IN_HEADER if keyword.name in header["data"])
+    if screened or result.sole_role or "members" in header or data_format == 3:
         return 3
     model, rows = header["model"], result.problem.rows
     # Families that came later are stored under the package's name, or as a rotation.
@@ -64,41 +57,45 @@ def format_needed(result: Result, header: Header) -> int:
     return 2 if later or few or any(key in header for key in _NEW_IN_FORMAT_2) else 1
 
 
+def _data_header(data: Data) -> Header:
+    plain = {}
+    for keyword in _IN_HEADER:
+        value = getattr(data, keyword.name)
+        if keyword.form is Form.TABLE and value is not None:
+            plain[keyword.name] = {title: column.tolist() for title, column in value.items()}
+        elif isinstance(value, np.ndarray | np.generic):
+            plain[keyword.name] = value.tolist()
+        elif keyword.since == 1 or value:  # The first release needs all of its own.
+            plain[keyword.name] = value
+    header: Header = {"data": plain, "data_concerns": records_of(data.concerns)}
+    given = [keyword for keyword in KEYWORDS if getattr(data, keyword.name) is not None]
+    optional = {
+        # These lie apart from "data", since an older release does no worse without them.
+        "labels": {k.name: getattr(data, k.name) for k in given if k.form is Form.ROW_LABELS},
+        "origin": data.origin and data.origin._asdict(),
+        "details": [keyword.name for keyword in given if keyword.since == 2],
+        "summaries": {role: asdict(getattr(data, role)) for role in data.observations.summarised},
+    }
+    return header | {key: value for key, value in optional.items() if value}
+
+
 def header_of(result: Result) -> Header:
-    data = result.data
+    concerns = concerns_of(result)
     header: Header = {
         "method": result.method,
         "seed": result.seed,
         "versions": dict(result.versions),
-        "warnings": result.warnings,
+        "warnings": [concern.text() for concern in concerns],
+        "concerns": records_of(concerns),
         "model": _described(result.problem.requested),
-        "data": {
-            "paired": bool(data.paired),
-            "names": data.names,
-            "source": data.source,
-            "notes": data.notes,
-        },
+        **_data_header(result.data),
     }
-    if data.units:
-        header["data"]["units"] = data.units
-    for name in (name for name in _TABLES if getattr(data, name) is not None):
-        header["data"][name] = {k: x.tolist() for k, x in getattr(data, name).items()}
-    header["data"] |= {k: x.tolist() for k in _BATCHES if (x := getattr(data, k)) is not None}
-    moved = [c for model in result.models for c in model.conditioned]
-    if stated := {k: v for c in moved for k, v in (c.conditions or {}).items()}:
-        header["at"] = stated
-    if tested := {c.role: c.batch for c in moved if c.batch}:
+    if result.scope.conditions:
+        header["at"] = dict(result.scope.conditions)
+    if tested := {role: getattr(result.model, role).batch for role in result.scope.tested_batches}:
         header["in_batch"] = tested
     if result.problem.positive:
         header["positive"] = result.problem.positive
-    if labels := {k: v for k in ("row_labels", "stress_row_labels") if (v := getattr(data, k))}:
-        header["labels"] = labels  # An older release does no worse without them.
-    if data.origin:
-        header["origin"] = data.origin._asdict()
-    if details := [name for name in _DETAILS if getattr(data, name) is not None]:
-        header["details"] = details
-    if summarised := data.observations.summarised:
-        header["summaries"] = {role: asdict(getattr(data, role)) for role in summarised}
     if result.choice:
         rivals = [_described(rival) for rival in result.choice.rivals]
         header["choice"] = {"sentence": result.choice.sentence, "rivals": rivals}
@@ -137,6 +134,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         | header["data"]
         | header.get("labels", {})
         | summaries
+        | {"notes": concerns_from(header.get("data_concerns"), header["data"]["notes"])}
     )
     if "origin" in header:
         data = with_origin(data, Origin(**header["origin"]))
@@ -160,7 +158,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         "members": (Member(problem, _priors(header.get("priors", {}))),),
         "method": method,
         "seed": seed,
-        "stated_warnings": tuple(header["warnings"]),
+        "stated_concerns": concerns_from(header.get("concerns"), header["warnings"]),
         "stated_versions": header["versions"],
     }
     if choice := header.get("choice"):
@@ -169,7 +167,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         working = {name: np.float64(value) for name, value in header["working"].items()}
         solution = Solution(working, header["converged"])
         estimation = Estimation(problem, method, solution, seed, header["resamples"])
-        return PointEstimate(**fields, estimation=estimation, interval=header["interval"])
+        return point_estimate(estimation, **fields, interval=header["interval"])
     values, statistics = arrays["posterior"], arrays["sample_stats"]
     heaviest = Draws(
         {k: v for k, v in values.items() if k in (*problem.model.parameters, *header["priors"])},

@@ -35,7 +35,7 @@ class Stored(NamedTuple):
 
 
 def _own_groups(header: Header) -> tuple[str, ...]:
-    of_average = ("model_parameters", "heaviest_model") * ("members" in header)
+    of_average = ("model_parameters", "heaviest_model") if "members" in header else ()
     return "posterior", "sample_stats", "observed_data", "constant_data", *of_average
 
 

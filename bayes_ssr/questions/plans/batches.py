@@ -16,7 +16,7 @@ from bayes_ssr.modelling.data_checks import rows_of, usable_rows
 from bayes_ssr.modelling.likelihood.total import Likelihood, possible
 from bayes_ssr.modelling.residuals import batch_scores
 from bayes_ssr.numerics.special import quiet
-from bayes_ssr.questions.plans.simulation import Plan
+from bayes_ssr.questions.plans.simulation import NO_TESTS, Plan
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.progress import Progress
@@ -26,20 +26,25 @@ _MANY_MODELS = 40
 
 
 def batch_size(plan: Plan, role: str) -> int:
-    """That of a new batch: the median of those tested."""
+    """The size of a new batch, which is the median of those tested."""
     rows = plan.posterior.problem.rows.having(role)
     sizes = np.bincount(rows.batches, rows.weights)
     return max(round(np.median(sizes[sizes > 0])), 1)
 
 
 def _balanced(plan: Plan, rng: np.random.Generator) -> tuple[Posterior, Weighted]:
-    """As many draws that miss the target as meet it: a verdict weighs one against the other."""
-    pool = plan.refitted(plan.members, np.zeros((0, 2)), _POOL, rng)
+    """A small pool, and whether each of its draws meets the target, with its weight.
+
+    A verdict weighs the draws that miss against those that meet, so the pool has as many of each.
+    """
+    pool = plan.refitted(plan.members, NO_TESTS, _POOL, rng)
     meets = plan.meets(pool)
     sides = [side for side in (np.flatnonzero(meets), np.flatnonzero(~meets)) if len(side)]
     kept = np.hstack([side[:_EACH_WAY] for side in sides])
-    weights = np.hstack([np.full(n := min(len(side), _EACH_WAY), len(side) / n) for side in sides])
-    return pool.only(np.ix_([0], kept)), Weighted(meets[kept], np.log(weights))
+    sizes = np.array([len(side) for side in sides])
+    taken = np.minimum(sizes, _EACH_WAY)
+    weights = np.repeat(sizes / taken, taken)
+    return pool.subset(kept), Weighted(meets[kept], np.log(weights))
 
 
 def _log_likelihoods(pool: Posterior, data: Data) -> np.ndarray:
@@ -54,7 +59,7 @@ def _log_likelihoods(pool: Posterior, data: Data) -> np.ndarray:
 def _programme(
     plan: Plan, draw: int, size: int, same: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, Columns]:
-    """Tests and their batches, if this draw is the truth."""
+    """Tests and their batches, if this draw is the truth: in the ``same`` batches, or new ones."""
     posterior, labels = plan.posterior, {}
     values = {name: x[0] for name, x in posterior.flat(np.array([draw])).items()}
     problem = posterior.members[values["model_index"]].problem
@@ -75,14 +80,15 @@ def _programme(
 def batch_successes(
     plan: Plan, sizes: Sequence[int], simulations: int, rng: np.random.Generator, shown: bool
 ) -> np.ndarray:
-    """Whether each programme shows the target, by size: with new batches, and with the same."""
-    if any(margin.batch for margin in plan.posterior.model.batched):
+    """Whether each programme shows the goal, of shape (new or same batches, programme, size)."""
+    if plan.posterior.scope.tested_batches:
         raise InputError("A plan is for new batches. Ask the fit itself, and not in_batch.")
     found = np.empty((2, simulations, len(sizes)), dtype=bool)
     with Progress(shown) as progress:
-        slow = " (slow over so many models: one named model is far quicker)"
-        slow *= len(plan.members) > _MANY_MODELS
-        progress.announce(f"Simulating {2 * simulations} test programmes{slow}")
+        stage = f"Simulating {2 * simulations} test programmes"
+        if len(plan.members) > _MANY_MODELS:
+            stage += " (slow over so many models: one named model is far quicker)"
+        progress.announce(stage)
         pool, meets = _balanced(plan, rng)
         before = meets.log_weights - _log_likelihoods(pool, pool.data)
         for i, draw in enumerate(plan.truths(simulations, rng)):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_ssr.data.rows import EXACT, Rows
-from bayes_ssr.diagnostics.observation_schemes import simulated_like
+from bayes_ssr.diagnostics.goodness_of_fit.observation_schemes import simulated_like
 from bayes_ssr.inference.frequentist.distances import exact_distances, spread_distances
 from bayes_ssr.inference.frequentist.estimators import fit_margin
 from bayes_ssr.modelling.data_checks import usable_rows
@@ -30,7 +30,11 @@ def bootstrap_p(replicates: list[np.ndarray] | np.ndarray, observed: np.ndarray)
 def margin_fit(
     result: Result, resamples: int = 999, seed: Seed = None, enough: float = np.inf
 ) -> "pd.DataFrame":
-    """It stops once ``enough`` resamples fit worse than the data (Besag and Clifford, 1991)."""
+    """Test each margin by a parametric bootstrap.
+
+    The bootstrap stops once ``enough`` resamples fit worse than the data, since the p-value is then
+    plainly large (Besag and Clifford, 1991).
+    """
     from bayes_ssr.utils.frames import by_row
 
     resamples = whole_number("resamples", resamples, maximum=MOST_REPEATED)
@@ -77,15 +81,14 @@ def _tested(
         further += replicates[-1] >= observed
     ks_p, ad_p = bootstrap_p(replicates, observed)
     exact = values[rows.column(role)[1] == EXACT]
-    notes = ["Many values are tied, which makes these p-values too small."] * (
-        len(np.unique(exact)) < len(exact) / 2
-    )
-    notes += [f"On {rows.units} of the {given.units} units, in proportion."] * (
-        rows.units < given.units
-    )
+    notes = []
+    if len(np.unique(exact)) < len(exact) / 2:
+        notes.append("Many values are tied, which makes these p-values too small.")
+    if rows.units < given.units:
+        notes.append(f"On {rows.units} of the {given.units} units, in proportion.")
+    whole = best if rows.units == given.units else fit_margin(component, given)[1]
     return {
-        "aic": 2 * len(best.x)
-        - 2 * (best if rows.units == given.units else fit_margin(component, given)[1]).value,
+        "aic": 2 * len(best.x) - 2 * whole.value,
         "ks": observed[0],
         "ks_p": ks_p,
         "ad": observed[1],

@@ -9,7 +9,7 @@ from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.inference.frequentist.empirical import binomial_bound
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
 from bayes_ssr.probability.margins.specified import Constant, not_given
-from bayes_ssr.results.estimate import Estimate, tail_probabilities, with_open_end
+from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.errors import InputError
 
@@ -38,8 +38,8 @@ def surviving_share(result: Result, level: float = 0.95, side: str = "two-sided"
     """The share of units that survive, with Clopper and Pearson's exact interval."""
     data = result.data
     if result.sole_role:
-        raise not_given(ROLES[result.sole_role == ROLES[0]])
-    if result.model.conditioned:
+        raise not_given(_other(result.sole_role))
+    if not result.scope.is_plain:
         raise InputError(
             "A count of survivors cannot allow for conditions or batches. Fit the rows of one "
             "condition by themselves, with where=."
@@ -54,15 +54,20 @@ def surviving_share(result: Result, level: float = 0.95, side: str = "two-sided"
     return _binomial(name, survivors / n, n, level, side, "exact binomial")
 
 
+def _other(role: str) -> str:
+    return "stress" if role == "strength" else "strength"
+
+
 def _binomial(name: str, share: float, n: float, level: float, side: str, kind: str) -> Estimate:
     successes = round(share * n) if kind == "exact binomial" else share * n
-    bounds = [binomial_bound(successes, n, p) for p in tail_probabilities(level, side)]
-    return Estimate(name, share, *with_open_end(bounds, side, 0.0, 1.0), level, side, kind)
+    interval = Interval(level, side)
+    bounds = [binomial_bound(successes, n, p) for p in interval.tails]
+    return Estimate(name, share, *interval.ends(bounds, 0.0, 1.0), level, side, kind)
 
 
 def _beside_specified(result: Result, known: str, level: float, side: str) -> Estimate:
     """Each unit's chance of surviving lies in [0, 1], so varies no more than a pass or a fail."""
-    role, margin = ROLES[known == ROLES[0]], getattr(result.model, known).build({})
+    role, margin = _other(known), getattr(result.model, known).build({})
     rows = result.data.observations.rows.having(role)
     if rows.is_truncated(role) or result.data.observations.summarised or not rows.units:
         raise InputError("The share that survives cannot use truncated or summarised values.")

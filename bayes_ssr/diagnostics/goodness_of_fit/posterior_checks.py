@@ -12,10 +12,10 @@ from bayes_ssr.modelling.ranks import kendall_tau
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.declaration import log_slope, unbounded
 from bayes_ssr.probability.reliability.integration import Outcomes
-from bayes_ssr.results.chances import Question
-from bayes_ssr.results.estimate import OUTCOME_COLUMNS, tail_probabilities
+from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval
 from bayes_ssr.results.members import samples_from
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import PLAIN_R
 from bayes_ssr.utils.arguments import Seed, finite_number, generator, whole_number
 from bayes_ssr.utils.errors import InputError
 
@@ -33,12 +33,11 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
     from bayes_ssr.utils.frames import Frame
 
     rng, rows = generator(result.seed if seed is None else seed), result.problem.rows.expanded()
-    values, status, made_up = rows.values, rows.status, result.data.observations.summarised
+    values, status, summarised = rows.values, rows.status, result.data.observations.summarised
     # Screening one value of a pair also selects the other.
-    made_up = made_up + list(ROLES) * (rows.windows is not None and result.problem.has_pairs)
-    usable = np.array([rows.is_plain(r) and r not in made_up for r in ROLES]) & (
-        status == EXACT
-    ).any(axis=0)
+    selected = rows.windows is not None and result.problem.has_pairs
+    fair = [rows.is_plain(role) and role not in summarised and not selected for role in ROLES]
+    usable = np.array(fair) & (status == EXACT).any(axis=0)
     if not usable.any():
         raise InputError(
             "The posterior predictive checks cannot use censored, truncated or summarised values. "
@@ -58,8 +57,8 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
             found["failure share"] = np.mean(stress >= strength, axis=1)
         return pd.DataFrame(found)
 
-    batches = result.batches(whole_number("replicates", replicates))
-    simulated = pd.concat([statistics(x) for *_, x in samples_from(batches, len(values), rng)])
+    groups = result.groups(whole_number("replicates", replicates))
+    simulated = pd.concat([statistics(x) for *_, x in samples_from(groups, len(values), rng)])
     observed = statistics(values[None]).iloc[0]
     table = Frame(
         {
@@ -92,9 +91,9 @@ def prior_sensitivity(
 ) -> "pd.DataFrame":
     from bayes_ssr.utils.frames import by_row
 
-    survival, failure, _ = result.outcomes(Question())
+    survival, failure, _ = result.outcomes(PLAIN_R)
     odds = Outcomes(survival, failure).log_odds
-    levels, rows = [0.5, *tail_probabilities(level, "two-sided")], {}
+    levels, rows = [0.5, *Interval(level).tails], {}
     for power in powers:
         if finite_number("each power", power) <= 0:
             raise InputError(f"Each power must be above 0, not {power}.")

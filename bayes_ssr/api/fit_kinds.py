@@ -1,26 +1,29 @@
 """What only a posterior answers, and what only a point estimate does."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from bayes_ssr.api.fit import Answers
-from bayes_ssr.diagnostics.assumptions import target_concerns
+from bayes_ssr.api.fit import FitBase
 from bayes_ssr.output import tables
-from bayes_ssr.probability.reliability.events import Of, event_of
-from bayes_ssr.questions import design as decisions
-from bayes_ssr.questions.plans import assurance as plans
+from bayes_ssr.questions.design import FactorQuestions
+from bayes_ssr.questions.plans.assurance import PlanQuestions
+from bayes_ssr.questions.reliability import PosteriorReliabilityQuestions
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.utils.arguments import Seed, generator
-from bayes_ssr.utils.concerns import raise_warnings
 from bayes_ssr.utils.errors import InputError
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
 
 
-class BayesianAnswers(Answers):
+class PosteriorMethods(
+    FitBase,
+    PosteriorReliabilityQuestions[Posterior],
+    FactorQuestions[Posterior],
+    PlanQuestions[Posterior],
+):
+    """What ``BayesianFit`` adds to a fit."""
+
     result: Posterior
 
     @property
@@ -63,7 +66,14 @@ class BayesianAnswers(Answers):
         self._tree = tree
 
     def log_likelihood(self) -> "xr.DataArray":
-        """The log-likelihood of each unit at each draw. It is also added to ``idata``."""
+        """The log-likelihood of each unit at each draw, which is also added to ``idata``.
+
+        Returns:
+            An array of shape (chain, draw, unit). With batches, each whole batch is a unit.
+
+        Raises:
+            InputError: If units times draws pass 100 million.
+        """
         from bayes_ssr.output.storage.arviz_groups import with_log_likelihood
 
         return with_log_likelihood(self.result, self.idata)
@@ -71,9 +81,17 @@ class BayesianAnswers(Answers):
     def complete_idata(self, seed: Seed = None) -> "xr.DataTree":
         """Add the log-likelihood, the log prior, and prior and predictive draws to ``idata``.
 
-        It compiles nothing, and returns ``idata``. Predictive draws are censored, rounded and
-        truncated as the data were, and ``observed_data`` gets one value for each unit to match.
-        Units times draws may reach 50 million.
+        It compiles nothing. Predictive draws are censored, rounded and truncated as the data were,
+        and ``observed_data`` gets one value for each unit to match.
+
+        Args:
+            seed: The seed of the random numbers. By default, it is the fit's.
+
+        Returns:
+            ``idata`` itself.
+
+        Raises:
+            InputError: If units times draws pass 50 million, or the fit has batches.
         """
         from bayes_ssr.output.storage.predictive_groups import complete
 
@@ -83,61 +101,23 @@ class BayesianAnswers(Answers):
     def loo(self) -> Any:
         """ArviZ's leave-one-out cross-validation, leaving out one unit at a time.
 
-        Rows times draws may reach 100 million. Beyond a million units, the pointwise values are
-        for one unit of each row. With batches, each whole batch is a unit.
+        With batches, each whole batch is a unit.
+
+        Returns:
+            ArviZ's ``ELPDData``. Beyond a million units, the pointwise values are for one unit of
+            each row.
+
+        Raises:
+            InputError: If rows times draws pass 100 million.
         """
         from bayes_ssr.output.storage.arviz_groups import leave_one_out
 
         return leave_one_out(self.result, self.idata)
 
-    def probability_of_meeting(
-        self, target: float, *, of: Of = None, proof: float | None = None
-    ) -> float:
-        """The posterior probability that R is at least the target."""
-        chance = self.result.probability_of_meeting(target, event_of(of, proof))
-        raise_warnings(target_concerns(target))
-        return chance
 
-    def required_factor(
-        self, target: float, confidence: float = 0.95, *, of: Of = None, proof: float | None = None
-    ) -> float:
-        """The least multiple of the strength for which P(R >= target) reaches the confidence.
+class PointEstimateMethods(FitBase):
+    """What ``FrequentistFit`` adds to a fit."""
 
-        Below 1, the part is stronger than it needs to be.
-        """
-        factor = decisions.required_factor(self.result, target, confidence, event_of(of, proof))
-        raise_warnings(target_concerns(target, confidence))
-        return factor
-
-    def plan(
-        self,
-        target: float,
-        confidence: float = 0.95,
-        sizes: int | Iterable[int] = (10, 30, 100),
-        *,
-        of: Of = None,
-        proof: float | None = None,
-        role: str | None = None,
-        simulations: int = plans.SIMULATIONS,
-        seed: Seed = None,
-        progress: bool = True,
-    ) -> "pd.DataFrame":
-        """For each number of further tests, the chance that they will show the target is met.
-
-        The columns are ``assurance``, its Monte Carlo error, and the ``limit`` that it nears with
-        ever more tests. A test measures each role that has data, or only ``role``. It stops where
-        the tests so far stopped, if that was one load, and is made at any stated conditions.
-
-        With batches, ``assurance`` is for ``new_batches`` of the size tested so far, and
-        ``assurance_same_batches`` for more parts of the old ones.
-        """
-        plan = plans.plan_of(self.result, target, confidence, event_of(of, proof), role)
-        table = plans.assurance(plan, sizes, simulations, seed, progress)
-        raise_warnings([*target_concerns(target, confidence), *plans.plan_concerns(plan)])
-        return table
-
-
-class FrequentistAnswers(Answers):
     result: PointEstimate
 
     @property
@@ -167,6 +147,6 @@ class FrequentistAnswers(Answers):
 
 
 def posterior_in(fit: object, purpose: str) -> Posterior:
-    if not isinstance(fit, BayesianAnswers):
+    if not isinstance(fit, PosteriorMethods):
         raise InputError(f"{purpose} needs a Bayesian fit. Fit with method='bayes'.")
     return fit.result

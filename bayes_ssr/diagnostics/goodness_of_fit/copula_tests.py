@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_ssr.diagnostics.margin_tests import bootstrap_p
-from bayes_ssr.diagnostics.model_free import exact_pairs
+from bayes_ssr.diagnostics.goodness_of_fit.margin_tests import bootstrap_p
+from bayes_ssr.diagnostics.goodness_of_fit.model_free import exact_pairs
 from bayes_ssr.inference.frequentist.covariance import rank_scores
 from bayes_ssr.inference.frequentist.estimators import surface_of
 from bayes_ssr.modelling.ranks import pseudo_observations, thinned
@@ -52,7 +52,9 @@ def copula_fit(result: Result, resamples: int = 999, seed: Seed = None) -> "pd.D
         moves = slopes(lambda p: ranks.members(p[:, None])[0].cdf(u, v), t, ranks.box, steps)
         influence -= rank_scores(ranks, t, steps).T / information * moves
     process = rng.standard_normal((resamples, n)) @ (influence - influence.mean(axis=0)) / n
-    notes = [f"On {n} of the {total} pairs, taken at random."] * (n < total)
+    notes = []
+    if n < total:
+        notes.append(f"On {n} of the {total} pairs, taken at random.")
     if min(len(np.unique(x)) for x in (u, v)) < n / 2:
         notes.append("Many values are tied, which makes these p-values unreliable.")
     columns = {"statistic": observed, "p_value": bootstrap_p(process**2 @ weights, observed)}

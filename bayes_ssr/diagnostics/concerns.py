@@ -1,0 +1,102 @@
+"""All that a careful analyst would flag about a result, and what stands against a verdict.
+
+A check is a function from a result to its concerns. To add one, list it in one of the two tuples.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from bayes_ssr.diagnostics import assumptions, misfit, observed_failures, recording, scope
+from bayes_ssr.diagnostics.residual_tests import unmodelled_structure
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.probability.reliability.events import Event
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Source
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.words import uncapitalised
+
+type Check = Callable[[Result], Iterable[Concern]]
+
+CHECKS_OF_THE_FIT: tuple[Check, ...] = (
+    recording.notes_of_the_data,
+    recording.empty_rows,
+    recording.sorted_pairs,
+    recording.coarse_values,
+    unmodelled_structure,
+    scope.few_batches,
+    assumptions.dependence_out_of_reach,
+)
+"""These find the same at all conditions and for every batch, so they are run once for a fit."""
+
+CHECKS_OF_THE_ANSWER: tuple[Check, ...] = (
+    assumptions.independence_assumed,
+    assumptions.floating_point_limits,
+    observed_failures.contradicted_fit,
+    misfit.misfit,
+    assumptions.order_beyond_censoring,
+    assumptions.share_outside_window,
+    lambda result: result.own_concerns(),
+    scope.extrapolation,
+)
+"""These are run again for the conditions and the batch that are asked about."""
+
+
+def concerns_of(source: Source) -> tuple[Concern, ...]:
+    """The concerns to show: those that were saved with it or stated for it, or else those found."""
+    if isinstance(source, Result) and source.stated_concerns is not None:
+        return source.stated_concerns
+    return _found(source, concerns_of)
+
+
+def found_concerns(source: Source) -> tuple[Concern, ...]:
+    """What the checks find today, whatever was saved. A verdict rests on these."""
+    return _found(source, found_concerns)
+
+
+@quiet
+def _found(source: Source, of_fit: Callable[[Source], Iterable[Concern]]) -> tuple[Concern, ...]:
+    if isinstance(source, Result):
+        return (*_about_the_fit(source), *_about_the_answer(source))
+    named = (_named(name, c) for name, fit in source.named_fits.items() for c in of_fit(fit))
+    return (*source.own_concerns(), *named)
+
+
+def _about_the_fit(result: Result) -> list[Concern]:
+    if "concerns" not in result.shared_memo:
+        result.shared_memo["concerns"] = [c for check in CHECKS_OF_THE_FIT for c in check(result)]
+    return result.shared_memo["concerns"]
+
+
+def _about_the_answer(result: Result) -> list[Concern]:
+    if "concerns" not in result.memo:
+        result.memo["concerns"] = [c for check in CHECKS_OF_THE_ANSWER for c in check(result)]
+    return result.memo["concerns"]
+
+
+def _named(name: str, concern: Concern) -> Concern:
+    objection = f"for {name}, {uncapitalised(concern.objection)}" if concern.objection else ""
+    return replace(concern, finding=f"{name}: {concern.finding}", objection=objection)
+
+
+@quiet
+def with_concerns_carried[R: Result](old: R, new: R) -> R:
+    """``new`` is ``old`` in another scope. It keeps the stated concerns that still hold there."""
+    if old.stated_concerns is None:
+        return new
+    outdated = {concern.kind for concern in _about_the_answer(old)} | {"extrapolation"}
+    kept = [concern for concern in old.stated_concerns if concern.kind not in outdated]
+    # An older file's concerns have no kinds, so those that are found again are known by their text.
+    found = [
+        concern
+        for concern in _about_the_answer(new)
+        if not any(concern.finding[:60] in other.finding for other in kept)
+    ]
+    return replace(new, stated_concerns=(*kept, *found))
+
+
+@quiet
+def objections_to(source: Source, target: float, confidence: float, event: Event) -> Iterator[str]:
+    """The clauses that stand against the claim that R meets a target."""
+    yield from (concern.objection for concern in found_concerns(source) if concern.objection)
+    if isinstance(source, Result):
+        yield from observed_failures.against_target(source, target, confidence, event)

@@ -1,0 +1,1 @@
+"""Tests of fit that are run on request, and give a table."""

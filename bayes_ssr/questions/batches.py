@@ -1,0 +1,144 @@
+"""Batches: the answers for one that was tested, each one's effect, and how much they differ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_ssr.data.covariates import level_named, text_of
+from bayes_ssr.modelling.model.regression import RegressionComponent
+from bayes_ssr.modelling.model.specification import Specification
+from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
+from bayes_ssr.probability.declaration import Domain
+from bayes_ssr.questions.conditions import requested_models, restated
+from bayes_ssr.questions.core.asking import Answer, Asked
+from bayes_ssr.results.estimate import Estimate, Interval
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import Quantity
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.words import percent
+
+_MEDIAN = Tails.from_score(np.float64(0))
+
+
+def batched_role(result: Result, role: str | None = None) -> str:
+    """This role if it has batches or, with None, the first role that has."""
+    found = [own for own in result.scope.batches if role in (None, own)]
+    if not found:
+        raise InputError(f"This fit has no batches. Give the data {role or 'strength'}_batch=.")
+    return found[0]
+
+
+def with_batch(model: Specification, role: str, batch: tuple[str, float] | None) -> Specification:
+    """The model for a tested batch, given as its label and its likely score, or for a new one."""
+    return model.with_margins([replace(getattr(model, role), batch=batch)])
+
+
+def in_batch[R: Result](result: R, label: object, role: str | None = None) -> R:
+    role = batched_role(result, role)
+    numbers = result.data.observations.batches[role]
+    found = level_named(label, numbers)
+    if found is None:
+        raise unknown_name("batch", text_of(label), list(numbers)[:30])
+    score = float(batch_scores(result.problem, result.centre).centre[0, numbers[found]])
+    return restated(result, [with_batch(m, role, (found, score)) for m in requested_models(result)])
+
+
+@dataclass(frozen=True)
+class _BatchShare(Quantity):
+    """The intraclass correlation, on the axis along which a batch shifts the distribution."""
+
+    digits: ClassVar[int] = 3
+
+    @property
+    def name(self) -> str:
+        return f"Share of the {self.role}'s variation that lies between batches"
+
+    def of(self, joint: Bivariate) -> Value:
+        margin = getattr(joint, self.role)
+        return margin.between**2 / (margin.between**2 + margin.within.placing().width ** 2)
+
+    def domain(self, support: Domain) -> Domain:
+        return Domain(0.0, 1.0)
+
+    def on_real_line(self, joint: Bivariate, domain: Domain) -> Value:
+        return self.of(joint)  # It can be 0 exactly, where a logit would have no interval.
+
+    def from_real_line(self, values: Value, domain: Domain) -> Value:
+        return np.clip(values, 0, 1)
+
+
+def batch_share(result: Result, role: str | None, level: float) -> Estimate:
+    """It is a share of the population of batches, so it needs no conditions to be stated."""
+    quantity, interval = _BatchShare(batched_role(result, role)), Interval(level)
+    for tested in result.scope.tested_batches:
+        result = restated(result, [with_batch(m, tested, None) for m in requested_models(result)])
+    found = result.bounded(quantity, interval.tails, None)
+    return found.named(quantity.name, interval, Domain(0.0, 1.0))
+
+
+class BatchEffects(NamedTuple):
+    """Each batch's median less that of the middle batch.
+
+    Attributes:
+        sizes: How many units each batch has.
+        values: The estimate, the lower bound and the upper, of shape (3, batch).
+    """
+
+    labels: list[str]
+    sizes: np.ndarray
+    values: np.ndarray
+
+
+@quiet
+def batch_effects(result: Result, role: str, level: float) -> BatchEffects:
+    numbers, rows = result.data.observations.batches[role], result.problem.rows
+    own, levels = list(numbers.values()), [0.5, *Interval(level).tails]
+
+    def effects(
+        margin: RegressionComponent, params: Mapping[str, Any], scores: np.ndarray
+    ) -> np.ndarray:
+        rowwise = margin.modelled({name: np.reshape(x, (-1, 1)) for name, x in params.items()})
+        middle = rowwise.given(margin.stated_terms)
+        shifted = middle.further(rowwise.between * scores[:, own])
+        return np.asarray(shifted.quantile(_MEDIAN) - middle.quantile(_MEDIAN))
+
+    if isinstance(result, Posterior):
+        rng, draws = np.random.default_rng(result.seed), []
+        for member, _, params in result.by_member():
+            scores = batch_scores(member.problem, params, rng).centre
+            draws.append(effects(getattr(member.problem.model, role), params, scores))
+        values = np.quantile(np.vstack(draws), levels, axis=0)
+    else:
+        centre, width = batch_scores(result.problem, result.centre)
+        scores = centre + width * ndtri(levels)[:, None]
+        values = effects(getattr(result.model, role), result.centre, scores)
+    sizes = np.bincount(rows.batches + 1, rows.weights)[1:][own]
+    return BatchEffects(list(numbers), sizes.round().astype(int), values + 0.0)
+
+
+def _batch_shares(result: Result, asked: Asked) -> Answer | None:
+    if not result.scope.batches:
+        return None
+    sentences, plain = [], {}
+    for role in result.scope.batches:
+        share = batch_share(result, role, asked.level)
+        plain[role] = share.to_dict()
+        sentence = (
+            f"Batches account for {share.value:.0%} of the {role}'s variance "
+            f"({percent(asked.level, exact=True)} interval {share.lower:.0%} to {share.upper:.0%})."
+        )
+        if asked.event.k > 1 and role == "strength":
+            sentence += f" The {asked.event.k} parts share one batch."
+        sentences.append(sentence)
+    return Answer(sentences, {"batch_share": plain}, ["level"])
+
+
+ANSWERERS = (_batch_shares,)

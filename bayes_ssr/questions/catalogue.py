@@ -1,0 +1,21 @@
+"""The one list of answers that the command, the JSON, a notebook and the report all show."""
+
+from bayes_ssr.questions import batches, conditions, design, proofs, reliability, values
+from bayes_ssr.questions.core.asking import Answerer, Answers, Asked, collected
+from bayes_ssr.questions.plans import assurance
+from bayes_ssr.questions.verdict import question as verdict
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Source
+
+ABOUT_R: tuple[Answerer[Source], ...] = (*verdict.ANSWERERS, *reliability.ANSWERERS)
+"""The main answer of anything that has an R."""
+
+_FURTHER = (*design.ANSWERERS, *values.ANSWERERS, *proofs.ANSWERERS, *assurance.ANSWERERS)
+
+
+def answers_to(result: Result, asked: Asked) -> Answers:
+    if result.needs_conditions:
+        answers = collected(result, asked, [*conditions.ANSWERERS, *batches.ANSWERERS])
+        return Answers(answers.answers, "", answers.unused)
+    about_r = ABOUT_R if result.has_r else ()
+    return collected(result, asked, [*about_r, *_FURTHER, *batches.ANSWERERS])

@@ -1,0 +1,49 @@
+"""The further questions that a command or a report can be asked.
+
+Each entry becomes a flag of ``bayes-ssr fit`` and a keyword of ``fit.report``. This module imports
+nothing of the library, so that the command's help stays quick.
+"""
+
+from typing import Literal, NamedTuple
+
+
+class Option(NamedTuple):
+    """One further question, or one setting of a question.
+
+    Attributes:
+        keyword: Its name in Python, and its key in ``Asked.further``.
+        takes: "share" is a number between 0 and 1, which a flag also takes as a percentage.
+        help: What the command's help says of it.
+        flag: Its flag, if that is not the keyword with hyphens.
+    """
+
+    keyword: str
+    takes: Literal["switch", "share", "number", "numbers", "counts", "name"]
+    help: str
+    flag: str = ""
+
+    @property
+    def flag_name(self) -> str:
+        return self.flag or f"--{self.keyword.replace('_', '-')}"
+
+
+OPTIONS = (
+    Option("required_proof", "switch", "Also give the proof load that meets --target."),
+    Option(
+        "quantile",
+        "share",
+        "Also give this quantile of the strength, with its lower bound: 0.1 is B-basis. If only "
+        "the stress was measured, it is of that, with its upper bound.",
+    ),
+    Option(
+        "plan",
+        "counts",
+        "Also give the chance that so many more tests will show --target, such as 10 30.",
+    ),
+    Option(
+        "return_periods",
+        "numbers",
+        "Give the stress that is exceeded once in so many, such as 50 100.",
+        flag="--return-period",
+    ),
+)

@@ -1,0 +1,98 @@
+"""How far an answer reaches beyond the data."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.probability.reliability.events import PLAIN, Event
+from bayes_ssr.probability.reliability.integration import failing_stress
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.words import uncapitalised
+
+
+class _Beyond(NamedTuple):
+    """How the place of failure lies beyond one role's data.
+
+    Attributes:
+        place: Words such as "below the weakest strength measured (405)".
+        rarity: Words such as "1 part in 9,500 is weaker than 270".
+        times: How many times rarer that is than one unit of the sample.
+    """
+
+    place: str
+    rarity: str
+    times: float
+
+
+def reach_text(result: Result, event: Event = PLAIN) -> str:
+    """Where failures happen, beside what was measured."""
+    if result.needs_conditions:
+        return "How far an answer reaches beyond the data depends on its conditions."
+    if result.sole_role:
+        units = result.rows.having(result.sole_role).units
+        return f"A share rarer than 1 in {units:,} lies beyond the data, and rests on the family."
+    text = _reach(result)
+    return text if event == PLAIN else f"For one part and one load, {uncapitalised(text)}"
+
+
+@quiet
+def _reach(result: Result) -> str:
+    if not result.is_parametric:
+        return "The margins are the data themselves, so the answer says nothing beyond them."
+    where = failing_stress(result.joint)
+    if not np.isfinite(where):
+        return "By the fit, stress and strength do not meet, which no sample can confirm."
+    constant = [c.role for c in result.model.margins if c.family is Constant]
+    start = f"By the fit, a typical failure happens near {result.value_text(where)}, which is"
+    if constant:
+        start = f"The {constant[0].replace('stress', 'load')} of {result.given_value(where)} is"
+    each = (_beyond(result, c.role, where, bool(constant)) for c in result.model.margins if c.free)
+    beyond = [found for found in each if found is not None]
+    if not beyond:
+        return f"{start} within the range that was {_measured(result)}."
+    sentence = f"{start} {' and '.join(found.place for found in beyond)}."
+    times = max(found.times for found in beyond)
+    if times < 2:
+        return f"{sentence} The answer reaches only just beyond the data."
+    if not constant:  # Beside a constant, that share is the failure probability, which is given.
+        sentence += f" About {', and '.join(found.rarity for found in beyond)}."
+    rarer = f"{_count(times)} times rarer than the sample can show"
+    return f"{sentence} The answer rests on a tail {rarer}."
+
+
+def _measured(result: Result) -> str:
+    return "measured, once brought to these conditions" if result.model.formulas else "measured"
+
+
+def _beyond(result: Result, role: str, where: float, beside_constant: bool) -> _Beyond | None:
+    least, most = result.rows.range_of(role)
+    # What was seen for certain: the least upper end of a strength, or the reverse for a stress.
+    if role == "strength":
+        last, is_beyond = most.min(), where < most.min()
+        place, rarity = "below the weakest strength", "1 part in {} is weaker than {}"
+    else:
+        last, is_beyond = least.max(), where > least.max()
+        place, rarity = "above the highest stress", "1 load in {} is higher than {}"
+    if not is_beyond:
+        return None
+    place += f" {_measured(result)}"
+    if role not in result.data.observations.summarised:
+        place += f" ({result.value_text(last) if np.isfinite(last) else 'none failed'})"
+    chances = result.failures_at_hand() if beside_constant else _chances_beyond(result, role, where)
+    one_in = 1 / max(float(np.mean(chances)), 1e-300)
+    rarity = rarity.format(_count(one_in), result.value_text(where))
+    return _Beyond(place, rarity, one_in / max(result.rows.having(role).units, 1))
+
+
+def _chances_beyond(result: Result, role: str, where: float) -> np.ndarray:
+    """Under each distribution that the fit allows, the chance of a value on the failing side."""
+    margins = (getattr(joint, role) for joint in result.at_hand())
+    return np.hstack(
+        [np.ravel(m.cdf(where) if role == "strength" else m.sf(where)) for m in margins]
+    )
+
+
+def _count(x: float) -> str:
+    return f"{float(f'{x:.2g}'):,.0f}" if x < 1e9 else f"{x:.0e}"

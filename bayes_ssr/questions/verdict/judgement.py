@@ -1,0 +1,192 @@
+"""Whether a goal is met: by the bound, and with neither the data nor a rival model against it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from bayes_ssr.diagnostics.assumptions import ADVERSE, assumes_independence
+from bayes_ssr.diagnostics.concerns import objections_to
+from bayes_ssr.inference.draws import Settings
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.probability.reliability.accuracy import Use
+from bayes_ssr.questions.core.goal import Goal
+from bayes_ssr.results.estimate import Estimate
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import Reliability
+from bayes_ssr.results.refits import fitted_like, refitted
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Source
+from bayes_ssr.utils.errors import InputError
+
+_ENOUGH_DRAWS, _MOST_DRAWS = 400, 24_000
+
+
+class Rival(NamedTuple):
+    """A model that fits about as well as the chosen one, and its own lower bound on R."""
+
+    name: str
+    bound: Estimate
+
+
+class Defects(NamedTuple):
+    """What a kind of part that the sample did not catch, and that fails for sure, would do.
+
+    Attributes:
+        overturning: The share of such parts or batches that would overturn the verdict.
+        excluded_above: The least share that the tests rule out.
+        tested: How many parts or batches were tested.
+        of_batches: Whether the shares are of whole batches.
+    """
+
+    overturning: float
+    excluded_above: float
+    tested: int
+    of_batches: bool
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """What is found about a goal, before it is put in words.
+
+    Attributes:
+        bound: R with its lower bound.
+        objections: What stands against the fit or the target, as clauses.
+        rival: A model that fits about as well as a chosen one, and misses the target.
+        met_with_usual_tails: Whether the usual candidates alone meet it, if an average has more.
+        missed_if_adverse: Whether it is missed under a dependence that unpaired data allow.
+        noise: The Monte Carlo error of the probability of meeting it, if that could change it.
+    """
+
+    goal: Goal
+    bound: Estimate
+    objections: tuple[str, ...]
+    rival: Rival | None = None
+    met_with_usual_tails: bool | None = None
+    missed_if_adverse: bool = False
+    defects: Defects | None = None
+    noise: float | None = None
+
+    @property
+    def reached(self) -> bool:
+        """Whether the fit's own bound meets the target."""
+        return self.bound.lower >= self.goal.target
+
+    @property
+    def met(self) -> bool:
+        return self.reached and not self.objections and self.rival is None
+
+
+@quiet
+def judgement_of(source: Source, goal: Goal) -> Judgement:
+    if goal not in source.memo:
+        bound, certain = (
+            source.reliability(goal.event, goal.interval),
+            source.cannot_fail(goal.event),
+        )
+        objections = () if certain else tuple(dict.fromkeys(objections_to(source, *goal)))
+        found = Judgement(goal, bound, objections)
+        if isinstance(source, Result):
+            found = _with_what_ifs(source, found)
+        source.memo[goal] = found
+    return source.memo[goal]
+
+
+def _with_what_ifs(result: Result, found: Judgement) -> Judgement:
+    """Add what other models, other draws or unseen parts would make of the goal."""
+    goal = found.goal
+    if found.reached:
+        found = replace(found, rival=_first_rival_to_miss(result, goal))
+    if isinstance(result, Posterior) and not found.objections:
+        usual = _met_with_usual_tails(result, goal)
+        found = replace(found, met_with_usual_tails=usual, noise=_noise(result, goal))
+    if found.met and not result.cannot_fail(goal.event):
+        adverse, defects = _missed_if_adverse(result, goal), _defects(result, goal, found.bound)
+        found = replace(found, missed_if_adverse=adverse, defects=defects)
+    return found
+
+
+def _noise(posterior: Posterior, goal: Goal) -> float | None:
+    confidence = goal.confidence
+    error = float(np.sqrt(confidence * (1 - confidence) / posterior.convergence["R"].ess_tail))
+    chance = posterior.probability_of_meeting(goal.target, goal.event)
+    return error if abs(chance - confidence) < 2 * error else None
+
+
+@quiet
+def settled[S: Source](source: S, goal: Goal | None) -> S:
+    """The source itself or, if the luck of its draws could decide the verdict, one with more."""
+    if goal is None or not isinstance(source, Posterior) or not source.has_r:
+        return source
+    if source.settings.total >= _MOST_DRAWS or not _noise(source, goal):
+        return source
+    settings = replace(source.settings, draws=_MOST_DRAWS // source.settings.chains)
+    more = refitted(source, source.members, settings, source.seed)
+    # The models stay as the user gave them, with the evidence that the new draws found.
+    problems = {member.name: member.problem for member in source.members}
+    return replace(
+        source,
+        members=tuple(m._replace(problem=problems[m.name]) for m in more.members),
+        draws=more.draws,
+        heaviest=more.heaviest,
+        settings=more.settings,
+        weighting=more.weighting,
+        memo={},
+        shared_memo={},
+    )
+
+
+def _first_rival_to_miss(result: Result, goal: Goal) -> Rival | None:
+    for model in result.choice.rivals if result.choice else ():
+        try:
+            refit = fitted_like(result, _in_same_scope(Problem(model, result.data), result))
+            bound = refit.reliability(goal.event, goal.interval)
+        except InputError:
+            continue  # It has no answer by this method, and so none that disagrees.
+        if bound.lower < goal.target:
+            return Rival(model.name, bound)
+    return None
+
+
+def _in_same_scope(problem: Problem, result: Result) -> Problem:
+    model = problem.requested
+    margins = (
+        replace(getattr(model, c.role), conditions=c.conditions, batch=c.batch)
+        for c in result.model.conditioned
+    )
+    return problem.restated(model.with_margins(margins))
+
+
+def _met_with_usual_tails(posterior: Posterior, goal: Goal) -> bool | None:
+    is_usual = np.array([not member.free_tail for member in posterior.members])
+    if is_usual.all() or not is_usual.any():
+        return None
+    wanted = Reliability(goal.event)
+    failure = posterior.outcomes(wanted).failure[is_usual[posterior.flat()["model_index"]]]
+    if len(failure) < _ENOUGH_DRAWS:
+        usual = (member for member in posterior.members if not member.free_tail)
+        refit = refitted(posterior, usual, Settings(), posterior.seed, use=Use.SKETCH)
+        failure = refit.outcomes(wanted).failure
+    return bool(np.quantile(failure, goal.confidence) <= 1 - goal.target)
+
+
+def _missed_if_adverse(result: Result, goal: Goal) -> bool:
+    if not assumes_independence(result.problem):
+        return False
+    wanted = Reliability(goal.event, ADVERSE, quick=True)
+    return result.estimates(wanted, goal.interval)[0].lower < goal.target
+
+
+def _defects(result: Result, goal: Goal, bound: Estimate) -> Defects | None:
+    tested = result.data.observations.rows.having("strength").units
+    if not tested:
+        return None
+    event, slack = goal.event, 1 - goal.target / bound.lower
+    overturning = betaincinv(event.k - event.s + 1, event.s, slack)
+    of_batches = result.scope.is_for_new_batch("strength")
+    if of_batches:  # A whole batch may be bad, and a system with it.
+        overturning, tested = slack, len(result.data.observations.batches["strength"])
+    excluded = -np.expm1(np.log1p(-goal.confidence) / tested)
+    return Defects(float(overturning), float(excluded), tested, of_batches)

@@ -1,0 +1,97 @@
+"""The verdict, for Python and for the list of answers."""
+
+from functools import cached_property
+from typing import Any
+
+from bayes_ssr.probability.reliability.events import Of
+from bayes_ssr.questions.core.asking import Answer, Answers, Asked, Asks
+from bayes_ssr.questions.core.goal import Goal, goal_of
+from bayes_ssr.questions.verdict.judgement import judgement_of, settled
+from bayes_ssr.questions.verdict.words import verdict_answer
+from bayes_ssr.results.estimate import USUAL, Estimate
+from bayes_ssr.results.source import Source
+from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.terminal import paragraph
+
+
+class Verdict:
+    """Whether a target for R is met. It prints as the command does, and is true if it is met.
+
+    Attributes:
+        met: Whether R's bound reaches the target, with nothing against it.
+        bound: R, whose ``lower`` is the bound that was held against the target.
+        objections: What the data or the checks say against it, as clauses.
+        target: The value that R had to reach.
+        confidence: The confidence of the bound.
+    """
+
+    def __init__(self, source: Source, goal: Goal) -> None:
+        self._source, self._found = source, judgement_of(source, goal)
+        self.met: bool = self._found.met
+        self.bound: Estimate = self._found.bound
+        self.objections: tuple[str, ...] = self._found.objections
+        self.target: float = goal.target
+        self.confidence: float = goal.confidence
+
+    @cached_property
+    def _answers(self) -> Answers:
+        return Answers([verdict_answer(self._source, self._found, USUAL)], self._source.scope_text)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict in types that JSON can hold.
+
+        Returns:
+            What the command's JSON has under "decision".
+        """
+        return dict(self._answers.plain["decision"])
+
+    def __bool__(self) -> bool:
+        return self.met
+
+    def __repr__(self) -> str:
+        return "\n".join(map(paragraph, self._answers.lines("python")))
+
+
+class VerdictQuestions[S: Source](Asks[S]):
+    """The question whether a target is met."""
+
+    def verdict(
+        self, target: float, confidence: float = 0.95, *, of: Of = None, proof: float | None = None
+    ) -> Verdict:
+        """Whether R is shown to meet a target, as ``bayes-ssr fit --target`` says it.
+
+        The target is met if R's lower bound reaches it, and no check objects. If the luck of a
+        posterior's draws could decide that, more are drawn first.
+
+        Args:
+            target: The value that R must reach.
+            confidence: How sure of that you must be.
+            of: An ordered stress or a system, as for ``reliability``.
+            proof: A proof load that the parts have survived.
+
+        Returns:
+            The verdict, with ``met``, ``bound`` and ``objections``.
+
+        Raises:
+            InputError: If the fit is of one sample, or depends on conditions that are not stated.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> data = ssr.Data(strength=[512, 478, 530, 495, 467, 521, 503, 488])
+            >>> fit = ssr.average(data, stress=400, seed=1, progress=False)
+            >>> fit.verdict(0.9).met, fit.verdict(0.99999).met
+            (True, False)
+        """
+        goal = goal_of(target, confidence, of, proof)
+        verdict = Verdict(settled(self.result, goal), goal)
+        raise_warnings(goal.concerns())
+        return verdict
+
+
+def _verdict(source: Source, asked: Asked) -> Answer | None:
+    if asked.goal is None:
+        return None
+    return verdict_answer(source, judgement_of(source, asked.goal), asked.interval)
+
+
+ANSWERERS = (_verdict,)

@@ -1,0 +1,160 @@
+"""A judgement in words and in plain types, with how much the design has in hand."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from bayes_ssr.questions.core.asking import GOAL, Answer
+from bayes_ssr.questions.core.goal import Goal
+from bayes_ssr.questions.design import design_text, design_value, designed_role, required_factor
+from bayes_ssr.questions.proofs import proof_loss
+from bayes_ssr.questions.reliability import bound_text, figure_text
+from bayes_ssr.questions.verdict.judgement import Defects, Judgement
+from bayes_ssr.questions.wording import assumptions, subject
+from bayes_ssr.results.estimate import Interval
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Sampled, Source
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.words import family_words, listed, percent, uncapitalised
+
+
+def verdict_answer(source: Source, found: Judgement, interval: Interval) -> Answer:
+    """The verdict, followed by the one figure to quote, whose interval is ``interval``."""
+    goal = found.goal
+    plain: dict[str, Any] = {
+        "target": goal.target,
+        "confidence": goal.confidence,
+        "met": found.met,
+        "lower_bound": found.bound.lower,
+        "objections": list(found.objections),
+    }
+    if found.rival is not None:
+        plain["contradicted_by"] = found.rival.name
+    if found.met_with_usual_tails is not None:
+        plain["met_with_usual_tails"] = found.met_with_usual_tails
+    if isinstance(source, Sampled):
+        plain["probability"] = source.probability_of_meeting(goal.target, goal.event)
+    is_chosen = isinstance(source, Result) and source.choice is not None
+    first, *rest = _outcome(found, is_chosen)
+    sentences: list[str | Concern] = [*rest, *_caveats(source, found)]
+    if isinstance(source, Result):
+        more, numbers = _about_the_design(source, found)
+        sentences, plain = sentences + more, plain | numbers
+    plain["sentences"] = [first, *map(str, sentences)]
+    if not found.objections:
+        first = f"{first} {figure_text(source, goal.event, interval)}".strip()
+    uses, concerns = ("level", *GOAL), list(goal.concerns())
+    return Answer([first, *sentences], {"decision": plain}, uses, concerns, leads=True)
+
+
+def _outcome(found: Judgement, is_chosen: bool) -> Iterator[str]:
+    goal = found.goal
+    start = f"The target {goal.text}, for {subject(goal.event)}, is"
+    bound = bound_text(found.bound, goal.is_rare, found.reached)
+    if is_chosen:
+        bound = f"by the chosen model, {bound}"
+    if found.objections:
+        yield f"{start} not shown to be met: {listed(found.objections)}."
+        yield f"So the fit is not to be trusted where it says that {bound}."
+    else:
+        yield f"{start} {'met' if found.met else 'not shown to be met'}: {bound}."
+
+
+def _caveats(source: Source, found: Judgement) -> Iterator[str]:
+    if found.rival is not None:
+        yield (
+            f"But another model fits about as well ({family_words(found.rival.name)}), and by it "
+            f"{bound_text(found.rival.bound, found.goal.is_rare, met=False)}. Average over the "
+            "families, or choose them on physical grounds."
+        )
+    if found.met_with_usual_tails and not found.met:
+        yield (
+            "It is met only if the load's tail is no heavier than a Gumbel's, a lognormal's or a "
+            "log-logistic's, which these data cannot show."
+        )
+    if found.met_with_usual_tails is False and found.met:
+        yield "The usual families alone do not show it. The load's further ones fit it better."
+    if source.cannot_fail(found.goal.event):
+        yield (
+            "A part that has passed the proof cannot fail under a load that is no higher, unless "
+            "it weakens."
+        )
+    if found.missed_if_adverse:
+        yield (
+            "It is not met if weak parts tend to meet high loads (Kendall's tau of -0.5), which "
+            "unpaired data cannot rule out."
+        )
+    if found.noise is not None:
+        yield (
+            "It is too close to call by sampling: the probability that R meets it is within "
+            f"{2 * found.noise:.2g} (two Monte Carlo errors) of the confidence asked for."
+        )
+
+
+def _about_the_design(
+    result: Result, found: Judgement
+) -> tuple[list[str | Concern], dict[str, Any]]:
+    """What is in hand, what defects would do, and what a proof destroys."""
+    event, sentences = found.goal.event, list[str | Concern]()
+    in_hand, plain = _in_hand(result, found.goal)
+    # What holds only under a contradicted model is no guide to a design.
+    if in_hand and not (found.rival or found.objections or result.cannot_fail(event)):
+        by_whom = f"By the chosen model, {uncapitalised(in_hand)}"
+        sentences.append(by_whom if result.choice else in_hand)
+    if found.defects is not None:
+        overturning, excluded_above, *_ = found.defects
+        plain["defects"] = {"overturning": overturning, "excluded_above": excluded_above}
+        sentences.append(_defects(found.defects, is_proved=event.proof is not None))
+    if event.proof is not None:
+        loss = proof_loss(result, event.proof)
+        plain["proof_loss"] = loss.to_dict()
+        sentences.append(f"{loss}.")
+    return sentences, plain | {"assumptions": assumptions(result, event)}
+
+
+def _in_hand(result: Result, goal: Goal) -> tuple[str, dict[str, Any]]:
+    """In the user's unit where one role is constant, and otherwise as a share of the strength."""
+    sentence, plain = "", dict[str, Any]()
+    if isinstance(result, Sampled):
+        try:
+            plain["required_factor"] = required_factor(result, goal)
+            sentence = _factor_text(result, plain["required_factor"])
+        except InputError as error:
+            sentence = str(error)
+    role = designed_role(result)
+    if role and result.is_parametric:
+        plain["design_value"] = design_value(result, goal)
+        sentence = _design_value_text(result, role, plain["design_value"])
+    return sentence, plain
+
+
+def _factor_text(result: Result, factor: float) -> str:
+    middle = max(abs(float(result.joint.strength.ppf(0.5))), 1e-300)
+    shown = f"the required factor is {number_text(factor, 3, result.least_spread / middle / 10)}"
+    if factor <= 1:
+        return f"The strength has {percent(1 - factor)} in hand ({shown})."
+    return f"The strength would have to be {percent(factor - 1)} higher ({shown})."
+
+
+def _design_value_text(result: Result, role: str, value: float) -> str:
+    given = float(getattr(result.joint, role).ppf(0.5))
+    # The gap is from the value as it is shown, so that the sum comes out, unless that hides it.
+    gap = abs(float(result.value_text(value, unit=False)) - given)
+    if gap <= abs(value - given) / 2:
+        gap = float(f"{abs(value - given):.1g}")
+    has_enough = value >= given if role == "stress" else value < given
+    amount, state = result.given_value(float(f"{gap:.6g}")), "in hand" if has_enough else "lacking"
+    return f"{design_text(result, value)}, so {amount} is {state}."
+
+
+def _defects(defects: Defects, is_proved: bool) -> str:
+    which = "batches" if defects.of_batches else "parts"
+    tests = f"{defects.tested:,} {'batches' if defects.of_batches else 'tests'}"
+    if is_proved:
+        which += " that pass the proof"
+    share = "any share" if defects.excluded_above <= defects.overturning else "only a share"
+    return (
+        f"Defective {which} would overturn it at {percent(defects.overturning)} of production, and "
+        f"{tests} rule out {share} above {percent(defects.excluded_above)}."
+    )
