@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
+from bayes_ssr.modelling.model.texts import known_margin
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.quadrature import integrate
 from bayes_ssr.numerics.special import log_normal_density, quiet
@@ -19,7 +20,7 @@ from bayes_ssr.probability.dependence import Dependence, classify, score_curvatu
 from bayes_ssr.probability.family import broadcast_shape, leaves_of
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import tails_anywhere
-from bayes_ssr.probability.margins.frozen import MarginLike, as_margin
+from bayes_ssr.probability.margins.frozen import MarginLike
 from bayes_ssr.probability.reliability.events import Of, event_of
 from bayes_ssr.probability.reliability.ordered_stresses import (
     GOS,
@@ -63,7 +64,7 @@ class Joint(Immutable):
     parts: Bivariate
 
     def __init__(
-        self, *, strength: MarginLike, stress: MarginLike, copula: Copula | None = None
+        self, *, strength: MarginLike | str, stress: MarginLike | str, copula: Copula | None = None
     ) -> None:
         copula = Independence() if copula is None else copula
         if not isinstance(copula, Copula):
@@ -71,7 +72,9 @@ class Joint(Immutable):
                 "copula must be a copula with known parameters, such as copulas.FGM(theta=0.5), "
                 f"not {copula!r}."
             )
-        parts = Bivariate(as_margin("strength", strength), as_margin("stress", stress), copula)
+        parts = Bivariate(
+            known_margin("strength", strength), known_margin("stress", stress), copula
+        )
         broadcast_shape("the joint distribution", parts.leaves)
         object.__setattr__(self, "parts", parts)
 

@@ -23,7 +23,7 @@ class Families:
         strength_margin: The strength's family, such as weibull; several, as in weibull,normal; or
             a known margin, such as "normal(mu=500, sigma=40)".
         stress_margin: The stress's family, such as gumbel, or a known load, such as
-            "normal(mu=250, sigma=25)".
+            "lognormal(mean=250, cv=0.1)".
         copula: The copula, such as fgm, frank or independence.
         strength_value: A constant strength.
         stress_value: A constant stress.
@@ -79,37 +79,18 @@ def _families(role: str, text: str | None) -> object:
 
 
 def _family(role: str, text: str | None) -> object:
-    """A name, or the known member that "name(key=number, ...)" describes."""
+    """A name, or what a text such as "normal(mean=250, cv=0.1)" describes."""
     if role != "copula" and re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", text or ""):
         raise InputError(
             f"--{role}-margin takes a family. For a constant, use --{role}-value {text}."
         )
-    if (
-        text is None
-        or not (found := re.fullmatch(r"(.+)\(([^()]*[\d=][^()]*)\)\s*", text))
-        or found[2].isidentifier()
-    ):
-        return text
-    from bayes_ssr.modelling.model.description import known_member
-    from bayes_ssr.modelling.model.specification import PartlyKnown
-    from bayes_ssr.probability.margins.prhf import resolve_margin
+    from bayes_ssr.modelling.model.texts import choice_in
 
-    try:
-        pairs = [part.split("=") for part in found[2].split(",")]
-        values = {key.strip(): float(number) for key, number in pairs}
-    except ValueError:
-        values = {}
-    if not values or len(values) < len(pairs) or "family" in values:
-        raise InputError(
-            f'Write the {role} as "normal(mu=250, sigma=25)" is written, not {text!r}.'
-        )
-    if role != "copula" and values.keys() < resolve_margin(found[1]).parameters.keys():
-        return PartlyKnown(found[1], values)
-    return known_member(role, values | {"family": found[1]})
+    return None if text is None else choice_in(role, text)
 
 
 def specified(named: dict[str, Any]) -> list[str]:
-    from bayes_ssr.modelling.model.specification import PartlyKnown
+    from bayes_ssr.modelling.model.texts import PartlyKnown
 
     listed = {role: given if isinstance(given, list) else [given] for role, given in named.items()}
     return [

@@ -1,6 +1,6 @@
 """What a family declares about its parameters. Priors, bounds and checks follow from it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -147,6 +147,30 @@ class Reparameterisation:
     parameters: Mapping[str, Parameter]
     restore: Callable[[Mapping[str, Value]], Mapping[str, Value]]
     measure: Callable[[Any], Mapping[str, Value]]
+
+
+def usable(
+    offered: Iterable[Reparameterisation], available: Iterable[str]
+) -> list[Reparameterisation]:
+    """The reparameterisations that replace only parameters that are available, each only once."""
+    left, chosen = set(available), []
+    for reparameterisation in offered:
+        if left >= set(reparameterisation.replaces):
+            left -= set(reparameterisation.replaces)
+            chosen.append(reparameterisation)
+    return chosen
+
+
+def coordinates_for(
+    free: Mapping[str, Parameter], reparameterisations: Iterable[Reparameterisation]
+) -> dict[str, Parameter]:
+    """The free parameters, with those that are reparameterised replaced by their coordinates."""
+    coordinates = dict(free)
+    for reparameterisation in reparameterisations:
+        for name in reparameterisation.replaces:
+            del coordinates[name]
+        coordinates |= reparameterisation.parameters
+    return coordinates
 
 
 def rescaled(

@@ -56,7 +56,7 @@ class Family(Immutable):
         if missing := [name for name in valid if given.get(name) is None]:
             raise InputError(f"{title} needs a value for {', '.join(missing)}.")
         _assign(self, self.checked_settings({name: given[name] for name in self.settings}))
-        _assign(self, {n: _numeric(f"{title}'s {n}", given[n]) for n in self.parameters})
+        _assign(self, {n: as_parameter(f"{title}'s {n}", given[n]) for n in self.parameters})
         broadcast_shape(title, leaves_of(self))
         for holds, rule, value in self.own_conditions():
             if not xp.is_tensor(holds) and not np.all(holds):
@@ -185,7 +185,7 @@ def broadcast_shape(owner: str, values: list[Value]) -> tuple[int, ...]:
         ) from None
 
 
-def _numeric(place: str, value: Any) -> Value:
+def as_parameter(place: str, value: Any) -> Value:
     """Return a parameter as a tensor or a read-only array of doubles, or raise InputError."""
     if xp.is_tensor(value):
         return xp.asarray(value)

@@ -110,7 +110,7 @@ def test_percentages_and_lists(capsys):
         (["--stress", "normal(mu=1, sigma=2)"], "--stress-margin"),
         (["--stress-margin", "350"], "--stress-value 350"),
         (["--stress-margin", "normal(self=1)"], "Unknown Normal parameter 'self'"),
-        (["--stress-margin", "normal(family=1)"], "is written"),
+        (["--stress-margin", "normal(family=1)"], "Unknown Normal parameter"),
         (["--stress-value", "nan"], "finite"),
         *(
             (["--stress-value", "300", *flags], message)

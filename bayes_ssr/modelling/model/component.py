@@ -10,7 +10,13 @@ import numpy as np
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.xp import Value
-from bayes_ssr.probability.declaration import Parameter, Reparameterisation, bounded
+from bayes_ssr.probability.declaration import (
+    Parameter,
+    Reparameterisation,
+    bounded,
+    coordinates_for,
+    usable,
+)
 from bayes_ssr.probability.family import title_of, unchecked
 
 _TRIALS = np.array([-0.7, 0.9])
@@ -82,25 +88,12 @@ class Component:
     def reparameterisations(self) -> list[Reparameterisation]:
         """The reparameterisations in use: those that replace nothing fixed, shared or stated."""
         available = set(self.free) - set(self.shared) - set(self.with_prior)
-        chosen = []
-        for reparameterisation in self.family.reparameterisations:
-            if available >= set(reparameterisation.replaces):
-                available -= set(reparameterisation.replaces)
-                chosen.append(reparameterisation)
-        return chosen
+        return usable(self.family.reparameterisations, available)
 
     @cached_property
     def working(self) -> dict[str, Parameter]:
         """The coordinates that the sampler and the optimiser vary, by local name."""
-        replaced = {
-            name
-            for reparameterisation in self.reparameterisations
-            for name in reparameterisation.replaces
-        }
-        working = {name: declared for name, declared in self.free.items() if name not in replaced}
-        for reparameterisation in self.reparameterisations:
-            working |= reparameterisation.parameters
-        return working
+        return coordinates_for(self.free, self.reparameterisations)
 
     @cached_property
     def _trial_ends(self) -> np.ndarray:

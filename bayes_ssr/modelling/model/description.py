@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.modelling.model.specification import FORMULAS, Specification
+from bayes_ssr.modelling.model.texts import choice_in, known_margin, member_of
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.family import Family, resolve
 from bayes_ssr.probability.margins.base import Affine
@@ -75,7 +76,9 @@ def family_names(table: Mapping[str, Any]) -> Iterator[str]:
 
 
 def known_member(role: str, table: Any) -> Any:
-    """The known distribution or copula that ``describe`` made this table for."""
+    """The known distribution or copula that a text or a table of ``describe`` stands for."""
+    if isinstance(table, str) and "(" in table:
+        return choice_in(role, table) if role == "copula" else known_margin(role, table)
     if not isinstance(table, Mapping) or "family" not in table:
         raise InputError(
             f'{role} must be a table such as {{ family = "weibull", shape = 2, ... }}.'
@@ -86,7 +89,7 @@ def known_member(role: str, table: Any) -> Any:
     if table["family"] == "scipy":
         return _scipy_member(role, table)
     family = Affine if table["family"] == "affine" else resolve_margin(table["family"])
-    return family(**arguments)
+    return member_of(family, arguments)
 
 
 def _scipy_member(role: str, table: Mapping[str, Any]) -> Any:

@@ -1,7 +1,7 @@
 """A model's description, checked once and then immutable."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayes_ssr.modelling.formulas.design_matrix import storable
 from bayes_ssr.modelling.formulas.parser import checked_formula
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.regression import BETWEEN, PREFIXES, RATIO, RegressionComponent
+from bayes_ssr.modelling.model.texts import PartlyKnown, choice_in
 from bayes_ssr.modelling.priors.prior import Prior, as_prior
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.xp import Value
@@ -26,16 +27,6 @@ from bayes_ssr.probability.margins.prhf import resolve_margin
 from bayes_ssr.probability.margins.specified import Absent, Specified
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.errors import InputError, unknown_name
-
-
-@dataclass(frozen=True, eq=False)
-class PartlyKnown:
-    """A family with some values fixed or given priors, by its own names for them."""
-
-    family: str | type[Margin]
-    fixed: Mapping[str, Any] = field(default_factory=dict)
-    priors: Mapping[str, Any] = field(default_factory=dict)
-
 
 FORMULAS = tuple(f"{role}_{prefix}" for prefix in PREFIXES for role in ROLES)
 
@@ -215,8 +206,10 @@ def _families(
     """The class for each role. What is known of its parameters joins ``fixed`` or ``priors``."""
     families = {}
     for role, choice in choices.items():
+        if isinstance(choice, str):
+            choice = choice_in(role, choice)
         if isinstance(choice, PartlyKnown):
-            fixed |= {f"{role}_{name}": value for name, value in choice.fixed.items()}
+            _add_fixed(fixed, role, choice.fixed, choice)
             priors |= {f"{role}_{name}": prior for name, prior in choice.priors.items()}
             choice = choice.family
         families[role] = _family(role, Absent if choice is None else choice, fixed)
@@ -242,12 +235,17 @@ def _family(role: str, given: object, fixed: dict[str, Any]) -> type[Family]:
         family, known = resolve_copula(given)
     else:
         family, known = resolve_margin(given), {}
+    _add_fixed(fixed, role, known, given)
+    return resolve_copula(family)[0] if role == "copula" else resolve_margin(family)
+
+
+def _add_fixed(fixed: dict[str, Any], role: str, known: Mapping[str, Any], source: object) -> None:
+    """Put the values that came with a role's family into ``fixed``, unless they clash."""
     for name, value in known.items():
         if not same_value(fixed.setdefault(f"{role}_{name}", value), value):
             raise InputError(
-                f"{role}_{name} has one value in {given} and another in fixed. Keep one."
+                f"{role}_{name} has one value in {source} and another in fixed. Keep one."
             )
-    return resolve_copula(family)[0] if role == "copula" else resolve_margin(family)
 
 
 def _shared(given: object, strength: type[Family], stress: type[Family]) -> tuple[str, ...]:

@@ -90,7 +90,7 @@ def _code(value: Any) -> str:
         case type():
             return repr(family_name(value))
         case PartlyKnown():
-            return "..."  # Only the command line can say it so.
+            return repr(str(value))
         case Family():
             return _member(value)
         case Summary():

@@ -1,7 +1,7 @@
 """What every margin offers, built on the few formulas that a family supplies."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from bayes_ssr.numerics.special import HUGE, TINY, quiet
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, REAL, Domain, parameter, setting
-from bayes_ssr.probability.family import Family
+from bayes_ssr.probability.family import Family, leaves_of
+from bayes_ssr.probability.moments.formulas import Moments, by_quadrature
+from bayes_ssr.probability.moments.members import member_with_moments
 from bayes_ssr.utils.arguments import Seed, generator
 from bayes_ssr.utils.errors import InputError
 
@@ -84,6 +86,39 @@ class Margin(Family, listed=False):
             Each parameter by name. The values must follow the sample through a change of unit.
         """
         raise cls._undefined("guess")
+
+    @classmethod
+    def from_moments(
+        cls, *, mean: Value = None, sd: Value = None, cv: Value = None, **known: Any
+    ) -> Self:
+        """Build the member that has this mean and this standard deviation.
+
+        Give as many moments as there are parameters to find: two for most families, and one for
+        an exponential. A family with more parameters needs the others too, such as a GEV's xi.
+
+        Args:
+            mean: The mean.
+            sd: The standard deviation.
+            cv: The coefficient of variation, sd/mean, as a fraction: 0.07 for 7%.
+            **known: The values of any of the family's own parameters.
+
+        Returns:
+            The distribution, with its own parameters.
+
+        Raises:
+            InputError: If the moments are too few or too many, or no member has them.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> ssr.margins.Gumbel.from_moments(mean=1500, cv=0.2)
+            Gumbel(loc=1364.98, scale=233.909)
+        """
+        given = {"mean": mean, "sd": sd, "cv": cv}
+        return member_with_moments(cls, {k: v for k, v in given.items() if v is not None}, known)
+
+    def mean_and_sd(self) -> Moments:
+        # A family that has them in closed form overrides this.
+        return by_quadrature(self.quantile, xp.ndim(*leaves_of(self)))
 
     @classmethod
     def _undefined(cls, method: str) -> InputError:
@@ -378,6 +413,9 @@ class Affine(MovingSupport, listed=False):
 
     def __repr__(self) -> str:
         return f"{self.base!r}.scaled({self.factor}).shifted({self.shift})"
+
+    def mean_and_sd(self) -> Moments:
+        return self.base.mean_and_sd().affine(self.shift, self.factor)
 
 
 def _infinite(end: Value) -> bool:

@@ -20,6 +20,7 @@ from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, parameter, rescaled
 from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.moments.formulas import Moments
 
 
 def _half_log(x: Value, scale: Value) -> Value:
@@ -48,6 +49,10 @@ class BirnbaumSaunders(Margin, yields=True):
 
     def quantile(self, p: Tails) -> Value:
         return self.scale * xp.exp(2 * xp.arcsinh(self.shape * p.score / 2))
+
+    def mean_and_sd(self) -> Moments:
+        sd = self.shape * xp.sqrt(1 + 1.25 * self.shape**2)
+        return Moments(1 + self.shape**2 / 2, sd).affine(0.0, self.scale)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
@@ -102,6 +107,9 @@ class InverseGaussian(Margin, yields=True):
             run = xp.exp(log_normal_density(reached) - self._log_density_of_half(half))
             half = half + (score - reached) * xp.constant(run)
         return self.mean * xp.exp(2 * half)
+
+    def mean_and_sd(self) -> Moments:
+        return Moments(self.mean, self.mean * xp.sqrt(self.mean / self.shape))
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:

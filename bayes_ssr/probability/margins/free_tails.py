@@ -13,6 +13,7 @@ from bayes_ssr.probability.declaration import POSITIVE, REAL, parameter
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.lindley import Exponential
 from bayes_ssr.probability.margins.location_scale import Gumbel, Logistic
+from bayes_ssr.probability.moments.formulas import Moments, of_box_cox
 
 _XI = parameter(REAL, prior={"dist": "Normal", "mu": 0.0, "sigma": 0.45})
 _LOGISTIC = Logistic(loc=0.0, scale=1.0)
@@ -69,6 +70,9 @@ class GEV(_FreeTail, yields=True):
     scale: Value = parameter(POSITIVE, unit="scale")
     xi: Value = _XI
 
+    def mean_and_sd(self) -> Moments:
+        return of_box_cox(self.xi, (-1,)).affine(self.loc, self.scale)
+
 
 class GeneralizedPareto(_FreeTail, yields=True):
     """The distribution of peaks over a threshold: F = 1 - (1 + xi z)^(-1/xi).
@@ -95,6 +99,13 @@ class GeneralizedPareto(_FreeTail, yields=True):
     def _standard(self, x: Value) -> Value:
         return xp.maximum(super()._standard(x), TINY)
 
+    def mean_and_sd(self) -> Moments:
+        has_mean, has_variance = self.xi < 1, self.xi < 0.5
+        mean = 1 / xp.where(has_mean, 1 - self.xi, 1.0)
+        sd = mean / xp.sqrt(xp.where(has_variance, 1 - 2 * self.xi, 1.0))
+        standard = Moments(xp.where(has_mean, mean, np.inf), xp.where(has_variance, sd, np.inf))
+        return standard.affine(self.threshold, self.scale)
+
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         return cls.guess_given(x, {"threshold": x.min() - x.std() / len(x)})
@@ -112,6 +123,9 @@ class ShiftedLogLogistic(_FreeTail, yields=True):
     loc: Value = parameter(REAL, unit="location")
     scale: Value = parameter(POSITIVE, unit="scale")
     xi: Value = _XI
+
+    def mean_and_sd(self) -> Moments:
+        return of_box_cox(self.xi, (1, -1)).affine(self.loc, self.scale)
 
 
 class SinhLogistic(Margin, yields=True):
@@ -134,6 +148,11 @@ class SinhLogistic(Margin, yields=True):
 
     def quantile(self, p: Tails) -> Value:
         return self.loc + self.scale * xp.sinh(xp.clip(self.xi * p.logit, -600.0, 600.0)) / self.xi
+
+    def mean_and_sd(self) -> Moments:
+        # For a logistic Y, the mean of sinh(xi Y)^2 is half that of exp(2 xi Y) - 1.
+        variance = of_box_cox(2 * self.xi, (1, -1)).mean / self.xi
+        return Moments(xp.where(self.xi < 1, self.loc, np.inf), self.scale * xp.sqrt(variance))
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:

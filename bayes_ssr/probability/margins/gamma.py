@@ -12,6 +12,7 @@ from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, parameter, rescaled
 from bayes_ssr.probability.margins.base import Margin
 from bayes_ssr.probability.margins.location_scale import Weibull
+from bayes_ssr.probability.moments.formulas import Moments, of_powers
 
 
 class _GammaForm(Margin, listed=False):
@@ -47,6 +48,9 @@ class Gamma(_GammaForm):
     power = 1.0
     reparameterisations = (rescaled("scale", "mean", "scale", lambda values: values["shape"]),)
 
+    def mean_and_sd(self) -> Moments:
+        return Moments(self.shape * self.scale, xp.sqrt(self.shape) * self.scale)
+
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         # Minka's approximation to the maximum-likelihood shape.
@@ -78,6 +82,13 @@ class GeneralizedGamma(_GammaForm):
             "scale", "centre", "scale", lambda v: xp.exp(rough_digamma(v["shape"]) / v["power"])
         ),
     )
+
+    def mean_and_sd(self) -> Moments:
+        def log_moment(t: Value) -> Value:
+            log_ratio = xp.gammaln(self.shape + t / self.power) - xp.gammaln(self.shape)
+            return t * xp.log(self.scale) + log_ratio
+
+        return of_powers(log_moment)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:

@@ -18,6 +18,7 @@ from bayes_ssr.probability.declaration import (
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin
 from bayes_ssr.probability.margins.location_scale import Weibull
+from bayes_ssr.probability.moments.formulas import Moments
 from bayes_ssr.utils.errors import InputError
 
 
@@ -69,6 +70,10 @@ class LindleyForm(Margin, listed=False):
             slope = xp.constant(_between(w, t) / (1 + w * t))
             t = t - (self._hazard(t) - hazard) / slope
         return t / self.rate
+
+    def mean_and_sd(self) -> Moments:
+        variance = 1 + self.weight * (2 - self.weight)
+        return Moments((1 + self.weight) / self.rate, xp.sqrt(variance) / self.rate)
 
 
 def _between(weight: Value, x: Value) -> Value:

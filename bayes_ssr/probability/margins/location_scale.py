@@ -12,6 +12,7 @@ from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import POSITIVE, REAL, parameter
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin
+from bayes_ssr.probability.moments.formulas import Moments, of_exponential
 
 GUMBEL_SD = np.pi / np.sqrt(6)
 LOGISTIC_SD = np.pi / np.sqrt(3)
@@ -52,6 +53,9 @@ class Normal(Margin):
     def quantile(self, p: Tails) -> Value:
         return self.mu + self.sigma * p.score
 
+    def mean_and_sd(self) -> Moments:
+        return Moments(self.mu, self.sigma)
+
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         return {"mu": x.mean(), "sigma": x.std()}
@@ -81,6 +85,10 @@ class LogNormal(Margin):
     def quantile(self, p: Tails) -> Value:
         return xp.exp(self._of_log.quantile(p))
 
+    def mean_and_sd(self) -> Moments:
+        mean = xp.exp(self.mu + self.sigma**2 / 2)
+        return Moments(mean, mean * xp.sqrt(xp.expm1(self.sigma**2)))
+
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         return Normal.guess(np.log(x))
@@ -105,6 +113,9 @@ class _Extreme(Margin, listed=False):
 
     def quantile(self, p: Tails) -> Value:
         return self.loc + self._sign * self.scale * _mirrored(p, self._sign).log_hazard
+
+    def mean_and_sd(self) -> Moments:
+        return Moments(-self._sign * np.euler_gamma, GUMBEL_SD).affine(self.loc, self.scale)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
@@ -155,6 +166,9 @@ class Logistic(Margin, yields=True):
     def quantile(self, p: Tails) -> Value:
         return self.loc + self.scale * p.logit
 
+    def mean_and_sd(self) -> Moments:
+        return Moments(self.loc, LOGISTIC_SD * self.scale)
+
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         return {"loc": x.mean(), "scale": x.std() / LOGISTIC_SD}
@@ -189,6 +203,9 @@ class _LogExtreme(_PowerOfRatio, listed=False):
 
     def quantile(self, p: Tails) -> Value:
         return self._from_standard(self._sign * _mirrored(p, self._sign).log_hazard)
+
+    def mean_and_sd(self) -> Moments:
+        return of_exponential(1 / self.shape, (self._sign,)).affine(0.0, self.scale)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
@@ -234,6 +251,9 @@ class LogLogistic(_PowerOfRatio):
 
     def quantile(self, p: Tails) -> Value:
         return self._from_standard(p.logit)
+
+    def mean_and_sd(self) -> Moments:
+        return of_exponential(1 / self.shape, (1, -1)).affine(0.0, self.scale)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:

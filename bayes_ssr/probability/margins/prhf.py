@@ -24,6 +24,7 @@ from bayes_ssr.probability.family import Family, resolve, unchecked
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.frozen import as_margin
 from bayes_ssr.probability.margins.location_scale import Logistic, LogLogistic, Weibull
+from bayes_ssr.probability.moments.formulas import Moments, of_burr
 from bayes_ssr.probability.registry import name_of, plain_name
 from bayes_ssr.utils.errors import InputError
 
@@ -190,6 +191,9 @@ class Dagum(_Member):
             lambda v: xp.exp(logistic_mean(v["resilience"]) / v["shape"]),
         ),
     )
+
+    def mean_and_sd(self) -> Moments:
+        return of_burr(self.shape, 1.0, self.resilience).affine(0.0, self.scale)
 
 
 class GeneralizedLogistic(_Member):

@@ -10,6 +10,7 @@ from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import REAL, parameter, setting
 from bayes_ssr.probability.margins.base import Affine, Margin
+from bayes_ssr.probability.moments.formulas import Moments
 from bayes_ssr.utils.errors import InputError
 
 
@@ -34,6 +35,9 @@ class Constant(Margin, yields=True):
 
     def scaled(self, factor: Value) -> Margin:
         return Constant(value=self.value * Affine(base=self, shift=0.0, factor=factor).factor)
+
+    def mean_and_sd(self) -> Moments:
+        return Moments(self.value, xp.zeros_like(self.value))
 
 
 class Absent(Margin, yields=True):

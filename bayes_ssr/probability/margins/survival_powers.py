@@ -20,6 +20,7 @@ from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin
 from bayes_ssr.probability.margins.location_scale import LogLogistic, Weibull
 from bayes_ssr.probability.margins.prhf import SKEWNESS, logistic_mean, logistic_sd
+from bayes_ssr.probability.moments.formulas import Moments, of_burr
 
 
 class _SurvivalPower(Margin, listed=False):
@@ -62,6 +63,9 @@ class BurrXII(_SurvivalPower, yields=True):
     def _form(self) -> tuple[Margin, Value]:
         return unchecked(LogLogistic, self.arguments), self.power
 
+    def mean_and_sd(self) -> Moments:
+        return of_burr(self.shape, self.power, 1.0).affine(0.0, self.scale)
+
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         return {"power": 1.0, **LogLogistic.guess(x)}
@@ -83,6 +87,9 @@ class Lomax(_SurvivalPower, yields=True):
 
     def _form(self) -> tuple[Margin, Value]:
         return unchecked(LogLogistic, {"shape": 1.0, "scale": self.scale}), self.shape
+
+    def mean_and_sd(self) -> Moments:
+        return of_burr(1.0, self.shape, 1.0).affine(0.0, self.scale)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:

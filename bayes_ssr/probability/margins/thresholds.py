@@ -19,6 +19,7 @@ from bayes_ssr.probability.declaration import (
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
 from bayes_ssr.probability.margins.location_scale import LogNormal, Weibull
+from bayes_ssr.probability.moments.formulas import Moments
 
 # Data fix the centre and the spread. The threshold then follows from the skewness.
 _CENTRE_AND_SPREAD = {"centre": Parameter(REAL, "location"), "spread": Parameter(POSITIVE, "scale")}
@@ -45,6 +46,9 @@ class _AboveThreshold(MovingSupport, listed=False):
 
     def quantile(self, p: Tails) -> Value:
         return self.threshold + self._excess.quantile(p)
+
+    def mean_and_sd(self) -> Moments:
+        return self._excess.mean_and_sd().affine(self.threshold, 1.0)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:

@@ -1,0 +1,1 @@
+"""Means and standard deviations, and the parameters that give them."""
