@@ -24,6 +24,7 @@ _WHERE = Parameter(help="Keep only the rows with these values, such as layup=A."
 _SPECIAL_FLAGS: dict[str, tuple[str, Any, Any]] = {
     "paired": ("unpaired", Annotated[bool, LAYOUT, _UNPAIRED], False),
     "stress_file": ("stress_file", Annotated[Path | None, LAYOUT], None),
+    "drop_incomplete": ("drop_incomplete", Annotated[bool, CONDITIONS], False),
     "where": ("where", Annotated[list[str] | None, CONDITIONS, SEVERAL, _WHERE], None),
 }
 """The name, the type and the default of each flag that does not simply take text."""
@@ -65,16 +66,15 @@ class Columns(_ReadingFlags):
             formulas: The model's formulas, by keyword, such as "strength_by".
         """
         from bayes_ssr.data.keywords import MAY_BE_CONSTANT
-        from bayes_ssr.modelling.formulas.parser import checked_formula, covariates_in
+        from bayes_ssr.modelling.formulas.parser import checked_formula
 
         keywords = asdict(self)
         keywords["paired"] = not keywords.pop("unpaired")
         keywords["where"] = assignments("--where", self.where) or None
         for name, text in formulas.items():
-            is_second_source = name.startswith("stress") and (self.stress_file or self.stress_sheet)
-            key = "stress_covariates" if is_second_source else "covariates"
-            needed = covariates_in(checked_formula(name, text))
-            keywords[key] = list(dict.fromkeys([*keywords.get(key, ()), *needed]))
+            key = "stress_covariates" if name.startswith("stress") else "covariates"
+            if checked_formula(name, text):
+                keywords.setdefault(key, []).append(f"~{text}")  # Never taken for one title.
         for role in ("strength", "stress"):
             if keywords[role] is None and role in wanted:
                 raise InputError(

@@ -101,10 +101,9 @@ def fit(
     else:
         wanted = [role for role in stated(named) if role not in specified(named)]
     conditions = assignments("--at", at)
-    if any(len(values) > 1 for values in conditions.values()):
-        raise InputError("--at takes one value of each condition.")
     read = whole.specification.formulas if whole else formulas
     data = columns.read(file, wanted, read).labelled(units)
+    _check_one_value_each(conditions, data)
     unmeasured = [role for role in ("strength", "stress") if getattr(columns, role) is None]
     if unmeasured:
         named = {k: v for k, v in named.items() if v is not None or k not in unmeasured}
@@ -119,6 +118,27 @@ def fit(
         seed = [] if "seed" in options else ["--seed", str(found.seed)]
         headings["call"] = shlex.join(["bayes-ssr", *TOKENS.get(), *seed])
     _answer(found, asked, json, verbose, save, report, headings)
+
+
+def _check_one_value_each(conditions: dict[str, list[str]], data: "Data") -> None:
+    """Refuse several values in --at. A label may itself hold a comma, and so may a decimal."""
+    from bayes_ssr.data.covariates import is_numeric, level_named, levels_of, matching
+
+    columns = {**(data.stress_covariates or {}), **(data.covariates or {})}
+    for name, (value, *more) in conditions.items():
+        is_list = bool(more)
+        for column in (columns[title] for title in matching(name, columns)):
+            is_list |= "," in value and not level_named(value, levels_of(column, True)[0])
+            if is_list and not more and is_numeric(column) and value.count(",") == 1:
+                raise InputError(
+                    f"--at takes one number for {name}, with a decimal point and no comma, not "
+                    f"{value}. For each value that was tested, use --each {shlex.quote(name)}."
+                )
+        if is_list:
+            raise InputError(
+                f"--at takes one value of {name}. For a table with a row for each, use --each "
+                f"{shlex.quote(name)}, with --where to pick some of them."
+            )
 
 
 def _answer(

@@ -1,5 +1,6 @@
 """Columns that say under what conditions each value was measured."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from numbers import Real
@@ -7,11 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from bayes_ssr.data.labels import (
+    VerbatimLabels,
+    WrittenNumbers,
+    has_equal_numbers_spelt_apart,
+    spellings_of,
+    without_placeholders,
+)
 from bayes_ssr.data.units import split_title
 from bayes_ssr.utils.errors import InputError
 
 type Columns = Mapping[str, np.ndarray]
 """Columns by title: of floats, with NaN where one is missing, or of labels, with "" there."""
+
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d\d?")
 
 
 def text_of(cell: Any) -> str:
@@ -74,6 +84,26 @@ def labels_of(keyword: str, given: Any, length: int) -> np.ndarray:
     return np.array(["" if _is_absent(cell) else text_of(cell) for cell in cells], dtype=str)
 
 
+def batches_of(keyword: str, given: Any, length: int) -> np.ndarray:
+    """A column of batches as text, with "" for one that is missing or says so, as "n/a" does."""
+    spellings = spellings_of(given)
+    labels = labels_of(keyword, given if spellings is None else spellings, length)
+    if isinstance(given, VerbatimLabels):
+        return labels.view(VerbatimLabels)
+    return without_placeholders(labels, are_batches=True)
+
+
+def covariate_of(keyword: str, given: Any, length: int) -> np.ndarray:
+    """A column as floats if it holds only numbers, and otherwise as labels."""
+    cells = _cells(keyword, given, length)
+    if isinstance(given, WrittenNumbers | VerbatimLabels):
+        return given[:]
+    numeric = all(isinstance(cell, Real | np.bool_) or _is_absent(cell) for cell in cells)
+    if numeric and str(getattr(given, "dtype", "")) != "category":
+        return np.array([np.nan if _is_absent(cell) else cell for cell in cells], dtype=float)
+    return without_placeholders(labels_of(keyword, cells, length), are_batches=False)
+
+
 def columns_of(keyword: str, table: Any, length: int) -> Columns:
     """Read-only columns from a dict, or from a table of pandas, polars or Arrow."""
     if hasattr(table, "to_pydict"):
@@ -87,13 +117,7 @@ def columns_of(keyword: str, table: Any, length: int) -> Columns:
         )
     columns: dict[str, np.ndarray] = {}
     for name, given in table.items():
-        place = f"{keyword}[{name!r}]"
-        cells = _cells(place, given, length)
-        numeric = all(isinstance(x, Real | np.bool_) or _is_absent(x) for x in cells)
-        if numeric and str(getattr(given, "dtype", "")) != "category":
-            column = np.array([np.nan if _is_absent(x) else x for x in cells], dtype=float)
-        else:
-            column = labels_of(place, cells, length)
+        column = covariate_of(f"{keyword}[{name!r}]", given, length)
         column.flags.writeable = False
         if str(name) in columns:
             raise InputError(f"Two of {keyword} are named {name!r}. Rename one.")
@@ -109,14 +133,29 @@ def is_missing(column: np.ndarray) -> np.ndarray:
     return np.asarray(np.isnan(column) if is_numeric(column) else column == "")
 
 
-def levels_of(column: np.ndarray) -> tuple[tuple[str, ...], np.ndarray]:
-    """A column's distinct values as text, in order, and each row's index among them."""
-    distinct, codes = np.unique(column, return_inverse=True)
+def levels_of(column: np.ndarray, as_written: bool = False) -> tuple[tuple[str, ...], np.ndarray]:
+    """A column's distinct values as text, in order, and each row's index among them.
+
+    Numbers keep their spelling if that tells two labels apart, or if they are wanted
+    ``as_written``. Otherwise they are written in the shortest way.
+    """
+    spellings = spellings_of(column)
+    if spellings is not None and (as_written or has_equal_numbers_spelt_apart(column)):
+        distinct, first_rows, codes = np.unique(spellings, return_index=True, return_inverse=True)
+        by_number = np.argsort(np.asarray(column)[first_rows], kind="stable")
+        return tuple(distinct[by_number].tolist()), np.argsort(by_number)[codes]
+    distinct, codes = np.unique(np.asarray(column), return_inverse=True)
     labels = [text_of(value) for value in distinct.tolist()]
     order = list(range(len(labels)))
     if "".join(labels).isdecimal():
         order.sort(key=lambda i: len(labels[i]))  # "9" comes before "10".
     return tuple(labels[i] for i in order), np.argsort(order)[codes]
+
+
+def texts_of(column: np.ndarray) -> list[str]:
+    """Each cell of a column as it was written, or "" if it is missing."""
+    levels, codes = levels_of(column, as_written=True)
+    return np.where(is_missing(column), "", np.array(levels)[codes]).tolist()
 
 
 def level_named(value: object, levels: Iterable[str]) -> str | None:
@@ -128,11 +167,14 @@ def level_named(value: object, levels: Iterable[str]) -> str | None:
     levels, text = list(levels), text_of(value)
     if text in levels:
         return text
-    alike = [level for level in levels if _meaning_of(level) == _meaning_of(text)]
+    if _DECIMAL_COMMA.fullmatch(text) and text.replace(",", ".") in levels:
+        return text.replace(",", ".")
+    alike = [level for level in levels if meaning_of(level) == meaning_of(text)]
     return alike[0] if len(alike) == 1 else None
 
 
-def _meaning_of(label: str) -> float | str:
+def meaning_of(label: str) -> float | str:
+    """What two spellings of one label have in common: a number, or else a key."""
     try:
         return float(label)
     except ValueError:

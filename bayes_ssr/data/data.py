@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssr.data import likely_mistakes, samples
-from bayes_ssr.data.covariates import Columns, columns_of, labels_of
+from bayes_ssr.data.covariates import Columns, batches_of, columns_of
 from bayes_ssr.data.keywords import DETAILS, DataFields, Form, keywords_of
 from bayes_ssr.data.observations import Label, Observations, Sample
 from bayes_ssr.data.rows import ROLES
@@ -97,6 +97,8 @@ class Data(DataFields):
         self._convert_covariates_and_batches()
         for sample in self.observations.samples.values():  # Building them checks each row.
             self._add_concerns(likely_mistakes.spelling_concerns(sample))
+        if has_both:
+            self._add_concerns(likely_mistakes.life_test_concerns(self.observations))
 
     @cached_property
     def observations(self) -> Observations:
@@ -191,7 +193,7 @@ class Data(DataFields):
             )
         for role in ROLES:
             length = self._length(role)
-            converters = {self._covariates_key(role): columns_of, f"{role}_batch": labels_of}
+            converters = {self._covariates_key(role): columns_of, f"{role}_batch": batches_of}
             for keyword, convert in converters.items():
                 given = getattr(self, keyword)
                 is_other_roles = keyword == "covariates" and length == 0

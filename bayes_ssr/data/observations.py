@@ -19,6 +19,7 @@ from bayes_ssr.data.rows import (
     rows_between,
     windows_between,
 )
+from bayes_ssr.utils.errors import InputError
 
 _CENSORING_WORDS = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in intervals"}
 
@@ -44,6 +45,18 @@ class Label(NamedTuple):
             return f"{keyword or self.role}[{position}] (row {position + 1})"
         row = f"in row {self.row_numbers[position]}"
         return f"{keyword} {row}" if keyword else f"The {self.role} {row}, column {self.name!r},"
+
+    def no_values(self) -> InputError:
+        """The error for a role whose column is empty."""
+        subject = (
+            f"The {self.role}"
+            if self.name == self.role
+            else f"The {self.role}'s column, {self.name!r},"
+        )
+        return InputError(
+            f"{subject} has no values: it is empty in every row. Check that it is the right "
+            "column, and that any selection of rows leaves some values."
+        )
 
 
 class Sample(NamedTuple):

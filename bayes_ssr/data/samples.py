@@ -145,7 +145,12 @@ def with_batches(sample: Sample, batches: np.ndarray | None) -> Sample:
     if batches is None:
         return sample
     keyword = f"{sample.label.role}_batch"
-    rule = "is empty. Give every value its batch."
+    if not sample.present.any():
+        raise sample.label.no_values()
+    rule = (
+        "is empty, or holds a mark such as n/a. Give every value its batch, or have ssr.read_data "
+        "leave such rows out, with drop_incomplete=True (--drop-incomplete)."
+    )
     _refuse(sample.present & (batches == ""), sample.label, rule, keyword=keyword)
     _, batch_of_value = np.unique(batches[sample.present], return_inverse=True)
     sizes = np.bincount(batch_of_value, sample.weights[sample.present])

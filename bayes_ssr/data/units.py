@@ -1,4 +1,4 @@
-"""Units of measurement in a header, or under it. They only label the output."""
+"""Units of measurement in a header, or under it. They label the output, and convert no value."""
 
 import re
 import unicodedata
@@ -15,6 +15,14 @@ _OTHERS = (
 _ONE = rf"(?:(?:da|[nμumcdhkg])?(?:{_SCALED})|{_OTHERS})(?:\^?[-\u2212]?[2-41])?"
 _KNOWN = re.compile(rf"{_ONE}(?:\s?[-/*·⋅. ]\s?{_ONE}){{0,3}}\.?")
 _BRACKETED = re.compile(r"\s*[(\[{]([^()\[\]{}]+)[)\]}]\s*")
+# Full-width and lenticular brackets, and the full-width comma and slash, of East Asian keyboards.
+_NARROWED = str.maketrans(
+    "\uff08\uff09\uff3b\uff3d\uff5b\uff5d\u3010\u3011\u3014\u3015\uff0c\uff0f", "()[]{}[][],/"
+)
+_SCALE_IN_WORDS = re.compile(r"kelvin|fahrenheit|celsius|centigrade|rankine")
+_SCALE_AS_LETTER = re.compile(
+    r"(?:°\s?|(?<![a-z])deg(?:rees?)?[ ._]*|temp(?:erature)?)([cfkr])(?![a-z])|[\W_]([cfk])\W*$"
+)
 _AFTER_NAME = re.compile(rf"([^()\[\];\t|]+?){_BRACKETED.pattern}")
 _SEPARATOR = re.compile(r"\s*[,/_]\s*|\s+(?:in\s+)?")
 
@@ -30,7 +38,7 @@ def unit_in(cell: object, *, expected: bool = False) -> str | None:
     """
     if not isinstance(cell, str):
         return None
-    inner = _BRACKETED.fullmatch(cell)
+    inner = _BRACKETED.fullmatch(cell.translate(_NARROWED))
     text = (inner[1] if inner else cell).strip().removeprefix("in ")
     wordy = len(text) <= 20 and re.match(r"[^\W\d]", text)
     return text if is_known(text) or ((inner or expected) and wordy) else None
@@ -38,9 +46,10 @@ def unit_in(cell: object, *, expected: bool = False) -> str | None:
 
 def split_title(title: str) -> tuple[str, str]:
     """A column's name, and what follows it in brackets or is a known unit, as in "Load, kN"."""
-    if found := _AFTER_NAME.fullmatch(title):
+    narrowed = title.translate(_NARROWED)
+    if found := _AFTER_NAME.fullmatch(narrowed):
         return found[1].strip(), found[2].strip().removeprefix("in ")
-    for gap in _SEPARATOR.finditer(title):
+    for gap in _SEPARATOR.finditer(narrowed):
         name, rest = title[: gap.start()], title[gap.end() :]
         # "Batch A" and "load_n" end in no unit.
         marked = gap[0].strip() in (",", "/", "in") or len(rest) > 1
@@ -67,3 +76,13 @@ def same_unit(first: str, second: str) -> bool:
         return {"n/mm2": "mpa"}.get(text, text)
 
     return plain(first) == plain(second)
+
+
+def temperature_scale(title: str) -> str:
+    """The scale that a temperature's title states: "C", "F", "K" or "R", or else ""."""
+    text = unicodedata.normalize("NFKC", title.replace("º", "°")).casefold()
+    if word := _SCALE_IN_WORDS.search(text):
+        return word[0][0].upper()
+    if letter := _SCALE_AS_LETTER.search(text):
+        return (letter[1] or letter[2]).upper()
+    return ""

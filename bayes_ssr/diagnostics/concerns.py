@@ -19,6 +19,7 @@ type Check = Callable[[Result], Iterable[Concern]]
 
 CHECKS_OF_THE_FIT: tuple[Check, ...] = (
     recording.notes_of_the_data,
+    recording.readings_of_formulas,
     recording.empty_rows,
     recording.sorted_pairs,
     recording.coarse_values,

@@ -20,6 +20,13 @@ def notes_of_the_data(result: Result) -> Iterator[Concern]:
     yield from result.data.concerns
 
 
+def readings_of_formulas(result: Result) -> Iterator[Concern]:
+    """What was assumed in reading the formulas, such as the scale of a temperature."""
+    designs = (design for _, margin in result.scope.regressions for design in margin.designs)
+    found = dict.fromkeys(concern for design in designs for concern in design.concerns)
+    yield from (concern for concern in found if concern not in result.data.concerns)
+
+
 def empty_rows(result: Result) -> Iterator[Concern]:
     data, empty = result.data, result.data.observations.empty_rows
     if not len(empty):

@@ -44,8 +44,10 @@ def _beyond_range(problem: Problem, margin: RegressionComponent) -> Iterator[str
             continue
         low, high, stated = tested.min(), tested.max(), float(value)
         gap = max(low - stated, stated - high)
-        if gap > 0:
-            times = f"{float(f'{gap / (high - low):.2g}'):g}" if high > low else "many"
+        if gap > 0 and high == low:
+            yield f"{title} = {text_of(stated)} differs from the one value tested ({low:g})"
+        elif gap > 0:
+            times = f"{float(f'{gap / (high - low):.2g}'):g}"
             yield (
                 f"{title} = {text_of(stated)} lies {'below' if stated < low else 'above'} the "
                 f"range tested ({low:g} to {high:g}), by {times} times its width"

@@ -10,6 +10,7 @@ from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.likelihood.total import Likelihood
 from bayes_ssr.modelling.model.regression import brought, transformed_rows
 from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.values_on_threshold import censored_on_the_threshold
 from bayes_ssr.numerics.normal_means import LogFunction, Peak, log_mean, weighted_scores
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.xp import Value
@@ -75,6 +76,7 @@ def adjusted_rows(problem: Problem, params: Mapping[str, Value], seed: int | Non
             assert isinstance(target, ShiftedByPredictor)
             adjusted = brought(adjusted, margin.role, as_tested, target)
         else:
+            adjusted = censored_on_the_threshold(margin, adjusted, problem.data)
             adjusted = transformed_rows(adjusted, margin.role, as_tested.to_base)
     return adjusted._replace(circumstances=None)
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ssr.data.rows import EXACT, ROLES, Rows
+from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import EXACT, ROLES, Rows, rows_between
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.probability.declaration import bounded
 from bayes_ssr.probability.margins import Exponential, GeneralizedPareto, Lomax
@@ -50,3 +51,18 @@ def moved_off_the_threshold(margin: Component, rows: Rows) -> Rows:
 
     uppers = None if rows.uppers is None else moved(rows.uppers)
     return rows._replace(values=moved(rows.values), uppers=uppers)
+
+
+def censored_on_the_threshold(margin: Component, rows: Rows, data: Data) -> Rows:
+    """The rows with any such value as a bound, halfway from the threshold to the next value.
+
+    Residuals lie on the log of the excess, where it would otherwise pass for a far outlier.
+    """
+    index, lower, given = ROLES.index(margin.role), margin.ends[0], data.observations.rows
+    excesses = given.values[:, index] - lower
+    on_it = (excesses == 0) & (given.status[:, index] == EXACT)
+    if not on_it.any() or not (excesses > 0).any():
+        return rows
+    least, most = rows.ranges
+    least[on_it, index], most[on_it, index] = -np.inf, lower + excesses[excesses > 0].min() / 2
+    return rows.observed_as(rows_between(least, most))

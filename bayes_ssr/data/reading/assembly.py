@@ -23,8 +23,8 @@ type ReadArguments = Mapping[str, Any]
 _ROLE_KEYWORDS = (*details_of(Form.FLAGS), "event", "failed", *details_of(Form.LABELS), *DETAILS)
 
 
-def data_from(given: ReadArguments) -> Data:
-    """Read the one or two sources that the arguments name."""
+def data_from(given: ReadArguments, defaults: ReadArguments) -> Data:
+    """Read the one or two sources that the arguments name. ``defaults`` are the signature's."""
     requests = _requests(given)
     paired = _is_paired(given, requests[0])
     found: dict[str, RoleColumns] = {}
@@ -44,7 +44,7 @@ def data_from(given: ReadArguments) -> Data:
         notes = [*concerns, *unit_concerns]
         data = Data(**keywords, paired=paired, source=files, notes=notes, units=unit)
     unused = {role: read.unused for role, read in found.items()}
-    return with_origin(data, _origin(given, sources), unused)
+    return with_origin(data, _origin(given, defaults, sources), unused)
 
 
 def _requests(given: ReadArguments) -> list[SourceRequest]:
@@ -59,21 +59,25 @@ def _requests(given: ReadArguments) -> list[SourceRequest]:
     where = {} if given["where"] is None else given["where"]
     if not isinstance(where, Mapping):
         raise InputError(f'where must be a dict such as {{"layup": "A"}}, not {where!r}.')
-    covariates, stress_covariates = _names(given["covariates"]), _names(given["stress_covariates"])
+    covariates = {
+        "strength": _names(given["covariates"]),
+        "stress": _names(given["stress_covariates"]),
+    }
+    drop = bool(given["drop_incomplete"])
     first = Source(
         given["source"], given["decimal"], given["encoding"], given["delimiter"], given["sheet"]
     )
     second = _stress_source(given)
     if second is None:
-        return [SourceRequest(first, roles, covariates + stress_covariates, where, role_column)]
+        return [SourceRequest(first, roles, covariates, where, role_column, drop)]
     if len(roles) < 2 or role_column or given["counts"] is not None:
         raise InputError(
             "Two sources need both strength= and stress=. They take strength_counts and "
             "stress_counts in place of counts, and no role."
         )
     return [
-        SourceRequest(first, {"strength": roles["strength"]}, covariates, where),
-        SourceRequest(second, {"stress": roles["stress"]}, stress_covariates, where={}),
+        SourceRequest(source, {role: roles[role]}, {role: covariates[role]}, rows, None, drop)
+        for role, source, rows in (("strength", first, where), ("stress", second, {}))
     ]
 
 
@@ -142,9 +146,12 @@ def _names(given: Any) -> list[str]:
 
 
 def _common_unit(found: Mapping[str, RoleColumns]) -> tuple[str, list[Concern]]:
-    """The unit that labels the output, or a warning if the two roles' units differ."""
-    units = [read.unit for read in found.values() if read.unit]
-    if not units:
+    """The unit that labels the output, or a warning if the two roles' units differ.
+
+    A column with no unit may hold anything, so it is not lent that of the other.
+    """
+    units = [read.unit for read in found.values()]
+    if not all(units):
         return "", []
     if same_unit(units[0], units[-1]):
         return units[0], []
@@ -185,12 +192,12 @@ def _row_keywords(read: RoleColumns, prefix: str) -> dict[str, Any]:
     return {f"{prefix}row_numbers": read.row_numbers, f"{prefix}row_labels": labels}
 
 
-def _origin(given: ReadArguments, sources: Sequence[Source]) -> Origin:
+def _origin(given: ReadArguments, defaults: ReadArguments, sources: Sequence[Source]) -> Origin:
     """The call and its files' checksums. Files go by their names alone, since a report travels."""
     shown = [repr(source.name) if source.is_file else "table" for source in sources]
     arguments = [shown[0]]
     for name, value in given.items():
-        if name == "source" or value is None or value is True:
+        if name == "source" or value is defaults[name]:
             continue
         arguments.append(f"{name}={shown[-1] if name == 'stress_file' else repr(value)}")
     checksums = {

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.data import cells, ranges
-from bayes_ssr.data.covariates import labels_of
+from bayes_ssr.data.covariates import is_numeric, labels_of
 from bayes_ssr.data.keywords import DETAILS, MAY_BE_CONSTANT
+from bayes_ssr.data.labels import with_spellings, without_placeholders
 from bayes_ssr.data.reading import censoring_flags as flags
 from bayes_ssr.data.reading.tables import Table, is_blank
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
@@ -58,14 +59,19 @@ class ColumnReader:
         """A column's cells as text."""
         return labels_of("", self.table.column(position), len(self.table.rows))
 
-    def covariate(self, position: int) -> np.ndarray:
+    def numbers_or_labels(self, position: int) -> np.ndarray:
         """A column as numbers, if every cell is one or is missing, and otherwise as labels."""
         column = self.table.column(position)
         with suppress(InputError):
             values, marks = self._numbers(column, position, [False] * len(column))
             if not marks.any():
-                return values
+                return with_spellings(values, column)
         return self.labels(position)
+
+    def covariate(self, position: int) -> np.ndarray:
+        """A column of conditions, in which a label such as "n/a" is a missing one."""
+        column = self.numbers_or_labels(position)
+        return column if is_numeric(column) else without_placeholders(column, are_batches=False)
 
     def _values(self, role: str, positions: Mapping[str, int]) -> tuple[Arrays, np.ndarray]:
         """The values with any upper ends, and the censoring that is marked in their cells."""

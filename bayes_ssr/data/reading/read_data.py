@@ -50,6 +50,7 @@ def read_data(
     where: Mapping[str, Any] | None = None,
     strength_batch: str | None = None,
     stress_batch: str | None = None,
+    drop_incomplete: bool = False,
 ) -> "Data":
     """Read a DataFrame, or a CSV, TSV or xlsx file of up to 50 MB and 2,000,000 rows.
 
@@ -91,12 +92,13 @@ def read_data(
         role: In one long table, the column that says whether a row is a strength or a stress.
         strength_label: What that column calls a strength, if not strength, capacity or resistance.
         stress_label: What it calls a stress, if not stress, load or demand.
-        covariates: The columns of conditions, for a model's formulas.
+        covariates: The columns of conditions for a model's formulas, or the formulas themselves.
         stress_covariates: Those of the stresses' own source.
         where: The rows to keep, as in ``{"layup": "A"}``. A list keeps any of its values. With two
             sources, it picks among the strengths.
         strength_batch: The column of each strength's batch or lot, to answer for a new one.
         stress_batch: The same for the stresses, such as their site.
+        drop_incomplete: Leave out the rows that lack a covariate or a batch, and list them.
 
     Returns:
         The data. Its ``notes`` list any row that was passed over, and anything doubtful.
@@ -116,4 +118,4 @@ def read_data(
     arguments = dict(locals())
     from bayes_ssr.data.reading.assembly import data_from
 
-    return data_from(arguments)
+    return data_from(arguments, read_data.__kwdefaults__ or {})

@@ -1,18 +1,25 @@
-"""Picking a table's rows: by the values of some columns, or by the role that each row has."""
+"""Picking a table's rows: by some columns' values, by each row's role, or by being complete."""
 
-from collections.abc import Iterable, Mapping
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.covariates import level_named, levels_of, text_of
+from bayes_ssr.data import cells
+from bayes_ssr.data.covariates import is_missing, level_named, levels_of, meaning_of, text_of
+from bayes_ssr.data.labels import without_placeholders
+from bayes_ssr.data.likely_mistakes import similar_label_concerns
 from bayes_ssr.data.reading.censoring_flags import word_of
 from bayes_ssr.data.reading.columns import ColumnReader
 from bayes_ssr.data.reading.tables import Table
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.words import listed
 
 _ROLE_WORDS = {
     "strength": {"strength", "strengths", "capacity", "resistance"},
@@ -30,13 +37,16 @@ class RoleColumn(NamedTuple):
 def rows_where(table: Table, where: Mapping[str, Any]) -> Table:
     """The rows that have one of the given values in each named column, with a note of them."""
     kept = np.ones(len(table.rows), dtype=bool)
-    clauses = []
+    clauses, concerns = [], list(table.concerns)
     for name, given in where.items():
-        levels, codes = levels_of(ColumnReader(table, None).covariate(table.position(name)))
+        column = ColumnReader(table, None).numbers_or_labels(table.position(name))
+        levels, codes = levels_of(column, as_written=True)
         is_one_value = isinstance(given, str) or not isinstance(given, Iterable)
-        chosen = [_level(name, value, levels) for value in ([given] if is_one_value else given)]
+        values = [given] if is_one_value else given
+        chosen = [level for value in values for level in _levels_meant(name, value, levels)]
         kept &= np.isin(codes, [levels.index(level) for level in chosen])
         clauses.append(f"{name} is {' or '.join(chosen)}")
+        concerns += _near_miss_concerns(name, chosen, levels)
     condition = " and ".join(clauses)
     if not kept.any():
         raise InputError(f"There is no row in which {condition}.")
@@ -48,14 +58,66 @@ def rows_where(table: Table, where: Mapping[str, Any]) -> Table:
         f"the {len(kept):,} were left out.",
         is_note=True,
     )
-    return replace(table, rows=list(compress(table.rows, kept)), concerns=(*table.concerns, note))
+    return replace(table, rows=list(compress(table.rows, kept)), concerns=(*concerns, note))
 
 
-def _level(name: str, value: object, levels: tuple[str, ...]) -> str:
+def _levels_meant(name: str, value: object, levels: tuple[str, ...]) -> list[str]:
+    """The label that a value of ``where`` means. A whole number means 20.0 as well as 20."""
+    if isinstance(value, Real) and float(value).is_integer():
+        plain = [level for level in levels if re.fullmatch(rf"{int(float(value))}(\.0*)?", level)]
+        if plain:
+            return plain
     level = level_named(value, levels)
-    if level is None:
-        raise unknown_name(f"value of {name!r}, in where,", text_of(value), levels[:30])
-    return level
+    if level is not None:
+        return [level]
+    error = unknown_name(f"value of {name!r}, in where,", text_of(value), levels[:30])
+    parts = [part.strip() for part in re.split(r"[,;]", text_of(value))]
+    if len(parts) > 1 and all(level_named(part, levels) for part in parts):
+        flags = " ".join(shlex.quote(f"{name}={part}") for part in parts)
+        raise InputError(f"{error} To keep several, give a list (--where {flags}).")
+    raise error
+
+
+def _near_miss_concerns(name: str, chosen: list[str], levels: tuple[str, ...]) -> Iterator[Concern]:
+    """Warn once if rows were left out whose label may be another spelling of a chosen one."""
+    chosen_by_meaning = {meaning_of(level): level for level in chosen}
+    for level in levels:
+        if level not in chosen and meaning_of(level) in chosen_by_meaning:
+            yield from similar_label_concerns(name, [chosen_by_meaning[meaning_of(level)], level])
+            return
+
+
+def complete_rows(
+    table: Table,
+    mark: str | None,
+    covariates: Sequence[int],
+    batches: Sequence[int],
+    values: Sequence[int],
+) -> tuple[Table, list[Concern]]:
+    """The rows that have all their covariates and batches, and a warning of any others.
+
+    ``covariates``, ``batches`` and ``values`` are the positions of columns.
+    """
+    reader = ColumnReader(table, mark)
+    columns = {j: reader.covariate(j) for j in covariates}
+    columns |= {j: without_placeholders(reader.labels(j), are_batches=True) for j in batches}
+    has_value = np.any([[not cells.is_missing(c) for c in table.column(j)] for j in values], axis=0)
+    missing = {j: is_missing(column) & has_value for j, column in columns.items()}
+    titles = [table.header[j] for j, absent in missing.items() if absent.any()]
+    if not titles:
+        return table, []
+    dropped = np.any(list(missing.values()), axis=0)
+    if dropped.sum() == has_value.sum():
+        raise InputError(f"Every row lacks its {listed(titles, 'or')}, so none is left.")
+    numbers = [str(number) for number, _ in compress(table.rows, dropped)]
+    shown = numbers if len(numbers) <= 8 else [*numbers[:8], "..."]
+    concern = Concern(
+        "incomplete_rows",
+        f"Rows with no {listed(titles, 'or')} were left out: {len(numbers):,} of "
+        f"{has_value.sum():,} (row {', '.join(shown)}). If their values are unlike the rest, the "
+        "answer is biased.",
+    )
+    return replace(table, rows=list(compress(table.rows, ~dropped))), [concern]
 
 
 def rows_by_role(table: Table, column: RoleColumn, roles: list[str]) -> dict[str, Table]:

@@ -1,6 +1,7 @@
 """From one file or table to each role's arrays."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -9,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssr.data import cells
-from bayes_ssr.data.covariates import Columns
+from bayes_ssr.data.covariates import Columns, matching
+from bayes_ssr.data.observations import Label
 from bayes_ssr.data.ranges import split_range
 from bayes_ssr.data.reading import tables
 from bayes_ssr.data.reading.columns import Arrays, ColumnReader, go_no_go_rows
-from bayes_ssr.data.reading.selection import RoleColumn, rows_by_role, rows_where
+from bayes_ssr.data.reading.selection import RoleColumn, complete_rows, rows_by_role, rows_where
 from bayes_ssr.data.reading.tables import Table
 from bayes_ssr.data.reading.unit_and_summary_rows import specimen_rows
 from bayes_ssr.data.reading.unused_columns import row_labels, unused_column_concerns, unused_columns
@@ -21,6 +23,14 @@ from bayes_ssr.data.rows import EXACT
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import blaming
+from bayes_ssr.utils.formula_words import WORD
+
+_FORMULA_SIGN = re.compile(r"[`(+*:~]")
+_TITLE_WITH_UNIT = re.compile(
+    r"(?!(?:log|log10|exp|sqrt|sin|cos|arrhenius\w*|C|I) )[\w ]+ \([^()]*\)"
+)
+"""A misspelt "Temp (C)" is an unknown column, and not a function of a column called C."""
+_PI_AS_TERM = re.compile(r"(^|[+:(])\s*`?pi`?\s*($|[+:)])")
 
 
 class Source(NamedTuple):
@@ -52,16 +62,18 @@ class SourceRequest(NamedTuple):
     Attributes:
         source: The file or the table.
         roles: For each role, a column's name or a constant, by the keys of ``Arrays``.
-        covariates: The names of the columns of conditions.
+        covariates: For each role, the columns of its conditions, as names or as formulas.
         where: The values by which rows are kept, by column.
         role_column: In a long table, the column that says which role each row has.
+        drop_incomplete: Whether to leave out rows that lack a covariate or a batch.
     """
 
     source: Source
     roles: Mapping[str, Mapping[str, str | float]]
-    covariates: Sequence[str]
+    covariates: Mapping[str, Sequence[str]]
     where: Mapping[str, Any]
     role_column: RoleColumn | None = None
+    drop_incomplete: bool = False
 
     def columns_of(self, role: str) -> dict[str, str]:
         return {key: name for key, name in self.roles[role].items() if isinstance(name, str)}
@@ -128,14 +140,26 @@ def _read_roles(
         parts = rows_by_role(table, role_column, list(request.roles))
     else:
         parts = dict.fromkeys(request.roles, table)
-    covariates = [table.position(name) for name in request.covariates]
+    conditions = {
+        role: [j for text in texts for j in _covariate_positions(table, text)]
+        for role, texts in request.covariates.items()
+    }
+    covariates = [j for own in conditions.values() for j in own]
     used = [*covariates, *map(table.position, [*request.header_names, *request.where])]
 
     found, concerns = {}, [*_missing_header_concerns(table, value_columns, source), *table.concerns]
     for role, part in parts.items():
         at = positions[role]["values"]
         # A column's own cells have the first word on the decimal mark.
-        reader = ColumnReader(part, source.decimal or _decimal_mark(table, [at, *value_columns]))
+        mark = source.decimal or _decimal_mark(table, [at, *value_columns])
+        if request.drop_incomplete:
+            together = list(positions.values()) if paired else [positions[role]]
+            needed = covariates if paired or len(parts) == 1 else conditions[role]
+            batches = [own["batch"] for own in together if "batch" in own]
+            values = [own[key] for own in together for key in ("values", "upper") if key in own]
+            part, dropped = complete_rows(part, mark, needed, batches, values)
+            concerns += dropped
+        reader = ColumnReader(part, mark)
         found[role] = RoleColumns(
             title=table.header[at],
             arrays=reader.role(role, positions[role]),
@@ -146,6 +170,11 @@ def _read_roles(
             unused=unused_columns(reader, used),
         )
         concerns += reader.concerns
+    for role, read in found.items():
+        # Its batches or covariates would otherwise take the blame for an empty column.
+        has_labels = "batch" in read.arrays or (covariates and not paired)
+        if has_labels and not _has_value(read.arrays).any():
+            raise Label(role, read.title, None).no_values()
     if paired:
         concerns = [*_incomplete_pair_concerns(*found.values()), *concerns]
     censored = [] if role_column else [own.arrays["censored"] != EXACT for own in found.values()]
@@ -158,6 +187,22 @@ def _table_of(source: Source, names: list[str]) -> Table:
     if not source.is_file:
         return tables.from_frame(source.content)
     return tables.from_file(source.content, names, source.encoding, source.delimiter, source.sheet)
+
+
+def _covariate_positions(table: Table, text: str) -> list[int]:
+    """The column that a name means or, if there is none, the columns that a formula names."""
+    if matching(text, table.header) or not _FORMULA_SIGN.search(text):
+        return [table.position(text)]
+    words = [word for word in WORD.finditer(text) if not word["call"]]
+    names = list(dict.fromkeys(word["quoted"] or word["plain"] for word in words))
+    is_title = _TITLE_WITH_UNIT.fullmatch(text)
+    if not names or is_title:
+        return [table.position(text)]
+    # Beside another name, pi is the constant, unless a column is called just that.
+    pi_is_column = "pi" in table.header or _PI_AS_TERM.search(text)
+    if len(names) > 1 and "pi" in names and not pi_is_column:
+        names.remove("pi")
+    return [table.position(name) for name in names]
 
 
 def _decimal_mark(table: Table, positions: Sequence[int]) -> str | None:

@@ -73,7 +73,7 @@ def specimen_rows(table: Table, positions: Sequence[int]) -> tuple[Table, dict[i
     if below:
         finding = f"Row {table.rows[0][0]} holds the units of measurement, and was passed over."
         concerns.append(Concern("units_row", finding, is_note=True))
-        table = replace(table, rows=table.rows[1:])
+        table = replace(table, header=_with_temperature_scales(table), rows=table.rows[1:])
     skipped, unsure = _summary_rows(table, positions)
     concerns += _summary_concerns(table, skipped, unsure)
     rows = [row for i, row in enumerate(table.rows) if i not in skipped]
@@ -89,6 +89,17 @@ def _units_under_header(table: Table, positions: Sequence[int]) -> dict[int, str
     own = {j: row[j] for j in positions if j < len(row) and not cells.is_missing(row[j])}
     found = {j: units.unit_in(cell, expected=expected) for j, cell in own.items()}
     return {j: unit or "" for j, unit in found.items()} if all(found.values()) else {}
+
+
+def _with_temperature_scales(table: Table) -> list[str]:
+    """The header, with any °F or K from the row of units, since a formula needs to know it."""
+    header = list(table.header)
+    for j, cell in enumerate(table.rows[0][1][: len(header)]):
+        unit = units.unit_in(cell, expected=True)
+        is_scale = unit and units.temperature_scale(f"({unit})") not in ("", "C")
+        if is_scale and header[j] and not units.split_title(header[j])[1]:
+            header[j] = f"{header[j]} ({unit})"
+    return header
 
 
 def _words(cell: Any) -> str:

@@ -85,6 +85,9 @@ def unused_columns(reader: ColumnReader, used: Collection[int]) -> Columns:
         if not title or position in used or not table.rows:
             continue
         values = thinned.covariate(position)
+        if step == 1:
+            found[title] = values
+            continue
         found[title] = np.full(len(table.rows), np.nan if is_numeric(values) else "", values.dtype)
         found[title][::step] = values
     return found

@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.inference.frequentist.surface import LikelihoodSurface, better_of
+from bayes_ssr.modelling.data_checks import check_effects_without_priors
 from bayes_ssr.modelling.defaults.starting_values import starting_sample
 from bayes_ssr.modelling.likelihood.batches import Families
 from bayes_ssr.modelling.model.component import Component
@@ -45,6 +46,7 @@ def require_usable(problem: Problem, method: str) -> None:
         raise InputError(f"method={method!r} cannot use batches. Use 'bayes' or 'mle'.")
     if problem.model.formulas and method in ("sp", "kendall"):
         raise InputError(f"method={method!r} cannot use covariates. Use 'bayes', 'mle' or 'ifm'.")
+    check_effects_without_priors(problem.model, problem.rows)
     if method not in ("sp", "kendall"):
         return
     if problem.pattern.censored:

@@ -4,14 +4,18 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ssr.data.covariates import Columns, is_numeric, level_named, levels_of, matching
+from bayes_ssr.data.labels import has_equal_numbers_spelt_apart
+from bayes_ssr.data.likely_mistakes import similar_label_concerns
 from bayes_ssr.data.observations import Sample
-from bayes_ssr.modelling.formulas import factor_checks
+from bayes_ssr.modelling.formulas import factor_checks, temperatures
 from bayes_ssr.modelling.formulas.factor_checks import undefined as undefined
-from bayes_ssr.modelling.formulas.parser import Factor, covariates_in, factors_in, terms_of
+from bayes_ssr.modelling.formulas.parser import Factor, Term, covariates_in, factors_in, terms_of
+from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError, unknown_name
 
 _MIN_UNEXPLAINED = 1e-7
@@ -19,6 +23,15 @@ _MIN_UNEXPLAINED = 1e-7
 _MAX_COLUMNS = 40
 
 type NamedColumn = tuple[str, np.ndarray]
+
+
+class _Part(NamedTuple):
+    """One factor's share of a column: its values, or the indicator of one of its levels."""
+
+    factor: Factor
+    title: str
+    values: np.ndarray
+    is_first_level: bool = False
 
 
 def storable(name: str) -> str:
@@ -39,8 +52,11 @@ class DesignMatrix:
         prefix: "by" for the location, or "spread_by" for the spread.
         formula: The formula's text.
         titles: The column in the data for each of the formula's names.
-        labelled: The titles of the columns that hold text.
-        levels: The labels of each categorical factor, by its title.
+        labelled: The titles of the columns whose conditions are labels, and not numbers.
+        levels: The labels of each categorical factor.
+        scales: The scale of each temperature that is not in Celsius, by the formula's name for it.
+        stated: The coefficients that are fixed or have a prior.
+        concerns: What was assumed in reading the formula.
         names: The coefficients' names, without the role.
         centre: Each raw column's mean in the data, of shape (coefficients,).
         basis: The matrix that takes the working coefficients to the user's, of shape
@@ -52,7 +68,10 @@ class DesignMatrix:
     formula: str
     titles: Mapping[str, str] = field(default_factory=dict)
     labelled: tuple[str, ...] = ()
-    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    levels: Mapping[Factor, tuple[str, ...]] = field(default_factory=dict)
+    scales: Mapping[str, str] = field(default_factory=dict)
+    stated: tuple[str, ...] = ()
+    concerns: tuple[Concern, ...] = ()
     names: tuple[str, ...] = ()
     centre: tuple[float, ...] = ()
     basis: tuple[tuple[float, ...], ...] = ()
@@ -61,7 +80,10 @@ class DesignMatrix:
     @cached_property
     def working(self) -> tuple[str, ...]:
         """The names of the coefficients of ``columns``."""
-        parts = {name: f"{self.prefix}_part_{i + 1}" for i, name in enumerate(self.orthogonal)}
+        stem, numbers = f"{self.prefix}_part_", range(1, len(self.orthogonal) + 1)
+        while any(f"{stem}{number}" in self.names for number in numbers):
+            stem += "_"  # A covariate of the user's is called part_1, or the like.
+        parts = {name: f"{stem}{i + 1}" for i, name in enumerate(self.orthogonal)}
         return tuple(parts.get(name, name) for name in self.names)
 
     def columns(self, table: Columns) -> np.ndarray:
@@ -76,67 +98,126 @@ class DesignMatrix:
         A categorical factor has an indicator for each level but its first, with which the others
         are compared. Where the formula lacks the term that is left without that factor, nothing
         else stands for the first level, so it has an indicator too. This is R's rule.
+
+        The rule gives too many columns to a term such as a:b alone, whose cells add up to the
+        intercept. So a cell is left out if the factors that are not at their first level make up
+        part of an earlier term, which then stands for it. What is left has full rank on a complete
+        design, and each coefficient compares its cell with those that were left out.
         """
         terms = terms_of(self.formula)
         present = {frozenset(term) for term in [(), *terms]}
-        for term in terms:
+        for i, term in enumerate(terms):
             codings = [
                 self._coded(factor, table, all_levels=frozenset(term) - {factor} not in present)
                 for factor in term
             ]
             for parts in product(*codings):
-                titles, values = zip(*parts, strict=True)
-                yield ":".join(titles), np.prod(values, axis=0, dtype=float)
+                title = ":".join(part.title for part in parts)
+                varied = {part.factor for part in parts if not part.is_first_level}
+                is_implied = any(self._spans(earlier, varied) for earlier in [(), *terms[:i]])
+                if not is_implied or self.name_of(title) in self.stated:
+                    yield title, np.prod([part.values for part in parts], axis=0, dtype=float)
+
+    def name_of(self, title: str) -> str:
+        """The name, without the role, of a raw column's coefficient."""
+        return storable(f"{self.prefix}_{title}")
+
+    def takes_as_labels(self, title: str) -> bool:
+        """Whether the covariate with this title is in a categorical factor."""
+        return any(self.titles[name] == title for each in self.levels for name in each.covariates)
 
     def skeleton(self) -> "DesignMatrix":
         """The design without anything that comes from the data, as a key for compiled code."""
         return DesignMatrix(self.prefix, "", names=self.working)
 
-    def _coded(self, factor: Factor, table: Columns, all_levels: bool) -> list[NamedColumn]:
+    def _spans(self, term: Term, factors: set[Factor]) -> bool:
+        """Whether a term has all these factors, and no other that is numeric."""
+        return factors <= set(term) and all(extra in self.levels for extra in set(term) - factors)
+
+    def _coded(self, factor: Factor, table: Columns, all_levels: bool) -> list[_Part]:
         """A numeric factor's values, or a categorical one's indicators."""
-        values = factor.expression.evaluate(_inputs_of(factor, self.titles, table))
-        levels = self.levels.get(factor.title)
+        inputs = _inputs_of(factor, self.titles, table)
+        levels = self.levels.get(factor)
+        if levels is None or not factor.expression.is_name:
+            # A number that another term takes as a label is stated as text.
+            inputs = {name: np.asarray(column, dtype=float) for name, column in inputs.items()}
+        values = temperatures.with_scales(factor.expression, self.scales).evaluate(inputs)
         if levels is None:
-            return [(factor.title, values)]
+            return [_Part(factor, factor.title, values)]
         labels, codes = levels_of(values)
         matched = [level_named(label, levels) for label in labels]
         if None in matched:
             raise unknown_name(f"level of {factor.title}", labels[matched.index(None)], levels)
         level_of_row = np.array(matched)[codes]
-        coded = levels if all_levels else levels[1:]
-        return [(f"{factor.title}[{level}]", level_of_row == level) for level in coded]
+        return [
+            _Part(factor, f"{factor.title}[{level}]", level_of_row == level, level == levels[0])
+            for level in (levels if all_levels else levels[1:])
+        ]
 
 
 def design_of(prefix: str, formula: str, sample: Sample, stated: Collection[str]) -> DesignMatrix:
     """The design matrix of a formula on a sample, which must be able to show every effect.
 
-    ``stated`` names the coefficients that are fixed or have a prior. They keep their raw columns.
+    ``stated`` names the coefficients that are fixed or have a prior. They keep their raw columns,
+    and the data need not show their effects.
     """
-    keyword = f"{sample.label.role}_{prefix}"
-    titles = _column_titles(formula, sample, keyword)
+    titles = _column_titles(formula, sample, f"{sample.label.role}_{prefix}")
     table = {title: sample.covariates[title][sample.present] for title in titles.values()}
     factor_checks.check_complete(table, sample)
-    levels = {}
+    labelled = [title for title, column in table.items() if not is_numeric(column)]
+    levels: dict[Factor, tuple[str, ...]] = {}
+    scales: dict[str, str] = {}
+    concerns: list[Concern] = []
     for factor in factors_in(formula):
-        values = factor_checks.checked_values(factor, _inputs_of(factor, titles, table), sample)
+        inputs = _inputs_of(factor, titles, table)
+        scales |= temperatures.scales_in(factor.expression, titles)
+        scaled = factor._replace(expression=temperatures.with_scales(factor.expression, scales))
+        values = factor_checks.checked_values(scaled, inputs, sample)
+        concerns += temperatures.temperature_concerns(factor.expression, titles, inputs)
         if factor.as_labels or not is_numeric(values):
-            levels[factor.title], codes = levels_of(values)
-            if not any(name.startswith(f"{prefix}_{storable(factor.title)}[") for name in stated):
-                factor_checks.check_levels(factor, levels[factor.title], codes, sample, prefix)
-        if len(np.unique(values)) < 2:
-            raise InputError(
-                f"In {keyword}, {factor.title} is the same in every row, so its effect cannot be "
-                "found. Leave it out, or test at other conditions."
-            )
-    labelled = tuple(title for title, column in table.items() if not is_numeric(column))
-    design = DesignMatrix(prefix, formula, titles, labelled, levels)
-    columns = list(islice(design.raw_columns(table), _MAX_COLUMNS + 1))
+            levels[factor] = _checked_levels(factor, values, sample, prefix, stated)
+        if factor.as_labels and has_equal_numbers_spelt_apart(values):
+            labelled.append(titles[factor.title])
+            concerns += similar_label_concerns(titles[factor.title], levels[factor])
+    own = tuple(name for name in stated if name.startswith(f"{prefix}_"))
+    design = DesignMatrix(
+        prefix,
+        formula,
+        titles,
+        tuple(labelled),
+        levels,
+        scales,
+        own,
+        tuple(dict.fromkeys(concerns)),
+    )
+    with np.errstate(all="ignore"):
+        columns = list(islice(design.raw_columns(table), _MAX_COLUMNS + 1))
     if len(columns) > _MAX_COLUMNS:
-        raise InputError(
-            f"{keyword} has more than {_MAX_COLUMNS} coefficients. If its labels mark batches, "
-            f"give them as {sample.label.role}_batch."
+        raise _too_many_columns(sample.label.role, prefix)
+    return _with_basis(design, columns, sample)
+
+
+def _checked_levels(
+    factor: Factor, values: np.ndarray, sample: Sample, prefix: str, stated: Collection[str]
+) -> tuple[str, ...]:
+    """The labels of a categorical factor, each of which must show its effect."""
+    levels, codes = levels_of(values)
+    if len(levels) > _MAX_COLUMNS + 1:
+        raise _too_many_columns(sample.label.role, prefix)
+    if not any(name.startswith(f"{prefix}_{storable(factor.title)}[") for name in stated):
+        factor_checks.check_levels(factor, levels, codes, sample, prefix)
+    if len(levels) < 2:
+        raise factor_checks.constant(
+            f"{factor.title}[{levels[0]}]", f"{sample.label.role}_{prefix}"
         )
-    return _with_basis(design, columns, sample, stated)
+    return levels
+
+
+def _too_many_columns(role: str, prefix: str) -> InputError:
+    return InputError(
+        f"{role}_{prefix} has more than {_MAX_COLUMNS} coefficients. If its labels mark batches, "
+        f"give them as {role}_batch."
+    )
 
 
 def _inputs_of(factor: Factor, titles: Mapping[str, str], table: Columns) -> Columns:
@@ -163,20 +244,21 @@ def _column_titles(formula: str, sample: Sample, keyword: str) -> dict[str, str]
     return titles
 
 
-def _with_basis(
-    design: DesignMatrix, columns: list[NamedColumn], sample: Sample, stated: Collection[str]
-) -> DesignMatrix:
+def _with_basis(design: DesignMatrix, columns: list[NamedColumn], sample: Sample) -> DesignMatrix:
     """The design with the centre and the basis of its raw columns in the data."""
+    keyword = f"{sample.label.role}_{design.prefix}"
     titles = [title for title, _ in columns]
-    names = tuple(storable(f"{design.prefix}_{title}") for title in titles)
+    names = tuple(map(design.name_of, titles))
     raw = np.column_stack([values for _, values in columns])
+    free = [i for i, name in enumerate(names) if name not in design.stated]
+    factor_checks.check_columns(titles, raw, free, keyword)
     weights = sample.weights[sample.present]
-    centre = np.average(raw, axis=0, weights=weights)
+    # A constant column must be centred on exactly 0, which rounding in its mean would spoil.
+    centre = np.where(np.ptp(raw, axis=0) == 0, raw[0], np.average(raw, axis=0, weights=weights))
     weighted = (raw - centre) * np.sqrt(weights / weights.sum())[:, None]
-    free = [i for i, name in enumerate(names) if name not in stated]
     basis = np.eye(len(names))
     basis[np.ix_(free, free)] = _orthogonalising_basis(
-        weighted[:, free], [titles[i] for i in free], f"{sample.label.role}_{design.prefix}"
+        weighted[:, free], [titles[i] for i in free], keyword
     )
     return replace(
         design,

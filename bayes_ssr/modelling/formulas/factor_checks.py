@@ -4,6 +4,7 @@ Every column here has one entry for each row of the sample that holds a value.
 """
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -14,17 +15,24 @@ from bayes_ssr.data.observations import Sample
 from bayes_ssr.modelling.formulas.parser import Factor
 from bayes_ssr.utils.errors import InputError
 
+_LARGEST = 1e140
+"""The squares of a column, and of its coefficient, must lie well within a float's range."""
 _DATE = re.compile(r"\d{4}-\d\d-\d\d|\d\d?([./])\d\d?\1\d{4}")
 
 
 def check_complete(table: Columns, sample: Sample) -> None:
     """Refuse a covariate that is missing where the sample has a value."""
+    if not sample.present.any():
+        raise sample.label.no_values()
     for title, column in table.items():
         missing = is_missing(column)
         if missing.any():
+            place = _row_name(sample, missing.argmax())
+            if missing.sum() > 1:
+                place += f" and {missing.sum() - 1:,} more"
             raise InputError(
-                f"The covariate {title!r} is missing in {_row_name(sample, missing.argmax())}. "
-                "Fill it in, or leave the row out."
+                f"The covariate {title!r} is missing in {place}. Fill it in, or have "
+                "ssr.read_data leave such rows out, with drop_incomplete=True (--drop-incomplete)."
             )
 
 
@@ -47,7 +55,7 @@ def undefined(title: str, values: Mapping[str, object], place: str = "") -> Inpu
     conditions = " and ".join(f"{name} is {text_of(value)}" for name, value in values.items())
     return InputError(
         f"{title} has no finite value{place} where {conditions}. A log needs a positive number, "
-        "and arrhenius takes degrees Celsius. Correct the value, or the formula."
+        "and arrhenius one above absolute zero. Correct the value, or the formula."
     )
 
 
@@ -78,6 +86,39 @@ def check_levels(
             f"effect in {sample.label.role}_{prefix}. Leave its rows out with where=, merge it "
             "with another, use a number in place of labels, or give the coefficients priors."
         )
+
+
+def check_columns(titles: list[str], raw: np.ndarray, free: list[int], keyword: str) -> None:
+    """Refuse raw columns, of shape (rows, coefficients), whose coefficients cannot be found.
+
+    Only the ``free`` ones, which are neither fixed nor given a prior, need to vary.
+    """
+    repeated = [title for title, count in Counter(titles).items() if count > 1]
+    if repeated:
+        raise InputError(
+            f"In {keyword}, two terms would both be called {repeated[0]}. Leave one out, or rename "
+            "its column."
+        )
+    for i, title in enumerate(titles):
+        size = np.abs(raw[:, i]).max()
+        if not size < _LARGEST or 0 < size < 1 / _LARGEST:
+            raise InputError(
+                f"In {keyword}, the values of {title} reach {size:.3g}, which is too extreme to "
+                "work with. Give them in another unit."
+            )
+        if i in free and np.ptp(raw[:, i]) == 0:
+            raise constant(title, keyword)
+
+
+def constant(title: str, keyword: str) -> InputError:
+    """The error for a term that does not vary."""
+    remedy = "Leave it out, or test at other conditions."
+    if "[" not in title:
+        name = f"{keyword}_{title}"
+        remedy += f" If its slope is known, give {name!r} a fixed value or a prior."
+    return InputError(
+        f"In {keyword}, {title} is the same in every row, so its effect cannot be found. {remedy}"
+    )
 
 
 def _check_text(factor: Factor, name: str, column: np.ndarray, sample: Sample) -> None:

@@ -5,13 +5,12 @@ and b, and ``a*b`` is short for ``a + b + a:b``. Each factor is an arithmetic ex
 """
 
 import ast
-from functools import lru_cache
+import re
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from bayes_ssr.modelling.formulas import expressions
+from bayes_ssr.modelling.formulas import expressions, temperatures
 from bayes_ssr.modelling.formulas.expressions import Expression, Function
 from bayes_ssr.utils.errors import InputError
 
@@ -21,14 +20,6 @@ _ADVICE = (
     '"log(length) + C(layup) + I(1/temp)". Put backticks round a name with spaces. The '
     "intercept is always there."
 )
-_KELVIN_PER_ELECTRONVOLT = 11605
-_ZERO_CELSIUS = 273.15
-
-
-def _arrhenius(celsius: Any) -> Any:
-    """1/kT in 1/eV, so that its slope is an activation energy."""
-    kelvin = np.where(celsius > -_ZERO_CELSIUS, celsius + _ZERO_CELSIUS, np.nan)
-    return _KELVIN_PER_ELECTRONVOLT / kelvin
 
 
 def _identity(values: Any) -> Any:
@@ -37,7 +28,7 @@ def _identity(values: Any) -> Any:
 
 _FUNCTIONS = {
     **{name: expressions.FUNCTIONS[name] for name in ("log", "log10", "exp", "sqrt", "sin", "cos")},
-    "arrhenius": Function(_arrhenius),
+    **temperatures.FUNCTIONS,
     "I": Function(_identity),
 }
 
@@ -51,7 +42,7 @@ class Factor(NamedTuple):
     @property
     def title(self) -> str:
         """The factor as the names of its coefficients have it."""
-        return self.expression.text
+        return temperatures.without_scales(self.expression).text
 
     @property
     def covariates(self) -> list[str]:
@@ -86,30 +77,37 @@ def checked_formula(keyword: str, text: object) -> str:
 
 
 @lru_cache(maxsize=256)
-def terms_of(text: str) -> tuple[Term, ...]:
-    """A formula's terms, with main effects before interactions. The intercept is understood."""
+def terms_of(text: str, one_interacts: bool = True) -> tuple[Term, ...]:
+    """A formula's terms, with main effects before interactions. The intercept is understood.
+
+    1 is the term with no factors, so ``(1 + a):b`` is ``b + a:b``. Without ``one_interacts`` it is
+    no term at all, as in older saved fits.
+    """
     text = text.strip().removeprefix("~").strip()
     if not text:
         return ()
     code, vocabulary = expressions.with_placeholders(text, [*_FUNCTIONS, "C"])
+    if re.search(r"\*\* ?\+", code):
+        raise InputError(_ADVICE)
     # Python has no ":" operator. It is parsed as "** +", which also binds more tightly than "*".
     tree = expressions.syntax_tree(code.replace(":", "**+"), _ADVICE)
-    return tuple(sorted(_expanded(tree, vocabulary), key=len))
+    terms = _expanded(tree, vocabulary, one=[()] if one_interacts else [])
+    return tuple(sorted((term for term in terms if term), key=len))
 
 
-def _expanded(node: ast.expr, vocabulary: tuple[str, ...]) -> list[Term]:
-    """The terms of one branch of a formula."""
+def _expanded(node: ast.expr, vocabulary: tuple[str, ...], one: list[Term]) -> list[Term]:
+    """The terms of one branch of a formula. ``one`` is what the number 1 stands for."""
+    expand = partial(_expanded, vocabulary=vocabulary, one=one)
     match node:
         case ast.Constant(value=1):
-            return []
+            return one
         case ast.BinOp(left=left, op=ast.Add(), right=right):
-            return _distinct([*_expanded(left, vocabulary), *_expanded(right, vocabulary)])
+            return _distinct([*expand(left), *expand(right)])
         case ast.BinOp(left=left, op=ast.Mult(), right=right):
-            first, second = _expanded(left, vocabulary), _expanded(right, vocabulary)
+            first, second = expand(left), expand(right)
             return _distinct([*first, *second, *_interactions(first, second)])
         case ast.BinOp(left=left, op=ast.Pow(), right=ast.UnaryOp(op=ast.UAdd(), operand=right)):
-            first, second = _expanded(left, vocabulary), _expanded(right, vocabulary)
-            return _distinct(_interactions(first, second))
+            return _distinct(_interactions(expand(left), expand(right)))
         case ast.Call(func=ast.Name(id="C"), args=[argument], keywords=[]):
             return [(_factor(argument, vocabulary, as_labels=True),)]
         case ast.Call() | ast.Name():

@@ -81,7 +81,7 @@ def _against(ax: Axes, result: Result, margin: RegressionComponent, title: str) 
     varying, column = margin.modelled(result.centre), seen[title]
     own, there = varying.given(rows.terms_of(role)), varying.given(margin.terms(table(column)))
     rows = brought(rows, role, own, there)
-    discrete = not is_numeric(column) or any(title in k for d in margin.designs for k in d.levels)
+    discrete = any(design.takes_as_labels(title) for design in margin.designs)
     if discrete:
         names, codes = levels_of(column)
         values, x = column[np.unique(codes, return_index=True)[1]], np.arange(len(names))

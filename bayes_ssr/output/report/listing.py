@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_ssr.data.covariates import text_of
+from bayes_ssr.data.covariates import texts_of
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import ROLES
@@ -60,7 +60,7 @@ def _columns(group: list[Sample], shown: np.ndarray) -> dict[str, list[str]]:
             columns["Batch"] = sample.batches[shown].tolist()
     for title, column in first.covariates.items():
         # The space keeps a covariate called "Batch" apart from the heading above.
-        columns[f"{title} "] = [text_of(x)[:24] for x in column[shown].tolist()]
+        columns[f"{title} "] = [text[:24] for text in texts_of(column[shown])]
     if first.counts is not None:
         columns["Units"] = [f"{first.counts[i]:,.0f}" for i in shown]
     return columns

@@ -21,6 +21,7 @@ from bayes_ssr.modelling.model.description import describe_model, family_names, 
 from bayes_ssr.modelling.model.specification import Specification, specify
 from bayes_ssr.modelling.priors.prior import Prior, as_prior
 from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.output.storage import stored_notation
 from bayes_ssr.output.storage.stored_concerns import concerns_from, records_of
 from bayes_ssr.output.tables import plain_priors
 from bayes_ssr.questions.batches import with_batch
@@ -41,6 +42,8 @@ _NEW_IN_FORMAT_2 = ("weighting", "choice", "details", "summaries")
 
 def format_needed(result: Result, header: Header) -> int:
     """The oldest format whose release has all that the fit uses, so that it opens what it can."""
+    if stored_notation.is_misread_before_format_4(result):
+        return 4
     priors = [*header.get("priors", {}).values(), *header["model"]["priors"].values()]
     screened = any(key.startswith("screened") for prior in priors for key in prior)
     data_format = max(keyword.since for keyword in _IN_HEADER if keyword.name in header["data"])
@@ -89,6 +92,7 @@ def header_of(result: Result) -> Header:
         "concerns": records_of(concerns),
         "model": _described(result.problem.requested),
         **_data_header(result.data),
+        **stored_notation.notation_header(result.data),
     }
     if result.scope.conditions:
         header["at"] = dict(result.scope.conditions)
@@ -132,6 +136,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         **arrays["observed_data"]
         | arrays["constant_data"]
         | header["data"]
+        | stored_notation.stored_labels(header)
         | header.get("labels", {})
         | summaries
         | {"notes": concerns_from(header.get("data_concerns"), header["data"]["notes"])}
@@ -141,8 +146,11 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
     method, seed, positive = header["method"], header["seed"], header.get("positive", ())
     designs: dict[Any, DesignMatrix] = {}
 
+    def model_of(table: Mapping[str, Any]) -> Specification:
+        return _model(stored_notation.with_stored_meaning(table, header))
+
     def problem_of(table: Mapping[str, Any]) -> Problem:
-        model = resolved(_model(table), data, designs)
+        model = resolved(model_of(table), data, designs)
         own = {
             k: v
             for k, v in header.get("at", {}).items()
@@ -158,11 +166,14 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         "members": (Member(problem, _priors(header.get("priors", {}))),),
         "method": method,
         "seed": seed,
-        "stated_concerns": concerns_from(header.get("concerns"), header["warnings"]),
+        "stated_concerns": (
+            *concerns_from(header.get("concerns"), header["warnings"]),
+            *stored_notation.former_meaning_concerns(header),
+        ),
         "stated_versions": header["versions"],
     }
     if choice := header.get("choice"):
-        fields["choice"] = Choice(choice["sentence"], tuple(map(_model, choice["rivals"])))
+        fields["choice"] = Choice(choice["sentence"], tuple(map(model_of, choice["rivals"])))
     if method != "bayes":
         working = {name: np.float64(value) for name, value in header["working"].items()}
         solution = Solution(working, header["converged"])

@@ -24,7 +24,7 @@ from bayes_ssr.utils.files import (
 )
 from bayes_ssr.utils.version import __version__
 
-FIT_FORMAT = 3
+FIT_FORMAT = 4
 _EDITED = "edited_groups"
 
 
