@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_ssr.data import likely_mistakes, samples
 from bayes_ssr.data.covariates import Columns, batches_of, columns_of
+from bayes_ssr.data.groups import Groups, keywords_of_group, split_of, taken
 from bayes_ssr.data.keywords import DETAILS, DataFields, Form, keywords_of
 from bayes_ssr.data.observations import Label, Observations, Sample
 from bayes_ssr.data.rows import ROLES
@@ -124,6 +125,46 @@ class Data(DataFields):
         other = copy(self)
         object.__setattr__(other, "units", str(units))
         return other
+
+    def groups(self, *covariates: str) -> dict[Any, "Data"]:
+        """Split the data by the labels of a covariate, so that each group can be fitted alone.
+
+        Rows keep their censoring, counts, batches, other covariates and numbers in the file. A
+        second sample that lacks the covariate, such as loads from another file, is shared whole.
+        A group with only one batch is for that batch alone, and its fits warn of that.
+
+        Args:
+            *covariates: The covariate's name. With several, each label is a tuple.
+
+        Returns:
+            Each group's data by its label, which is text, in the order of the rows. Numbers are in
+            rising order.
+
+        Raises:
+            InputError: If there is no such covariate, or a value has no label.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> states = {"state": ["dry", "wet", "dry", "wet", "dry"]}
+            >>> ssr.Data(strength=[512, 431, 498, 420, 505], covariates=states).groups("state")
+            {'dry': Data(3 strength values), 'wet': Data(2 strength values)}
+        """
+        split = split_of(self.observations, self.unused, covariates)
+        groups: Groups[Data] = Groups()
+        groups.titles = split.titles
+        for label, positions in split.positions.items():
+            keywords, concerns = keywords_of_group(self, self.observations, positions)
+            group = Data(**keywords | {"notes": [*self.concerns, *split.concerns, *concerns]})
+            if self.origin:
+                names = ", ".join(map(repr, covariates))
+                call = f"{self.origin.call}.groups({names})[{label!r}]"
+                unused = {
+                    role: taken(table, positions[role]) if role in positions else table
+                    for role, table in self.unused.items()
+                }
+                group = with_origin(group, self.origin._replace(call=call), unused)
+            groups[label] = group
+        return groups
 
     def __len__(self) -> int:
         return self.n

@@ -1,0 +1,179 @@
+"""Splitting data into groups, by the labels of one or more covariates."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssr.data.covariates import (
+    Columns,
+    is_missing,
+    is_numeric,
+    level_named,
+    matching,
+    texts_of,
+)
+from bayes_ssr.data.keywords import KEYWORDS, DataFields, Form
+from bayes_ssr.data.likely_mistakes import similar_label_concerns
+from bayes_ssr.data.observations import Observations, Sample
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.errors import InputError, unknown_name
+
+type GroupLabel = Any
+"""A label as text or, with several covariates, a tuple of them."""
+
+
+class Groups[T](dict[GroupLabel, T]):
+    """A dict by label, in which 20 also finds "20". ``titles`` are those of the covariates."""
+
+    titles: tuple[str, ...] = ()
+
+    def __missing__(self, key: object) -> T:
+        label = level_named(key, self) if len(self.titles) == 1 else None
+        if label is None:
+            raise KeyError(key)
+        return self[label]
+
+
+class Split(NamedTuple):
+    """Which positions belong to which group.
+
+    Attributes:
+        titles: The covariates' titles in the data.
+        positions: For each group, the positions in each role's sample. A role that is left out,
+            such as loads from another file, is shared whole by every group.
+        concerns: What was noticed about the labels.
+    """
+
+    titles: tuple[str, ...]
+    positions: dict[GroupLabel, dict[str, list[int]]]
+    concerns: list[Concern]
+
+
+def split_of(
+    observations: Observations, unused: Mapping[str, Columns], names: Sequence[str]
+) -> Split:
+    """The groups, in the order in which their labels first appear. Numbers are in rising order."""
+    if not names:
+        raise InputError('Name the covariate to group by, as in data.groups("condition").')
+    samples = {role: s for role, s in observations.samples.items() if len(s.least)}
+    tables = {role: {**unused.get(role, {}), **s.covariates} for role, s in samples.items()}
+    titles = tuple(dict.fromkeys(_title(str(name), tables) for name in names))
+    positions: dict[GroupLabel, dict[str, list[int]]] = {}
+    numbers: dict[GroupLabel, tuple[float, ...]] = {}
+    divided = [role for role in samples if _has_labels(tables[role], titles, samples[role])]
+    if not divided:
+        raise InputError(f"No sample has labels in {' and '.join(map(repr, titles))}.")
+    for role in divided:
+        columns = [tables[role][title] for title in titles]
+        written = [_labels(title, tables[role][title], samples[role]) for title in titles]
+        for position, labels in enumerate(zip(*written, strict=True)):
+            if all(labels):
+                label = labels if len(titles) > 1 else labels[0]
+                positions.setdefault(label, {own: [] for own in divided})[role].append(position)
+                if all(map(is_numeric, columns)):
+                    numbers[label] = tuple(float(column[position]) for column in columns)
+    if len(numbers) == len(positions):
+        positions = {label: positions[label] for label in sorted(numbers, key=numbers.__getitem__)}
+    concerns: list[Concern] = []
+    if len(titles) == 1:
+        concerns += similar_label_concerns(titles[0], positions)
+    return Split(titles, positions, concerns)
+
+
+def _title(name: str, tables: Mapping[str, Columns]) -> str:
+    titles = list(dict.fromkeys(title for table in tables.values() for title in table))
+    found = matching(name, titles)
+    if not found:
+        error = unknown_name("covariate", name, titles)
+        raise InputError(f"{error} Give the data that column in covariates=.")
+    return found[0]
+
+
+def _has_labels(table: Columns, titles: Sequence[str], sample: Sample) -> bool:
+    """Whether a sample is to be divided. It must then have every one of the columns."""
+    filled = [t for t in titles if t in table and not is_missing(table[t])[sample.present].all()]
+    if filled and len(filled) < len(titles):
+        lacking = next(title for title in titles if title not in filled)
+        raise InputError(
+            f"The {sample.label.role} has labels in {filled[0]!r}, but none in {lacking!r}. Give "
+            "it both, or group by one at a time."
+        )
+    return bool(filled)
+
+
+def _labels(title: str, column: np.ndarray, sample: Sample) -> list[str]:
+    """Each position's label as it was written. Only a position with no value may have ""."""
+    missing = is_missing(column)
+    if (missing & sample.present).any():
+        row = sample.label.row_name(int((missing & sample.present).argmax()))
+        raise InputError(
+            f"The covariate {title!r} is missing in {row}, which is then in no group. Fill it in, "
+            "or have ssr.read_data leave such rows out, with that column in covariates= and "
+            "drop_incomplete=True (--drop-incomplete)."
+        )
+    return texts_of(column)
+
+
+def keywords_of_group(
+    fields: DataFields, observations: Observations, positions: Mapping[str, list[int]]
+) -> tuple[dict[str, Any], list[Concern]]:
+    """The keywords of ``Data`` for one group, and a concern if it has to do without its batches."""
+    samples = observations.samples
+    rows = {role: positions.get(role, range(len(s.least))) for role, s in samples.items()}
+    first = "strength" if len(samples["strength"].least) else "stress"
+    keywords: dict[str, Any] = {}
+    for keyword in KEYWORDS:
+        value, role = getattr(fields, keyword.name), keyword.role or first
+        if keyword.form in (Form.ROW_NUMBERS, Form.ROW_LABELS):
+            keywords[keyword.name] = _row_names(samples[role], rows[role], keyword.form)
+        elif keyword.form in (Form.SETTING, Form.DESCRIPTION) or samples[role].summarised:
+            keywords[keyword.name] = value
+        elif value is not None and len(rows[role]):
+            keywords[keyword.name] = taken(value, rows[role])
+    concerns: list[Concern] = []
+    for role, sample in samples.items():
+        if sample.present.any() and not sample.present[np.array(rows[role], dtype=int)].any():
+            concerns.append(Concern("role_missing_in_group", f"This group has no {role} values."))
+        if sample.batches is None:
+            continue
+        kept = np.array(rows[role], dtype=int)
+        kept = kept[sample.present[kept]]
+        labels, codes = np.unique(sample.batches[kept], return_inverse=True)
+        if len(labels) < 2 or np.bincount(codes, sample.weights[kept]).max() < 2:
+            keywords[f"{role}_batch"] = None
+            concerns += _without_batches(role, labels.tolist())
+    return keywords, concerns
+
+
+def taken(value: Any, rows: Sequence[int]) -> Any:
+    """These rows of a column, or of each column of a table."""
+    if isinstance(value, Mapping):
+        return {title: taken(column, rows) for title, column in value.items()}
+    return np.asanyarray(value)[np.array(rows, dtype=int)]
+
+
+def _row_names(sample: Sample, rows: Sequence[int], form: Form) -> np.ndarray | None:
+    """The rows' numbers or labels in the whole, by which a message should still call them."""
+    names: Any = sample.label.row_labels
+    if form is Form.ROW_NUMBERS:
+        names = sample.label.row_numbers
+        names = np.arange(1, len(sample.least) + 1) if names is None else names
+    return taken(names, rows) if len(names) and len(rows) and not sample.summarised else None
+
+
+def _without_batches(role: str, labels: list[str]) -> Iterator[Concern]:
+    if len(labels) == 1:
+        yield Concern(
+            "one_batch",
+            f"Only batch {labels[0]} of the {role} was tested in this group, so the answer is for "
+            "that batch alone. A new batch may be worse.",
+            "Test more batches.",
+            objection="only one batch was tested, which cannot show how batches differ",
+        )
+    elif labels:
+        finding = (
+            f"Each {role} in this group is from a batch of its own, so they were taken as one "
+            "sample. The answer is still for a new batch."
+        )
+        yield Concern("one_part_in_each_batch", finding, is_note=True)
