@@ -7,7 +7,12 @@ from scipy.special import logsumexp, softmax
 
 from bayes_ssr.inference.draws import Draws, Settings
 from bayes_ssr.inference.importance.averaging import Explored, explore
-from bayes_ssr.inference.importance.sampling import LEAST_SAMPLE, equally_weighted
+from bayes_ssr.inference.importance.resampling import shuffled_by_data
+from bayes_ssr.inference.importance.sampling import (
+    LEAST_SAMPLE,
+    effective_size_for,
+    equally_weighted,
+)
 from bayes_ssr.inference.importance.weighted import repeats_of, resampled, weighting
 from bayes_ssr.modelling.candidates import Candidates
 from bayes_ssr.numerics.special import quiet
@@ -31,9 +36,12 @@ def averaged(
     """
     rng, problems = np.random.default_rng(seed), list(candidates.problems.values())
     priors = [candidates.weights.get(name, 1.0) for name in candidates.problems]
+    effective = effective_size_for(settings, problems[0].rows)
+    if use is Use.SKETCH:
+        effective = max(settings.total, LEAST_SAMPLE)
     with Progress(shown) as progress:
         progress.announce(f"Weighing {counted(len(problems), 'model')}")
-        explored = explore(problems, priors, max(settings.total, LEAST_SAMPLE), rng, progress)
+        explored = explore(problems, priors, effective, rng, progress)
     ranked = sorted(zip(candidates.problems, explored, strict=True), key=lambda x: -x[1].log_weight)
     models = [model for _, model in ranked]
     if (first := models[0].sample) is None:
@@ -47,7 +55,8 @@ def averaged(
     shares = softmax(log_evidences[list(samples)])
     weights = np.hstack([w * s.weights for w, s in zip(shares, samples.values(), strict=True)])
     owners = np.repeat(list(samples), [len(sample) for sample in samples.values()])
-    positions = resampled(weights, settings.total, rng).reshape(settings.shape)
+    positions = resampled(weights, settings.total, rng)
+    positions = shuffled_by_data(positions, problems[0].rows).reshape(settings.shape)
     values = {"model_index": owners[positions]}
     for index in np.unique(owners[positions]):
         own = values["model_index"] == index

@@ -56,9 +56,12 @@ def test_the_searches_end_where_all_the_draws_say(fit, target, confidence):
 
 
 def test_a_proof_that_no_part_would_pass_is_no_remedy(fit):
-    with pytest.raises(ssr.InputError, match="No proof load reaches"):
-        fit.required_proof(0.999, 0.999)
     heavy = ssr.margins.GEV(loc=250, scale=20, xi=0.9)
+    strengths = ssr.Data(strength=fit.data.strength)
+    with pytest.raises(ssr.InputError, match="No proof load reaches"):
+        ssr.average(strengths, stress=heavy, seed=1, draws=250, progress=False).required_proof(
+            0.9999
+        )
     with pytest.raises(ssr.InputError, match="No proof load reaches"):
         ssr.Joint(strength=ssr.margins.Normal(mu=500, sigma=20), stress=heavy).required_proof(
             0.9999

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssr.inference.importance.proposals import Mixture, Proposal, fitted_mixture
+from bayes_ssr.inference.importance.quasi_random import uniform_points
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.importance.weighted import Weighted, has_light_tail
 
@@ -45,7 +46,7 @@ class Adapted(NamedTuple):
 
 def drawn_from(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Adapted:
     """Draw ``count`` points from a proposal, and weight them by the target."""
-    points, log_density = proposal.draw(rng, count)
+    points, log_density = proposal.from_uniform(uniform_points(count, proposal.inputs, rng))
     return Adapted(proposal, Weighted(points, target(points, rough=True) - log_density))
 
 

@@ -23,6 +23,7 @@ from bayes_ssr.inference.importance.adaptation import (
     extended,
 )
 from bayes_ssr.inference.importance.proposals import AffineProduct, Mixture, Proposal
+from bayes_ssr.inference.importance.resampling import by_severity
 from bayes_ssr.inference.importance.target import Laplace, Target
 from bayes_ssr.inference.importance.weighted import Weighted
 from bayes_ssr.modelling.data_checks import rows_of, usable_rows
@@ -169,9 +170,13 @@ def explore(
     while True:
         heaviest = max(sampled, key=lambda i: models[i].log_weight)
         if heaviest in shown:
-            return models
+            break
         _improve(models[heaviest], Need(effective / 2, 2 * _MOST_REPEATS), rng)
         shown.add(heaviest)
+    for model in models:
+        if model.adapted and model.sample is not None:
+            model.adapted = model.adapted._replace(sample=by_severity(model.target, model.sample))
+    return models
 
 
 def _as_if_independent(problems: Sequence[Problem], rng: np.random.Generator) -> list[Explored]:
@@ -225,7 +230,7 @@ def _add_copulas(models: list[Explored], progress: Progress) -> None:
             start, factor = independent.mode.copy(), independent.factor.copy()
             if copula.free:
                 start[-1], factor[-1, -1] = known.mode[-1], known.factor[-1, -1]
-            # Other margins may suit the copula better than those drawn_from so far.
+            # Other margins may suit the copula better than those tried so far.
             reach = _HOPELESS + _GAIN_SLACK * abs(gain)
             model.laplace = Laplace(start, factor, independent.log_evidence + gain)
             if model.log_weight > best - reach:

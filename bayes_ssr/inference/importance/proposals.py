@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri
+
+from bayes_ssr.inference.importance.quasi_random import chi_squared_quantile
 
 _DEGREES_OF_FREEDOM = 7
 _DEFENSIVE_SHARE, _DEFENSIVE_WIDTH = 0.04, 2.5
@@ -16,8 +18,12 @@ _EM_STEPS = 20
 class Proposal(Protocol):
     """A distribution that can be drawn from, and whose density is known."""
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Draw points of shape (count, dimensions), with the log density at each."""
+    @property
+    def inputs(self) -> int:
+        """How many uniform numbers make one point."""
+
+    def from_uniform(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Map uniform numbers of shape (count, inputs) to points, and the log density at each."""
 
 
 @dataclass(frozen=True)
@@ -53,10 +59,15 @@ class Mixture:
             np.concatenate([self.factors, _DEFENSIVE_WIDTH * factor[None]]),
         )
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        which = np.searchsorted(self.shares.cumsum()[:-1], rng.random(count))
-        spread = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, (count, 1)))
-        z = rng.standard_normal((count, self.centres.shape[1])) * spread
+    @property
+    def inputs(self) -> int:
+        return self.centres.shape[1] + 2
+
+    def from_uniform(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The last two numbers set a point's chi-squared divisor, and choose its component."""
+        which = np.searchsorted(self.shares.cumsum()[:-1], uniform[:, -1])
+        chi_squared = chi_squared_quantile(uniform[:, -2:-1], _DEGREES_OF_FREEDOM)
+        z = ndtri(uniform[:, :-2]) * np.sqrt(_DEGREES_OF_FREEDOM / chi_squared)
         points = self.centres[which] + np.einsum("nij,nj->ni", self.factors[which], z)
         return points, np.logaddexp.reduce(self.log_terms(points))
 
@@ -88,8 +99,14 @@ class AffineProduct:
     matrix: np.ndarray
     """Lower triangular, so that its determinant is the product of its diagonal."""
 
-    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        points, logs = zip(*(block.draw(rng, count) for block in self.blocks), strict=True)
+    @property
+    def inputs(self) -> int:
+        return sum(block.inputs for block in self.blocks)
+
+    def from_uniform(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        parts = np.split(uniform, np.cumsum([block.inputs for block in self.blocks[:-1]]), axis=1)
+        drawn = [block.from_uniform(part) for block, part in zip(self.blocks, parts, strict=True)]
+        points, logs = zip(*drawn, strict=True)
         mapped = self.destination + (np.hstack(points) - self.origin) @ self.matrix.T
         return mapped, sum(logs) - np.log(np.diag(self.matrix)).sum()
 

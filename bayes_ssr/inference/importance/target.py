@@ -62,7 +62,7 @@ class Target:
         likelihood: Likelihood,
         transform: JointTransform | None = None,
     ) -> None:
-        self.components = components
+        self.components, self.rows = components, likelihood.rows
         self.names = list(coordinates)
         self._transform = transform or JointTransform.of(
             coordinates, priors, support_constraints_of(components, likelihood.rows)
