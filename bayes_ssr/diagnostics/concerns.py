@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from bayes_ssr.diagnostics import assumptions, misfit, observed_failures, recording, scope
 from bayes_ssr.diagnostics.residual_tests import unmodelled_structure
+from bayes_ssr.diagnostics.unsuited_models import added_effects, screened_batches
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.reliability.events import Event
 from bayes_ssr.results.result import Result
@@ -25,6 +26,7 @@ CHECKS_OF_THE_FIT: tuple[Check, ...] = (
     recording.coarse_values,
     unmodelled_structure,
     scope.few_batches,
+    screened_batches,
     assumptions.dependence_out_of_reach,
 )
 """These find the same at all conditions and for every batch, so they are run once for a fit."""
@@ -36,6 +38,7 @@ CHECKS_OF_THE_ANSWER: tuple[Check, ...] = (
     misfit.misfit,
     assumptions.order_beyond_censoring,
     assumptions.share_outside_window,
+    added_effects,
     lambda result: result.own_concerns(),
     scope.extrapolation,
 )

@@ -11,10 +11,10 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.data_checks import check_sample, rows_of, usable_rows
 from bayes_ssr.modelling.defaults.comparable import Coordinates, with_matched_widths
-from bayes_ssr.modelling.defaults.life_laws import effects_multiply
 from bayes_ssr.modelling.defaults.regression import coordinates_of
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
+from bayes_ssr.modelling.life_laws import effects_multiply
 from bayes_ssr.modelling.model.binding import resolved
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.specification import (

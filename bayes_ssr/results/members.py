@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssr.inference.draws import Draws
+from bayes_ssr.modelling.candidates import LIVES
 from bayes_ssr.modelling.defaults.truncation import log_truncation_penalty
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.regression import SCORE
@@ -50,8 +51,8 @@ class Member(NamedTuple):
 
     @property
     def free_tail(self) -> bool:
-        """Whether it is among those that the wide default adds, which alone have less weight."""
-        return self.prior_weight < 1
+        """Whether it is among those that the wide default adds, whose stress lowers its weight."""
+        return self.prior_weight not in {1, *LIVES.values()}
 
     @property
     def given_priors(self) -> Mapping[str, Prior]:

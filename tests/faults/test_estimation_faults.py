@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import bayes_ssr as ssr
+from bayes_ssr.inference.importance.quasi_random import chi_squared_quantile, uniform_points
 from bayes_ssr.modelling.candidates import default_candidates
+from bayes_ssr.results.members import Member
 
 
 def even_scores(n):
@@ -115,3 +117,109 @@ def test_strengths_that_fall_in_a_straight_line_keep_the_normal():
     fit = ssr.average(data, strength_by="temp", seed=1, progress=False)
     assert fit.parameter("strength_by_temp").value == pytest.approx(-2, rel=0.01)
     assert 100 < fit.at(temp=200).basis("B") < stats.norm.ppf(0.1, 140, 15)
+
+
+@pytest.mark.parametrize("averaged", [False, True])
+def test_fits_of_different_samples_with_one_seed_have_unrelated_draws(averaged):
+    def median_draws(values):
+        data, quiet = ssr.Data(strength=values), {"seed": 1, "progress": False}
+        if averaged:
+            return ssr.average(data, **quiet).quantile("strength", 0.5).draws
+        fit = ssr.Model(strength="normal").fit(data, sampler="importance", **quiet)
+        return fit.quantile("strength", 0.5).draws
+
+    values = 500 + 20 * even_scores(15)
+    first, second = median_draws(values), median_draws(0.9 * values)
+    assert abs(np.corrcoef(first, second)[0, 1]) < 0.06
+    assert np.std(first - second) == pytest.approx(np.hypot(first.std(), second.std()), rel=0.04)
+    assert median_draws(values[::-1]) == pytest.approx(first)
+
+
+def test_basis_values_with_batches_are_steady_between_seeds():
+    rng, lots = np.random.default_rng(22), np.repeat(np.arange(3), 7)
+    data = ssr.Data(strength=rng.normal(103, 6, 21) + 6 * (lots - 1), strength_batch=lots)
+    fits = [ssr.average(data, seed=seed, progress=False) for seed in range(10)]
+    draws = fits[0].quantile("strength", 0.1).draws
+    of_independent_draws = np.quantile(rng.choice(draws, (200, len(draws))), 0.05, axis=1).std()
+    assert np.std([fit.basis("B") for fit in fits], ddof=1) < 0.6 * of_independent_draws
+
+
+@pytest.mark.parametrize("count", [60, 700])
+def test_quasi_random_points_are_uniform_and_more_even_than_random_ones(count):
+    rng = np.random.default_rng(count)
+    means = [uniform_points(count, 6, rng)[:, [0, 1, 5]].prod(axis=1).mean() for _ in range(200)]
+    of_random_points = np.sqrt((1 / 27 - 1 / 64) / count)
+    assert np.mean(means) == pytest.approx(1 / 8, abs=3 * np.std(means) / np.sqrt(200))
+    assert np.std(means) < 0.5 * of_random_points
+
+
+def test_the_table_of_chi_squared_quantiles_matches_scipy():
+    p = np.array([1e-15, 1e-6, 0.013, 0.5, 0.77, 1 - 1e-9])
+    assert chi_squared_quantile(p, 7) == pytest.approx(stats.chi2.ppf(p, 7), rel=2e-6)
+
+
+def kinds(fit):
+    return {concern.kind for concern in fit.concerns}
+
+
+def test_a_free_tail_is_known_as_one_beside_the_weibull_of_lives():
+    loads = np.tile(50 + 8 * even_scores(4), 3)
+    data = ssr.Data(strength=LIVES.strength, stress=loads, covariates=LIVES.covariates)
+    found = default_candidates(data, copula="independence", strength_by="arrhenius(temp)")
+    free = {
+        name
+        for name, problem in found.problems.items()
+        if Member(problem, prior_weight=found.weights.get(name, 1)).free_tail
+    }
+    assert free == {name for name, problem in found.problems.items() if problem.model.priors}
+    assert len(free) == 9
+
+
+@pytest.mark.parametrize(
+    ("families", "formula", "words"),
+    [
+        (["normal", "lognormal"], "arrhenius(temp) + log(V)", "no activation energy"),
+        (["normal", "lognormal"], "temp + V", "may then lie below 0"),
+        (None, "temp + V", None),
+    ],
+)
+def test_lives_that_are_shifted_get_a_warning(families, formula, words):
+    fit = ssr.average(LIVES, strength=families, strength_by=formula, seed=1, progress=False)
+    fit = fit.at(temp=105, V=3)
+    assert ("added_effects" in kinds(fit)) == (fit.basis("A") < 0) == bool(words)
+    assert not words or words in " ".join(fit.warnings)
+
+
+def lots_of_four(count):
+    """Strengths with a mean of 500, and standard deviations of 30 between lots and 15 within."""
+    rng, lots = np.random.default_rng(3), np.repeat(np.arange(count), 4)
+    return lots, 500 + rng.permutation(30 * even_scores(count))[lots] + rng.normal(0, 15, 4 * count)
+
+
+@pytest.mark.parametrize("method", ["mle", "average"])
+@pytest.mark.parametrize(("limit", "matters"), [(470, True), (300, False)])
+def test_screened_batches_meet_no_target(method, limit, matters):
+    lots, values = lots_of_four(30)
+    seen = values > limit
+    data = ssr.Data(
+        strength=values[seen], strength_batch=lots[seen], strength_truncated_below=limit
+    )
+    if method == "mle":
+        fit = ssr.Model(strength="normal", stress=320).fit(data, "mle")
+    else:
+        fit = ssr.average(data, stress=320, seed=1, draws=100, progress=False)
+    verdict = fit.verdict(0.9)
+    assert ("screened_batches" in kinds(fit)) == matters
+    assert any("worst batches" in clause for clause in verdict.objections) == matters
+    assert verdict.met != matters
+
+
+def test_screened_parts_entered_as_censored_give_the_true_failure_probability():
+    lots, values = lots_of_four(600)
+    data = ssr.Data(
+        strength=np.maximum(values, 470), strength_censored=-1 * (values < 470), strength_batch=lots
+    )
+    fit = ssr.Model(strength="normal", stress=400).fit(data, "mle", interval="wald")
+    truth = stats.norm.cdf(400, 500, np.hypot(30, 15))
+    assert fit.failure_probability().value == pytest.approx(truth, rel=0.25)
+    assert "screened_batches" not in kinds(fit)
