@@ -114,6 +114,13 @@ SHARE = Parameter(converter=_share)
 """For a flag that takes 0.999 or 99.9%."""
 
 
+def _shares(kind: type, tokens: Sequence[Token]) -> list[float]:
+    return [_share(float, [token]) for token in tokens]
+
+
+SHARES = Parameter(converter=_shares, consume_multiple=True)
+
+
 @Parameter(name="*", group=METHOD.group)
 @dataclass(kw_only=True)
 class Sampler:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from cyclopts import Parameter
 
 from bayes_ssr.cli.groups import EVERYDAY, QUESTIONS
-from bayes_ssr.cli.options import SEVERAL, SHARE
+from bayes_ssr.cli.options import SEVERAL, SHARE, SHARES
 from bayes_ssr.questions.core.options import OPTIONS, Option
 from bayes_ssr.utils.errors import InputError
 
@@ -77,6 +77,7 @@ class GoalFlags:
 _TYPES: dict[str, Any] = {
     "switch": bool,
     "share": Annotated[float | None, SHARE],
+    "shares": Annotated[list[float] | None, SHARES],
     "number": float | None,
     "numbers": Annotated[list[float] | None, SEVERAL],
     "counts": Annotated[list[int] | None, SEVERAL],

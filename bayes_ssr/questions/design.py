@@ -228,7 +228,9 @@ class FactorQuestions[S: Sampled](Asks[S]):
 
 def design_text(result: Result, value: float) -> str:
     if designed_role(result) == "stress":
-        return f"These parts may carry a load of up to {result.value_text(value)}"
+        is_life = result.word_for("strength") == "life"
+        use = "be kept in service for" if is_life else "carry a load of"
+        return f"These parts may {use} up to {result.value_text(value)}"
     return f"The strength needs to be at least {result.value_text(value)}"
 
 

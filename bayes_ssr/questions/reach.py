@@ -8,6 +8,7 @@ from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.reliability.events import PLAIN, Event
 from bayes_ssr.probability.reliability.integration import failing_stress
+from bayes_ssr.questions.wording import known_noun
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.words import uncapitalised
 
@@ -47,7 +48,7 @@ def _reach(result: Result) -> str:
     constant = [c.role for c in result.model.margins if c.family is Constant]
     start = f"By the fit, a typical failure happens near {result.value_text(where)}, which is"
     if constant:
-        start = f"The {constant[0].replace('stress', 'load')} of {result.given_value(where)} is"
+        start = f"The {known_noun(result, constant[0])} of {result.given_value(where)} is"
     each = (_beyond(result, c.role, where, bool(constant)) for c in result.model.margins if c.free)
     beyond = [found for found in each if found is not None]
     if not beyond:
@@ -72,6 +73,8 @@ def _beyond(result: Result, role: str, where: float, beside_constant: bool) -> _
     if role == "strength":
         last, is_beyond = most.min(), where < most.min()
         place, rarity = "below the weakest strength", "1 part in {} is weaker than {}"
+        if result.word_for(role) == "life":
+            place, rarity = "below the shortest life", "1 part in {} fails before {}"
     else:
         last, is_beyond = least.max(), where > least.max()
         place, rarity = "above the highest stress", "1 load in {} is higher than {}"

@@ -6,6 +6,7 @@ from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.questions.classical import ANOVA, fewest_for_a_free_limit, tolerance_limits
 from bayes_ssr.questions.core.asking import Answer, Asked, Asks
+from bayes_ssr.questions.wording import exceeding_words
 from bayes_ssr.results.estimate import USUAL, Estimate, Interval, interval_name, number_texts
 from bayes_ssr.results.quantities import Quantity
 from bayes_ssr.results.result import Result
@@ -30,7 +31,7 @@ class Quantile(Quantity):
 
     @property
     def name(self) -> str:
-        return f"{100 * self.p:.10g}% quantile of the {self.role}"
+        return f"{100 * self.p:.10g}% quantile of the {{role}}"
 
     def of(self, joint: Bivariate) -> Value:
         return getattr(joint, self.role).ppf(self.p)
@@ -167,8 +168,9 @@ def _basis_values(result: Result, asked: Asked) -> Answer | None:
         limits = tolerance_limits(result, "strength", share, BASIS_CONFIDENCE)
         plain[name] = {"value": value, **limits}
         sentences.append(
-            f"The {name}-basis is {result.value_text(value)}: {percent(1 - share)} of parts are "
-            f"stronger, with 95% confidence.{_classical(result, limits, share, BASIS_CONFIDENCE)}"
+            f"The {name}-basis is {result.value_text(value)}: {percent(1 - share)} of parts "
+            f"{exceeding_words(result)}, with 95% "
+            f"confidence.{_classical(result, limits, share, BASIS_CONFIDENCE)}"
         )
     return Answer(sentences, {"basis": plain}, leads=True)
 

@@ -13,6 +13,7 @@ from bayes_ssr.probability.reliability.events import Event
 from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR, Maximum, Record
 from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Source
 from bayes_ssr.utils.digits import given_text
 from bayes_ssr.utils.words import family_words, listed
 
@@ -35,6 +36,18 @@ def subject(event: Event) -> str:
             f"(m = {order.m:g}, k = {order.k:g})"
         )
     return f"{parts} under {load}"
+
+
+def exceeding_words(source: Source) -> str:
+    """What the parts do whose strength, or whose life, lies above a value."""
+    return "last longer" if source.word_for("strength") == "life" else "are stronger"
+
+
+def known_noun(source: Source, role: str) -> str:
+    """What a role that was specified is called."""
+    if role == "strength":
+        return role
+    return "service life" if source.word_for("strength") == "life" else "load"
 
 
 def rarity(failure: float) -> str:

@@ -58,7 +58,7 @@ class Quantity(ABC):
     @property
     @abstractmethod
     def name(self) -> str:
-        """What an estimate of it is called."""
+        """What an estimate of it is called, with "{role}" in place of the word for its role."""
 
     @abstractmethod
     def of(self, joint: Bivariate) -> Value:

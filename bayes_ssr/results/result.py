@@ -31,6 +31,7 @@ from bayes_ssr.results.source import Bounded, Source
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.digits import given_text, number_text
 from bayes_ssr.utils.errors import unknown_name
+from bayes_ssr.utils.lives import is_life
 from bayes_ssr.utils.version import __version__
 
 
@@ -219,6 +220,10 @@ class Result(Source):
         if role is not None and getattr(self.model, role).family is Absent:
             raise not_given(role)
         self.scope.require_conditions(role)
+
+    def word_for(self, role: str) -> str:
+        title = self.data.observations.samples[role].label.name
+        return "life" if role == "strength" and is_life(title, self.data.units) else role
 
     def cannot_fail(self, event: Event) -> bool:
         if event.proof is None:

@@ -98,6 +98,10 @@ class Source(ABC):
         """What its method has to say of itself, such as that a sampler did not converge."""
         return iter(())
 
+    def word_for(self, role: str) -> str:
+        """What a role's values are called: a strength in cycles or in hours is a "life"."""
+        return role
+
     def scoped(self, name: str) -> str:
         """A quantity's name, with the conditions and the batch that it is for."""
         return f"{name} ({self.scope_text})" if self.scope_text else name
@@ -108,7 +112,8 @@ class Source(ABC):
         self.require(quantity.role)
         found = self.bounded(quantity, interval.tails, interval.method)
         domain = quantity.domain(self.support_of(quantity.role))
-        return found.named(self.scoped(quantity.name), interval, domain, quantity.digits)
+        name = quantity.name.format(role=self.word_for(quantity.role))
+        return found.named(self.scoped(name), interval, domain, quantity.digits)
 
     def estimates(
         self, wanted: Reliability, interval: Interval = USUAL

@@ -14,7 +14,7 @@ from bayes_ssr.probability.margins.specified import Absent, Constant
 from bayes_ssr.probability.reliability.events import PLAIN, Event
 from bayes_ssr.questions.batches import batch_effects
 from bayes_ssr.questions.reach import reach_text
-from bayes_ssr.questions.wording import member_words, subject
+from bayes_ssr.questions.wording import known_noun, member_words, subject
 from bayes_ssr.results.estimate import TOO_MANY_NINES, Interval, number_texts
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.posterior import Posterior
@@ -108,7 +108,7 @@ def setting(result: Result, reader: Reader = "python") -> str:
 
 
 def specified_words(result: Result, component: Component) -> str:
-    name, margin = "load" if component.role == "stress" else "strength", component.build({})
+    name, margin = known_noun(result, component.role), component.build({})
     if isinstance(margin, Constant):
         return f"a constant {name} of {result.given_value(float(margin.value))}"
     words = f"a {name} that is {member_words(margin)}"

@@ -91,7 +91,7 @@ def _question(result: Result, asked: Asked) -> str:
     if result.needs_conditions:
         return "How do the conditions change the values?"
     if result.sole_role == "strength":
-        return "What strength can be relied on?"
+        return f"What {result.word_for('strength')} can be relied on?"
     if result.sole_role == "stress":
         return "How high a load must be expected, and how often?"
     known = [c for c in result.model.margins if result.problem.is_specified(c.role)]

@@ -88,6 +88,8 @@ def _checked(option: Option, value: Any) -> Any:
             return True if value else None
         case "share":
             return proportion(option.keyword, value)
+        case "shares":
+            return tuple(proportion(option.keyword, share) for share in several) or None
         case "number":
             return finite_number(option.keyword, value)
         case "numbers":

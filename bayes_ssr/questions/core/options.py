@@ -12,13 +12,14 @@ class Option(NamedTuple):
 
     Attributes:
         keyword: Its name in Python, and its key in ``Asked.further``.
-        takes: "share" is a number between 0 and 1, which a flag also takes as a percentage.
+        takes: "share" is a number between 0 and 1, which a flag also takes as a percentage. A
+            plural takes one or several.
         help: What the command's help says of it.
         flag: Its flag, if that is not the keyword with hyphens.
     """
 
     keyword: str
-    takes: Literal["switch", "share", "number", "numbers", "counts", "name"]
+    takes: Literal["switch", "share", "shares", "number", "numbers", "counts", "name"]
     help: str
     flag: str = ""
 

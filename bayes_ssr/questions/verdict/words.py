@@ -132,9 +132,10 @@ def _in_hand(result: Result, goal: Goal) -> tuple[str, dict[str, Any]]:
 def _factor_text(result: Result, factor: float) -> str:
     middle = max(abs(float(result.joint.strength.ppf(0.5))), 1e-300)
     shown = f"the required factor is {number_text(factor, 3, result.least_spread / middle / 10)}"
+    word = result.word_for("strength")
     if factor <= 1:
-        return f"The strength has {percent(1 - factor)} in hand ({shown})."
-    return f"The strength would have to be {percent(factor - 1)} higher ({shown})."
+        return f"The {word} has {percent(1 - factor)} in hand ({shown})."
+    return f"The {word} would have to be {percent(factor - 1)} higher ({shown})."
 
 
 def _design_value_text(result: Result, role: str, value: float) -> str:
