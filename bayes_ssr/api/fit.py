@@ -23,6 +23,7 @@ from bayes_ssr.questions.catalogue import answers_to
 from bayes_ssr.questions.conditions import at_conditions
 from bayes_ssr.questions.core.asking import Asked
 from bayes_ssr.questions.design import DesignQuestions
+from bayes_ssr.questions.predictions import PredictionQuestions
 from bayes_ssr.questions.proofs import ProofQuestions
 from bayes_ssr.questions.reach import reach_text
 from bayes_ssr.questions.reliability import ReliabilityQuestions
@@ -46,6 +47,7 @@ class FitBase(
     ReliabilityQuestions[Result],
     VerdictQuestions[Result],
     ValueQuestions[Result],
+    PredictionQuestions[Result],
     DesignQuestions[Result],
     ProofQuestions[Result],
 ):

@@ -1,6 +1,14 @@
 """The one list of answers that the command, the JSON, a notebook and the report all show."""
 
-from bayes_ssr.questions import batches, conditions, design, proofs, reliability, values
+from bayes_ssr.questions import (
+    batches,
+    conditions,
+    design,
+    predictions,
+    proofs,
+    reliability,
+    values,
+)
 from bayes_ssr.questions.core.asking import Answerer, Answers, Asked, collected
 from bayes_ssr.questions.plans import assurance
 from bayes_ssr.questions.verdict import question as verdict
@@ -10,7 +18,13 @@ from bayes_ssr.results.source import Source
 ABOUT_R: tuple[Answerer[Source], ...] = (*verdict.ANSWERERS, *reliability.ANSWERERS)
 """The main answer of anything that has an R."""
 
-_FURTHER = (*design.ANSWERERS, *values.ANSWERERS, *proofs.ANSWERERS, *assurance.ANSWERERS)
+_FURTHER = (
+    *design.ANSWERERS,
+    *values.ANSWERERS,
+    *predictions.ANSWERERS,
+    *proofs.ANSWERERS,
+    *assurance.ANSWERERS,
+)
 
 
 def answers_to(result: Result, asked: Asked) -> Answers:

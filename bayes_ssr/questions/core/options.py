@@ -47,4 +47,10 @@ OPTIONS = (
         "Give the stress that is exceeded once in so many, such as 50 100.",
         flag="--return-period",
     ),
+    Option(
+        "predictive",
+        "shares",
+        "Also predict the value that a new part lies below with this chance. In EN 1990, 0.05 "
+        "gives the characteristic value, and 0.001 the design value.",
+    ),
 )

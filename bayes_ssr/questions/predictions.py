@@ -1,0 +1,140 @@
+"""Predictive quantiles: the characteristic and design values of EN 1990, Annex D.
+
+A quantile's estimate ignores the doubt about the parameters, and its bound holds that doubt to a
+confidence. A prediction averages over it, so that its chance is the chance for the next part.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import stdtrit
+
+from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.bivariate import Bivariate
+from bayes_ssr.probability.margins.base import tails_anywhere
+from bayes_ssr.questions.core.asking import Answer, Asked, Asks
+from bayes_ssr.questions.values import measured_role, quantile
+from bayes_ssr.results.quantities import Quantity
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Sampled, Source
+from bayes_ssr.utils.digits import complement
+from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.words import listed, percent
+
+
+@dataclass(frozen=True)
+class _ShareInTail(Quantity):
+    """The share of a role below a value or, for the upper tail, above it."""
+
+    value: float
+    is_lower: bool
+    name = "Share in the tail"
+
+    def of(self, joint: Bivariate) -> Value:
+        tails = tails_anywhere(getattr(joint, self.role), np.float64(self.value))
+        return tails.lower if self.is_lower else tails.upper
+
+
+def predictive_quantile(source: Source, role: str, p: float) -> float:
+    """The value at which the distribution function, averaged over the draws, is ``p``.
+
+    It lies between the least and the greatest of the draws' own quantiles. The search runs over
+    their ranks, so that it needs no scale, and keeps its digits however skewed they are.
+    """
+    if not isinstance(source, Sampled):
+        raise InputError(
+            "A prediction averages over a posterior, so fit with method='bayes' (--method bayes). "
+            "A frequentist fit gives a bound instead, by tolerance_limit (--quantile)."
+        )
+    draws = quantile(source, role, p).draws
+    assert draws is not None
+    own = np.unique(draws[np.isfinite(draws)])
+    is_lower = p <= 0.5
+
+    def value_at(rank: float) -> float:
+        return float(np.interp(rank, np.arange(len(own)), own))
+
+    def excess(rank: float) -> float:
+        share = source.mean(source.draws_of(_ShareInTail(role, value_at(rank), is_lower)))
+        return share - p if is_lower else complement(p) - share
+
+    last = len(own) - 1
+    if excess(0) >= 0:  # The role is known, so that all the draws agree.
+        return value_at(0)
+    return value_at(brentq(excess, 0, last, xtol=1e-3) if excess(last) > 0 else last)
+
+
+class PredictionQuestions[S: Source](Asks[S]):
+    """The question about the next part, or the next load."""
+
+    def predictive_quantile(self, role: str, p: float) -> float:
+        """The value that a new part's strength, or a new load, lies below with a given chance.
+
+        At 0.05 it is the characteristic value of EN 1990, Annex D, and at 0.001 its design value.
+
+        Args:
+            role: "strength" or "stress".
+            p: The chance, which allows for not knowing the parameters or the family.
+
+        Returns:
+            The quantile of the posterior predictive distribution.
+
+        Raises:
+            InputError: If the fit is not Bayesian, lacks that role, or needs conditions.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> cores = ssr.Data(strength=[31.2, 36.8, 28.9, 34.5, 33.1])
+            >>> model = ssr.Model(strength="lognormal")
+            >>> fit = model.fit(cores, sampler="importance", seed=1, progress=False)
+            >>> round(fit.predictive_quantile("strength", 0.05))
+            26
+        """
+        return predictive_quantile(self.result, role, p)
+
+
+def classical_predictions(result: Result, role: str, p: float) -> dict[str, float]:
+    """The mean plus t·sd·√(1 + 1/n), of the values and of their logs, for a plain sample."""
+    rows = result.rows.having(role)
+    if not result.scope.is_plain or not rows.is_plain(role) or rows.units < 2:
+        return {}
+    factor = stdtrit(rows.units - 1, p) * np.sqrt(1 + 1 / rows.units)
+
+    def predicted(x: np.ndarray) -> float:
+        mean = np.average(x, weights=rows.weights)
+        return float(mean + factor * np.sqrt(rows.weights @ (x - mean) ** 2 / (rows.units - 1)))
+
+    values = rows.range_of(role)[0]
+    found = {"normal": predicted(values)}
+    if values.min() > 0 and role not in result.data.observations.summarised:
+        found["lognormal"] = float(np.exp(predicted(np.log(values))))
+    return found
+
+
+def _prediction(result: Result, asked: Asked) -> Answer | None:
+    if "predictive" not in asked.further:
+        return None
+    role, sentences, plain = measured_role(result), [], []
+    for p in asked.further["predictive"]:
+        value, classical = (
+            predictive_quantile(result, role, p),
+            classical_predictions(result, role, p),
+        )
+        plain.append({"role": role, "p": p, "value": value, **classical})
+        thing = "a new load" if role == "stress" else f"a new part's {result.word_for(role)}"
+        sentence = (
+            f"As a prediction, {thing} lies below {result.value_text(value)} with a chance of "
+            f"{percent(p, exact=True)}."
+        )
+        if classical:
+            each = (f"{result.value_text(x, unit=False)} ({name})" for name, x in classical.items())
+            sentence += (
+                " From the sample alone, the classical formula of EN 1990, Annex D, gives "
+                f"{listed(each, 'or')}."
+            )
+        sentences.append(sentence)
+    return Answer(sentences, {"predictive": plain}, ["predictive"])
+
+
+ANSWERERS = (_prediction,)
