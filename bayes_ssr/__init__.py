@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayes_ssr.data.summary import Summary
     from bayes_ssr.probability.reliability.events import System
     from bayes_ssr.probability.reliability.ordered_stresses import GOS, Maximum, Record
+    from bayes_ssr.results.comparisons import difference, ratio
     from bayes_ssr.results.estimate import Estimate
     from bayes_ssr.utils.errors import AccuracyWarning, FitWarning, InputError
 
@@ -41,14 +42,42 @@ _HOMES = {
     "utils.errors": ("AccuracyWarning", "FitWarning", "InputError"),
     "probability.reliability.events": ("System",),
     "probability.reliability.ordered_stresses": ("GOS", "Maximum", "Record"),
+    "results.comparisons": ("difference", "ratio"),
     "results.estimate": ("Estimate",),
 }
 
 __all__ = [
-    "GOS", "AccuracyWarning", "AveragedFit", "BayesianFit", "Data", "Estimate", "Fit", "FitWarning",
-    "FrequentistFit", "InputError", "Joint", "Maximum", "Model", "Record", "StressStrength",
-    "Summary", "System", "average", "checks", "compare_methods", "compare_models", "copulas",
-    "datasets", "load", "margins", "plots", "read_data", "study", "xp",
+    "GOS",
+    "AccuracyWarning",
+    "AveragedFit",
+    "BayesianFit",
+    "Data",
+    "Estimate",
+    "Fit",
+    "FitWarning",
+    "FrequentistFit",
+    "InputError",
+    "Joint",
+    "Maximum",
+    "Model",
+    "Record",
+    "StressStrength",
+    "Summary",
+    "System",
+    "average",
+    "checks",
+    "compare_methods",
+    "compare_models",
+    "copulas",
+    "datasets",
+    "difference",
+    "load",
+    "margins",
+    "plots",
+    "ratio",
+    "read_data",
+    "study",
+    "xp",
 ]  # fmt: skip
 
 

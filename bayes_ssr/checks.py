@@ -26,6 +26,17 @@ def copula_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.Data
     Sn is the sum of (Cn - C)², and Rn divides each term by C(1 - C). As in James et al., the
     parameter comes from average ranks, and the sums run over maximum ranks. The bootstrap is
     asymptotic: with a few dozen pairs, trust only whether p is below 0.05.
+
+    Args:
+        fit: A fit of pairs.
+        resamples: The size of the multiplier bootstrap.
+        seed: The seed of the random numbers. By default, it is the fit's.
+
+    Returns:
+        A row for each statistic, with its p-value.
+
+    Raises:
+        InputError: If the data are not exact, untruncated pairs.
     """
     return copula_tests.copula_fit(result_in(fit).residual, resamples, seed)
 
@@ -36,6 +47,17 @@ def margin_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.Data
     The p-values come from a parametric bootstrap that fits every resample again. Tables for
     known parameters would be far too kind. A censored unit is spread over its range as the
     margin expects, and each resample is censored, binned and truncated as the data seem to be.
+
+    Args:
+        fit: A fit with parametric distributions.
+        resamples: The size of the bootstrap.
+        seed: The seed of the random numbers. By default, it is the fit's.
+
+    Returns:
+        A row for each role that was measured. One that cannot be tested says why in ``note``.
+
+    Raises:
+        InputError: If the fit is semi-parametric.
     """
     return margin_tests.margin_fit(result_in(fit).residual, resamples, seed)
 
@@ -48,6 +70,17 @@ def posterior_predictive(
     They cover each margin, Kendall's tau and the share of failures. ``p_value`` is the chance
     of a larger value, with ties halved: one near 0 or 1 shows what the model misses. Statistics
     that censored values would distort are left out, with a note.
+
+    Args:
+        fit: A Bayesian fit.
+        replicates: How many data sets to simulate.
+        seed: The seed of the random numbers. By default, it is the fit's.
+
+    Returns:
+        A row for each statistic.
+
+    Raises:
+        InputError: If the fit is not Bayesian, or no statistic suits the data.
     """
     return posterior_checks.posterior_predictive(
         posterior_in(fit, "A posterior predictive check").residual, replicates, seed
@@ -62,5 +95,17 @@ def prior_sensitivity(
     The draws are reweighted, not sampled again (Kallioinen et al., 2024). Priors are taken on
     the sampler's unbounded scale, so that a uniform one responds too. ``shift`` is the move in
     the log-odds of R, in posterior standard deviations. Beyond about 0.3, the priors matter.
+
+    Args:
+        fit: A Bayesian fit.
+        powers: The powers, each above 0.
+        level: The probability of the intervals.
+
+    Returns:
+        A row for each power. For one sample, it has a quantile in place of R: the strength's at
+        10%, or the stress's at 99%.
+
+    Raises:
+        InputError: If the fit is not Bayesian, or depends on conditions that are not stated.
     """
     return posterior_checks.prior_sensitivity(posterior_in(fit, "Prior sensitivity"), powers, level)

@@ -13,6 +13,7 @@ from bayes_ssr.output.plots import conditions as condition_plots
 from bayes_ssr.output.plots import fitted, outcomes, returns
 from bayes_ssr.output.plots import margins as margin_plots
 from bayes_ssr.output.plots import tails as tail_plots
+from bayes_ssr.output.plots.curves import curve_figure
 from bayes_ssr.output.plots.tables import forest
 from bayes_ssr.probability.reliability.events import Of
 from bayes_ssr.results.result import Result
@@ -61,7 +62,7 @@ def batches(fit: Fit) -> Figure:
 
 def curve(table: "pd.DataFrame") -> Figure:
     """What ``fit.curve`` gave, with its band."""
-    return condition_plots.curve(table)
+    return curve_figure(table)
 
 
 def densities(fit: Fit) -> Figure:

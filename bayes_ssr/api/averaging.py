@@ -12,6 +12,7 @@ from bayes_ssr.modelling.model.specification import FORMULAS
 from bayes_ssr.output import tables
 from bayes_ssr.output.report.calls import keywords_as_code
 from bayes_ssr.results.average import averaged
+from bayes_ssr.results.method_concerns import unused_settings
 from bayes_ssr.utils.arguments import Seed, seed_or_fresh
 from bayes_ssr.utils.concerns import raise_warnings
 from bayes_ssr.utils.errors import InputError, unknown_name
@@ -25,7 +26,8 @@ class AveragedFit(BayesianFit):
 
     ``model``, ``params``, ``priors``, ``joint`` and ``parameter`` are those of the heaviest model.
     In ``idata``, the posterior has R, failure_probability and ``model_index``, each draw's row in
-    ``models``.
+    ``models``. For one sample, it has quantiles in place of R, such as ``strength_median`` and
+    ``strength_quantile_10``.
     """
 
     @property
@@ -111,6 +113,11 @@ def average(
         given = dict(zip(models, given, strict=True)) if isinstance(models, Mapping) else given
         found, asked = candidates(given, data), {"models": given}
     result = averaged(found, settings, seed_or_fresh(seed), progress)
-    fit = AveragedFit(replace(result, keywords=tuple(keywords_as_code(asked))))
+    notes = result.notes
+    if tails != "wide" and ("tails" not in asked or result.problem.is_specified("stress")):
+        notes += tuple(
+            unused_settings(["tails"], "an average that need not choose a load's family")
+        )
+    fit = AveragedFit(replace(result, keywords=tuple(keywords_as_code(asked)), notes=notes))
     raise_warnings(fit.warnings)
     return fit

@@ -19,16 +19,16 @@ from bayes_ssr.output.report.text import as_text
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.reliability.events import Of, event_of
 from bayes_ssr.questions import batches
-from bayes_ssr.questions.catalogue import answers_to
-from bayes_ssr.questions.conditions import at_conditions
+from bayes_ssr.questions.catalogue import answers_to, prepared
+from bayes_ssr.questions.conditions import at_conditions, merged_conditions
 from bayes_ssr.questions.core.asking import Asked
 from bayes_ssr.questions.design import DesignQuestions
 from bayes_ssr.questions.predictions import PredictionQuestions
 from bayes_ssr.questions.proofs import ProofQuestions
 from bayes_ssr.questions.reach import reach_text
 from bayes_ssr.questions.reliability import ReliabilityQuestions
+from bayes_ssr.questions.solving import SolveQuestions
 from bayes_ssr.questions.values import ValueQuestions
-from bayes_ssr.questions.verdict.judgement import settled
 from bayes_ssr.questions.verdict.question import VerdictQuestions
 from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.result import Result
@@ -50,6 +50,7 @@ class FitBase(
     PredictionQuestions[Result],
     DesignQuestions[Result],
     ProofQuestions[Result],
+    SolveQuestions[Result],
 ):
     """All of ``Fit`` that does not need to name ``Model``. Each base class is one topic."""
 
@@ -122,7 +123,7 @@ class FitBase(
             >>> round(fit.at(temp=40).quantile("strength", 0.5).value, 1)
             488.0
         """
-        fit = self._in_scope(at_conditions(self.result, _merged(conditions, more)))
+        fit = self._in_scope(at_conditions(self.result, merged_conditions(conditions, more)))
         raise_warnings(sentence for sentence in fit.warnings if sentence not in self.warnings)
         return fit
 
@@ -134,15 +135,22 @@ class FitBase(
         level: float = 0.95,
         of: Of = None,
         proof: float | None = None,
+        quantile: float | None = None,
+        confidence: float | None = None,
         **more: Any,
     ) -> "Curve":
         """A table of answers, with a row for each mix of the conditions that are listed.
+
+        With nothing listed, it takes the tested labels, or a grid over the tested range.
 
         Args:
             conditions: A value or a list for each covariate, for names that cannot be keywords.
             level: The probability or the confidence of the intervals.
             of: An ordered stress or a system, as for ``reliability``.
             proof: A proof load that the parts have survived.
+            quantile: A share, such as 0.1, for a design curve. It adds that quantile's estimate as
+                the column "quantile", and its bound toward failure as "limit".
+            confidence: That of the limit. By default, it is ``level``.
             **more: The conditions, as keywords.
 
         Returns:
@@ -151,10 +159,25 @@ class FitBase(
 
         Raises:
             InputError: If the fit has no formula, or a covariate is missing or unknown.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> temps = {"temp": [20, 20, 20, 60, 60, 60]}
+            >>> data = ssr.Data(strength=[512, 498, 505, 471, 462, 480], covariates=temps)
+            >>> fit = ssr.Model(strength="normal", strength_by="temp").fit(data, "mle")
+            >>> fit.curve(temp=[20, 60], quantile=0.1)["quantile"].round().tolist()
+            [497.0, 463.0]
         """
         from bayes_ssr.output.curves import curve
 
-        return curve(self.result, _merged(conditions, more), event_of(of, proof), level)
+        given = merged_conditions(conditions, more)
+        own = {"quantile": quantile, "confidence": confidence}
+        for name in own.keys() & self.result.scope.tested.keys() - given.keys():
+            given[name], own[name] = own[name], None  # A covariate has that name.
+        event, confidence = self._event(of, proof), own.pop("confidence")
+        return curve(
+            self.result, given, Asked(event=event, level=level, confidence=confidence, further=own)
+        )
 
     def in_batch(self, label: object, *, role: str | None = None) -> Self:
         """The fit for more parts of a batch that was tested, and not for a new batch.
@@ -357,7 +380,7 @@ class FitBase(
         check_report_path(path)
         event, given = event_of(of, proof), self.flagged_result()
         asked = Asked(event=event, target=target, confidence=confidence, further=further)
-        result = settled(given, asked.goal).labelled(units)
+        result = prepared(given, asked, {}).labelled(units)
         answers, cover = answers_to(result, asked), Cover(call_of(given), title, part, author, date)
         written = write_report(result, path, asked, answers, cover)
         raise_warnings(answers.concerns)
@@ -384,14 +407,6 @@ class FitBase(
 
     def _in_scope(self, result: Result) -> Self:
         return type(self)(with_concerns_carried(self.flagged_result(), result))
-
-
-def _merged(conditions: object, more: Mapping[str, Any]) -> dict[str, Any]:
-    if conditions is None:
-        return dict(more)
-    if not hasattr(conditions, "items"):
-        raise InputError('Give conditions by name, as in at(temp=130) or at({"Temp (C)": 130}).')
-    return {**dict(conditions.items()), **more}
 
 
 def result_in(fit: object) -> Result:

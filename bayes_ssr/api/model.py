@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
@@ -28,8 +28,10 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.margins import Margin
-from bayes_ssr.results.fitting import fitted, method_name
+from bayes_ssr.results.fitting import RESAMPLES, fitted, method_name, used_settings
+from bayes_ssr.results.method_concerns import unused_settings
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
 from bayes_ssr.utils.arguments import Seed
 from bayes_ssr.utils.concerns import raise_warnings
 from bayes_ssr.utils.errors import FitWarning, InputError, unknown_name
@@ -228,7 +230,7 @@ class Model(Immutable):
         cores: int | None = None,
         progress: bool = True,
         interval: str | None = None,
-        resamples: int = 1000,
+        resamples: int = RESAMPLES,
         sampler: str = "nuts",
     ) -> "BayesianFit | FrequentistFit":
         """Fit the model to data.
@@ -272,6 +274,12 @@ class Model(Immutable):
             progress=progress,
             interval=interval,
             resamples=resamples,
+        )
+        changed = [
+            name for name, value in vars(settings).items() if value != getattr(Settings, name)
+        ]
+        result = _with_unused_noted(
+            result, changed if resamples == RESAMPLES else [*changed, "resamples"]
         )
         fit = BayesianFit(result) if isinstance(result, Posterior) else FrequentistFit(result)
         if result.model is self.specification:
@@ -378,6 +386,15 @@ class FrequentistFit(Fit, PointEstimateMethods):
     except that "ifm" and "kendall" turn to the profile when an estimate is on a bound, and "sp"
     bootstraps R.
     """
+
+
+def _with_unused_noted[R: Result](result: R, given: Iterable[str]) -> R:
+    sampler = result.sampler if isinstance(result, Posterior) else ""
+    unused = [name for name in given if name not in used_settings(result.method, sampler)]
+    user = "importance sampling" if sampler == "importance" else f"a {result.description}"
+    return (
+        replace(result, notes=(*result.notes, *unused_settings(unused, user))) if unused else result
+    )
 
 
 def as_model(specification: Specification) -> Model:

@@ -1,5 +1,6 @@
 """``bayes-ssr compare``."""
 
+import sys
 from pathlib import Path
 
 from bayes_ssr.cli.data_flags import Columns
@@ -35,7 +36,11 @@ def compare(
     named, criterion = (families or Families()).keywords(), criterion.lower()
     wanted = [role for role in stated(named) if role not in specified(named)]
     data = (columns or Columns()).read(file, wanted, formulas := (families or Families()).formulas)
-    options = named | formulas | (sampler or Sampler()).keywords()
+    settings = (sampler or Sampler()).keywords()
+    if criterion != "loo" and (idle := settings.keys() - {"seed"}):
+        flag = min(idle).replace("_", "-")
+        print(f"--{flag} is for --criterion loo, and was not used.", file=sys.stderr)
+    options = named | formulas | settings
     table = compare_models(data, criterion=criterion, **options)
     stacked = table.stacked() if criterion == "loo" and table["reliability"].notna().any() else None
     if not json:

@@ -75,6 +75,7 @@ def fit(
         in_batch: Answer for more parts of this batch, and not for a new one.
     """
     from bayes_ssr.api.model import Model
+    from bayes_ssr.questions.catalogue import prepared
     from bayes_ssr.results.fitting import method_name
     from bayes_ssr.utils.files import check_report_path, writable_path
 
@@ -101,6 +102,10 @@ def fit(
     else:
         wanted = [role for role in stated(named) if role not in specified(named)]
     conditions = assignments("--at", at)
+    if asked.further.get("solve") in conditions:
+        raise InputError("--solve finds that condition's value, so leave it out of --at.")
+    if json and verbose:
+        raise InputError("--json prints everything already, so leave --verbose out.")
     read = whole.specification.formulas if whole else formulas
     data = columns.read(file, wanted, read).labelled(units)
     _check_one_value_each(conditions, data)
@@ -112,8 +117,9 @@ def fit(
         whole = Model(**named, **formulas)
     options = (sampler or Sampler()).keywords() | stated({"interval": interval})
     found = _fitted(data, whole, named | formulas, method, bool(choose), options, tails)
-    found = found.at({name: x for name, (x,) in conditions.items()}) if conditions else found
     found = found if in_batch is None else found.in_batch(in_batch)
+    held = {name: value for name, (value,) in conditions.items()}
+    found = type(found)(prepared(found.flagged_result(), asked, held))
     if report:
         seed = [] if "seed" in options else ["--seed", str(found.seed)]
         headings["call"] = shlex.join(["bayes-ssr", *TOKENS.get(), *seed])
@@ -154,12 +160,11 @@ def _answer(
     from bayes_ssr.output.report.text import all_concerns, as_text
     from bayes_ssr.output.tables import as_dict, plain_concerns
     from bayes_ssr.questions.catalogue import answers_to
-    from bayes_ssr.questions.verdict.judgement import settled
 
     with ExitStack() as afterwards:
-        result = settled(found.flagged_result(), asked.goal)
+        result = found.flagged_result()
         if save:
-            afterwards.callback(type(found)(result).save, save)
+            afterwards.callback(found.save, save)
         answers = answers_to(result, asked)
         if json:
             concerns = plain_concerns(all_concerns(result, answers), "command")
@@ -183,6 +188,8 @@ def _fitted(
     options: dict[str, Any],
     tails: str,
 ) -> "Fit":
+    if tails != "wide" and (model is not None or choose or method != "bayes"):
+        raise InputError("--tails is for an average over families, which this fit is not.")
     if model is not None:
         if choose:
             raise InputError("--choose has nothing to choose, since the whole model is named.")
@@ -195,18 +202,16 @@ def _fitted(
 def _averaged(data: "Data", named: dict[str, Any], options: dict[str, Any]) -> "Fit":
     from bayes_ssr.api.averaging import average
     from bayes_ssr.results.fitting import sampler_name
+    from bayes_ssr.results.method_concerns import unused_settings
 
     if "interval" in options:
         raise InputError("--interval is for the frequentist methods, not for 'bayes'.")
     if sampler_name(options.pop("sampler", "importance")) == "nuts":
         raise InputError("NUTS fits one model. Name all three families, or add --choose aic.")
-    for name in sorted(options.keys() & {"tune", "target_accept"}):
-        del options[name]
-        print(
-            f"--{name.replace('_', '-')} is for NUTS, which an average does not use.",
-            file=sys.stderr,
-        )
-    return average(data, **named, **options)
+    of_nuts = {name: options.pop(name) for name in ("tune", "target_accept") if name in options}
+    fit = average(data, **named, **options)
+    notes = (*fit.result.notes, *unused_settings(of_nuts, "an average"))
+    return type(fit)(replace(fit.result, notes=notes, memo={}))
 
 
 def _chosen(data: "Data", named: dict[str, Any], method: str, options: dict[str, Any]) -> "Fit":

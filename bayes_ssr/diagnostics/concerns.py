@@ -1,16 +1,15 @@
-"""All that a careful analyst would flag about a result, and what stands against a verdict.
+"""All that a careful analyst would flag about a result.
 
 A check is a function from a result to its concerns. To add one, list it in one of the two tuples.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from bayes_ssr.diagnostics import assumptions, misfit, observed_failures, recording, scope
 from bayes_ssr.diagnostics.residual_tests import unmodelled_structure
 from bayes_ssr.diagnostics.unsuited_models import added_effects, screened_batches
 from bayes_ssr.numerics.special import quiet
-from bayes_ssr.probability.reliability.events import Event
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
 from bayes_ssr.utils.concerns import Concern
@@ -96,11 +95,3 @@ def with_concerns_carried[R: Result](old: R, new: R) -> R:
         if not any(concern.finding[:60] in other.finding for other in kept)
     ]
     return replace(new, stated_concerns=(*kept, *found))
-
-
-@quiet
-def objections_to(source: Source, target: float, confidence: float, event: Event) -> Iterator[str]:
-    """The clauses that stand against the claim that R meets a target."""
-    yield from (concern.objection for concern in found_concerns(source) if concern.objection)
-    if isinstance(source, Result):
-        yield from observed_failures.against_target(source, target, confidence, event)

@@ -17,6 +17,8 @@ from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.reliability.events import Event
 from bayes_ssr.probability.reliability.ordered_stresses import Maximum
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Source
+from bayes_ssr.results.stacked import Stack
 from bayes_ssr.utils.concerns import Concern
 
 _MOST_MATCHED = 5000
@@ -40,12 +42,13 @@ def contradicted_fit(result: Result) -> Iterator[Concern]:
         )
 
 
-def against_target(result: Result, target: float, confidence: float, event: Event) -> Iterator[str]:
+def against_target(source: Source, target: float, confidence: float, event: Event) -> Iterator[str]:
     """The failures seen, if they are too many for R to meet the target."""
     # These events fail at least as often as one part under one load, for which the count is.
     in_series = event.s == event.k and event.proof is None
     largest_load = event.order.n >= 1 and event.order == Maximum(event.order.n)
-    count = _count(result) if in_series and largest_load else None
+    result = next(iter(source.named_fits.values())) if isinstance(source, Stack) else source
+    count = _count(result) if isinstance(result, Result) and in_series and largest_load else None
     if count and count.chance(np.array(1 - target)) < min(1 - confidence, 0.05):
         yield count.words
 

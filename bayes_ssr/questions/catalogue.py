@@ -1,5 +1,8 @@
 """The one list of answers that the command, the JSON, a notebook and the report all show."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from bayes_ssr.questions import (
     batches,
     conditions,
@@ -7,11 +10,13 @@ from bayes_ssr.questions import (
     predictions,
     proofs,
     reliability,
+    solving,
     values,
 )
 from bayes_ssr.questions.core.asking import Answerer, Answers, Asked, collected
 from bayes_ssr.questions.plans import assurance
 from bayes_ssr.questions.verdict import question as verdict
+from bayes_ssr.questions.verdict.judgement import settled
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
 
@@ -27,9 +32,15 @@ _FURTHER = (
 )
 
 
+def prepared[R: Result](result: R, asked: Asked, conditions: Mapping[str, Any]) -> R:
+    """The result of which to ask: at its conditions, and with draws enough to settle a verdict."""
+    result = solving.at_solution(result, asked, conditions)
+    return result if "solve" in asked.further else settled(result, asked.goal)
+
+
 def answers_to(result: Result, asked: Asked) -> Answers:
     if result.needs_conditions:
         answers = collected(result, asked, [*conditions.ANSWERERS, *batches.ANSWERERS])
-        return Answers(answers.answers, "", answers.unused)
+        return Answers(answers.answers, "", answers.about_asking)
     about_r = ABOUT_R if result.has_r else ()
-    return collected(result, asked, [*about_r, *_FURTHER, *batches.ANSWERERS])
+    return collected(result, asked, [*solving.ANSWERERS, *about_r, *_FURTHER, *batches.ANSWERERS])

@@ -22,14 +22,13 @@ from bayes_ssr.probability.reliability.events import Event, Of
 from bayes_ssr.probability.reliability.integration import outcomes
 from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR, probability_above
 from bayes_ssr.questions.core.asking import GOAL, Answer, Asked, Asks
-from bayes_ssr.questions.core.goal import Goal, goal_of
-from bayes_ssr.questions.core.search import Bracket, least_input
+from bayes_ssr.questions.core.goal import Goal
+from bayes_ssr.questions.core.search import Bracket, least_input, shortfall
 from bayes_ssr.questions.wording import subject
-from bayes_ssr.results.estimate import Interval
+from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.quantities import Quantity, Reliability
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Sampled, Source
-from bayes_ssr.utils.concerns import raise_warnings
 from bayes_ssr.utils.digits import complement
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import percent
@@ -127,7 +126,8 @@ def designed_role(result: Result) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def design_value(result: Result, goal: Goal, method: str | None = None) -> float:
+def design_estimate(result: Result, goal: Goal, method: str | None = None) -> Estimate:
+    """The estimate whose one bound is the design value."""
     role, allowed = designed_role(result), complement(goal.target)
     if role is None:
         raise InputError(
@@ -136,15 +136,32 @@ def design_value(result: Result, goal: Goal, method: str | None = None) -> float
         )
     if role == "strength":
         strength = _NeededStrength("stress", goal.event, allowed)
-        return result.estimate(strength, Interval(goal.confidence, "upper", method)).upper
+        return result.estimate(strength, Interval(goal.confidence, "upper", method))
     load = _AllowedLoad("strength", goal.event, allowed)
-    return result.estimate(load, Interval(goal.confidence, "lower", method)).lower
+    return result.estimate(load, Interval(goal.confidence, "lower", method))
+
+
+def design_value(result: Result, goal: Goal, method: str | None = None) -> float:
+    found = design_estimate(result, goal, method)
+    return float(getattr(found, found.side))
 
 
 def required_factor(source: Source, goal: Goal) -> float:
-    """The least multiple of the strength at which the goal is met."""
-    if source.cannot_fail(goal.event):
-        return 0.0
+    """The least multiple of the strength at which the goal is met.
+
+    Under a proof, the few survivors of a far weaker design can meet any target. If the goal is
+    still met where the proof destroys half of the parts, the proof gets no credit for a weaker one.
+    """
+    event = goal.event
+    if event.proof is not None:
+        middle = float(source.joint.strength.ppf(0.5))
+        least = min(event.proof / middle, 1.0) if min(event.proof, middle) > 0 else 0.0
+        at_least = Reliability(event, strength_factor=least)
+        if source.cannot_fail(event) or (least and shortfall(source, at_least, goal) <= 0):
+            unproved = goal._replace(event=event._replace(proof=None))
+            if shortfall(source, Reliability(unproved.event), goal) > 0:
+                return 1.0
+            return required_factor(source, unproved)
 
     def stronger(source: Source, log_factor: float) -> tuple[Source, Reliability]:
         factor = np.exp(min(log_factor, _LARGEST_LOG_FACTOR))
@@ -194,10 +211,8 @@ class DesignQuestions[S: Result](Asks[S]):
             >>> round(fit.design_value(0.9), 1) == round(fit.basis("B"), 1)
             True
         """
-        goal = goal_of(target, confidence, of, proof)
-        value = design_value(self.result, goal, interval)
-        raise_warnings(goal.concerns())
-        return value
+        goal = self._goal(target, confidence, of, proof)
+        return design_value(self.result, goal, interval)
 
 
 class FactorQuestions[S: Sampled](Asks[S]):
@@ -215,23 +230,23 @@ class FactorQuestions[S: Sampled](Asks[S]):
             proof: A proof load that the parts have survived.
 
         Returns:
-            The factor. Below 1, the part is stronger than it needs to be.
+            The factor. Below 1, the part is stronger than it needs to be. It is never so low that
+            the target is met only because a proof destroys most of the parts.
 
         Raises:
             InputError: If no multiple will do, or the fit has no R.
         """
-        goal = goal_of(target, confidence, of, proof)
-        factor = required_factor(self.result, goal)
-        raise_warnings(goal.concerns())
-        return factor
+        goal = self._goal(target, confidence, of, proof)
+        return required_factor(self.result, goal)
 
 
-def design_text(result: Result, value: float) -> str:
+def design_text(result: Result, goal: Goal) -> str:
+    value = result.bound_text(design_estimate(result, goal))
     if designed_role(result) == "stress":
         is_life = result.word_for("strength") == "life"
         use = "be kept in service for" if is_life else "carry a load of"
-        return f"These parts may {use} up to {result.value_text(value)}"
-    return f"The strength needs to be at least {result.value_text(value)}"
+        return f"These parts may {use} up to {value}"
+    return f"The strength needs to be at least {value}"
 
 
 def _design_value(result: Result, asked: Asked) -> Answer | None:
@@ -240,7 +255,7 @@ def _design_value(result: Result, asked: Asked) -> Answer | None:
         return None
     value = design_value(result, goal)
     sentence = (
-        f"{design_text(result, value)}, for {subject(goal.event)} to have {goal.text} with "
+        f"{design_text(result, goal)}, for {subject(goal.event)} to have {goal.text} with "
         f"{percent(goal.confidence, exact=True)} confidence."
     )
     return Answer([sentence], {"design_value": value}, GOAL, list(goal.concerns()), leads=True)

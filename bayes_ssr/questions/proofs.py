@@ -12,14 +12,13 @@ from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.reliability.events import Of, event_of
 from bayes_ssr.questions.core.asking import Answer, Asked, Asks
-from bayes_ssr.questions.core.goal import Goal, goal_of
+from bayes_ssr.questions.core.goal import Goal
 from bayes_ssr.questions.core.search import Bracket, least_input, shortfall
 from bayes_ssr.results.estimate import USUAL, Estimate, Interval
 from bayes_ssr.results.quantities import Quantity, Reliability
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
 from bayes_ssr.utils.arguments import finite_number
-from bayes_ssr.utils.concerns import raise_warnings
 from bayes_ssr.utils.digits import given_text
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import percent
@@ -122,10 +121,8 @@ class ProofQuestions[S: Source](Asks[S]):
         Raises:
             InputError: If no proof load will do, or the fit has no R.
         """
-        goal = goal_of(target, confidence, of)
-        load = required_proof(self.result, goal)
-        raise_warnings(goal.concerns())
-        return load
+        goal = self._goal(target, confidence, of, None)
+        return required_proof(self.result, goal)
 
 
 def _proof_loss(result: Result, asked: Asked) -> Answer | None:

@@ -1,13 +1,11 @@
 """R, the failure probability and the reliability index."""
 
-from bayes_ssr.probability.reliability.events import PLAIN, Event, Of, event_of
+from bayes_ssr.probability.reliability.events import PLAIN, Event, Of
 from bayes_ssr.questions.core.asking import EVENT, Answer, Asked, Asks
-from bayes_ssr.questions.core.goal import goal_of
 from bayes_ssr.questions.wording import rarity, subject
 from bayes_ssr.results.estimate import RARE, Estimate, Interval, interval_name, number_texts
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.source import Sampled, Source
-from bayes_ssr.utils.concerns import raise_warnings
 from bayes_ssr.utils.digits import number_text
 
 
@@ -45,7 +43,7 @@ class ReliabilityQuestions[S: Source](Asks[S]):
             >>> model.fit(ssr.datasets.load("kidney"), "mle").reliability()
             R = 0.512 (95% equal-tailed profile-likelihood interval 0.381 to 0.641)
         """
-        return self.result.reliability(event_of(of, proof), Interval(level, side, interval))
+        return self.result.reliability(self._event(of, proof), Interval(level, side, interval))
 
     def failure_probability(
         self,
@@ -79,7 +77,9 @@ class ReliabilityQuestions[S: Source](Asks[S]):
             >>> round(fit.failure_probability(side="upper").upper, 2)
             0.05
         """
-        return self.result.failure_probability(event_of(of, proof), Interval(level, side, interval))
+        return self.result.failure_probability(
+            self._event(of, proof), Interval(level, side, interval)
+        )
 
     def reliability_index(
         self,
@@ -105,7 +105,9 @@ class ReliabilityQuestions[S: Source](Asks[S]):
         Raises:
             InputError: If the fit is of one sample, or depends on conditions that are not stated.
         """
-        return self.result.reliability_index(event_of(of, proof), Interval(level, side, interval))
+        return self.result.reliability_index(
+            self._event(of, proof), Interval(level, side, interval)
+        )
 
 
 class PosteriorReliabilityQuestions[S: Sampled](Asks[S]):
@@ -129,10 +131,8 @@ class PosteriorReliabilityQuestions[S: Sampled](Asks[S]):
         Raises:
             InputError: If the target is not between 0 and 1, or the fit has no R.
         """
-        goal = goal_of(target, of=of, proof=proof)
-        chance = self.result.probability_of_meeting(goal.target, goal.event)
-        raise_warnings(goal.concerns())
-        return chance
+        goal = self._goal(target, 0.95, of, proof)
+        return self.result.probability_of_meeting(goal.target, goal.event)
 
 
 def bound_text(lower: Estimate, rare: bool, met: bool = True) -> str:

@@ -69,12 +69,14 @@ class Provenance(NamedTuple):
         draws: For a posterior, the quantity at each draw.
         function: For a point estimate, the quantity at each row of an array of parameter sets.
         bounds_of: For a point estimate, what finds the bounds of any such function, and their kind.
+        rebound: For a point estimate, what finds its own bounds at other tail probabilities.
     """
 
     fit_id: int | None
     draws: np.ndarray | None = None
     function: Callable[[np.ndarray], np.ndarray] | None = None
     bounds_of: Callable[..., tuple[np.ndarray, str]] | None = None
+    rebound: Callable[[list[float]], np.ndarray] | None = None
 
 
 def independent_order(fit_id: int | None, size: int, wanted: int) -> np.ndarray:
@@ -150,6 +152,13 @@ class Estimate:
             Each of the attributes above, by name.
         """
         return {k: v for k, v in asdict(self).items() if k not in ("complements", "digits")}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickle keeps any draws, but not the whole fit to which the functions belong.
+        state, source = dict(vars(self)), self.provenance
+        if source is not None:
+            state["provenance"] = Provenance(source.fit_id, source.draws)
+        return state
 
     def __float__(self) -> float:
         return self.value

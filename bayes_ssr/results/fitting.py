@@ -24,6 +24,7 @@ from bayes_ssr.utils.progress import Progress
 
 METHODS = ("bayes", *estimators.METHODS)
 SAMPLERS = ("nuts", "importance")
+RESAMPLES = 1000
 
 
 def method_name(method: object) -> str:
@@ -38,6 +39,14 @@ def sampler_name(sampler: object) -> str:
     return str(sampler).lower()
 
 
+def used_settings(method: str, sampler: str) -> set[str]:
+    """The keywords of ``Model.fit`` that this method and this sampler take notice of."""
+    if method != "bayes":
+        return {"seed", "progress", "interval", "resamples"}
+    of_nuts = {"tune", "target_accept", "cores"} if sampler == "nuts" else set()
+    return {"seed", "progress", "sampler", "draws", "chains", *of_nuts}
+
+
 def fitted(
     problem: Problem,
     method: str,
@@ -47,7 +56,7 @@ def fitted(
     sampler: str = "nuts",
     progress: bool = False,
     interval: str | None = None,
-    resamples: int = 1000,
+    resamples: int = RESAMPLES,
 ) -> Posterior | PointEstimate:
     sampler = sampler_name(sampler)
     if method != "bayes":
@@ -67,7 +76,7 @@ def estimated(
     method: str,
     seed: int = 0,
     interval: str | None = None,
-    resamples: int = 1000,
+    resamples: int = RESAMPLES,
     start: Mapping[str, Value] | None = None,
 ) -> PointEstimate:
     problem.require_parameters()

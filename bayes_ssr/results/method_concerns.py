@@ -1,6 +1,6 @@
 """What a sampler's or an optimiser's own diagnostics mean for the user."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -35,6 +35,18 @@ SAMPLES_APART = Concern(
     "The two samples do not overlap, and empirical margins cannot see beyond them.",
     "Use a parametric method for a probability this small.",
 )
+
+
+def unused_settings(names: Iterable[str], user: str) -> Iterator[Concern]:
+    """A concern for each keyword that was given, but that this kind of fit has no use for."""
+    for name in names:
+        yield Concern(
+            "unused_option",
+            f"The setting of {name.replace('_', ' ')} was ignored, since {user} has no use for it.",
+            f"Leave {name}= out.",
+            f"Leave --{name.replace('_', '-')} out.",
+            is_note=True,
+        )
 
 
 def of_sampling(

@@ -137,6 +137,7 @@ class PointEstimate(Result):
         return [k for k, value in self.params.items() if k in reached or value == domains[k].lower]
 
     def own_concerns(self) -> Iterator[Concern]:
+        yield from self.notes
         yield from map(method_concerns.too_few_for_a_maximum, self.unidentified)
         yield from map(method_concerns.unbounded_at_support_end, self.singular)
         if self._has_maximum and not self.converged:
@@ -218,13 +219,16 @@ class PointEstimate(Result):
             return _unlimited(tails), self._kind(method)
         return self.estimation.bounds(function, tails, method), self._kind(method)
 
-    def _provenance(self, function: OfPoints, method: str) -> Provenance:
+    @cached_property
+    def _fit_id(self) -> int:
         digest = hashlib.blake2b(self.estimation.point.tobytes(), digest_size=8)
         digest.update(np.float64(self.loglik).tobytes())
-        fit_id = int.from_bytes(digest.digest())
+        return int.from_bytes(digest.digest())
+
+    def _provenance(self, function: OfPoints, method: str) -> Provenance:
         if self.scope.tested_batches:  # Their effects are no function of the parameters alone.
-            return Provenance(fit_id)
-        return Provenance(fit_id, None, function, partial(self.bounds_of, method=method))
+            return Provenance(self._fit_id)
+        return Provenance(self._fit_id, None, function, partial(self.bounds_of, method=method))
 
     def support_of(self, role: str) -> Domain:
         return Domain(*getattr(self.model, role).ends)
@@ -353,7 +357,10 @@ class SemiParametric(PointEstimate):
             bounds, kind = np.quantile(self._resampled_failures(wanted), mirrored), "bootstrap"
             bounds = holding(value, bounds, mirrored)
         failures = np.append(value, bounds)
-        return Chances(Bounded(1 - failures, kind), Bounded(failures, kind))
+        source = Provenance(self._fit_id)
+        return Chances(
+            Bounded(1 - failures, kind, None, source), Bounded(failures, kind, None, source)
+        )
 
     def _failure(self, wanted: Reliability, point: np.ndarray, rows: Rows) -> float:
         copula = wanted.copula or self.estimation.surface.members(point)[0]

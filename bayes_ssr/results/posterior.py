@@ -28,7 +28,7 @@ from bayes_ssr.probability.reliability.accuracy import Use
 from bayes_ssr.probability.reliability.events import PLAIN, Event
 from bayes_ssr.probability.reliability.integration import Outcomes
 from bayes_ssr.results import method_concerns
-from bayes_ssr.results.estimate import Provenance
+from bayes_ssr.results.estimate import Estimate, Interval, Provenance
 from bayes_ssr.results.members import (
     OUTCOME_NAMES,
     DrawGroup,
@@ -59,7 +59,6 @@ class Posterior(Result, Sampled):
             parameters and their reparameterisations, with NaN for those that its model lacks.
         heaviest: Draws of the first member's parameters alone.
         weighting: Present if the draws come from importance sampling.
-        notes: What the sampler has to say, such as that it took the place of another.
         keywords: Those of ``ssr.average`` that chose the members, as code, if they are known.
     """
 
@@ -68,7 +67,6 @@ class Posterior(Result, Sampled):
     heaviest: Draws
     settings: Settings
     weighting: Weighting | None = None
-    notes: tuple[Concern, ...] = ()
     keywords: tuple[str, ...] | None = None
 
     estimate_word: ClassVar[str] = "median"
@@ -306,6 +304,17 @@ class Posterior(Result, Sampled):
             return found
         error = limit_error(self.headline, self.convergence["R"].ess_tail)
         return found | {"pareto_k": self.weighting.pareto_k, "limit_error": error}
+
+    @quiet
+    def sampling_error(self, estimate: Estimate) -> float:
+        """Half the range of the bound as its rank moves by a binomial standard error each way."""
+        if (draws := estimate.draws) is None:
+            return 0.0
+        (p,) = Interval(estimate.level, estimate.side).tails
+        shift = np.sqrt(p * (1 - p) / self.convergence["R"].ess_tail)
+        # Three times the range is taken, and a third of that, since a wider one is steadier.
+        ends = np.clip(np.nan_to_num([p - 3 * shift, p + 3 * shift]), 0, 1)
+        return float(np.ptp(np.quantile(draws, ends, method="closest_observation")) / 6)
 
     def own_concerns(self) -> Iterator[Concern]:
         yield from self.notes

@@ -76,3 +76,17 @@ class Quantity(ABC):
         """The inverse of the change of scale in ``on_real_line``."""
         with np.errstate(over="ignore"):
             return bounded(domain, values)
+
+
+@dataclass(frozen=True)
+class Quantile(Quantity):
+    """The value with the share ``p`` of the role below it."""
+
+    p: float
+
+    @property
+    def name(self) -> str:
+        return f"{100 * self.p:.10g}% quantile of the {{role}}"
+
+    def of(self, joint: Bivariate) -> Value:
+        return getattr(joint, self.role).ppf(self.p)

@@ -29,7 +29,7 @@ from bayes_ssr.results.members import Member, Values
 from bayes_ssr.results.scope import Scope
 from bayes_ssr.results.source import Bounded, Source
 from bayes_ssr.utils.concerns import Concern
-from bayes_ssr.utils.digits import given_text, number_text
+from bayes_ssr.utils.digits import given_text, number_text, without_noise
 from bayes_ssr.utils.errors import unknown_name
 from bayes_ssr.utils.lives import is_life
 from bayes_ssr.utils.version import __version__
@@ -50,6 +50,7 @@ class Result(Source):
         members: The models on which it rests, heaviest first. ``problem``, ``model``, ``params``
             and ``joint`` are the first's. Every answer to a question is over them all.
         averaged: Whether ``ssr.average`` made it, which decides only how it is shown and stored.
+        notes: What was noticed while fitting, such as a setting that had no use.
         stated_concerns: Those of a saved file or of the caller, shown in place of its own.
         stated_versions: The same for the versions of the software.
         memo: Answers that were costly, so that each is worked out once.
@@ -62,6 +63,7 @@ class Result(Source):
     seed: int
     choice: Choice | None = None
     averaged: bool = False
+    notes: tuple[Concern, ...] = ()
     stated_concerns: tuple[Concern, ...] | None = None
     stated_versions: Mapping[str, str] | None = None
     memo: dict[Hashable, Any] = field(default_factory=dict)
@@ -243,6 +245,7 @@ class Result(Source):
         if name not in self.params:
             raise unknown_name("parameter", name, self.params)
         found = self.bounded_parameter(name, interval.tails, interval.method)
+        found = found.with_rebound(lambda p: self.bounded_parameter(name, p, interval.method))
         return found.named(name, interval, self.model.domains[name])
 
     # The data, as the fit sees them.
@@ -276,6 +279,16 @@ class Result(Source):
         """A strength or a stress, with the digits that the data's spread calls for."""
         text = number_text(value, 4 if abs(value) >= 1000 else 3, self.least_spread / 3)
         return f"{text} {self.data.units}".strip() if unit else text
+
+    def sampling_error(self, estimate: Estimate) -> float:
+        """How much a one-sided estimate's bound would change with another seed."""
+        return 0.0
+
+    def bound_text(self, estimate: Estimate) -> str:
+        """A one-sided estimate's bound with its unit, and with no digit that is only noise."""
+        bound = getattr(estimate, estimate.side)
+        text = without_noise(self.value_text(bound, unit=False), self.sampling_error(estimate))
+        return f"{text} {self.data.units}".strip()
 
     def given_value(self, value: float) -> str:
         """A strength or a stress that the user gave, as it was given, with its unit."""

@@ -1,15 +1,17 @@
 """Where a result answers: at which conditions, and for which batch."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ssr.data.covariates import text_of
+from bayes_ssr.data.covariates import is_numeric, matching, text_of
 from bayes_ssr.data.rows import ROLES
+from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
+from bayes_ssr.modelling.formulas.parser import Factor, factors_in
 from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.problem import Problem
-from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.errors import InputError, unknown_name
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,46 @@ class Scope:
     def covariates_of(self, role: str) -> list[str]:
         own = (margin for _, margin in self.regressions if margin.role == role)
         return list(dict.fromkeys(title for margin in own for title in margin.covariates))
+
+    def title_of(self, name: object) -> str:
+        """The covariate that a user's name means."""
+        if not self.tested:
+            raise InputError(
+                "This model has no conditions. Fit it with strength_by= or stress_by=."
+            )
+        if not (found := matching(str(name), self.tested)):
+            raise unknown_name("condition", name, self.tested)
+        return found[0]
+
+    def _factors_with(self, title: str) -> Iterator[tuple[DesignMatrix, Factor]]:
+        for _, margin in self.regressions:
+            for design in margin.designs:
+                for factor in factors_in(design.formula):
+                    if title in (design.titles.get(name) for name in factor.covariates):
+                        yield design, factor
+
+    def is_labelled(self, title: str) -> bool:
+        """Whether a formula takes the covariate's values as categories."""
+        return any(design.takes_as_labels(title) for design, _ in self._factors_with(title))
+
+    def scale_of(self, title: str) -> str:
+        """The axis on which the formulas are straight in a covariate: linear, log or arrhenius."""
+        functions = {factor.title.partition("(")[0] for _, factor in self._factors_with(title)}
+        if not is_numeric(self.tested[title]):
+            return "linear"
+        if functions & {"log", "log10"} and self.tested[title].min() > 0:
+            return "log"
+        return "arrhenius" if "arrhenius" in functions else "linear"
+
+    def is_in_logs(self, title: str) -> bool:
+        return self.scale_of(title) == "log"
+
+    def has_pole_at_zero(self, title: str) -> bool:
+        """Whether a formula divides by something that holds the covariate."""
+        return any("/" in factor.title for _, factor in self._factors_with(title))
+
+    def with_conditions(self, conditions: Mapping[str, float | str]) -> "Scope":
+        return replace(self, conditions=conditions)
 
     @property
     def text(self) -> str:

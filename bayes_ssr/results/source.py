@@ -5,7 +5,7 @@ finds the bounds of R, and of any other quantity. The questions are built on tho
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -36,6 +36,13 @@ class Bounded(NamedTuple):
     kind: str
     mean: float | None = None
     provenance: Provenance | None = None
+
+    def with_rebound(self, again: Callable[[list[float]], "Bounded"]) -> "Bounded":
+        """A point estimate has no draws, so it keeps the way to its bounds at other levels."""
+        if self.provenance is None or self.provenance.draws is not None:
+            return self
+        provenance = self.provenance._replace(rebound=lambda tails: again(tails).numbers[1:])
+        return self._replace(provenance=provenance)
 
     def named(self, name: str, interval: Interval, domain: Domain, digits: int = 3) -> Estimate:
         ends = interval.ends(self.numbers[1:], domain.lower, domain.upper)
@@ -113,6 +120,7 @@ class Source(ABC):
         found = self.bounded(quantity, interval.tails, interval.method)
         domain = quantity.domain(self.support_of(quantity.role))
         name = quantity.name.format(role=self.word_for(quantity.role))
+        found = found.with_rebound(lambda tails: self.bounded(quantity, tails, interval.method))
         return found.named(self.scoped(name), interval, domain, quantity.digits)
 
     def estimates(
@@ -121,6 +129,9 @@ class Source(ABC):
         """R and the failure probability. The interval's side is that of R."""
         self.require()
         survival, failure = self.chances(wanted, interval.tails, interval.method)
+        again = partial(self.chances, wanted, method=interval.method)
+        survival = survival.with_rebound(lambda tails: again(tails).reliability)
+        failure = failure.with_rebound(lambda tails: again([1 - p for p in tails]).failure)
         suffix, (level, side, _) = self.scoped(str(wanted.event)), interval
         ends = interval.ends(survival.numbers[1:], 0.0, 1.0)
         gaps = float(failure.numbers[0]), *interval.ends(failure.numbers[1:], 1.0, 0.0)
@@ -165,7 +176,7 @@ def _index_provenance(r: Provenance | None, failure: Provenance | None) -> Prove
     if r is None or failure is None:
         return None
     if r.draws is None or failure.draws is None:
-        return r._replace(function=partial(_index_at, r.function, failure.function))
+        return r._replace(function=partial(_index_at, r.function, failure.function), rebound=None)
     # A probability that underflowed would make the mean infinite.
     smallest = np.finfo(float).tiny
     return r._replace(draws=index_of(r.draws.clip(smallest), failure.draws.clip(smallest)))

@@ -1,11 +1,15 @@
 """A warning as a record, which is put in words only when its reader is known."""
 
+import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 from bayes_ssr.utils.errors import FitWarning
+
+_PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 type Reader = Literal["python", "command", "reviewer"]
 
@@ -61,4 +65,4 @@ class Concern:
 def raise_warnings(concerns: Iterable[Concern | str]) -> None:
     """Warn at the line that called the public function."""
     for concern in concerns:
-        warnings.warn(str(concern), FitWarning, stacklevel=3)
+        warnings.warn(str(concern), FitWarning, skip_file_prefixes=(_PACKAGE,))

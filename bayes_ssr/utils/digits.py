@@ -27,6 +27,20 @@ def number_texts(*numbers: float, digits: int = 3) -> list[str]:
     return [number_text(x, digits, spread) for x in numbers]
 
 
+def without_noise(text: str, error: float) -> str:
+    """A written number, less any last digits whose unit is under half its standard error."""
+    number = Decimal(text)
+    if not (number.is_finite() and number and 0 < error < np.inf):
+        return text
+    place = min(int(np.ceil(np.log10(error / 2))), number.adjusted() - 1)  # Two digits are kept.
+    if place <= int(number.as_tuple().exponent):
+        return text
+    rounded = round(float(number), -place)
+    if "e" in text:
+        return f"{rounded:.{number.adjusted() - place}e}"
+    return f"{rounded:.{max(-place, 0)}f}"
+
+
 def given_text(x: float) -> str:
     """A number that the user gave, as it was given."""
     return f"{x:.12g}"

@@ -10,7 +10,7 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.probability.reliability.events import Of, event_of
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval, interval_name, outcome_columns
-from bayes_ssr.results.fitting import METHODS, method_name
+from bayes_ssr.results.fitting import METHODS, method_name, used_settings
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.scope import Scope
 from bayes_ssr.utils.arguments import Seed, proportion, seed_or_fresh
@@ -76,10 +76,15 @@ def compare_methods(
     seed = seed_or_fresh(seed)
     rows: dict[str, dict[str, Any]] = {}
     fits: dict[str, Fit] = {}
-    for method in map(method_name, methods):
+    methods = [method_name(method) for method in methods]
+    # A keyword that some method uses is kept from the others. Any other gets its error or its note.
+    used = {method: used_settings(method, "nuts") for method in methods}
+    for method in methods:
+        of_others = set[str]().union(*used.values()) - used[method]
+        own = {name: value for name, value in options.items() if name not in of_others}
         try:
             with warnings_held():
-                fit = model.fit(data, method, seed=seed, **options)
+                fit = model.fit(data, method, seed=seed, **own)
                 fit = fits[method] = fit if at is None else fit.at(at)
         except InputError as error:
             if method == "bayes":

@@ -11,11 +11,10 @@ from bayes_ssr.inference.importance.weighted import effective_size
 from bayes_ssr.modelling.ranks import kendall_tau
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.declaration import log_slope, unbounded
-from bayes_ssr.probability.reliability.integration import Outcomes
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval
 from bayes_ssr.results.members import samples_from
 from bayes_ssr.results.posterior import Posterior
-from bayes_ssr.results.quantities import PLAIN_R
+from bayes_ssr.results.quantities import PLAIN_R, Quantile
 from bayes_ssr.utils.arguments import Seed, finite_number, generator, whole_number
 from bayes_ssr.utils.errors import InputError
 
@@ -91,20 +90,24 @@ def prior_sensitivity(
 ) -> "pd.DataFrame":
     from bayes_ssr.utils.frames import by_row
 
-    survival, failure, _ = result.outcomes(PLAIN_R)
-    odds = Outcomes(survival, failure).log_odds
+    if result.sole_role:
+        result.require(result.sole_role)
+        share = 0.1 if result.sole_role == "strength" else 0.99
+        watched = [result.draws_of(Quantile(result.sole_role, share))]
+        columns: Sequence[str] = [f"quantile_{100 * share:.0f}", "lower", "upper"]
+    else:
+        watched, columns = list(result.outcomes(PLAIN_R)[:2]), OUTCOME_COLUMNS
+    # For one sample, the headline is a share in the tail, which falls as a strength's quantile
+    # rises.
+    odds = -result.headline if result.sole_role else result.headline
     levels, rows = [0.5, *Interval(level).tails], {}
     for power in powers:
         if finite_number("each power", power) <= 0:
             raise InputError(f"Each power must be above 0, not {power}.")
         weights = _powered(result, power)
-        r, f = (
-            np.quantile(x, levels, weights=weights, method="inverted_cdf")
-            for x in (survival, failure)
-        )
-        shift = (np.average(odds, weights=weights) - odds.mean()) / odds.std()
-        numbers = [*r, *f, shift, effective_size(weights)]
-        rows[power] = dict(
-            zip([*OUTCOME_COLUMNS, "shift", "effective_draws"], numbers, strict=True)
-        )
+        ends = [np.quantile(x, levels, weights=weights, method="inverted_cdf") for x in watched]
+        rows[power] = dict(zip(columns, np.hstack(ends), strict=True)) | {
+            "shift": (np.average(odds, weights=weights) - odds.mean()) / odds.std(),
+            "effective_draws": effective_size(weights),
+        }
     return by_row(rows).rename_axis("power")

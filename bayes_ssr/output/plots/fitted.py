@@ -5,9 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, ROLES, Rows
-from bayes_ssr.data.units import without_unit
 from bayes_ssr.modelling.ranks import thinned
 from bayes_ssr.numerics.special import quiet
+from bayes_ssr.output.backdrop import values_label
 from bayes_ssr.output.plots.canvas import COLOURS, canvas, grid, label, literal, wants_log
 from bayes_ssr.probability.margins.specified import Constant, not_given
 from bayes_ssr.results.result import Result
@@ -21,9 +21,7 @@ _MARKERS = {(RIGHT, EXACT): "^", (LEFT, EXACT): "v", (EXACT, RIGHT): ">", (EXACT
 
 
 def title_of(result: Result, role: str) -> str:
-    name = result.data.names[ROLES.index(role)]
-    name = without_unit(name) if result.data.units else name
-    return with_unit(result, role.capitalize() + ("" if name == role else f": {literal(name)}"))
+    return literal(values_label(result, role))
 
 
 def with_unit(result: Result, text: str) -> str:

@@ -101,4 +101,10 @@ def _question(result: Result, asked: Asked) -> str:
     if asked.goal is None:
         return f"What is R for {event}? {meaning}"
     confidence = percent(asked.goal.confidence, exact=True)
+    if "solve" in asked.further:
+        title, event = result.scope.title_of(asked.further["solve"]), wording.subject(asked.event)
+        return (
+            f"At what {title} is {asked.goal.text} shown with {confidence} confidence, for "
+            f"{event}{beside}? {meaning}"
+        )
     return f"Is {asked.goal.text} shown with {confidence} confidence, for {event}? {meaning}"

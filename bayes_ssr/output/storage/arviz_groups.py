@@ -17,6 +17,7 @@ from bayes_ssr.data.summary import Summary
 from bayes_ssr.modelling.residuals import batch_log_likelihoods
 from bayes_ssr.numerics.special import TINY
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import Quantile
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import index_of
 from bayes_ssr.utils.errors import FitWarning, InputError
@@ -27,6 +28,12 @@ _MOST_LISTED = 1_000_000
 _LOO_CELLS = 2_000_000
 _FEWEST_DRAWS = 30
 LEGIBLE = ("reliability_index", "log10_failure_probability")
+_QUANTILES = {
+    **{"strength_median": 0.5, "strength_quantile_10": 0.1, "strength_quantile_01": 0.01},
+    **{"stress_median": 0.5, "stress_quantile_90": 0.9, "stress_quantile_99": 0.99},
+}
+DERIVED = (*LEGIBLE, *_QUANTILES)
+"""Variables that are worked out from the others, and are only there to be looked at."""
 
 
 def shown(result: Result, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -41,6 +48,18 @@ def shown(result: Result, values: Mapping[str, np.ndarray]) -> dict[str, np.ndar
     index = index_of(survival, failure)
     first = {"R": values["R"], "failure_probability": values["failure_probability"]}
     return first | dict(zip(LEGIBLE, (index, np.log10(failure)), strict=True)) | rest
+
+
+def _shared_quantities(result: Posterior) -> dict[str, np.ndarray]:
+    """One sample's average has no R, so ArviZ gets quantiles, which every candidate has."""
+    role = result.sole_role
+    if not result.averaged or role is None or result.needs_conditions:
+        return {}
+    return {
+        name: result.draws_of(Quantile(role, share)).reshape(result.settings.shape)
+        for name, share in _QUANTILES.items()
+        if name.startswith(role)
+    }
 
 
 def as_group(arrays: Mapping[str, np.ndarray], **attrs: Any) -> xr.Dataset:
@@ -70,6 +89,7 @@ def as_tree(result: Result) -> xr.DataTree:
     if isinstance(result, Posterior):
         values, statistics = result.complete_draws
         groups = {"posterior": shown(result, values), "sample_stats": statistics}
+        groups["posterior"] |= _shared_quantities(result)
         library = "bayes_ssr" if result.weighting else "nutpie"
         if result.averaged:
             others = {k: v for k, v in values.items() if k not in groups["posterior"]}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bayes_ssr.output.storage.arviz_groups import LEGIBLE, as_tree
+from bayes_ssr.output.storage.arviz_groups import DERIVED, as_tree
 from bayes_ssr.output.storage.headers import Header, format_needed, header_of, result_of
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
@@ -124,7 +124,7 @@ def read_result(path: PathLike) -> Stored:
         }
         if "model" in arrays.get("posterior", {}):  # Its name in format 2.
             arrays["posterior"]["model_index"] = arrays["posterior"].pop("model")
-        for name in LEGIBLE:
+        for name in DERIVED:
             arrays.get("posterior", {}).pop(name, None)
         result = result_of(header, arrays)
     return Stored(result, _unpacked(result, tree))

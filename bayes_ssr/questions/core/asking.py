@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayes_ssr.probability.reliability.events import PLAIN, Event
+from bayes_ssr.diagnostics.unrecorded_loads import event_concerns
+from bayes_ssr.probability.reliability.events import PLAIN, Event, Of, event_of
 from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR
 from bayes_ssr.questions.core.goal import Goal, goal_of
 from bayes_ssr.questions.core.options import OPTIONS, Option
 from bayes_ssr.results.estimate import Interval
 from bayes_ssr.results.source import Source
 from bayes_ssr.utils.arguments import finite_number, proportion, whole_number
-from bayes_ssr.utils.concerns import Concern, Reader
+from bayes_ssr.utils.concerns import Concern, Reader, raise_warnings
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.words import capitalised, uncapitalised
 
@@ -49,8 +50,10 @@ class Asked:
             if (value := _checked(_OPTIONS[keyword], value)) is not None:
                 checked[keyword] = value
         object.__setattr__(self, "further", checked)
-        if checked.keys() & {"plan", "required_proof"} and self.target is None:
-            raise InputError("A plan and a required proof need a target (--target).")
+        if checked.keys() & {"plan", "required_proof", "solve"} and self.target is None:
+            raise InputError(
+                "A plan, a required proof and a condition to solve for need a target (--target)."
+            )
         if not all(1 < period < 1e300 for period in checked.get("return_periods", ())):
             raise InputError("A return period must be above 1.")
 
@@ -63,6 +66,11 @@ class Asked:
     @property
     def interval(self) -> Interval:
         return Interval(self.level)
+
+    @property
+    def bound_level(self) -> float:
+        """The confidence of a quantile's one-sided bound."""
+        return self.confidence or self.level
 
     @property
     def given(self) -> list[str]:
@@ -118,6 +126,7 @@ class Answer:
         uses: The names, out of ``Asked.given``, on which the answer depends.
         concerns: What is to be flagged about this answer.
         leads: Whether it is the main answer, and not a further one.
+        names_scope: Whether its sentences say, in their own way, which conditions they are for.
     """
 
     sentences: Sequence[str | Concern]
@@ -125,6 +134,7 @@ class Answer:
     uses: Sequence[str] = ()
     concerns: Sequence[Concern] = ()
     leads: bool = False
+    names_scope: bool = False
 
 
 type Answerer[S: Source] = Callable[[S, Asked], Answer | None]
@@ -137,12 +147,12 @@ class Answers:
 
     Attributes:
         scope: The conditions and the batch that they are for, which the first sentence names.
-        unused: A concern for each thing that was given, and that no answer depends on.
+        about_asking: Concerns about what was asked, such as a flag that no answer depends on.
     """
 
     answers: Sequence[Answer]
     scope: str = ""
-    unused: Sequence[Concern] = ()
+    about_asking: Sequence[Concern] = ()
 
     def lines(self, reader: Reader) -> list[str]:
         in_order = sorted(self.answers, key=lambda answer: not answer.leads)
@@ -151,7 +161,7 @@ class Answers:
             for answer in in_order
             for sentence in answer.sentences
         )
-        if self.scope not in first:
+        if self.scope not in first and not in_order[0].names_scope:
             first = f"{capitalised(self.scope)}, {uncapitalised(first)}"
         return [first, *rest]
 
@@ -162,14 +172,15 @@ class Answers:
     @property
     def concerns(self) -> list[Concern]:
         own = (concern for answer in self.answers for concern in answer.concerns)
-        return list(dict.fromkeys([*own, *self.unused]))
+        return list(dict.fromkeys([*own, *self.about_asking]))
 
 
 def collected[S: Source](source: S, asked: Asked, answerers: Iterable[Answerer[S]]) -> Answers:
     """Put all that was asked to these answerers, and note whatever none of them used."""
     answers = [answer for ask in answerers if (answer := ask(source, asked)) is not None]
     used = {name for answer in answers for name in answer.uses}
-    return Answers(answers, source.scope_text, list(_unused(asked, used)))
+    concerns = [*event_concerns(source, asked.event), *_unused(asked, used)]
+    return Answers(answers, source.scope_text, concerns)
 
 
 def _unused(asked: Asked, used: set[str]) -> Iterator[Concern]:
@@ -197,3 +208,15 @@ class Asks[S: Source]:
     """The base of the classes that give a fit its methods. Each holds one topic's questions."""
 
     result: S
+
+    def _event(self, of: Of, proof: float | None) -> Event:
+        """The event that a user's arguments mean, with a warning for any doubt about it."""
+        event = event_of(of, proof)
+        raise_warnings(event_concerns(self.result, event))
+        return event
+
+    def _goal(self, target: float, confidence: float, of: Of, proof: float | None) -> Goal:
+        """The same for a goal."""
+        goal = goal_of(target, confidence, self._event(of, proof))
+        raise_warnings(goal.concerns())
+        return goal

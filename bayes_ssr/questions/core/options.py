@@ -48,6 +48,17 @@ OPTIONS = (
         flag="--return-period",
     ),
     Option(
+        "rate",
+        "number",
+        "For return levels: how many loads like those recorded come in a unit of the period, such "
+        "as peaks in a year.",
+    ),
+    Option(
+        "solve",
+        "name",
+        "Find the value of this condition at which --target is just met. Give any others in --at.",
+    ),
+    Option(
         "predictive",
         "shares",
         "Also predict the value that a new part lies below with this chance. In EN 1990, 0.05 "

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.probability.reliability.events import Of
 from bayes_ssr.questions.core.asking import MOST_TESTS, Answer, Asked, Asks
-from bayes_ssr.questions.core.goal import Goal, goal_of
+from bayes_ssr.questions.core.goal import Goal
 from bayes_ssr.questions.plans.batches import batch_size, batch_successes
 from bayes_ssr.questions.plans.simulation import Plan
 from bayes_ssr.results.posterior import Posterior
@@ -64,9 +64,9 @@ class PlanQuestions[S: Posterior](Asks[S]):
         Raises:
             InputError: If the fit has no R, is for a tested batch, or the role is specified.
         """
-        plan = _plan_of(self.result, goal_of(target, confidence, of, proof), role)
+        plan = _plan_of(self.result, self._goal(target, confidence, of, proof), role)
         table = _assurance(plan, sizes, simulations, seed, progress)
-        raise_warnings([*plan.goal.concerns(), *_concerns(plan)])
+        raise_warnings(_concerns(plan))
         return table
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import betaincinv
 
 from bayes_ssr.diagnostics.assumptions import ADVERSE, assumes_independence
-from bayes_ssr.diagnostics.concerns import objections_to
+from bayes_ssr.diagnostics.concerns import found_concerns
+from bayes_ssr.diagnostics.observed_failures import against_target
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.numerics.special import quiet
@@ -54,6 +55,7 @@ class Judgement:
     Attributes:
         bound: R with its lower bound.
         objections: What stands against the fit or the target, as clauses.
+        is_trusted: Whether the fit stands, since nothing objects to it or contradicts its bound.
         rival: A model that fits about as well as a chosen one, and misses the target.
         met_with_usual_tails: Whether the usual candidates alone meet it, if an average has more.
         missed_if_adverse: Whether it is missed under a dependence that unpaired data allow.
@@ -63,6 +65,7 @@ class Judgement:
     goal: Goal
     bound: Estimate
     objections: tuple[str, ...]
+    is_trusted: bool
     rival: Rival | None = None
     met_with_usual_tails: bool | None = None
     missed_if_adverse: bool = False
@@ -75,19 +78,40 @@ class Judgement:
         return self.bound.lower >= self.goal.target
 
     @property
+    def is_plainly_missed(self) -> bool:
+        """Whether the failures that were seen rule the target out, and the fit agrees."""
+        return self.is_trusted and bool(self.objections)
+
+    @property
     def met(self) -> bool:
         return self.reached and not self.objections and self.rival is None
+
+
+class Objections(NamedTuple):
+    """Clauses that speak against the fit, and those that speak against the target alone."""
+
+    to_fit: tuple[str, ...] = ()
+    to_target: tuple[str, ...] = ()
+
+    @property
+    def all(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.to_fit + self.to_target))
+
+
+@quiet
+def objections_of(source: Source, goal: Goal) -> Objections:
+    if source.cannot_fail(goal.event):
+        return Objections()
+    to_fit = tuple(concern.objection for concern in found_concerns(source) if concern.objection)
+    return Objections(to_fit, tuple(against_target(source, *goal)))
 
 
 @quiet
 def judgement_of(source: Source, goal: Goal) -> Judgement:
     if goal not in source.memo:
-        bound, certain = (
-            source.reliability(goal.event, goal.interval),
-            source.cannot_fail(goal.event),
-        )
-        objections = () if certain else tuple(dict.fromkeys(objections_to(source, *goal)))
-        found = Judgement(goal, bound, objections)
+        bound, against = source.reliability(goal.event, goal.interval), objections_of(source, goal)
+        is_contradicted = bool(against.to_target) and bound.lower >= goal.target
+        found = Judgement(goal, bound, against.all, not (against.to_fit or is_contradicted))
         if isinstance(source, Result):
             found = _with_what_ifs(source, found)
         source.memo[goal] = found

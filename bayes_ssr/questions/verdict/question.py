@@ -5,12 +5,11 @@ from typing import Any
 
 from bayes_ssr.probability.reliability.events import Of
 from bayes_ssr.questions.core.asking import Answer, Answers, Asked, Asks
-from bayes_ssr.questions.core.goal import Goal, goal_of
+from bayes_ssr.questions.core.goal import Goal
 from bayes_ssr.questions.verdict.judgement import judgement_of, settled
 from bayes_ssr.questions.verdict.words import verdict_answer
 from bayes_ssr.results.estimate import USUAL, Estimate
 from bayes_ssr.results.source import Source
-from bayes_ssr.utils.concerns import raise_warnings
 from bayes_ssr.utils.terminal import paragraph
 
 
@@ -82,14 +81,12 @@ class VerdictQuestions[S: Source](Asks[S]):
             >>> fit.verdict(0.9).met, fit.verdict(0.99999).met
             (True, False)
         """
-        goal = goal_of(target, confidence, of, proof)
-        verdict = Verdict(settled(self.result, goal), goal)
-        raise_warnings(goal.concerns())
-        return verdict
+        goal = self._goal(target, confidence, of, proof)
+        return Verdict(settled(self.result, goal), goal)
 
 
 def _verdict(source: Source, asked: Asked) -> Answer | None:
-    if asked.goal is None:
+    if asked.goal is None or "solve" in asked.further:  # At a solution, it is only just met.
         return None
     return verdict_answer(source, judgement_of(source, asked.goal), asked.interval)
 

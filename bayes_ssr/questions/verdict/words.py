@@ -3,9 +3,16 @@
 from collections.abc import Iterator
 from typing import Any
 
+from bayes_ssr.probability.reliability.events import Event
 from bayes_ssr.questions.core.asking import GOAL, Answer
 from bayes_ssr.questions.core.goal import Goal
-from bayes_ssr.questions.design import design_text, design_value, designed_role, required_factor
+from bayes_ssr.questions.design import (
+    design_estimate,
+    design_text,
+    design_value,
+    designed_role,
+    required_factor,
+)
 from bayes_ssr.questions.proofs import proof_loss
 from bayes_ssr.questions.reliability import bound_text, figure_text
 from bayes_ssr.questions.verdict.judgement import Defects, Judgement
@@ -42,7 +49,7 @@ def verdict_answer(source: Source, found: Judgement, interval: Interval) -> Answ
         more, numbers = _about_the_design(source, found)
         sentences, plain = sentences + more, plain | numbers
     plain["sentences"] = [first, *map(str, sentences)]
-    if not found.objections:
+    if found.is_trusted:
         first = f"{first} {figure_text(source, goal.event, interval)}".strip()
     uses, concerns = ("level", *GOAL), list(goal.concerns())
     return Answer([first, *sentences], {"decision": plain}, uses, concerns, leads=True)
@@ -54,7 +61,10 @@ def _outcome(found: Judgement, is_chosen: bool) -> Iterator[str]:
     bound = bound_text(found.bound, goal.is_rare, found.reached)
     if is_chosen:
         bound = f"by the chosen model, {bound}"
-    if found.objections:
+    if found.is_plainly_missed:
+        yield f"{start} not met: {bound}."
+        yield f"The data say the same with no model: {listed(found.objections)}."
+    elif found.objections:
         yield f"{start} not shown to be met: {listed(found.objections)}."
         yield f"So the fit is not to be trusted where it says that {bound}."
     else:
@@ -99,7 +109,7 @@ def _about_the_design(
     event, sentences = found.goal.event, list[str | Concern]()
     in_hand, plain = _in_hand(result, found.goal)
     # What holds only under a contradicted model is no guide to a design.
-    if in_hand and not (found.rival or found.objections or result.cannot_fail(event)):
+    if in_hand and not (found.rival or not found.is_trusted or result.cannot_fail(event)):
         by_whom = f"By the chosen model, {uncapitalised(in_hand)}"
         sentences.append(by_whom if result.choice else in_hand)
     if found.defects is not None:
@@ -119,34 +129,45 @@ def _in_hand(result: Result, goal: Goal) -> tuple[str, dict[str, Any]]:
     if isinstance(result, Sampled):
         try:
             plain["required_factor"] = required_factor(result, goal)
-            sentence = _factor_text(result, plain["required_factor"])
+            sentence = _factor_text(result, plain["required_factor"], goal.event)
         except InputError as error:
             sentence = str(error)
     role = designed_role(result)
     if role and result.is_parametric:
         plain["design_value"] = design_value(result, goal)
-        sentence = _design_value_text(result, role, plain["design_value"])
+        sentence = _design_value_text(result, role, goal)
     return sentence, plain
 
 
-def _factor_text(result: Result, factor: float) -> str:
-    middle = max(abs(float(result.joint.strength.ppf(0.5))), 1e-300)
+def _factor_text(result: Result, factor: float, event: Event) -> str:
+    middle, word = (
+        max(abs(float(result.joint.strength.ppf(0.5))), 1e-300),
+        result.word_for("strength"),
+    )
     shown = f"the required factor is {number_text(factor, 3, result.least_spread / middle / 10)}"
-    word = result.word_for("strength")
-    if factor <= 1:
+    if factor > 1:
+        return f"The {word} would have to be {percent(factor - 1)} higher ({shown})."
+    if event.proof is None:
         return f"The {word} has {percent(1 - factor)} in hand ({shown})."
-    return f"The {word} would have to be {percent(factor - 1)} higher ({shown})."
+    if factor == 1:
+        return f"The target is met only thanks to the proof, so the {word} has nothing in hand."
+    destroyed = proof_loss(result, event.proof / factor).value
+    return (
+        f"The {word} has {percent(1 - factor)} in hand ({shown}), though the proof would destroy "
+        f"about {percent(destroyed)} of parts so much weaker."
+    )
 
 
-def _design_value_text(result: Result, role: str, value: float) -> str:
-    given = float(getattr(result.joint, role).ppf(0.5))
+def _design_value_text(result: Result, role: str, goal: Goal) -> str:
+    found, given = design_estimate(result, goal), float(getattr(result.joint, role).ppf(0.5))
+    value = getattr(found, found.side)
     # The gap is from the value as it is shown, so that the sum comes out, unless that hides it.
-    gap = abs(float(result.value_text(value, unit=False)) - given)
+    gap = abs(float(result.bound_text(found).partition(" ")[0]) - given)
     if gap <= abs(value - given) / 2:
         gap = float(f"{abs(value - given):.1g}")
     has_enough = value >= given if role == "stress" else value < given
     amount, state = result.given_value(float(f"{gap:.6g}")), "in hand" if has_enough else "lacking"
-    return f"{design_text(result, value)}, so {amount} is {state}."
+    return f"{design_text(result, goal)}, so {amount} is {state}."
 
 
 def _defects(defects: Defects, is_proved: bool) -> str:

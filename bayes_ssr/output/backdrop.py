@@ -1,0 +1,107 @@
+"""What the plot of a curve needs besides its table: the data, the axes, and the words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_ssr.data.rows import ROLES, Rows
+from bayes_ssr.data.units import without_unit
+from bayes_ssr.modelling.model.regression import RegressionComponent, brought
+from bayes_ssr.modelling.ranks import thinned
+from bayes_ssr.questions.core.asking import Asked
+from bayes_ssr.questions.values import limit_words, measured_role
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.words import capitalised, percent
+
+MOST_POINTS = 3000
+
+
+class Backdrop(NamedTuple):
+    """Plain values, so that a table can be copied and stored without its fit.
+
+    Attributes:
+        rows: The data, brought to the value of each condition that the curve holds still.
+        conditions: Those rows' values of each condition that the curve varies, in its order.
+        x_scale: "linear", "log" or "arrhenius", on which the formula is a straight line.
+        y_scale: "log" if the formula multiplies the values, and otherwise "linear".
+        y_label: What the values are, with their unit.
+        held: The conditions that are held still, and the batch, in words.
+        quantile_label: What the column "quantile" holds, if there is one.
+        limit_label: The same for "limit".
+        medians: The median at each point, if the table has a limit but no column for that.
+    """
+
+    role: str
+    rows: Rows
+    conditions: Sequence[np.ndarray]
+    x_scale: str
+    y_scale: str
+    y_label: str
+    held: str
+    quantile_label: str = ""
+    limit_label: str = ""
+    medians: Mapping[tuple[Any, ...], float] = {}
+
+
+def values_label(result: Result, role: str) -> str:
+    """A role with its column and its unit, such as "Strength: UTS (MPa)"."""
+    name, word = result.data.names[ROLES.index(role)], result.word_for(role)
+    name = without_unit(name) if result.data.units else name
+    text = capitalised(word) if name.lower() in (role, word) else f"{capitalised(word)}: {name}"
+    return f"{text} ({result.data.units})" if result.data.units else text
+
+
+def rows_with_others_held(
+    result: Result, margin: RegressionComponent, held: Mapping[str, Any]
+) -> Rows:
+    """A role's rows, brought to these values of some of its covariates."""
+    rows = result.problem.rows.having(margin.role)
+    table = {
+        title: np.full(len(rows.values), held[title])
+        if title in held
+        else tested_by_row(result, margin.role, title)
+        for title in margin.covariates
+    }
+    varying = margin.modelled(result.centre)
+    as_tested, there = varying.given(rows.terms_of(margin.role)), varying.given(margin.terms(table))
+    return brought(rows, margin.role, as_tested, there)
+
+
+def tested_by_row(result: Result, role: str, title: str) -> np.ndarray:
+    """A covariate's value in each of the likelihood's rows that has the role."""
+    about = result.problem.rows.having(role).circumstances
+    assert about is not None
+    return np.asarray(about.tables[ROLES.index(role)][title][about.places])
+
+
+def backdrop_of(there: Result, varied: Sequence[str], asked: Asked) -> Backdrop:
+    """``there`` is the result at any one of the curve's points."""
+    role, scope = measured_role(there), there.scope
+    titles = [scope.title_of(name) for name in varied]
+    held = {title: value for title, value in scope.conditions.items() if title not in titles}
+    margin, rows = getattr(there.model, role), there.problem.rows.having(role)
+    conditions, y_scale = [], "linear"
+    if set(titles) <= set(scope.covariates_of(role)):
+        if isinstance(margin, RegressionComponent) and margin.designs and margin.axis:
+            rows = rows_with_others_held(there, margin, held)
+            y_scale = "log" if (margin.axis.lower, margin.axis.upper) == (0, np.inf) else "linear"
+        shown = thinned(len(rows.values), MOST_POINTS)
+        conditions = [tested_by_row(there, role, title)[shown] for title in titles]
+        rows = rows.take(shown)
+    of_quantile = of_limit = ""
+    if "quantile" in asked.further:
+        share = limit_words(there, role, asked.further["quantile"])
+        of_quantile = f"{share} (estimate)"
+        of_limit = f"{share}, with {percent(asked.bound_level, exact=True)} confidence"
+    return Backdrop(
+        role,
+        rows._replace(circumstances=None),
+        conditions,
+        scope.scale_of(titles[0]),
+        y_scale,
+        values_label(there, role),
+        scope.with_conditions(held).text,
+        of_quantile,
+        of_limit,
+    )
