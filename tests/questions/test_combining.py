@@ -102,7 +102,7 @@ def test_solving_says_that_a_peak_has_two_crossings():
     values = 500 - 0.05 * (cure - 135) ** 2 + np.random.default_rng(1).normal(0, 3, 25)
     model = ssr.Model(strength="normal", stress=460, strength_by="cure + I(cure**2)")
     fit = model.fit(ssr.Data(strength=values, covariates={"cure": cure}), "mle")
-    with pytest.warns(ssr.FitWarning, match=r"more than once.*also near 1(09|1[01])"):
+    with pytest.warns(ssr.FitWarning, match=r"more than once.*also near 10[89]"):
         assert fit.solve("cure", 0.9) == pytest.approx(135 + np.sqrt(35 / 0.05), abs=2)
 
 
