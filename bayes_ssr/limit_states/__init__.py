@@ -1,0 +1,1 @@
+"""Limit states: the failure probability of a formula of known and fitted variables."""

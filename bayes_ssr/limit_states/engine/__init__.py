@@ -1,0 +1,1 @@
+"""The numerical work: the failure probability of a function, for many distributions at once."""

@@ -1,0 +1,121 @@
+"""Finding a proposal that serves every draw.
+
+A search finds the regions of failure, under the predictive and under the median distributions. A
+proposal about them is then refitted to pilot samples from itself, as in the cross-entropy method.
+Its target gives an equal share to each draw's own failures, so that draws whose probabilities are
+decades apart are all served.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.limit_states.engine.fitting import clustered, effective_size, fit_proposals
+from bayes_ssr.limit_states.engine.proposal import Blend, NormalMixture, Proposal, ShiftedSobol
+from bayes_ssr.limit_states.engine.search import Function, Regions, find_regions, more_design_points
+from bayes_ssr.limit_states.engine.space import NEGLIGIBLE, Columns, NormalSpace, Reweighting
+
+_PILOT_DRAWS = 400
+_MOST_PILOTS = 9
+_GOOD_EFFICIENCY = 0.3
+"""A pilot whose weighted points are worth this share of its size needs no successor."""
+
+
+class _Pilot(NamedTuple):
+    """Points of the event, with weights that add up to their worth, and the target's density."""
+
+    points: np.ndarray
+    weights: np.ndarray
+    log_target: np.ndarray
+
+
+def search_space(
+    space: NormalSpace,
+    function: Function,
+    first: np.ndarray,
+    values: np.ndarray,
+    rng: np.random.Generator,
+) -> Regions:
+    """Search as ``find_regions`` does, and also where heavy predictive tails could hide a region."""
+    found = find_regions(function, first, values, rng)
+    if not space.fitted:
+        return found
+
+    def at_median(points: np.ndarray) -> np.ndarray:
+        return function(space.from_median_space(points))
+
+    fewer = first[: len(first) // 2]
+    sample, design_points, _ = find_regions(at_median, fewer, at_median(fewer), rng)
+    return Regions(
+        np.vstack([found.sample, space.from_median_space(sample)]),
+        np.vstack([found.design_points, space.from_median_space(design_points)]),
+        found.ceiling,
+    )
+
+
+def adapted_proposal(
+    space: NormalSpace,
+    columns: Columns,
+    function: Function,
+    regions: Regions,
+    size: int,
+    rng: np.random.Generator,
+) -> tuple[Blend, np.ndarray]:
+    """Return the proposal, and all the design points. ``size`` is that of the first pilot."""
+    sample, design_points, _ = regions
+    parts = _defences(design_points, 1.0)
+    if len(sample):
+        parts.append((1.0, clustered(sample, np.ones(len(sample)), 4, rng)))
+    proposal = Blend(parts)
+    draws = Reweighting(space, {name: own[:_PILOT_DRAWS] for name, own in columns.items()})
+    pilots: list[_Pilot] = []
+    best = 0.0
+    for number in range(_MOST_PILOTS):
+        points = proposal.sample(ShiftedSobol(space.dimension + 1, 1, rng).next(size))
+        values = function(points)
+        points, values = points[values <= 0], values[values <= 0]
+        if len(points) < 10:
+            continue
+        log_weights = proposal.log_weights(points) - np.log(size)
+        log_emphasis = _log_emphasis(draws, points, log_weights)
+        weights = np.exp(log_weights + log_emphasis)
+        weights = np.maximum(weights / max(weights.max(), 1e-300), 1e-100)
+        worth = effective_size(weights)
+        if weights.max() > 0.02 * weights.sum():  # It may have come on a region that was missed.
+            heavy = np.argsort(weights)[-6:]
+            design_points = more_design_points(
+                function, design_points, points[heavy], values[heavy], rng
+            )
+        log_target = log_emphasis - 0.5 * (points**2).sum(axis=1)
+        pilots = [*pilots[-2:], _Pilot(points, weights * worth / weights.sum(), log_target)]
+        points, weights, log_target = map(np.concatenate, zip(*pilots, strict=True))
+        parts = fit_proposals(points, weights, log_target, design_points, rng)
+        proposal = Blend([*parts, *_defences(design_points, 0.14)])
+        efficiency = worth / size
+        has_settled = efficiency < 1.2 * best and worth > 40 * space.dimension
+        if number > 0 and (efficiency > _GOOD_EFFICIENCY or has_settled):
+            break
+        best = max(best, efficiency)
+        if worth < 40 * space.dimension and number < 3:
+            size *= 2
+    return proposal, design_points
+
+
+def _defences(design_points: np.ndarray, share: float) -> list[tuple[float, Proposal]]:
+    """Parts that no fit can lose: one about the design points, and one that looks everywhere."""
+    squares = (design_points**2).sum(axis=1)
+    near = NormalMixture.round_about(design_points, np.exp((squares.min() - squares) / 8), 1.2)
+    anywhere = NormalMixture.round_about(0 * design_points[:1], np.ones(1), 2.2)
+    return [(0.65 * share, near), (0.35 * share, anywhere)]
+
+
+def _log_emphasis(draws: Reweighting, points: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+    """Return the log of the target's density over the standard normal's, at a pilot's points."""
+    predictive = max(np.exp(log_weights).sum(), 1e-300)
+    if draws.cases == 1:
+        return np.full(len(points), -np.log(predictive))
+    totals = draws.sums(points, log_weights, np.ones((1, len(points))))[0]
+    # Decisions rest on the draws that fail most, so the others get less of the pool.
+    shares = np.where(totals >= np.quantile(totals, 0.4), 1.0, 0.5) / draws.cases
+    even = draws.mixed(points, np.zeros(len(points)), shares / np.maximum(totals, NEGLIGIBLE))
+    return np.asarray(np.log(even + 0.15 / predictive))
