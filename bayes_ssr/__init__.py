@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bayes_ssr.api.comparison.models import compare_models
     from bayes_ssr.api.distribution import StressStrength
     from bayes_ssr.api.joint import Joint
+    from bayes_ssr.api.limit_state import LimitState, limit_state
     from bayes_ssr.api.loading import load
     from bayes_ssr.api.model import BayesianFit, Fit, FrequentistFit, Model
     from bayes_ssr.api.studies.running import study
@@ -36,6 +37,7 @@ _HOMES = {
     "api.comparison.models": ("compare_models",),
     "api.distribution": ("StressStrength",),
     "api.joint": ("Joint",),
+    "api.limit_state": ("LimitState", "limit_state"),
     "api.loading": ("load",),
     "api.model": ("BayesianFit", "Fit", "FrequentistFit", "Model"),
     "api.studies.running": ("study",),
@@ -58,6 +60,7 @@ __all__ = [
     "FrequentistFit",
     "InputError",
     "Joint",
+    "LimitState",
     "Maximum",
     "Model",
     "Record",
@@ -71,6 +74,7 @@ __all__ = [
     "copulas",
     "datasets",
     "difference",
+    "limit_state",
     "load",
     "margins",
     "plots",

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from bayes_ssr.api.fit import result_in
 from bayes_ssr.api.fit_kinds import posterior_in
+from bayes_ssr.api.limit_state import LimitState, limit_state_in
 from bayes_ssr.api.model import BayesianFit, Fit
 from bayes_ssr.modelling.model.specification import CopulaChoice
 from bayes_ssr.output.plots import conditions as condition_plots
@@ -14,6 +15,7 @@ from bayes_ssr.output.plots import fitted, outcomes, returns
 from bayes_ssr.output.plots import margins as margin_plots
 from bayes_ssr.output.plots import tails as tail_plots
 from bayes_ssr.output.plots.curves import curve_figure
+from bayes_ssr.output.plots.sensitivities import sensitivity_bars
 from bayes_ssr.output.plots.tables import forest
 from bayes_ssr.probability.reliability.events import Of
 from bayes_ssr.results.result import Result
@@ -35,6 +37,7 @@ __all__ = [
     "reliability",
     "residuals",
     "return_levels",
+    "sensitivities",
     "tails",
 ]
 
@@ -98,8 +101,17 @@ def tails(fit: Fit) -> Figure:
     return tail_plots.families(_stated(fit))
 
 
-def reliability(fit: BayesianFit, *, of: Of = None, target: float | None = None) -> Figure:
+def sensitivities(state: LimitState) -> Figure:
+    """Each variable's importance in a limit state, and each fit's share of the uncertainty."""
+    return sensitivity_bars(limit_state_in(state))
+
+
+def reliability(
+    fit: BayesianFit | LimitState, *, of: Of = None, target: float | None = None
+) -> Figure:
     """The posterior of R, or of the failure probability if that is small."""
+    if isinstance(fit, LimitState):
+        return outcomes.reliability(limit_state_in(fit, needs_posterior=True), of, target)
     return outcomes.reliability(posterior_in(fit, "A plot of the posterior"), of, target)
 
 

@@ -22,7 +22,7 @@ class Problem(NamedTuple):
     formula: str
     variables: dict[str, Any]
     pf: float
-    correlation: dict[tuple[str, str], float] = {}
+    correlation: dict[tuple[str, str], float] | None = None
     cov: float = 0.0
 
 

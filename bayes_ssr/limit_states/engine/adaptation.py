@@ -36,7 +36,7 @@ def search_space(
     values: np.ndarray,
     rng: np.random.Generator,
 ) -> Regions:
-    """Search as ``find_regions`` does, and also where heavy predictive tails could hide a region."""
+    """Search as ``find_regions`` does, and also where heavy predictive tails may hide a region."""
     found = find_regions(function, first, values, rng)
     if not space.fitted:
         return found

@@ -20,7 +20,7 @@ from bayes_ssr.limit_states.engine.space import NEGLIGIBLE, Columns, NormalSpace
 
 COPIES = 16
 STANDARD_ERRORS = 4.0
-"""A stated error is so many standard errors. Student's t for 16 copies is beyond it 1 time in 860."""
+"""A stated error is so many standard errors. Student's t for 16 copies passes it 1 time in 860."""
 _FIRST_SIZE, _LONGEST_STEP = 512, 2048
 """The number of points in each copy of the first pool, and the most that are added at once."""
 _KEPT_POINTS = 30_000

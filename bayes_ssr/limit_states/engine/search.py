@@ -64,7 +64,7 @@ def more_design_points(
     values: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Add to the ``known`` design points, by descending from points of the event that none explains."""
+    """Add to the ``known`` design points, by descending from points that none of them explains."""
     for count in (6, 12, 24, 24, 24, 24):
         is_open = ~is_explained(points, known)
         points, values = points[is_open], values[is_open]
@@ -160,9 +160,9 @@ def descend(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move each point of the event toward the nearest to the origin in its own region.
 
-    Each step aims at the nearest point of the function's tangent plane, as in the method of Hasofer,
-    Lind, Rackwitz and Fiessler. Several lengths are tried in one call, and a point moves only to a
-    nearer one that is still in the event. So the search cannot diverge or cycle at a corner.
+    Each step aims at the nearest point of the function's tangent plane, as in the method of
+    Hasofer, Lind, Rackwitz and Fiessler. Several lengths are tried in one call, and a point moves
+    only to a nearer one that is still in the event. So it cannot diverge, or cycle at a corner.
     """
     points, values = points.copy(), values.copy()
     active = np.arange(len(points))

@@ -7,8 +7,9 @@ distribution, so a point means the same values for every draw, and only its dens
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -64,6 +65,13 @@ class NormalSpace:
         """Return the margin of safety at each point. It is minus infinity where it is undefined."""
         margins = self.safety_margin(self.values_at(points))
         return np.where(np.isnan(margins), -np.inf, np.clip(margins, -1e300, 1e300))
+
+    def with_predictive_as_known(self, *spared: str) -> Self:
+        """Return the space in which each fit that is not named is its predictive distribution."""
+        known = {
+            k: ScoreTable(t.scores, t.values) for k, t in self.fitted.items() if k not in spared
+        }
+        return replace(self, tables={**self.tables, **known})
 
     def from_median_space(self, points: np.ndarray) -> np.ndarray:
         """Map points here from the space in which each fit has its median distribution."""

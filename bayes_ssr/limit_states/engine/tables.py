@@ -180,11 +180,11 @@ def _tails_at(groups: Sequence[DrawnMargin], values: np.ndarray) -> Tails:
 
 
 def _spaced(scores: np.ndarray) -> list[int]:
-    """Return the knots to keep, so that no cell is too narrow for its probability to have digits."""
+    """Return the knots to keep, so that no cell is too narrow for an accurate probability."""
     kept: list[int] = []
     for index in np.flatnonzero(np.abs(scores) < 3 * FURTHEST_SCORE):
         if not kept or scores[index] > scores[kept[-1]] + _NARROWEST_CELL:
-            kept.append(index)
+            kept.append(int(index))
     return kept
 
 

@@ -14,9 +14,9 @@ from bayes_ssr.probability.reliability.events import Event, Of, event_of
 from bayes_ssr.probability.reliability.ordered_stresses import Maximum
 from bayes_ssr.questions.wording import subject
 from bayes_ssr.results.estimate import RARE
-from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Sampled
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ def shown_columns(table: "pd.DataFrame") -> tuple[list[np.ndarray], str, str]:
     return [table[name].to_numpy() for name in ("reliability", "lower", "upper")], "R", "linear"
 
 
-def reliability(result: Posterior, of: Of, target: float | None) -> Figure:
+def reliability(result: Sampled, of: Of, target: float | None) -> Figure:
     figure, ax = canvas(size=(7, 3.3))
     event = event_of(of)
     survival, failure, _ = result.outcomes(Reliability(event))

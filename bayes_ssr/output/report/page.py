@@ -17,6 +17,7 @@ from bayes_ssr.questions import wording
 from bayes_ssr.questions.core.asking import Answers, Asked
 from bayes_ssr.results.estimate import number_texts
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Source
 from bayes_ssr.utils.concerns import Reader
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import PathLike, check_report_path, write_file
@@ -56,7 +57,7 @@ def write_report(
         result=result,
         question=_question(result, asked),
         lines=answers.lines("reviewer"),
-        mood=_mood(result, answers),
+        mood=mood_of(result, answers),
         warnings=warnings,
         notes=[concern for concern in concerns if concern.is_note],
         remedies=[warning.text(cover.analyst) for warning in warnings],
@@ -80,11 +81,11 @@ def _title(result: Result) -> str:
     return titles.get(result.sole_role or "", "Stress-strength reliability")
 
 
-def _mood(result: Result, answers: Answers) -> str:
+def mood_of(source: Source, answers: Answers) -> str:
     """The style of the box that holds the answer."""
     if "decision" in answers.plain:
         return "met" if answers.plain["decision"]["met"] else "warn"
-    return "warn" if any(concern.objection for concern in found_concerns(result)) else ""
+    return "warn" if any(concern.objection for concern in found_concerns(source)) else ""
 
 
 def _question(result: Result, asked: Asked) -> str:

@@ -30,19 +30,23 @@ _NO_DESIGN = -700.0
 
 
 class Bracket(NamedTuple):
-    """Where a search starts, its first step, and the largest input that it may try."""
+    """Where a search starts, its first step, and the largest input that it may try.
+
+    The ``tolerance`` is a share of the step. A posterior's search sets its own.
+    """
 
     start: float
     step: float
     most: float = np.inf
+    tolerance: float = 1e-5
 
 
 def least_input(source: Source, trial: Trial, goal: Goal, bracket: Bracket) -> float:
     """The least input at which R's lower bound meets the target, or an infinity if none does."""
     if isinstance(source, Posterior):
         return _DrawSearch(source, trial, goal, bracket).least_input()
-    start, step, most = bracket
-    return crossing(lambda x: shortfall(*trial(source, x), goal), start, step, 1e-5 * step, most)
+    start, step, most, share = bracket
+    return crossing(lambda x: shortfall(*trial(source, x), goal), start, step, share * step, most)
 
 
 def shortfall(source: Source, wanted: Reliability, goal: Goal) -> float:
@@ -77,7 +81,7 @@ class _DrawSearch:
 
     @quiet
     def least_input(self) -> float:
-        start, step, most = self.bracket
+        start, step, most, _ = self.bracket
         by_risk = np.argsort(self.posterior.failures_at_hand())
         places = ((np.arange(_SCOUTS) + 0.5) / _SCOUTS * self.total).astype(int)
         scouts = self._log_odds(by_risk[places], Use.SKETCH)

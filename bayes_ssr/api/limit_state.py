@@ -1,0 +1,269 @@
+"""Limit states: the stress and the strength as formulas of known and fitted variables."""
+
+import datetime
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayes_ssr.api.fit import FitBase
+from bayes_ssr.diagnostics.concerns import concerns_of, found_concerns
+from bayes_ssr.limit_states import answers
+from bayes_ssr.limit_states.definition import Correlations, definition_of
+from bayes_ssr.limit_states.result import LimitStateResult, effort_for
+from bayes_ssr.limit_states.sides import SideLike
+from bayes_ssr.limit_states.solving import solved
+from bayes_ssr.output.report import limit_states as views
+from bayes_ssr.output.report.calls import call_of, keywords_as_code
+from bayes_ssr.questions.core.asking import Asked
+from bayes_ssr.questions.core.goal import goal_of
+from bayes_ssr.questions.reliability import PosteriorReliabilityQuestions, ReliabilityQuestions
+from bayes_ssr.questions.verdict.question import VerdictQuestions
+from bayes_ssr.utils.arguments import Seed, seed_or_fresh
+from bayes_ssr.utils.concerns import Concern, raise_warnings
+from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.files import PathLike, check_report_path
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class LimitState(
+    ReliabilityQuestions[LimitStateResult],
+    PosteriorReliabilityQuestions[LimitStateResult],
+    VerdictQuestions[LimitStateResult],
+):
+    """What ``ssr.limit_state`` returns. It answers the questions about R as a fit does.
+
+    Attributes:
+        seed: The seed that repeats the integration.
+    """
+
+    def __init__(self, result: LimitStateResult) -> None:
+        self.result, self.seed = result, result.seed
+
+    @property
+    def error(self) -> float | None:
+        """A bound on the integration's relative error, or None if no failure was found.
+
+        It is four standard errors, and holds for the median, the mean and the upper end of the 95%
+        interval of the failure probability. If failure is the likelier outcome, it is of R.
+        """
+        return self.result.error
+
+    @property
+    def calls(self) -> int:
+        """The number of points at which the limit state has been evaluated so far."""
+        return self.result.definition.counter.points
+
+    @property
+    def concerns(self) -> list[Concern]:
+        """What an analyst would flag, followed by each fit's concerns under its variable's name."""
+        return list(concerns_of(self.result))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """The concerns as text, each with what to do."""
+        return [concern.text() for concern in self.concerns]
+
+    @property
+    def reach(self) -> str:
+        """Which variable is taken furthest beyond its data, in words."""
+        return answers.reach_text(self.result)
+
+    @property
+    def sensitivities(self) -> "pd.DataFrame":
+        """A row for each variable, which ``ssr.plots.sensitivities`` draws.
+
+        ``design_point`` is its value at the likeliest failure, and ``importance`` its share in
+        getting there. ``uncertainty_share`` is its fit's share of the posterior variance of the
+        reliability index, which says what to test next.
+        """
+        from bayes_ssr.utils.frames import by_row
+
+        rows = answers.sensitivities_of(self.result)
+        table = by_row({name: row._asdict() for name, row in rows.items()})
+        return table.rename_axis("variable")
+
+    def solve(self, variable: str, target: float, confidence: float = 0.95) -> float:
+        """The value of a variable at which R's lower bound just meets a target.
+
+        Args:
+            variable: The name of a number, or of a distribution or a fit, which is then shifted.
+            target: The value that R must reach.
+            confidence: How sure of that you must be.
+
+        Returns:
+            The number's value, or the median to which the distribution is shifted. It lies just on
+            the side that meets the target.
+
+        Raises:
+            InputError: If there is no such variable, or no value of it just meets the target.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> variables = {"Sy": "normal(mu=300, sigma=20)", "F": 50e3, "A": 200}
+            >>> bar = ssr.limit_state(strength="Sy", stress="F/A", variables=variables, seed=1)
+            >>> round(bar.solve("A", target=0.999))
+            210
+        """
+        goal = goal_of(target, confidence)
+        solution = solved(self.result, variable, goal)
+        objections = [concern for concern in found_concerns(self.result) if concern.objection]
+        own = answers.solution_concerns(self.result, solution)
+        raise_warnings([*goal.concerns(), *objections, *own])
+        return solution.value
+
+    def to_dict(self, level: float = 0.95) -> dict[str, Any]:
+        """The main results, in types that JSON can hold.
+
+        Args:
+            level: The probability of the intervals.
+
+        Returns:
+            What ``bayes-ssr limit-state --json`` prints.
+        """
+        asked = Asked(level=level)
+        found = answers.limit_state_answers(self.result, asked)
+        return views.as_dict(self.result, asked, found, "python")
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        target: float | None = None,
+        confidence: float | None = None,
+        solve: str | None = None,
+        title: str | None = None,
+        part: str | None = None,
+        author: str | None = None,
+        date: str | datetime.date | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page, with the answer, the sensitivities and each fit.
+
+        Args:
+            path: The file to write, which ends in .html.
+            target: A value that R must reach. It adds the verdict.
+            confidence: That of the verdict. By default, 0.95.
+            solve: A variable for which to give the value that just meets the target.
+            title: The page's title.
+            part: The part that it is about.
+            author: Who did the analysis.
+            date: The date, as you want it written.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            InputError: If the file cannot be written, or what is asked has no answer.
+        """
+        from bayes_ssr.output.report.page import Cover
+
+        check_report_path(path)
+        asked = Asked(target=target, confidence=confidence)
+        found = answers.limit_state_answers(self.result, asked, solve)
+        cover = Cover(_call_of(self.result), title, part, author, date)
+        written = views.write_report(self.result, path, asked, found, cover)
+        raise_warnings(found.concerns)
+        return written
+
+    def __repr__(self) -> str:
+        found = answers.limit_state_answers(self.result, Asked())
+        return views.as_text(self.result, Asked(), found, "python")
+
+
+def limit_state(
+    *,
+    strength: SideLike,
+    stress: SideLike,
+    variables: Mapping[str, Any],
+    correlation: Correlations | None = None,
+    seed: Seed = None,
+    tolerance: float | None = None,
+) -> LimitState:
+    """The chance that a stress reaches a strength, where both are formulas of other quantities.
+
+    Each fit's uncertainty, and that of its family, is carried through to the answer.
+
+    Args:
+        strength: A number, a formula such as "min(Sy, 0.8*Su)", or a function of arrays whose
+            arguments are named after variables. A formula is parsed, and never run.
+        stress: The same for the stress. A part fails when stress >= strength.
+        variables: Each variable by name: a number, a fit of one sample, or a known distribution
+            from ``ssr.margins``, from SciPy or as a text such as "lognormal(mean=300, cv=0.1)".
+        correlation: For pairs of names, the correlation of their normal scores in a Gaussian
+            copula. It is neither Pearson's of the values nor Spearman's. Other pairs have 0.
+        seed: The seed of the integration.
+        tolerance: The relative error at which the integration stops. By default it is 0.022, or
+            0.03 if a side is a function.
+
+    Returns:
+        The limit state, already integrated.
+
+    Raises:
+        InputError: If a side names something that is no variable or cannot be parsed, a fit is of
+            two samples or needs conditions, or the correlations cannot all hold.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> yields = ssr.Data(strength=[512, 478, 530, 495, 467, 521, 503, 488])
+        >>> shaft = ssr.limit_state(
+        ...     strength="Sy",
+        ...     stress="32*M/(pi*d**3)",
+        ...     variables={
+        ...         "Sy": ssr.average(yields, seed=1, progress=False),
+        ...         "M": "gumbel(mean=400e3, cv=0.2)",
+        ...         "d": 28,
+        ...     },
+        ...     seed=1,
+        ... )
+        >>> shaft.verdict(0.99).met, shaft.verdict(0.999999).met
+        (True, False)
+    """
+    if isinstance(variables, Mapping):
+        variables = {name: _result_in(given) for name, given in variables.items()}
+    seed, definition = seed_or_fresh(seed), definition_of(strength, stress, variables, correlation)
+    result = LimitStateResult(definition, effort_for(definition, tolerance), seed)
+    raise_warnings(concern for concern in concerns_of(result) if not concern.is_note)
+    return LimitState(result)
+
+
+def limit_state_in(state: object, needs_posterior: bool = False) -> LimitStateResult:
+    if not isinstance(state, LimitState):
+        raise InputError(f"Expected what ssr.limit_state returns, not {type(state).__name__}.")
+    if needs_posterior and not state.result.has_posterior:
+        raise InputError("No variable is a Bayesian fit, so the limit state has no posterior.")
+    return state.result
+
+
+def _result_in(given: Any) -> Any:
+    """A fit's result, with any warnings that its user added. All else comes back as it is."""
+    if isinstance(given, FitBase):
+        return given.flagged_result()
+    return given.result if isinstance(given, ReliabilityQuestions) else given
+
+
+def _call_of(result: LimitStateResult) -> str:
+    """The Python that repeats the result, once each fit has been made under its variable's name."""
+    definition, lines = result.definition, ["state = ssr.limit_state("]
+    for role, side in (("strength", definition.strength), ("stress", definition.stress)):
+        code = f"...,  # The function {side.text}" if side.is_function else f"{side.text!r},"
+        lines.append(f"    {role}={code}")
+    lines.append("    variables={")
+    for name, variable in definition.variables.items():
+        code = f"fits[{name!r}]"
+        if variable.fit is None:
+            code = next(keywords_as_code({"": variable.margin})).removeprefix("=")
+        lines.append(f"        {name!r}: {code},")
+    lines.append("    },")
+    if definition.correlations:
+        lines.append(f"    correlation={dict(definition.correlations)!r},")
+    if result.effort != effort_for(definition, None):
+        lines.append(f"    tolerance={result.effort.tolerance!r},")
+    lines += [f"    seed={result.seed},", ")"]
+    start = ["import scipy.stats"] if any("scipy.stats." in line for line in lines) else []
+    start += ["import bayes_ssr as ssr", "fits = {}"]
+    for name, fit in result.named_fits.items():
+        own = (line for line in call_of(fit).splitlines() if line not in start[:2])
+        start += [*own, f"fits[{name!r}] = fit"]
+    return "\n".join([*start, *lines])

@@ -1,0 +1,126 @@
+"""What is to be flagged about a limit state itself. Each fit brings its own concerns."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+from bayes_ssr.limit_states.definition import Definition
+from bayes_ssr.limit_states.engine.integration import Probabilities
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.words import listed, percent
+
+_LARGE_ERROR, _UNUSABLE_ERROR = 0.05, 0.25
+_SLIGHT_SHARE = 1e-3
+"""An undefined part of the failure probability that is smaller than this gets only a note."""
+
+
+def of_integration(found: Probabilities, tolerance: float) -> Iterator[Concern]:
+    if found.ceiling:
+        yield _never_seen(found)
+    if found.error > max(_LARGE_ERROR, tolerance):
+        yield _inexact(found)
+    elif found.error_at(0.025) > _UNUSABLE_ERROR:
+        yield Concern(
+            "rough_lower_end",
+            "The lower end of the failure probability's interval is only rough, since few points "
+            "of the integration serve such safe draws. No verdict rests on it.",
+            is_note=True,
+        )
+    if found.undefined.any():
+        yield _undefined(found)
+
+
+def _never_seen(found: Probabilities) -> Concern:
+    if not found.seeks_failure:
+        return Concern(
+            "no_survival_found",
+            "The part failed at every point that was tried.",
+            "Check the units, and that the strength and the stress are the right way round.",
+        )
+    return Concern(
+        "no_failure_found",
+        "No failure was found, so the estimate is 0. The search suggests that the probability is "
+        f"below {number_text(found.ceiling, 1)}, but it can miss a small region toward which the "
+        "strength and the stress do not converge.",
+        "Check the units, and that a distribution with an end really has one.",
+    )
+
+
+def _inexact(found: Probabilities) -> Concern:
+    upper = max(found.error_at(0.975), found.mean_error)
+    finding = (
+        "The integration did not converge: the failure probability may be out by "
+        f"{percent(found.error)} of its value, or more."
+    )
+    if upper < _LARGE_ERROR:
+        finding = (
+            f"The median failure probability may be out by {percent(found.error)} of its value. "
+            f"Its mean and its upper bound are within {percent(upper)}."
+        )
+    advice = "It also helps to take separate modes of failure one at a time."
+    return Concern(
+        "inexact_integration",
+        finding,
+        f"Allow more points, with tolerance=0.01. {advice}",
+        f"Allow more points, with tolerance = 0.01 in the file. {advice}",
+        objection="the integration did not converge" if upper > _UNUSABLE_ERROR else "",
+    )
+
+
+def _undefined(found: Probabilities) -> Concern:
+    chance = float(found.undefined.mean())
+    share = chance / found.failure.mean()
+    is_slight = bool(share < _SLIGHT_SHARE)
+    part = f"less than {percent(_SLIGHT_SHARE)}" if is_slight else percent(share)
+    return Concern(
+        "undefined",
+        f"The limit state is undefined with a probability of about {number_text(chance, 2)}, as "
+        "where it takes the root or the logarithm of a negative value. That is counted as failure, "
+        f"and makes up {part} of the failure probability.",
+        "Give such a variable a distribution that stays in its range, or say what happens there, "
+        "as sqrt(max(x, 0)) does.",
+        is_note=is_slight,
+    )
+
+
+def of_variables(definition: Definition) -> Iterator[Concern]:
+    fitted = {k: (x.fit, x.role) for k, x in definition.variables.items() if x.fit is not None}
+    for name, (fit, role) in fitted.items():
+        if not isinstance(fit, Posterior):
+            yield Concern(
+                "taken_as_known",
+                f"{name} is a frequentist fit, and enters at its estimate. Its uncertainty is left "
+                "out, so the answer is too hopeful.",
+                "Fit it with method='bayes', or with ssr.average.",
+                'Fit it with method = "bayes".',
+                objection=f"the uncertainty of {name} is left out",
+            )
+        if not fit.sole_role:
+            other = "stress" if role == "strength" else "strength"
+            finding = f"{name} is its fit's {role}. The {other} that the fit was given is not used."
+            yield Concern("unused_role", finding, is_note=True)
+    yield from _batches_taken_apart(definition)
+    if unused := definition.unused:
+        finding = f"Neither the strength nor the stress uses {listed(unused, 'or')}."
+        yield Concern("unused_variable", finding, is_note=True)
+
+
+def _batches_taken_apart(definition: Definition) -> Iterator[Concern]:
+    """Two views of one fit share their draws, but each is from a new batch of its own."""
+    origins = {
+        name: x.fit.fit_id
+        for name, x in definition.variables.items()
+        if isinstance(x.fit, Posterior) and x.fit.scope.is_for_new_batch(x.role)
+    }
+    correlated = [set(pair) for pair in definition.correlations]
+    pairs = (pair for pair in combinations(origins, 2) if set(pair) not in correlated)
+    names = dict.fromkeys(name for a, b in pairs if origins[a] == origins[b] for name in (a, b))
+    if names:
+        yield Concern(
+            "separate_batches",
+            f"{listed(names)} are each taken from a new batch of their own. Parts from one batch "
+            "would be weak together more often.",
+            "If they share a batch, give them a correlation: the share of the variance that lies "
+            "between batches.",
+        )

@@ -1,0 +1,136 @@
+"""The value of a variable at which a limit state just meets a goal.
+
+The search is the one that every design question uses, run twice: with few draws and a light
+integration to come close, and then in full. Its input is scaled so that one step moves the
+reliability index by about 1, and so that a larger input is safer.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.limit_states.engine.integration import Effort
+from bayes_ssr.limit_states.engine.search import gradients
+from bayes_ssr.limit_states.result import LimitStateResult
+from bayes_ssr.questions.core.goal import Goal
+from bayes_ssr.questions.core.search import Bracket, Trial, least_input, shortfall
+from bayes_ssr.results.quantities import PLAIN_R, Reliability
+from bayes_ssr.utils.digits import given_text
+from bayes_ssr.utils.errors import InputError, unknown_name
+
+type Path = Callable[[float], float]
+"""Gives the variable's value from the search's input, which is 0 at the present value."""
+
+_ROUGH = Effort(search=250, pilot=512, most_points=1, tolerance=0.2)
+_ROUGH_DRAWS = 400
+_PROBES, _NEAR_PROBES = 2000, 40
+_MOST_LOG_FACTOR, _MOST_STEPS = 21.0, 1e4
+
+
+class Solution(NamedTuple):
+    """A value that just meets the goal, and the limit state that has it."""
+
+    name: str
+    value: float
+    larger_is_safer: bool
+    result: LimitStateResult
+
+
+def solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
+    """Raise InputError if no value of the variable was found at which the goal is just met."""
+    if (name, goal) not in result.memo:
+        result.memo[name, goal] = _solved(result, name, goal)
+    return result.memo[name, goal]
+
+
+def _solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
+    variables = result.definition.variables
+    if name in result.definition.unused:
+        raise InputError(f"Neither side uses {name}, so it cannot be solved for.")
+    if name not in variables:
+        raise unknown_name("variable", name, variables)
+    start, step = variables[name].median, _safer_step(result, name)
+    for path in _paths(start, step):
+        rough = {path(0.0): result}
+        trial = _trial(name, path, rough, _ROUGH, _ROUGH_DRAWS)
+        near = least_input(result, trial, goal, Bracket(0.0, 1.0, tolerance=0.05))
+        if np.isinf(near):
+            continue
+        tried: dict[float, LimitStateResult] = {}
+        trial = _trial(name, path, tried, result.effort, None)
+        tolerance = result.effort.tolerance / 4
+        found = least_input(result, trial, goal, Bracket(near, 0.2, tolerance=tolerance / 0.2))
+        if np.isfinite(found):
+            # The answer is a value that was tried and met the goal, so a verdict there agrees.
+            meeting = [x for x, there in tried.items() if shortfall(there, PLAIN_R, goal) <= 0]
+            value = min(meeting, key=lambda x: abs(x - path(found)))
+            return Solution(name, value, step > 0, tried[value])
+    if shortfall(result, PLAIN_R, goal) <= 0:
+        raise InputError(
+            f"The target {goal.text} is met at every value of {name} that was tried, so it sets no "
+            "limit on it. Solve for another variable."
+        )
+    way = "above" if step > 0 else "below"
+    raise InputError(
+        f"No value of {name} was found that meets the target {goal.text}, though the search went "
+        f"far {way} {given_text(float(f'{start:.6g}'))}. Another mode of failure, or the "
+        "uncertainty of a fit, may be the limit. Solve for another variable, or test more."
+    )
+
+
+def _paths(start: float, step: float) -> list[Path]:
+    """By factors first, since a dimension must not pass through 0, and then by sums."""
+
+    def by_factors(size: float) -> float:
+        power = size * np.clip(step / start, -0.5, 0.5)
+        return float(start * np.exp(np.clip(power, -_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)))
+
+    def by_sums(size: float) -> float:
+        return float(start + step * np.clip(size, -_MOST_STEPS, _MOST_STEPS))
+
+    return [by_factors, by_sums] if abs(start) > abs(step) / 2 else [by_sums]
+
+
+def _trial(
+    name: str, path: Path, tried: dict[float, LimitStateResult], effort: Effort, draws: int | None
+) -> Trial:
+    """The trial, which keeps each limit state that it integrates in ``tried``."""
+
+    def trial(result: LimitStateResult, size: float) -> tuple[LimitStateResult, Reliability]:
+        value = path(size)
+        if value not in tried:
+            moved = result.definition.with_median(name, value)
+            tried[value] = LimitStateResult(moved, effort, result.seed, draws)
+        return tried[value], PLAIN_R
+
+    return trial
+
+
+def _safer_step(result: LimitStateResult, name: str) -> float:
+    """The change in the variable that raises the reliability index by about 1."""
+    definition, space = result.definition, result.definition.space
+    start = definition.variables[name].median
+    points, margins, _ = (x[:_PROBES] for x in result.found.pool)
+
+    def margins_with(change: float, at: np.ndarray) -> np.ndarray:
+        return definition.with_median(name, start + change).space.margins_at(at)
+
+    # Near the boundary, the margin's slope over its gradient's length is the index's slope.
+    near = np.argsort(np.abs(margins))[:_NEAR_PROBES]
+    lengths = np.linalg.norm(gradients(space.margins_at, points[near], margins[near]), axis=1)
+    nudge = 1e-6 * (abs(start) or 1.0)
+    with np.errstate(all="ignore"):
+        slopes = (margins_with(nudge, points[near]) - margins[near]) / nudge / lengths
+    slopes = slopes[np.isfinite(slopes) & (slopes != 0)]
+    if len(slopes):
+        middle = np.quantile(slopes, 0.5, method="closest_observation")
+        return float(1 / middle)
+    # The variable has no slope there, as if it belongs to another mode. Wider changes may tell.
+    for change in (abs(start) or 1.0) * np.array([0.1, 0.5, 0.95, 10.0, 1000.0]):
+        ahead, behind = margins_with(change, points), margins_with(-change, points)
+        if balance := np.sum(ahead > behind) - np.sum(ahead < behind):
+            return float(np.sign(balance) * change / 4)
+    raise InputError(
+        f"Changing {name} does not change the limit state. Solve for another variable."
+    )

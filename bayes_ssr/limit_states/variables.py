@@ -1,0 +1,101 @@
+"""A limit state's variables: numbers, known distributions and fits of one sample."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.limit_states.engine.tables import (
+    DrawnMargin,
+    PosteriorTable,
+    ScoreTable,
+    known_table,
+    posterior_table,
+)
+from bayes_ssr.modelling.model.texts import known_margin
+from bayes_ssr.probability.family import leaves_of
+from bayes_ssr.probability.margins import Margin
+from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Source
+from bayes_ssr.utils.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One variable.
+
+    Attributes:
+        margin: Its distribution or, for a fit, the one at the fit's centre.
+        table: The same as a table, with every draw of a posterior. A number has none.
+        fit: The fit that it comes from, if any.
+        role: Which of that fit's roles was measured.
+        shift: What a search for a design has added to all its values.
+    """
+
+    margin: Margin
+    table: ScoreTable | None = None
+    fit: Result | None = None
+    role: str = ""
+    shift: float = 0.0
+
+    @property
+    def median(self) -> float:
+        if isinstance(self.table, PosteriorTable):
+            middle = self.table.values_at(self.table.from_median_scores(np.zeros(1)))[0]
+        else:
+            middle = self.margin.ppf(0.5)
+        return float(middle) + self.shift
+
+    def with_median(self, median: float) -> Self:
+        if self.table is None:
+            return replace(self, margin=Constant(value=median))
+        return replace(self, shift=self.shift + median - self.median)
+
+
+def variable_of(name: str, given: object) -> Variable:
+    """Check what the user gave for a variable. A fit comes as its result."""
+    try:
+        return _fitted(given) if isinstance(given, Source) else _known(given)
+    except InputError as error:
+        raise InputError(f"The variable {name} cannot be used. {error}") from None
+
+
+def _known(given: object) -> Variable:
+    if np.iterable(given) and not isinstance(given, str):
+        raise InputError(
+            "It holds several values. Fit measurements first, as in "
+            "ssr.average(ssr.Data(strength=values)), with stress= if high values are the danger."
+        )
+    margin = known_margin("It", given)
+    if any(np.ndim(leaf) for leaf in leaves_of(margin)):
+        raise InputError("Each parameter of its distribution must be a single number.")
+    if isinstance(margin, Constant):
+        return Variable(margin)
+    table = known_table(margin)
+    if np.isnan(table.values).any():
+        raise InputError("Its distribution has no median. Check its parameters.")
+    return Variable(margin, table)
+
+
+def _fitted(fit: Source) -> Variable:
+    if not isinstance(fit, Result):
+        raise InputError("It is not a fit of one sample. Use Model.fit or ssr.average.")
+    measured = [role for role in ROLES if not fit.problem.is_specified(role)]
+    if len(measured) != 1:
+        kind = "pairs" if fit.problem.has_pairs else "two samples"
+        raise InputError(
+            f"It is a fit of {kind}, and a variable needs a fit of one sample. Fit each column by "
+            "itself, and give any dependence between them as a correlation."
+        )
+    (role,) = measured
+    fit.require(role)
+    margin = getattr(fit.joint, role)
+    if not isinstance(fit, Posterior):
+        return Variable(margin, known_table(margin), fit, role)
+    if "score table" not in fit.memo:  # Each design of a part then uses the same table.
+        groups = [DrawnMargin(at, getattr(joint, role)) for at, joint in fit.groups()]
+        fit.memo["score table"] = posterior_table(groups)
+    return Variable(margin, fit.memo["score table"], fit, role)
