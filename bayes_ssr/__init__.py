@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from bayes_ssr.api.loading import load
     from bayes_ssr.api.model import BayesianFit, Fit, FrequentistFit, Model
     from bayes_ssr.api.studies.running import study
+    from bayes_ssr.api.tabulation import tabulate
     from bayes_ssr.data.data import Data
     from bayes_ssr.data.reading.read_data import read_data
     from bayes_ssr.data.summary import Summary
@@ -41,6 +42,7 @@ _HOMES = {
     "api.loading": ("load",),
     "api.model": ("BayesianFit", "Fit", "FrequentistFit", "Model"),
     "api.studies.running": ("study",),
+    "api.tabulation": ("tabulate",),
     "utils.errors": ("AccuracyWarning", "FitWarning", "InputError"),
     "probability.reliability.events": ("System",),
     "probability.reliability.ordered_stresses": ("GOS", "Maximum", "Record"),
@@ -81,6 +83,7 @@ __all__ = [
     "ratio",
     "read_data",
     "study",
+    "tabulate",
     "xp",
 ]  # fmt: skip
 

@@ -1,7 +1,7 @@
 """The flags that say how to read a file, which are made from the keywords of ``read_data``."""
 
 import inspect
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, make_dataclass
 from pathlib import Path
@@ -57,13 +57,20 @@ _ReadingFlags: Any = make_dataclass("_ReadingFlags", _flags(), kw_only=True)
 class Columns(_ReadingFlags):
     """How to read the file: a field for each keyword of ``read_data``."""
 
-    def read(self, file: Path, wanted: Collection[str], formulas: Mapping[str, str]) -> "Data":
+    def read(
+        self,
+        file: Path,
+        wanted: Collection[str],
+        formulas: Mapping[str, str],
+        each: Sequence[str] = (),
+    ) -> "Data":
         """Read the file, with the covariates that the formulas name.
 
         Args:
             file: The first source.
             wanted: The roles that the model will fit, each of which needs a column.
             formulas: The model's formulas, by keyword, such as "strength_by".
+            each: The columns by which the data will be grouped.
         """
         from bayes_ssr.data.keywords import MAY_BE_CONSTANT
         from bayes_ssr.modelling.formulas.parser import checked_formula
@@ -71,6 +78,8 @@ class Columns(_ReadingFlags):
         keywords = asdict(self)
         keywords["paired"] = not keywords.pop("unpaired")
         keywords["where"] = assignments("--where", self.where) or None
+        if each:
+            keywords["covariates"] = list(each)
         for name, text in formulas.items():
             key = "stress_covariates" if name.startswith("stress") else "covariates"
             if checked_formula(name, text):

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from bayes_ssr.api.model import Fit, Model
     from bayes_ssr.data.data import Data
     from bayes_ssr.questions.core.asking import Asked
+    from bayes_ssr.results.result import Result
 
 
 def fit(
@@ -42,12 +44,14 @@ def fit(
     questions: Questions | None = None,
     json: Annotated[bool, OUTPUT] = False,
     report: Annotated[Path | None, EVERYDAY] = None,
+    csv: Annotated[Path | None, OUTPUT] = None,
     save: Annotated[Path | None, OUTPUT] = None,
     verbose: Annotated[bool, EVERYDAY] = False,
     sampler: Sampler | None = None,
     heading: Heading | None = None,
     at: Annotated[list[str] | None, CONDITIONS, SEVERAL] = None,
     in_batch: Annotated[str | None, CONDITIONS] = None,
+    each: Annotated[list[str] | None, CONDITIONS, SEVERAL] = None,
 ) -> None:
     """Estimate R, basis values or return levels from a file.
 
@@ -57,6 +61,7 @@ def fit(
     bayes-ssr fit pairs.csv --strength capacity --stress load
     bayes-ssr fit tests.xlsx --strength burst --stress-value 280 --target 99.9%
     bayes-ssr fit coupons.csv --strength uts --report basis.html
+    bayes-ssr fit coupons.csv --strength uts --each condition --csv basis.csv
     bayes-ssr fit floods.csv --stress peak --return-period 100
     ```
 
@@ -69,14 +74,17 @@ def fit(
         interval: For a frequentist method: profile, wald or bootstrap.
         json: Print one JSON object.
         report: Write a self-contained HTML report here.
+        csv: Write the answers here, as a table for a spreadsheet.
         save: Save the fit here, as netCDF.
         verbose: Also print the parameters, priors, weights and diagnostics.
         at: The conditions to answer for, such as temp=130 length=50.
         in_batch: Answer for more parts of this batch, and not for a new one.
+        each: Give one table, with a row for each label in this column, such as condition.
     """
     from bayes_ssr.api.model import Model
     from bayes_ssr.questions.catalogue import prepared
     from bayes_ssr.results.fitting import method_name
+    from bayes_ssr.utils.arguments import seed_or_fresh
     from bayes_ssr.utils.files import check_report_path, writable_path
 
     # Whatever can be refused is refused before the long part.
@@ -84,7 +92,11 @@ def fit(
     asked = (questions or Questions()).asked()
     if "plan" in asked.further and method != "bayes":
         raise InputError("--plan needs a posterior. Leave --method out.")
-    check_outputs([report, save], [file, model, columns.stress_file])
+    check_outputs([report, save, csv], [file, model, columns.stress_file])
+    if csv:
+        writable_path(csv, "a CSV file", "End it in .csv.")
+    if each and save:
+        raise InputError("--save holds one fit. Leave out --each, and pick a group with --where.")
     if report:
         check_report_path(report)
     if save:
@@ -107,7 +119,7 @@ def fit(
     if json and verbose:
         raise InputError("--json prints everything already, so leave --verbose out.")
     read = whole.specification.formulas if whole else formulas
-    data = columns.read(file, wanted, read).labelled(units)
+    data = columns.read(file, wanted, read, each or ()).labelled(units)
     _check_one_value_each(conditions, data)
     unmeasured = [role for role in ("strength", "stress") if getattr(columns, role) is None]
     if unmeasured:
@@ -116,14 +128,36 @@ def fit(
     if whole is None and not any(isinstance(given, list | None) for given in named.values()):
         whole = Model(**named, **formulas)
     options = (sampler or Sampler()).keywords() | stated({"interval": interval})
-    found = _fitted(data, whole, named | formulas, method, bool(choose), options, tails)
-    found = found if in_batch is None else found.in_batch(in_batch)
-    held = {name: value for name, (value,) in conditions.items()}
-    found = type(found)(prepared(found.flagged_result(), asked, held))
+    stated_at = {name: x for name, (x,) in conditions.items()}
+    seed = seed_or_fresh(options.get("seed"))
     if report:
-        seed = [] if "seed" in options else ["--seed", str(found.seed)]
-        headings["call"] = shlex.join(["bayes-ssr", *TOKENS.get(), *seed])
-    _answer(found, asked, json, verbose, save, report, headings)
+        more = [] if "seed" in options else ["--seed", str(seed)]
+        headings["call"] = shlex.join(["bayes-ssr", *TOKENS.get(), *more])
+
+    def fitted(part: "Data") -> "Fit":
+        own = options | {"seed": seed, "progress": not each}
+        return _fitted(part, whole, named | formulas, method, bool(choose), own, tails)
+
+    def ready(found: "Fit", group: Mapping[str, str]) -> "Result":
+        found = found if in_batch is None else found.in_batch(in_batch)
+        return prepared(found.flagged_result(), asked, stated_at | dict(group))
+
+    if each:
+        from bayes_ssr.cli.each import overview_of, show_groups
+
+        overview = overview_of(data, each, read, list(conditions), asked, fitted, ready)
+        show_groups(overview, json, verbose, csv, report, headings)
+        return
+    found = fitted(data)
+    result = ready(found, {})
+    with ExitStack() as afterwards:  # No file is lost to a fault in anything else.
+        if save:
+            afterwards.callback(type(found)(result).save, save)
+        if csv:
+            from bayes_ssr.cli.each import write_one_row
+
+            afterwards.callback(write_one_row, result, asked, csv)
+        _answer(result, asked, json, verbose, report, headings)
 
 
 def _check_one_value_each(conditions: dict[str, list[str]], data: "Data") -> None:
@@ -148,35 +182,30 @@ def _check_one_value_each(conditions: dict[str, list[str]], data: "Data") -> Non
 
 
 def _answer(
-    found: "Fit",
+    result: "Result",
     asked: "Asked",
     json: bool,
     verbose: bool,
-    save: Path | None,
     report: Path | None,
     headings: dict[str, Any],
 ) -> None:
-    """The answer comes first, and neither file is lost to a fault in anything else."""
+    """Print the answer, and only then write any report."""
     from bayes_ssr.output.report.text import all_concerns, as_text
     from bayes_ssr.output.tables import as_dict, plain_concerns
     from bayes_ssr.questions.catalogue import answers_to
 
-    with ExitStack() as afterwards:
-        result = found.flagged_result()
-        if save:
-            afterwards.callback(found.save, save)
-        answers = answers_to(result, asked)
-        if json:
-            concerns = plain_concerns(all_concerns(result, answers), "command")
-            print_json(as_dict(result, asked.level, asked.event) | concerns | answers.plain)
-        else:
-            how = {"verbose": verbose, "with_parameters": result.needs_conditions}
-            print(as_text(result, asked, answers, "command", **how), flush=True)
-        if report:
-            from bayes_ssr.output.report.page import Cover, write_report
+    answers = answers_to(result, asked)
+    if json:
+        concerns = plain_concerns(all_concerns(result, answers), "command")
+        print_json(as_dict(result, asked.level, asked.event) | concerns | answers.plain)
+    else:
+        how = {"verbose": verbose, "with_parameters": result.needs_conditions}
+        print(as_text(result, asked, answers, "command", **how), flush=True)
+    if report:
+        from bayes_ssr.output.report.page import Cover, write_report
 
-            write_report(result, report, asked, answers, Cover(**headings))
-            print(f"Wrote {report}", file=sys.stderr)
+        write_report(result, report, asked, answers, Cover(**headings))
+        print(f"Wrote {report}", file=sys.stderr)
 
 
 def _fitted(

@@ -5,9 +5,11 @@ from scipy.special import betainc, nctdtrit, ndtri
 
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.modelling.model.regression import RegressionComponent
+from bayes_ssr.questions.handbook_tests import batches_may_be_pooled
 from bayes_ssr.results.result import Result
 
-ANOVA = "CMH-17's ANOVA method"
+ANOVA, NORMAL = "CMH-17's ANOVA method", "normal"
+POOLED = "normal, with the batches pooled by CMH-17's rule"
 
 
 def tolerance_limits(
@@ -20,13 +22,10 @@ def tolerance_limits(
     if isinstance(margin := getattr(result.model, role), RegressionComponent):
         usable = margin.batched and not (margin.designs or margin.batch) and rows.is_plain(role)
         own = result.problem.rows.having(role)
-        return {ANOVA: sign * _anova_limit(own, role, sign, share, confidence)} if usable else {}
+        return _batch_limits(own, role, sign, share, confidence) if usable else {}
     n, known, limits = rows.units, sign * rows.range_of(role)[sign < 0], {}
-    if rows.is_plain(role):
-        mean = np.average(known, weights=rows.weights)
-        sd = np.sqrt(rows.weights @ (known - mean) ** 2 / (n - 1))
-        if np.isfinite(factor := normal_factor(n, share, confidence)):
-            limits["normal"] = sign * (mean + factor * sd)
+    if rows.is_plain(role) and np.isfinite(normal := _normal_limit(known, rows, share, confidence)):
+        limits[NORMAL] = sign * normal
     if role not in result.data.observations.summarised:
         # The r-th value from that end will do, if at least r lie beyond the quantile so surely.
         furthest = sign * rows.range_of(role)[sign > 0]
@@ -36,6 +35,23 @@ def tolerance_limits(
         if len(sure) and np.isfinite(limit := furthest[order[sure[-1]]]):
             limits["distribution-free"] = sign * limit
     return {name: float(limit) for name, limit in limits.items()}
+
+
+def _normal_limit(values: np.ndarray, rows: Rows, share: float, confidence: float) -> float:
+    """The upper limit of one normal sample, whose counts are those of the rows."""
+    mean = np.average(values, weights=rows.weights)
+    sd = np.sqrt(rows.weights @ (values - mean) ** 2 / (rows.units - 1))
+    return float(mean + normal_factor(rows.units, share, confidence) * sd)
+
+
+def _batch_limits(
+    rows: Rows, role: str, sign: int, share: float, confidence: float
+) -> dict[str, float]:
+    """The limit that CMH-17's rule picks comes first. ANOVA's is always there, for programs."""
+    limits, values = {}, sign * rows.range_of(role)[0]
+    if batches_may_be_pooled(values, rows.batches, rows.weights):
+        limits[POOLED] = sign * _normal_limit(values, rows, share, confidence)
+    return limits | {ANOVA: sign * _anova_limit(rows, role, sign, share, confidence)}
 
 
 def _anova_limit(rows: Rows, role: str, sign: int, share: float, confidence: float) -> float:

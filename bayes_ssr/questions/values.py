@@ -9,7 +9,7 @@ import numpy as np
 from bayes_ssr.diagnostics.unrecorded_loads import period_concerns, recording_limit
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.questions.classical import ANOVA, fewest_for_a_free_limit, tolerance_limits
+from bayes_ssr.questions.classical import ANOVA, POOLED, fewest_for_a_free_limit, tolerance_limits
 from bayes_ssr.questions.core.asking import Answer, Asked, Asks
 from bayes_ssr.questions.wording import exceeding_words
 from bayes_ssr.results.estimate import USUAL, Estimate, Interval, interval_name, number_texts
@@ -253,7 +253,8 @@ def _classical(result: Result, limits: dict[str, float], share: float, confidenc
     """The sentence on the classical tolerance limits, with a space before it, or ""."""
     if not limits:
         return ""
-    each = [f"{result.value_text(x, unit=False)} ({name})" for name, x in limits.items()]
+    shown = {POOLED: limits[POOLED]} if POOLED in limits else limits
+    each = [f"{result.value_text(x, unit=False)} ({name})" for name, x in shown.items()]
     sentence = f" The classical tolerance limit is {listed(each, 'or')}"
     if {"distribution-free", ANOVA} & limits.keys() or result.data.observations.summarised:
         return f"{sentence}."

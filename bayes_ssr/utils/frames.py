@@ -1,11 +1,15 @@
 """A DataFrame that prints whole."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import pandas as pd
 
 from bayes_ssr.utils.terminal import width
+
+_FORMULA = re.compile(r"(?![-+]?\d+(\.\d*)?\Z)\s*[-+=@]")
+"""The start of a cell that a spreadsheet would work out. A plain number, such as -55, is safe."""
 
 
 class Frame(pd.DataFrame):
@@ -17,6 +21,22 @@ class Frame(pd.DataFrame):
     @property
     def _constructor(self) -> type[pd.DataFrame]:
         return Frame
+
+    def to_csv(self, *args: Any, **keywords: Any) -> Any:
+        """As in pandas, but text that a spreadsheet would run as a formula gets an apostrophe."""
+        return self._inert().to_csv(*args, **keywords)
+
+    def to_excel(self, *args: Any, **keywords: Any) -> None:
+        """As in pandas, with the same care as ``to_csv``."""
+        self._inert().to_excel(*args, **keywords)
+
+    def _inert(self) -> pd.DataFrame:
+        table = pd.DataFrame(self).copy()
+        for position, kind in enumerate(table.dtypes):
+            if kind.kind == "O":
+                table.isetitem(position, table.iloc[:, position].map(_as_text))
+        names = [_as_text(name) for name in table.index.names]
+        return table.rename(index=_as_text, columns=_as_text).rename_axis(index=names)
 
     def __repr__(self) -> str:
         shown = pd.DataFrame(self)
@@ -31,6 +51,10 @@ class Frame(pd.DataFrame):
             shown = shown.drop(columns=said)
         with pd.option_context("display.max_columns", 60, "display.width", width()):
             return repr(shown)
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
 def by_row(rows: Mapping[Any, Mapping[str, object]]) -> Frame:

@@ -1,0 +1,201 @@
+"""One table of answers, with a row for each group."""
+
+import datetime
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import pandas as pd
+
+from bayes_ssr.api.averaging import average
+from bayes_ssr.api.fit import FitBase, result_in
+from bayes_ssr.api.group_fitting import group_rows
+from bayes_ssr.data.data import Data
+from bayes_ssr.output.groups.content import Overview
+from bayes_ssr.output.groups.frame import frame_of
+from bayes_ssr.output.groups.rows import GroupRow
+from bayes_ssr.output.groups.text import findings_text
+from bayes_ssr.output.report.calls import call_of, keywords_as_code
+from bayes_ssr.output.report.text import blocks
+from bayes_ssr.probability.reliability.events import Of, event_of
+from bayes_ssr.questions.catalogue import prepared
+from bayes_ssr.questions.core.asking import Asked
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.arguments import Seed, seed_or_fresh
+from bayes_ssr.utils.concerns import raise_warnings
+from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.files import PathLike
+from bayes_ssr.utils.frames import Frame
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class GroupTable(Frame):
+    """What ``ssr.tabulate`` gives: a DataFrame with a row for each group, a plot and a report."""
+
+    _metadata: ClassVar = ["_overview", "_asked_as_code"]
+    _overview: Overview
+    _asked_as_code: Sequence[str]
+
+    @classmethod
+    def showing(cls, overview: Overview, asked_as_code: Sequence[str]) -> Self:
+        # The table of these groups, which remembers them for its plot and its report.
+        table = cls(frame_of(overview))
+        table._overview, table._asked_as_code = overview, asked_as_code
+        return table
+
+    def plot(self, *args: Any, **keywords: Any) -> "Figure":
+        """Draw the main answer of every group. With any argument, it is pandas' own plot.
+
+        Returns:
+            The figure.
+
+        Raises:
+            InputError: If no group was fitted.
+        """
+        from bayes_ssr.output.groups.plot import across_groups
+
+        if args or keywords:
+            return pd.DataFrame(self).plot(*args, **keywords)
+        return across_groups(self._overview)[0]
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        title: str | None = None,
+        part: str | None = None,
+        author: str | None = None,
+        date: str | datetime.date | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page, with the table, one plot, and each group's data.
+
+        Args:
+            path: The file to write, which ends in .html.
+            title: The page's title.
+            part: The part that was tested.
+            author: Who did the analysis.
+            date: The date, as you want it written.
+
+        Returns:
+            The file's path.
+
+        Raises:
+            InputError: If the file cannot be written, or no group was fitted.
+        """
+        from bayes_ssr.output.groups.page import write_groups_report
+        from bayes_ssr.output.report.page import Cover
+
+        cover = Cover(_call_of(self._overview.rows, self._asked_as_code), title, part, author, date)
+        return write_groups_report(self._overview, path, cover)
+
+    def __repr__(self) -> str:
+        numbers = Frame(self).drop(columns=["warnings", "reason"], errors="ignore")
+        return blocks(repr(numbers), findings_text(self._overview, "python"))
+
+
+def tabulate(
+    fits: Mapping[Any, FitBase | Data],
+    *,
+    target: float | None = None,
+    confidence: float | None = None,
+    level: float = 0.95,
+    of: Of = None,
+    proof: float | None = None,
+    fit: Callable[[Data], FitBase] | None = None,
+    seed: Seed = None,
+    progress: bool = True,
+    **further: Any,
+) -> GroupTable:
+    """Set several fits side by side, with a row for each.
+
+    Every row has ``n``, ``mean`` and ``cv`` of the values, any ``batches``, and what the checks
+    found, as ``checks`` and ``warnings``. Strengths add ``B_basis`` and ``A_basis``, with the
+    classical ones and their ``classical_method``. A load adds ``reliability``,
+    ``failure_probability`` and their limits, and a target adds ``met``. Loads alone add return
+    levels, such as ``level_100``. A group that cannot be fitted gets a ``reason``.
+
+    Args:
+        fits: A fit for each label, or data to be fitted, as ``data.groups`` gives them.
+        target: A value that R must reach.
+        confidence: That of the verdict, and of the bound of a ``quantile``. By default, 0.95.
+        level: The probability or the confidence of the intervals.
+        of: An ordered stress or a system, as for ``reliability``.
+        proof: A proof load that the parts have survived.
+        fit: What fits one group's data, such as ``model.fit``. By default, ``ssr.average``.
+        seed: The seed of those default fits.
+        progress: Whether to show progress while data are fitted.
+        **further: The further questions of ``fit.report``, such as ``quantile=0.05``. Each adds
+            its columns.
+
+    Returns:
+        A DataFrame by label. Its ``plot()`` and ``report(path)`` show all the groups together, and
+        its ``to_csv`` keeps a label such as "=A1" as text.
+
+    Raises:
+        InputError: If there are no groups, or one is neither a fit nor data.
+
+    Example:
+        >>> import bayes_ssr as ssr
+        >>> states = {"state": ["dry"] * 5 + ["wet"] * 5}
+        >>> values = [512, 478, 530, 495, 503, 431, 420, 455, 402, 438]
+        >>> groups = ssr.Data(strength=values, covariates=states).groups("state")
+        >>> table = ssr.tabulate(groups, seed=1, progress=False)
+        >>> table["classical_B_basis"].round().to_dict()
+        {'dry': 438.0, 'wet': 362.0}
+    """
+    _check_groups(fits, fit, seed)
+    asked = Asked(
+        event=event_of(of, proof),
+        target=target,
+        confidence=confidence,
+        level=level,
+        further=further,
+    )
+    fit_data = fit or partial(average, seed=seed_or_fresh(seed), progress=False)
+
+    def result_of(label: Any) -> Result:
+        given = fits[label]
+        found = fit_data(given) if isinstance(given, Data) else given
+        result_in(found)  # It refuses whatever is not a fit.
+        return prepared(found.flagged_result(), asked, {})
+
+    groups = {label: x if isinstance(x, Data) else x.data for label, x in fits.items()}
+    rows = group_rows(groups, result_of, asked, progress and _has_data(fits))
+    overview = Overview(getattr(fits, "titles", ()), rows, asked)
+    raise_warnings(f"Not fitted. {line}" for line in overview.refusals)
+    stated = {"target": target, "confidence": confidence, "level": level, "of": of, "proof": proof}
+    code = keywords_as_code({k: x for k, x in (stated | further).items() if x is not None})
+    return GroupTable.showing(overview, list(code))
+
+
+def _has_data(fits: Mapping[Any, object]) -> bool:
+    return any(isinstance(given, Data) for given in fits.values())
+
+
+def _check_groups(fits: Any, fit: object, seed: object) -> None:
+    if not isinstance(fits, Mapping) or not fits:
+        raise InputError('Give the fits by label, as in tabulate({"dry": fit, "wet": other}).')
+    for label, given in fits.items():
+        if not isinstance(given, FitBase | Data):
+            raise InputError(f"{label!r} must be a fit or an ssr.Data, not {type(given).__name__}.")
+    if fit is not None and not callable(fit):
+        raise InputError("fit must be a function of one group's data, such as model.fit.")
+    if not _has_data(fits) and (fit is not None or seed is not None):
+        raise InputError("fit= and seed= are for groups of data, but these are fitted already.")
+    if fit is not None and seed is not None:
+        raise InputError("seed= is for the default fit. Give yours its own, inside fit=.")
+
+
+def _call_of(rows: Sequence[GroupRow], asked_as_code: Sequence[str]) -> str:
+    """The Python that repeats the table."""
+    imports, lines = ["import bayes_ssr as ssr"], ["fits = {}"]
+    for row in rows:
+        if row.result:
+            for line in call_of(row.result).splitlines():
+                (imports if line.startswith("import ") else lines).append(line)
+            lines.append(f"fits[{row.label!r}] = fit")
+    last = f"table = ssr.tabulate({', '.join(['fits', *asked_as_code])})"
+    return "\n".join([*dict.fromkeys(imports), *lines, last])

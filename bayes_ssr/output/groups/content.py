@@ -1,0 +1,301 @@
+"""The tables and sentences about groups that the text and the report share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.output.groups.rows import GroupRow, shared_concerns
+from bayes_ssr.output.report.content import TextTable, specified_words
+from bayes_ssr.questions.classical import ANOVA, NORMAL, POOLED
+from bayes_ssr.questions.core.asking import Asked
+from bayes_ssr.questions.wording import subject
+from bayes_ssr.results.estimate import reliability_text
+from bayes_ssr.utils.concerns import Reader
+from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.words import capitalised, listed, percent
+
+_METHODS = {
+    NORMAL: ("normal", "“Normal” takes the values as one normal sample."),
+    POOLED: (
+        "pooled",
+        "“Pooled” is for one normal sample, since CMH-17's test finds the batches alike.",
+    ),
+    ANOVA: ("ANOVA", "“ANOVA” is CMH-17's method for batches that differ."),
+    "distribution-free": ("ranks", "“Ranks” assumes no distribution."),
+}
+"""Each classical method's name in a table, and the sentence that explains it."""
+_MOST_NAMED = 8
+
+type _Cell = Callable[[GroupRow], str]
+
+
+class Captioned(NamedTuple):
+    """One table, with the sentences that come before it and after it."""
+
+    caption: str
+    table: TextTable
+    legend: str = ""
+
+
+class Overview:
+    """All the groups side by side, in words and in rounded numbers.
+
+    Attributes:
+        titles: The covariates that make the groups, if they are known.
+        title: The heading of the labels, such as "condition".
+        rows: The groups.
+        asked: What was asked of each.
+    """
+
+    def __init__(self, titles: Sequence[str], rows: Sequence[GroupRow], asked: Asked) -> None:
+        self.titles, self.rows, self.asked = titles, rows, asked
+        self.title = ", ".join(titles) or "group"
+        self._concerns = shared_concerns(rows)
+
+    def has(self, column: str) -> bool:
+        """Whether any group has a number in this column."""
+        return any(column in row.numbers for row in self.rows)
+
+    @property
+    def return_levels(self) -> list[str]:
+        """The columns of return levels, in rising order of their periods."""
+        columns = {name for row in self.rows for name in row.numbers if name.startswith("level_")}
+        own = (name for name in columns if not name.endswith(("_lower", "_upper")))
+        return sorted(own, key=lambda name: float(name.removeprefix("level_")))
+
+    @property
+    def units(self) -> str:
+        """The unit of all the groups, or "" if they have none or differ."""
+        units = {row.data.units for row in self.rows}
+        return units.pop() if len(units) == 1 else ""
+
+    def tables(self) -> Iterator[Captioned]:
+        """The table of R, then that of the basis values or the return levels."""
+        if self.has("reliability"):
+            yield self._reliabilities()
+        if self.has("B_basis"):
+            yield self._basis_values()
+        if self.return_levels:
+            yield self._return_levels()
+
+    def warnings(self, reader: Reader) -> list[str]:
+        """Each distinct warning once, in the order of its number in the tables."""
+        return self._findings(reader, notes=False)
+
+    def notes(self, reader: Reader) -> list[str]:
+        return self._findings(reader, notes=True)
+
+    @property
+    def refusals(self) -> list[str]:
+        return [f"{row.name}: {row.reason}" for row in self.rows if row.reason]
+
+    def further_answers(self, reader: Reader) -> list[str]:
+        """Each group's answers to what was asked beyond the tables."""
+        beyond = set(self.asked.further) - {"return_periods", "rate"}
+        if not self.has("reliability"):
+            beyond |= {"target", "proof"}
+        return [
+            f"{row.name}: {sentence if isinstance(sentence, str) else sentence.text(reader)}"
+            for row in self.rows
+            for answer in (row.answers.answers if row.answers else ())
+            if beyond & set(answer.uses) & set(self.asked.given)
+            for sentence in answer.sentences
+        ]
+
+    def _findings(self, reader: Reader, notes: bool) -> list[str]:
+        return [
+            f"{self._names(rows)}: {concern.text(reader)}"
+            for concern, rows in self._concerns.items()
+            if concern.is_note == notes
+        ]
+
+    def _names(self, rows: Sequence[GroupRow]) -> str:
+        if len(rows) == len(self.rows) > 1:
+            return "Every group"
+        names = [row.name for row in rows]
+        if len(names) > _MOST_NAMED:
+            names[_MOST_NAMED - 1 :] = [f"{len(names) - _MOST_NAMED + 1} more"]
+        return listed(names)
+
+    def _warning_numbers(self, row: GroupRow) -> str:
+        numbers = [
+            str(number)
+            for number, concern in enumerate(self._concerns, start=1)
+            if concern in row.concerns and not concern.is_note
+        ]
+        return "not fitted" if row.reason else ", ".join(numbers)
+
+    def _table(self, cells: dict[str, _Cell]) -> TextTable:
+        """The label and the size, then these columns, and then the warnings. None is left empty."""
+        start: dict[str, _Cell] = {"n": _count("n"), "batches": _count("batches")}
+        if len(set(self._scopes.values())) > 1:
+            start = {"answer for": lambda row: self._scopes.get(row.name, ""), **start}
+        if not self.units:
+            start["unit"] = lambda row: row.data.units
+        columns = [
+            [heading, *(cell(row) for row in self.rows)]
+            for heading, cell in (start | cells | {"warnings": self._warning_numbers}).items()
+        ]
+        columns = [[self.title, *(row.name for row in self.rows)]] + [
+            column for column in columns if any(column[1:])
+        ]
+        header, *rows = map(list, zip(*columns, strict=True))
+        return TextTable(header, rows)
+
+    @cached_property
+    def _scopes(self) -> dict[str, str]:
+        """By each group's name, where its answers hold, less what its label says already."""
+        found = {}
+        for row in self.rows:
+            if row.result:
+                stated = row.result.scope.conditions.items()
+                others = {title: value for title, value in stated if title not in self.titles}
+                found[row.name] = replace(row.result.scope, conditions=others).text
+        return found
+
+    def _scope(self) -> str:
+        """Where the answers hold, after a comma, if that is the same for every group."""
+        first, *rest = set(self._scopes.values()) or [""]
+        return f", {first}" if first and not rest else ""
+
+    def _specified(self) -> str:
+        """A load or a strength that was specified, after a comma, if all the groups share it."""
+        results = [row.result for row in self.rows if row.result]
+        first, *rest = {
+            "".join(
+                f", with {specified_words(result, margin)}"
+                for margin in result.model.margins
+                if result.has_r and result.problem.is_specified(margin.role)
+            )
+            for result in results
+        }
+        return "" if rest else first
+
+    def _in_units(self) -> str:
+        return f" ({self.units})" if self.units else ""
+
+    def _sample_cells(self) -> dict[str, _Cell]:
+        return {
+            "censored": _count("censored"),
+            "mean": _value("mean"),
+            "CV": _formatted("cv", lambda cv: f"{cv:.1%}"),
+        }
+
+    def _sample_legend(self) -> str:
+        if not self.has("n_fitted"):
+            return ""
+        return "The n, mean and CV are of the values tested there, though the fit rests on more. "
+
+    def _reliabilities(self) -> Captioned:
+        goal, level = self.asked.goal, percent(self.asked.level, exact=True)
+        cells: dict[str, _Cell] = {
+            "R": _reliability("reliability", "failure_probability"),
+            "failure": _formatted("failure_probability", number_text),
+        }
+        caption = (
+            f"The table has R and the failure probability, for {subject(self.asked.event)}"
+            f"{self._scope()}{self._specified()}."
+        )
+        if goal is None:
+            cells["from"] = _formatted("failure_lower", number_text)
+            cells["to"] = _formatted("failure_upper", number_text)
+            legend = f"From and to are the failure probability's {level} equal-tailed interval."
+            return Captioned(caption, self._table(cells), legend)
+        if goal.is_rare:
+            cells["at most"] = _formatted("failure_bound", number_text)
+        else:
+            cells["R at least"] = _reliability("reliability_bound", "failure_bound")
+        cells["target"] = _formatted("met", lambda met: "met" if met else "not shown")
+        met = [row for row in self.rows if row.numbers.get("met")]
+        outcome = f"met in {len(met)} of the {len(self.rows)} groups"
+        if len(met) in (0, len(self.rows)):
+            outcome = "met in every group" if met else "not shown to be met in any group"
+        legend = (
+            f"Each bound has {percent(goal.confidence, exact=True)} confidence, by itself and "
+            "not together with the others."
+        )
+        for row in self.rows:
+            decision = row.answers.plain.get("decision", {}) if row.answers else {}
+            if decision.get("objections"):
+                legend += f" {row.name} is not shown to meet it: {listed(decision['objections'])}."
+            elif "contradicted_by" in decision:
+                legend += f" {row.name} misses it by a model that fits about as well."
+        return Captioned(
+            f"The target {goal.text} is {outcome}. {caption}", self._table(cells), legend
+        )
+
+    def _basis_values(self) -> Captioned:
+        used = {row.numbers.get("classical_method") for row in self.rows} - {None, ""}
+        names = {str(method): _METHODS.get(str(method), (str(method), "")) for method in used}
+        cells = self._sample_cells() | {
+            "B-basis": _value("B_basis"),
+            "A-basis": _value("A_basis"),
+            "classical B, A": _classical_values,
+            "method": lambda row: names.get(row.numbers.get("classical_method", ""), ("",))[0],
+        }
+        caption = (
+            f"Basis values{self._in_units()}{self._scope()}. The B-basis is exceeded by 90% of "
+            "parts, and the A-basis by 99%, each with 95% confidence."
+        )
+        legend = self._sample_legend()
+        if names:
+            legend += "The classical values are those that an auditor would work out by hand. "
+            legend += " ".join(sentence for _, sentence in sorted(names.values(), reverse=True))
+        return Captioned(caption, self._table(cells), legend.strip())
+
+    def _return_levels(self) -> Captioned:
+        cells = {} if self.has("B_basis") else self._sample_cells()
+        for column in self.return_levels:
+            cells[f"1 in {column.removeprefix('level_')}"] = _level(column)
+        caption = (
+            f"Return levels{self._in_units()}{self._scope()}, with their "
+            f"{percent(self.asked.level, exact=True)} equal-tailed intervals."
+        )
+        return Captioned(capitalised(caption), self._table(cells), self._sample_legend().strip())
+
+
+def _formatted(column: str, text: Callable[[float], str]) -> _Cell:
+    def cell(row: GroupRow) -> str:
+        number = row.numbers.get(column, np.nan)
+        return "" if np.isnan(number) else text(number)
+
+    return cell
+
+
+def _count(column: str) -> _Cell:
+    return _formatted(column, lambda count: f"{count:,}")
+
+
+def _value(column: str) -> _Cell:
+    """A strength or a stress, with the digits that the group's own output would give it."""
+
+    def cell(row: GroupRow) -> str:
+        result = row.result
+        text = (lambda x: result.value_text(x, unit=False)) if result else number_text
+        return _formatted(column, text)(row)
+
+    return cell
+
+
+def _reliability(column: str, complement: str) -> _Cell:
+    def cell(row: GroupRow) -> str:
+        failure = row.numbers.get(complement, np.nan)
+        return _formatted(column, lambda r: reliability_text(r, failure).strip("()"))(row)
+
+    return cell
+
+
+def _classical_values(row: GroupRow) -> str:
+    texts = [_value(f"classical_{name}_basis")(row) for name in "BA"]
+    return ", ".join(text for text in texts if text)
+
+
+def _level(column: str) -> _Cell:
+    def cell(row: GroupRow) -> str:
+        value, lower, upper = (_value(f"{column}{end}")(row) for end in ("", "_lower", "_upper"))
+        return f"{value} ({lower} to {upper})" if value else ""
+
+    return cell
