@@ -112,7 +112,8 @@ def test_the_handbooks_tests_are_those_of_scipy_on_repeated_rows(seed, size, bet
     assert found == pytest.approx(expected.statistic, abs=1e-8)
     pooled = handbook_tests.batches_may_be_pooled(values, batches, counts)
     assert pooled == (expected.statistic < expected.critical_values[3])
-    adjusted = stats.anderson(x).statistic * (1 + 0.75 / len(x) + 2.25 / len(x) ** 2)
+    adjusted = stats.anderson(x, method="interpolate").statistic
+    adjusted *= 1 + 0.75 / len(x) + 2.25 / len(x) ** 2
     assert handbook_tests.looks_normal(values, counts) == (adjusted < 0.752)
 
 
@@ -194,7 +195,7 @@ def test_a_formula_in_the_groups_own_covariate_gives_rows_of_one_fit(command):
     x = np.hstack([values - values.mean() for values in VALUES.values()])
 
     def deviance(limit, n):
-        """Twice the fall in the log-likelihood, with this tenth percentile less the group's mean."""
+        """Twice the fall in the log-likelihood, at this tenth percentile less the mean."""
         z = stats.norm.isf(0.1)
 
         def cost(sd):
