@@ -128,7 +128,7 @@ def tabulate(
         seed: The seed of those default fits.
         progress: Whether to show progress while data are fitted.
         **further: The further questions of ``fit.report``, such as ``quantile=0.05``. Each adds
-            its columns.
+            its columns. With ``solve``, a row has that condition's value, as ``solution``.
 
     Returns:
         A DataFrame by label. Its ``plot()`` and ``report(path)`` show all the groups together, and
@@ -165,7 +165,7 @@ def tabulate(
     groups = {label: x if isinstance(x, Data) else x.data for label, x in fits.items()}
     rows = group_rows(groups, result_of, asked, progress and _has_data(fits))
     overview = Overview(getattr(fits, "titles", ()), rows, asked)
-    raise_warnings(f"Not fitted. {line}" for line in overview.refusals)
+    raise_warnings(f"No answer for {line}" for line in overview.refusals)
     stated = {"target": target, "confidence": confidence, "level": level, "of": of, "proof": proof}
     code = keywords_as_code({k: x for k, x in (stated | further).items() if x is not None})
     return GroupTable.showing(overview, list(code))

@@ -57,6 +57,8 @@ def overview_of(
         )
     for name in (name for name in stated if matching(name, titles)):
         raise InputError(f"--each gives a row for every {name}, so leave that out of --at.")
+    if "solve" in asked.further and matching(asked.further["solve"], titles):
+        raise InputError("--solve finds that condition's value, so leave it out of --each.")
     used = [name for formula in formulas.values() for name in covariates_in(formula)]
     modelled = [title for title in titles if any(matching(name, [title]) for name in used)]
     apart = [title for title in titles if title not in modelled]
@@ -75,7 +77,7 @@ def overview_of(
 
     rows = group_rows(groups, result_of, asked, progress=True)
     if not any(row.result for row in rows):
-        raise InputError(f"No group could be fitted. For {rows[0].name}: {rows[0].reason}")
+        raise InputError(f"No group has an answer. For {rows[0].name}: {rows[0].reason}")
     if modelled:
         note = Concern(
             "groups_share_a_fit",

@@ -183,7 +183,10 @@ def _solved(scan: _Scan) -> Solution:
         (place, safer), *further = crossings
         value, others = float(scan.value_at(place)), [float(scan.value_at(x)) for x, _ in further]
         spacing = abs(float(scan.value_at(place + 0.1)) - value)
-        return Solution(scan.title, value, safer < 0, others, scan.conditions_at(place), spacing)
+        # Digits beyond the search's own would only clutter each sentence that names the value.
+        value = round(value, int(np.ceil(-np.log10(_SAFE_SIDE * spacing / 10))))
+        conditions = {**scan.held, scan.title: value}
+        return Solution(scan.title, value, safer < 0, others, conditions, spacing)
     low, high = (number_text(x) for x in scan.value_at(places[[0, -1]]))
     is_met = scan.exact_shortfall(0.5) <= 0
     raise InputError(

@@ -57,7 +57,7 @@ def groups():
 
 @pytest.fixture(scope="module")
 def table(groups):
-    with pytest.warns(ssr.FitWarning, match="Not fitted. hot"):
+    with pytest.warns(ssr.FitWarning, match="No answer for hot"):
         return ssr.tabulate(groups, seed=1, progress=False)
 
 
@@ -149,6 +149,39 @@ def test_loads_get_return_levels():
     assert "1 in 50" in found.plot().axes[0].get_title("left")
 
 
+def test_a_rate_lengthens_the_periods_of_every_row():
+    loads = stats.gumbel_r(30, 5).rvs(40, random_state=1)
+    fits = {"north": by_mle(stress="gumbel")(ssr.Data(stress=loads))}
+    found = ssr.tabulate(fits, return_periods=[50], rate=4)
+    expected = stats.gumbel_r(*stats.gumbel_r.fit(loads)).isf(1 / 200)
+    assert found.loc["north", "level_50"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_each_group_gets_its_prediction(command):
+    flags = "--strength-margin", "normal", "--sampler", "importance", "--seed", 1
+    flags += "--each", "state", "--predictive", 0.05
+    dry, x = json.loads(command(*flags, "--json").out)["groups"][0], VALUES["dry"]
+    expected = x.mean() + stats.t(17).ppf(0.05) * x.std(ddof=1) * np.sqrt(1 + 1 / 18)
+    assert dry["predictive_0.05_classical_normal"] == pytest.approx(expected)
+    assert dry["predictive_0.05"] == pytest.approx(expected, rel=0.005)
+    assert "Predictions (ksi)" in command(*flags).out
+
+
+def test_each_group_gets_the_condition_that_meets_the_target(tmp_path):
+    temps = np.repeat([20.0, 60.0, 100.0], 6)
+    model = ssr.Model(strength="normal", stress=400, strength_by="temp")
+    lines = {"steel": 520 - 1.5 * temps, "alloy": 480 - 1.5 * temps}
+    noise, covariates = 8 * np.tile(SCORES, 3), {"temp": temps}
+    fits = {
+        name: model.fit(ssr.Data(strength=line + noise, covariates=covariates), "mle")
+        for name, line in lines.items()
+    }
+    found = ssr.tabulate(fits, target=0.9, solve="temp")
+    assert found["solution"].tolist() == [fit.solve("temp", 0.9) for fit in fits.values()]
+    assert (found["n"].tolist(), found["met_below"].all()) == ([18, 18], True)
+    assert "temp at the target" in found.report(tmp_path / "table.html").read_text("utf-8")
+
+
 def test_censored_values_get_no_mean():
     data = ssr.Data(strength=np.minimum(VALUES["dry"], 124), strength_censored=VALUES["dry"] > 124)
     row = ssr.tabulate({"dry": data}, fit=by_mle(strength="normal")).loc["dry"]
@@ -225,7 +258,8 @@ def test_csv_without_each_is_one_row(command, tmp_path):
         (["--each", "state", "--save", "fit.nc"], "--where"),
         (["--each", "state", "--csv", "table.xlsx"], "End it in .csv"),
         (["--each", "state", "--at", "state=dry"], "leave that out of --at"),
-        (["--each", "uts"], "No group could be fitted"),
+        (["--each", "state", "--solve", "state", "--target", "0.9"], "leave it out of --each"),
+        (["--each", "uts"], "No group has an answer"),
     ],
 )
 def test_what_the_command_cannot_tabulate_is_refused(command, words, message):

@@ -7,14 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssr.data.covariates import text_of
 from bayes_ssr.output.groups.rows import GroupRow, shared_concerns
 from bayes_ssr.output.report.content import TextTable, specified_words
 from bayes_ssr.questions.classical import ANOVA, NORMAL, POOLED
 from bayes_ssr.questions.core.asking import Asked
+from bayes_ssr.questions.values import measured_role
 from bayes_ssr.questions.wording import subject
 from bayes_ssr.results.estimate import reliability_text
 from bayes_ssr.utils.concerns import Reader
-from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.digits import given_text, number_text
 from bayes_ssr.utils.words import capitalised, listed, percent
 
 _METHODS = {
@@ -66,6 +68,17 @@ class Overview:
         own = (name for name in columns if not name.endswith(("_lower", "_upper")))
         return sorted(own, key=lambda name: float(name.removeprefix("level_")))
 
+    def period_of(self, column: str) -> str:
+        """The heading of a return level's column. With a rate, a period is not a count of loads."""
+        period = column.removeprefix("level_")
+        return f"period {period}" if "rate" in self.asked.further else f"1 in {period}"
+
+    @property
+    def solved_for(self) -> str:
+        """The title of the condition that was solved for, or ""."""
+        plains = (row.answers.plain for row in self.rows if row.answers)
+        return next((plain["solution"]["condition"] for plain in plains if "solution" in plain), "")
+
     @property
     def units(self) -> str:
         """The unit of all the groups, or "" if they have none or differ."""
@@ -73,13 +86,17 @@ class Overview:
         return units.pop() if len(units) == 1 else ""
 
     def tables(self) -> Iterator[Captioned]:
-        """The table of R, then that of the basis values or the return levels."""
+        """Those that apply, of a solved condition, R, basis values, levels and predictions."""
+        if self.has("solution"):
+            yield self._solutions()
         if self.has("reliability"):
             yield self._reliabilities()
         if self.has("B_basis"):
             yield self._basis_values()
         if self.return_levels:
             yield self._return_levels()
+        if "predictive" in self.asked.further:
+            yield self._predictions()
 
     def warnings(self, reader: Reader) -> list[str]:
         """Each distinct warning once, in the order of its number in the tables."""
@@ -94,8 +111,8 @@ class Overview:
 
     def further_answers(self, reader: Reader) -> list[str]:
         """Each group's answers to what was asked beyond the tables."""
-        beyond = set(self.asked.further) - {"return_periods", "rate"}
-        if not self.has("reliability"):
+        beyond = set(self.asked.further) - {"return_periods", "rate", "solve", "predictive"}
+        if not self.has("reliability") and not self.has("solution"):
             beyond |= {"target", "proof"}
         return [
             f"{row.name}: {sentence if isinstance(sentence, str) else sentence.text(reader)}"
@@ -126,7 +143,7 @@ class Overview:
             for number, concern in enumerate(self._concerns, start=1)
             if concern in row.concerns and not concern.is_note
         ]
-        return "not fitted" if row.reason else ", ".join(numbers)
+        return "no answer" if row.reason else ", ".join(numbers)
 
     def _table(self, cells: dict[str, _Cell]) -> TextTable:
         """The label and the size, then these columns, and then the warnings. None is left empty."""
@@ -152,7 +169,8 @@ class Overview:
         for row in self.rows:
             if row.result:
                 stated = row.result.scope.conditions.items()
-                others = {title: value for title, value in stated if title not in self.titles}
+                said = (*self.titles, self.solved_for)
+                others = {title: value for title, value in stated if title not in said}
                 found[row.name] = replace(row.result.scope, conditions=others).text
         return found
 
@@ -227,13 +245,54 @@ class Overview:
             f"The target {goal.text} is {outcome}. {caption}", self._table(cells), legend
         )
 
+    def _solutions(self) -> Captioned:
+        goal, title = self.asked.goal, self.solved_for
+        assert goal is not None
+        cells: dict[str, _Cell] = {
+            "censored": _count("censored"),
+            f"{title} at the target": _formatted("solution", lambda x: number_text(x, 4)),
+            "target met": _formatted("met_below", lambda is_so: "below" if is_so else "above"),
+        }
+        caption = (
+            f"The value of {title} at which the target {goal.text} is just met, with "
+            f"{percent(goal.confidence, exact=True)} confidence, for {subject(goal.event)}"
+            f"{self._scope()}{self._specified()}."
+        )
+        legend = " ".join(
+            f"The value for {row.name} is not to be trusted: {listed(objections)}."
+            for row in self.rows
+            if row.answers and (objections := row.answers.plain["solution"]["objections"])
+        )
+        return Captioned(caption, self._table(cells), legend)
+
+    def _predictions(self) -> Captioned:
+        cells: dict[str, _Cell] = {}
+        for p in self.asked.further["predictive"]:
+            column = f"predictive_{text_of(p)}"
+            cells[percent(p, exact=True)] = _value(column)
+            cells[f"classical {percent(p, exact=True)}"] = _several(
+                f"{column}_classical_normal", f"{column}_classical_lognormal"
+            )
+        first = next(row.result for row in self.rows if row.result)
+        role = measured_role(first)
+        thing = "a new load" if role == "stress" else f"a new part's {first.word_for(role)}"
+        where = f", at that {self.solved_for}" if self.solved_for else self._scope()
+        caption = (
+            f"Predictions{self._in_units()}{where}: {thing} lies below each with the chance at "
+            "the head of its column."
+        )
+        table, legend = self._table(cells), ""
+        if any(heading.startswith("classical ") for heading in table.header):
+            legend = "The classical values are those of EN 1990, Annex D: normal, then lognormal."
+        return Captioned(caption, table, legend)
+
     def _basis_values(self) -> Captioned:
         used = {row.numbers.get("classical_method") for row in self.rows} - {None, ""}
         names = {str(method): _METHODS.get(str(method), (str(method), "")) for method in used}
         cells = self._sample_cells() | {
             "B-basis": _value("B_basis"),
             "A-basis": _value("A_basis"),
-            "classical B, A": _classical_values,
+            "classical B, A": _several("classical_B_basis", "classical_A_basis"),
             "method": lambda row: names.get(row.numbers.get("classical_method", ""), ("",))[0],
         }
         caption = (
@@ -249,9 +308,11 @@ class Overview:
     def _return_levels(self) -> Captioned:
         cells = {} if self.has("B_basis") else self._sample_cells()
         for column in self.return_levels:
-            cells[f"1 in {column.removeprefix('level_')}"] = _level(column)
+            cells[self.period_of(column)] = _level(column)
+        rate = self.asked.further.get("rate")
+        at_rate = "" if rate is None else f", at a rate of {given_text(rate)} loads"
         caption = (
-            f"Return levels{self._in_units()}{self._scope()}, with their "
+            f"Return levels{self._in_units()}{self._scope()}{at_rate}, with their "
             f"{percent(self.asked.level, exact=True)} equal-tailed intervals."
         )
         return Captioned(capitalised(caption), self._table(cells), self._sample_legend().strip())
@@ -288,9 +349,8 @@ def _reliability(column: str, complement: str) -> _Cell:
     return cell
 
 
-def _classical_values(row: GroupRow) -> str:
-    texts = [_value(f"classical_{name}_basis")(row) for name in "BA"]
-    return ", ".join(text for text in texts if text)
+def _several(*columns: str) -> _Cell:
+    return lambda row: ", ".join(text for column in columns if (text := _value(column)(row)))
 
 
 def _level(column: str) -> _Cell:

@@ -21,6 +21,8 @@ def frame_of(overview: Overview) -> Frame:
         frame["censored"] = frame["censored"].fillna(0)
     if "met" in frame:  # A group with no answer has not met its target.
         frame["met"] = frame["met"].eq(True)
+    if "solution" in frame:  # A group with no answer has these, of several conditions at once.
+        frame = frame.drop(columns=["mean", "cv"], errors="ignore")
     first = [column for column in _FIRST if column in frame]
     answers = [column for column in frame if column not in (*_FIRST, *_LAST_IF_ANY, *_LAST)]
     last = [*(column for column in _LAST_IF_ANY if any(frame[column])), *_LAST]

@@ -41,6 +41,8 @@ def write_groups_report(overview: Overview, path: PathLike, cover: Cover) -> Pat
 
 
 def _title(overview: Overview) -> str:
+    if overview.has("solution"):
+        return f"The value of {overview.solved_for} that meets the target, by {overview.title}"
     if overview.has("reliability"):
         return f"Stress-strength reliability, by {overview.title}"
     what = "Basis values" if overview.has("B_basis") else "Return levels"
@@ -49,7 +51,7 @@ def _title(overview: Overview) -> str:
 
 def _section(row: GroupRow, asked: Asked, common: list[str]) -> dict[str, Any]:
     """What the later pages say of one group. ``common`` are the assumptions of all."""
-    lines, details = [f"It was not fitted. {row.reason}"], []
+    lines, details = [f"It has no answer. {row.reason}"], []
     if row.result and row.answers:
         lines, view = (
             row.answers.lines("reviewer"),

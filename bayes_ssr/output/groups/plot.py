@@ -25,13 +25,15 @@ def across_groups(overview: Overview) -> tuple[Figure, str]:
     if not any(row.result for row in rows):
         raise InputError("No group was fitted, so there is nothing to plot.")
     figure, ax = canvas(size=(7, min(1.5 + 0.42 * len(rows), 30)))
-    if overview.has("reliability"):
+    if overview.has("solution"):
+        caption = _solutions(ax, overview)
+    elif overview.has("reliability"):
         caption = _failure_probabilities(ax, overview)
     elif overview.has("B_basis"):
         caption = _basis_values(ax, overview)
     else:
         caption = _return_levels(ax, overview)
-    names = [literal(row.name if row.result else f"{row.name} (not fitted)") for row in rows]
+    names = [literal(row.name if row.result else f"{row.name} (no answer)") for row in rows]
     ax.set_yticks(range(len(rows)), names)
     ax.set(ylim=(len(rows) - 0.5, -0.5), ylabel=literal(overview.title))
     ax.grid(axis="y", visible=False)
@@ -114,12 +116,29 @@ def _return_levels(ax: Axes, overview: Overview) -> str:
     column = "level_100" if "level_100" in overview.return_levels else overview.return_levels[-1]
     value, lower, upper = (_column(rows, f"{column}{end}") for end in ("", "_lower", "_upper"))
     name = _value_axis(ax, overview, "stress", np.hstack([lower, upper]))
-    period = f"1 in {column.removeprefix('level_')}"
+    period = overview.period_of(column)
     interval = f"{percent(overview.asked.level, exact=True)} equal-tailed interval"
     ax.hlines(places, lower, upper, color=COLOURS["stress"], linewidth=2, label=interval)
     ax.scatter(value, places, 36, COLOURS["stress"], label=f"Level for {period}", zorder=3)
     label(ax, f"The loads of each group, and its return level for {period}", name)
     return "Beyond the largest load that was measured, a level rests on the model."
+
+
+def _solutions(ax: Axes, overview: Overview) -> str:
+    rows, places, title = overview.rows, np.arange(len(overview.rows)), overview.solved_for
+    tested = np.full((len(rows), 2), np.nan)
+    for place, row in enumerate(rows):
+        if row.result:
+            own = row.result.scope.tested[title]
+            tested[place] = own.min(), own.max()
+    ax.hlines(places, *tested.T, color=_GREY, linewidth=6, label="Range tested")
+    values, is_met_below = _column(rows, "solution"), _column(rows, "met_below")
+    for side, marker, name in ((1, "<", "Met below this"), (0, ">", "Met above this")):
+        if (which := is_met_below == side).any():
+            x, y = values[which], places[which]
+            ax.scatter(x, y, 60, COLOURS["strength"], marker=marker, label=name, zorder=3)
+    label(ax, "Where each group just meets the target", literal(capitalised(title)))
+    return "Beyond the range that was tested, a value rests on the formula."
 
 
 def _failure_probabilities(ax: Axes, overview: Overview) -> str:

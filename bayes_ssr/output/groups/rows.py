@@ -24,6 +24,8 @@ from bayes_ssr.utils.concerns import Concern
 _FEWEST_FOR_A_TEST_OF_SHAPE = 8
 _NOT_COLUMNS = ("target", "confidence", "level", "lower_bound")
 """Keys of an answer that repeat what was asked, or that have a column under another name."""
+_PREDICTIONS = {"value": "", "normal": "_classical_normal", "lognormal": "_classical_lognormal"}
+"""The ending of the column for each figure of a prediction."""
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,14 @@ def answered_row(label: Any, result: Result, asked: Asked) -> GroupRow:
     """The row of a fit. It raises InputError if the fit cannot answer."""
     result.scope.require_conditions()
     answers, role = answers_to(result, asked), values.measured_role(result)
-    tested, concerns = tested_rows(result), all_concerns(result, answers)
+    solved_for = answers.plain.get("solution", {}).get("condition")
+    tested, concerns = tested_rows(result, solved_for), all_concerns(result, answers)
     numbers = _sample_columns(tested, role)
     if tested.units < (fitted := result.data.observations.rows.having(role).units):
         numbers["n_fitted"] = fitted
+    if solved_for:  # R is at its target there, and the values are of several conditions.
+        numbers = {name: x for name, x in numbers.items() if name not in ("mean", "cv")}
+        return GroupRow(label, result.data, numbers | _columns(answers), result, answers, concerns)
     if result.has_r:
         numbers |= outcome_columns(*result.estimates(Reliability(asked.event), asked.interval))
     if result.has_r and asked.goal:
@@ -95,16 +101,18 @@ def answered_row(label: Any, result: Result, asked: Asked) -> GroupRow:
     if role == "strength" and result.is_parametric:
         numbers |= _basis_columns(result)
         concerns += _classical_concerns(tested, numbers.get("classical_method"))
-    for key, plain in answers.plain.items():
-        numbers |= _answer_columns(key, plain)
-    return GroupRow(label, result.data, numbers, result, answers, concerns)
+    return GroupRow(label, result.data, numbers | _columns(answers), result, answers, concerns)
 
 
-def tested_rows(result: Result) -> Rows:
-    """The measured role's rows, of only the conditions and the batch that the answers are for."""
+def tested_rows(result: Result, at_any: str | None = None) -> Rows:
+    """The measured role's rows, of only the conditions and the batch that the answers are for.
+
+    ``at_any`` names a condition whose value is not to matter.
+    """
     role, observations = values.measured_role(result), result.data.observations
     sample, kept = observations.samples[role], observations.samples[role].present
-    own = {k: x for k, x in result.scope.conditions.items() if k in sample.covariates}
+    stated = result.scope.conditions.items()
+    own = {title: x for title, x in stated if title in sample.covariates and title != at_any}
     if sample.summarised or not (own or role in result.scope.tested_batches):
         return observations.rows.having(role)
     for title, value in own.items():
@@ -162,6 +170,11 @@ def _classical_concerns(rows: Rows, method: str | None) -> Iterator[Concern]:
         )
 
 
+def _columns(answers: Answers) -> dict[str, Any]:
+    each = (_answer_columns(key, plain) for key, plain in answers.plain.items())
+    return {name: number for columns in each for name, number in columns.items()}
+
+
 def _answer_columns(key: str, plain: Any) -> dict[str, Any]:
     """The numbers in one answer's plain form. So a new question needs no code here."""
     if key == "basis":
@@ -171,6 +184,16 @@ def _answer_columns(key: str, plain: Any) -> dict[str, Any]:
         return {
             k: x for name, each in named.items() for k, x in _answer_columns(name, each).items()
         }
+    if key == "predictive":
+        return {
+            f"{key}_{text_of(each['p'])}{ending}": each[name]
+            for each in plain
+            for name, ending in _PREDICTIONS.items()
+            if name in each
+        }
+    if key == "solution":
+        found = {"solution": plain["value"], "met_below": plain["met_below"]}
+        return found | {"solution_trusted": not plain["objections"]}
     if isinstance(plain, Real):
         return {key: plain}
     if isinstance(plain, Mapping) and {"value", "side"} <= plain.keys():

@@ -5,7 +5,7 @@ from bayes_ssr.output.report.text import aligned, blocks, bullets
 from bayes_ssr.utils.concerns import Reader
 from bayes_ssr.utils.terminal import paragraph
 
-_COLUMNS_OF_WORDS = ("answer for", "method", "target", "warnings")
+_COLUMNS_OF_WORDS = ("answer for", "method", "target", "target met", "warnings")
 
 
 def groups_text(overview: Overview, reader: Reader) -> str:
@@ -25,7 +25,7 @@ def findings_text(overview: Overview, reader: Reader) -> str:
         for number, text in enumerate(overview.warnings(reader), start=1)
     ]
     return blocks(
-        bullets("Not fitted", overview.refusals),
+        bullets("No answer", overview.refusals),
         "\n".join(["Warnings:", *warnings]) if warnings else "",
         bullets("Notes", overview.notes(reader)),
     )
