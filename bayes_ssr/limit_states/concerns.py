@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from itertools import combinations
 
+from scipy.special import ndtr
+import numpy as np
+
 from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.integration import Probabilities
 from bayes_ssr.results.posterior import Posterior
@@ -13,6 +16,8 @@ from bayes_ssr.utils.words import listed, percent
 _LARGE_ERROR, _UNUSABLE_ERROR = 0.05, 0.25
 _SLIGHT_SHARE = 1e-3
 """An undefined part of the failure probability that is smaller than this gets only a note."""
+_SLIGHT_POLE, _GRAVE_POLE = 0.01, 0.25
+"""The chances beyond a pole, over the failure probability, for a warning and for an objection."""
 
 
 def of_integration(found: Probabilities, tolerance: float) -> Iterator[Concern]:
@@ -84,6 +89,36 @@ def _undefined(found: Probabilities) -> Concern:
     )
 
 
+def of_poles(definition: Definition, failure: float) -> Iterator[Concern]:
+    """A divisor that falls through 0 turns the worst stress into a negative one, which looks safe.
+
+    Each variable that may change its sign is tried on both sides of 0, with the others at their
+    medians. ``failure`` is the mean failure probability.
+    """
+    space = definition.space
+    medians = {name: x[0] for name, x in space.values_at(np.zeros((1, space.dimension))).items()}
+    for name, table in space.tables.items():
+        zero = -definition.variables[name].shift
+        chance = float(ndtr(-abs(np.interp(zero, table.values, table.scores))))
+        if not table.values[0] < zero < table.values[-1] or chance < _SLIGHT_POLE * failure:
+            continue
+        values = {other: np.full(3, median) for other, median in medians.items()}
+        values[name] = zero + (medians[name] - zero) * np.array([1e-5, 1e-8, -1e-8])
+        near, nearer, beyond = space.safety_margin(values)
+        if nearer < 10 * near < 0 < beyond:
+            yield Concern(
+                "pole",
+                f"{name} passes through 0 with a probability of about {number_text(chance, 2)}. "
+                "The part fails just short of 0, but beyond it the formula changes its sign and "
+                "counts the part as safe. The failure probability may be too low by that much.",
+                f"Write max({name}, 0) in its place, or give it a family that keeps its sign, such "
+                "as the lognormal.",
+                objection=f"the formula is taken as safe where {name} has changed its sign"
+                if chance > _GRAVE_POLE * failure
+                else "",
+            )
+
+
 def of_variables(definition: Definition) -> Iterator[Concern]:
     fitted = {k: (x.fit, x.role) for k, x in definition.variables.items() if x.fit is not None}
     for name, (fit, role) in fitted.items():
@@ -95,6 +130,14 @@ def of_variables(definition: Definition) -> Iterator[Concern]:
                 "Fit it with method='bayes', or with ssr.average.",
                 'Fit it with method = "bayes".',
                 objection=f"the uncertainty of {name} is left out",
+            )
+        elif fit.choice is not None and fit.choice.rivals:
+            yield Concern(
+                "chosen_family",
+                f"The family of {name} was chosen, and others fit about as well. Their tails are "
+                "left out, so the answer may be too hopeful.",
+                "Average over the families, or name one on physical grounds.",
+                objection=f"other families fit {name} about as well as the chosen one",
             )
         if not fit.sole_role:
             other = "stress" if role == "strength" else "strength"

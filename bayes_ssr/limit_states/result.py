@@ -49,20 +49,22 @@ class LimitStateResult(Sampled):
         calls: The number of points at which it evaluated the limit state.
     """
 
-    def __init__(
-        self, definition: Definition, effort: Effort, seed: int, most_draws: int | None = None
-    ) -> None:
+    def __init__(self, definition: Definition, effort: Effort, seed: int) -> None:
         self.definition, self.effort, self.seed, self.memo = definition, effort, seed, {}
-        columns = {name: own[:most_draws] for name, own in definition.columns.items()}
         before = definition.counter.points
-        self.found = integrate(definition.space, columns, effort, seed)
+        self.found = integrate(definition.space, definition.columns, effort, seed)
         self.calls = definition.counter.points - before
-        self.has_posterior = bool(columns)
+        self.has_posterior = bool(definition.columns)
         self.interval_kind = "credible" if self.has_posterior else "numerical"
 
     @property
     def fit_id(self) -> None:
         return None
+
+    @property
+    def effective_draws(self) -> float:
+        sizes = (f.effective_draws for f in self.named_fits.values() if isinstance(f, Sampled))
+        return min(sizes, default=np.inf)
 
     @property
     def error(self) -> float | None:
@@ -73,9 +75,16 @@ class LimitStateResult(Sampled):
     def named_fits(self) -> dict[str, Result]:
         return {k: x.fit for k, x in self.definition.variables.items() if x.fit is not None}
 
+    @cached_property
+    def _concerns(self) -> list[Concern]:
+        return [
+            *concerns.of_integration(self.found, self.effort.tolerance),
+            *concerns.of_variables(self.definition),
+            *concerns.of_poles(self.definition, float(self.found.failure.mean())),
+        ]
+
     def own_concerns(self) -> Iterator[Concern]:
-        yield from concerns.of_integration(self.found, self.effort.tolerance)
-        yield from concerns.of_variables(self.definition)
+        return iter(self._concerns)
 
     @cached_property
     def design_point(self) -> DesignPoint | None:

@@ -1,7 +1,7 @@
 """The value of a variable at which a limit state just meets a goal.
 
-The search is the one that every design question uses, run twice: with few draws and a light
-integration to come close, and then in full. Its input is scaled so that one step moves the
+The search is the one that every design question uses, with a light integration at each trial. Full
+integrations then confirm or correct its answer. Its input is scaled so that one step moves the
 reliability index by about 1, and so that a larger input is safer.
 """
 
@@ -14,7 +14,7 @@ from bayes_ssr.limit_states.engine.integration import Effort
 from bayes_ssr.limit_states.engine.search import gradients
 from bayes_ssr.limit_states.result import LimitStateResult
 from bayes_ssr.questions.core.goal import Goal
-from bayes_ssr.questions.core.search import Bracket, Trial, least_input, shortfall
+from bayes_ssr.questions.core.search import Bracket, least_input, shortfall
 from bayes_ssr.results.quantities import PLAIN_R, Reliability
 from bayes_ssr.utils.digits import given_text
 from bayes_ssr.utils.errors import InputError, unknown_name
@@ -23,7 +23,7 @@ type Path = Callable[[float], float]
 """Gives the variable's value from the search's input, which is 0 at the present value."""
 
 _ROUGH = Effort(search=250, pilot=512, most_points=1, tolerance=0.2)
-_ROUGH_DRAWS = 400
+_NEWTON_STEPS, _NEAR = 4, 0.2
 _PROBES, _NEAR_PROBES = 2000, 40
 _MOST_LOG_FACTOR, _MOST_STEPS = 21.0, 1e4
 
@@ -52,20 +52,10 @@ def _solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
         raise unknown_name("variable", name, variables)
     start, step = variables[name].median, _safer_step(result, name)
     for path in _paths(start, step):
-        rough = {path(0.0): result}
-        trial = _trial(name, path, rough, _ROUGH, _ROUGH_DRAWS)
-        near = least_input(result, trial, goal, Bracket(0.0, 1.0, tolerance=0.05))
-        if np.isinf(near):
-            continue
-        tried: dict[float, LimitStateResult] = {}
-        trial = _trial(name, path, tried, result.effort, None)
-        tolerance = result.effort.tolerance / 4
-        found = least_input(result, trial, goal, Bracket(near, 0.2, tolerance=tolerance / 0.2))
-        if np.isfinite(found):
-            # The answer is a value that was tried and met the goal, so a verdict there agrees.
-            meeting = [x for x, there in tried.items() if shortfall(there, PLAIN_R, goal) <= 0]
-            value = min(meeting, key=lambda x: abs(x - path(found)))
-            return Solution(name, value, step > 0, tried[value])
+        rough = _Trials(result, name, path, _ROUGH, {path(0.0): result})
+        full = _Trials(result, name, path, result.effort, {path(0.0): result})
+        if (value := _just_meeting(rough, full, goal)) is not None:
+            return Solution(name, value, step > 0, full.tried[value])
     if shortfall(result, PLAIN_R, goal) <= 0:
         raise InputError(
             f"The target {goal.text} is met at every value of {name} that was tried, so it sets no "
@@ -92,19 +82,47 @@ def _paths(start: float, step: float) -> list[Path]:
     return [by_factors, by_sums] if abs(start) > abs(step) / 2 else [by_sums]
 
 
-def _trial(
-    name: str, path: Path, tried: dict[float, LimitStateResult], effort: Effort, draws: int | None
-) -> Trial:
-    """The trial, which keeps each limit state that it integrates in ``tried``."""
+class _Trials(NamedTuple):
+    """A search's ``Trial``. It keeps each limit state that it integrates, by the variable's value."""
 
-    def trial(result: LimitStateResult, size: float) -> tuple[LimitStateResult, Reliability]:
-        value = path(size)
-        if value not in tried:
-            moved = result.definition.with_median(name, value)
-            tried[value] = LimitStateResult(moved, effort, result.seed, draws)
-        return tried[value], PLAIN_R
+    given: LimitStateResult
+    name: str
+    path: Path
+    effort: Effort
+    tried: dict[float, LimitStateResult]
 
-    return trial
+    def __call__(self, result: LimitStateResult, size: float) -> tuple[LimitStateResult, Reliability]:
+        value = self.path(size)
+        if value not in self.tried:
+            moved = result.definition.with_median(self.name, value)
+            self.tried[value] = LimitStateResult(moved, self.effort, result.seed)
+        return self.tried[value], PLAIN_R
+
+    def shortfall_at(self, size: float, goal: Goal) -> float:
+        return shortfall(*self(self.given, size), goal)
+
+
+def _just_meeting(rough: _Trials, full: _Trials, goal: Goal) -> float | None:
+    """A value that was integrated in full and met the goal, so that a verdict there agrees."""
+    band = full.effort.tolerance * min(1.0, goal.target / (1 - goal.target))
+    aim = goal._replace(target=1 - (1 - goal.target) * np.exp(-band / 2))
+    near = least_input(rough.given, rough, aim, Bracket(0.0, 1.0, tolerance=0.02))
+    if np.isinf(near):
+        return None
+    size = near
+    for _ in range(_NEWTON_STEPS):
+        miss = full.shortfall_at(size, aim)
+        if abs(miss) < band / 2:
+            return full.path(size)
+        fall = rough.shortfall_at(near - _NEAR, aim) - rough.shortfall_at(near + _NEAR, aim)
+        if not abs(miss) < 2 * fall:  # The bound is too flat here for Newton's method.
+            break
+        size += miss / fall * 2 * _NEAR
+    found = least_input(full.given, full, goal, Bracket(size, _NEAR, tolerance=band))
+    if np.isinf(found):
+        return None
+    meeting = [x for x, there in full.tried.items() if shortfall(there, PLAIN_R, goal) <= 0]
+    return min(meeting, key=lambda x: abs(x - full.path(found)))
 
 
 def _safer_step(result: LimitStateResult, name: str) -> float:

@@ -64,7 +64,7 @@ class NormalMixture(NamedTuple):
             offsets = rotations @ points[start : start + step].T
             offsets -= centres
             logs = heights - precisions @ np.square(offsets, out=offsets)
-            found[start : start + step] = _log_sum(logs.reshape(self.shares.size, -1))
+            found[start : start + step] = log_sum(logs.reshape(self.shares.size, -1))
         return found
 
 
@@ -124,11 +124,11 @@ class Blend:
     def log_weights(self, points: np.ndarray) -> np.ndarray:
         """Return the log of the standard normal's density over the blend's, at each point."""
         logs = np.array([part.log_density(points) for part in self._parts])
-        log_density = _log_sum(logs + np.log(self._shares)[:, None])
+        log_density = log_sum(logs + np.log(self._shares)[:, None])
         return np.asarray(-0.5 * np.einsum("ij,ij->i", points, points) - log_density)
 
 
-def _log_sum(logs: np.ndarray) -> np.ndarray:
+def log_sum(logs: np.ndarray) -> np.ndarray:
     """SciPy's logsumexp over the first axis, at a fraction of its cost."""
     top = logs.max(axis=0)
     terms = np.maximum(logs - top, -50.0).astype(np.float32)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
+from bayes_ssr.limit_states.engine.proposal import log_sum
 from bayes_ssr.numerics.special import log_exprel, quiet
 from bayes_ssr.numerics.tails import Tails, log_between
 from bayes_ssr.probability.family import mapped
@@ -118,7 +118,7 @@ def posterior_table(groups: Sequence[DrawnMargin]) -> PosteriorTable:
     values = _knots(groups)
     tails = _tails_at(groups, values)
     log_count = np.log(tails.log_lower.shape[1])
-    scores = tails.map(lambda logs: logsumexp(logs, axis=1) - log_count).score
+    scores = tails.map(lambda logs: log_sum(logs.T) - log_count).score
     kept = _spaced(scores)
     values, scores, tails = values[kept], scores[kept], tails.map(lambda logs: logs[kept])
 
