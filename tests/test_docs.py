@@ -37,6 +37,8 @@ def test_examples(page, tmp_path, monkeypatch):
             (path := tmp_path / "example.toml").write_text(code)
             if "truth" in tomllib.loads(code):
                 assert not ssr.study(path, workers=1).failures
+            elif "variables" in tomllib.loads(code):
+                assert cli.main(["limit-state", str(path)]) == 0
             else:
                 assert ssr.Model.from_file(path).parameters
 

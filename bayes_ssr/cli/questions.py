@@ -44,7 +44,7 @@ class GoalFlags:
 
         return Asked(
             event=self._event(),
-            target=self._target(),
+            target=target_of(self.target, self.target_failure),
             confidence=self.confidence,
             level=self.level,
             further={option.keyword: getattr(self, option.keyword, None) for option in OPTIONS},
@@ -61,17 +61,19 @@ class GoalFlags:
             raise InputError(f"Write --system as 3/5, for 3 of 5 parts, not {self.system!r}.")
         return event_of(System(int(parts[1]), int(parts[2]), order), self.proof)
 
-    def _target(self) -> float | None:
-        from bayes_ssr.utils.arguments import proportion
-        from bayes_ssr.utils.digits import complement
 
-        if self.target_failure is None:
-            return self.target
-        if self.target is not None:
-            raise InputError("Give --target or --target-failure, not both.")
-        if proportion("--target-failure", self.target_failure) < 1e-15:
-            raise InputError("--target-failure must be at least 1e-15, or R cannot be told from 1.")
-        return complement(self.target_failure)
+def target_of(target: float | None, target_failure: float | None) -> float | None:
+    """The target for R, from whichever of the two flags was given."""
+    from bayes_ssr.utils.arguments import proportion
+    from bayes_ssr.utils.digits import complement
+
+    if target_failure is None:
+        return target
+    if target is not None:
+        raise InputError("Give --target or --target-failure, not both.")
+    if proportion("--target-failure", target_failure) < 1e-15:
+        raise InputError("--target-failure must be at least 1e-15, or R cannot be told from 1.")
+    return complement(target_failure)
 
 
 _TYPES: dict[str, Any] = {

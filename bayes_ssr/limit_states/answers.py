@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.sensitivities import uncertainty_shares
 from bayes_ssr.limit_states.result import LimitStateResult
-from bayes_ssr.limit_states.solving import Solution, solved
+from bayes_ssr.limit_states.solving import Solution, require_solvable, solved
 from bayes_ssr.questions.catalogue import ABOUT_R
 from bayes_ssr.questions.core.asking import Answer, Answers, Asked, collected
 from bayes_ssr.questions.core.goal import Goal
@@ -20,7 +20,6 @@ from bayes_ssr.questions.wording import member_words
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.digits import given_text, number_text
-from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import counted, family_words, listed, percent
 
 _SEVERAL_REGIONS = 0.1
@@ -103,7 +102,7 @@ def remarks(result: LimitStateResult) -> Iterator[str]:
     if len(shares) > 1 and np.isfinite(sum(shares.values())):
         name = max(shares, key=shares.__getitem__)
         yield (
-            f"{percent(shares[name])} of the uncertainty comes from {name}, so that is the "
+            f"{shares[name]:.0%} of the uncertainty comes from {name}, so that is the "
             "variable to test next."
         )
     if result.design_point and result.design_point.elsewhere > _SEVERAL_REGIONS:
@@ -184,12 +183,11 @@ def _solution_text(given: LimitStateResult, solution: Solution, goal: Goal) -> s
 def _solution(name: str | None, result: LimitStateResult, asked: Asked) -> Answer | None:
     if name is None:
         return None
-    if asked.goal is None:
-        raise InputError(f"To solve for {name}, give a target (--target).")
-    solution = solved(result, name, asked.goal)
+    goal = require_solvable(result.definition, name, asked.goal)
+    solution = solved(result, name, goal)
     plain = {"variable": name, "value": solution.value, "larger_is_safer": solution.larger_is_safer}
     concerns = list(solution_concerns(result, solution))
-    return Answer([_solution_text(result, solution, asked.goal)], {"solution": plain}, (), concerns)
+    return Answer([_solution_text(result, solution, goal)], {"solution": plain}, (), concerns)
 
 
 def limit_state_answers(

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import combinations
 
-from scipy.special import ndtr
 import numpy as np
+from scipy.special import ndtr, softmax
 
 from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.integration import Probabilities
@@ -18,6 +18,8 @@ _SLIGHT_SHARE = 1e-3
 """An undefined part of the failure probability that is smaller than this gets only a note."""
 _SLIGHT_POLE, _GRAVE_POLE = 0.01, 0.25
 """The chances beyond a pole, over the failure probability, for a warning and for an objection."""
+_FAR_SCORE = 1.0
+"""The mean normal score at failure beyond which the answer rests on a variable's tail."""
 
 
 def of_integration(found: Probabilities, tolerance: float) -> Iterator[Concern]:
@@ -116,6 +118,27 @@ def of_poles(definition: Definition, failure: float) -> Iterator[Concern]:
                 objection=f"the formula is taken as safe where {name} has changed its sign"
                 if chance > _GRAVE_POLE * failure
                 else "",
+            )
+
+
+def of_tails(definition: Definition, found: Probabilities) -> Iterator[Concern]:
+    """An average's families, and a fit's checks, are chosen for the dangerous tail of its role."""
+    averages = {k: x for k, x in definition.variables.items() if x.fit and len(x.fit.members) > 1}
+    points, margins, log_weights = found.pool
+    fails = margins <= 0
+    if not averages or not found.seeks_failure or not fails.any():
+        return
+    scores, weights = definition.space.scores_at(points[fails]), softmax(log_weights[fails])
+    for name, variable in averages.items():
+        is_strength = variable.role == "strength"
+        if (1 if is_strength else -1) * (weights @ scores[name]) > _FAR_SCORE:
+            side, other = ("high", "stress") if is_strength else ("low", "strength")
+            yield Concern(
+                "other_tail",
+                f"{name} was fitted as a {variable.role}, but its {side} values are the danger. "
+                "The families that were averaged are meant for its other tail.",
+                f"Fit it as a {other}, with ssr.Data({other}=values).",
+                f'Name its column as {other} = "...".',
             )
 
 

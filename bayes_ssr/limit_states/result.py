@@ -80,6 +80,7 @@ class LimitStateResult(Sampled):
         return [
             *concerns.of_integration(self.found, self.effort.tolerance),
             *concerns.of_variables(self.definition),
+            *concerns.of_tails(self.definition, self.found),
             *concerns.of_poles(self.definition, float(self.found.failure.mean())),
         ]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.integration import Effort
 from bayes_ssr.limit_states.engine.search import gradients
 from bayes_ssr.limit_states.result import LimitStateResult
@@ -44,13 +45,19 @@ def solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
     return result.memo[name, goal]
 
 
-def _solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
-    variables = result.definition.variables
-    if name in result.definition.unused:
+def require_solvable(definition: Definition, name: str, goal: Goal | None) -> Goal:
+    if name in definition.unused:
         raise InputError(f"Neither side uses {name}, so it cannot be solved for.")
-    if name not in variables:
-        raise unknown_name("variable", name, variables)
-    start, step = variables[name].median, _safer_step(result, name)
+    if name not in definition.variables:
+        raise unknown_name("variable", name, definition.variables)
+    if goal is None:
+        raise InputError(f"To solve for {name}, give a target (--target).")
+    return goal
+
+
+def _solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
+    require_solvable(result.definition, name, goal)
+    start, step = result.definition.variables[name].median, _safer_step(result, name)
     for path in _paths(start, step):
         rough = _Trials(result, name, path, _ROUGH, {path(0.0): result})
         full = _Trials(result, name, path, result.effort, {path(0.0): result})
@@ -83,7 +90,7 @@ def _paths(start: float, step: float) -> list[Path]:
 
 
 class _Trials(NamedTuple):
-    """A search's ``Trial``. It keeps each limit state that it integrates, by the variable's value."""
+    """The limit states that a search has integrated, by the variable's value."""
 
     given: LimitStateResult
     name: str
@@ -91,7 +98,7 @@ class _Trials(NamedTuple):
     effort: Effort
     tried: dict[float, LimitStateResult]
 
-    def __call__(self, result: LimitStateResult, size: float) -> tuple[LimitStateResult, Reliability]:
+    def trial(self, result: LimitStateResult, size: float) -> tuple[LimitStateResult, Reliability]:
         value = self.path(size)
         if value not in self.tried:
             moved = result.definition.with_median(self.name, value)
@@ -99,14 +106,14 @@ class _Trials(NamedTuple):
         return self.tried[value], PLAIN_R
 
     def shortfall_at(self, size: float, goal: Goal) -> float:
-        return shortfall(*self(self.given, size), goal)
+        return shortfall(*self.trial(self.given, size), goal)
 
 
 def _just_meeting(rough: _Trials, full: _Trials, goal: Goal) -> float | None:
     """A value that was integrated in full and met the goal, so that a verdict there agrees."""
     band = full.effort.tolerance * min(1.0, goal.target / (1 - goal.target))
     aim = goal._replace(target=1 - (1 - goal.target) * np.exp(-band / 2))
-    near = least_input(rough.given, rough, aim, Bracket(0.0, 1.0, tolerance=0.02))
+    near = least_input(rough.given, rough.trial, aim, Bracket(0.0, 1.0, tolerance=0.02))
     if np.isinf(near):
         return None
     size = near
@@ -118,7 +125,7 @@ def _just_meeting(rough: _Trials, full: _Trials, goal: Goal) -> float | None:
         if not abs(miss) < 2 * fall:  # The bound is too flat here for Newton's method.
             break
         size += miss / fall * 2 * _NEAR
-    found = least_input(full.given, full, goal, Bracket(size, _NEAR, tolerance=band))
+    found = least_input(full.given, full.trial, goal, Bracket(size, _NEAR, tolerance=band))
     if np.isinf(found):
         return None
     meeting = [x for x, there in full.tried.items() if shortfall(there, PLAIN_R, goal) <= 0]

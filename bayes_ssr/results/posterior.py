@@ -291,6 +291,10 @@ class Posterior(Result, Sampled):
         return {name: checks.get(name, checks["R"]) for name in ("R", *names)}
 
     @property
+    def effective_draws(self) -> float:
+        return self.convergence["R"].ess_tail
+
+    @property
     def worst(self) -> dict[str, float | None]:
         """The worst of each diagnostic."""
         r_hat, bulk, tail = np.array(list(self.convergence.values())).T
@@ -311,7 +315,7 @@ class Posterior(Result, Sampled):
         if (draws := estimate.draws) is None:
             return 0.0
         (p,) = Interval(estimate.level, estimate.side).tails
-        shift = np.sqrt(p * (1 - p) / self.convergence["R"].ess_tail)
+        shift = np.sqrt(p * (1 - p) / self.effective_draws)
         # Three times the range is taken, and a third of that, since a wider one is steadier.
         ends = np.clip(np.nan_to_num([p - 3 * shift, p + 3 * shift]), 0, 1)
         return float(np.ptp(np.quantile(draws, ends, method="closest_observation")) / 6)

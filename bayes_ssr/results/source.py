@@ -196,6 +196,11 @@ class Sampled(Source):
     def fit_id(self) -> int | None:
         """See ``Provenance``."""
 
+    @property
+    def effective_draws(self) -> float:
+        """How many independent draws would fix a bound on R as well. Infinity, if it is unknown."""
+        return np.inf
+
     def draws_of(self, quantity: Quantity) -> np.ndarray:
         """Any other quantity at each draw."""
         raise InputError("This result has no distribution of the strength or the stress.")

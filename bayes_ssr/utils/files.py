@@ -111,11 +111,15 @@ def wide_encoding(content: bytes) -> str | None:
     return None
 
 
+def text_of(path: PathLike) -> str:
+    """Read a file in any Unicode encoding. Bytes of an unknown code page become U+FFFD."""
+    content = existing_file(path).read_bytes()
+    return content.decode(wide_encoding(content) or "utf-8-sig", errors="replace")
+
+
 def read_toml(path: PathLike) -> dict[str, Any]:
     """Read a TOML file in any Unicode encoding, or raise InputError."""
-    content = existing_file(path).read_bytes()
-    # Bytes of an unknown code page do no harm in a comment.
-    text = content.decode(wide_encoding(content) or "utf-8-sig", errors="replace")
+    text = text_of(path)  # A letter that cannot be read does no harm in a comment.
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

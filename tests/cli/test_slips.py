@@ -11,8 +11,8 @@ from catalogue import ROOT
 from scipy import stats
 
 import bayes_ssr as ssr
-from bayes_ssr.cli import fit as command
 from bayes_ssr.cli import main
+from bayes_ssr.cli.recipe import Recipe
 
 FILE = str(ROOT / "docs" / "examples" / "bursts.csv")
 BURSTS = ["fit", FILE, "--strength", "burst"]
@@ -131,7 +131,7 @@ def test_percentages_and_lists(capsys):
 )
 def test_refused_before_any_fitting(capsys, monkeypatch, tmp_path, flags, message):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(command, "_fitted", lambda *_: pytest.fail("It began to fit."))
+    monkeypatch.setattr(Recipe, "fitted", lambda *_, **__: pytest.fail("It began to fit."))
     assert main([*BURSTS, *flags]) == 2
     assert message in " ".join(capsys.readouterr().err.split())
     assert list(tmp_path.iterdir()) == []

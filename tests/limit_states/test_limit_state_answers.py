@@ -125,6 +125,29 @@ def test_a_frequentist_fit_enters_at_its_estimate():
     assert not state.verdict(0.99).met
 
 
+def test_a_divisor_that_passes_through_zero_is_not_safe_in_silence():
+    variables = {"S": stats.norm(500, 10), "A": stats.norm(100, 30)}
+    state = ssr.limit_state(strength="S", stress="1000/A", variables=variables, seed=1)
+    assert "A passes through 0 with a probability of about 4.3e-04" in state.warnings[0]
+    assert not state.verdict(0.9997).met
+    mended = ssr.limit_state(strength="S", stress="1000/max(A, 0)", variables=variables, seed=1)
+    assert mended.failure_probability().value == pytest.approx(N.cdf(-98 / 30), rel=0.03)
+    assert not mended.warnings
+
+
+def test_a_load_that_was_averaged_as_a_strength_is_flagged():
+    fit = ssr.average(YIELDS, seed=1, draws=250, progress=False)
+    for margin, is_flagged in (("X - 420", False), ("580 - X", True)):
+        state = ssr.limit_state(strength=margin, stress=0, variables={"X": fit}, seed=1)
+        assert ("other_tail" in kinds(state)) == is_flagged
+
+
+def test_a_verdict_that_the_draws_could_turn_says_so(shaft):
+    bound = shaft.reliability(side="lower").lower
+    assert "too close to call" in " ".join(repr(shaft.verdict(bound)).split())
+    assert "too close to call" not in " ".join(repr(shaft.verdict(0.5)).split())
+
+
 def test_conditions_and_batches_give_the_fits_own_answers():
     rng = np.random.default_rng(2)
     temp, lots = np.tile([20.0, 60, 100], 8), np.repeat(np.arange(6), 4)

@@ -86,7 +86,7 @@ def test_a_model_is_an_immutable_value():
         first.copula = "frank"
 
 
-MODEL_FILES = [p for p in sorted(ROOT.glob("models/*.toml")) if not p.name.startswith("study")]
+MODEL_FILES = sorted(p for p in ROOT.glob("models/*.toml") if p.name[:5] not in ("study", "shaft"))
 
 
 @pytest.mark.parametrize("path", MODEL_FILES, ids=lambda path: path.stem)

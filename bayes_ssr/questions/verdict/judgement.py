@@ -19,7 +19,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.refits import fitted_like, refitted
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.source import Source
+from bayes_ssr.results.source import Sampled, Source
 from bayes_ssr.utils.errors import InputError
 
 _ENOUGH_DRAWS, _MOST_DRAWS = 400, 24_000
@@ -114,6 +114,8 @@ def judgement_of(source: Source, goal: Goal) -> Judgement:
         found = Judgement(goal, bound, against.all, not (against.to_fit or is_contradicted))
         if isinstance(source, Result):
             found = _with_what_ifs(source, found)
+        if isinstance(source, Sampled) and not found.objections:
+            found = replace(found, noise=_noise(source, goal))
         source.memo[goal] = found
     return source.memo[goal]
 
@@ -124,17 +126,16 @@ def _with_what_ifs(result: Result, found: Judgement) -> Judgement:
     if found.reached:
         found = replace(found, rival=_first_rival_to_miss(result, goal))
     if isinstance(result, Posterior) and not found.objections:
-        usual = _met_with_usual_tails(result, goal)
-        found = replace(found, met_with_usual_tails=usual, noise=_noise(result, goal))
+        found = replace(found, met_with_usual_tails=_met_with_usual_tails(result, goal))
     if found.met and not result.cannot_fail(goal.event):
         adverse, defects = _missed_if_adverse(result, goal), _defects(result, goal, found.bound)
         found = replace(found, missed_if_adverse=adverse, defects=defects)
     return found
 
 
-def _noise(posterior: Posterior, goal: Goal) -> float | None:
+def _noise(posterior: Sampled, goal: Goal) -> float | None:
     confidence = goal.confidence
-    error = float(np.sqrt(confidence * (1 - confidence) / posterior.convergence["R"].ess_tail))
+    error = float(np.sqrt(confidence * (1 - confidence) / posterior.effective_draws))
     chance = posterior.probability_of_meeting(goal.target, goal.event)
     return error if abs(chance - confidence) < 2 * error else None
 
