@@ -48,6 +48,8 @@ def average(
     stress: Margins = None,
     copula: Copulas = None,
     models: Iterable[Model] | Mapping[str, Model] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     seed: Seed = None,
     draws: int = Settings.draws,
     chains: int = Settings.chains,
@@ -68,6 +70,9 @@ def average(
         stress: The same for the stress.
         copula: The same for the copula.
         models: Whole models to average over instead, with their fixed values and priors.
+        priors: What is known, as in ``Model``, such as ``{"strength_cv": (0.05, 0.10)}``. Every
+            candidate gets it. A family's own parameter needs its role's families to be named.
+        fixed: The same for values that are known exactly. See docs/knowledge.md.
         seed: The seed of the random numbers. If none is given, ``fit.seed`` has the one used.
         draws: With ``chains``, the shape of the draws that are kept.
         chains: See ``draws``.
@@ -101,13 +106,21 @@ def average(
     }
     texts = strength_by, stress_by, strength_spread_by, stress_spread_by
     roles |= {name: text for name, text in zip(FORMULAS, texts, strict=True) if text is not None}
+    known = {"priors": priors, "fixed": fixed}
+    roles |= {name: given for name, given in known.items() if given is not None and given != {}}
     if tails not in TAILS:
         raise unknown_name("choice of tails", tails, TAILS)
     if models is None:
         found = default_candidates(data, **roles, tails=tails)
         asked = roles | ({"tails": tails} if stress is None else {})
+        if priors:  # As plain types, since another library's prior cannot be written as code.
+            model = next(iter(found.problems.values())).requested
+            asked["priors"] = {k: v for k, v in model.given_priors.items() if k in priors}
     elif roles:
-        raise InputError("Give either models, or families and formulas for the roles, not both.")
+        raise InputError(
+            "Give either models, or families and formulas for the roles, not both. Whole models "
+            "carry their own priors and fixed values."
+        )
     else:
         given: Any = [model.specification for model in given_models(models)]
         given = dict(zip(models, given, strict=True)) if isinstance(models, Mapping) else given

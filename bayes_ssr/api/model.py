@@ -63,10 +63,12 @@ class Model(Immutable):
             parameters are all known, or a frozen SciPy distribution.
         stress: The same for the stress. Leave a role out to fit one sample by itself.
         copula: The same for the copula.
-        priors: Priors by parameter name, in the data's units, such as
-            ``{"dist": "LogNormal", "mu": -4, "sigma": 1.5}``. One that reaches outside its
-            parameter's domain is truncated. The rest get defaults scaled to the data.
-        fixed: Known values by parameter name, the constants of a family included.
+        priors: Priors by parameter name, in the data's units. ``strength_mean``, ``strength_sd``,
+            ``strength_cv`` and their twins for the stress serve for any family. A pair of numbers
+            is a 90% range, which the data can overrule. A dict, such as
+            ``{"dist": "LogNormal", "mu": -4, "sigma": 1.5}``, is used as it is, within its
+            parameter's domain. The rest get defaults scaled to the data. See docs/knowledge.md.
+        fixed: Known values by the same names, the constants of a family included.
             ``strength_shift`` and ``stress_shift`` move a margin by a known amount.
         shared: Parameters that both margins have in common, which then drop their prefix.
         strength_by: A formula of the data's covariates, such as "log(length) + C(layup)". It
@@ -318,9 +320,9 @@ class Model(Immutable):
         return MappingProxyType(self.specification.fixed)
 
     @property
-    def priors(self) -> Mapping[str, Mapping[str, Any]]:
+    def priors(self) -> Mapping[str, Any]:
         """The priors that were given. The others are set from the data, and shown by the fit."""
-        return MappingProxyType({k: v.to_dict() for k, v in self.specification.priors.items()})
+        return MappingProxyType(self.specification.given_priors)
 
     @property
     def name(self) -> str:
@@ -348,10 +350,16 @@ class Model(Immutable):
         strength, stress, copula = (c.checked(params) for c in self.specification.components)
         return Joint(strength=strength, stress=stress, copula=copula)
 
+    @property
+    def _varied(self) -> list[str]:
+        """The parameters to show, with any moments in place of those that they replace."""
+        components = self.specification.components
+        return [c.full(name) for c in components for name in (c.working if c.moments else c.free)]
+
     def __repr__(self) -> str:
         lines, priors = [f"Model: {self.name}"], self.specification.priors
         lines += [f"  {keyword}: {text}" for keyword, text in self.specification.formulas.items()]
-        for name in dict.fromkeys([*self.parameters, *priors]):
+        for name in dict.fromkeys([*self._varied, *priors]):
             lines.append(f"  {name} ~ {priors.get(name, 'default prior')}")
         lines += [f"  {name} = {value}" for name, value in self.fixed.items()]
         return "\n".join(lines)

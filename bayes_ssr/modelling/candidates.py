@@ -14,6 +14,7 @@ from bayes_ssr.modelling.defaults.comparable import Coordinates, with_matched_wi
 from bayes_ssr.modelling.defaults.regression import coordinates_of
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
+from bayes_ssr.modelling.knowledge.checks import check_comparable, check_shared_knowledge
 from bayes_ssr.modelling.life_laws import effects_multiply
 from bayes_ssr.modelling.model.binding import resolved
 from bayes_ssr.modelling.model.component import Component
@@ -93,9 +94,12 @@ def default_candidates(
     stress: Margins = None,
     copula: Copulas = None,
     tails: str = "wide",
+    priors: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
     **formulas: str,
 ) -> Candidates:
     """Combine the families that are given with the default ones for the other roles."""
+    unnamed = [role for role, given in zip(ROLES, (strength, stress), strict=True) if given is None]
     strength = unless_absent(data, "strength", strength)
     stress = unless_absent(data, "stress", stress)
     if copula is None and data.observations.rows.pairs.units < FEWEST:
@@ -110,7 +114,9 @@ def default_candidates(
     elif stress is None and tails == "wide":
         stress = [*STRESSES, *(choice for choice, _ in FREE_TAILS)]
         stress_weights = {choice.family: weight for choice, weight in FREE_TAILS}
-    found = candidates(combinations(strength, stress, copula, **formulas), data)
+    lists = _lists(strength, stress, copula)
+    check_shared_knowledge(lists, unnamed, priors, fixed)
+    found = candidates(combinations(*lists, priors=priors, fixed=fixed, **formulas), data)
     weights = {}
     for name, problem in found.problems.items():
         weight = strength_weights.get(problem.model.strength.family, 1.0)
@@ -127,15 +133,19 @@ def unless_absent(data: Data, role: str, given: Margins) -> Margins:
 
 
 def combinations(
-    strength: Margins, stress: Margins, copula: Copulas, **formulas: Any
+    strength: Margins, stress: Margins, copula: Copulas, **keywords: Any
 ) -> list[Specification]:
-    """A model for every choice of a strength, a stress and a copula."""
-    lists = (
+    """A model for every choice of a strength, a stress and a copula, with these ``keywords``."""
+    choices = product(*_lists(strength, stress, copula))
+    return [specify(strength=a, stress=b, copula=c, **keywords) for a, b, c in choices]
+
+
+def _lists(strength: Margins, stress: Margins, copula: Copulas) -> tuple[list[Any], ...]:
+    return (
         listed("strength", strength, STRENGTHS),
         listed("stress", stress, STRESSES),
         listed("copula", copula, COPULAS),
     )
-    return [specify(strength=a, stress=b, copula=c, **formulas) for a, b, c in product(*lists)]
 
 
 def listed(role: str, given: object, default: Sequence[object]) -> list[Any]:
@@ -192,6 +202,7 @@ def candidates(
     else:
         named = [(None, model) for model in models]
     specifications = [model for _, model in named]
+    check_comparable(specifications)
     positive = [role for role in ROLES if _is_truncated_and_positive(specifications, data, role)]
     rows = rows_of(data, positive)
 

@@ -15,6 +15,7 @@ from bayes_ssr.data.rows import (
     windows_between,
 )
 from bayes_ssr.modelling.defaults.starting_values import FEWEST, shows_spread
+from bayes_ssr.modelling.knowledge.checks import check_fixed_moments, check_signs
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.model.specification import Specification
@@ -138,6 +139,7 @@ def check_sample(margin: Component, data: Data) -> None:
     """Refuse a sample that a family cannot hold, or cannot fit with what is known of it."""
     role = margin.role
     check_kind(margin.family, data, role)
+    check_signs(margin, data)
     check_support(data, role, margin.ends, margin.family.__name__, holds_its_threshold(margin))
     if not margin.free:
         return
@@ -153,6 +155,7 @@ def check_sample(margin: Component, data: Data) -> None:
     _check_size(margin, rows, unknown, subject)
     _check_variation(margin, rows, unknown, subject)
     _check_censoring(margin, rows, unknown, subject)
+    check_fixed_moments(margin, rows)
 
 
 def _unknown_coordinates(margin: Component, rows: Rows) -> set[str]:
@@ -175,7 +178,7 @@ def _check_size(margin: Component, rows: Rows, unknown: set[str], subject: str) 
     needed, remedy = 1, ""
     if not _at_most_location(margin, unknown):
         needed = max(FEWEST, len(unknown) + 1)
-        remedy = " With its shape fixed, or given a prior, one will do."
+        remedy = f" If you know its spread, as {margin.role}_cv or as a shape, one will do."
     if count >= needed:
         return
     effects = len(unknown - set(margin.plain.working))
@@ -191,6 +194,9 @@ def _check_variation(margin: Component, rows: Rows, unknown: set[str], subject: 
     """Refuse exact values that leave no variation from which to fit an unknown spread."""
     role = margin.role
     values, status = rows.column(role)
+    if len(values) >= FEWEST:
+        # A range yields to the data, and values that are all alike would overrule any.
+        unknown = unknown | (margin.middles.keys() & margin.working.keys())
     if (status != EXACT).any() or _at_most_location(margin, unknown):
         return
     if values.min() == values.max():

@@ -11,6 +11,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.modelling.data_checks import check_sample, check_thresholds, rows_of, usable_rows
 from bayes_ssr.modelling.defaults.regression import coordinates_of, roughly_adjusted
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
+from bayes_ssr.modelling.knowledge.checks import check_flat_priors
 from bayes_ssr.modelling.likelihood.pattern import Pattern
 from bayes_ssr.modelling.likelihood.total import log_likelihood
 from bayes_ssr.modelling.model.binding import resolved
@@ -51,6 +52,7 @@ class Problem:
             check_sample(component, data)
         self.rows = usable_rows(requested.margins, rows_of(data, self.positive))
         check_thresholds(requested, self.rows)
+        check_flat_priors(requested, self.rows)
         self.pattern = Pattern.of_rows(self.rows)
         self.has_pairs = self.rows.pairs.units >= FEWEST
         self.requested = requested

@@ -10,7 +10,7 @@ from bayes_ssr.modelling.candidates import LIVES
 from bayes_ssr.modelling.defaults.truncation import log_truncation_penalty
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.regression import SCORE
-from bayes_ssr.modelling.priors.densities import log_density_of
+from bayes_ssr.modelling.priors.densities import log_densities_of
 from bayes_ssr.modelling.priors.prior import Prior
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.residuals import batch_scores
@@ -57,11 +57,12 @@ class Member(NamedTuple):
     @property
     def given_priors(self) -> Mapping[str, Prior]:
         """The priors that the user gave. The prior of a free tail is the package's own."""
-        return {} if self.free_tail else self.problem.model.priors
+        priors = self.problem.model.priors
+        return {k: p for k, p in priors.items() if not (self.free_tail and k == "stress_xi")}
 
     def log_priors(self, values: Values) -> dict[str, np.ndarray]:
         """Each prior's log density at each draw, with any penalty for truncation included."""
-        found = {k: log_density_of(prior)(values[k]) for k, prior in self.priors.items()}
+        found = log_densities_of(self.priors)(values)
         for c in self.problem.model.margins:
             for name in (k for k in map(c.full, c.working) if self.priors[k].screened):
                 found[name] = found[name] + log_truncation_penalty([c], self.priors, values)

@@ -89,12 +89,17 @@ class PointEstimate(Result):
         return float(self.estimation.surface(self.estimation.point[None])[0])
 
     @property
+    def _fitted_count(self) -> int:
+        """A parameter that a fixed moment settles is not fitted."""
+        return len(self.estimation.point)
+
+    @property
     def aic(self) -> float:
-        return 2 * len(self.params) - 2 * self.loglik
+        return 2 * self._fitted_count - 2 * self.loglik
 
     @property
     def bic(self) -> float:
-        return float(np.log(self.data.n) * len(self.params) - 2 * self.loglik)
+        return float(np.log(self.data.n) * self._fitted_count - 2 * self.loglik)
 
     # Whether it is a maximum.
 

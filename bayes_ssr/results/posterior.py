@@ -282,7 +282,9 @@ class Posterior(Result, Sampled):
         values, statistics = self.heaviest
         names = self.model.parameters
         # A parameter that left floating point has no say, since its reparameterisation gave R.
+        # Nor has one that a fixed moment holds still.
         params = {k: values[k] for k in names if (np.isfinite(values[k]) & (values[k] != 0)).all()}
+        params = {k: x for k, x in params.items() if np.ptp(x) > 1e-12 * np.abs(x).max()} or params
         if self.weighting is None:
             checks = convergence(headline | params)
         else:

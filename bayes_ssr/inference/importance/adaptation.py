@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from bayes_ssr.inference.importance.proposals import Mixture, Proposal, fitted_mixture
 from bayes_ssr.inference.importance.quasi_random import uniform_points
-from bayes_ssr.inference.importance.target import Target
+from bayes_ssr.inference.importance.target import Laplace, Target
 from bayes_ssr.inference.importance.weighted import Weighted, has_light_tail
 
 
@@ -35,6 +36,9 @@ class Effort(NamedTuple):
 
 EFFORTS = (Effort(1, 700, 12, 0.4), Effort(5, 3000, 6, 0.15), Effort(14, 15_000, 8, 0.02))
 _GOOD_EFFICIENCY = 0.6
+_SHARE_OF_HUMPS = 0.3
+"""What a fitted proposal leaves to the humps of a posterior with ranges, so as to lose none."""
+_NEGLIGIBLE_HUMP = 1e-8
 
 
 class Adapted(NamedTuple):
@@ -50,10 +54,25 @@ def drawn_from(target: Target, proposal: Proposal, count: int, rng: np.random.Ge
     return Adapted(proposal, Weighted(points, target(points, rough=True) - log_density))
 
 
-def laplace_start(target: Target, rng: np.random.Generator) -> Adapted:
+def laplace_start(
+    target: Target, rng: np.random.Generator, laplace: Laplace | None = None
+) -> Adapted:
     """The first proposal and its draws, from Laplace's approximation."""
-    mode, factor, _ = target.laplace()
-    return drawn_from(target, Mixture.around(mode, factor), EFFORTS[0].draws, rng)
+    mode, factor, _ = laplace or target.laplace()
+    proposal = _over_humps(target) if target.humps else Mixture.around(mode, factor)
+    return drawn_from(target, proposal, EFFORTS[0].draws, rng)
+
+
+def _over_humps(target: Target) -> Mixture:
+    """A component for each hump. A light one gets more than its weight, since it holds the tail."""
+    weights = softmax([hump.log_evidence for hump in target.humps])
+    kept = weights > _NEGLIGIBLE_HUMP
+    centres, factors, _ = (np.array(part)[kept] for part in zip(*target.humps, strict=True))
+    shares = np.sqrt(weights[kept]) + 0.05
+    widest = np.linalg.det(factors).argmax()
+    return Mixture(shares / shares.sum(), centres, factors).with_defensive_component(
+        centres[widest], factors[widest]
+    )
 
 
 def adaptations(target: Target, start: Adapted, rng: np.random.Generator) -> Iterator[Adapted]:
@@ -79,6 +98,8 @@ def _adapted(target: Target, start: Adapted, effort: Effort, rng: np.random.Gene
         # Tempering moves the proposal only as far as these draws can vouch for.
         wanted = min(len(sample) / 4, max(len(sample) / 25, 100))
         proposal = fitted_mixture(sample.points, sample.tempered(wanted), effort.components, rng)
+        if target.humps:
+            proposal = proposal.joined(_over_humps(target), _SHARE_OF_HUMPS)
         new = drawn_from(target, proposal, effort.draws, rng)
         if new.sample.is_empty:
             break

@@ -15,12 +15,12 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_ssr.inference.importance.adaptation import (
-    EFFORTS,
     Adapted,
     Need,
     adaptations,
     drawn_from,
     extended,
+    laplace_start,
 )
 from bayes_ssr.inference.importance.proposals import AffineProduct, Mixture, Proposal
 from bayes_ssr.inference.importance.resampling import by_severity
@@ -131,7 +131,7 @@ def learnt(block: Block, likelihood: Likelihood, rng: np.random.Generator) -> Sa
     """Sample one block's posterior by itself."""
     target = block.target(likelihood)
     laplace = target.laplace()
-    start = drawn_from(target, Mixture.around(laplace.mode, laplace.factor), EFFORTS[0].draws, rng)
+    start = laplace_start(target, rng, laplace)
     return SampledBlock(block, target, laplace, next(adaptations(target, start, rng), start))
 
 

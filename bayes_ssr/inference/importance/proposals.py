@@ -53,10 +53,15 @@ class Mixture:
 
         The idea is Hesterberg's (1995).
         """
+        wide = Mixture(np.ones(1), centre[None], _DEFENSIVE_WIDTH * factor[None])
+        return self.joined(wide, _DEFENSIVE_SHARE)
+
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        """Add another mixture's components, with this share of the weight in all."""
         return Mixture(
-            np.append((1 - _DEFENSIVE_SHARE) * self.shares, _DEFENSIVE_SHARE),
-            np.concatenate([self.centres, centre[None]]),
-            np.concatenate([self.factors, _DEFENSIVE_WIDTH * factor[None]]),
+            np.append((1 - share) * self.shares, share * other.shares),
+            np.concatenate([self.centres, other.centres]),
+            np.concatenate([self.factors, other.factors]),
         )
 
     @property

@@ -1,7 +1,10 @@
 """The posterior density on unconstrained scales, and Laplace's approximation to it."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from copy import copy
+from dataclasses import replace
+from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +17,7 @@ from bayes_ssr.modelling.defaults.truncation import (
 from bayes_ssr.modelling.likelihood.batches import Families
 from bayes_ssr.modelling.likelihood.total import Likelihood, possible
 from bayes_ssr.modelling.model.component import Component
-from bayes_ssr.modelling.priors.densities import log_density_of
+from bayes_ssr.modelling.priors.densities import log_densities_of
 from bayes_ssr.modelling.priors.prior import Prior
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.transforms.coordinates import Coordinate
@@ -29,6 +32,8 @@ _FEWEST_AT_ONCE = 128
 """With batches, an optimiser's points must go together, so that all get the same rule."""
 _NEGLIGIBLE_ERROR = 0.1
 """An error in the log density that moves no bound by more than its Monte Carlo error."""
+_MOST_RANGES = 3
+"""With more, only two humps are sought: that in which all hold, and that in which none does."""
 _WIDEST = 30.0
 """The largest standard deviation of a normal approximation, where the density hardly bends."""
 
@@ -67,7 +72,8 @@ class Target:
         self._transform = transform or JointTransform.of(
             coordinates, priors, support_constraints_of(components, likelihood.rows)
         )
-        self._priors = {name: log_density_of(priors[name]) for name in coordinates}
+        self._priors = {name: priors[name] for name in coordinates}
+        self._log_priors = log_densities_of(self._priors)
         self._exact, self._likelihood, self._offset = likelihood, likelihood.brief, 0.0
         self._truncation_penalty = partial(log_truncation_penalty, components, priors)
         self._mean_truncation_penalty = log_mean_truncation_penalty(components, priors)
@@ -131,20 +137,48 @@ class Target:
             working[name] = scale.value(points[:, i])
             # Far out, a value rounds onto the end of its range, where the formulas do not hold.
             inside = scale.domain.contains(working[name])
-            density = self._priors[name](working[name]) + scale.log_slope(points[:, i])
-            total += np.where(inside, density, -np.inf)
+            total += np.where(inside, scale.log_slope(points[:, i]), -np.inf)
+        params = {name: v for c in self.components for name, v in c.restore(working).items()}
+        total += sum(self._log_priors(params).values())
         total += self._truncation_penalty(working) - self._mean_truncation_penalty + self._offset
         size = max(_CELLS // np.clip(self._likelihood.size, 1, 2000), 1)
         if self._likelihood.rows.batches is not None:
             size = max(size, _FEWEST_AT_ONCE)
         for i in range(0, len(points), size):
-            members = self.members({name: v[i : i + size, None] for name, v in working.items()})
+            few = {k: v[i : i + size, None] if np.ndim(v) else v for k, v in params.items()}
+            members = {c.role: c.modelled(few) for c in self.components}
             total[i : i + size] += self._likelihood(members, rough)
         return possible(total)
+
+    @cached_property
+    def humps(self) -> list[Laplace]:
+        """With ranges among the priors, an approximation for each choice of those that hold.
+
+        A range's prior is a narrow part and a wide one, so the posterior is a sum of such humps.
+        They come heaviest first, each with its share of the evidence.
+        """
+        mixed = {name: prior for name, prior in self._priors.items() if prior.stated is not None}
+        if not mixed:
+            return []
+        found = []
+        choices = product((True, False), repeat=len(mixed))
+        for holds in (c for c in choices if len(mixed) <= _MOST_RANGES or len(set(c)) == 1):
+            hump, priors, log_share = copy(self), dict(self._priors), 0.0
+            for (name, prior), held in zip(mixed.items(), holds, strict=True):
+                priors[name] = replace(prior, trust=1.0) if held else replace(prior, stated=None)
+                log_share += np.log(prior.trust if held else 1 - prior.trust)
+            hump._log_priors = log_densities_of(priors)  # noqa: SLF001
+            own = hump.laplace(np.zeros(len(self.names)))
+            found.append(own._replace(log_evidence=own.log_evidence + log_share))
+        found = [hump for hump in found if np.isfinite(hump.log_evidence)]
+        return sorted(found, key=lambda hump: -hump.log_evidence)
 
     def laplace(self, start: np.ndarray | None = None) -> Laplace:
         """Find the mode from ``start``, and approximate the posterior by a normal there."""
         k = len(self.names)
+        if start is None and self.humps:
+            self.anchor(*self.humps[0][:2])
+            return self.humps[0]
         start = np.zeros(k) if start is None else start
         if not k:
             self.anchor(start, np.eye(0))

@@ -13,7 +13,7 @@ from pytensor.graph import graph_replace, rewrite_graph
 from bayes_ssr.data.rows import Circumstances, Rows
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.nuts import pymc_private
-from bayes_ssr.inference.nuts.priors import untruncated, variable
+from bayes_ssr.inference.nuts.priors import add_mu_given_sigma, log_kernel, variable
 from bayes_ssr.inference.nuts.structure import Inputs, numbers_of, split, structure_of, transform_of
 from bayes_ssr.inference.nuts.variable import Pairs, in_double_precision
 from bayes_ssr.modelling.defaults.truncation import log_truncation_penalty
@@ -69,11 +69,14 @@ def reusable_model(problem: Problem) -> pm.Model:
         working = {}
         for name, scale in transform.at(unconstrained).items():
             working[name] = scale.value(unconstrained[name])
+            pm.Potential(f"{name}_jacobian", scale.log_slope(unconstrained[name]))
+        params = own.restore(working)
+        for name in working:
             # The scale keeps the value within any cut, which then adds only a constant.
-            density = pm.logp(untruncated(priors[name]), working[name])
-            pm.Potential(f"{name}_prior", density + scale.log_slope(unconstrained[name]))
+            sigma = params.get(priors[name].sigma_name)
+            pm.Potential(f"{name}_prior", log_kernel(priors[name], working[name], sigma))
         _add_truncation_penalty(own, priors, working)
-        families = own.modelled(own.restore(working))
+        families = own.modelled(params)
         if own.copula.free:
             families["copula"] = families["copula"].for_interior()
         if own.conditioned or not pymc_private.AVAILABLE:
@@ -184,9 +187,10 @@ def plain_model(problem: Problem) -> pm.Model:
             scale = scales[name].between(constraint.room(name, working), constraint.softness)
             working[name] = variable(name, priors[name], scale)
         params = {
-            name: value if name in working else pm.Deterministic(name, value)
+            name: value if name in working else pm.Deterministic(name, pt.as_tensor(value))
             for name, value in problem.model.restore(working).items()
         }
+        add_mu_given_sigma(priors, params)
         _add_truncation_penalty(problem.model, priors, working)
         Pairs.observing(
             "pairs", _with_batch_effects(problem, params), problem.rows, dims=("row", "role")

@@ -10,8 +10,10 @@ from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.likelihood.pattern import Pattern, details_of
 from bayes_ssr.modelling.likelihood.total import in_batch_order
 from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.model.moments import KnownMoments
 from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.model.specification import Specification
+from bayes_ssr.modelling.priors.densities import trust_before_truncation
 from bayes_ssr.modelling.priors.prior import Prior
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.transforms.support_constraints import support_constraints_of
@@ -84,7 +86,12 @@ def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Struc
                     settings={**item.settings, **with_slots(item.role, nested)},
                     fixed=with_slots(item.role, item.fixed),
                     shift=item.shift and with_slots(f"{item.role}.shift", item.shift),
+                    moments=with_slots(f"{item.role}.moments", item.moments),
+                    middles={},
                 )
+            case KnownMoments():
+                own = {"fixed": item.fixed, "support": item.support}
+                return replace(item, **with_slots(path, own))
             case Family():
                 own = {
                     k: v
@@ -92,12 +99,15 @@ def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Struc
                     if k in item.parameters or isinstance(v, Family)
                 }
                 return unchecked(type(item), item.arguments | with_slots(path, own))
+            case Prior(is_proper=False):
+                return replace(item, arguments={"n": 0, "nu": 0})  # A flat prior has no numbers.
             case Prior():
-                own = with_slots(
-                    path,
-                    {"arguments": dict(sorted(item.arguments.items())), "screened": item.screened},
-                )
-                return Prior(item.dist, **own, positive=item.positive)
+                numbers = dict(sorted(item.arguments.items()))
+                own = with_slots(path, {"arguments": numbers, "screened": item.screened})
+                if item.stated is not None:
+                    mixed = {"stated": item.stated, "trust": trust_before_truncation(item)}
+                    own |= with_slots(path, mixed)
+                return Prior(item.dist, **own, positive=item.positive, sigma_name=item.sigma_name)
             case Domain():
                 return Domain(**with_slots(path, {"lower": item.lower, "upper": item.upper}))
             case Rows():

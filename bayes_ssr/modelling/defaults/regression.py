@@ -8,9 +8,8 @@ import numpy as np
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.defaults.starting_values import optimised, scaled_coordinates
 from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.model.moments import BETWEEN, RATIO
 from bayes_ssr.modelling.model.regression import (
-    BETWEEN,
-    RATIO,
     RegressionComponent,
     transformed_rows,
 )

@@ -83,14 +83,33 @@ def scaled_coordinates(
         if window and name:
             kept_positive = margin.role in positive and margin.ends[0] < 0
             coordinates[name] = replace(coordinates[name], screened=window, positive=kept_positive)
-    # A family's guess knows nothing of censoring or fixed values, so optimise from it.
-    if any(m.fixed or not rows.is_plain(m.role) for m in margins):
+    of_ranges = {k: c for m in margins for k, c in _about_ranges(m, rows, coordinates).items()}
+    coordinates |= of_ranges
+    # A family's guess knows nothing of censoring or of what is known, so optimise from it.
+    if of_ranges or any(m.stated_values or not rows.is_plain(m.role) for m in margins):
         coordinates = optimised(margins, rows, coordinates)
     for margin in margins:
         coordinates = _for_survivors(margin, rows, coordinates)
         coordinates = with_shear(margin, coordinates, rows)
         coordinates = _for_few_failures(margin, rows, coordinates)
     return coordinates
+
+
+def _about_ranges(
+    margin: Component, rows: Rows, coordinates: dict[str, Coordinate]
+) -> dict[str, Coordinate]:
+    """If the data show no spread, its default prior is centred on the range that was given.
+
+    Its tenth of the weight would otherwise lie about an arbitrary 30%, and would set every bound.
+    """
+    if not margin.middles or shows_spread(rows, margin.role):
+        return {}
+    middles = {margin.full(name): middle for name, middle in margin.middles.items()}
+    return {
+        name: replace(coordinates[name], guess=middle)
+        for name, middle in middles.items()
+        if name in coordinates and name != locating(margin)
+    }
 
 
 def _sliding_coordinate(margin: Component) -> str | None:

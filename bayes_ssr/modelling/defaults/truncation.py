@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.modelling.model.component import Component
-from bayes_ssr.modelling.priors.densities import draws_from
+from bayes_ssr.modelling.priors.densities import joint_draws
 from bayes_ssr.modelling.priors.prior import PASSED, POSITIVES, Prior
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.tails import Tails, log_between
@@ -71,8 +71,8 @@ def prior_draws(
 ) -> dict[str, np.ndarray]:
     """Draws of each coordinate from the priors, resampled by the penalty if there is one."""
     if not any(prior.screened for prior in priors.values()):
-        return {name: draws_from(prior, count, rng) for name, prior in priors.items()}
-    pool = {name: draws_from(prior, _DRAWS, rng) for name, prior in priors.items()}
+        return joint_draws(priors, count, rng)
+    pool = joint_draws(priors, _DRAWS, rng)
     weights = np.nan_to_num(np.exp(log_truncation_penalty(margins, priors, pool))) + 1e-300
     kept = rng.choice(_DRAWS, count, p=weights / weights.sum())
     return {name: draws[kept] for name, draws in pool.items()}
@@ -87,7 +87,7 @@ def log_mean_truncation_penalty(
         own = {name: priors[name] for name in map(component.full, component.working)}
         if any(prior.screened for prior in own.values()):
             rng = np.random.default_rng(0)
-            draws = {name: draws_from(prior, _DRAWS, rng) for name, prior in own.items()}
+            draws = joint_draws(own, _DRAWS, rng)
             penalties = np.exp(log_truncation_penalty([component], own, draws))
             total += np.log(np.nanmean(penalties) + 1 / _DRAWS**2)
     return float(total)

@@ -11,7 +11,9 @@ from bayes_ssr.data.covariates import matching, text_of
 from bayes_ssr.data.data import Data
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix, design_of, undefined
 from bayes_ssr.modelling.model.component import Component
-from bayes_ssr.modelling.model.regression import BETWEEN, RATIO, RegressionComponent
+from bayes_ssr.modelling.model.known_moments import with_moments
+from bayes_ssr.modelling.model.moments import BETWEEN, RATIO
+from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.model.specification import Specification
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.tails import Tails
@@ -53,6 +55,8 @@ def _resolved(component: Component, data: Data, made: dict[Any, DesignMatrix]) -
         )
     if not len(sample.least) or sample.summarised:
         raise InputError(f"A formula for the {role} needs its values, one by one.")
+    if batched:
+        component = _with_moments_over_batches(component)
     designs = []
     for prefix, formula in component.formulas.items():
         key = (role, prefix, formula, stated)
@@ -64,6 +68,14 @@ def _resolved(component: Component, data: Data, made: dict[Any, DesignMatrix]) -
     found = replace(component, designs=tuple(designs), axis=axis, pivot=pivot, batched=batched)
     _check_names(found, stated)
     return found
+
+
+def _with_moments_over_batches(margin: RegressionComponent) -> RegressionComponent:
+    """The component with any moments that are known taken as those of a part from a new batch."""
+    fixed = dict(margin.moments.fixed) if margin.moments else {}
+    if BETWEEN in margin.known:
+        fixed[BETWEEN] = margin.known[BETWEEN]
+    return with_moments(margin, fixed, batched=True)
 
 
 def _check_names(margin: RegressionComponent, stated: Iterable[str]) -> None:

@@ -1,13 +1,14 @@
 """One family in a model, with its parameters sorted into free, fixed and shared."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayes_ssr.data.rows import Rows
+from bayes_ssr.modelling.model.moments import BETWEEN, RATIO, FamilyForm, KnownMoments
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import (
@@ -39,6 +40,8 @@ class Component:
         shared: The parameters that the strength and the stress have in common.
         with_prior: The local names that were given a prior.
         shift: A constant that is added to every value.
+        moments: The moments that replace the size and the spread, if any is known.
+        middles: The middle of each range that was given, by local name.
     """
 
     role: str
@@ -48,10 +51,12 @@ class Component:
     shared: tuple[str, ...] = ()
     with_prior: tuple[str, ...] = ()
     shift: float = 0.0
+    moments: KnownMoments | None = None
+    middles: Mapping[str, float] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         # The cached reparameterisations hold lambdas, which cannot be pickled.
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @property
     def title(self) -> str:
@@ -84,11 +89,27 @@ class Component:
             if name not in self.fixed
         }
 
+    @property
+    def stated_values(self) -> dict[str, float]:
+        """The values that were given as fixed, moments included, by local name."""
+        if self.moments is None:
+            return dict(self.fixed)
+        own = {k: value for k, value in self.fixed.items() if k not in self.moments.settled}
+        return own | {k: value for k, value in self.moments.fixed.items() if k != BETWEEN}
+
+    @cached_property
+    def form(self) -> FamilyForm:
+        """The family with its own reparameterisations, if they replace nothing shared or stated."""
+        available = set(self.free) - set(self.shared) - set(self.with_prior)
+        own = usable(self.family.reparameterisations, available)
+        return FamilyForm(self.family, self.settings, self.shift, self.free, own)
+
     @cached_property
     def reparameterisations(self) -> list[Reparameterisation]:
-        """The reparameterisations in use: those that replace nothing fixed, shared or stated."""
-        available = set(self.free) - set(self.shared) - set(self.with_prior)
-        return usable(self.family.reparameterisations, available)
+        """The reparameterisations in use."""
+        if self.moments is None or self.moments.settled:
+            return self.form.own
+        return [self.moments.reparameterisation(self.form)]
 
     @cached_property
     def working(self) -> dict[str, Parameter]:
@@ -118,8 +139,15 @@ class Component:
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:
         """The working values with the free parameters added, all by full name."""
         local = {**self.fixed, **{name: working[self.full(name)] for name in self.working}}
+        if self.moments is not None:
+            # Its moments are over batches, also where it stands for the parts within one.
+            local |= {k: working[self.full(k)] for k in (RATIO, BETWEEN) if self.full(k) in working}
         for reparameterisation in self.reparameterisations:
             local |= reparameterisation.restore(local)
+        if self.moments is not None and self.moments.fixed and not xp.is_tensor(*local.values()):
+            # A parameter that a fixed moment settles still has a value at every draw.
+            shape = np.broadcast_shapes(*map(np.shape, local.values()))
+            local |= {name: local[name] + np.zeros(shape) for name in self.free}
         return {self.full(name): local[name] for name in (*self.free, *self.working)}
 
     def build(self, params: Mapping[str, Value]) -> Any:

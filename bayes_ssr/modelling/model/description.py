@@ -8,6 +8,7 @@ import numpy as np
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.modelling.model.specification import FORMULAS, Specification
 from bayes_ssr.modelling.model.texts import choice_in, known_margin, member_of
+from bayes_ssr.modelling.priors.prior import NORMAL_GAMMA
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.family import Family, resolve
 from bayes_ssr.probability.margins.base import Affine
@@ -17,8 +18,17 @@ from bayes_ssr.probability.margins.specified import Absent
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import check_keys, check_version
 
-MODEL_FORMAT = 2
-"""The newest format. Formulas, batches and an absent role need it; other models are in format 1."""
+MODEL_FORMAT = 3
+"""The newest format. Each model is written in the oldest that can hold it."""
+
+
+def model_format(model: Specification) -> int:
+    """Moments, ranges and the normal-gamma prior need 3. Formulas and an absent role need 2."""
+    priors = model.priors.values()
+    has_new_prior = any(p.span or p.stated or p.dist == NORMAL_GAMMA for p in priors)
+    if has_new_prior or any(c.moments for c in model.margins):
+        return 3
+    return 2 if model.sole_role or model.conditioned else 1
 
 
 def describe_model(model: Specification, *, anywhere: bool = False) -> dict[str, Any]:
@@ -28,12 +38,12 @@ def describe_model(model: Specification, *, anywhere: bool = False) -> dict[str,
     """
     present = [c for c in model.components if c.family is not Absent]
     return {
-        "format_version": 2 if model.sole_role or model.conditioned else 1,
+        "format_version": model_format(model),
         **{c.role: family_name(c.family, anywhere=anywhere) for c in present},
         **model.formulas,
         "shared": list(model.shared),
         "fixed": {name: describe(value, anywhere) for name, value in model.fixed.items()},
-        "priors": {name: prior.to_dict() for name, prior in model.priors.items()},
+        "priors": model.given_priors,
     }
 
 

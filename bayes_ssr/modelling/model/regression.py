@@ -11,6 +11,7 @@ from bayes_ssr.data.covariates import Columns
 from bayes_ssr.data.rows import MISSING, ROLES, Rows
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
 from bayes_ssr.modelling.model.component import Component
+from bayes_ssr.modelling.model.moments import BETWEEN, RATIO
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.normal_means import Cases
 from bayes_ssr.numerics.xp import Value
@@ -28,10 +29,11 @@ from bayes_ssr.probability.margins.regression import (
     ShiftedByPredictor,
     placing_of,
 )
+from bayes_ssr.probability.moments.matching import MOMENTS
 
 PREFIXES = ("by", "spread_by")
-BETWEEN, RATIO, SCORE = "batch_sd", "batch_ratio", "batch_score"
-"""The spread between batches, that over the spread within, and a tested batch's normal score."""
+SCORE = "batch_score"
+"""The name of a tested batch's normal score."""
 _RATIO = Parameter(NON_NEGATIVE, prior={"dist": "HalfCauchy", "beta": 1.0})
 
 
@@ -106,7 +108,7 @@ class RegressionComponent(Component):
     @cached_property
     def plain(self) -> Component:
         plain = Component(*(getattr(self, f.name) for f in fields(Component)))
-        own = set(plain.family.parameters)
+        own = {*plain.family.parameters, *MOMENTS}
         for reparameterisation in plain.family.reparameterisations:
             own.update(reparameterisation.parameters)
         return replace(plain, with_prior=tuple(k for k in self.with_prior if k in own))
@@ -140,6 +142,8 @@ class RegressionComponent(Component):
     def _between(self, local: Mapping[str, Value]) -> dict[str, Value]:
         """The spread between batches, from its ratio to the spread within them."""
         assert self.axis is not None
+        if self.moments is not None:  # They have shared out the whole spread already.
+            return {}
         base = self.plain.build({self.full(name): value for name, value in local.items()})
         return {BETWEEN: local[RATIO] * placing_of(base, self.axis).width}
 

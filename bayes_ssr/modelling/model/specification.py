@@ -10,8 +10,11 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.modelling.formulas.design_matrix import storable
 from bayes_ssr.modelling.formulas.parser import checked_formula
 from bayes_ssr.modelling.model.component import Component
-from bayes_ssr.modelling.model.regression import BETWEEN, PREFIXES, RATIO, RegressionComponent
+from bayes_ssr.modelling.model.known_moments import check_cv_prior, fixed_moments, with_moments
+from bayes_ssr.modelling.model.moments import BETWEEN, RATIO
+from bayes_ssr.modelling.model.regression import PREFIXES, RegressionComponent
 from bayes_ssr.modelling.model.texts import PartlyKnown, choice_in
+from bayes_ssr.modelling.priors.normal_gamma import folded, unfolded
 from bayes_ssr.modelling.priors.prior import Prior, as_prior
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.xp import Value
@@ -25,6 +28,7 @@ from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import MarginLike, SciPyMargin, as_margin
 from bayes_ssr.probability.margins.prhf import resolve_margin
 from bayes_ssr.probability.margins.specified import Absent, Specified
+from bayes_ssr.probability.moments.matching import MOMENTS
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.errors import InputError, unknown_name
 
@@ -75,13 +79,18 @@ class Specification:
         """Every fixed value and setting, by full name."""
         known: dict[str, Any] = {}
         for c in self.components:
-            local = {**c.fixed, **stated(c.family, c.settings)}
+            local = {**c.stated_values, **stated(c.family, c.settings)}
             if c.shift:
                 local["shift"] = c.shift
             if isinstance(c, RegressionComponent):
                 local |= c.known
             known |= {c.full(name): value for name, value in local.items()}
         return known
+
+    @property
+    def given_priors(self) -> dict[str, Any]:
+        """The priors as a user writes them, in plain types."""
+        return folded({name: prior.as_given() for name, prior in self.priors.items()})
 
     @property
     def sole_role(self) -> str | None:
@@ -171,6 +180,7 @@ def specify(
     priors, fixed = _mapping("priors", priors), _mapping("fixed", fixed)
     choices = {"strength": strength, "stress": stress, "copula": copula or "independence"}
     families = _families(choices, fixed, priors)
+    priors = unfolded(priors, fixed, families)
     common = _shared(shared, families["strength"], families["stress"])
     blank = [
         Component(role, family, {}, {}, shared=common if role in ROLES else ())
@@ -190,7 +200,14 @@ def specify(
     for role in ROLES:
         filled[role] = _with_effects(filled[role], texts, effects, fixed)
     model = Specification(**filled, priors={})
-    return replace(model, priors=_checked_priors(model, priors, fixed, effects))
+    model = replace(model, priors=_checked_priors(model, priors, fixed, effects))
+    return model.with_margins(_with_middles(c, model.priors) for c in model.margins)
+
+
+def _with_middles(margin: Component, priors: Mapping[str, Prior]) -> Component:
+    given = {name: priors[margin.full(name)] for name in margin.plain.with_prior}
+    middles = {name: prior.middle for name, prior in given.items() if prior.span}
+    return replace(margin, middles=middles) if middles else margin
 
 
 def _mapping(keyword: str, given: object) -> dict[str, Any]:
@@ -280,7 +297,7 @@ def _effects_named(names: Iterable[str], formulas: Mapping[str, str]) -> dict[st
 def _fixable(component: Component) -> list[str]:
     """The local names that can be given a fixed value."""
     names = [*component.family.parameters, *component.family.settings]
-    return [*names, "shift"] if component.role in ROLES else names
+    return [*names, "shift", *MOMENTS] if component.role in ROLES else names
 
 
 def _filled(blank: Component, fixed: Mapping[str, Any], priors: Mapping[str, Any]) -> Component:
@@ -300,13 +317,15 @@ def _filled(blank: Component, fixed: Mapping[str, Any], priors: Mapping[str, Any
     names = list(family.parameters)
     for reparameterisation in family.reparameterisations:
         names += reparameterisation.parameters
-    return replace(
+    moments = [k for k in MOMENTS if k not in family.parameters and blank.role in ROLES]
+    filled = replace(
         blank,
         settings=settings,
         fixed=known,
-        with_prior=tuple(name for name in names if blank.full(name) in priors),
+        with_prior=tuple(k for k in dict.fromkeys(names + moments) if blank.full(k) in priors),
         shift=finite_number(blank.full("shift"), fixed.get(blank.full("shift"), 0.0)),
     )
+    return with_moments(filled, fixed_moments(filled, moments, fixed, priors))
 
 
 def _checked_settings(blank: Component, fixed: Mapping[str, Any]) -> dict[str, Any]:
@@ -366,7 +385,9 @@ def _checked_priors(
         if name not in domains and name in fixed:
             raise InputError(f"{name} is both fixed and given a prior. Keep one of the two.")
         if name not in domains:
-            raise unknown_name("parameter in priors,", name, domains)
-    return {
-        name: as_prior(name, given).within(domains[name], name) for name, given in priors.items()
-    }
+            moments = (c.full(k) for c in model.margins if c.free for k in MOMENTS)
+            raise unknown_name("parameter in priors,", name, dict.fromkeys([*domains, *moments]))
+    found = {name: as_prior(name, given) for name, given in priors.items()}
+    for name in (f"{role}_cv" for role in ROLES if f"{role}_cv" in found):
+        check_cv_prior(name, found[name])
+    return {name: prior.within(domains[name], name) for name, prior in found.items()}

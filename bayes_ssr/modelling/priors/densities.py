@@ -1,35 +1,114 @@
 """The priors' densities and draws, without PyMC."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from bayes_ssr.modelling.priors.prior import Prior
+from bayes_ssr.modelling.priors.prior import NORMAL_GAMMA, Prior
+from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.special import log_normal_density
 from bayes_ssr.numerics.xp import Value
+from bayes_ssr.utils.errors import InputError
 
+type Values = dict[str, Value]
 type LogDensity = Callable[[Value], np.ndarray]
 
 
-def log_density_of(prior: Prior) -> LogDensity:
-    """The normalised log density, for values inside the support."""
-    given = usual_form(prior.dist, prior.arguments)
-    if not prior.truncation and prior.dist in _DEFAULTS:
-        return lambda x: _DEFAULTS[prior.dist](x, **given)
-    frozen, support = _in_scipy(prior.dist, given), prior.support
-    # The weight that truncation keeps is a difference, taken in whichever tail holds its digits.
+def log_densities_of(priors: Mapping[str, Prior]) -> Callable[[Mapping[str, Value]], Values]:
+    """Each prior's log density, as a function of all the parameters by full name.
+
+    Only the normal-gamma prior of mu needs another parameter than its own, which is sigma.
+    """
+    alone = {k: log_density_of(prior) for k, prior in priors.items() if prior.dist != NORMAL_GAMMA}
+
+    def at(params: Mapping[str, Value]) -> Values:
+        return {
+            name: alone[name](params[name])
+            if name in alone
+            else log_normal_gamma(prior, params[name], params.get(prior.sigma_name))
+            for name, prior in priors.items()
+        }
+
+    return at
+
+
+def log_normal_gamma(prior: Prior, x: Value, sigma: Value) -> Value:
+    """The log density of one part of a normal-gamma prior, for arrays or tensors.
+
+    nu s²/sigma² is chi-squared with nu degrees of freedom, and mu given sigma is normal, with the
+    variance sigma²/n. At n = 0 that of mu is flat, and at nu = 0 that of log sigma is. The form is
+    that of the JCSS Probabilistic Model Code.
+    """
+    a = prior.arguments
+    weight = a["n" if prior.sigma_name else "nu"]
+    if not xp.is_tensor(weight) and weight == 0:
+        return xp.zeros_like(x) if prior.sigma_name else -xp.log(x)
+    if prior.sigma_name:
+        width = sigma / xp.sqrt(weight)
+        return log_normal_density((x - a["mu"]) / width) - xp.log(width)
+    half = weight / 2 * (a["sigma"] / x) ** 2
+    return np.log(2) + weight / 2 * xp.log(half) - half - xp.gammaln(weight / 2) - xp.log(x)
+
+
+def log_range_density(stated: Prior, x: Value) -> Value:
+    """The log density of a range before any truncation, for arrays or tensors of any sign."""
+    mu, sigma = stated.arguments["mu"], stated.arguments["sigma"]
+    if stated.dist == "Normal":
+        return log_normal_density((x - mu) / sigma) - xp.log(sigma)
+    y = xp.log(xp.maximum(x, 1e-300))
+    return xp.where(x > 0, log_normal_density((y - mu) / sigma) - xp.log(sigma) - y, -1e300)
+
+
+def trust_before_truncation(prior: Prior) -> float:
+    """The range's weight in the mixture, if neither part's density allows for being truncated."""
+    assert prior.stated is not None
+    parts = prior.stated, replace(prior, stated=None)
+    odds = np.exp(_log_kept(parts[1]) - _log_kept(parts[0])) * prior.trust / (1 - prior.trust)
+    return float(odds / (1 + odds))
+
+
+def _log_kept(prior: Prior) -> float:
+    """The log of the weight that truncation keeps, taken in whichever tail holds its digits."""
+    if not prior.truncation and prior.dist != "HalfStudentT":
+        return 0.0
+    frozen, support = _in_scipy(prior.dist, usual_form(prior.dist, prior.arguments)), prior.support
     if support.lower > frozen.median():
         larger, smaller = frozen.logsf([support.lower, support.upper])
     else:
         smaller, larger = frozen.logcdf([support.lower, support.upper])
-    log_kept = larger + np.log1p(-np.exp(smaller - larger))
+    return float(larger + np.log1p(-np.exp(smaller - larger)))
+
+
+def log_density_of(prior: Prior) -> LogDensity:
+    """The normalised log density of a prior on one parameter, for values inside the support."""
+    if (stated := prior.stated) is not None:
+        default = log_density_of(replace(prior, stated=None))
+        log_trust, log_rest = np.log(prior.trust) - _log_kept(stated), np.log1p(-prior.trust)
+        return lambda x: np.logaddexp(
+            log_trust + log_range_density(stated, x), log_rest + default(x)
+        )
+    given = usual_form(prior.dist, prior.arguments)
+    if not prior.truncation and prior.dist in _DEFAULTS:
+        return lambda x: _DEFAULTS[prior.dist](x, **given)
+    frozen, log_kept = _in_scipy(prior.dist, given), _log_kept(prior)
     return lambda x: frozen.logpdf(x) - log_kept
 
 
 def draws_from(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Random draws, of shape (count,). A truncated prior is drawn by inversion."""
+    """Random draws, of shape (count,). A truncated prior is drawn by inversion.
+
+    The normal-gamma prior of mu is drawn with its sigma unknown, as Student's t.
+    """
+    if prior.stated is not None:
+        parts = (
+            draws_from(part, count, rng) for part in (prior.stated, replace(prior, stated=None))
+        )
+        return np.where(rng.random(count) < prior.trust, *parts)
+    if prior.dist == NORMAL_GAMMA:
+        return _normal_gamma_draws(prior, count, rng)
     given = usual_form(prior.dist, prior.arguments)
     if prior.dist in ("Normal", "LogNormal") and not prior.truncation:
         return getattr(rng, prior.dist.lower())(given["mu"], given["sigma"], count)
@@ -40,6 +119,28 @@ def draws_from(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray
         probability, quantile = frozen.cdf, frozen.ppf
     low, high = np.sort(probability([support.lower, support.upper]))
     return np.asarray(quantile(rng.uniform(low, high, count)))
+
+
+def _normal_gamma_draws(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray:
+    a = prior.arguments
+    if not (prior.is_proper and a["nu"]):
+        raise InputError(
+            "A flat prior cannot be drawn from. Give the NormalGamma prior an n and a nu above 0."
+        )
+    sigma = a["sigma"] * np.sqrt(a["nu"] / rng.chisquare(a["nu"], count))
+    return np.asarray(rng.normal(a["mu"], sigma / np.sqrt(a["n"])) if prior.sigma_name else sigma)
+
+
+def joint_draws(
+    priors: Mapping[str, Prior], count: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Random draws of several parameters, in which a normal-gamma's mu goes with its sigma."""
+    draws = {name: draws_from(prior, count, rng) for name, prior in priors.items()}
+    for name, prior in priors.items():
+        if prior.sigma_name in draws:
+            widths = draws[prior.sigma_name] / np.sqrt(prior.arguments["n"])
+            draws[name] = rng.normal(prior.arguments["mu"], widths)
+    return draws
 
 
 def _student(x: np.ndarray, nu: float, mu: float, sigma: float) -> np.ndarray:

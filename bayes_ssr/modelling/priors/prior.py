@@ -1,12 +1,13 @@
 """Priors as plain descriptions, which can be checked, printed and stored without PyMC."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from bayes_ssr.probability.declaration import Domain
+from bayes_ssr.probability.declaration import POSITIVE, Domain
 from bayes_ssr.probability.registry import plain_name
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.digits import number_text
@@ -14,6 +15,14 @@ from bayes_ssr.utils.errors import InputError, unknown_name
 
 PASSED, POSITIVES = 2.0, 150.0
 """How many units the prior of a truncated sample takes to have passed, and to have been above 0."""
+
+TRUST = 0.9
+"""The weight of a range in its prior. The rest stays on the default, so that data can overrule it.
+
+The mixture is the robust prior of Schmidli et al. (2014).
+"""
+_RANGE_SCORE = float(ndtri(0.95))
+NORMAL_GAMMA = "NormalGamma"
 
 type End = float | str
 _REAL, _POSITIVE = (-np.inf, np.inf), (0.0, np.inf)
@@ -56,6 +65,10 @@ class Prior:
         screened: A window of truncation. The prior then penalises parameters that put much of
             the population outside it: see ``defaults.truncation``.
         positive: Whether it also penalises parameters that put any of the population below 0.
+        span: If it was given as a 90% range, the two numbers.
+        stated: For a default prior, the range with which it is mixed.
+        trust: The weight of that range.
+        sigma_name: For the part of a normal-gamma prior that is on mu, the full name of sigma.
     """
 
     dist: str
@@ -64,9 +77,26 @@ class Prior:
     upper: float = np.inf
     screened: Domain | None = None
     positive: bool = False
+    span: tuple[float, float] | None = None
+    stated: "Prior | None" = None
+    trust: float = TRUST
+    sigma_name: str = ""
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether its integral is finite. That of a flat part of a normal-gamma prior is not."""
+        return self.dist != NORMAL_GAMMA or self.arguments["n" if self.sigma_name else "nu"] > 0
+
+    @property
+    def middle(self) -> float:
+        """The middle of a range, which is geometric if its prior is lognormal."""
+        centre = self.arguments["mu"]
+        return float(np.exp(centre) if self.dist == "LogNormal" else centre)
 
     @property
     def _own_support(self) -> tuple[float, float]:
+        if self.dist == NORMAL_GAMMA:
+            return _REAL if self.sigma_name else _POSITIVE
         ends = _DISTRIBUTIONS[self.dist][0]
         low, high = (self.arguments[end] if isinstance(end, str) else end for end in ends)
         return low, high
@@ -90,6 +120,13 @@ class Prior:
 
     def within(self, domain: Domain, name: str) -> "Prior":
         """The prior truncated to a parameter's domain."""
+        if self.stated is not None:
+            return replace(replace(self, stated=None).within(domain, name), stated=self.stated)
+        if self.span is not None:
+            return _range_within(self.span, domain, name)
+        return self._truncated(domain, name)
+
+    def _truncated(self, domain: Domain, name: str) -> "Prior":
         cut = replace(
             self, lower=max(self.lower, domain.lower), upper=min(self.upper, domain.upper)
         )
@@ -110,9 +147,17 @@ class Prior:
             table["screened_above"] = self.screened.upper
         if self.positive:
             table["screened_positive"] = True
+        if self.stated is not None:
+            table["range"] = self.stated.as_given()
         return table
 
+    def as_given(self) -> Any:
+        """The prior as a user writes it: the two numbers of a range, and otherwise a dict."""
+        return self.to_dict() if self.span is None else list(self.span)
+
     def __str__(self) -> str:
+        if self.span is not None:
+            return f"{self.span[0]:.9g} to {self.span[1]:.9g} (a 90% range)"
         # A centre needs the digits that its width can show.
         width = self.arguments.get("sigma") or self.support.upper - self.support.lower
         shown = ", ".join(
@@ -126,7 +171,74 @@ class Prior:
             text += f" times P(inside {self.screened})^{PASSED:g}"
         if self.positive:
             text += f" times P(above 0)^{POSITIVES:g}"
+        if self.stated is not None:
+            return f"{self.trust:.0%} on {self.stated}, and the rest on {text}"
         return text
+
+
+def _range_within(span: tuple[float, float], domain: Domain, name: str) -> Prior:
+    """The prior that has 5% of its weight below a range, and 5% above it.
+
+    It is lognormal for a positive parameter, and for a positive mean whatever the family, so that
+    all candidates of an average share it. Otherwise it is normal, before any truncation.
+    """
+    low, high = span
+    if not (domain.contains(low) and domain.contains(high)):
+        raise InputError(
+            f"The range of {name}, {low:g} to {high:g}, must lie in {domain}. For a bound on one "
+            'side, write the prior out, as in {"dist": "Uniform", "lower": 0, "upper": 1}.'
+        )
+    is_positive = low > 0 and (domain.lower == POSITIVE.lower or name.endswith("_mean"))
+    ends = np.log(span) if is_positive else np.array(span)
+    arguments = {"mu": float(ends.mean()), "sigma": float(np.ptp(ends) / 2 / _RANGE_SCORE)}
+    whole = Prior("LogNormal" if is_positive else "Normal", arguments, span=span)
+    return whole._truncated(domain, name)  # noqa: SLF001
+
+
+def _as_range(name: str, given: Sequence[Any] | np.ndarray) -> Prior:
+    """A range, whose distribution is chosen once the parameter's domain is known."""
+    if len(given) != 2:
+        raise InputError(
+            f"A range for {name} is two numbers, such as (0.05, 0.10), and not {given!r}."
+        )
+    low, high = (finite_number(f"each end of the range of {name}", end) for end in given)
+    if low == high:
+        raise InputError(f"The range of {name} has no width. If it is exactly {low:g}, fix it.")
+    if low > high:
+        raise InputError(
+            f"The range of {name} is the wrong way round: {low:g} is above {high:g}. Give the "
+            "lower end first."
+        )
+    return _range_within((low, high), Domain(), name)
+
+
+def _as_normal_gamma(name: str, arguments: Mapping[str, Any]) -> Prior:
+    """One part of a normal-gamma prior: that of mu given sigma, or that of sigma."""
+    role, _, part = name.rpartition("_")
+    if part not in ("mu", "sigma") or not role:
+        raise InputError(
+            f'The NormalGamma prior is for a whole role. Give it under "strength" or "stress", '
+            f"and not under {name!r}."
+        )
+    numbers = {k: finite_number(f"{k} in the prior of {role}", v) for k, v in arguments.items()}
+    # A centre may be left out where its weight is 0.
+    needed = {"n", "nu"} | {k for k, w in (("mu", "n"), ("sigma", "nu")) if numbers.get(w) != 0}
+    if not needed <= numbers.keys() <= {"mu", "n", "sigma", "nu"}:
+        raise InputError(
+            f"The NormalGamma prior of {role} takes (mu, n, sigma, nu), not "
+            f"({', '.join(arguments)})."
+        )
+    for key in ("n", "nu", "sigma"):
+        if numbers.get(key, 0) < 0 or (key == "sigma" and key in needed and not numbers[key]):
+            least = "above 0" if key == "sigma" else "0 or more"
+            raise InputError(f"{key} in the prior of {role} must be {least}, not {numbers[key]:g}.")
+    return Prior(NORMAL_GAMMA, numbers, sigma_name=f"{role}_sigma" if part == "mu" else "")
+
+
+def is_normal_gamma(given: Any) -> bool:
+    """Whether this is a normal-gamma prior, as a user writes it."""
+    dist = given.get("dist") if isinstance(given, Mapping) else None
+    return plain_name(str(dist)) == plain_name(NORMAL_GAMMA)
 
 
 def uniform(domain: Domain) -> Prior:
@@ -135,12 +247,24 @@ def uniform(domain: Domain) -> Prior:
 
 
 def as_prior(name: str, given: Any) -> Prior:
-    """A prior from a dict, a pymc-extras ``Prior`` or a PreliZ distribution."""
+    """A prior from a range, a dict, a pymc-extras ``Prior`` or a PreliZ distribution."""
+    if isinstance(given, Prior):
+        given = given.as_given()
+    if isinstance(given, tuple | list) or (isinstance(given, np.ndarray) and given.ndim == 1):
+        return _as_range(name, given)
     arguments = _as_dict(name, given)
+    if "range" in arguments:
+        span = _as_range(name, arguments.pop("range"))
+        default = as_prior(name, arguments)
+        return replace(default, stated=span.within(default.support, name))
     stated = arguments.pop("dist")
+    if is_normal_gamma(given):
+        return _as_normal_gamma(name, arguments)
     dist = _NAMES.get(plain_name(str(stated)))
     if dist is None:
-        raise unknown_name(f"distribution for the prior of {name},", stated, _DISTRIBUTIONS)
+        raise unknown_name(
+            f"distribution for the prior of {name},", stated, [*_DISTRIBUTIONS, NORMAL_GAMMA]
+        )
     limits = _popped_limits(name, dist, arguments)
     return Prior(dist, _checked_arguments(name, dist, arguments), **limits)
 
@@ -183,8 +307,6 @@ def _checked_arguments(name: str, dist: str, arguments: Mapping[str, Any]) -> di
 
 def _as_dict(name: str, given: Any) -> dict[str, Any]:
     """A prior's name, under "dist", and its arguments. Other libraries' priors are duck-typed."""
-    if isinstance(given, Prior):
-        return given.to_dict()
     if isinstance(given, Mapping) and "dist" in given:
         return {k: v for k, v in given.items() if k != "kwargs"} | dict(given.get("kwargs", {}))
     if hasattr(given, "distribution") and hasattr(given, "parameters"):
@@ -196,5 +318,5 @@ def _as_dict(name: str, given: Any) -> dict[str, Any]:
         return {"dist": type(given).__name__, **dict(zip(given.param_names, values, strict=True))}
     raise InputError(
         f'The prior of {name} must be a dict such as {{"dist": "LogNormal", "mu": 0, "sigma": 1}}, '
-        f"or a pymc-extras or PreliZ prior, not {given!r}."
+        f"a range such as (0.05, 0.10), or a pymc-extras or PreliZ prior, not {given!r}."
     )

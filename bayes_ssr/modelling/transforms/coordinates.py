@@ -23,6 +23,8 @@ _SCALE_SD = 2.5
 """The prior standard deviation of the log of a scale, for data that span a decade or less."""
 _LOCATION_SD = 10.0
 """The prior standard deviation of a location, in standard deviations of the data."""
+_SPREAD_SD = 1.5
+"""That of the log of a standard deviation or of a coefficient of variation."""
 _ONE_SD = Tails.from_score(np.array([-1.0, 1.0]))
 
 
@@ -142,7 +144,7 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
     member = unchecked(component.family, {**component.settings, **rough})
     guesses = dict(rough)
     for reparameterisation in component.reparameterisations:
-        if not reparameterisation.parameters.keys() <= rough.keys():
+        if component.moments or not reparameterisation.parameters.keys() <= rough.keys():
             guesses |= reparameterisation.measure(member)
     sd, log_sd = _spreads(x, unchecked(component.family, member.arguments | {**component.fixed}))
     wide = _SCALE_SD * max(1.0, log_sd)
@@ -153,6 +155,7 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
         "location": (sd, _LOCATION_SD * sd),
     }
     distances["rate"] = distances["scale"]
+    of_moments = _moment_scales(component, sample, guesses, wide)
     coordinates = []
     for name, declared in component.working.items():
         if component.fixed and declared.starts:
@@ -160,7 +163,7 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
             starts = declared.starts if len(component.free) > 1 else ()
             declared = replace(declared, prior=None, starts=starts)
         step, prior_sd = distances.get(declared.unit, (1.0, declared.prior_sd))
-        guess = float(guesses[name])
+        guess, step, prior_sd = of_moments.get(name, (float(guesses[name]), step, prior_sd))
         if not declared.domain.contains(guess):
             raise InputError(
                 f"{component.family.__name__} cannot be started on the {component.role}: its "
@@ -168,6 +171,29 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
             )
         coordinates.append(Coordinate(component.full(name), declared, guess, step, prior_sd))
     return coordinates
+
+
+def _moment_scales(
+    component: Component, sample: np.ndarray, guesses: Mapping[str, Value], wide: float
+) -> dict[str, tuple[float, float, float]]:
+    """For each moment that is a coordinate: its guess, its step, and its default prior's sd."""
+    moments = component.moments
+    if moments is None:
+        return {}
+    mean, sd = float(guesses.get("mean", np.nan)), float(guesses.get("sd", np.nan))
+    if not np.isfinite(mean + sd):  # The family's guess has too heavy a tail.
+        mean, sd = float(sample.mean()), float(sample.std())
+    # A fixed spread, and not the sample's, sets how well the data place the mean.
+    known = moments.fixed.get("sd", moments.fixed.get("cv", 0.0) * abs(mean)) or sd
+    lower = moments.declared("mean").domain.lower
+    of_mean = (mean, known, _LOCATION_SD * max(sd, known))
+    if np.isfinite(lower):
+        of_mean = (mean, min(1.0, known / (mean - lower)), wide)
+    of_sd = (
+        (sd, 1.0, _SPREAD_SD) if moments.size != "sd" else (sd, min(1.0, known / abs(mean)), wide)
+    )
+    scales = {"mean": of_mean, "sd": of_sd, "cv": (sd / mean if mean else np.nan, 1.0, _SPREAD_SD)}
+    return {name: scales[name] for name in moments.names}
 
 
 def copula_coordinates(component: Component, tau: float) -> list[Coordinate]:
@@ -202,5 +228,14 @@ def merged(coordinates: Iterable[Coordinate]) -> dict[str, Coordinate]:
 def priors_in_force(
     coordinates: Mapping[str, Coordinate], given: Mapping[str, Prior]
 ) -> dict[str, Prior]:
-    """The prior of each coordinate: the one that was given, or else its default."""
-    return {name: given.get(name) or c.default_prior() for name, c in coordinates.items()}
+    """The prior of each coordinate: the given one, the default, or a range mixed with that."""
+    return {name: _in_force(c, given.get(name)) for name, c in coordinates.items()}
+
+
+def _in_force(coordinate: Coordinate, given: Prior | None) -> Prior:
+    if given is not None and given.span is None:
+        return given
+    default = coordinate.default_prior()
+    if given is None:
+        return default
+    return replace(default, stated=given.within(default.support, coordinate.name))

@@ -10,6 +10,7 @@ from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.transforms.coordinates import Coordinate, Shear
 from bayes_ssr.modelling.transforms.unconstraining import transform_of
 from bayes_ssr.numerics.tails import Tails
+from bayes_ssr.probability.declaration import unbounded
 from bayes_ssr.probability.margins import MovingSupport
 
 NUDGE = 1e-3
@@ -19,6 +20,9 @@ NUDGE = 1e-3
 def locating(component: Component) -> str | None:
     """The full name of the coordinate that shifts a distribution along its axis, if it is free."""
     component = component.plain
+    moments = component.moments
+    if moments is not None and moments.size:
+        return component.full(moments.size) if moments.size in component.working else None
     declared = {p.unit for p in component.family.parameters.values()}
     if issubclass(component.family, MovingSupport) and np.isfinite(component.ends[0]):
         declared.discard("location")  # A known threshold leaves a positive family.
@@ -29,6 +33,8 @@ def locating(component: Component) -> str | None:
     else:
         units = {"scale", "rate"}
     found = [name for name, p in component.working.items() if p.unit in units]
+    if moments is not None:
+        found = [name for name in found if name != moments.spread]
     if len(component.family.parameters) == 1:
         found = list(component.working)
     return component.full(found[0]) if found else None
@@ -74,7 +80,11 @@ def with_shear(
         # A censored value on the near side of the others says next to nothing.
         values = values[located | (status * (values - values[located].mean()) >= 0)]
     pivot = axis(values - margin.shift).mean()
-    if unit == "rate":
+    if margin.moments is not None and margin.moments.size:
+        if margin.moments.size != "mean":
+            return coordinates
+        pivot = unbounded(coordinates[location].domain, values).mean()
+    elif unit == "rate":
         pivot = -pivot
     shear = Shear(spread, float(np.log(after / before) / NUDGE), float(pivot))
     if not np.isfinite([shear.rate, shear.pivot]).all():

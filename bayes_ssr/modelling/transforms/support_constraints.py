@@ -17,6 +17,7 @@ from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.special import log_expm1
 from bayes_ssr.numerics.xp import Value
+from bayes_ssr.probability.declaration import is_end
 from bayes_ssr.probability.margins import Margin
 
 FAR = 1e100
@@ -91,6 +92,11 @@ class SupportConstraint(NamedTuple):
 
     def room(self, location: str, working: Mapping[str, Value]) -> tuple[Value, Value]:
         """The least and the most that the location can be, at these values of the others."""
+        if _stretches_about_zero(self.margin):
+            params = self.margin.restore({**working, location: np.float64(1)})
+            start, end = self.margin.build(params).support_ends()
+            high = xp.where(start > 1 / FAR, self.least / xp.maximum(start, 1 / FAR), FAR)
+            return xp.maximum(self.most / xp.minimum(end, FAR), 0.0), xp.minimum(high, FAR)
         is_scale = location.endswith("scale")
         params = self.margin.restore({**working, location: np.float64(1.0 if is_scale else 0.0)})
         if self.rows is None:
@@ -105,6 +111,14 @@ class SupportConstraint(NamedTuple):
         most = xp.where(absent | has_status(status, LEFT), -FAR, values)
         low, high = _room(by_row, least, most, is_scale)
         return low.max(axis=-1), high if is_scale else high.min(axis=-1)
+
+
+def _stretches_about_zero(margin: Component) -> bool:
+    """Whether a component's mean multiplies the whole distribution, since its CV is held."""
+    moments = margin.moments
+    if moments is None or moments.names != ("mean", "cv") or margin.plain is not margin:
+        return False
+    return not is_end(moments.support.lower)
 
 
 def _room(margin: Margin, least: Value, most: Value, is_scale: bool) -> tuple[Value, Value]:
@@ -138,6 +152,7 @@ def support_constraints_of(
             continue
         for name, declared in component.working.items():
             stretches = name == "scale" and component.family.never_fitted
+            stretches = stretches or (name == "mean" and _stretches_about_zero(component))
             if name not in component.shared and (declared.unit == "location" or stretches):
                 constraints[component.full(name)] = SupportConstraint.of(component, rows)
     return constraints

@@ -4,11 +4,12 @@ They depend on the data and carry their own Jacobians, so they change no probabi
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.modelling.priors.prior import Prior
+from bayes_ssr.modelling.priors.prior import NORMAL_GAMMA, Prior
 from bayes_ssr.modelling.transforms.coordinates import Coordinate, Shear
 from bayes_ssr.modelling.transforms.support_constraints import FAR, SoftBounds, SupportConstraint
 from bayes_ssr.numerics import xp
@@ -100,9 +101,16 @@ class JointTransform(NamedTuple):
         """The transform for these coordinates, which keeps each where its prior has weight."""
         scales = {name: transform_of(c, priors[name].support) for name, c in coordinates.items()}
         # A prior of the user's may pin the location down by itself.
-        usual = {name for name, c in coordinates.items() if priors[name] == c.default_prior()}
+        usual = {
+            name
+            for name, c in coordinates.items()
+            if priors[name].dist == NORMAL_GAMMA
+            or replace(priors[name], stated=None) == c.default_prior()
+        }
         shears = {
-            k: c.shear for k, c in coordinates.items() if c.shear and {k, c.shear.spread} <= usual
+            name: c.shear
+            for name, c in coordinates.items()
+            if c.shear and {name, c.shear.spread} <= usual and priors[name].stated is None
         }
         return JointTransform(scales, shears, support_constraints)
 

@@ -80,10 +80,9 @@ def _code(value: Any) -> str:
             named = {
                 c.role: c.family for c in value.components if value.sole_role in (None, c.role)
             }
-            priors = {name: prior.to_dict() for name, prior in value.priors.items()}
             more = {
                 "fixed": value.fixed,
-                "priors": priors,
+                "priors": value.given_priors,
                 "shared": list(value.shared),
             } | value.formulas
             return _called("ssr.Model", named | {k: v for k, v in more.items() if v})

@@ -17,7 +17,12 @@ from bayes_ssr.inference.frequentist.estimators import Solution
 from bayes_ssr.modelling.defaults.starting_values import shows_spread
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
 from bayes_ssr.modelling.model.binding import resolved, stated_at
-from bayes_ssr.modelling.model.description import describe_model, family_names, model_keywords
+from bayes_ssr.modelling.model.description import (
+    describe_model,
+    family_names,
+    model_format,
+    model_keywords,
+)
 from bayes_ssr.modelling.model.specification import Specification, specify
 from bayes_ssr.modelling.priors.prior import Prior, as_prior
 from bayes_ssr.modelling.problem import Problem
@@ -42,7 +47,8 @@ _NEW_IN_FORMAT_2 = ("weighting", "choice", "details", "summaries")
 
 def format_needed(result: Result, header: Header) -> int:
     """The oldest format whose release has all that the fit uses, so that it opens what it can."""
-    if stored_notation.is_misread_before_format_4(result):
+    has_knowledge = any(model_format(m.problem.requested) > 2 for m in result.members)
+    if has_knowledge or stored_notation.is_misread_before_format_4(result):
         return 4
     priors = [*header.get("priors", {}).values(), *header["model"]["priors"].values()]
     screened = any(key.startswith("screened") for prior in priors for key in prior)

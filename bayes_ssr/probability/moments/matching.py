@@ -64,7 +64,7 @@ def size_and_spread(
     return size, spread
 
 
-def _stretched(unit: Unit, value: Value, factor: Value) -> Value:
+def stretched(unit: Unit, value: Value, factor: Value) -> Value:
     """A coordinate with this unit, once its distribution is multiplied by a factor."""
     if unit == "log":
         return value + xp.log(factor)
@@ -75,7 +75,7 @@ def at_magnitude(declared: Parameter, magnitude: Value) -> Value:
     """A middling value of a coordinate, for a distribution whose values are of this magnitude."""
     if declared.unit == "none":
         return bounded(declared.domain, np.float64(0.1))
-    return _stretched(declared.unit, 0.0 if declared.unit == "log" else 1.0, magnitude)
+    return stretched(declared.unit, 0.0 if declared.unit == "log" else 1.0, magnitude)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Matching:
             return np.diff(member_at(trial | dict(values)).quantile(_LEVELS))
 
         def stretches(name: str) -> bool:
-            doubled = {name: _stretched(declared[name].unit, trial[name], 2.0)}
+            doubled = {name: stretched(declared[name].unit, trial[name], 2.0)}
             return np.allclose(gaps(doubled), 2 * gaps({}), rtol=1e-9, atol=0)
 
         start = 0.0
@@ -160,7 +160,7 @@ class Matching:
             factor = wanted["sd"] / sd
         unit = self.declared[self.size].unit
         factor = xp.where(factor > 0, factor, np.nan)
-        return found | {self.size: _stretched(unit, found[self.size], factor)}
+        return found | {self.size: stretched(unit, found[self.size], factor)}
 
     def _rough(self, others: Values, wanted: Values, origin: Value) -> dict[str, Value]:
         """Values of the right magnitude, from which to start."""
@@ -197,7 +197,7 @@ class Matching:
         if self.spread in self.stretches:
             factor, unit = wanted["sd"] / moments_at(values).sd, self.declared[self.spread].unit
             factor = xp.where(factor > 0, factor, np.nan)
-            return {self.spread: _stretched(unit, values[self.spread], factor)}
+            return {self.spread: stretched(unit, values[self.spread], factor)}
         return self._by_newton([self.spread], moments_at, values, {"sd": wanted["sd"]}, Domain())
 
     def _by_newton(
