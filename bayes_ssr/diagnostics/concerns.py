@@ -6,9 +6,17 @@ A check is a function from a result to its concerns. To add one, list it in one 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from bayes_ssr.diagnostics import assumptions, misfit, observed_failures, recording, scope
+from bayes_ssr.diagnostics import (
+    assumptions,
+    batches,
+    misfit,
+    observed_failures,
+    prior_influence,
+    recording,
+    scope,
+)
 from bayes_ssr.diagnostics.residual_tests import unmodelled_structure
-from bayes_ssr.diagnostics.unsuited_models import added_effects, screened_batches
+from bayes_ssr.diagnostics.unsuited_models import added_effects
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
@@ -24,8 +32,10 @@ CHECKS_OF_THE_FIT: tuple[Check, ...] = (
     recording.sorted_pairs,
     recording.coarse_values,
     unmodelled_structure,
-    scope.few_batches,
-    screened_batches,
+    batches.few_batches,
+    batches.screened_batches,
+    batches.effects_differ_by_condition,
+    prior_influence.vague_prior_decides_weights,
     assumptions.dependence_out_of_reach,
 )
 """These find the same at all conditions and for every batch, so they are run once for a fit."""
@@ -35,6 +45,8 @@ CHECKS_OF_THE_ANSWER: tuple[Check, ...] = (
     assumptions.floating_point_limits,
     observed_failures.contradicted_fit,
     misfit.misfit,
+    batches.outlying_batches,
+    prior_influence.default_prior_decides,
     assumptions.order_beyond_censoring,
     assumptions.share_outside_window,
     added_effects,

@@ -35,7 +35,7 @@ def misfit(result: Result) -> Iterator[Concern]:
         result.shared_memo["misfit"] = list(_testable_roles(result))
     for role in result.shared_memo["misfit"]:
         outliers = role.outliers
-        if outliers and _are_material(outliers, result):
+        if outliers and are_material(outliers, result):
             yield role.in_the_tail(outliers)
         elif role.in_the_bulk:
             yield role.in_the_bulk
@@ -47,7 +47,7 @@ def misfit(result: Result) -> Iterator[Concern]:
             )
 
 
-def _are_material(outliers: Outliers, result: Result) -> bool:
+def are_material(outliers: Outliers, result: Result) -> bool:
     return not result.has_r or outliers.share >= _MATERIAL * np.median(result.failures_at_hand())
 
 

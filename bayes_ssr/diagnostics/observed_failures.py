@@ -1,19 +1,19 @@
 """The failures that the sample itself holds, which no model may argue away.
 
-Each count comes with a bound on the chance of seeing as much, at any failure probability. The bound
-assumes no family. Only what is certain counts, so censoring makes it cautious.
+They are counted for the question that is asked: in the batch that is named, among the parts that
+would pass the proof, and at the stated conditions. With conditions there are two counts. One takes
+only the tests that were made there. The other takes all, moved there by the fitted formula.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import betainc, gammaln
 
-from bayes_ssr.data.rows import ROLES, Rows
-from bayes_ssr.modelling.problem import Problem
-from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.data.rows import ROLES, Rows, rows_between
+from bayes_ssr.diagnostics import failure_counts
+from bayes_ssr.diagnostics.failure_counts import Count, Tested
+from bayes_ssr.modelling.residuals import at_stated_conditions
+from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.reliability.events import Event
 from bayes_ssr.probability.reliability.ordered_stresses import Maximum
 from bayes_ssr.results.result import Result
@@ -21,124 +21,107 @@ from bayes_ssr.results.source import Source
 from bayes_ssr.results.stacked import Stack
 from bayes_ssr.utils.concerns import Concern
 
-_MOST_MATCHED = 5000
 _TOO_MANY_FAILURES = 0.005
 """The fit's chance of as many as were seen, below which it stands contradicted."""
 
 
 def contradicted_fit(result: Result) -> Iterator[Concern]:
-    count = _count(result) if result.is_parametric else None
-    # More than half are no tail, and the tests of the bulk speak for them.
-    if count is None or count.share > 0.5:
-        return
-    if count.chance(result.failures_at_hand()).mean() < _TOO_MANY_FAILURES:
-        yield Concern(
-            "too_many_failures",
-            f"The data contradict the fit: {count.words}, which is far more than it expects. Do "
-            "not rely on it.",
-            "See fit.empirical_reliability(), and look for a second kind of part or of load.",
-            "Look for a second kind of part or of load.",
-            objection=count.words,
-        )
+    for count in failures_seen(result) if result.is_parametric else ():
+        # More than half are no tail, and the tests of the bulk speak for them.
+        if count.share > 0.5:
+            continue
+        if count.chance(result.failures_at_hand()).mean() < _TOO_MANY_FAILURES:
+            yield Concern(
+                "too_many_failures",
+                f"The data contradict the fit: {count.words}, which is far more than it expects. "
+                "Do not rely on it.",
+                "See fit.empirical_reliability(), and look for a second kind of part or of load.",
+                "Look for a second kind of part or of load.",
+                objection=count.words,
+            )
+            return
 
 
 def against_target(source: Source, target: float, confidence: float, event: Event) -> Iterator[str]:
     """The failures seen, if they are too many for R to meet the target."""
     # These events fail at least as often as one part under one load, for which the count is.
-    in_series = event.s == event.k and event.proof is None
+    in_series = event.s == event.k
     largest_load = event.order.n >= 1 and event.order == Maximum(event.order.n)
     result = next(iter(source.named_fits.values())) if isinstance(source, Stack) else source
-    count = _count(result) if isinstance(result, Result) and in_series and largest_load else None
-    if count and count.chance(np.array(1 - target)) < min(1 - confidence, 0.05):
-        yield count.words
+    if not (isinstance(result, Result) and in_series and largest_load):
+        return
+    for count in failures_seen(result, event.proof):
+        if count.chance(np.array(1 - target)) < min(1 - confidence, 0.05):
+            yield count.words
+            return
 
 
-def _count(result: Result) -> "Count | None":
-    return failures_seen(result.problem) if result.has_r and result.scope.is_plain else None
+def failures_seen(result: Result, proof: float | None = None) -> list[Count]:
+    """Each count that holds any failure, with the most direct one first."""
+    if not result.has_r or result.data.observations.summarised:  # A summary's units are made up.
+        return []
+    key = ("failures", proof)
+    if key not in result.memo:
+        result.memo[key] = [
+            count._replace(words=f"{where}{count.words}")
+            for where, rows in _rows_that_speak(result)
+            if (count := _count(result, _surviving(rows, proof)))
+        ]
+    return result.memo[key]
 
 
-class Count(NamedTuple):
-    """What was seen, and a bound on the chance of as much, at any failure probability."""
-
-    words: str
-    share: float
-    chance: Callable[[np.ndarray], np.ndarray]
-
-
-def failures_seen(problem: Problem) -> Count | None:
-    """Only what is certain counts, so censoring makes the test cautious."""
-    rows = problem.data.observations.rows
-    if rows.windows or problem.data.observations.summarised:
-        return None  # The units are no fair sample, or are made up.
-    for known, role in (ROLES, ROLES[::-1]):
-        if problem.is_specified(known):
-            return _beside_specified(problem, rows.having(role), role, known)
-    if not problem.has_pairs:
-        return _of_two_samples(*map(rows.having, ROLES))
-    pairs = rows.pairs
-    failed = pairs.weights @ (pairs.range_of("strength")[1] <= pairs.range_of("stress")[0])
-    return _binomial(int(failed), pairs.units, "pairs failed")
+def _rows_that_speak(result: Result) -> Iterator[tuple[str, Rows]]:
+    """The sets of rows that bear on the result's scope, each after the words that introduce it."""
+    rows, scope = result.problem.rows, result.scope
+    in_batch, here = np.ones((2, len(rows.values)), dtype=bool)
+    for index, role in enumerate(ROLES):
+        is_absent = np.isinf(rows.range_of(role)).all(axis=0)
+        if role in scope.tested_batches:
+            number = result.data.observations.batches[role][scope.tested_batches[role]]
+            in_batch &= is_absent | (rows.batches == number)
+        for title in scope.covariates_of(role):
+            assert rows.circumstances is not None
+            table, places = rows.circumstances.tables[index], rows.circumstances.places
+            here[~is_absent] &= table[title][places[~is_absent]] == scope.conditions[title]
+    where = "".join(f"in batch {label}, " for label in set(scope.tested_batches.values()))
+    yield f"{where}at these conditions, " if scope.conditions else where, rows.take(in_batch & here)
+    if not here.all():
+        moved = at_stated_conditions(result.problem, result.centre).take(in_batch)
+        yield f"{where}with all tests moved to these conditions by the formula, ", moved
 
 
-def _at_least(count: np.ndarray | int, units: int, share: np.ndarray) -> np.ndarray:
-    return np.asarray(betainc(count, units - count + 1, np.minimum(share, 1)))
+def _surviving(rows: Rows, proof: float | None) -> Rows:
+    """Without the parts that the proof would destroy. One that it might cannot count as failed."""
+    if proof is None:
+        return rows
+    least, most = rows.ranges
+    is_doubtful = (least[:, 0] <= proof) & np.isfinite(most[:, 0])
+    kept = most[:, 0] > proof
+    least[is_doubtful, 0], most[is_doubtful, 0] = proof, np.inf
+    return rows.observed_as(rows_between(least, most)).take(kept)
 
 
-def _binomial(failed: int, units: int, what: str) -> Count | None:
-    words = f"{failed:,} of the {units:,} {what}"
-    return Count(words, failed / units, partial(_at_least, failed, units)) if failed else None
-
-
-def _beside_specified(problem: Problem, rows: Rows, role: str, known: str) -> Count | None:
-    margin, (least, most) = getattr(problem.model, known).build({}), rows.range_of(role)
-    risks = margin.sf(np.nextafter(most, -np.inf)) if role == "strength" else margin.cdf(least)
-    if isinstance(margin, Constant):
-        what = (
-            "strengths lie at or below the load"
-            if role == "strength"
-            else "loads reach the strength"
-        )
-        return _binomial(round(rows.weights @ risks), rows.units, what)
-    order = np.argsort(-risks)[: np.count_nonzero(risks > 1e-300)]
-    if not len(order):
+def _count(result: Result, rows: Rows) -> Count | None:
+    problem = result.problem
+    if problem.has_pairs:
+        rows = rows.pairs
+    measured = [role for role in ROLES if not problem.is_specified(role)]
+    if not measured or not all(rows.having(role).units for role in measured):
         return None
-    # By Markov's inequality, a unit's own risk reaches r with a chance of at most p/r.
-    at = order[picked := 2 ** np.arange(int(np.log2(len(order))) + 1) - 1]
-    counts, share = rows.weights[order].cumsum()[picked], rows.weights @ risks / rows.units
-
-    def chance(p: np.ndarray) -> np.ndarray:
-        each = _at_least(counts, rows.units, p[..., None] / risks[at])
-        return np.asarray(np.minimum(each.min(axis=-1) * (len(at) + 1), 2 * p / share))
-
-    return Count(
-        f"a share of {share:.2g} of the {rows.units:,} units measured would fail", share, chance
-    )
+    tested = [_tested(result, rows.having(role), role) for role in measured]
+    if len(measured) == 1:
+        (known,) = set(ROLES) - set(measured)
+        return failure_counts.beside_known(tested[0], measured[0], getattr(result.joint, known))
+    count = failure_counts.of_pairs if problem.has_pairs else failure_counts.of_two_samples
+    return count(*tested)
 
 
-def _of_two_samples(strengths: Rows, stresses: Rows) -> Count | None:
-    """Failures that use no value twice are independent. The weakest are matched to the highest."""
-    if not strengths.units or not stresses.units:
-        return None
-
-    def first(values: np.ndarray, rows: Rows) -> np.ndarray:
-        order = np.argsort(values)[:_MOST_MATCHED]
-        units = np.minimum(rows.weights[order].cumsum(), _MOST_MATCHED)
-        return np.repeat(values[order], np.diff(units, prepend=0).astype(int))
-
-    weak, high = (
-        first(strengths.range_of("strength")[1], strengths),
-        -first(-stresses.range_of("stress")[0], stresses),
-    )
-    # The i weakest can use only the loads that reach the i-th, and the rest one load each.
-    reaching = np.searchsorted(-high, -weak, side="right")
-    if not (m := int((np.arange(len(weak)) + reaching).min(initial=len(weak)))):
-        return None
-    sizes = np.array([strengths.units, stresses.units], dtype=float)
-    log_ways = np.log(sizes[:, None] - np.arange(m)).sum() - gammaln(m + 1)
-    loads = "a load that was" if m == 1 else "different loads that were"
-    words = f"{m:,} of the {strengths.units:,} strengths would fail under {loads} measured"
-    return Count(
-        words,
-        m / sizes.min(),
-        lambda p: np.exp(np.minimum(log_ways + m * np.log(np.maximum(p, 1e-300)), 0)),
-    )
+def _tested(result: Result, rows: Rows, role: str) -> Tested:
+    least, most = rows.range_of(role)
+    fairness = np.ones(len(least))
+    if rows.is_truncated(role) and result.is_parametric:
+        ends, end_of_row = np.unique(rows.window_of(role), return_inverse=True)
+        below = tails_anywhere(getattr(result.joint, role), ends).lower[end_of_row]
+        fairness = below[1] - below[0]
+    batches = rows.batches if result.scope.is_for_new_batch(role) else None
+    return Tested(most if role == "strength" else least, rows.weights, batches, fairness)

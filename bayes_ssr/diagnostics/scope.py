@@ -1,4 +1,4 @@
-"""Concerns about how far the conditions and the batch that are asked about lie from the data."""
+"""Concerns about how far the conditions that are asked about lie from the data."""
 
 from collections.abc import Iterator
 
@@ -10,9 +10,6 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.scope import tested_values
 from bayes_ssr.utils.concerns import Concern
-
-FEW_BATCHES = 5
-_FEW_FOR_MAXIMUM_LIKELIHOOD = 20
 
 
 def extrapolation(result: Result) -> Iterator[Concern]:
@@ -63,25 +60,3 @@ def _is_an_untested_mix(problem: Problem, margin: RegressionComponent) -> bool:
     points = np.vstack([terms, margin.stated_terms]) / sizes
     leverages = (points @ np.linalg.pinv(points[:-1].T @ points[:-1]) * points).sum(axis=1)
     return bool(leverages[-1] > 2 * leverages[:-1].max())
-
-
-def few_batches(result: Result) -> Iterator[Concern]:
-    for role in result.scope.batches:
-        if "batch_sd" not in getattr(result.model, role).free:
-            continue
-        count = len(result.data.observations.batches[role])
-        if result.method != "bayes" and count < _FEW_FOR_MAXIMUM_LIKELIHOOD:
-            yield Concern(
-                "few_batches",
-                f"With {count} batches, maximum likelihood understates how much they differ, and "
-                "its intervals are too hopeful.",
-                "Use method='bayes'.",
-                "Use --method bayes.",
-            )
-        elif count < FEW_BATCHES:
-            yield Concern(
-                "few_batches",
-                f"Only {count} batches of the {role} were tested, so the answer leans on the "
-                "prior for how much batches differ.",
-                "More batches would help more than more parts.",
-            )

@@ -81,6 +81,17 @@ def adjusted_rows(problem: Problem, params: Mapping[str, Value], seed: int | Non
     return adjusted._replace(circumstances=None)
 
 
+@quiet
+def at_stated_conditions(problem: Problem, params: Mapping[str, Value]) -> Rows:
+    """The rows moved to the stated conditions, each still in its own batch."""
+    rows = problem.rows
+    for margin in problem.model.conditioned:
+        rowwise = margin.modelled(params)
+        as_tested, stated = map(rowwise.given, (rows.terms_of(margin.role), margin.stated_terms))
+        rows = brought(rows, margin.role, as_tested, stated)
+    return rows
+
+
 def as_data(rows: Rows, like: Data) -> Data:
     """The rows as a ``Data``, with the names and units of another."""
     roles = [role for role in ROLES if rows.having(role).units]

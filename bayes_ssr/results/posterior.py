@@ -264,7 +264,7 @@ class Posterior(Result, Sampled):
     @cached_property
     @quiet
     def headline(self) -> np.ndarray:
-        """At each draw, the log-odds of R or, if there is none, of the share far in a tail."""
+        """At each draw, the log-odds of R or, if there is none, of being short of a far tail."""
         if self.has_r:
             return np.asarray(self.outcomes(PLAIN_R).log_odds)
         role = self.sole_role or next(c.role for c in self.model.margins if c.free)
@@ -273,7 +273,7 @@ class Posterior(Result, Sampled):
         found = np.empty(self.settings.total)
         for positions, joint in self.groups():
             found[positions] = tails_anywhere(getattr(joint, role), far).floored(-700).logit
-        return found
+        return -found if role == "strength" else found
 
     @cached_property
     def convergence(self) -> dict[str, Convergence]:

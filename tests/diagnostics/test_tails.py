@@ -119,7 +119,6 @@ def test_one_failed_pair_overrules_any_model():
 @pytest.mark.parametrize("kind", ["constant", "specified", "two samples", "pairs"])
 def test_the_chance_of_a_count_is_never_understated(kind):
     """A valid p-value is below any level at most that often, and here not far less often."""
-    from bayes_ssr.modelling.problem import Problem
 
     load = {"constant": 420, "specified": margins.Normal(mu=400, sigma=15)}.get(kind)
     truth = ssr.Joint(
@@ -135,7 +134,7 @@ def test_the_chance_of_a_count_is_never_understated(kind):
         data = ssr.Data(
             strength=pairs.strength, stress=None if load else pairs.stress, paired=kind == "pairs"
         )
-        count = failures_seen(Problem(model.specification, data))
+        count = next(iter(failures_seen(model.fit(data, "mle").result)), None)
         chances.append(
             [count.chance(np.array(p)) if count else 1 for p in (failure, failure / 300)]
         )

@@ -1,0 +1,203 @@
+"""Concerns about batches: too few of them, or effects that are not as the model takes them.
+
+The model gives each batch one effect, which is normal, and the same at all conditions.
+"""
+
+from collections.abc import Iterator
+from shlex import quote
+
+import numpy as np
+from scipy.special import stdtr
+
+from bayes_ssr.data.rows import MISSING, ROLES, Rows
+from bayes_ssr.diagnostics.misfit import are_material
+from bayes_ssr.diagnostics.outliers import TOWARD_FAILURE, Outliers
+from bayes_ssr.diagnostics.scores import orthonormal_basis, scores_of
+from bayes_ssr.modelling.model.regression import BETWEEN, RegressionComponent
+from bayes_ssr.modelling.ranks import thinned
+from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.probability.family import unchecked
+from bayes_ssr.probability.margins.base import tails_anywhere
+from bayes_ssr.probability.margins.regression import MarginalOverBatches
+from bayes_ssr.results.result import Result
+from bayes_ssr.utils.concerns import Concern
+from bayes_ssr.utils.words import listed
+
+FEW_BATCHES = 5
+_FEW_FOR_MAXIMUM_LIKELIHOOD = 20
+_SLIGHT_SCREENING = 0.005
+"""A share screened out that thins the batches too little to matter."""
+_ROWS_JUDGED = 200
+_OUTLYING, _INTERACTION = 0.003, 0.01
+"""The chances of a false alarm."""
+_MOST_CROSSED_TERMS = 300
+
+
+def few_batches(result: Result) -> Iterator[Concern]:
+    for role in result.scope.batches:
+        if BETWEEN not in getattr(result.model, role).free:
+            continue
+        tested = len(result.data.observations.batches[role])
+        free = tested - _batches_used_up(result, role)
+        is_stated = getattr(result.model, role).full(BETWEEN) in result.members[0].given_priors
+        if free < 2 <= tested and not is_stated:
+            yield Concern(
+                "prior_decides",
+                f"The formula explains every difference between the {tested} batches of the "
+                f"{role}, so the data say nothing of how much batches differ. For a new batch, the "
+                "answer is then set by an assumption, and not by the data.",
+                "Test several batches at one condition, or leave out of the formula what only "
+                "names the batch.",
+                objection="the data cannot show how much batches differ, as the formula explains "
+                "every difference between them",
+            )
+            continue
+        count = f"{tested} batches of the {role} were tested"
+        if free < tested:
+            count += f", which count as {free} once the formula is fitted"
+        if result.method != "bayes" and free < _FEW_FOR_MAXIMUM_LIKELIHOOD:
+            yield Concern(
+                "few_batches",
+                f"Only {count}. With so few, maximum likelihood understates how much they differ, "
+                "and its intervals are too hopeful.",
+                "Use method='bayes'.",
+                "Use --method bayes.",
+            )
+        elif free < FEW_BATCHES:
+            yield Concern(
+                "few_batches",
+                f"Only {count}, so the answer leans on the prior for how much batches differ.",
+                "More batches would help more than more parts.",
+            )
+
+
+def _batches_used_up(result: Result, role: str) -> int:
+    """How many of the formula's free terms vary only between batches, and not within any."""
+    rows = result.problem.rows.having(role)
+    terms = _location_terms(result, rows, role, free_only=True)
+    if not terms.size:
+        return 0
+    basis = orthonormal_basis(terms - terms.mean(axis=0))
+    _, first, batch_of_row = np.unique(rows.batches, return_index=True, return_inverse=True)
+    within = basis - basis[first][batch_of_row]
+    return basis.shape[1] - int(np.linalg.matrix_rank(within, tol=1e-8)) if basis.size else 0
+
+
+def _location_terms(result: Result, rows: Rows, role: str, free_only: bool = False) -> np.ndarray:
+    """The columns of the formula for the median, of shape (row, term)."""
+    margin = getattr(result.model, role)
+    names = margin.terms_in("by")
+    if not names:
+        return np.zeros((len(rows.values), 0))
+    kept = [i for i, name in enumerate(names) if not (free_only and name in margin.known)]
+    return np.asarray(rows.terms_of(role)[:, kept])
+
+
+def effects_differ_by_condition(result: Result) -> Iterator[Concern]:
+    """A score test on the residuals, of each batch crossed with each of the formula's terms."""
+    for role in result.scope.batches:
+        present = result.problem.rows.status[:, ROLES.index(role)] != MISSING
+        rows = result.problem.rows.take(present)
+        terms = _location_terms(result, rows, role)
+        batches = np.unique(rows.batches)
+        if not 0 < len(batches) * terms.shape[1] <= _MOST_CROSSED_TERMS:
+            continue
+        in_batch = rows.batches[:, None] == batches
+        crossed = (in_batch[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
+        scores = scores_of(result.residual, role)
+        if scores.chance(np.column_stack([terms, in_batch]), crossed) < _INTERACTION:
+            title = result.scope.covariates_of(role)[0]
+            yield Concern(
+                "batches_differ_by_condition",
+                f"The batches of the {role} differ more at some conditions than at others, but the "
+                "fit gives each batch one effect. Where they differ most, the answer is too "
+                "hopeful.",
+                f"Fit each condition by itself, with data.groups({title!r}) (--each).",
+                f"Fit each condition by itself, with --each {quote(title)}.",
+            )
+
+
+def outlying_batches(result: Result) -> Iterator[Concern]:
+    """Whole batches that lie too far toward failure for effects that are normal."""
+    for role in result.scope.batches:
+        key = ("outlying batches", role)
+        if key not in result.shared_memo:
+            result.shared_memo[key] = _outlying_labels(result, role)
+        labels, tested = result.shared_memo[key], len(result.data.observations.batches[role])
+        if not labels or not result.scope.is_for_new_batch(role):
+            continue
+        which = f"batch {labels[0]} is" if len(labels) == 1 else f"batches {listed(labels)} are"
+        clause = f"{which} far {'weaker' if role == 'strength' else 'higher'} than the others"
+        matters = are_material(Outliers(len(labels), len(labels) / tested, clause), result)
+        yield Concern(
+            "outlying_batches",
+            f"The fit does not describe how batches of the {role} differ: {clause}. If that is "
+            "real, such a batch is far more likely than the fit says.",
+            "Check the data there, and find the cause.",
+            objection=f"the fit does not describe the batches ({clause})" if matters else "",
+        )
+
+
+def _outlying_labels(result: Result, role: str) -> list[str]:
+    """Rosner's (1983) test for several outliers, on the batches' standardised effects.
+
+    The worst effect is held against the rest by Student's t, then set aside, and so on. All up to
+    the last that stands out are outliers, so that several cannot hide each other.
+    """
+    numbers = result.data.observations.batches[role]
+    if len(numbers) - _batches_used_up(result, role) < FEW_BATCHES:
+        return []
+    scores = batch_scores(result.problem, result.centre)
+    centres, widths = (x[0, list(numbers.values())] for x in scores)
+    variances = 1 - widths**2  # Of each estimated effect, where the true ones have 1.
+    if not variances.min() > 1e-3:
+        return []
+    effects = TOWARD_FAILURE[role] * centres / np.sqrt(variances)
+    order, found = np.argsort(-effects), 0
+    steps = int(np.clip(len(effects) // 5, 1, 20))
+    for step in range(steps):
+        rest = effects[order[step + 1 :]]
+        t = (effects[order[step]] - rest.mean()) / (rest.std(ddof=1) * np.sqrt(1 + 1 / len(rest)))
+        if (len(rest) + 1) * stdtr(len(rest) - 1, -t) < _OUTLYING:
+            found = step + 1
+    return [list(numbers)[i] for i in order[:found]]
+
+
+def screened_batches(result: Result) -> Iterator[Concern]:
+    """Truncation takes most units from the outlying batches, which then count for too little.
+
+    The likelihood divides each value by its own batch's chance of the window. That is exact if
+    every batch was sampled until enough units passed. If batches shrank or vanished, the right
+    likelihood needs the number that each lost, and truncated data do not hold it.
+    """
+    for margin in result.model.batched:
+        role = margin.role
+        if not result.problem.rows.is_truncated(role) or margin.known.get(BETWEEN) == 0:
+            continue
+        share = _share_screened_out(result, margin)
+        if share > _SLIGHT_SCREENING:
+            remedy = (
+                "In place of the truncation, enter the units that each batch lost as censored "
+                "values of that batch, with their count. If those numbers are not known, leave "
+                "the batches unnamed: the estimate is then fair, though its interval is too narrow."
+            )
+            yield Concern(
+                "screened_batches",
+                f"The {role} is truncated and comes in batches. By the fit, {100 * share:.2g}% of "
+                "units were screened out. The outlying batches lose the most, or vanish, and the "
+                "fit cannot allow for that. So batches differ more than it shows, and its answers "
+                "may be too hopeful.",
+                remedy,
+                objection=f"the truncation of the {role} may have hidden its worst batches",
+            )
+
+
+def _share_screened_out(result: Result, margin: RegressionComponent) -> float:
+    """The chance that a unit of a new batch misses its window, as a mean over the rows."""
+    rows = result.problem.rows.having(margin.role)
+    rows = rows.take(thinned(len(rows.values), _ROWS_JUDGED))
+    rowwise = margin.modelled(result.centre)
+    within = rowwise.given(rows.terms_of(margin.role))
+    of_rows = unchecked(MarginalOverBatches, {"between": rowwise.between, "within": within})
+    lowest, highest = (tails_anywhere(of_rows, end) for end in rows.window_of(margin.role))
+    return float(np.average(lowest.lower + highest.upper, weights=rows.weights))
