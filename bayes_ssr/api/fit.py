@@ -22,6 +22,7 @@ from bayes_ssr.questions import batches
 from bayes_ssr.questions.catalogue import answers_to, prepared
 from bayes_ssr.questions.conditions import at_conditions, merged_conditions
 from bayes_ssr.questions.core.asking import Asked
+from bayes_ssr.questions.core.options import lists_options
 from bayes_ssr.questions.design import DesignQuestions
 from bayes_ssr.questions.predictions import PredictionQuestions
 from bayes_ssr.questions.proofs import ProofQuestions
@@ -338,6 +339,7 @@ class FitBase(
 
         return write_result(path, self.flagged_result(), self._tree)
 
+    @lists_options
     def report(
         self,
         path: PathLike,

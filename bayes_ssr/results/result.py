@@ -287,7 +287,8 @@ class Result(Source):
     def bound_text(self, estimate: Estimate) -> str:
         """A one-sided estimate's bound with its unit, and with no digit that is only noise."""
         bound = getattr(estimate, estimate.side)
-        text = without_noise(self.value_text(bound, unit=False), self.sampling_error(estimate))
+        in_full = self.value_text(bound, unit=False)
+        text = without_noise(in_full, self.sampling_error(estimate), estimate.side)
         return f"{text} {self.data.units}".strip()
 
     def given_value(self, value: float) -> str:

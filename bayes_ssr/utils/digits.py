@@ -1,6 +1,6 @@
 """Numbers with as many digits as a reader needs."""
 
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 
 import numpy as np
 
@@ -27,15 +27,19 @@ def number_texts(*numbers: float, digits: int = 3) -> list[str]:
     return [number_text(x, digits, spread) for x in numbers]
 
 
-def without_noise(text: str, error: float) -> str:
-    """A written number, less any last digits whose unit is under half its standard error."""
+def without_noise(text: str, error: float, side: str) -> str:
+    """A written bound, less any last digits whose unit is under half its standard error.
+
+    A "lower" bound is then rounded down, and an "upper" one up, so that it stays a bound.
+    """
     number = Decimal(text)
     if not (number.is_finite() and number and 0 < error < np.inf):
         return text
     place = min(int(np.ceil(np.log10(error / 2))), number.adjusted() - 1)  # Two digits are kept.
     if place <= int(number.as_tuple().exponent):
         return text
-    rounded = round(float(number), -place)
+    rounding = ROUND_FLOOR if side == "lower" else ROUND_CEILING
+    rounded = float(number.quantize(Decimal(1).scaleb(place), rounding))
     if "e" in text:
         return f"{rounded:.{number.adjusted() - place}e}"
     return f"{rounded:.{max(-place, 0)}f}"

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -59,7 +60,7 @@ def test_the_same_slips_in_python():
     data = ssr.read_data(FILE, strength="burst")
     fit = ssr.Model(strength="normal", stress=520).fit(data, sampler="importance", progress=False)
     for ask in (fit.probability_of_meeting, fit.required_factor, fit.required_proof):
-        with pytest.warns(ssr.FitWarning, match="--target-failure"):
+        with pytest.warns(ssr.FitWarning, match=r"target=0\.9999"):
             ask(1e-4)
     with pytest.warns(ssr.FitWarning, match="give 0.95"):
         fit.required_factor(0.9, 0.05)
@@ -72,7 +73,8 @@ def test_digits_follow_the_spread(capsys, tmp_path):
     text = said(capsys, *words, "--target", 0.999, "--report", tmp_path / "r.html")
     numbers = found(capsys, *words, "--target", 0.999)
     assert f"lower bound {numbers['quantile']['lower']:.3f}" in text
-    assert f"up to {numbers['decision']['design_value']:.4f}" in text
+    shown = float(re.search(r"up to (24\.\d{3,})", text)[1])
+    assert 0 <= numbers["decision"]["design_value"] - shown < 0.001
     assert "<td>25.001" in (tmp_path / "r.html").read_text().partition("Strength minimum")[2][:30]
 
 

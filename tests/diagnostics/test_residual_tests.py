@@ -24,7 +24,7 @@ def test_a_column_that_explains_the_values(column, censored):
     x = noise(1) - 0.3 * TEMP
     table = {"x": np.minimum(x, 480), "out": x > 480} if censored else {"x": x, "out": 0}
     found = said(table | {"Oven (C)": column}, strength_censored="out")
-    assert "strength_by='`Oven (C)`' (--strength-by)" in found
+    assert "strength_by='`Oven (C)`'" in found
 
 
 def test_what_is_left_after_a_formula_and_what_was_passed_but_not_used():
@@ -40,7 +40,7 @@ def test_what_is_left_after_a_formula_and_what_was_passed_but_not_used():
 def test_only_a_column_of_groups_is_offered_as_batches():
     x = noise(1) - 0.3 * TEMP
     assert "strength_batch='oven'" in said({"x": x, "oven": TEMP})
-    assert said({"x": x, "oven": TEMP + noise(9)}).endswith("strength_by='oven' (--strength-by).")
+    assert said({"x": x, "oven": TEMP + noise(9)}).endswith("strength_by='oven'.")
     lots = {"x": x, "oven": TEMP, "lot": np.arange(48) % 6}
     found = said(lots, strength_batch="lot")
     assert "Column 'oven' explains" in found

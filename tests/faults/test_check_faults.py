@@ -1,7 +1,5 @@
 """The checks against the data hold with every feature, and for the question that is asked."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -32,7 +30,8 @@ def test_lots_that_broke_below_the_load_allow_no_met(how):
     assert "6 of the 180 strengths lie at or below the load" in verdict.objections
     (count,) = failures_seen(fit.result)
     assert count.chance(np.array(0.001)) == pytest.approx(stats.binom.sf(1, 60, 0.001))
-    assert fit.at_batch(0).verdict(0.999).met if hasattr(fit, "at_batch") else True
+    assert failures_seen(fit.in_batch(0).result) == []
+    assert failures_seen(fit.in_batch(7).result)[0].words.startswith("in batch 7, 3 of the 3")
 
 
 def test_weak_lots_are_noticed_even_if_none_broke():
@@ -112,15 +111,16 @@ def test_a_stated_prior_may_decide():
     assert "prior_decides" not in kinds(fit.at(temp=55))
 
 
-@pytest.mark.parametrize("how", [QUICKLY, {"method": "mle"}])
+@pytest.mark.parametrize("averaged", [True, False])
 @pytest.mark.parametrize(("suppliers", "free"), [(6, 1), (3, 4)])
-def test_batches_that_the_formula_uses_up_do_not_count(how, suppliers, free):
+def test_batches_that_the_formula_uses_up_do_not_count(averaged, suppliers, free):
     rng, lot = np.random.default_rng(3), np.repeat(np.arange(6), 6)
-    values = 500 + rng.normal(0, 40, 6)[lot] + rng.normal(0, 5, 36)
+    values = 500 + rng.normal(0, 10, 6)[lot] + rng.normal(0, 5, 36)
     covariates = {"supplier": [f"S{i % suppliers}" for i in lot]}
     data = ssr.Data(strength=values, strength_batch=lot, covariates=covariates)
     model = ssr.Model(strength="normal", stress=100, strength_by="supplier")
-    fit = model.fit(data, **how).at(supplier="S0")
+    fit = ssr.average(data, models=[model], seed=1) if averaged else model.fit(data, "mle")
+    fit = fit.at(supplier="S0")
     if free == 1:
         assert "prior_decides" in kinds(fit)
         assert not fit.verdict(0.9).met
@@ -129,14 +129,11 @@ def test_batches_that_the_formula_uses_up_do_not_count(how, suppliers, free):
 
 
 def test_batches_that_differ_only_at_one_condition_are_noticed():
-    data = ssr.read_data(
-        Path(__file__).parents[1] / "data" / "cmh17_a.csv",
-        strength="strength",
-        strength_batch="batch",
-        covariates=["condition"],
-    )
+    condition, lot = np.repeat(["cold", "dry", "wet"], 24), np.tile(np.repeat([0, 1, 2], 8), 3)
+    values = np.random.default_rng(0).normal(100, 4, 72) + 7 * (lot - 1) * (condition == "wet")
+    data = ssr.Data(strength=values, strength_batch=lot, covariates={"condition": condition})
     model = ssr.Model(strength="normal", strength_by="condition", strength_spread_by="condition")
-    fit = model.fit(data, **QUICKLY).at(condition="ETW2")
+    fit = model.fit(data, **QUICKLY).at(condition="wet")
     (concern,) = (c for c in fit.concerns if c.kind == "batches_differ_by_condition")
     assert "--each condition" in concern.text("command")
 

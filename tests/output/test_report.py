@@ -108,7 +108,8 @@ def test_a_reviewer_gets_one_bound_and_no_python(tmp_path):
     fit = ssr.average(data, stress=["lognormal", "normal"], **QUICK)
     cover = {"title": "<i>T</i>", "part": "{{ 7*7 }}", "author": "A & B", "units": "$kN$"}
     text = words_of(fit.report(tmp_path / "r.html", target=0.99, **cover).read_text())
-    first, reviewers = text.partition("Warnings")[0], text.partition("For the analyst")[0]
+    first = re.split("Warnings|Standard deviation", text)[0]
+    reviewers = text.partition("For the analyst")[0]
     assert all(given in text.partition("Estimates")[0] for given in cover.values())
     numbers = [float(x) for x in re.findall(r"\d\.\d+e-\d+", first)]
     bound = fit.failure_probability(side="upper")

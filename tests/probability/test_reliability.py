@@ -243,7 +243,7 @@ def test_gos_weight_is_that_of_domma(n, m, k, r):
         (lambda: ssr.GOS(n=3, m=0, k=1, r=4), "r must lie between"),
         (lambda: ssr.GOS(n=9, m=-2, k=1), "not positive"),
         (lambda: ssr.Joint(strength=WEIBULL, stress=WEIBULL).reliability(of=5), "Maximum"),
-        (lambda: ssr.Joint(strength="weibull", stress=WEIBULL), "known parameters"),
+        (lambda: ssr.Joint(strength="weibull", stress=WEIBULL), "known in full"),
         (lambda: ssr.Joint(strength=WEIBULL, stress=WEIBULL, copula="fgm"), "known parameters"),
     ],
 )

@@ -4,7 +4,9 @@ Each entry becomes a flag of ``bayes-ssr fit`` and a keyword of ``fit.report``. 
 nothing of the library, so that the command's help stays quick.
 """
 
-from typing import Literal, NamedTuple
+import inspect
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
 
 
 class Option(NamedTuple):
@@ -65,3 +67,13 @@ OPTIONS = (
         "gives the characteristic value, and 0.001 the design value.",
     ),
 )
+
+
+def lists_options[F: Callable[..., Any]](function: F) -> F:
+    """Show each option by name, in the signature of a function that takes them as ``**further``."""
+    signature = inspect.signature(function)
+    *own, further = signature.parameters.values()
+    named = (further.replace(name=option.keyword, kind=further.KEYWORD_ONLY) for option in OPTIONS)
+    parameters = [*own, *(parameter.replace(default=None) for parameter in named)]
+    function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return function
