@@ -66,7 +66,7 @@ def fixed_rule(integrands: Integrands, edges: Value) -> list[Value]:
     return [(y * weights * width).sum(axis=(0, 1)) for y in integrands(start + width * nodes)]
 
 
-def integrate(integrands: Integrands, edges: np.ndarray) -> Integral:
+def integrate(integrands: Integrands, edges: np.ndarray, tolerance: float = _TOLERANCE) -> Integral:
     """Integrate non-negative functions between sorted ``edges`` of shape (cuts, ...), adaptively.
 
     Each round splits the panels with the largest errors. Every integral splits as many panels,
@@ -76,7 +76,7 @@ def integrate(integrands: Integrands, edges: np.ndarray) -> Integral:
     values, errors = _panels(integrands, start, width)
     for _ in range(_MOST_ROUNDS):
         error = _relative(values, errors)
-        if not (error.sum(axis=0) > _TOLERANCE).any():
+        if not (error.sum(axis=0) > tolerance).any():
             break
         order = np.argsort(-error, axis=0)
         worst, rest = order[:_SPLIT_PANELS], order[_SPLIT_PANELS:]

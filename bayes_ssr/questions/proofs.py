@@ -10,6 +10,7 @@ from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.margins.base import tails_anywhere
+from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.reliability.events import Of, event_of
 from bayes_ssr.questions.core.asking import Answer, Asked, Asks
 from bayes_ssr.questions.core.goal import Goal
@@ -23,8 +24,8 @@ from bayes_ssr.utils.digits import given_text
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import percent
 
-_FEWEST_PASSING = 1e-3
-"""With batches, the search ends where so few parts pass: beyond that, R is slow and of no use."""
+_FEWEST_PASSING, _FEWEST_PASSING_IN_BATCHES = 1e-6, 1e-3
+"""A fit's search ends where so few parts pass: beyond that, R is slow and of no use."""
 
 
 @dataclass(frozen=True)
@@ -66,17 +67,22 @@ def required_proof(source: Source, goal: Goal) -> float:
     start = float(joint.stress.isf(min(1 - goal.target, 0.5)))
     step = float(joint.strength.ppf(0.75) - joint.strength.ppf(0.25)) or abs(start)
     bracket, which = Bracket(start, step), "No proof load"
+    if isinstance(source, Result) and not isinstance(joint.strength, Constant):
+        fewest = _FEWEST_PASSING_IN_BATCHES if joint.new_batch_roles else _FEWEST_PASSING
+        most = float(joint.strength.isf(fewest))
+        bracket = Bracket(min(start, most - 2 * step), step, most, may_turn=True)
     if joint.new_batch_roles:
-        most = float(joint.strength.isf(_FEWEST_PASSING))
-        bracket = Bracket(min(start, most - 2 * step), step, most)
-        which += f" that {_FEWEST_PASSING:.1%} of parts survive"
+        which += f" that {_FEWEST_PASSING_IN_BATCHES:.1%} of parts survive"
 
     def proved(source: Source, load: float) -> tuple[Source, Reliability]:
         return source, Reliability(event_of(unproved, load))
 
     load = least_input(source, proved, goal, bracket)
     if not np.isfinite(load):
-        raise InputError(f"{which} reaches R >= {goal.target:.15g}.")
+        raise InputError(
+            f"{which} reaches R >= {goal.target:.15g}, since loads above it stay too likely. Make "
+            "the part stronger, measure more loads, or lower the target."
+        )
     return load
 
 

@@ -5,7 +5,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from catalogue import UNOPTIMISED
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -47,6 +47,9 @@ def test_reference_values():
     st.none() | st.floats(-3, 4),
     st.sampled_from([1, 30]),
 )
+@example(3, 1, -0.5, 1, 1, 2, 30)
+@example(3, 1, 0.7, 1, 1, 2, 30)
+@example(3, 1, -0.5, 4, 0.5, 2, 1)
 def test_random_cases_against_brute_force(mean, sd, rho, k, share, proof, loads):
     s, spread = max(1, round(share * k)), sd * np.sqrt(1 - rho**2)
 

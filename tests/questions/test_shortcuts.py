@@ -55,6 +55,27 @@ def test_the_searches_end_where_all_the_draws_say(fit, target, confidence):
         assert found == pytest.approx(1 - target, rel=5e-3 if confidence > 0.99 else 1e-4)
 
 
+def test_a_proof_is_found_where_a_heavier_one_would_miss_the_target_again():
+    """Under a heavy load that is tied to the strength, the strongest parts meet the worst loads."""
+    strength, stress = margins.Weibull(shape=12, scale=520), margins.GEV(loc=260, scale=9, xi=0.25)
+    data = ssr.Joint(strength=strength, stress=stress, copula=copulas.Gumbel(theta=1.1)).sample(
+        60, 3
+    )
+    model = ssr.Model(strength="weibull", stress="gev", copula="gumbel")
+    found = model.fit(data, sampler="importance", draws=100, seed=1, progress=False)
+
+    def bound(proof):
+        return found.failure_probability(proof=proof, side="upper").upper
+
+    proofs = np.linspace(340, 620, 8)
+    bounds = np.array([bound(proof) for proof in proofs])
+    allowed = 1.02 * bounds.min()
+    assert min(bounds[0], bounds[-1]) > allowed
+    proof = found.required_proof(1 - allowed)
+    assert bound(proof) == pytest.approx(allowed, rel=1e-3)
+    assert (bounds[proofs < proof] > allowed).all()
+
+
 def test_a_proof_that_no_part_would_pass_is_no_remedy(fit):
     heavy = ssr.margins.GEV(loc=250, scale=20, xi=0.9)
     strengths = ssr.Data(strength=fit.data.strength)

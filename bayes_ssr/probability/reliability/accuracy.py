@@ -46,6 +46,5 @@ class SearchAccuracy(NamedTuple):
 
 def search_accuracy(joint: Bivariate, target: float) -> SearchAccuracy:
     """A search gains nothing from more digits than the draws of R have."""
-    if is_rough(joint, Use.DRAW):
-        return SearchAccuracy(1e-3, 1e-6 * min(target, 1 - target))
-    return SearchAccuracy(4e-6, 0.0)
+    tolerance = 1e-3 if is_rough(joint, Use.DRAW) else 4e-6
+    return SearchAccuracy(tolerance, 1e-6 * min(target, 1 - target))

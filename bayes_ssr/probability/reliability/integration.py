@@ -42,11 +42,16 @@ from bayes_ssr.probability.reliability.ordered_stresses import (
     spanning_scores,
 )
 from bayes_ssr.probability.reliability.proofs import none_pass
-from bayes_ssr.probability.reliability.trapezoids import by_trapezoids, integrands_at, select_cases
+from bayes_ssr.probability.reliability.trapezoids import (
+    by_trapezoids,
+    integrands_at,
+    most_failing_after_proof,
+    select_cases,
+)
 from bayes_ssr.utils.errors import AccuracyWarning, InputError
 
-_ACCURACY = 1e-7
-_SMALLEST = 1e-280
+_ACCURACY, _ROUGH_ACCURACY = 1e-7, 1e-3
+_SMALLEST, _FAR_PAST_PROOF = 1e-280, 1e-40
 _TAIL_SCORES = np.array([[2.0], [4.0]])
 _PAST_PROOF = np.array([0, 0.02, 0.1, 0.3, 0.7, 1.5])
 _GRID_CHUNK, _PANEL_CHUNK = 500, 32
@@ -175,11 +180,12 @@ def _by_fixed_rule(joint: Bivariate, of: Event) -> list[Value]:
     return fixed_rule(partial(integrands_at, joint, of), _edges(joint, of, scores))
 
 
-def _by_panels(joint: Bivariate, of: Event) -> tuple[Value, Value, Value]:
+def _by_panels(joint: Bivariate, of: Event, rough: bool) -> tuple[Value, Value, Value]:
     """Return R, the failure probability and their relative error, by adaptive quadrature."""
-    edges = _edges(joint, of, SCORES)
-    (survival, failure), error = integrate(partial(integrands_at, joint, of), edges)
-    return survival, failure, error
+    integrands, edges = partial(integrands_at, joint, of), _edges(joint, of, SCORES)
+    found = integrate(integrands, edges, _ROUGH_ACCURACY) if rough else integrate(integrands, edges)
+    survival, failure = found.values
+    return survival, failure, found.relative_error
 
 
 def _by_quadrature(joint: Bivariate, of: Event, rough: bool, negligible: float) -> Outcomes:
@@ -188,21 +194,28 @@ def _by_quadrature(joint: Bivariate, of: Event, rough: bool, negligible: float) 
     by_grid = partial(by_trapezoids, of=of, rough=rough, negligible=negligible)
     survival, failure, error = np.zeros((3, prod(shape)))
     settled = np.zeros(prod(shape), dtype=bool)
+    if of.proof is not None:
+        most = np.broadcast_to(most_failing_after_proof(flat, of), len(settled))
+        settled = most < max(negligible, _SMALLEST)
+        survival[settled], failure[settled] = 1.0, most[settled]
     # R must not rest on a user's having overridden ``transposed``.
     if of == PLAIN and is_built_in(type(joint.copula)):
         easier = np.broadcast_to(_easier_over_strength(flat), len(settled))
         for part in _chunks(np.flatnonzero(easier), _GRID_CHUNK):
             swapped = select_cases(flat, part).swapped()
             failure[part], survival[part], settled[part] = by_grid(swapped)
-    # A system's chance of passing a proof is itself an integral, which only the panels find.
     for part in _chunks(np.flatnonzero(~settled), _GRID_CHUNK):
-        if of.proof is None or of.k == 1:
-            survival[part], failure[part], settled[part] = by_grid(select_cases(flat, part))
+        survival[part], failure[part], settled[part] = by_grid(select_cases(flat, part))
+    if of.proof is not None and len(settled) > _PANEL_CHUNK:
+        # So far out, a copula's rounding is what keeps the grid from settling, and panels too.
+        settled |= (most < _FAR_PAST_PROOF) & (failure <= most)
     for part in _chunks(np.flatnonzero(~settled), _PANEL_CHUNK):
-        survival[part], failure[part], error[part] = _by_panels(select_cases(flat, part), of)
+        cases = select_cases(flat, part)
+        survival[part], failure[part], error[part] = _by_panels(cases, of, rough)
     survival, failure = _complementary(survival, failure)
     smaller = np.minimum(survival, failure)
-    resolved = (error < _ACCURACY) & (smaller * _ACCURACY > _rounded_away(flat, of))
+    resolved = error < (_ROUGH_ACCURACY if rough else _ACCURACY)
+    resolved &= smaller * _ACCURACY > _rounded_away(flat, of)
     unresolved = ~(resolved & (smaller > _SMALLEST) | _apart(flat, of))
     return Outcomes(survival.reshape(shape), failure.reshape(shape), unresolved.reshape(shape))
 

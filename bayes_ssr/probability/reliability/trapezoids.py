@@ -11,10 +11,15 @@ from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
+from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.margins.base import clamp, tails_anywhere
 from bayes_ssr.probability.reliability.closed_forms import resilience_ratio
 from bayes_ssr.probability.reliability.events import Event, given_stress
-from bayes_ssr.probability.reliability.ordered_stresses import log_score_density, probability_below
+from bayes_ssr.probability.reliability.ordered_stresses import (
+    ONE_PAIR,
+    log_score_density,
+    probability_below,
+)
 
 _GRID_ENDS = np.array([-12.0, 12.0])
 _INTERVALS = 96
@@ -54,6 +59,8 @@ def by_trapezoids(
     halvings = _HALVINGS + 1 if rough else _HALVINGS
     grid = np.linspace(_GRID_ENDS[0], _GRID_ENDS[1], intervals + 1)
     step = grid[1] - grid[0]
+    passing, is_passing_settled = _passing(joint, of, rough)
+    negligible = negligible * passing
     surviving, failing = _heights(joint, of, grid[:, None])
     failure_is_smaller = failing.sum(axis=0) < surviving.sum(axis=0)
     heights = np.where(failure_is_smaller, failing, surviving)
@@ -85,10 +92,31 @@ def by_trapezoids(
             sums[:, rest] = [sums[1, rest], sums[2, rest], sums[2, rest] / 2 + new.sum(axis=0)]
         settled[rest] = _settled(sums[:, rest], smooth[rest], rough)
 
-    smaller = sums[-1]
+    settled &= is_passing_settled & _grid_suffices(joint, of, sums[-1], rough, negligible)
+    smaller = sums[-1] / passing
     survival = np.where(failure_is_smaller, 1 - smaller, smaller)
     failure = np.where(failure_is_smaller, smaller, 1 - smaller)
-    return survival, failure, settled & _grid_suffices(joint, of, smaller, rough, negligible)
+    return survival, failure, settled & (smaller < 0.9)
+
+
+def _passing(joint: Bivariate, of: Event, rough: bool) -> tuple[Value, Value]:
+    """The chance that the event's parts pass its proof, and whether that is settled.
+
+    It is relative to the chance for so many independent parts, by which the integrands are scaled.
+    Under a copula, parts that share a stress, or that meet an extreme one, are not like those.
+    """
+    is_one_pair = (of.k, of.order) == (1, ONE_PAIR)
+    if of.proof is None or is_one_pair or isinstance(joint.copula, Independence):
+        return 1.0, True
+    intervals = _INTERVALS if rough else 3 * _INTERVALS
+    grid, step = np.linspace(_GRID_ENDS[0], _GRID_ENDS[1], intervals + 1, retstep=True)
+    u = Tails.from_score(grid[:, None])
+    p = tails_anywhere(joint.strength, np.float64(of.proof)).floored()
+    gain = joint.copula.conditional(u, p).log_upper - p.log_upper
+    heights = np.exp(log_score_density(of.order, u) + of.k * gain)
+    sums = np.array([heights[::stride].sum(axis=0) * stride * step for stride in (4, 2, 1)])
+    dies_away = heights[0] + heights[-1] < (1e-7 if rough else 1e-14) * sums[-1]
+    return sums[-1], dies_away & _settled(sums, np.True_, rough)
 
 
 def _heights(joint: Bivariate, of: Event, t: np.ndarray) -> np.ndarray:
@@ -99,12 +127,40 @@ def _heights(joint: Bivariate, of: Event, t: np.ndarray) -> np.ndarray:
     """
     if of.proof is None:
         return np.array(np.broadcast_arrays(*integrands_at(joint, of, t)))
-    kink = tails_anywhere(joint.stress, np.float64(of.proof)).floored().score
     bend, depth = np.exp(-t - _PROOF_DEPTH), t + _PROOF_DEPTH
-    z = np.maximum(kink, -_PROOF_DEPTH) + xp.softplus(depth - bend)
+    z = _kink(joint, of) + xp.softplus(depth - bend)
     failure = integrands_at(joint, of, z)[1] * xp.sigmoid(depth - bend) * (1 + bend)
     # Only failure can be integrated this way, so survival gets heights that are never smaller.
     return np.array([np.ones_like(failure), failure])
+
+
+def most_failing_after_proof(joint: Bivariate, of: Event) -> Value:
+    """A bound on the failure probability: only a stress above the proof breaks a proved part."""
+    if of.order == ONE_PAIR:
+        # Under any copula, k parts all pass with at least the k-th power of one part's chance.
+        loads, parts = joint.levels(np.float64(of.proof), np.float64(of.proof))
+        return np.exp(loads.log_upper - of.k * parts.log_upper)
+    is_independent = isinstance(joint.copula, Independence)
+    return _weight_above(joint, of, _kink(joint, of)) if is_independent else 1.0
+
+
+def _kink(joint: Bivariate, of: Event) -> Value:
+    """The stress's score at the proof load, from which the grid starts."""
+    score = tails_anywhere(joint.stress, np.float64(of.proof)).floored().score
+    return np.maximum(score, -_PROOF_DEPTH)
+
+
+def _weight_above(joint: Bivariate, of: Event, score: Value) -> Value:
+    """A bound on the chance of a stress above this score, among the parts that pass any proof.
+
+    Beyond the grid's usual end that chance is below rounding, so its density stands in for it.
+    """
+    log_weight = log_score_density(of.order, Tails.from_score(score))
+    log_weight = np.where(score < _GRID_ENDS[1], 0.0, log_weight)
+    if of.proof is None:
+        return np.exp(log_weight)
+    passes = tails_anywhere(joint.strength, np.float64(of.proof)).floored().log_upper
+    return np.exp(log_weight - of.k * passes)
 
 
 def _settled(sums: np.ndarray, smooth: Value, rough: bool) -> np.ndarray:
@@ -128,7 +184,7 @@ def _grid_suffices(
     below, inside = probability_below(of.order, Tails.from_score(np.array([first, last])))
     if of.proof is not None:
         below = np.where(joint.stress.cdf(of.proof) > 1e-18, 0.0, below)
-    # The weight above the grid is below rounding, so it is bounded by its density there.
-    outside = below + np.exp(log_score_density(of.order, Tails.from_score(last)))
-    clear = (integral > (1e4 if rough else 1e10) * outside) & (integral < 0.9) & (inside > 0.5)
+        last = _kink(joint, of) + _PROOF_DEPTH + last
+    outside = below + _weight_above(joint, of, last)
+    clear = (integral >= (1e4 if rough else 1e10) * outside) & (inside > 0.5)
     return np.asarray(clear | (integral + outside < negligible))

@@ -5,6 +5,7 @@ A required factor, a proof load, a condition and a dimension differ only in thei
 
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ _SCOUTS, _CLEAR_MISS = 250, 0.15
 """How many draws go first, and about five standard errors of a share of so many."""
 _NEAR, _FEWEST_NEAR = 0.03, 40
 """The share, and the least number, of draws integrated exactly on each side of the quantile."""
+_LOOKS_AT_A_DIP = 3
 _NO_DESIGN = -700.0
 """The log-odds of R for a trial so weak that no part passes its proof."""
 
@@ -32,21 +34,45 @@ _NO_DESIGN = -700.0
 class Bracket(NamedTuple):
     """Where a search starts, its first step, and the largest input that it may try.
 
-    The ``tolerance`` is a share of the step. A posterior's search sets its own.
+    The ``tolerance`` is a share of the step. A posterior's search sets its own. If the bound
+    ``may_turn``, it can worsen again beyond some input, as it does for a proof under heavy loads.
     """
 
     start: float
     step: float
     most: float = np.inf
     tolerance: float = 1e-5
+    may_turn: bool = False
 
 
 def least_input(source: Source, trial: Trial, goal: Goal, bracket: Bracket) -> float:
     """The least input at which R's lower bound meets the target, or an infinity if none does."""
     if isinstance(source, Posterior):
         return _DrawSearch(source, trial, goal, bracket).least_input()
-    start, step, most, share = bracket
-    return crossing(lambda x: shortfall(*trial(source, x), goal), start, step, share * step, most)
+    tolerance = bracket.tolerance * bracket.step
+    return _first_crossing(lambda x: shortfall(*trial(source, x), goal), bracket, tolerance)
+
+
+def _first_crossing(f: Callable[[float], float], bracket: Bracket, tolerance: float) -> float:
+    """Where a shortfall falls to 0. If it may turn, a dip between two strides is sought too."""
+    tried: dict[float, float] = {}
+
+    def noted(size: float) -> float:
+        if size not in tried:
+            tried[size] = f(size)
+        return tried[size]
+
+    found = crossing(noted, bracket.start, bracket.step, tolerance, bracket.most)
+    if found < np.inf or not bracket.may_turn:
+        return found
+    for _ in range(_LOOKS_AT_A_DIP):
+        sizes = sorted(tried)
+        lowest = int(np.argmin([tried[size] for size in sizes]))
+        # The stretches on both sides of the lowest value are halved.
+        for left, right in pairwise(sizes[max(lowest - 1, 0) : lowest + 2]):
+            if noted(middle := (left + right) / 2) <= 0:
+                return crossing(noted, left, middle - left, tolerance)
+    return found
 
 
 def shortfall(source: Source, wanted: Reliability, goal: Goal) -> float:
@@ -69,8 +95,12 @@ class _DrawSearch:
 
     The third stage is right if no draw from outside the window has crossed the quantile on the way
     from the rough input to the exact one. That is taken to hold if the window's own draws all moved
-    alike, to within the distance from the quantile to the window's ends. If they did not, the
-    window is doubled, until at the worst it holds every draw.
+    alike, to within the distance from the quantile to the window's ends.
+
+    If they did not, the search watches every draw that has been among the worst. Leaving draws out
+    can only flatter the bound, so the input that the watched ones need is never too large. A rough
+    pass there either finds no other draw that misses the target, which proves the input, or finds
+    more draws to watch. This is constraint generation, and it ends since the watched set grows.
     """
 
     def __init__(self, posterior: Posterior, trial: Trial, goal: Goal, bracket: Bracket) -> None:
@@ -78,46 +108,68 @@ class _DrawSearch:
         self.confidence, self.total = goal.confidence, posterior.settings.total
         self.needed = np.log(goal.target / (1 - goal.target))
         self.accuracy = search_accuracy(posterior.joint, goal.target)
+        self.rank = (1 - goal.confidence) * (self.total - 1)
+        near = max(_NEAR * self.total, _FEWEST_NEAR)
+        self._window = int(max(self.rank - near, 0)), int(min(self.rank + near + 2, self.total))
+        self._everywhere = self._log_odds(np.arange(self.total), Use.SKETCH)
 
     @quiet
     def least_input(self) -> float:
-        start, step, most, _ = self.bracket
+        start, step, most = self.bracket[:3]
         by_risk = np.argsort(self.posterior.failures_at_hand())
         places = ((np.arange(_SCOUTS) + 0.5) / _SCOUTS * self.total).astype(int)
-        scouts = self._log_odds(by_risk[places], Use.SKETCH)
-        rough = self._solved(scouts, 1 - self.confidence, start, step, tolerance=1e-2)
+        scouts, tried = self._log_odds(by_risk[places], Use.SKETCH), {}
+
+        def noted(size: float) -> np.ndarray:
+            tried[size] = np.mean(scouts(size) >= self.needed)
+            return scouts(size)
+
+        rough = self._solved(noted, 1 - self.confidence, start, step, tolerance=1e-2)
         if np.isfinite(rough):
             return self._refined(rough, step / 8)
         if rough <= most:
             return self._refined(start, step)
-        if np.mean(scouts(most) >= self.needed) < self.confidence - _CLEAR_MISS:
+        best = max(reversed(tried), key=tried.__getitem__)
+        if tried[best] < self.confidence - _CLEAR_MISS:
             return np.inf
-        return self._refined(most, step)
+        return self._by_watching(self._everywhere(best))
 
     def _refined(self, start: float, step: float) -> float:
-        total, risk = self.total, 1 - self.confidence
-        rank, near = risk * (total - 1), max(_NEAR * total, _FEWEST_NEAR)
-        everywhere = self._log_odds(np.arange(total), Use.SKETCH)
+        """The third stage."""
+        before, (low, high) = self._everywhere(start), self._window
+        window = np.argsort(before)[low:high]
+        exact, level = self._log_odds(window, Use.DRAW), (self.rank - low) / (high - low - 1)
+        found = self._solved(exact, level, start, step, self.accuracy.tolerance)
+        if high - low == self.total:
+            return found
+        if not np.isfinite(found):
+            return self._by_watching(before)
+        moves = exact(found) - before[window]
+        gaps = np.abs(before[window[[0, -1]]] - np.quantile(before, 1 - self.confidence))
+        if np.abs(moves - np.median(moves)).max() < gaps[[low > 0, high < self.total]].min():
+            return found
+        after = self._everywhere(found)
+        is_met = after[np.argsort(before)] >= self.needed
+        if not is_met[:low].any() and is_met[high:].all():
+            return found
+        return self._by_watching(before, after)
+
+    def _by_watching(self, *passes: np.ndarray) -> float:
+        """The slower and surer way, which starts from the worst draws of these rough passes."""
+        start, step = self.bracket[:2]
+        worst = self._window[1]
+        watched = np.unique([np.argsort(log_odds)[:worst] for log_odds in passes])
         while True:
-            before = everywhere(start)
-            quantile = np.quantile(before, risk)
-            if start == self.bracket.most and quantile < self.needed:
-                return np.inf
-            low, high = int(max(rank - near, 0)), int(min(rank + near + 2, total))
-            window = np.argsort(before)[low:high]
-            exact, level = self._log_odds(window, Use.DRAW), (rank - low) / (high - low - 1)
+            exact, level = self._log_odds(watched, Use.DRAW), self.rank / (len(watched) - 1)
             found = self._solved(exact, level, start, step, self.accuracy.tolerance)
-            # If the very worst draws never meet the target, a wider window cannot mend that.
-            if high - low == total or (found == np.inf and low == 0):
+            if not np.isfinite(found):
                 return found
-            if np.isfinite(found):
-                moves = exact(found) - before[window]
-                has_draws_beyond = [low > 0, high < total]
-                gaps = np.abs(before[window[[0, -1]]] - quantile)[has_draws_beyond]
-                if np.abs(moves - np.median(moves)).max() < gaps.min():
-                    return found
-                start = found
-            near *= 2
+            after = self._everywhere(found)
+            missing = np.setdiff1d(np.flatnonzero(after < self.needed), watched)
+            if not len(missing):
+                return found
+            watched = np.unique(np.hstack([watched, missing, np.argsort(after)[:worst]]))
+            start, step = found, self.bracket.step / 8
 
     def _log_odds(self, positions: np.ndarray, use: Use) -> Callable[[float], np.ndarray]:
         """The function from an input to the log-odds of R at each of these draws."""
@@ -130,7 +182,9 @@ class _DrawSearch:
             for at, joint in posterior.groups():
                 if not none_pass(wanted.assumed(joint), wanted.event):
                     found[at] = wanted.of(joint, use, self.accuracy.negligible).log_odds
-            return np.nan_to_num(found, nan=_NO_DESIGN)
+            # Chances too small to have digits all count alike.
+            most = -np.log(self.accuracy.negligible)
+            return np.clip(np.nan_to_num(found, nan=_NO_DESIGN), _NO_DESIGN, most)
 
         return log_odds
 
@@ -143,10 +197,8 @@ class _DrawSearch:
         tolerance: float,
     ) -> float:
         """The input at which this quantile of the log-odds is what the target needs."""
-        return crossing(
+        return _first_crossing(
             lambda size: self.needed - np.quantile(log_odds(size), level),
-            start,
-            step,
+            self.bracket._replace(start=start, step=step),
             tolerance * self.bracket.step,
-            self.bracket.most,
         )
