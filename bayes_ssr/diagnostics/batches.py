@@ -5,17 +5,19 @@ The model gives each batch one effect, which is normal, and the same at all cond
 
 from collections.abc import Iterator
 from shlex import quote
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import fdtrc, stdtr
 
-from bayes_ssr.data.rows import MISSING, ROLES, Rows
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.diagnostics.misfit import are_material
 from bayes_ssr.diagnostics.outliers import TOWARD_FAILURE, Outliers
 from bayes_ssr.diagnostics.scores import orthonormal_basis, scores_of
 from bayes_ssr.modelling.model.regression import BETWEEN, RegressionComponent
 from bayes_ssr.modelling.ranks import thinned
 from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.probability.declaration import unbounded
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.margins.regression import MarginalOverBatches
@@ -28,7 +30,7 @@ _FEW_FOR_MAXIMUM_LIKELIHOOD = 20
 _SLIGHT_SCREENING = 0.005
 """A share screened out that thins the batches too little to matter."""
 _ROWS_JUDGED = 200
-_OUTLYING, _INTERACTION = 0.003, 0.01
+_OUTLYING, _INTERACTION, _MORE_HERE = 0.003, 0.005, 0.01
 """The chances of a false alarm."""
 _MOST_CROSSED_TERMS = 300
 
@@ -94,18 +96,12 @@ def _location_terms(result: Result, rows: Rows, role: str, free_only: bool = Fal
 
 
 def effects_differ_by_condition(result: Result) -> Iterator[Concern]:
-    """A score test on the residuals, of each batch crossed with each of the formula's terms."""
     for role in result.scope.batches:
-        present = result.problem.rows.status[:, ROLES.index(role)] != MISSING
-        rows = result.problem.rows.take(present)
-        terms = _location_terms(result, rows, role)
-        batches = np.unique(rows.batches)
-        if not 0 < len(batches) * terms.shape[1] <= _MOST_CROSSED_TERMS:
+        if not getattr(result.model, role).terms_in("by"):
             continue
-        in_batch = rows.batches[:, None] == batches
-        crossed = (in_batch[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
-        scores = scores_of(result.residual, role)
-        if scores.chance(np.column_stack([terms, in_batch]), crossed) < _INTERACTION:
+        if (key := ("batch by term", role)) not in result.shared_memo:
+            result.shared_memo[key] = _chance_of_interaction(result, role)
+        if result.shared_memo[key] < _INTERACTION or _chance_here(result, role) < _MORE_HERE:
             title = result.scope.covariates_of(role)[0]
             yield Concern(
                 "batches_differ_by_condition",
@@ -115,6 +111,61 @@ def effects_differ_by_condition(result: Result) -> Iterator[Concern]:
                 f"Fit each condition by itself, with data.groups({title!r}) (--each).",
                 f"Fit each condition by itself, with --each {quote(title)}.",
             )
+
+
+def _chance_of_interaction(result: Result, role: str) -> float:
+    """A score test on the residuals, of each batch crossed with each of the formula's terms."""
+    rows = result.problem.rows.having(role)
+    terms, batches = _location_terms(result, rows, role), np.unique(rows.batches)
+    if len(batches) * terms.shape[1] > _MOST_CROSSED_TERMS:
+        return 1.0
+    in_batch = rows.batches[:, None] == batches
+    crossed = (in_batch[:, :, None] * terms[:, None, :]).reshape(len(terms), -1)
+    return scores_of(result.residual, role).chance(np.column_stack([terms, in_batch]), crossed)
+
+
+def _chance_here(result: Result, role: str) -> float:
+    """Whether batches differ more at the stated conditions than the other tests would have it.
+
+    It is the F test of a one-way analysis of variance, whose null hypothesis is the variance
+    between batches that the other conditions show. It needs exact values.
+    """
+    rows, margin = result.problem.rows.having(role), getattr(result.model, role)
+    if not result.scope.conditions or not rows.is_plain(role):
+        return 1.0
+    shift = margin.modelled(result.centre).given(rows.terms_of(role))
+    values = unbounded(margin.axis, rows.values[:, ROLES.index(role)]) - shift.placing().centre
+    is_here = result.scope.was_tested_here(rows, role)
+    here, elsewhere = (
+        _mean_squares(values[which], rows.batches[which], rows.weights[which])
+        for which in (is_here, ~is_here)
+    )
+    if here is None or elsewhere is None:
+        return 1.0
+    variance = max(elsewhere.between - elsewhere.within, 0) / elsewhere.batch_size
+    expected = here.within + here.batch_size * variance
+    return float(fdtrc(*here.freedom, here.between / expected))
+
+
+class _MeanSquares(NamedTuple):
+    between: float
+    within: float
+    batch_size: float
+    freedom: tuple[float, float]
+
+
+def _mean_squares(
+    values: np.ndarray, batches: np.ndarray, weights: np.ndarray
+) -> _MeanSquares | None:
+    labels, batch_of_row = np.unique(batches, return_inverse=True)
+    freedom = len(labels) - 1, weights.sum() - len(labels)
+    if min(freedom) < 1:
+        return None
+    sizes = np.bincount(batch_of_row, weights)
+    means = np.bincount(batch_of_row, weights * values) / sizes
+    between = sizes @ (means - np.average(means, weights=sizes)) ** 2 / freedom[0]
+    within = weights @ (values - means[batch_of_row]) ** 2 / freedom[1]
+    return _MeanSquares(float(between), within, sizes.mean(), freedom) if within > 0 else None
 
 
 def outlying_batches(result: Result) -> Iterator[Concern]:

@@ -34,7 +34,6 @@ CHECKS_OF_THE_FIT: tuple[Check, ...] = (
     unmodelled_structure,
     batches.few_batches,
     batches.screened_batches,
-    batches.effects_differ_by_condition,
     prior_influence.vague_prior_decides_weights,
     assumptions.dependence_out_of_reach,
 )
@@ -46,6 +45,7 @@ CHECKS_OF_THE_ANSWER: tuple[Check, ...] = (
     observed_failures.contradicted_fit,
     misfit.misfit,
     batches.outlying_batches,
+    batches.effects_differ_by_condition,
     prior_influence.default_prior_decides,
     assumptions.order_beyond_censoring,
     assumptions.share_outside_window,

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_ssr.data.rows import ROLES, Rows, rows_between
+from bayes_ssr.data.rows import MISSING, ROLES, Rows, rows_between
 from bayes_ssr.diagnostics import failure_counts
 from bayes_ssr.diagnostics.failure_counts import Count, Tested
 from bayes_ssr.modelling.residuals import at_stated_conditions
@@ -75,14 +75,10 @@ def _rows_that_speak(result: Result) -> Iterator[tuple[str, Rows]]:
     rows, scope = result.problem.rows, result.scope
     in_batch, here = np.ones((2, len(rows.values)), dtype=bool)
     for index, role in enumerate(ROLES):
-        is_absent = np.isinf(rows.range_of(role)).all(axis=0)
+        here &= scope.was_tested_here(rows, role)
         if role in scope.tested_batches:
             number = result.data.observations.batches[role][scope.tested_batches[role]]
-            in_batch &= is_absent | (rows.batches == number)
-        for title in scope.covariates_of(role):
-            assert rows.circumstances is not None
-            table, places = rows.circumstances.tables[index], rows.circumstances.places
-            here[~is_absent] &= table[title][places[~is_absent]] == scope.conditions[title]
+            in_batch &= (rows.status[:, index] == MISSING) | (rows.batches == number)
     where = "".join(f"in batch {label}, " for label in set(scope.tested_batches.values()))
     yield f"{where}at these conditions, " if scope.conditions else where, rows.take(in_batch & here)
     if not here.all():

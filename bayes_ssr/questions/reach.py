@@ -33,7 +33,10 @@ def reach_text(result: Result, event: Event = PLAIN) -> str:
         return "How far an answer reaches beyond the data depends on its conditions."
     if result.sole_role:
         units = result.rows.having(result.sole_role).units
-        return f"A share rarer than 1 in {units:,} lies beyond the data, and rests on the family."
+        return (
+            f"With {units:,} values, anything rarer than 1 in {units:,} is extrapolated from the "
+            "fitted distribution."
+        )
     text = _reach(result)
     return text if event == PLAIN else f"For one part and one load, {uncapitalised(text)}"
 
@@ -41,7 +44,7 @@ def reach_text(result: Result, event: Event = PLAIN) -> str:
 @quiet
 def _reach(result: Result) -> str:
     if not result.is_parametric:
-        return "The margins are the data themselves, so the answer says nothing beyond them."
+        return "No distribution is fitted, so the answer says nothing beyond the values measured."
     where = failing_stress(result.joint)
     if not np.isfinite(where):
         return "By the fit, stress and strength do not meet, which no sample can confirm."
@@ -59,8 +62,10 @@ def _reach(result: Result) -> str:
         return f"{sentence} The answer reaches only just beyond the data."
     if not constant:  # Beside a constant, that share is the failure probability, which is given.
         sentence += f" About {', and '.join(found.rarity for found in beyond)}."
-    rarer = f"{_count(times)} times rarer than the sample can show"
-    return f"{sentence} The answer rests on a tail {rarer}."
+    return (
+        f"{sentence} It would take about {_count(times)} times as many tests to see a value that "
+        "far out, so the answer is extrapolated from the fitted distribution."
+    )
 
 
 def _measured(result: Result) -> str:

@@ -3,10 +3,11 @@
 from bayes_ssr.probability.reliability.events import PLAIN, Event, Of
 from bayes_ssr.questions.core.asking import EVENT, Answer, Asked, Asks
 from bayes_ssr.questions.wording import rarity, subject
-from bayes_ssr.results.estimate import RARE, Estimate, Interval, interval_name, number_texts
+from bayes_ssr.results.estimate import RARE, USUAL, Estimate, Interval, interval_name, number_texts
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.source import Sampled, Source
 from bayes_ssr.utils.digits import number_text
+from bayes_ssr.utils.words import percent
 
 
 class ReliabilityQuestions[S: Source](Asks[S]):
@@ -155,10 +156,15 @@ def figure_text(source: Source, event: Event, interval: Interval) -> str:
         return f"{reliability}."
     if source.cannot_fail(event):
         return ""
-    if not failure.mean:
-        return f"Its estimate is {number_text(failure.value)}{rarity(failure.value)}."
-    who = "a new unit" if event == PLAIN else "it"
-    return f"The chance that {who} fails is {number_text(failure.mean)}{rarity(failure.mean)}."
+    text = f"Its estimate is {number_text(failure.value)}{rarity(failure.value)}."
+    if failure.mean:
+        who = "a new unit" if event == PLAIN else "it"
+        text = f"The chance that {who} fails is {number_text(failure.mean)}{rarity(failure.mean)}."
+    if interval.level == USUAL.level:
+        return text
+    low, high = number_text(failure.lower), number_text(failure.upper)
+    level = percent(interval.level, exact=True)
+    return f"{text} The failure probability's {level} interval runs from {low} to {high}."
 
 
 def _headline(source: Source, asked: Asked) -> Answer | None:

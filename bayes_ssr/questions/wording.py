@@ -109,14 +109,18 @@ def _margin_clause(result: Result, role: str) -> str:
     families = listed(_titles(rivals), "or")
     if are_alike and first.fixed:
         families += f" with {listed(f'{name} {x:.9g}' for name, x in first.fixed.items())}"
-    return f"the {role} is {families}, in its tail too"
+    return f"the {result.word_for(role)} is {families}, even far out in its tail"
 
 
 def _structure_clauses(result: Result, role: str, event: Event) -> Iterator[str]:
     for _, margin in result.scope.regressions:
         for prefix, formula in margin.formulas.items() if margin.role == role else ():
-            what = role if prefix == "by" else f"{role}'s spread"
-            yield f"the {what} follows the formula {formula}, also beyond the conditions tested"
+            word = result.word_for(role)
+            what = f"the median {word}" if prefix == "by" else f"the spread of the {word}"
+            if all(map(result.scope.is_labelled, margin.covariates)):
+                yield f"{what} depends on {formula}, and on nothing else that changes in service"
+            else:
+                yield f"{what} changes in step with {formula}, even beyond the conditions tested"
     if role not in result.scope.batches:
         return
     yield f"the effects of the {role}'s batches are normal, and those tested were a fair sample"

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_ssr.data.covariates import is_numeric, matching, text_of
-from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.rows import MISSING, ROLES, Rows
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
 from bayes_ssr.modelling.formulas.parser import Factor, factors_in
 from bayes_ssr.modelling.model.regression import RegressionComponent
@@ -67,6 +67,16 @@ class Scope:
     def covariates_of(self, role: str) -> list[str]:
         own = (margin for _, margin in self.regressions if margin.role == role)
         return list(dict.fromkeys(title for margin in own for title in margin.covariates))
+
+    def was_tested_here(self, rows: Rows, role: str) -> np.ndarray:
+        """For each row, whether the role's value is of the stated conditions, or is missing."""
+        is_here, index = np.ones(len(rows.values), dtype=bool), ROLES.index(role)
+        present = rows.status[:, index] != MISSING
+        for title in self.covariates_of(role) if self.conditions else ():
+            assert rows.circumstances is not None
+            tested = rows.circumstances.tables[index][title][rows.circumstances.places[present]]
+            is_here[present] &= tested == self.conditions[title]
+        return is_here
 
     def title_of(self, name: object) -> str:
         """The covariate that a user's name means."""

@@ -185,7 +185,8 @@ def _read_roles(
 
 def _table_of(source: Source, names: list[str]) -> Table:
     if not source.is_file:
-        return tables.from_frame(source.content)
+        layout = {name: getattr(source, name) for name in ("encoding", "delimiter", "sheet")}
+        return tables.with_unused(tables.from_frame(source.content), "no file", **layout)
     return tables.from_file(source.content, names, source.encoding, source.delimiter, source.sheet)
 
 

@@ -117,8 +117,19 @@ def from_file(
     except OSError as error:
         raise InputError(f"It cannot be read: {error.strerror}.") from None
     if content.startswith(workbooks.STARTS):
-        return _from_workbook(content, names, sheet)
-    return _from_text(content, names, encoding, delimiter)
+        table = _from_workbook(content, names, sheet)
+        return with_unused(table, "a workbook", encoding=encoding, delimiter=delimiter)
+    return with_unused(_from_text(content, names, encoding, delimiter), "a text file", sheet=sheet)
+
+
+def with_unused(table: Table, kind: str, **settings: Any) -> Table:
+    """The table, with a note for each of these settings, which its kind of source cannot use."""
+    notes = (
+        Concern("unused_option", f"The {name} was not used, since this is {kind}.", "Leave it out.")
+        for name, value in settings.items()
+        if value is not None
+    )
+    return replace(table, concerns=(*table.concerns, *notes))
 
 
 def _from_text(content: bytes, names: list[str], encoding: str | None, given: str | None) -> Table:

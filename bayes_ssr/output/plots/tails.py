@@ -65,10 +65,12 @@ def _reach(
 ) -> tuple[np.ndarray, float, float]:
     """A grid from the data to just past the typical failure, its stress, and the chance there."""
     margin = getattr(result.joint, role)
-    near = result.sole_role or not far
-    where = np.nan if near else failing_stress(result.joint)
-    there = _toward_failure(tails_anywhere(margin, np.float64(where)), role).lower
-    depth = float(np.clip(np.nan_to_num(there / 10, nan=1e-3 if near else 1e-6), _DEEPEST, 0.005))
+    where, depth = np.nan, 1e-3
+    if far and not result.sole_role:
+        where, depth = failing_stress(result.joint), 1e-6
+    if np.isfinite(where):
+        there = _toward_failure(tails_anywhere(margin, np.float64(where)), role).lower
+        depth = float(np.clip(there / 10, _DEEPEST, 0.005))
     ends = margin.quantile(_toward_failure(Tails.from_probability(np.array([depth, 0.99])), role))
     x = np.concatenate([ends, shown_rows(result).column(role)[0]])
     x = x[x > 0] if log else x

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssr.data.covariates import text_of
 from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.units import without_unit
@@ -85,7 +86,7 @@ def _fitted_components(result: Result) -> list[Component]:
 
 def model_words(result: Result, reader: Reader = "python") -> str:
     """The families: for an analyst by the names to type, and for a reviewer as prose has them."""
-    phrases = [] if result.is_parametric else ["Empirical margins"]
+    phrases = [] if result.is_parametric else ["Empirical distributions"]
     for component in _fitted_components(result):
         title = family_words(component.title) if reader == "reviewer" else component.title
         phrases.append(f"{title} {component.role}")
@@ -98,10 +99,14 @@ def setting(result: Result, reader: Reader = "python") -> str:
     for margin in result.model.margins:
         if result.problem.is_specified(margin.role) and margin.family is not Absent:
             data += f", against {specified_words(result, margin)}"
+    formulas = []
     for _, margin in result.scope.regressions:
         for prefix, formula in margin.formulas.items():
-            what = margin.role if prefix == "by" else f"{margin.role}'s spread"
-            data += f", with the {what} by {formula}"
+            what = result.word_for(margin.role)
+            what = what if prefix == "by" else f"{what}'s spread"
+            formulas.append(f"the {what} depending on {formula}")
+    if formulas:
+        data += f", with {listed(formulas)}"
     if result.averaged:
         return f"Average over {counted(len(result.members), 'model')}, fitted to {data}."
     return f"{capitalised(model_words(result, reader))}: {result.description} to {data}."
@@ -171,37 +176,61 @@ def _with_unit(heading: str, result: Result) -> str:
 
 
 def sample_table(result: Result) -> TextTable:
-    """The size, mean, spread and extreme of each sample, as it was recorded."""
+    """The size, mean, spread and extreme of each sample, with the rows of the scope first."""
     rows = []
     for role, sample in result.data.observations.samples.items():
         own = result.data.observations.rows.having(role)
         if not own.units:
             continue
-        values, title = own.middles[:, ROLES.index(role)], role.capitalize()
-        mean = np.average(values, weights=own.weights)
-        sd = np.sqrt(own.weights @ (values - mean) ** 2 / max(own.units - 1, 1))
-        if sample.label.name.lower() != role:
+        title = result.word_for(role).capitalize()
+        if sample.label.name.lower() != title.lower():
             title += f" ({without_unit(sample.label.name)})"
         if not own.is_plain(role):
             title += ", as recorded"
-        moments = [result.value_text(mean, unit=False), number_text(sd)]
-        rows.append([title, f"{own.units:,}", *moments, _extreme(result, sample)])
+        every, here = sample.present & (sample.weights > 0), _rows_in_scope(result, sample)
+        if (every & here).any() and (every & ~here).any():
+            scope = result.scope.text.removesuffix(", in a new batch")
+            rows.append([f"{title}, {scope}", *_summary(result, sample, every & here)])
+        if result.scope.conditions or result.scope.tested_batches:
+            title += ", all tests"
+        rows.append([title, *_summary(result, sample, every)])
     return TextTable(["", "n", _with_unit("Mean", result), "Standard deviation", "Extreme"], rows)
 
 
-def _extreme(result: Result, sample: Sample) -> str:
-    """The weakest strength or the highest stress that was seen for certain."""
+def _rows_in_scope(result: Result, sample: Sample) -> np.ndarray:
+    """Which of a sample's rows were tested at the stated conditions, and in the stated batch."""
+    scope, role, here = result.scope, sample.label.role, np.ones(len(sample.least), dtype=bool)
+    for title in scope.covariates_of(role) if scope.conditions else ():
+        here &= sample.covariates[title] == scope.conditions[title]
+    if role in scope.tested_batches and sample.batches is not None:
+        here &= np.array(
+            [text_of(x) == scope.tested_batches[role] for x in sample.batches.tolist()]
+        )
+    return here
+
+
+def _summary(result: Result, sample: Sample, which: np.ndarray) -> list[str]:
+    least, most, weights = sample.least[which], sample.most[which], sample.weights[which]
+    values = np.where(np.isinf(least), most, np.where(np.isinf(most), least, (least + most) / 2))
+    mean, units = np.average(values, weights=weights), round(weights.sum())
+    sd = np.sqrt(weights @ (values - mean) ** 2 / max(units - 1, 1))
+    moments = [result.value_text(mean, unit=False), number_text(sd)]
+    return [f"{units:,}", *moments, _extreme(result, sample, which)]
+
+
+def _extreme(result: Result, sample: Sample, which: np.ndarray) -> str:
+    """The weakest strength or the highest stress that was seen for certain, among these rows."""
     is_strength = sample.label.role == "strength"
     ends = sample.most if is_strength else sample.least
-    order = np.where(sample.counts == 0, np.inf, ends if is_strength else -ends)
+    order = np.where(which, ends if is_strength else -ends, np.inf)
     if sample.summarised or not np.isfinite(order.min()):
         return ""
     at = int(order.argmin())
-    which, bound = ("Lowest", "at most") if is_strength else ("Highest", "at least")
+    end, bound = ("Lowest", "at most") if is_strength else ("Highest", "at least")
     value = result.value_text(ends[at], unit=False)
     if sample.least[at] != sample.most[at]:
         value = f"{bound} {value}"
-    return f"{which}: {value} ({sample.label.row_name(at)})"
+    return f"{end}: {value} ({sample.label.row_name(at)})"
 
 
 def batch_tables(result: Result) -> Iterator[tuple[str, TextTable]]:

@@ -42,11 +42,11 @@ def figures_of(result: Result, asked: Asked) -> Iterator[dict[str, str]]:
 
 
 def _of_structure(result: Result) -> Iterator[_Plot]:
-    if result.model.formulas:
-        yield _Plot(
-            conditions.conditions,
-            "The points should scatter evenly about the line. Beyond them, the formula is assumed.",
-        )
+    if result.scope.regressions:
+        caption = "The points should scatter evenly about the fitted median."
+        if not all(map(result.scope.is_labelled, result.scope.tested)):
+            caption += " Beyond the points, the formula is assumed to hold."
+        yield _Plot(conditions.conditions, caption)
     if result.scope.batches:
         yield _Plot(conditions.batches, "A new batch may be worse than any seen.")
     if result.model.conditioned:
@@ -77,7 +77,7 @@ def _of_answer(result: Result, asked: Asked) -> Iterator[_Plot]:
     if designed_role(result) is None:
         yield _Plot(
             outcomes.dependence,
-            "How much the answer for one load owes to the dependence, with the margins as fitted.",
+            "How much the answer for one load owes to the dependence, with the rest as fitted.",
         )
     if result.has_r and designed_role(result) != "stress":
         yield _Plot(outcomes.loads, "One part that meets the largest of n loads.")

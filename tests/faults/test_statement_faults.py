@@ -1,0 +1,57 @@
+"""What the output says is true of the question that was asked, and users' words stay theirs."""
+
+import html
+import re
+
+import numpy as np
+import pytest
+from catalogue import ROOT
+
+import bayes_ssr as ssr
+from bayes_ssr import margins
+
+QUICKLY = {"sampler": "importance", "seed": 1, "progress": False}
+
+
+def words_of(path):
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", path.read_text())).split())
+
+
+def test_a_proof_creates_no_strength_in_hand():
+    data = ssr.read_data(ROOT / "docs" / "examples" / "bursts.csv", strength="burst")
+    fit = ssr.Model(strength="weibull", stress=margins.Normal(mu=300, sigma=5)).fit(data, **QUICKLY)
+    factor = fit.required_factor(0.9999, proof=350)
+    assert fit.proof_loss(350 / factor).value <= 0.5
+    said = " ".join(str(fit.verdict(0.9999, proof=350)).split())
+    assert "only thanks to the proof" in said or "the proof would destroy" in said
+
+
+def test_a_fit_that_agrees_with_the_failures_is_not_blamed_for_them():
+    rng = np.random.default_rng(0)
+    data = ssr.Data(strength=rng.normal(420, 15, 8), stress=rng.normal(570, 40, 12), paired=False)
+    verdict = ssr.Model(strength="normal", stress="normal").fit(data, **QUICKLY).verdict(1 - 1e-5)
+    said = " ".join(str(verdict).split())
+    assert "is not met" in said
+    assert "8 of the 8 strengths" in said
+    assert "trusted" not in said
+
+
+def test_a_report_keeps_labels_as_they_were_written(tmp_path):
+    lots = np.repeat(["Normal", "normal", "LogNormal", "--at"], 5)
+    data = ssr.Data(strength=np.random.default_rng(0).normal(500, 9, 20), strength_batch=lots)
+    fit = ssr.Model(strength="normal").fit(data, "mle", interval="wald")
+    assert "'Normal' and 'normal'" in words_of(fit.report(tmp_path / "report.html"))
+
+
+def test_a_report_shows_the_rows_and_the_range_of_its_answer(tmp_path):
+    rng, condition = np.random.default_rng(0), np.repeat(["cold", "wet"], 15)
+    values = rng.normal(np.where(condition == "wet", 80, 120), 5)
+    lots = np.tile(np.arange(5), 6)
+    data = ssr.Data(strength=values, strength_batch=lots, covariates={"condition": condition})
+    model = ssr.Model(strength="normal", strength_by="condition")
+    fit = model.fit(data, "mle", interval="wald").at(condition="wet")
+    text = words_of(fit.report(tmp_path / "report.html"))
+    row = re.search(r"at condition = wet 15 ([\d.]+) ", text)
+    assert float(row[1]) == pytest.approx(values[15:].mean(), abs=0.06)
+    assert "about the line" not in text
+    assert ssr.plots.probability(fit).axes[0].get_xlim()[0] > 50
