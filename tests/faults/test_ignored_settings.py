@@ -146,7 +146,7 @@ def test_a_quantile_has_a_mean_and_a_sampler_leaves_the_mle_alone():
     data, model = ssr.Data(strength=values), ssr.Model(strength="normal", stress=480)
     found = model.fit(data, sampler="importance", seed=1).quantile("strength", 0.1)
     assert found.mean == pytest.approx(found.draws.mean())
-    table = ssr.compare_methods(model, data, sampler="importance", seed=1).table
+    table = ssr.compare_methods(model, data, sampler="importance", seed=1)
     assert table.loc["mle", "reliability"] == pytest.approx(
         model.fit(data, "mle").reliability().value
     )
