@@ -15,6 +15,7 @@ from bayes_ssr.output.plots import fitted, outcomes, returns
 from bayes_ssr.output.plots import margins as margin_plots
 from bayes_ssr.output.plots import tails as tail_plots
 from bayes_ssr.output.plots.curves import curve_figure
+from bayes_ssr.output.plots.knowledge import prior_and_posterior
 from bayes_ssr.output.plots.sensitivities import sensitivity_bars
 from bayes_ssr.output.plots.tables import forest
 from bayes_ssr.probability.reliability.events import Of
@@ -30,6 +31,7 @@ __all__ = [
     "densities",
     "dependence",
     "forest",
+    "knowledge",
     "loads",
     "margins",
     "pairs",
@@ -61,6 +63,11 @@ def residuals(fit: Fit, *, paper: str | None = None) -> Figure:
 def batches(fit: Fit) -> Figure:
     """The values by batch, with each batch's fitted median, and what a new batch may hold."""
     return condition_plots.batches(result_in(fit))
+
+
+def knowledge(fit: Fit) -> Figure:
+    """Each prior or fixed value that you gave, beside the posterior and the data's own opinion."""
+    return prior_and_posterior(result_in(fit))
 
 
 def curve(table: "pd.DataFrame") -> Figure:

@@ -33,6 +33,7 @@ from bayes_ssr.questions.values import ValueQuestions
 from bayes_ssr.questions.verdict.question import VerdictQuestions
 from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.without_knowledge import without_knowledge
 from bayes_ssr.utils.concerns import Concern, raise_warnings
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import PathLike, check_report_path
@@ -196,6 +197,30 @@ class FitBase(
         fit = self._in_scope(batches.in_batch(self.result, label, role))
         raise_warnings(sentence for sentence in fit.warnings if sentence not in self.warnings)
         return fit
+
+    def without_knowledge(self) -> Self:
+        """The same fit from the data alone, with no prior or fixed value that you gave a role.
+
+        A posterior is found by importance sampling.
+
+        Returns:
+            A fit of the same kind, at the same conditions.
+
+        Raises:
+            InputError: If the data alone are too few for a fit.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> data = ssr.Data(strength=[512, 478, 530, 495, 467])
+            >>> known = {"strength_cv": (0.03, 0.06)}
+            >>> fit = ssr.average(data, priors=known, seed=1, progress=False)
+            >>> fit.basis("A") > 1.1 * fit.without_knowledge().basis("A")
+            True
+        """
+        alone = without_knowledge(self.result)
+        if alone is None:
+            raise InputError("Without what was stated, these data are too few for a fit.")
+        return type(self)(alone)
 
     @property
     def batches(self) -> "pd.DataFrame":

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from bayes_ssr.cli.data_flags import Columns
 from bayes_ssr.cli.groups import CONDITIONS, EVERYDAY, METHOD, MODEL, OUTPUT
+from bayes_ssr.cli.knowledge import Known
 from bayes_ssr.cli.options import (
     SEVERAL,
     Families,
@@ -35,6 +36,7 @@ def fit(
     *,
     columns: Columns | None = None,
     families: Families | None = None,
+    known: Known | None = None,
     model: Annotated[Path | None, MODEL] = None,
     choose: Annotated[Literal["aic"] | None, MODEL] = None,
     tails: Annotated[Literal["wide", "usual"], MODEL] = "wide",
@@ -61,6 +63,7 @@ def fit(
     bayes-ssr fit tests.xlsx --strength burst --stress-value 280 --target 99.9%
     bayes-ssr fit coupons.csv --strength uts --report basis.html
     bayes-ssr fit coupons.csv --strength uts --each condition --csv basis.csv
+    bayes-ssr fit five.csv --strength yield --strength-cv 5%-10%
     bayes-ssr fit floods.csv --stress peak --return-period 100
     ```
 
@@ -89,6 +92,7 @@ def fit(
         file=file,
         columns=columns or Columns(),
         families=families or Families(),
+        known=known or Known(),
         model=model,
         choose=choose,
         tails=tails,

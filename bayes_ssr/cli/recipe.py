@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_ssr.cli.data_flags import Columns
+from bayes_ssr.cli.knowledge import Known
 from bayes_ssr.cli.options import Families, Sampler, assignments, specified, stated
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.utils.errors import InputError
@@ -25,6 +26,7 @@ class Recipe:
     file: Path
     columns: Columns = field(default_factory=Columns)
     families: Families = field(default_factory=Families)
+    known: Known = field(default_factory=Known)
     model: Path | None = None
     choose: str | None = None
     tails: str = "wide"
@@ -37,6 +39,11 @@ class Recipe:
         from bayes_ssr.results.fitting import method_name
 
         self.method = method_name(self.method)
+        if "priors" in self.known.keywords() and self.method != "bayes":
+            raise InputError(
+                f"A range is a prior, which --method {self.method} cannot use. Give one value, or "
+                "leave --method out."
+            )
 
     @property
     def files(self) -> list[Path | None]:
@@ -65,6 +72,11 @@ class Recipe:
             return None
         if stated(self.families.keywords()) or self.families.formulas:
             raise InputError("Give either --model, or the names of the families, not both.")
+        if self.known.keywords():
+            raise InputError(
+                "With --model, what is known goes in the file, under [priors] or [fixed], as in "
+                "strength_cv = [0.05, 0.10]."
+            )
         return Model.from_file(self.model)
 
     def read(self, each: Sequence[str] = ()) -> "Data":
@@ -86,12 +98,12 @@ class Recipe:
         if unmeasured:
             named = {k: v for k, v in named.items() if v is not None or k not in unmeasured}
             named["copula"] = named["copula"] or "independence"
-        formulas = self.families.formulas
+        more = self.families.formulas | self.known.keywords()
         if whole is None and not any(isinstance(given, list | None) for given in named.values()):
-            whole = Model(**named, **formulas)
+            whole = Model(**named, **more)
         options = self.options | {"seed": seed, "progress": progress}
         choose = bool(self.choose)
-        return _fitted(data, whole, named | formulas, self.method, choose, options, self.tails)
+        return _fitted(data, whole, named | more, self.method, choose, options, self.tails)
 
 
 def _check_one_value_each(conditions: dict[str, list[str]], data: "Data") -> None:
@@ -153,8 +165,13 @@ def _averaged(data: "Data", named: dict[str, Any], options: dict[str, Any]) -> "
 def _chosen(data: "Data", named: dict[str, Any], method: str, options: dict[str, Any]) -> "Fit":
     from bayes_ssr.api.comparison.choice import choice_of
     from bayes_ssr.api.comparison.models import compare_models
+    from bayes_ssr.api.model import as_model
+    from bayes_ssr.modelling.candidates import default_candidates
 
     print("Choosing a model ...", file=sys.stderr)
+    if named.keys() & {"priors", "fixed"}:  # The candidates are then those of an average.
+        found = default_candidates(data, **named, tails="usual").problems
+        named = {"models": {name: as_model(problem.requested) for name, problem in found.items()}}
     table = compare_models(data, **named)
     plain = table.best.fit(data, method, **options)
     concerns = tuple(dict.fromkeys([*plain.concerns, *table.concerns]))

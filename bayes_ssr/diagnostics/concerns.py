@@ -15,6 +15,7 @@ from bayes_ssr.diagnostics import (
     recording,
     scope,
 )
+from bayes_ssr.diagnostics.knowledge.conflict import conflicts_with_knowledge
 from bayes_ssr.diagnostics.residual_tests import unmodelled_structure
 from bayes_ssr.diagnostics.unsuited_models import added_effects
 from bayes_ssr.numerics.special import quiet
@@ -31,6 +32,7 @@ CHECKS_OF_THE_FIT: tuple[Check, ...] = (
     recording.empty_rows,
     recording.sorted_pairs,
     recording.coarse_values,
+    conflicts_with_knowledge,
     unmodelled_structure,
     batches.few_batches,
     batches.screened_batches,

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayes_ssr.modelling.priors.densities import log_density_of
-from bayes_ssr.modelling.priors.prior import Prior
+from bayes_ssr.modelling.priors.prior import NORMAL_GAMMA, Prior
 from bayes_ssr.probability.declaration import bounded, unbounded
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.posterior import Posterior
@@ -121,9 +121,9 @@ def vague_prior_decides_weights(result: Result) -> Iterator[Concern]:
 def _evidence_lost(member: Member) -> dict[str, float]:
     """For each vague prior that was given, the log of the evidence that the default would add."""
     lost = {}
-    for name, prior in member.given_priors.items():
-        coordinate = member.problem.coordinates.get(name)
-        if coordinate is None or name not in member.centre:
+    for name in member.given_priors:
+        coordinate, prior = member.problem.coordinates.get(name), member.priors[name]
+        if coordinate is None or name not in member.centre or prior.dist == NORMAL_GAMMA:
             continue
         centre = unbounded(coordinate.domain, np.float64(member.centre[name]))
         near = bounded(coordinate.domain, centre + np.array([0, coordinate.step]))

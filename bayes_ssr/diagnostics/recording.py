@@ -7,6 +7,7 @@ import numpy as np
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES, Rows, is_located
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.without_knowledge import knowledge_of
 from bayes_ssr.utils.concerns import Concern
 
 _MOST_ROWS_NAMED = 8
@@ -58,10 +59,11 @@ def sorted_pairs(result: Result) -> Iterator[Concern]:
 
 def coarse_values(result: Result) -> Iterator[Concern]:
     """Rounded values that were given as exact, and samples with hardly any exact value."""
+    informed = {s.role for s in knowledge_of(result) if not s.says_nothing}
     for margin in result.model.margins:
         if margin.free:
             yield from _rounding(result.data, margin.role)
-            yield from _few_exact(result.problem.rows, margin.role)
+            yield from _few_exact(result.problem.rows, margin.role, margin.role in informed)
 
 
 def _rounding(data: Data, role: str) -> Iterator[Concern]:
@@ -83,7 +85,7 @@ def _rounding(data: Data, role: str) -> Iterator[Concern]:
         )
 
 
-def _few_exact(rows: Rows, role: str) -> Iterator[Concern]:
+def _few_exact(rows: Rows, role: str, is_informed: bool) -> Iterator[Concern]:
     status = rows.status[:, ROLES.index(role)]
     exact = round(rows.weights @ is_located(status))
     # Go/no-go tests place a distribution too, if enough go each way.
@@ -93,8 +95,16 @@ def _few_exact(rows: Rows, role: str) -> Iterator[Concern]:
     few = f"Only {exact} {role} values are"
     if exact <= 1:
         few = f"Only 1 {role} value is" if exact else f"No {role} value is"
+    if is_informed:
+        yield Concern(
+            "few_exact_values",
+            f"{few} exact, so the result rests on what was stated, which so few can hardly check.",
+            "Make sure that it holds for these parts, or measure more.",
+        )
+        return
     yield Concern(
         "few_exact_values",
         f"{few} exact, so the result rests on the choice of margin and priors.",
-        "Measure more units, or give informed priors.",
+        f'Measure more units, or say what you know, as in priors={{"{role}_cv": (0.05, 0.10)}}.',
+        f"Measure more units, or say what you know, as in --{role}-cv 5%-10%.",
     )

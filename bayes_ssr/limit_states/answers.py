@@ -16,7 +16,8 @@ from bayes_ssr.limit_states.solving import Solution, require_solvable, solved
 from bayes_ssr.questions.catalogue import ABOUT_R
 from bayes_ssr.questions.core.asking import Answer, Answers, Asked, collected
 from bayes_ssr.questions.core.goal import Goal
-from bayes_ssr.questions.wording import member_words
+from bayes_ssr.questions.knowledge import knowledge_of_parts
+from bayes_ssr.questions.wording import knowledge_clauses, member_words
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.digits import given_text, number_text
@@ -126,6 +127,7 @@ def assumptions(definition: Definition) -> list[str]:
             titles = (getattr(model, variable.role).title for model in variable.fit.models)
             families = listed(map(family_words, dict.fromkeys(titles)), "or")
             found.append(f"the variable {name} is {families}, in its tail too")
+            found += [f"for {name}, {clause}" for clause in knowledge_clauses(variable.fit)]
             posteriors += [variable.fit] if isinstance(variable.fit, Posterior) else []
         elif variable.table is not None:
             found.append(f"the variable {name} is as specified ({member_words(variable.margin)})")
@@ -194,4 +196,4 @@ def limit_state_answers(
     result: LimitStateResult, asked: Asked, solve: str | None = None
 ) -> Answers:
     """The one list of answers that the text, the JSON and the report show."""
-    return collected(result, asked, [*ABOUT_R, partial(_solution, solve)])
+    return collected(result, asked, [*ABOUT_R, knowledge_of_parts, partial(_solution, solve)])

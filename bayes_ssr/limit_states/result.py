@@ -1,6 +1,7 @@
 """An integrated limit state, as a source to which the questions about R can be put."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +11,12 @@ from bayes_ssr.limit_states import concerns
 from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.integration import Effort, integrate
 from bayes_ssr.limit_states.engine.sensitivities import DesignPoint, design_point
+from bayes_ssr.limit_states.variables import variable_of
 from bayes_ssr.probability.reliability.events import PLAIN
 from bayes_ssr.probability.reliability.integration import Outcomes
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.source import Chances, Sampled
+from bayes_ssr.results.source import Chances, Sampled, Source
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
@@ -74,6 +76,13 @@ class LimitStateResult(Sampled):
     @property
     def named_fits(self) -> dict[str, Result]:
         return {k: x.fit for k, x in self.definition.variables.items() if x.fit is not None}
+
+    def with_fits(self, fits: Mapping[str, Source]) -> "LimitStateResult":
+        variables = dict(self.definition.variables)
+        for name, fit in fits.items():
+            variables[name] = replace(variable_of(name, fit), shift=variables[name].shift)
+        definition = replace(self.definition, variables=variables)
+        return LimitStateResult(definition, self.effort, self.seed)
 
     @cached_property
     def _concerns(self) -> list[Concern]:

@@ -14,7 +14,7 @@ from bayes_ssr.modelling.defaults.comparable import Coordinates, with_matched_wi
 from bayes_ssr.modelling.defaults.regression import coordinates_of
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
-from bayes_ssr.modelling.knowledge.checks import check_comparable, check_shared_knowledge
+from bayes_ssr.modelling.knowledge_checks import check_comparable, check_shared_knowledge
 from bayes_ssr.modelling.life_laws import effects_multiply
 from bayes_ssr.modelling.model.binding import resolved
 from bayes_ssr.modelling.model.component import Component

@@ -15,7 +15,7 @@ from bayes_ssr.data.rows import (
     windows_between,
 )
 from bayes_ssr.modelling.defaults.starting_values import FEWEST, shows_spread
-from bayes_ssr.modelling.knowledge.checks import check_fixed_moments, check_signs
+from bayes_ssr.modelling.knowledge_checks import check_fixed_moments, check_signs
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.model.specification import Specification

@@ -11,7 +11,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.modelling.data_checks import check_sample, check_thresholds, rows_of, usable_rows
 from bayes_ssr.modelling.defaults.regression import coordinates_of, roughly_adjusted
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
-from bayes_ssr.modelling.knowledge.checks import check_flat_priors
+from bayes_ssr.modelling.knowledge_checks import check_flat_priors
 from bayes_ssr.modelling.likelihood.pattern import Pattern
 from bayes_ssr.modelling.likelihood.total import log_likelihood
 from bayes_ssr.modelling.model.binding import resolved

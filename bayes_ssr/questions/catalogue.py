@@ -7,6 +7,7 @@ from bayes_ssr.questions import (
     batches,
     conditions,
     design,
+    knowledge,
     predictions,
     proofs,
     reliability,
@@ -24,6 +25,7 @@ ABOUT_R: tuple[Answerer[Source], ...] = (*verdict.ANSWERERS, *reliability.ANSWER
 """The main answer of anything that has an R."""
 
 _FURTHER = (
+    *knowledge.ANSWERERS,
     *design.ANSWERERS,
     *values.ANSWERERS,
     *predictions.ANSWERERS,
@@ -40,7 +42,8 @@ def prepared[R: Result](result: R, asked: Asked, conditions: Mapping[str, Any]) 
 
 def answers_to(result: Result, asked: Asked) -> Answers:
     if result.needs_conditions:
-        answers = collected(result, asked, [*conditions.ANSWERERS, *batches.ANSWERERS])
+        answerers = [*conditions.ANSWERERS, *knowledge.ANSWERERS, *batches.ANSWERERS]
+        answers = collected(result, asked, answerers)
         return Answers(answers.answers, "", answers.about_asking)
     about_r = ABOUT_R if result.has_r else ()
     return collected(result, asked, [*solving.ANSWERERS, *about_r, *_FURTHER, *batches.ANSWERERS])

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import stdtrit
 
+from bayes_ssr.modelling.knowledge.conjugate import exact_prediction
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins.base import tails_anywhere
@@ -40,7 +41,8 @@ def predictive_quantile(source: Source, role: str, p: float) -> float:
     """The value at which the distribution function, averaged over the draws, is ``p``.
 
     It lies between the least and the greatest of the draws' own quantiles. The search runs over
-    their ranks, so that it needs no scale, and keeps its digits however skewed they are.
+    their ranks, so that it needs no scale, and keeps its digits however skewed they are. Under a
+    normal-gamma prior, a plain sample has it in closed form.
     """
     if not isinstance(source, Sampled):
         raise InputError(
@@ -49,6 +51,10 @@ def predictive_quantile(source: Source, role: str, p: float) -> float:
         )
     draws = quantile(source, role, p).draws
     assert draws is not None
+    if isinstance(source, Result):
+        exact = {exact_prediction(member.problem, role, p) for member in source.members}
+        if len(exact) == 1 and (value := exact.pop()) is not None:
+            return value
     own = np.unique(draws[np.isfinite(draws)])
     is_lower = p <= 0.5
 

@@ -33,6 +33,8 @@ def reach_text(result: Result, event: Event = PLAIN) -> str:
         return "How far an answer reaches beyond the data depends on its conditions."
     if result.sole_role:
         units = result.rows.having(result.sole_role).units
+        if units == 1:
+            return "With 1 value, the whole tail is extrapolated from the fitted distribution."
         return (
             f"With {units:,} values, anything rarer than 1 in {units:,} is extrapolated from the "
             "fitted distribution."

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from bayes_ssr.data.rows import ROLES
+from bayes_ssr.diagnostics.knowledge.words import clause_of
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.family import Family
@@ -14,6 +15,7 @@ from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR, Maximum
 from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.without_knowledge import knowledge_of
 from bayes_ssr.utils.digits import given_text
 from bayes_ssr.utils.words import family_words, listed
 
@@ -88,11 +90,17 @@ def assumptions(result: Result, event: Event) -> list[str]:
     if not any(margin.family in (Constant, Absent) for margin in result.model.margins):
         found.append(_dependence_clause(result))
     found += _event_clauses(result, event)
+    found += knowledge_clauses(result)
     found.append("what was measured is a fair sample of service")
     if result.method == "bayes":
         given = any(member.given_priors for member in result.members)
         found.append(f"the {'stated' if given else 'default, weak'} priors are reasonable")
     return found
+
+
+def knowledge_clauses(result: Result) -> list[str]:
+    """What is taken as known. The two parts of a normal-gamma prior make one clause."""
+    return list(dict.fromkeys(clause_of(result, statement) for statement in knowledge_of(result)))
 
 
 def _titles(components: list[Component]) -> list[str]:
@@ -107,8 +115,10 @@ def _margin_clause(result: Result, role: str) -> str:
     if are_alike and not first.free and first.plain is first:
         return f"the {role} is as specified ({member_words(first.build({}))})"
     families = listed(_titles(rivals), "or")
-    if are_alike and first.fixed:
-        families += f" with {listed(f'{name} {x:.9g}' for name, x in first.fixed.items())}"
+    stated = {statement.name for statement in knowledge_of(result)}
+    constants = {k: x for k, x in first.stated_values.items() if first.full(k) not in stated}
+    if are_alike and constants:
+        families += f" with {listed(f'{name} {x:.9g}' for name, x in constants.items())}"
     return f"the {result.word_for(role)} is {families}, even far out in its tail"
 
 

@@ -38,6 +38,17 @@ def refitted(
     return found
 
 
+def in_same_scope(problem: Problem, result: Result) -> Problem:
+    """Another problem on the result's data, at its conditions and for its batch."""
+    model = problem.requested
+    margins = (
+        replace(getattr(model, c.role), conditions=c.conditions, batch=c.batch)
+        for c in result.model.conditioned
+        if c.conditions or c.batch
+    )
+    return problem.restated(model.with_margins(margins))
+
+
 def fitted_like(result: Result, problem: Problem) -> Result:
     """Another problem, fitted by the result's method. A posterior is found with no compiling."""
     if isinstance(result, PointEstimate):

@@ -101,6 +101,10 @@ class Source(ABC):
         """The fits from which it is made, whose concerns come along under these names."""
         return {}
 
+    def with_fits(self, fits: Mapping[str, "Source"]) -> "Source":
+        """The source made from these fits, in place of the ``named_fits`` of the same names."""
+        return self
+
     def own_concerns(self) -> Iterator[Concern]:
         """What its method has to say of itself, such as that a sampler did not converge."""
         return iter(())

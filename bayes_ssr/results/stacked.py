@@ -12,7 +12,7 @@ from bayes_ssr.probability.reliability.integration import Outcomes
 from bayes_ssr.results.estimate import Provenance
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Quantity, Reliability
-from bayes_ssr.results.source import Sampled
+from bayes_ssr.results.source import Sampled, Source
 
 
 class Stack(Sampled):
@@ -29,6 +29,10 @@ class Stack(Sampled):
     @property
     def named_fits(self) -> dict[str, Posterior]:
         return {name: fit for name, fit in self._posteriors.items() if self._weights[name] > 0}
+
+    def with_fits(self, fits: Mapping[str, Source]) -> "Stack":
+        posteriors = {name: fit for name, fit in fits.items() if isinstance(fit, Posterior)}
+        return Stack(self._posteriors | posteriors, self._weights)
 
     @property
     def joint(self) -> Bivariate:

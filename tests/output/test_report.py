@@ -36,7 +36,7 @@ def test_the_page_is_whole_in_order_and_escaped(lindley_model, kidney, tmp_path)
     landmarks = [answer(fit), "Look &lt;i&gt;", "<img", "Prior sensitivity", "nutpie"]
     places = [text.index(landmark) for landmark in landmarks]
     assert places == sorted(places)
-    assert text.count('src="data:image/png') == text.count("src=") == 7
+    assert text.count('src="data:image/png') == text.count("src=") == 8
     assert not re.search("<script|<b>cost|https?://", text)
     assert "&lt;b&gt;cost" in text
     assert "required factor" in text

@@ -62,6 +62,12 @@ def log_range_density(stated: Prior, x: Value) -> Value:
     return xp.where(x > 0, log_normal_density((y - mu) / sigma) - xp.log(sigma) - y, -1e300)
 
 
+def share_of_range(prior: Prior, x: Value) -> np.ndarray:
+    """For a default prior that is mixed with a range, the chance that x came from the range."""
+    alone = log_density_of(replace(prior, stated=None))(x) + np.log1p(-prior.trust)
+    return np.asarray(-np.expm1(alone - log_density_of(prior)(x)))
+
+
 def trust_before_truncation(prior: Prior) -> float:
     """The range's weight in the mixture, if neither part's density allows for being truncated."""
     assert prior.stated is not None

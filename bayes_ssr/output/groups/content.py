@@ -118,7 +118,7 @@ class Overview:
             f"{row.name}: {sentence if isinstance(sentence, str) else sentence.text(reader)}"
             for row in self.rows
             for answer in (row.answers.answers if row.answers else ())
-            if beyond & set(answer.uses) & set(self.asked.given)
+            if beyond & set(answer.uses) & set(self.asked.given) or "knowledge" in answer.plain
             for sentence in answer.sentences
         ]
 

@@ -179,6 +179,8 @@ def _answer_columns(key: str, plain: Any) -> dict[str, Any]:
     """The numbers in one answer's plain form. So a new question needs no code here."""
     if key == "basis":
         return {}
+    if key == "knowledge":
+        return _answer_columns("without_knowledge", plain.get("without"))
     if key == "return_levels":
         named = {f"level_{text_of(float(each['period']))}": each for each in plain}
         return {

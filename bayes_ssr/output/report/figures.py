@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from bayes_ssr.output.plots import conditions, fitted, outcomes, returns, tails
+from bayes_ssr.output.plots import conditions, fitted, knowledge, outcomes, returns, tails
 from bayes_ssr.output.plots.canvas import png
 from bayes_ssr.questions.core.asking import Asked
 from bayes_ssr.questions.design import designed_role
@@ -34,6 +34,8 @@ def figures_of(result: Result, asked: Asked) -> Iterator[dict[str, str]]:
     plots = list(_of_structure(result))
     if not result.needs_conditions:
         plots += _of_answer(result, asked)
+    caption = "What was stated should agree with what the data say alone."
+    plots.insert(1, _Plot(knowledge.prior_and_posterior, caption))
     for draw, caption, shows_data in plots:
         if shows_data and result.scope.conditions:
             caption += " The data are brought to the stated conditions."

@@ -17,9 +17,10 @@ from bayes_ssr.questions.core.goal import Goal
 from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Reliability
-from bayes_ssr.results.refits import fitted_like, refitted
+from bayes_ssr.results.refits import fitted_like, in_same_scope, refitted
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Sampled, Source
+from bayes_ssr.results.without_knowledge import from_data_alone, informed_fits
 from bayes_ssr.utils.errors import InputError
 
 _ENOUGH_DRAWS, _MOST_DRAWS = 400, 24_000
@@ -59,6 +60,7 @@ class Judgement:
         rival: A model that fits about as well as a chosen one, and misses the target.
         met_with_usual_tails: Whether the usual candidates alone meet it, if an average has more.
         missed_if_adverse: Whether it is missed under a dependence that unpaired data allow.
+        met_without_knowledge: Whether the data alone meet it, if it is met with what was stated.
         noise: The Monte Carlo error of the probability of meeting it, if that could change it.
     """
 
@@ -70,6 +72,7 @@ class Judgement:
     met_with_usual_tails: bool | None = None
     missed_if_adverse: bool = False
     defects: Defects | None = None
+    met_without_knowledge: bool | None = None
     noise: float | None = None
 
     @property
@@ -114,6 +117,8 @@ def judgement_of(source: Source, goal: Goal) -> Judgement:
         found = Judgement(goal, bound, against.all, not (against.to_fit or is_contradicted))
         if isinstance(source, Result):
             found = _with_what_ifs(source, found)
+        if found.met and not source.cannot_fail(goal.event):
+            found = replace(found, met_without_knowledge=_met_without_knowledge(source, goal))
         if isinstance(source, Sampled) and not found.objections:
             found = replace(found, noise=_noise(source, goal))
         source.memo[goal] = found
@@ -166,7 +171,7 @@ def settled[S: Source](source: S, goal: Goal | None) -> S:
 def _first_rival_to_miss(result: Result, goal: Goal) -> Rival | None:
     for model in result.choice.rivals if result.choice else ():
         try:
-            refit = fitted_like(result, _in_same_scope(Problem(model, result.data), result))
+            refit = fitted_like(result, in_same_scope(Problem(model, result.data), result))
             bound = refit.reliability(goal.event, goal.interval)
         except InputError:
             continue  # It has no answer by this method, and so none that disagrees.
@@ -175,13 +180,14 @@ def _first_rival_to_miss(result: Result, goal: Goal) -> Rival | None:
     return None
 
 
-def _in_same_scope(problem: Problem, result: Result) -> Problem:
-    model = problem.requested
-    margins = (
-        replace(getattr(model, c.role), conditions=c.conditions, batch=c.batch)
-        for c in result.model.conditioned
-    )
-    return problem.restated(model.with_margins(margins))
+def _met_without_knowledge(source: Source, goal: Goal) -> bool | None:
+    """Whether the data alone reach the target, or None if nothing was taken as known."""
+    if not informed_fits(source):
+        return None
+    alone = from_data_alone(source)
+    if alone is None:
+        return False
+    return bool(alone.reliability(goal.event, goal.interval).lower >= goal.target)
 
 
 def _met_with_usual_tails(posterior: Posterior, goal: Goal) -> bool | None:

@@ -40,6 +40,8 @@ def verdict_answer(source: Source, found: Judgement, interval: Interval) -> Answ
         plain["contradicted_by"] = found.rival.name
     if found.met_with_usual_tails is not None:
         plain["met_with_usual_tails"] = found.met_with_usual_tails
+    if found.met_without_knowledge is not None:
+        plain["met_without_knowledge"] = found.met_without_knowledge
     if isinstance(source, Sampled):
         plain["probability"] = source.probability_of_meeting(goal.target, goal.event)
     is_chosen = isinstance(source, Result) and source.choice is not None
@@ -78,6 +80,8 @@ def _caveats(source: Source, found: Judgement) -> Iterator[str]:
             f"{bound_text(found.rival.bound, found.goal.is_rare, met=False)}. Average over the "
             "families, or choose them on physical grounds."
         )
+    if found.met_without_knowledge is False:
+        yield "It is met only with what was stated as known. The data alone do not show it."
     if found.met_with_usual_tails and not found.met:
         yield (
             "It is met only if the load's tail is no heavier than a Gumbel's, a lognormal's or a "

@@ -1,0 +1,1 @@
+"""What was stated, held against the data."""

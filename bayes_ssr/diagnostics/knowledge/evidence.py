@@ -1,0 +1,143 @@
+"""What the data alone say of each quantity that was stated, and whether the two conflict.
+
+The model is fitted again with the statements taken away. That gives two independent opinions of
+one quantity, the user's and the data's, and the chance that one lies beyond the other is a p-value.
+This is node-splitting (Marshall and Spiegelhalter, 2007), and it serves a fixed value, a range and
+a whole prior alike. One role of the heaviest model is enough, and takes a few milliseconds.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_ssr.data.rows import ROLES
+from bayes_ssr.inference.importance.adaptation import Need, extended
+from bayes_ssr.inference.importance.averaging import Block, learnt
+from bayes_ssr.inference.importance.target import Target
+from bayes_ssr.inference.importance.weighted import Weighted, resampled
+from bayes_ssr.modelling.data_checks import rows_of, usable_rows
+from bayes_ssr.modelling.defaults.regression import coordinates_of
+from bayes_ssr.modelling.defaults.starting_values import shows_spread
+from bayes_ssr.modelling.knowledge.statements import Statement, freed
+from bayes_ssr.modelling.likelihood.total import Likelihood, possible
+from bayes_ssr.modelling.model.binding import resolved
+from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.transforms.coordinates import priors_in_force
+from bayes_ssr.numerics.special import quiet
+from bayes_ssr.results.result import Result
+from bayes_ssr.results.without_knowledge import knowledge_of
+from bayes_ssr.utils.errors import InputError
+
+_TOWARD_FAILURE, _AWAY_FROM_FAILURE = 0.014, 0.004
+"""The chances of a false alarm on each side, which a fit's statements share among them."""
+_EFFECTIVE_DRAWS, _PROFILE_DRAWS = 1500, 200
+_LEAST_FALL = 1.0
+"""By how much the log-likelihood must prefer another value, for the data to have a say."""
+
+
+class Evidence(NamedTuple):
+    """The data's own opinion of one quantity that was stated.
+
+    Attributes:
+        statement: What was stated.
+        values: Draws of the quantity from the data alone, of shape (draw,).
+        weights: Their weights, which sum to 1.
+        conflicts: Whether the data contradict the statement.
+    """
+
+    statement: Statement
+    values: np.ndarray
+    weights: np.ndarray
+    conflicts: bool
+
+    @property
+    def median(self) -> float:
+        return float(np.quantile(self.values, 0.5, weights=self.weights, method="inverted_cdf"))
+
+
+@quiet
+def evidence_of(result: Result) -> list[Evidence]:
+    """The data's opinion of each statement that says something, where they can give one."""
+    if "evidence" not in result.shared_memo:
+        statements, rng = knowledge_of(result), np.random.default_rng(result.seed)
+        count = sum(not statement.says_nothing for statement in statements)
+        result.shared_memo["evidence"] = [
+            evidence
+            for taken_away, tested in _refits(result.problem, statements)
+            for evidence in _from_refit(result.problem, taken_away, tested, count, rng)
+        ]
+    return list(result.shared_memo["evidence"])
+
+
+def _refits(
+    problem: Problem, statements: list[Statement]
+) -> Iterator[tuple[list[Statement], list[Statement]]]:
+    """For each refit, the statements that it takes away, and those of them that it tests."""
+    for group in problem.model.margin_groups:
+        roles = [margin.role for margin in group]
+        # Screening one value of a pair also selects the other, which is then no fair sample.
+        if problem.has_pairs and any(problem.rows.is_truncated(r) for r in ROLES if r not in roles):
+            continue
+        own = [statement for statement in statements if statement.role in roles]
+        tested = [statement for statement in own if not statement.says_nothing]
+        # Values that show no spread can speak of the mean only if the spread stays known.
+        means = [s for s in tested if s.local == "mean" and not shows_spread(problem.rows, s.role)]
+        if means:
+            yield means, means
+        if rest := [statement for statement in tested if statement not in means]:
+            yield own, rest
+
+
+def _from_refit(
+    problem: Problem,
+    taken_away: list[Statement],
+    tested: list[Statement],
+    count: int,
+    rng: np.random.Generator,
+) -> Iterator[Evidence]:
+    rows = rows_of(problem.data, problem.positive)
+    try:
+        model = resolved(freed(problem.model, taken_away), problem.data)
+        group = next(g for g in model.margin_groups if tested[0].role in (c.role for c in g))
+        coordinates = coordinates_of(group, usable_rows(group, rows), problem.positive)
+    except InputError:
+        return  # Without what was stated there is no model, and so no second opinion.
+    block = Block(group, coordinates, priors_in_force(coordinates, model.priors))
+    found = learnt(block, Likelihood(rows), rng)
+    sample = extended(found.target, found.adapted, Need(_EFFECTIVE_DRAWS), rng).sample
+    if sample.is_empty:
+        return
+    kept = sample.weights > 0
+    sample = Weighted(sample.points[kept], sample.log_weights[kept])
+    draws = found.target.working(sample.points)
+    for statement in tested:
+        values, stated = draws[statement.name], statement.draws()
+        above = float(sample.weights @ np.searchsorted(stated, values) / len(stated))
+        levels = _levels(statement)
+        is_apart = above < levels[0] / count or 1 - above < levels[1] / count
+        conflicts = is_apart and _is_disfavoured(found.target, sample, statement, rng)
+        yield Evidence(statement, values, sample.weights, conflicts)
+
+
+def _levels(statement: Statement) -> Sequence[float]:
+    """The chances of a false alarm where the data lie below the statement, and where above it."""
+    if statement.local in ("sd", "cv") or (statement.local, statement.role) == ("mean", "stress"):
+        return _AWAY_FROM_FAILURE, _TOWARD_FAILURE
+    if statement.local == "mean":
+        return _TOWARD_FAILURE, _AWAY_FROM_FAILURE
+    return [(_TOWARD_FAILURE + _AWAY_FROM_FAILURE) / 2] * 2
+
+
+def _is_disfavoured(
+    target: Target, sample: Weighted, statement: Statement, rng: np.random.Generator
+) -> bool:
+    """Whether the likelihood itself is against the stated value, and not just the default prior.
+
+    Survivors, for instance, cannot show that a mean is too high.
+    """
+    points = sample.points[resampled(sample.weights, _PROFILE_DRAWS, rng)]
+    working, likelihood = target.working(points[:, None]), Likelihood(target.rows).brief
+    held = working | {statement.name: np.full((len(points), 1), np.median(statement.draws()))}
+    free, stated = (possible(likelihood(target.members(x), rough=True)) for x in (working, held))
+    return bool(stated.max() < free.max() - _LEAST_FALL)
