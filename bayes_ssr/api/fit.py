@@ -255,7 +255,8 @@ class FitBase(
         """One parameter, with its interval.
 
         Args:
-            name: One of the keys of ``params``.
+            name: One of the keys of ``params``, or a moment that was fitted in their place, such as
+                "strength_cv" if it has a prior. An average gives a moment over all its models.
             level: The probability or the confidence of the interval.
             side: "two-sided" (equal-tailed), or "lower" or "upper" for a bound.
             interval: For a frequentist fit, "profile", "wald" or "bootstrap".

@@ -86,6 +86,9 @@ class Recipe:
             wanted = [c.role for c in self._from_file.specification.margins if c.free]
         else:
             wanted = [role for role in stated(named) if role not in specified(named)]
+            # With its mean and its spread both fixed, a role needs no column.
+            fixed = self.known.keywords().get("fixed", {})
+            wanted = [r for r in wanted if sum(name.startswith(r) for name in fixed) < 2]
         data = self.columns.read(self.file, wanted, self.formulas, each)
         _check_one_value_each(assignments("--at", self.at), data)
         return data

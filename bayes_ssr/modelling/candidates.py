@@ -14,7 +14,11 @@ from bayes_ssr.modelling.defaults.comparable import Coordinates, with_matched_wi
 from bayes_ssr.modelling.defaults.regression import coordinates_of
 from bayes_ssr.modelling.defaults.starting_values import FEWEST
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
-from bayes_ssr.modelling.knowledge_checks import check_comparable, check_shared_knowledge
+from bayes_ssr.modelling.knowledge_checks import (
+    able_to_take,
+    check_comparable,
+    check_shared_knowledge,
+)
 from bayes_ssr.modelling.life_laws import effects_multiply
 from bayes_ssr.modelling.model.binding import resolved
 from bayes_ssr.modelling.model.component import Component
@@ -99,7 +103,8 @@ def default_candidates(
     **formulas: str,
 ) -> Candidates:
     """Combine the families that are given with the default ones for the other roles."""
-    unnamed = [role for role, given in zip(ROLES, (strength, stress), strict=True) if given is None]
+    choices = {"strength": strength, "stress": stress, "copula": copula}
+    unnamed = [role for role, given in choices.items() if given is None]
     strength = unless_absent(data, "strength", strength)
     stress = unless_absent(data, "stress", stress)
     if copula is None and data.observations.rows.pairs.units < FEWEST:
@@ -114,8 +119,11 @@ def default_candidates(
     elif stress is None and tails == "wide":
         stress = [*STRESSES, *(choice for choice, _ in FREE_TAILS)]
         stress_weights = {choice.family: weight for choice, weight in FREE_TAILS}
-    lists = _lists(strength, stress, copula)
+    lists, refusals = _lists(strength, stress, copula), dict[str, str]()
     check_shared_knowledge(lists, unnamed, priors, fixed)
+    for role, rivals in zip(ROLES, lists, strict=False):
+        rivals[:], left_out = able_to_take(role, rivals, priors, fixed)
+        refusals |= left_out
     found = candidates(combinations(*lists, priors=priors, fixed=fixed, **formulas), data)
     weights = {}
     for name, problem in found.problems.items():
@@ -123,7 +131,7 @@ def default_candidates(
         weight *= stress_weights.get(problem.model.stress.family, 1.0)
         if weight != 1:
             weights[name] = weight
-    return found._replace(weights=weights)
+    return found._replace(weights=weights, refusals={**found.refusals, **refusals})
 
 
 def unless_absent(data: Data, role: str, given: Margins) -> Margins:

@@ -88,6 +88,9 @@ def check_shared_knowledge(
         fixed: The same for the fixed values.
     """
     names = [str(k) for given in (priors, fixed) if isinstance(given, Mapping) for k in given]
+    of_copula = [name for name in names if name.startswith("copula_")]
+    if of_copula and "copula" in unnamed:
+        raise InputError(f'{of_copula[0]} is one copula\'s own. Name it, as in copula="gaussian".')
     for role, rivals in zip(ROLES, choices, strict=False):
         if role in names and (role in unnamed or len(rivals) > 1):
             raise InputError(
@@ -102,6 +105,33 @@ def check_shared_knowledge(
             )
         if own and len(rivals) > 1:  # One family's own error names the parameters that it has.
             _check_each_has(own, role, rivals)
+
+
+def able_to_take(
+    role: str, rivals: Sequence[Any], priors: object, fixed: object
+) -> tuple[list[Any], dict[str, str]]:
+    """The candidates that can have the moments that are known, and why each other one cannot.
+
+    A Weibull, for instance, can have no negative mean. If none can, all are kept, so that building
+    the first model says what is wrong.
+    """
+    names = [f"{role}_{moment}" for moment in MOMENTS]
+    own_priors, own_fixed = (
+        {k: given[k] for k in names if k in given} if isinstance(given, Mapping) else {}
+        for given in (priors, fixed)
+    )
+    if len(rivals) == 1 or not (own_priors or own_fixed):
+        return list(rivals), {}
+    able, refusals = [], {}
+    for rival in rivals:
+        choice: dict[str, Any] = {role: rival}
+        try:
+            specify(**choice, priors=own_priors, fixed=own_fixed)
+            able.append(rival)
+        except InputError as error:
+            family = getattr(specify(**choice), role).family
+            refusals[f"{family.__name__} for the {role}"] = str(error)
+    return (able, refusals) if able else (list(rivals), {})
 
 
 def _general(role: str) -> str:

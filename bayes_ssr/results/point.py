@@ -279,7 +279,7 @@ class PointEstimate(Result):
 
     @quiet
     def bounded_parameter(self, name: str, tails: list[float], method: str | None) -> Bounded:
-        method, domain, value = self._method(method), self.model.domains[name], self.params[name]
+        method, domain, value = self._method(method), self.askable[name], float(self.centre[name])
         if method == "wald" and name.endswith("threshold"):
             method = "profile"  # A normal approximation would pass the smallest value.
         # Clayton's theta is open at 0, but an estimate can all but reach it.

@@ -183,7 +183,10 @@ class Posterior(Result, Sampled):
         draws = self.heaviest.values[name].ravel()
         # An average draws its heaviest model's parameters apart from its other draws.
         provenance = Provenance(self.fit_id + 1 if self.averaged else self.fit_id, draws)
-        numbers = np.append(self.params[name], np.quantile(draws, tails))
+        if all(name in model.fitted_moments for model in self.models):
+            draws = self.draws.values[name].ravel()  # A moment means the same in every family.
+            provenance = Provenance(self.fit_id, draws)
+        numbers = np.append(np.median(draws), np.quantile(draws, tails))
         return Bounded(numbers, self.interval_kind, float(draws.mean()), provenance)
 
     @quiet

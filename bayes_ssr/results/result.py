@@ -20,6 +20,7 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.residuals import adjusted_rows, as_data
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
+from bayes_ssr.probability.declaration import Domain
 from bayes_ssr.probability.family import leaves_of
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
@@ -240,13 +241,19 @@ class Result(Source):
                 return False
         return True
 
+    @property
+    def askable(self) -> dict[str, Domain]:
+        """The domain of each parameter, and of each moment that was fitted in place of one."""
+        domains = self.model.domains
+        return {name: domains[name] for name in self.params} | self.model.fitted_moments
+
     def parameter(self, name: str, interval: Interval = USUAL) -> Estimate:
         name = storable(str(name))
-        if name not in self.params:
-            raise unknown_name("parameter", name, self.params)
+        if name not in (domains := self.askable):
+            raise unknown_name("parameter", name, domains)
         found = self.bounded_parameter(name, interval.tails, interval.method)
         found = found.with_rebound(lambda p: self.bounded_parameter(name, p, interval.method))
-        return found.named(name, interval, self.model.domains[name])
+        return found.named(name, interval, domains[name])
 
     # The data, as the fit sees them.
 

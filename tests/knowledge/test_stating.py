@@ -180,6 +180,28 @@ def test_a_candidate_keeps_only_its_members_that_have_a_variance():
     assert 0.3 < np.nanmax(xi) < 0.5
 
 
+def test_a_candidate_that_cannot_have_the_moments_is_left_out():
+    fit = ssr.average(
+        ssr.Data(strength=VALUES - 600), priors={"strength_mean": (-130, -80)}, **QUICK
+    )
+    assert fit.result.family_weights("strength").keys() == {"Normal", "Logistic"}
+    assert "candidates_left_out" in [concern.kind for concern in fit.concerns]
+    assert -115 < fit.parameter("strength_mean").value < -95
+
+
+def test_a_moment_that_was_fitted_can_be_asked_for():
+    fit = ssr.Model(strength="normal", fixed={"strength_sd": 30}).fit(DATA, "mle")
+    expected = stats.norm(VALUES.mean(), 30 / 5**0.5).interval(0.95)
+    found = fit.parameter("strength_mean")
+    assert (found.lower, found.upper) == pytest.approx(expected, rel=1e-4)
+
+
+def test_an_average_with_nothing_left_to_fit_is_saved(tmp_path):
+    fixed = {"strength_mean": 500, "strength_cv": 0.07}
+    fit = ssr.average(DATA, fixed=fixed, **QUICK)
+    assert ssr.load(fit.save(tmp_path / "fit.nc")).basis("A") == fit.basis("A")
+
+
 def test_an_average_takes_a_parameter_of_the_families_that_it_names():
     fit = ssr.average(
         DATA, strength=["weibull", "loglogistic"], fixed={"strength_shape": 20}, **QUICK
@@ -245,7 +267,7 @@ def test_model_files_and_saved_fits_keep_what_was_assumed(known, tmp_path):
         ({"fixed": {"strength_shape": 20}, "strength": ["weibull", "normal"]}, "in Normal"),
         ({"priors": RANGE, "strength": "weibull(shape=20)"}, "say the same thing"),
         ({"priors": RANGE, "strength": "exponential"}, "too few parameters"),
-        ({"fixed": {"strength_cv": 0.07}, "strength": "lomax"}, "No Lomax has"),
+        ({"fixed": {"strength_cv": 0.07}, "strength": "lomax"}, "No Lomax that"),
         ({"priors": C25}, "Name it"),
         ({"priors": C25, "strength": "weibull"}, "normal or a lognormal"),
         ({"priors": C25 | RANGE, "strength": "lognormal"}, "set nu to 0"),

@@ -117,8 +117,8 @@ def _check_room(margin: Component, stated: list[str]) -> None:
     names = listed(map(margin.full, stated))
     if margin.family is Absent:
         raise InputError(
-            f"{names} cannot be used, since there is no {margin.role}. Give its values or, if it "
-            f'is known in full, write it as in {margin.role}="lognormal(mean=300, cv=0.1)".'
+            f"{names} cannot be used, since there is no {margin.role}. Give its values, or name "
+            f"its family (--{margin.role}-margin) and fix both its mean and its spread."
         )
     if not margin.free:
         raise InputError(f"The {margin.role} is known in full, so leave out {names}.")
@@ -172,4 +172,5 @@ def _settled[C: Component](margin: C) -> C:
 def no_such_member(margin: Component) -> InputError:
     """The error for fixed moments that a family cannot have."""
     given = listed(f"{margin.full(k)} = {x:g}" for k, x in margin.stated_values.items())
-    return InputError(f"No {margin.title} has {given}. Check that, or choose another family.")
+    which = f"{margin.title} that is like these data" if margin.working else margin.title
+    return InputError(f"No {which} has {given}. Check that, or choose another family.")

@@ -71,6 +71,12 @@ class Specification:
         return tuple(self.domains)
 
     @property
+    def fitted_moments(self) -> dict[str, Domain]:
+        """The domain of each moment that is fitted in place of a parameter, by full name."""
+        known = [(c, name) for c in self.margins if c.moments for name in c.moments.names]
+        return {c.full(name): c.working[name].domain for c, name in known if name in c.working}
+
+    @property
     def shared(self) -> tuple[str, ...]:
         return self.strength.shared
 

@@ -64,7 +64,7 @@ def _shared_quantities(result: Posterior) -> dict[str, np.ndarray]:
 
 def as_group(arrays: Mapping[str, np.ndarray], **attrs: Any) -> xr.Dataset:
     """Of arrays of shape (chain, draw)."""
-    chains, draws = next(iter(arrays.values())).shape
+    chains, draws = next((values.shape for values in arrays.values()), (0, 0))
     return xr.Dataset(
         {key: (("chain", "draw"), values.copy()) for key, values in arrays.items()},
         coords={"chain": np.arange(chains), "draw": np.arange(draws)},
