@@ -5,7 +5,7 @@ UV := $(shell uv --version >/dev/null 2>&1 && echo uv || echo .tools/bin/uv)
 INSTALL = $(UV) pip install --quiet --compile-bytecode --editable .
 BIN = .venv/bin
 
-.PHONY: demo test lint notebooks docs benchmark
+.PHONY: demo test lint notebooks examples docs benchmark
 
 demo: .venv/runtime
 	@$(BIN)/bayes-ssr demo
@@ -18,12 +18,17 @@ lint: .venv/development
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python tests/public_interface.py
 
 notebooks: .venv/development
 	$(BIN)/python notebooks/run.py
 
+examples: .venv/development
+	OMP_NUM_THREADS=1 $(BIN)/python docs/tools/examples.py $(EXAMPLES)
+
 docs: .venv/development
-	$(BIN)/python docs/build.py
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/tools . build/site
+	@echo "The manual is at build/site/index.html"
 
 benchmark: .venv-peers/peers
 	.venv-peers/bin/python benchmarks/peers.py

@@ -51,17 +51,50 @@ def _stated(fit: Fit) -> Result:
 
 
 def conditions(fit: Fit) -> Figure:
-    """The data against each covariate, with the fitted median, its band, and a tenth's limit."""
+    """Plot the data against each covariate, with the fitted median and its band.
+
+    A second line shows the value that 90% of strengths exceed, or of stresses stay below.
+
+    Args:
+        fit: A fit with a formula.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit has no formula.
+    """
     return condition_plots.conditions(result_in(fit))
 
 
 def residuals(fit: Fit, *, paper: str | None = None) -> Figure:
-    """The values on probability paper, with the effects of conditions and batches taken out."""
+    """Plot the values on probability paper, with the effects of conditions and batches removed.
+
+    Args:
+        fit: A fit with a formula or batches.
+        paper: "weibull", "normal", "lognormal" or "gumbel". By default it suits each family.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit has neither.
+    """
     return tail_plots.residuals(result_in(fit), paper)
 
 
 def batches(fit: Fit) -> Figure:
-    """The values by batch, with each batch's fitted median, and what a new batch may hold."""
+    """Plot the values by batch, with each batch's fitted median and the range of new batches.
+
+    Args:
+        fit: A fit with batches.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit has no batches.
+    """
     return condition_plots.batches(result_in(fit))
 
 
@@ -71,62 +104,178 @@ def knowledge(fit: Fit) -> Figure:
 
 
 def curve(table: "pd.DataFrame") -> Figure:
-    """What ``fit.curve`` gave, with its band."""
+    """Plot a curve over conditions, with its band and the data.
+
+    Args:
+        table: What ``fit.curve`` returned.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the table is not a curve.
+    """
     return curve_figure(table)
 
 
 def densities(fit: Fit) -> Figure:
-    """The two fitted densities with 95% bands, their overlap, and the data."""
+    """Plot the two fitted densities with 95% bands, their overlap, and the data.
+
+    Args:
+        fit: A fit, at stated conditions if it has a formula.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit depends on conditions that are not stated.
+    """
     return fitted.densities(_stated(fit))
 
 
 def pairs(fit: Fit) -> Figure:
-    """The pairs over the fitted joint density, with the failure line and censored points marked."""
+    """Plot the pairs over the fitted joint density, with the line beyond which a part fails.
+
+    Args:
+        fit: A fit, at stated conditions if it has a formula.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit depends on conditions that are not stated.
+    """
     return fitted.pairs(_stated(fit))
 
 
 def margins(fit: Fit) -> Figure:
-    """Distribution, P-P and Q-Q plots of each margin, by Kaplan-Meier or Turnbull where need be."""
+    """Draw distribution, P-P and Q-Q plots of the strength and of the stress.
+
+    Censored data are shown by the Kaplan-Meier or the Turnbull estimate.
+
+    Args:
+        fit: Any fit.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit has no fitted distributions.
+    """
     return margin_plots.margins(result_in(fit).residual)
 
 
 def probability(fit: Fit, *, paper: str | None = None) -> Figure:
-    """Each sample on probability paper, with the fit and its band, out to where failures happen.
+    """Plot each sample on probability paper, with the fit, out to where failures happen.
 
-    ``paper`` is "weibull", "normal", "lognormal" or "gumbel". By default it suits each family.
+    Args:
+        fit: A fit, at stated conditions if it has a formula.
+        paper: "weibull", "normal", "lognormal" or "gumbel". By default it suits each family.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the paper is unknown, or needs positive values and these are not.
     """
     return tail_plots.probability(_stated(fit), paper)
 
 
 def return_levels(fit: Fit) -> Figure:
-    """The stress that is exceeded once in so many, with its band and the data."""
+    """Plot the stress against its return period, with a 95% band and the data.
+
+    Args:
+        fit: A fit, at stated conditions if it has a formula.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If no stresses were measured.
+    """
     return returns.return_levels(_stated(fit))
 
 
 def tails(fit: Fit) -> Figure:
-    """How families part ways where failures happen: an average's candidates, or the usual ones."""
+    """Plot how families that fit the data alike part ways where failures happen.
+
+    The families are an average's candidates, or the usual rivals of a named one.
+
+    Args:
+        fit: A fit, at stated conditions if it has a formula.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the data do not show a spread.
+    """
     return tail_plots.families(_stated(fit))
 
 
 def sensitivities(state: LimitState) -> Figure:
-    """Each variable's importance in a limit state, and each fit's share of the uncertainty."""
+    """Plot each variable's importance, and each fitted variable's share of the uncertainty.
+
+    Args:
+        state: A limit state.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If it is not a limit state.
+    """
     return sensitivity_bars(limit_state_in(state))
 
 
 def reliability(
     fit: BayesianFit | LimitState, *, of: Of = None, target: float | None = None
 ) -> Figure:
-    """The posterior of R, or of the failure probability if that is small."""
+    """Plot the posterior of R, or of the failure probability if that is small.
+
+    Args:
+        fit: A Bayesian fit, or a limit state with a fitted variable.
+        of: An ordered stress or a system, as for ``fit.reliability``.
+        target: A value of R to mark.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If there is no posterior of R.
+    """
     if isinstance(fit, LimitState):
         return outcomes.reliability(limit_state_in(fit, needs_posterior=True), of, target)
     return outcomes.reliability(posterior_in(fit, "A plot of the posterior"), of, target)
 
 
 def dependence(fit: Fit, *, copula: CopulaChoice = "gaussian") -> Figure:
-    """R against an assumed Kendall's tau, with the margins as fitted."""
+    """Plot R against an assumed Kendall's tau, with the two distributions as fitted.
+
+    Args:
+        fit: A fit, at stated conditions if it has a formula.
+        copula: The family of the dependence that is assumed.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit has no R.
+    """
     return outcomes.dependence(result_in(fit), copula)
 
 
 def loads(fit: Fit, counts: Sequence[int] = outcomes.COUNTS) -> Figure:
-    """R for the unit that meets the largest of n loads, against n."""
+    """Plot R for a part that meets the largest of n loads, against n.
+
+    Args:
+        fit: A fit, at stated conditions if it has a formula.
+        counts: The values of n.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If the fit has no R.
+    """
     return outcomes.loads(result_in(fit), counts)

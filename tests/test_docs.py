@@ -1,79 +1,77 @@
-"""The examples in the README and the docs run, and the public names are kept."""
+"""The README's output is real, the manual is whole, and the public names are kept.
 
+``make examples`` runs the examples of the other pages, and ``make docs`` checks the links.
+"""
+
+import ast
+import doctest
+import importlib
 import json
 import re
 import runpy
-import shlex
-import tomllib
 
 import pytest
 from catalogue import DATA, ROOT
+from public_interface import everything, omissions, signature
 
 import bayes_ssr as ssr
 from bayes_ssr import cli
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BUILD = runpy.run_path(str(ROOT / "docs" / "build.py"))
+SOURCES = sorted(ROOT.glob("bayes_ssr/**/*.py"))
+EXAMPLES = runpy.run_path(str(ROOT / "docs" / "tools" / "examples.py"))
 
 
-def examples(page):
-    return re.findall(r"```(python|console|toml)\n(.*?)```", page.read_text(), flags=re.DOTALL)
+def test_the_readme_shows_real_output(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "100")
+    assert (ROOT / "README.md").read_text().count("```text") >= 3
+    assert EXAMPLES["run_page"](ROOT / "README.md", check=True) == []
 
 
-@pytest.mark.xdist_group("docs")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples(page, tmp_path, monkeypatch):
+def test_output_that_is_not_real_is_noticed(tmp_path):
+    (page := tmp_path / "page.md").write_text("```python\nprint(2 * 2)\n```\n\n```text\n7\n```\n")
+    assert len(EXAMPLES["run_page"](page, check=True)) == 1
+    EXAMPLES["run_page"](page, check=False)
+    assert page.read_text().endswith("```text\n4\n```\n")
+
+
+def test_the_readmes_links_lead_somewhere():
+    targets = re.findall(r"\]\(([\w./-]+)[#)]", (ROOT / "README.md").read_text())
+    assert [target for target in targets if not (ROOT / target).exists()] == []
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in SOURCES if ">>> " in path.read_text()], ids=lambda path: path.stem
+)
+def test_the_examples_in_docstrings(path, tmp_path, monkeypatch):
+    module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     monkeypatch.chdir(tmp_path)
-    for folder in ("models", "bayes_ssr", "docs"):
-        (tmp_path / folder).symlink_to(ROOT / folder)
-    names = {"__name__": "example"}
-    for language, code in examples(page):
-        if language == "python":
-            exec(code, names)
-        elif language == "console":
-            for line in code.splitlines():
-                assert cli.main(shlex.split(line)[1:]) == 0
-        else:
-            (path := tmp_path / "example.toml").write_text(code)
-            if "truth" in tomllib.loads(code):
-                assert not ssr.study(path, workers=1).failures
-            elif "variables" in tomllib.loads(code):
-                assert cli.main(["limit-state", str(path)]) == 0
-            else:
-                assert ssr.Model.from_file(path).parameters
+    failed, tried = doctest.testmod(module, optionflags=doctest.ELLIPSIS)
+    assert tried > failed == 0
 
 
-def test_the_readme_shows_real_output(capsys, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    jobs = re.findall(r"```text\n\$ bayes-ssr (.*?)\n(.*?)```", PAGES[0].read_text(), re.DOTALL)
-    assert len(jobs) == 3
-    for command, shown in jobs:
-        assert cli.main(shlex.split(command)) == 0
-        real, stated = (
-            re.split(r"(\d[\d,]*(?:\.\d+)?(?:e-\d+)?)", " ".join(text.split()).replace(",", ""))
-            for text in (capsys.readouterr().out, shown)
-        )
-        assert real[::2] == stated[::2]
-        # Another processor rounds differently, and so draws differently.
-        assert [*map(float, real[1::2])] == pytest.approx([*map(float, stated[1::2])], rel=0.2)
+def test_every_public_function_describes_itself():
+    assert list(omissions()) == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_the_reference_has_every_public_name():
+    reference = "".join(page.read_text() for page in ROOT.glob("docs/reference/api*.md"))
+    assert [name for name in ssr.__all__ if f":: bayes_ssr.{name}\n" not in reference] == []
 
 
-def test_the_api_reference_is_current():
-    assert (ROOT / "docs" / "api.md").read_text() == BUILD["api"](), "Run make docs."
+def test_every_kind_of_warning_is_explained():
+    calls = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text())))
+    concerns = (node for node in calls if getattr(getattr(node, "func", 0), "id", 0) == "Concern")
+    kinds = {node.args[0].value for node in concerns if isinstance(node.args[0], ast.Constant)}
+    first_cells = re.findall(
+        r"^\| (`.*?) \|", (ROOT / "docs/reference/warnings.md").read_text(), re.M
+    )
+    assert kinds == set(re.findall(r"\w+", " ".join(first_cells)))
 
 
 def public_surface():
     """Each name with its parameters, and each command with its flags."""
-    for name, thing in BUILD["public_objects"]():
-        inner = BUILD["members"](thing) if isinstance(thing, type) else ()
-        for full, member in [(name, thing), *((f"{name}.{k}", v) for k, v in inner)]:
-            yield full, list(getattr(BUILD["signature"](member), "parameters", ()))
+    for name, thing in everything():
+        yield name, list(getattr(signature(thing), "parameters", ()))
     yield "ssr.xp.*", sorted(ssr.xp.__all__)
     for command in ("demo", "fit", "compare", "study"):
         names = (a.name for a in cli.app[command].assemble_argument_collection())
@@ -81,9 +79,13 @@ def public_surface():
 
 
 def test_released_names_and_arguments_are_still_there():
-    current = dict(public_surface())
+    current, things = dict(public_surface()), dict(everything())
     for name, *arguments in map(str.split, (DATA / "released.txt").read_text().splitlines()):
-        assert [argument for argument in current[name] if argument in arguments] == arguments
+        assert set(arguments) <= set(current[name]), name
+        parameters = getattr(signature(things.get(name)), "parameters", {}).values()
+        positional = [p.name for p in parameters if p.kind is p.POSITIONAL_OR_KEYWORD]
+        released = [argument for argument in arguments if argument in positional]
+        assert positional[: len(released)] == released, name
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

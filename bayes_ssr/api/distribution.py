@@ -91,7 +91,7 @@ def _rows(joint: Bivariate, data: Data) -> Rows:
         check_kind(type(getattr(joint, role)), data, role)
         ends = getattr(joint, role).support_ends()
         if not xp.is_tensor(*ends) and not xp.ndim(*ends):
-            check_support(data, role, ends, "its margin")
+            check_support(data, role, ends, "its distribution")
             rows = within(rows, role, ends)
     return rows
 

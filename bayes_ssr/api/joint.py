@@ -499,7 +499,7 @@ class Joint(Immutable):
             joint, value, known = self.parts.swapped(), stress, strength
         inside = joint.stress.support.contains(xp.asarray(known))
         if not xp.is_tensor(inside) and not inside.all():
-            raise InputError(f"The given {given} must lie inside its margin's support.")
+            raise InputError(f"The given {given} must lie inside its distribution's support.")
         return joint, value, known
 
     def __repr__(self) -> str:

@@ -70,7 +70,7 @@ class Model(Immutable):
             parameter's domain. The rest get defaults scaled to the data. See docs/knowledge.md.
         fixed: Known values by the same names, the constants of a family included.
             ``strength_shift`` and ``stress_shift`` move a margin by a known amount.
-        shared: Parameters that both margins have in common, which then drop their prefix.
+        shared: Parameters that both families have in common, which then drop their prefix.
         strength_by: A formula of the data's covariates, such as "log(length) + C(layup)". It
             multiplies a positive margin by exp(effect), and shifts one on the whole line.
         stress_by: The same for the stress.
@@ -342,7 +342,9 @@ class Model(Immutable):
             InputError: If a value is missing or out of range, or the model has formulas.
         """
         if self.specification.conditioned:
-            raise InputError("This model's margins depend on its data. Use fit.at(...).joint.")
+            raise InputError(
+                "This model's distributions depend on its data. Use fit.at(...).joint."
+            )
         if unknown := [name for name in params if name not in self.parameters]:
             raise unknown_name("parameter", unknown[0], self.parameters)
         if missing := [name for name in self.parameters if name not in params]:

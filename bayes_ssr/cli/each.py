@@ -55,8 +55,8 @@ def overview_of(
             f"--each would make {len(groups):,} groups, and the limit is {_MOST_GROUPS}. Pick some "
             "with --where. If they are batches, use --strength-batch or --stress-batch."
         )
-    for name in (name for name in stated if matching(name, titles)):
-        raise InputError(f"--each gives a row for every {name}, so leave that out of --at.")
+    if twice := [name for name in stated if matching(name, titles)]:
+        raise InputError(f"--each gives a row for every {twice[0]}, so leave that out of --at.")
     if "solve" in asked.further and matching(asked.further["solve"], titles):
         raise InputError("--solve finds that condition's value, so leave it out of --each.")
     used = [name for formula in formulas.values() for name in covariates_in(formula)]

@@ -21,7 +21,7 @@ class Families:
 
     Args:
         strength_margin: The strength's family, such as weibull; several, as in weibull,normal; or
-            a known margin, such as "normal(mu=500, sigma=40)".
+            a known one, such as "normal(mu=500, sigma=40)".
         stress_margin: The stress's family, such as gumbel, or a known load, such as
             "lognormal(mean=250, cv=0.1)".
         copula: The copula, such as fgm, frank or independence.

@@ -37,6 +37,7 @@ class Data(DataFields):
         stress: The stresses.
         strength_censored: For each strength, 0 if it is exact, 1 or True if the true value is
             larger (right-censored), and -1 if it is smaller (left-censored).
+        stress_censored: The same for each stress.
         paired: Whether each position is one unit. If not, the lengths may differ.
         names: Labels for the strength and the stress.
         source: Where the data came from.
@@ -50,6 +51,12 @@ class Data(DataFields):
         strength_truncated_below: Units below this never reached the sample: a number, or one for
             each row.
         strength_truncated_above: The same for units above it.
+        stress_upper: As ``strength_upper``, for the stresses.
+        stress_resolution: As ``strength_resolution``.
+        stress_counts: As ``strength_counts``.
+        stress_truncated_below: As ``strength_truncated_below``.
+        stress_truncated_above: As ``strength_truncated_above``.
+        stress_batch: As ``strength_batch``.
         counts: How many units each row of pairs stands for.
         stress_row_numbers: The stresses' own rows, if they have another source.
         units: The unit of the values, such as "MPa". It only labels the output.

@@ -20,6 +20,7 @@ from bayes_ssr.data.rows import (
     windows_between,
 )
 from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.lives import is_life
 
 _CENSORING_WORDS = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in intervals"}
 
@@ -172,7 +173,10 @@ class Observations:
             if alone:
                 kind = f"unpaired {role}" if has_both else role
                 summary = " (a summary)" if role in self.summarised else ""
-                parts.append(f"{alone} {kind} {_values(alone)}{summary}")
+                what = f"{kind} {_values(alone)}"
+                if kind == "strength" and is_life(self.samples[role].label.name, ""):
+                    what = "life" if alone == 1 else "lives"
+                parts.append(f"{alone} {what}{summary}")
         for code, words in _CENSORING_WORDS.items():
             size = round(rows.weights @ (rows.status == code).sum(axis=1))
             if size:

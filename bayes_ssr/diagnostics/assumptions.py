@@ -111,8 +111,8 @@ def order_beyond_censoring(result: Result) -> Iterator[Concern]:
             "beyond_censoring",
             f"By the fit, {unseen:.0%} of units have both values above {given_text(largest)}, the "
             "largest in the data. Which of the two is larger there is an extrapolation.",
-            "Test to a higher limit, or see how R varies between margins with compare_models.",
-            "Test to a higher limit, or see how R varies between margins with bayes-ssr compare.",
+            "Test to a higher limit, or see how R varies between families with compare_models.",
+            "Test to a higher limit, or see how R varies between families with bayes-ssr compare.",
         )
 
 
@@ -147,7 +147,7 @@ def floating_point_limits(result: Result) -> Iterator[Concern]:
                 "floating_point",
                 f"A parameter of the {role} is near the limits of floating point, so the fit may "
                 "be cut short.",
-                "Rescale the data to values near 1, or choose another margin.",
+                "Rescale the data to values near 1, or choose another family.",
             )
         if isinstance(margin, Affine) and not component.shift:
             yield Concern(

@@ -121,7 +121,7 @@ class _RoleFit:
         return Concern(
             "misfit",
             f"{opening}: its distribution function is {distance:.2f} from the data's.",
-            "Choose another margin, or use ssr.average.",
+            "Choose another family, or use ssr.average.",
             f"Choose another --{role}-margin, or leave it out to average over several.",
             objection=f"the model fits the {role} badly",
         )

@@ -60,14 +60,11 @@ def failures_seen(result: Result, proof: float | None = None) -> list[Count]:
     """Each count that holds any failure, with the most direct one first."""
     if not result.has_r or result.data.observations.summarised:  # A summary's units are made up.
         return []
-    key = ("failures", proof)
-    if key not in result.memo:
-        result.memo[key] = [
-            count._replace(words=f"{where}{count.words}")
-            for where, rows in _rows_that_speak(result)
-            if (count := _count(result, _surviving(rows, proof)))
-        ]
-    return result.memo[key]
+    return [
+        count._replace(words=f"{where}{count.words}")
+        for where, rows in _rows_that_speak(result)
+        if (count := _count(result, _surviving(rows, proof)))
+    ]
 
 
 def _rows_that_speak(result: Result) -> Iterator[tuple[str, Rows]]:

@@ -104,7 +104,7 @@ def _few_exact(rows: Rows, role: str, is_informed: bool) -> Iterator[Concern]:
         return
     yield Concern(
         "few_exact_values",
-        f"{few} exact, so the result rests on the choice of margin and priors.",
+        f"{few} exact, so the result rests on the choice of family and priors.",
         f'Measure more units, or say what you know, as in priors={{"{role}_cv": (0.05, 0.10)}}.',
         f"Measure more units, or say what you know, as in --{role}-cv 5%-10%.",
     )

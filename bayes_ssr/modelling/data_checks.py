@@ -111,9 +111,9 @@ def check_kind(family: type, data: Data, role: str) -> None:
     sample = data.observations.samples[role]
     if sample.summarised and family is not Normal:
         raise InputError(
-            f"The {role} is a summary, which is enough only for a normal margin: the likelihood "
-            f"of {family.__name__} depends on more than n, the mean and the standard deviation. "
-            "Use 'normal', or give the values."
+            f"The {role} is a summary, which is enough only for a normal distribution: the "
+            f"likelihood of {family.__name__} depends on more than n, the mean and the standard "
+            "deviation. Use 'normal', or give the values."
         )
     if family is Absent and data.observations.rows.having(role).units:
         raise InputError(

@@ -67,7 +67,7 @@ def _log_expectation(
         if last - np.log(2 * (before - last)) > total + np.log(1e-7):
             warnings.warn(
                 "This expectation converges too slowly, or not at all, so it is given as NaN. "
-                "The margin's tail is at the limit at which it exists.",
+                "The distribution's tail is at the limit at which it exists.",
                 AccuracyWarning,
                 stacklevel=2,
             )
@@ -91,7 +91,7 @@ def conditional_mean(joint: Bivariate, stress: float) -> float:
 
     above, below = part(1), part(-1)
     if np.isinf(above) and np.isinf(below):
-        raise InputError("This mean does not exist: both tails of the margin are too heavy.")
+        raise InputError("This mean does not exist: both tails of the distribution are too heavy.")
     return above - below
 
 
@@ -146,8 +146,8 @@ def generating_function(joint: Bivariate, strength: float, stress: float) -> flo
         tau = joint.copula.kendall_tau()
         if strength * stress * tau < 0 and not joint.copula.has_bounded_density:
             raise InputError(
-                "One margin has no moment generating function here, and under this copula the "
-                "other argument may or may not make up for it. It may not exist."
+                "One distribution has no moment generating function here, and under this copula "
+                "the other argument may or may not make up for it. It may not exist."
             )
         return np.inf
     return _joint_moment(joint, lambda x: strength * x, lambda y: stress * y)

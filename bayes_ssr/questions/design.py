@@ -172,7 +172,7 @@ def required_factor(source: Source, goal: Goal) -> float:
         raise InputError(
             f"No multiple of the strength reaches R >= {goal.target:g} with probability "
             f"{goal.confidence:g}: the fitted strength is too often near or below zero, where "
-            "scaling does not help. Use a positive margin such as weibull, or a lower target."
+            "scaling does not help. Use a positive family such as weibull, or a lower target."
         )
     return float(np.exp(log_factor))
 
@@ -255,7 +255,7 @@ def _design_value(result: Result, asked: Asked) -> Answer | None:
         return None
     value = design_value(result, goal)
     sentence = (
-        f"{design_text(result, goal)}, for {subject(goal.event)} to have {goal.text} with "
+        f"{design_text(result, goal)}, for {subject(goal.event, result)} to have {goal.text} with "
         f"{percent(goal.confidence, exact=True)} confidence."
     )
     return Answer([sentence], {"design_value": value}, GOAL, list(goal.concerns()), leads=True)

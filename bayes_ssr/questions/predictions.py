@@ -95,7 +95,7 @@ class PredictionQuestions[S: Source](Asks[S]):
             >>> model = ssr.Model(strength="lognormal")
             >>> fit = model.fit(cores, sampler="importance", seed=1, progress=False)
             >>> round(fit.predictive_quantile("strength", 0.05))
-            26
+            27
         """
         return predictive_quantile(self.result, role, p)
 

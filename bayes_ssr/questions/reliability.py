@@ -42,7 +42,7 @@ class ReliabilityQuestions[S: Source](Asks[S]):
             >>> import bayes_ssr as ssr
             >>> model = ssr.Model(strength="lindley", stress="lindley", copula="fgm")
             >>> model.fit(ssr.datasets.load("kidney"), "mle").reliability()
-            R = 0.512 (95% equal-tailed profile-likelihood interval 0.381 to 0.641)
+            R = 0.512 (95% equal-tailed profile-likelihood interval 0.376 to 0.645)
         """
         return self.result.reliability(self._event(of, proof), Interval(level, side, interval))
 
@@ -174,7 +174,9 @@ def _headline(source: Source, asked: Asked) -> Answer | None:
     sentence = figure_text(source, event, asked.interval)
     if source.failure_probability(event, asked.interval).value < RARE:
         bound = source.reliability(event, Interval(asked.level, "lower"))
-        sentence = f"For {subject(event)}, {bound_text(bound, rare=True)}. {sentence}".strip()
+        sentence = (
+            f"For {subject(event, source)}, {bound_text(bound, rare=True)}. {sentence}".strip()
+        )
     return Answer([sentence], uses=("level", *EVENT), leads=True)
 
 

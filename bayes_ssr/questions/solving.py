@@ -243,7 +243,7 @@ class SolveQuestions[S: Result](Asks[S]):
             >>> data = ssr.Data(strength=[512, 498, 505, 471, 462, 480], covariates=temps)
             >>> fit = ssr.Model(strength="normal", stress=470, strength_by="temp").fit(data, "mle")
             >>> round(fit.solve("temp", target=0.9, confidence=0.9))
-            45
+            44
         """
         goal = self._goal(target, confidence, of, proof)
         found = solution_of(self.result, name, goal, merged_conditions(at, more))
@@ -262,7 +262,9 @@ def _solution(result: Result, asked: Asked) -> Answer | None:
     scope = result.scope.with_conditions(
         {k: x for k, x in found.conditions.items() if k != found.title}
     )
-    which = f"{subject(goal.event)} ({scope.text})" if scope.text else subject(goal.event)
+    which = subject(goal.event, result)
+    if scope.text:
+        which += f" ({scope.text})"
     sentences = [
         f"The target {goal.text}, for {which}, is just met at {found.text(found.value)}, with "
         f"{percent(goal.confidence, exact=True)} confidence. A "

@@ -10,7 +10,7 @@ from bayes_ssr.probability.family import Family
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.frozen import SciPyMargin
 from bayes_ssr.probability.margins.specified import Absent, Constant
-from bayes_ssr.probability.reliability.events import Event
+from bayes_ssr.probability.reliability.events import PLAIN, Event
 from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR, Maximum, Record
 from bayes_ssr.results.estimate import RARE
 from bayes_ssr.results.result import Result
@@ -20,8 +20,10 @@ from bayes_ssr.utils.digits import given_text
 from bayes_ssr.utils.words import family_words, listed
 
 
-def subject(event: Event) -> str:
-    """What R is for, such as "one part under one load"."""
+def subject(event: Event, source: Source | None = None) -> str:
+    """What R is for, such as "one part under one load". The source says if it is about lives."""
+    if event == PLAIN and source is not None and source.word_for("strength") == "life":
+        return "one part over its service life"
     order = event.order
     parts = f"at least {event.s} of {event.k} parts" if event.k > 1 else "one part"
     if event.proof is not None:
@@ -113,7 +115,8 @@ def _margin_clause(result: Result, role: str) -> str:
     rivals = [getattr(model, role) for model in result.models]
     first, are_alike = rivals[0], all(rival == rivals[0] for rival in rivals)
     if are_alike and not first.free and first.plain is first:
-        return f"the {role} is as specified ({member_words(first.build({}))})"
+        word = "service life" if known_noun(result, role) == "service life" else role
+        return f"the {word} is as specified ({member_words(first.build({}))})"
     families = listed(_titles(rivals), "or")
     stated = {statement.name for statement in knowledge_of(result)}
     constants = {k: x for k, x in first.stated_values.items() if first.full(k) not in stated}

@@ -93,7 +93,7 @@ def estimated(
     if not np.isfinite(result.loglik):
         raise InputError(
             "The likelihood of these data is 0 wherever the search went. Check the fixed "
-            "values and their units, or choose other margins."
+            "values and their units, or choose other families."
         )
     return result
 

@@ -21,8 +21,8 @@ FELL_BACK_TO_NUTS = Concern(
 NOT_CONVERGED = Concern(
     "not_converged",
     "The optimiser failed to converge, so these estimates may not be the maximum.",
-    "Choose a margin with fewer parameters, fix one, or use method='bayes'.",
-    "Choose a margin with fewer parameters, fix one, or use --method bayes.",
+    "Choose a family with fewer parameters, fix one, or use method='bayes'.",
+    "Choose a family with fewer parameters, fix one, or use --method bayes.",
 )
 NO_OVERLAP = Concern(
     "no_overlap",
@@ -32,7 +32,7 @@ NO_OVERLAP = Concern(
 )
 SAMPLES_APART = Concern(
     "no_overlap",
-    "The two samples do not overlap, and empirical margins cannot see beyond them.",
+    "The two samples do not overlap, and empirical distributions cannot see beyond them.",
     "Use a parametric method for a probability this small.",
 )
 
@@ -54,7 +54,7 @@ def of_sampling(
 ) -> Iterator[Concern]:
     diverging = draws.statistics.get("diverging", np.zeros(0))
     if count := int(diverging.sum()):
-        rest = "tighten the priors or choose a margin with fewer parameters."
+        rest = "tighten the priors or choose a family with fewer parameters."
         yield Concern(
             "divergences",
             f"{count} of {diverging.size} draws diverged, so the posterior may be biased.",
@@ -98,7 +98,7 @@ def of_floating_point(cut_short: bool, draws: Draws) -> Iterator[Concern]:
             "floating_point",
             "Some draws have a parameter near the limits of floating point, so the posterior may "
             "be cut short.",
-            "Choose another margin.",
+            "Choose another family.",
         )
     share = np.mean(draws.statistics.get("unresolved", 0))
     if share > 0.01:
@@ -112,8 +112,8 @@ def of_floating_point(cut_short: bool, draws: Draws) -> Iterator[Concern]:
 def too_few_for_a_maximum(role: str) -> Concern:
     return Concern(
         "no_maximum",
-        f"The likelihood has no maximum: the {role} values say too little to pin the margin down. "
-        "The estimate means nothing, and has no interval.",
+        f"The likelihood has no maximum: the {role} values say too little to pin the distribution "
+        "down. The estimate means nothing, and has no interval.",
         *_USE_BAYES,
     )
 

@@ -342,7 +342,7 @@ class SemiParametric(PointEstimate):
 
     @cached_property
     def joint(self) -> Bivariate:
-        raise InputError("method='sp' fits no margins, so it has no joint distribution.")
+        raise InputError("method='sp' fits no families, so it has no joint distribution.")
 
     @quiet
     def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:

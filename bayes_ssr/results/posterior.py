@@ -216,7 +216,7 @@ class Posterior(Result, Sampled):
         if np.isnan(found):
             raise InputError(
                 "The evidence of this model cannot be found: importance sampling does not settle "
-                "on its posterior. Tighten the priors, or choose a margin with fewer parameters."
+                "on its posterior. Tighten the priors, or choose a family with fewer parameters."
             )
         return found
 

@@ -300,7 +300,8 @@ class Result(Source):
 
     def given_value(self, value: float) -> str:
         """A strength or a stress that the user gave, as it was given, with its unit."""
-        return f"{given_text(value)} {self.data.units}".strip()
+        text = f"{value:,.12g}" if self.word_for("strength") == "life" else given_text(value)
+        return f"{text} {self.data.units}".strip()
 
 
 def near_float_limits(margin: Margin) -> bool:

@@ -23,11 +23,24 @@ class Frame(pd.DataFrame):
         return Frame
 
     def to_csv(self, *args: Any, **keywords: Any) -> Any:
-        """As in pandas, but text that a spreadsheet would run as a formula gets an apostrophe."""
+        """As in pandas, but text that a spreadsheet would run as a formula gets an apostrophe.
+
+        Args:
+            *args: Those of ``DataFrame.to_csv``.
+            **keywords: The same.
+
+        Returns:
+            The text if no file is given, and otherwise None.
+        """
         return self._inert().to_csv(*args, **keywords)
 
     def to_excel(self, *args: Any, **keywords: Any) -> None:
-        """As in pandas, with the same care as ``to_csv``."""
+        """As in pandas, with the same care as ``to_csv``.
+
+        Args:
+            *args: Those of ``DataFrame.to_excel``.
+            **keywords: The same.
+        """
         self._inert().to_excel(*args, **keywords)
 
     def _inert(self) -> pd.DataFrame:

@@ -337,7 +337,10 @@ def test_an_average_its_report_and_saving(tmp_path):
         words in page for words in ("3 parts share one batch", "Batches of the strength", "<td>B5")
     )
     assert fit.loo().n_data_points == 6
-    assert f"6 batches rule out only a share above {1 - 0.05 ** (1 / 6):.0%}" in page
+    assert (
+        "6 batches with no such defect show only that there are fewer than "
+        f"{1 - 0.05 ** (1 / 6):.0%}" in page
+    )
 
 
 def test_new_batches_are_worth_more_than_parts():

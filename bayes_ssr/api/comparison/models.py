@@ -226,7 +226,7 @@ def _spike_concerns(candidates: Mapping[str, Candidate]) -> list[Concern]:
 def _tail_concerns(frame: pd.DataFrame, criterion: str) -> list[Concern]:
     close = frame[frame["delta"] <= CLOSE]
     advice = (
-        "Choose the margins on physical grounds, or use {}, which allows for the choice. It is "
+        "Choose the families on physical grounds, or use {}, which allows for the choice. It is "
         "safer than stacking the leaders."
     )
     for column, label in (("failure_probability", "failure probability"), ("reliability", "R")):

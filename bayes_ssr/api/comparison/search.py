@@ -121,7 +121,7 @@ def _ranked_margins(
             reasons[family] = str(error).replace("strength_baseline", f"{role}_baseline")
     if not scores:
         reason = reasons.get(margins.Normal) or next(iter(reasons.values()))
-        raise InputError(f"No margin can be fitted. {reason}")
+        raise InputError(f"No family can be fitted. {reason}")
     for family, reason in reasons.items():
         name = getattr(family, "__name__", str(family))
         names = (name, "", "") if role == "strength" else ("", name, "")

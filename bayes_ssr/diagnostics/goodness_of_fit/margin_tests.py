@@ -49,7 +49,7 @@ def margin_fit(
             row |= _tested(component, rows, resamples, enough, rng)
         table[component.role] = row
     if not any("ks" in row for row in table.values()):
-        raise InputError("The tests of a margin need values, and cannot use a summary.")
+        raise InputError("The tests of a distribution need values, and cannot use a summary.")
     columns = ["margin", "aic", "ks", "ks_p", "ad", "ad_p", "note"]
     return by_row(table).reindex(columns=columns)
 

@@ -123,7 +123,17 @@ def _by_ranks(data: Data, level: float, side: str) -> Estimate:
 
 
 def correlation(data: Data) -> "pd.DataFrame":
-    """Pearson's and Kendall's tests of independence, each with a statistic and a p-value."""
+    """Test whether strength and stress are independent, with no model.
+
+    Args:
+        data: Exact pairs.
+
+    Returns:
+        A row each for Pearson's and Kendall's test, with its statistic and its p-value.
+
+    Raises:
+        InputError: If the data are unpaired or censored, or a column is constant.
+    """
     import pandas as pd
     from scipy import stats
 

@@ -27,7 +27,7 @@ METHODS = {
     "mle": "maximum likelihood",
     "ifm": "inference functions for margins",
     "sp": "semi-parametric",
-    "kendall": "margins by likelihood, Kendall's tau inverted",
+    "kendall": "each distribution by likelihood, Kendall's tau inverted",
 }
 _MANY_ROWS = 300
 """With more rows, each distribution alone shows which of its local maxima is the highest."""

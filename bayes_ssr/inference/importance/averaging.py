@@ -46,7 +46,7 @@ _MOST_REPEATS = 3.9
 _FAIR_EFFICIENCY = 0.25
 """From this share of effective draws, more of them are cheaper than a better proposal."""
 _GAIN_SLACK = 1 / 3
-"""By what share a copula's gain in log evidence may grow under other margins."""
+"""By what share a copula's gain in log evidence may grow under other families."""
 _PASSES = 2
 """The first corrects the weights, and the second meets the needs that follow from those."""
 _WORTH_ADAPTING = 30

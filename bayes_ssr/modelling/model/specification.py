@@ -283,7 +283,7 @@ def _shared(given: object, strength: type[Family], stress: type[Family]) -> tupl
             valid.append(name)
     for name in names:
         if name not in valid:
-            raise unknown_name("parameter that both margins have, in shared,", name, valid)
+            raise unknown_name("parameter that both families have, in shared,", name, valid)
     return tuple(name for name in valid if name in names)
 
 

@@ -167,7 +167,7 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
         if not declared.domain.contains(guess):
             raise InputError(
                 f"{component.family.__name__} cannot be started on the {component.role}: its "
-                f"guess of {name} is {guess:g}. Rescale the data, or choose another margin."
+                f"guess of {name} is {guess:g}. Rescale the data, or choose another family."
             )
         coordinates.append(Coordinate(component.full(name), declared, guess, step, prior_sd))
     return coordinates

@@ -101,7 +101,7 @@ def densities(result: Result) -> Figure:
         ax,
         title,
         with_unit(result, " and ".join(roles[::-1]).capitalize()),
-        y="Density" + " of the log" * log,
+        y="Density of the log" if log else "Density",
     )
     return figure
 
@@ -168,12 +168,9 @@ def pairs(result: Result) -> Figure:
         _contours(ax, result, sample, grid(bottom, top, log, 200), grid(left, right, log, 200), log)
     ax.set(xlim=(left, right), ylim=(bottom, top))
     figure.legend(frameon=False, loc="outside lower center", ncols=2, fontsize=9)
-    label(
-        ax,
-        title
-        + " (the data are unpaired)" * (not len(values) and not any(result.problem.pattern.absent)),
-        *(title_of(result, r) for r in ROLES[::-1]),
-    )
+    if not len(values) and not any(result.problem.pattern.absent):
+        title += " (the data are unpaired)"
+    label(ax, title, *(title_of(result, role) for role in ROLES[::-1]))
     return figure
 
 

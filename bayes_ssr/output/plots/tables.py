@@ -23,7 +23,14 @@ _TITLES = {
 
 
 def forest(table: "pd.DataFrame") -> Figure:
-    """The estimates of ``compare_methods`` with their intervals, one above another."""
+    """Plot each method's estimate of R with its interval, one above another.
+
+    Args:
+        table: What ``ssr.compare_methods`` returned.
+
+    Returns:
+        The figure.
+    """
     table = table.dropna(subset="reliability")
     figure, ax = canvas(size=(7, 1.2 + 0.42 * len(table)))
     (value, lower, upper), name, scale = shown_columns(table)
@@ -70,7 +77,7 @@ def study_measures(table: "pd.DataFrame", quantity: str, level: float) -> Figure
         for mark in marks.get(measure, ()):
             ax.axhline(mark, color="#999999", linestyle="--", linewidth=1)
         ax.set_xticks(range(len(sizes)), map(str, sizes))
-        label(ax, title, "Sample size" * (ax in axes[1]))
+        label(ax, title, "Sample size" if ax in axes[1] else "")
     figure.suptitle(f"{literal(quantity)}, with bars of two Monte Carlo standard errors")
     figure.legend(frameon=False, loc="outside lower center", ncols=4)
     return figure

@@ -23,6 +23,7 @@ from bayes_ssr.utils.words import capitalised, family_words
 _RESAMPLES, _FEWEST_RESAMPLES = 199, 39
 _MOST_RESAMPLED_VALUES = 400_000
 _HEADINGS = {
+    "margin": "Family",
     "aic": "AIC",
     "ks": "KS",
     "ks_p": "p-value",
@@ -41,7 +42,7 @@ def checks_of(result: Result) -> Iterator[dict[str, Any]]:
     resamples = int(np.clip(_MOST_RESAMPLED_VALUES // size, _FEWEST_RESAMPLES, _RESAMPLES))
     whose, predictive = result.heaviest_words, "Posterior predictive checks"
     if fit is not result:
-        whose, predictive = f"{whose}, by its residuals", f"{predictive} of the residuals"
+        whose, predictive = f"{whose}, by the residuals", f"{predictive} of the residuals"
     if result.problem.has_pairs:
         yield _checked(
             "Correlation",
@@ -50,9 +51,9 @@ def checks_of(result: Result) -> Iterator[dict[str, Any]]:
         )
     if result.is_parametric:
         yield _checked(
-            f"Margins{whose}",
+            f"Distributions{whose}",
             f"Kolmogorov-Smirnov (KS) and Anderson-Darling (AD) tests, from up to {resamples} "
-            "refitted resamples. A small p-value speaks against the margin.",
+            "refitted resamples. A small p-value speaks against the family.",
             partial(margin_tests.margin_fit, result, resamples, enough=20),
         )
     if result.problem.has_pairs:

@@ -89,7 +89,7 @@ def model_words(result: Result, reader: Reader = "python") -> str:
     phrases = [] if result.is_parametric else ["Empirical distributions"]
     for component in _fitted_components(result):
         title = family_words(component.title) if reader == "reviewer" else component.title
-        phrases.append(f"{title} {component.role}")
+        phrases.append(f"{title} {result.word_for(component.role)}")
     return ", ".join(phrases)
 
 

@@ -97,13 +97,18 @@ def _question(result: Result, asked: Asked) -> str:
         return "How high a load must be expected, and how often?"
     known = [c for c in result.model.margins if result.problem.is_specified(c.role)]
     beside = "".join(f", with {content.specified_words(result, c)}" for c in known)
-    event = result.scoped(wording.subject(asked.event)) + beside
+    event = result.scoped(wording.subject(asked.event, result)) + beside
     meaning = "R is the probability that the stress stays below the strength."
+    if result.word_for("strength") == "life":
+        meaning = "R is the probability that a part outlasts its service life."
     if asked.goal is None:
         return f"What is R for {event}? {meaning}"
     confidence = percent(asked.goal.confidence, exact=True)
     if "solve" in asked.further:
-        title, event = result.scope.title_of(asked.further["solve"]), wording.subject(asked.event)
+        title, event = (
+            result.scope.title_of(asked.further["solve"]),
+            wording.subject(asked.event, result),
+        )
         return (
             f"At what {title} is {asked.goal.text} shown with {confidence} confidence, for "
             f"{event}{beside}? {meaning}"

@@ -87,8 +87,9 @@ def as_margin(place: str, margin: Any) -> Margin:
     family = getattr(margin, "dist", None)
     if family is None or not hasattr(family, "pdf"):
         raise InputError(
-            f"{place} must be a margin with known parameters, such as margins.Weibull(shape=2, "
-            f"scale=1), a number or a frozen continuous SciPy distribution, not {margin!r}."
+            f"{place} must be a distribution with known parameters, such as "
+            "margins.Weibull(shape=2, scale=1), a number or a frozen continuous SciPy "
+            f"distribution, not {margin!r}."
         )
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     given = dict(zip([*shapes, "loc", "scale"], margin.args, strict=False)) | margin.kwds

@@ -44,8 +44,7 @@ def verdict_answer(source: Source, found: Judgement, interval: Interval) -> Answ
         plain["met_without_knowledge"] = found.met_without_knowledge
     if isinstance(source, Sampled):
         plain["probability"] = source.probability_of_meeting(goal.target, goal.event)
-    is_chosen = isinstance(source, Result) and source.choice is not None
-    first, *rest = _outcome(found, is_chosen)
+    first, *rest = _outcome(source, found)
     sentences: list[str | Concern] = [*rest, *_caveats(source, found)]
     if isinstance(source, Result):
         more, numbers = _about_the_design(source, found)
@@ -57,11 +56,11 @@ def verdict_answer(source: Source, found: Judgement, interval: Interval) -> Answ
     return Answer([first, *sentences], {"decision": plain}, uses, concerns, leads=True)
 
 
-def _outcome(found: Judgement, is_chosen: bool) -> Iterator[str]:
+def _outcome(source: Source, found: Judgement) -> Iterator[str]:
     goal = found.goal
-    start = f"The target {goal.text}, for {subject(goal.event)}, is"
+    start = f"The target {goal.text}, for {subject(goal.event, source)}, is"
     bound = bound_text(found.bound, goal.is_rare, found.reached)
-    if is_chosen:
+    if isinstance(source, Result) and source.choice is not None:
         bound = f"by the chosen model, {bound}"
     if found.is_plainly_missed:
         yield f"{start} not met: {bound}."
@@ -177,10 +176,13 @@ def _design_value_text(result: Result, role: str, goal: Goal) -> str:
 def _defects(defects: Defects, is_proved: bool) -> str:
     which = "batches" if defects.of_batches else "parts"
     tests = f"{defects.tested:,} {'batches' if defects.of_batches else 'tests'}"
-    if is_proved:
-        which += " that pass the proof"
-    share = "any share" if defects.excluded_above <= defects.overturning else "only a share"
+    passed = " and still passed the proof" if is_proved else ""
+    seen = f"{tests} with no such defect"
+    if defects.excluded_above <= defects.overturning:
+        evidence = f"{seen} rule that out"
+    else:
+        evidence = f"{seen} show only that there are fewer than {percent(defects.excluded_above)}"
     return (
-        f"Defective {which} would overturn it at {percent(defects.overturning)} of production, and "
-        f"{tests} rule out {share} above {percent(defects.excluded_above)}."
+        f"The target would be missed if {percent(defects.overturning)} of {which} had a defect "
+        f"that makes them fail{passed}, and {evidence}."
     )

@@ -1,43 +1,14 @@
-"""Write docs/api.md from the docstrings, and draw the pictures. Run it with ``make docs``."""
+"""Draw the pictures of the manual that no notebook draws: python docs/pictures/draw.py."""
 
-import inspect
-import re
-from collections.abc import Iterator
-from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
-from bayes_ssr.api.comparison.methods import MethodComparison
-from bayes_ssr.api.comparison.models import ModelComparison
-from bayes_ssr.api.comparison.stacking import StackedPosterior
-from bayes_ssr.api.studies.results import StudyResult
 from bayes_ssr.output.plots.canvas import canvas
-from bayes_ssr.probability.dependence import Dependence
 
 HERE = Path(__file__).parent
-RESULTS = (MethodComparison, ModelComparison, StackedPosterior, StudyResult, Dependence)
-FIRST = (
-    "Data",
-    "read_data",
-    "average",
-    "Model",
-    "Fit",
-    "BayesianFit",
-    "AveragedFit",
-    "FrequentistFit",
-    "Estimate",
-    "Joint",
-)
-HEADER = """# API reference
-
-Built from the docstrings by `make docs`. These names are public, and later releases keep them
-working. Any other name, and any module path, may change.
-"""
-
 GALLERY = {
     margins.Lindley: ({"rate": 1.5}, "weight", (0, 0.6, 1)),
     margins.Lindley1: ({}, "rate", (0.5, 1, 2)),
@@ -87,63 +58,6 @@ TIES = (
 )
 
 
-def public_objects() -> Iterator[tuple[str, Any]]:
-    for name in dict.fromkeys([*FIRST, *ssr.__all__]):
-        thing = getattr(ssr, name)
-        yield f"ssr.{name}", thing
-        if inspect.ismodule(thing) and name != "xp":
-            yield from ((f"ssr.{name}.{inner}", getattr(thing, inner)) for inner in thing.__all__)
-    yield from ((result.__name__, result) for result in RESULTS)
-
-
-def members(cls: type) -> Iterator[tuple[str, Any]]:
-    """Documented methods and properties, apart from those that a public base lists."""
-    public = [thing for _, thing in public_objects() if inspect.isclass(thing)]
-    inherited = {name for base in cls.__mro__[1:] if base in public for name in dir(base)}
-    for base in (b for b in cls.__mro__ if b.__module__.startswith("bayes_ssr")):
-        for name, member in vars(base).items():
-            kinds = property | cached_property | classmethod | staticmethod
-            listed = inspect.isfunction(member) or isinstance(member, kinds)
-            if listed and member.__doc__ and not name.startswith("_") and name not in inherited:
-                inherited.add(name)
-                yield name, getattr(cls, name)
-
-
-def signature(thing: Any) -> inspect.Signature | None:
-    made_for_you = (Exception, ssr.Fit, ssr.Estimate, *RESULTS)
-    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, made_for_you)):
-        return None
-    function = thing.__new__ if thing is ssr.StressStrength else thing
-    listed = inspect.signature(function).parameters.values()
-    public = (p for p in listed if p.name not in ("self", "cls") and not p.name.startswith("_"))
-    return inspect.Signature([p.replace(annotation=p.empty) for p in public])
-
-
-def prose(thing: Any) -> str:
-    text = (inspect.getdoc(thing) or "").replace("``", "`")
-    text = re.sub(r"\n {4}(\**\w+): ", r"\n- `\1`: ", re.sub(r"\n {8}", " ", text))
-    text = re.sub(r"^(Args|Attributes|Example):\n *", r"\1:\n\n", text, flags=re.MULTILINE)
-    # Outside code, Markdown would take a product's stars for emphasis.
-    return re.sub(r"(`[^`]*`)|\*", lambda found: found[1] or r"\*", text)
-
-
-def api() -> str:
-    blocks = [HEADER.strip()]
-    for name, thing in public_objects():
-        if isinstance(thing, margins.Domain):
-            blocks += [f"### {name}", f"The domain {thing}."]
-            continue
-        blocks.append(f"{'##' if name.count('.') < 2 else '###'} {name}")
-        if call := signature(thing):
-            blocks.append(f"`{name.rpartition('.')[2]}{call}`")
-        blocks.append(prose(thing))
-        if thing is ssr.xp:
-            blocks.append(", ".join(f"`{inner}`" for inner in thing.__all__))
-        for inner, member in members(thing) if inspect.isclass(thing) else ():
-            blocks.append(f"**`.{inner}{signature(member) or ''}`** {prose(member)}")
-    return "\n\n".join(blocks) + "\n"
-
-
 def draw_margins() -> None:
     figure, axes = canvas(-(-len(GALLERY) // 4), 4, size=(11, 14))
     for ax in axes.flat[len(GALLERY) :]:
@@ -157,7 +71,7 @@ def draw_margins() -> None:
         ax.set_title(family.__name__, loc="left", fontsize=10)
         ax.set(yticks=[], ylim=(0, None))
         ax.legend(title=name, frameon=False, fontsize=7, title_fontsize=7, loc="best")
-    figure.savefig(HERE / "margins.png", dpi=90)
+    figure.savefig(HERE / "distributions.png", dpi=90)
 
 
 def draw_copulas() -> None:
@@ -186,7 +100,6 @@ def draw_readme_picture() -> None:
 
 
 if __name__ == "__main__":
-    (HERE / "api.md").write_text(api(), encoding="utf-8")
     draw_margins()
     draw_copulas()
     draw_readme_picture()
