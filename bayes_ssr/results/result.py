@@ -225,7 +225,7 @@ class Result(Source):
         self.scope.require_conditions(role)
 
     def word_for(self, role: str) -> str:
-        title = self.data.observations.samples[role].label.name
+        title = self.data.observations.samples["strength"].label.name
         return "life" if role == "strength" and is_life(title, self.data.units) else role
 
     def cannot_fail(self, event: Event) -> bool:

@@ -73,6 +73,8 @@ def _reach(
         depth = float(np.clip(there / 10, _DEEPEST, 0.005))
     ends = margin.quantile(_toward_failure(Tails.from_probability(np.array([depth, 0.99])), role))
     x = np.concatenate([ends, shown_rows(result).column(role)[0]])
+    if far and result.sole_role == "strength":
+        x = np.append(x, basis(result, "A"))
     x = x[x > 0] if log else x
     return grid(x.min(), x.max(), log), where, depth
 
