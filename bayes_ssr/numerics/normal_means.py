@@ -177,6 +177,18 @@ def weighted_scores(f: LogFunction, start: Peak, levels: Value = None) -> Peak:
     return Peak(peak.centre + peak.width * np.sinh(_BEND * t) / _BEND, width)
 
 
+def weighted_nodes(f: LogFunction, start: Peak, offsets: Value) -> tuple[np.ndarray, np.ndarray]:
+    """Return scores, and shares that stand for the distribution of the score weighted by ``f``.
+
+    Both have the shape (nodes, cases, ...). The nodes are moved by ``offsets`` of their spacing, so
+    that those of many like cases fill the gaps between each other.
+    """
+    centre, width = _located(f, start, rough=True)[0]
+    found = _Pass.of(f, _nodes(_COARSE, 1), Peak(centre + offsets * width * _STEP / 2, width))
+    heights = found.heights()[0]
+    return found.scores, heights / heights.sum(axis=0)
+
+
 def mean_chance(chance: Callable[[Value, Cases], Tails], count: int, rough: bool = False) -> Tails:
     """Return the mean of a probability in each of ``count`` cases, keeping both its tails."""
     parts = np.array_split(np.arange(count), -(-count // _CASES_AT_ONCE))

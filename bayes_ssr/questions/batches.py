@@ -8,14 +8,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_ssr.data.covariates import level_named, text_of
+from bayes_ssr.modelling.likelihood.total import Likelihood
 from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.model.specification import Specification
 from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.numerics.normal_means import weighted_nodes
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.probability.declaration import Domain
+from bayes_ssr.probability.declaration import Domain, bounded, unbounded
 from bayes_ssr.questions.conditions import requested_models, restated
 from bayes_ssr.questions.core.asking import Answer, Asked
 from bayes_ssr.results.estimate import Estimate, Interval
@@ -26,6 +28,9 @@ from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.words import percent
 
 _MEDIAN = Tails.from_score(np.float64(0))
+_DRAWS_TIMES_BATCHES, _FEWEST_DRAWS, _MOST_DRAWS = 25_000, 60, 2000
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+"""Its multiples spread evenly over any stretch, however many are taken."""
 
 
 def batched_role(result: Result, role: str | None = None) -> str:
@@ -99,29 +104,52 @@ class BatchEffects(NamedTuple):
 
 @quiet
 def batch_effects(result: Result, role: str, level: float) -> BatchEffects:
-    numbers, rows = result.data.observations.batches[role], result.problem.rows
-    own, levels = list(numbers.values()), [0.5, *Interval(level).tails]
+    key = ("batch_effects", role, level)
+    if key not in result.memo:
+        numbers, rows = result.data.observations.batches[role], result.problem.rows
+        own, levels = list(numbers.values()), [0.5, *Interval(level).tails]
+        if isinstance(result, Posterior):
+            values = _posterior_effects(result, role, own, levels)
+        else:
+            centre, width = batch_scores(result.problem, result.centre)
+            scores = (centre + width * ndtri(levels)[:, None])[:, own]
+            values = _effects(getattr(result.model, role), result.centre, scores)
+        sizes = np.bincount(rows.batches + 1, rows.weights)[1:][own]
+        result.memo[key] = BatchEffects(list(numbers), sizes.round().astype(int), values + 0.0)
+    return result.memo[key]
 
-    def effects(
-        margin: RegressionComponent, params: Mapping[str, Any], scores: np.ndarray
-    ) -> np.ndarray:
-        rowwise = margin.modelled({name: np.reshape(x, (-1, 1)) for name, x in params.items()})
-        middle = rowwise.given(margin.stated_terms)
-        shifted = middle.further(rowwise.between * scores[:, own])
-        return np.asarray(shifted.quantile(_MEDIAN) - middle.quantile(_MEDIAN))
 
-    if isinstance(result, Posterior):
-        rng, draws = np.random.default_rng(result.seed), []
-        for member, _, params in result.by_member():
-            scores = batch_scores(member.problem, params, rng).centre
-            draws.append(effects(getattr(member.problem.model, role), params, scores))
-        values = np.quantile(np.vstack(draws), levels, axis=0)
-    else:
-        centre, width = batch_scores(result.problem, result.centre)
-        scores = centre + width * ndtri(levels)[:, None]
-        values = effects(getattr(result.model, role), result.centre, scores)
-    sizes = np.bincount(rows.batches + 1, rows.weights)[1:][own]
-    return BatchEffects(list(numbers), sizes.round().astype(int), values + 0.0)
+def _effects(
+    margin: RegressionComponent, params: Mapping[str, Any], scores: np.ndarray
+) -> np.ndarray:
+    """How far these scores, of shape (..., set, batch), move the median."""
+    rowwise = margin.modelled({name: np.reshape(x, (-1, 1)) for name, x in params.items()})
+    middle = rowwise.given(margin.stated_terms)
+    median = middle.quantile(_MEDIAN)
+    moved = unbounded(middle.axis, median) + rowwise.between * scores
+    return np.asarray(bounded(middle.axis, moved) - median)
+
+
+def _posterior_effects(
+    posterior: Posterior, role: str, numbers: list[int], levels: list[float]
+) -> np.ndarray:
+    """The quantiles of each batch's effect, of shape (level, batch).
+
+    Each draw of the parameters gives the effect's whole distribution, as weighted nodes, so a few
+    draws do the work of many. The more batches there are, the less the parameters are in doubt.
+    """
+    count = np.clip(_DRAWS_TIMES_BATCHES // len(numbers), _FEWEST_DRAWS, _MOST_DRAWS)
+    total, effects, shares = posterior.settings.total, [], []
+    few = posterior.subset(np.arange(0, total, -(-total // count)))
+    for member, positions, params in few.by_member():
+        model = member.problem.model
+        families = model.modelled({name: x[:, None] for name, x in params.items()})
+        offsets = (positions[:, None] * _GOLDEN_RATIO) % 2 - 1
+        scores, own = weighted_nodes(*Likelihood(member.problem.rows).integrand(families), offsets)
+        effects.append(_effects(getattr(model, role), params, scores[..., numbers]))
+        shares.append(own[..., numbers])
+    values, weights = (np.hstack(each).reshape(-1, len(numbers)).T for each in (effects, shares))
+    return np.quantile(values, levels, axis=1, weights=weights, method="inverted_cdf")
 
 
 def _batch_shares(result: Result, asked: Asked) -> Answer | None:

@@ -9,7 +9,8 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.probability.reliability.events import Of
 from bayes_ssr.questions.core.asking import MOST_TESTS, Answer, Asked, Asks
 from bayes_ssr.questions.core.goal import Goal
-from bayes_ssr.questions.plans.batches import batch_size, batch_successes
+from bayes_ssr.questions.plans.batch_cells import batch_size
+from bayes_ssr.questions.plans.batches import batch_successes
 from bayes_ssr.questions.plans.simulation import Plan
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -65,8 +66,8 @@ class PlanQuestions[S: Posterior](Asks[S]):
             InputError: If the fit has no R, is for a tested batch, or the role is specified.
         """
         plan = _plan_of(self.result, self._goal(target, confidence, of, proof), role)
-        table = _assurance(plan, sizes, simulations, seed, progress)
-        raise_warnings(_concerns(plan))
+        table, concerns = _assurance(plan, sizes, simulations, seed, progress)
+        raise_warnings(concerns)
         return table
 
 
@@ -83,7 +84,7 @@ def _plan_of(posterior: Posterior, goal: Goal, role: str | None) -> Plan:
 
 def _assurance(
     plan: Plan, sizes: int | Iterable[int], simulations: int, seed: Seed, shown: bool
-) -> "pd.DataFrame":
+) -> tuple["pd.DataFrame", list[Concern]]:
     import pandas as pd
 
     given = sizes if isinstance(sizes, Iterable) else [sizes]
@@ -92,16 +93,20 @@ def _assurance(
         raise InputError("Give the numbers of further tests, as in sizes=[10, 30].")
     count = whole_number("simulations", simulations, 10, 100_000)
     rng, of_batches = generator(plan.posterior.seed if seed is None else seed), {}
+    concerns = list(_concerns(plan))
     if roles := list(plan.posterior.scope.batches):
-        successes, with_same = batch_successes(plan, sizes, count, rng, shown).sum(axis=1)
-        new_batches = -(-np.array(sizes) // batch_size(plan, roles[0]))
+        found = batch_successes(plan, sizes, count, rng, shown)
+        successes, with_same = found.shown.sum(axis=1)
+        concerns += found.concerns(sizes)
+        new_batches = -(-np.array(sizes) // batch_size(plan.posterior, roles[0]))
         of_batches = {"new_batches": new_batches, "assurance_same_batches": with_same / count}
     else:
         successes = plan.successes(sizes, count, rng, shown).sum(axis=0)
     # Half a success and half a failure are added, so that 0 of 200 has an error too.
     share = (successes + 0.5) / (count + 1)
-    columns = {"assurance": successes / count, "assurance_se": np.sqrt(share * (1 - share) / count)}
-    return pd.DataFrame(columns | {"limit": plan.limit} | of_batches, pd.Index(sizes, name="size"))
+    error = np.sqrt(share * (1 - share) / count)
+    columns = {"assurance": successes / count, "assurance_se": error, "limit": plan.limit}
+    return pd.DataFrame(columns | of_batches, pd.Index(sizes, name="size")), concerns
 
 
 def _concerns(plan: Plan) -> Iterator[Concern]:
@@ -127,7 +132,7 @@ def _plan(result: Result, asked: Asked) -> Answer | None:
     if not isinstance(result, Posterior):
         raise InputError("A plan needs a posterior. Fit with method='bayes'.")
     plan = _plan_of(result, asked.goal, None)
-    table = _assurance(plan, asked.further["plan"], SIMULATIONS, None, shown=True)
+    table, concerns = _assurance(plan, asked.further["plan"], SIMULATIONS, None, shown=True)
     start = "The chance that more tests will show it"
     if plan.limit >= plan.goal.confidence:
         start = (
@@ -140,7 +145,7 @@ def _plan(result: Result, asked: Asked) -> Answer | None:
         same = listed(f"{chance:.2f}" for chance in table["assurance_same_batches"])
         sentence += f" That is with new batches. With more parts of those tested, it is {same}."
     rows = table.reset_index().to_dict(orient="records")
-    return Answer([sentence], {"plan": rows}, ["plan"], list(_concerns(plan)))
+    return Answer([sentence], {"plan": rows}, ["plan"], concerns)
 
 
 ANSWERERS = (_plan,)

@@ -1,102 +1,165 @@
 """Assurance when parts come in batches: from new batches, or from more parts of those tested.
 
-Tests of one batch are not independent, so they cannot be counted in cells. Each programme reweights
-a few draws by its exact likelihood.
+Each programme reweights one pool of today's draws, as without batches. But a fit with batches is
+too slow to repeat for the programmes that leave few draws any weight, so those are judged by the
+mean and the spread that are left.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from bayes_ssr.data.covariates import Columns
-from bayes_ssr.data.data import Data
+from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.importance.weighted import Weighted
-from bayes_ssr.modelling.data_checks import rows_of, usable_rows
-from bayes_ssr.modelling.likelihood.total import Likelihood, possible
+from bayes_ssr.modelling.likelihood.total import possible
 from bayes_ssr.modelling.residuals import batch_scores
 from bayes_ssr.numerics.special import quiet
+from bayes_ssr.probability.copulas import Independence
+from bayes_ssr.questions.plans.batch_cells import Block, batch_of_each_test, log_likelihoods
+from bayes_ssr.questions.plans.cells import CUTS, CellGrid
 from bayes_ssr.questions.plans.simulation import NO_TESTS, Plan
 from bayes_ssr.results.posterior import Posterior
+from bayes_ssr.results.quantities import Reliability
+from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.progress import Progress
 
-_POOL, _EACH_WAY = Settings(draws=8000, chains=1), 250
-_MANY_MODELS = 40
+_ENOUGH_DRAWS = Settings()
+_POOL_FOR_ONE_ROLE, _POOL_FOR_TWO = 1500, 2500
+_CUTS_ALONE, _CUTS_IN_PAIRS = 85, 43
+"""Cuts in a role with batches are closer, since one batch spans only part of the range."""
+_ENOUGH_TO_COUNT, _ENOUGH_FOR_MOMENTS = 40, 4
+"""The effective draws that a verdict needs: to count those that miss, or for a normal curve."""
 
 
-def batch_size(plan: Plan, role: str) -> int:
-    """The size of a new batch, which is the median of those tested."""
-    rows = plan.posterior.problem.rows.having(role)
-    sizes = np.bincount(rows.batches, rows.weights)
-    return max(round(np.median(sizes[sizes > 0])), 1)
+class BatchSuccesses(NamedTuple):
+    """What the programmes found. Each has the shape (new or same batches, programme, size).
 
-
-def _balanced(plan: Plan, rng: np.random.Generator) -> tuple[Posterior, Weighted]:
-    """A small pool, and whether each of its draws meets the target, with its weight.
-
-    A verdict weighs the draws that miss against those that meet, so the pool has as many of each.
+    Attributes:
+        shown: Whether the programme shows the goal.
+        understated: Whether it does not, but was judged as if it had fewer tests, and may well do.
     """
-    pool = plan.refitted(plan.members, NO_TESTS, _POOL, rng)
-    meets = plan.meets(pool)
-    sides = [side for side in (np.flatnonzero(meets), np.flatnonzero(~meets)) if len(side)]
-    kept = np.hstack([side[:_EACH_WAY] for side in sides])
-    sizes = np.array([len(side) for side in sides])
-    taken = np.minimum(sizes, _EACH_WAY)
-    weights = np.repeat(sizes / taken, taken)
-    return pool.subset(kept), Weighted(meets[kept], np.log(weights))
 
+    shown: np.ndarray
+    understated: np.ndarray
 
-def _log_likelihoods(pool: Posterior, data: Data) -> np.ndarray:
-    found = np.empty(pool.settings.total)
-    for member, at, values in pool.by_member():
-        model, rows = member.problem.model, rows_of(data, member.problem.positive)
-        families = model.modelled({name: x[:, None] for name, x in values.items()})
-        found[at] = Likelihood(usable_rows(model.margins, rows))(families, rough=True)
-    return possible(found)
-
-
-def _programme(
-    plan: Plan, draw: int, size: int, same: bool, rng: np.random.Generator
-) -> tuple[np.ndarray, Columns]:
-    """Tests and their batches, if this draw is the truth: in the ``same`` batches, or new ones."""
-    posterior, labels = plan.posterior, {}
-    values = {name: x[0] for name, x in posterior.flat(np.array([draw])).items()}
-    problem = posterior.members[values["model_index"]].problem
-    joint = problem.model.parts(values)
-    for role, numbers in posterior.data.observations.batches.items():
-        if same:
-            at, names = np.arange(size) % len(numbers), list(numbers)
-            scores = batch_scores(problem, values, rng).centre[0, list(numbers.values())]
-        else:
-            at = np.arange(size) // batch_size(plan, role)
-            names = [f"further batch {k} of a plan" for k in range(at[-1] + 1)]
-            scores = rng.standard_normal(len(names))
-        joint, labels[role] = joint.in_batch(role, scores[at]), np.array(names)[at]
-    return joint.draw(rng, (size,)), labels
+    def concerns(self, sizes: Sequence[int]) -> Iterator[Concern]:
+        shares = self.understated.mean(axis=1).max(axis=0)
+        if (shares > 0.1).any():
+            yield Concern(
+                "plan_beyond_the_draws",
+                f"From {sizes[int((shares > 0.1).argmax())]:,} more tests on, the chance may be "
+                f"too low, by up to {shares.max():.1f}: so many would tell more than the fit's "
+                "draws can resolve.",
+                "Plan a smaller step, and plan again after it.",
+            )
 
 
 @quiet
 def batch_successes(
     plan: Plan, sizes: Sequence[int], simulations: int, rng: np.random.Generator, shown: bool
-) -> np.ndarray:
-    """Whether each programme shows the goal, of shape (new or same batches, programme, size)."""
+) -> BatchSuccesses:
     if plan.posterior.scope.tested_batches:
         raise InputError("A plan is for new batches. Ask the fit itself, and not in_batch.")
-    found = np.empty((2, simulations, len(sizes)), dtype=bool)
+    found = np.empty((2, 2, simulations, len(sizes)), dtype=bool)
     with Progress(shown) as progress:
-        stage = f"Simulating {2 * simulations} test programmes"
-        if len(plan.members) > _MANY_MODELS:
-            stage += " (slow over so many models: one named model is far quicker)"
-        progress.announce(stage)
-        pool, meets = _balanced(plan, rng)
-        before = meets.log_weights - _log_likelihoods(pool, pool.data)
-        for i, draw in enumerate(plan.truths(simulations, rng)):
-            for same in (False, True):
-                tests, labels = _programme(plan, draw, max(sizes), same, rng)
-                for j, size in enumerate(sizes):
-                    logs = before + _log_likelihoods(pool, plan.with_tests(tests[:size], labels))
-                    weighted = Weighted(meets.points, possible(logs))
-                    found[int(same), i, j] = plan.shows(pool, weighted, tests[:size], rng, labels)
-            progress.advance((i + 1) / simulations)
-    return found
+        progress.announce(f"Simulating {2 * simulations} test programmes")
+        positions = plan.truths(simulations, rng)
+        pool = _pool(plan, positions, rng)
+        blocks = _blocks(plan, pool.posterior, rng)
+        for same in (0, 1):
+            tests = _programmes(plan.posterior.subset(positions), max(sizes), same, rng)
+            logs = np.tile(pool.log_weights, (len(sizes), simulations, 1))
+            for number, block in enumerate(blocks):
+                parts = log_likelihoods(pool.posterior, block, tests, sizes, same)
+                for done, draws, own in parts:
+                    logs[..., draws] += own
+                    progress.advance((same + (number + done) / len(blocks)) / 2)
+            for column, row in np.ndindex(logs.shape[:2]):
+                weighted = Weighted(pool.scores, possible(logs[column, row]))
+                found[:, same, row, column] = _verdict(weighted, pool.needed, plan.goal.confidence)
+    return BatchSuccesses(*found)
+
+
+class _Pool(NamedTuple):
+    """Draws that stand for today's posterior.
+
+    Attributes:
+        scores: The normal score of each one's rank in R.
+        needed: The least score that meets the target.
+    """
+
+    posterior: Posterior
+    log_weights: np.ndarray
+    scores: np.ndarray
+    needed: float
+
+
+def _pool(plan: Plan, truths: np.ndarray, rng: np.random.Generator) -> _Pool:
+    """A verdict weighs the draws that miss against those that meet, so up to half are of each."""
+    posterior, wanted = plan.posterior, Reliability(plan.goal.event)
+    if posterior.settings.total < max(_ENOUGH_DRAWS.total, 4 * len(truths)):
+        posterior = plan.refitted(plan.members, NO_TESTS, _ENOUGH_DRAWS, rng)
+        usable = np.arange(posterior.settings.total)
+    else:  # A programme must not find its own truth in the pool, where it would outweigh the rest.
+        identity = np.nansum([x for k, x in posterior.flat().items() if k != "R"], axis=0)
+        usable = np.flatnonzero(~np.isin(identity, identity[truths]))
+    usable = rng.permutation(usable)
+    failure = posterior.outcomes(wanted).failure[usable]
+    scores = ndtri((np.argsort(np.argsort(-failure)) + 0.5) / len(usable))
+    meets = failure <= 1 - plan.goal.target
+    rarer, commoner = sorted((np.flatnonzero(meets), np.flatnonzero(~meets)), key=len)
+    size = _POOL_FOR_ONE_ROLE if len(plan.roles) == 1 else _POOL_FOR_TWO
+    few = rarer[: size // 2]
+    many = commoner[: size - len(few)]
+    kept, taken = np.append(few, many), np.array([len(few), len(many)])
+    log_weights = np.repeat(np.log([len(rarer), len(commoner)] / taken), taken)
+    return _Pool(posterior.subset(usable[kept]), log_weights, scores[kept], ndtri(1 - meets.mean()))
+
+
+def _verdict(weighted: Weighted, needed: float, confidence: float) -> tuple[bool, bool]:
+    """Whether the reweighted pool shows the goal, and whether a "no" may understate the tests.
+
+    A few effective draws cannot show a small share in a tail, but they do give a mean and a spread.
+    The scores are normal today by construction, so they are taken to be normal after the tests too.
+    """
+    if weighted.is_empty:
+        return False, True
+    if weighted.effective >= _ENOUGH_TO_COUNT:
+        return bool(weighted.weights @ (weighted.points >= needed) >= confidence), False
+    weights = weighted.tempered(_ENOUGH_FOR_MOMENTS)
+    mean = weights @ weighted.points
+    variance = weights @ (weighted.points - mean) ** 2 / (1 - weights @ weights)
+    chance = ndtr((mean - needed) / np.sqrt(variance))
+    is_tempered = weighted.effective < _ENOUGH_FOR_MOMENTS
+    return bool(chance >= confidence), bool(is_tempered and 0.5 < chance < confidence)
+
+
+def _blocks(plan: Plan, pool: Posterior, rng: np.random.Generator) -> list[Block]:
+    is_tied = not all(isinstance(joint.copula, Independence) for _, joint in pool.groups())
+    blocks = []
+    for roles in [plan.roles] if is_tied else [(role,) for role in plan.roles]:
+        batched = next((role for role in roles if role in pool.scope.batches), None)
+        close = _CUTS_ALONE if len(roles) == 1 else _CUTS_IN_PAIRS
+        cuts = {role: close if role == batched else CUTS for role in roles}
+        blocks.append(Block(CellGrid(pool, cuts, plan.stops, rng), batched))
+    return blocks
+
+
+def _programmes(truths: Posterior, size: int, same: int, rng: np.random.Generator) -> np.ndarray:
+    """Tests simulated at each of these draws, of shape (programme, test, role)."""
+    tests = np.empty((truths.settings.total, size, len(ROLES)))
+    for member, positions, values in truths.by_member():
+        joint = member.problem.model.parts({name: x[:, None] for name, x in values.items()})
+        for role, numbers in truths.data.observations.batches.items():
+            batches = batch_of_each_test(truths, role, size, same)
+            if same:
+                scores = batch_scores(member.problem, values, rng).centre[:, list(numbers.values())]
+            else:
+                scores = rng.standard_normal((len(positions), batches[-1] + 1))
+            joint = joint.in_batch(role, scores[:, batches])
+        tests[positions] = joint.draw(rng, (len(positions), size))
+    return tests

@@ -11,7 +11,6 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_ssr.data.covariates import Columns
 from bayes_ssr.data.data import Data, data_of
 from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import EXACT, RIGHT, ROLES, Rows
@@ -21,7 +20,7 @@ from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.reliability.accuracy import Use
 from bayes_ssr.probability.reliability.events import PLAIN
 from bayes_ssr.questions.core.goal import Goal
-from bayes_ssr.questions.plans.cells import CellGrid
+from bayes_ssr.questions.plans.cells import CUTS, CellGrid
 from bayes_ssr.results.members import Member, draw_groups_of, outcomes_of, samples_from
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Reliability
@@ -64,12 +63,13 @@ class Plan:
         with Progress(shown) as progress:
             progress.announce(f"Simulating {simulations} test programmes")
             pool = self.refitted(self.members, NO_TESTS, _POOL, rng)
-            meets, grid = self.meets(pool), CellGrid(pool, self.roles, self._stops, rng)
+            grid = CellGrid(pool, dict.fromkeys(self.roles, CUTS), self.stops, rng)
+            meets, log_chances = self.meets(pool), grid.log_chances_in(pool)
             drawn = self.posterior.flat(self.truths(simulations, rng))
             truths = draw_groups_of(self.posterior.members, drawn)
             for programmes, _, tests in samples_from(truths, max(sizes), rng):
                 for column, size in enumerate(sizes):
-                    log_weights = grid.log_likelihoods(tests[:, :size])
+                    log_weights = (grid.counts_of(tests[:, :size]) @ log_chances).astype(float)
                     for row, own, logs in zip(programmes, tests, log_weights, strict=True):
                         found[row, column] = self.shows(
                             pool, Weighted(meets, logs), own[:size], rng
@@ -92,12 +92,7 @@ class Plan:
         return failure <= 1 - self.goal.target
 
     def shows(
-        self,
-        pool: Posterior,
-        meets: Weighted,
-        tests: np.ndarray,
-        rng: np.random.Generator,
-        batches: Columns | None = None,
+        self, pool: Posterior, meets: Weighted, tests: np.ndarray, rng: np.random.Generator
     ) -> bool:
         """Whether these tests show the goal: by the reweighted pool, or else by a refit."""
         members, confidence = self.members, self.goal.confidence
@@ -109,7 +104,7 @@ class Plan:
                 return bool(chance >= confidence)
             shares = np.bincount(pool.flat()["model_index"], meets.tempered(_ENOUGH_TO_SCREEN))
             members = [pool.members[i] for i in np.flatnonzero(shares > _SLIGHT_SHARE)]
-        refit = self.refitted(members, tests, _REFIT, rng, batches)
+        refit = self.refitted(members, tests, _REFIT, rng)
         return bool(self.meets(refit).mean() >= confidence)
 
     def truths(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -118,16 +113,12 @@ class Plan:
         return ranked[((np.arange(count) + rng.random(count)) / count * len(ranked)).astype(int)]
 
     @cached_property
-    def _stops(self) -> np.ndarray:
+    def stops(self) -> np.ndarray:
+        """For each role, the load at which a test is stopped, or infinity."""
         return np.array([_rig_limit(self.posterior.problem.rows, role) for role in ROLES])
 
     def refitted(
-        self,
-        members: list[Member],
-        tests: np.ndarray,
-        settings: Settings,
-        rng: np.random.Generator,
-        batches: Columns | None = None,
+        self, members: list[Member], tests: np.ndarray, settings: Settings, rng: np.random.Generator
     ) -> Posterior:
         """The posterior after these tests, over those of the members that can hold them."""
         tested = tests[:, [role in self.roles for role in ROLES]]
@@ -136,34 +127,30 @@ class Plan:
             ends = np.array([getattr(member.problem.model, role).ends for role in self.roles]).T
             return bool(((tested > ends[0]) & (tested < ends[1])).all())
 
-        data = self.with_tests(tests, batches or {}) if len(tests) else None
+        data = self._with_tests(tests) if len(tests) else None
         seed = int(rng.integers(2**31))
         return refitted(self.posterior, filter(can_hold, members), settings, seed, data, Use.SKETCH)
 
-    def with_tests(self, tests: np.ndarray, batches: Columns) -> Data:
-        """The data with these tests added, in these batches, and at the stated conditions."""
+    def _with_tests(self, tests: np.ndarray) -> Data:
+        """The data with these tests added, at the stated conditions."""
         observations, samples = self.posterior.data.observations, {}
-        for role, values, stop in zip(ROLES, tests.T, self._stops, strict=True):
+        for role, values, stop in zip(ROLES, tests.T, self.stops, strict=True):
             if role in self.roles:
                 least, most = np.minimum(values, stop), np.where(values > stop, np.inf, values)
             else:  # In a table of pairs, the untested role has a missing value in each new row.
                 missing = np.full(len(values) if observations.paired else 0, np.inf)
                 least, most = -missing, missing
             old = observations.samples[role]
-            samples[role] = self._extended(old, least, most, batches.get(role))
+            samples[role] = self._extended(old, least, most)
         return data_of(samples, observations.paired)
 
-    def _extended(
-        self, old: Sample, least: np.ndarray, most: np.ndarray, batches: np.ndarray | None
-    ) -> Sample:
+    def _extended(self, old: Sample, least: np.ndarray, most: np.ndarray) -> Sample:
         count, stated = len(least), self.posterior.scope.conditions
         counts = np.ones(len(old.least)) if old.counts is None else old.counts
         covariates = {
             title: np.append(old.covariates[title], np.repeat(stated[title], count))
             for title in old.covariates.keys() & stated.keys()
         }
-        if old.batches is not None and batches is not None:
-            old = old._replace(batches=np.append(old.batches, batches[:count]))
         return old._replace(
             least=np.append(old.least, least),
             most=np.append(old.most, most),
