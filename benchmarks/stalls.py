@@ -84,7 +84,10 @@ def report_on_pairs_in_batches(k: int) -> Job:
 
 
 def effects_of_batches(k: int, lots: int) -> Job:
-    fit = average(in_batches(k, False, lots, [5, 3, 8, 2][k % 4]), seed=1)
+    """The fit is of one family, since an average of so many lots takes a minute."""
+    model = ssr.Model(strength=["weibull", "lognormal", "normal"][k % 3])
+    data = in_batches(k, False, lots, [5, 3, 8, 2][k % 4])
+    fit = model.fit(data, sampler="importance", seed=1, progress=False)
     return lambda: fit.batches
 
 

@@ -20,10 +20,14 @@ _SETS_AT_A_TIME = 500
 
 
 def _by_batch[T](
-    problem: Problem, params: Mapping[str, Value], summary: Callable[[LogFunction, Peak], T]
+    problem: Problem,
+    params: Mapping[str, Value],
+    summary: Callable[[LogFunction, Peak], T],
+    only: int | None = None,
 ) -> list[T]:
     """Summarise each batch's likelihood over its effect, for some parameter sets at a time."""
-    likelihood = Likelihood(problem.rows)
+    rows = problem.rows
+    likelihood = Likelihood(rows if only is None else rows.take(rows.batches == only))
     flat = {name: np.ravel(values) for name, values in params.items()}
     found = []
     for start in range(0, max(map(len, flat.values())), _SETS_AT_A_TIME):
@@ -34,9 +38,14 @@ def _by_batch[T](
 
 @quiet
 def batch_scores(
-    problem: Problem, params: Mapping[str, Value], rng: np.random.Generator | None = None
+    problem: Problem,
+    params: Mapping[str, Value],
+    rng: np.random.Generator | None = None,
+    only: int | None = None,
 ) -> Peak:
     """Each batch's effect given its values, in standard deviations between batches.
+
+    With ``only``, the batch of that number is the one batch.
 
     Returns:
         The score's mean (or, with ``rng``, a draw of it) and its standard deviation, each of
@@ -47,7 +56,7 @@ def batch_scores(
         uniforms = None if rng is None else rng.random(start.centre.shape)
         return weighted_scores(integrand, start, uniforms)
 
-    return Peak(*np.concatenate(_by_batch(problem, params, scores), axis=1))
+    return Peak(*np.concatenate(_by_batch(problem, params, scores, only), axis=1))
 
 
 @quiet

@@ -52,7 +52,7 @@ def in_batch[R: Result](result: R, label: object, role: str | None = None) -> R:
     found = level_named(label, numbers)
     if found is None:
         raise unknown_name("batch", text_of(label), list(numbers)[:30])
-    score = float(batch_scores(result.problem, result.centre).centre[0, numbers[found]])
+    score = float(batch_scores(result.problem, result.centre, only=numbers[found]).centre[0, 0])
     return restated(result, [with_batch(m, role, (found, score)) for m in requested_models(result)])
 
 

@@ -155,7 +155,7 @@ def with_tested_batch(members: Sequence[Member], draws: Draws) -> Draws:
         scores = np.empty(len(flat["model_index"]))
         for member, positions, values in by_member(members, flat):
             rng = np.random.default_rng(positions[0])
-            scores[positions] = batch_scores(member.problem, values, rng).centre[:, number]
+            scores[positions] = batch_scores(member.problem, values, rng, number).centre[:, 0]
         added[margin.full(SCORE)] = scores.reshape(shape)
     return draws._replace(values=draws.values | added)
 

@@ -46,7 +46,7 @@ from bayes_ssr.results.source import Bounded, Sampled, refuse_frequentist_interv
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
 
-_QUICK_DRAWS = 1000
+_QUICK_DRAWS, _QUICK_DRAWS_IN_BATCHES = 1000, 160
 _ENOUGH_FOR_A_MEDIAN = 100
 
 
@@ -161,13 +161,24 @@ class Posterior(Result, Sampled):
             return Outcomes(*(self.complete_draws.values[name].ravel() for name in OUTCOME_NAMES))
         if wanted not in self.memo:
             if wanted.quick:
-                found = outcomes_of(self.groups(_QUICK_DRAWS), wanted, Use.SKETCH)
+                found = outcomes_of(self._groups_for_a_sketch(), wanted, Use.SKETCH)
             else:
                 found = outcomes_of(self.groups(), wanted)
                 if np.mean(found.unresolved) > 0.025:  # Fewer would move no limit.
                     found.checked()
             self.memo[wanted] = found
         return self.memo[wanted]
+
+    def _groups_for_a_sketch(self) -> list[DrawGroup]:
+        """R for a new batch is slow, so it gets fewer draws, but evenly spread over their risk."""
+        if not (self.joint.new_batch_roles and self.has_r):
+            return self.groups(_QUICK_DRAWS)
+        return self.subset(self.spread_over_risk(_QUICK_DRAWS_IN_BATCHES)).groups()
+
+    def spread_over_risk(self, count: int) -> np.ndarray:
+        """The positions of so many draws, at evenly spaced ranks of their R."""
+        ranks = (np.arange(count) + 0.5) / count * self.settings.total
+        return np.argsort(self.failures_at_hand())[ranks.astype(int)]
 
     @quiet
     def draws_of(self, quantity: Quantity) -> np.ndarray:

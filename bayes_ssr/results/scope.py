@@ -127,7 +127,7 @@ class Scope:
             phrases.append(f"at {', '.join(stated)}")
         for role, label in self.batches.items():
             batch = "a new batch" if label is None else f"batch {label}"
-            phrases.append(f"loads in {batch}" if role == "stress" else f"in {batch}")
+            phrases.append(f"for loads in {batch}" if role == "stress" else f"in {batch}")
         return ", ".join(phrases)
 
     def example(self) -> tuple[str, str]:

@@ -23,6 +23,10 @@ _PROBES = 40
 _MOST_RESTARTS = 10
 _NO_GAIN = 1e-3
 """A gain, in standard errors, too small to be worth another push."""
+_STILL, _STOPPED = 1e-5, 99
+"""A step, in standard errors, that goes nowhere, and SciPy's status for a search so ended."""
+_SHARES_OF_WALD, _HOPELESS = np.array([[1.0], [0.7], [0.4], [0.15]]), 30
+"""Where a search may start, and a slack from below which its slopes show no way back."""
 _STRIDES = 2.0 ** np.arange(-4, 8)
 """The multiples of a step at which a line is first searched for the region's edge."""
 
@@ -41,7 +45,7 @@ def profile_bound(surface: LikelihoodSurface, top: np.ndarray, target: Batched, 
     """
     no_bound = float(np.sign(z) * np.inf)
     search = _BoundSearch(surface, top, target, z)
-    converged = search.push_from(search.wald_point) and search.is_optimal()
+    converged = search.push_from(search.start()) and search.is_optimal()
     reached = search.best_gain
     if not converged or _may_have_other_modes(surface):
         search.gain_and_slack(_probes(surface, top, search.best_point))
@@ -85,6 +89,12 @@ class _BoundSearch:
         self.standard_error = np.sqrt(gradient @ covariance @ gradient) or abs(self.estimate) or 1.0
         self.wald_point = top + z * covariance @ gradient / self.standard_error
         self.best_gain, self.best_point = 0.0, top
+
+    def start(self) -> np.ndarray:
+        """Wald's point or, if a value lies beyond the support there, one nearer to the maximum."""
+        points = self.surface.box.clip(self.top + _SHARES_OF_WALD * (self.wald_point - self.top))
+        is_usable = self.surface(points) > self.edge - _HOPELESS
+        return self.wald_point if is_usable[0] else points[is_usable.argmax()]
 
     def gain_and_slack(self, points: np.ndarray) -> np.ndarray:
         """Evaluate points of shape (points, axes), giving an array of shape (points, 2)."""
@@ -163,6 +173,15 @@ class _BoundSearch:
             point = box.clip(top + scale * np.frombuffer(key))
             return np.asarray(slopes(self.gain_and_slack, point, box, self.steps).T * scale)
 
+        last = np.full(len(top), np.inf)
+
+        def stop_if_still(s: np.ndarray) -> None:
+            # A kink in the likelihood blurs its slopes. SLSQP then stands on the answer, short of
+            # its own test, and spends every iteration that it has left on a failed line search.
+            is_still, last[:] = np.abs(s - last).max() < _STILL, s
+            if is_still and abs(values_at(s.tobytes())[1]) < _SLACK:
+                raise StopIteration
+
         # A start on an end of the box can be a stationary point, as it is for Lindley's weight.
         inside = np.clip(start, box.lower + 0.05 * scale, box.upper - 0.05 * scale)
         result = optimize.minimize(
@@ -176,9 +195,10 @@ class _BoundSearch:
                 "jac": lambda s: slopes_at(s.tobytes())[1].copy(),
             },
             method="SLSQP",
+            callback=stop_if_still,
             options={"ftol": 1e-6, "maxiter": 80},
         )
-        return bool(result.success)
+        return bool(result.success or result.status == _STOPPED)
 
 
 def _probes(surface: LikelihoodSurface, top: np.ndarray, edge: np.ndarray) -> np.ndarray:

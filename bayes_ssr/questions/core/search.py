@@ -116,9 +116,7 @@ class _DrawSearch:
     @quiet
     def least_input(self) -> float:
         start, step, most = self.bracket[:3]
-        by_risk = np.argsort(self.posterior.failures_at_hand())
-        places = ((np.arange(_SCOUTS) + 0.5) / _SCOUTS * self.total).astype(int)
-        scouts, tried = self._log_odds(by_risk[places], Use.SKETCH), {}
+        scouts, tried = self._log_odds(self.posterior.spread_over_risk(_SCOUTS), Use.SKETCH), {}
 
         def noted(size: float) -> np.ndarray:
             tried[size] = np.mean(scouts(size) >= self.needed)
