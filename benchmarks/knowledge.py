@@ -23,7 +23,7 @@ import bayes_ssr as ssr
 from bayes_ssr import margins
 
 TRUTHS = (margins.Normal, margins.LogNormal, margins.Weibull)
-SIZES, MORE_SIZES = (3, 5, 10, 30), (7, 15, 20, 45)
+SIZES, MORE_SIZES = (3, 5, 10, 30), (7, 15, 20, 50)
 RANGE, MEAN, FAILURE = (0.05, 0.10), 500.0, 1e-3
 WRONG = {"14%": 0.14, "21%": 0.21}
 

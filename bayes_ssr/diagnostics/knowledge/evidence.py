@@ -2,8 +2,8 @@
 
 The model is fitted again with the statements taken away. That gives two independent opinions of
 one quantity, the user's and the data's, and the chance that one lies beyond the other is a p-value.
-This is node-splitting (Marshall and Spiegelhalter, 2007), and it serves a fixed value, a range and
-a whole prior alike. One role of the heaviest model is enough, and takes a few milliseconds.
+This is node-splitting (Presanis et al., 2013), and it serves a fixed value, a range and a whole
+prior alike. One role of the heaviest model is enough, and takes a few milliseconds.
 """
 
 from collections.abc import Iterator, Sequence

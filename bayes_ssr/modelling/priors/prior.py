@@ -19,7 +19,7 @@ PASSED, POSITIVES = 2.0, 150.0
 TRUST = 0.9
 """The weight of a range in its prior. The rest stays on the default, so that data can overrule it.
 
-The mixture is the robust prior of Schmidli et al. (2014).
+The idea is that of ``robustify`` in the R package RBesT.
 """
 _RANGE_SCORE = float(ndtri(0.95))
 NORMAL_GAMMA = "NormalGamma"
