@@ -33,7 +33,7 @@ def test_a_conflict_is_put_in_plain_figures_and_the_data_overrule_the_range():
     assert not conflicts(ssr.average(ssr.Data(strength=FIVE), priors=RANGE, **QUICK))
 
 
-@pytest.mark.parametrize(("chance", "is_flagged"), [(0.005, True), (0.04, False)])
+@pytest.mark.parametrize(("chance", "is_flagged"), [(0.01, True), (0.04, False)])
 def test_a_fixed_spread_is_flagged_where_the_chi_squared_test_rejects_it(chance, is_flagged):
     sd = WIDE.std(ddof=1) / np.sqrt(stats.chi2.isf(chance, 11) / 11)
     fit = ssr.Model(strength="normal", fixed={"strength_sd": sd}).fit(

@@ -7,6 +7,7 @@ prior alike. One role of the heaviest model is enough, and takes a few milliseco
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,9 +30,11 @@ from bayes_ssr.results.result import Result
 from bayes_ssr.results.without_knowledge import knowledge_of
 from bayes_ssr.utils.errors import InputError
 
-_TOWARD_FAILURE, _AWAY_FROM_FAILURE = 0.014, 0.004
+_TOWARD_FAILURE, _AWAY_FROM_FAILURE = 0.02, 0.002
 """The chances of a false alarm on each side, which a fit's statements share among them."""
 _EFFECTIVE_DRAWS, _PROFILE_DRAWS = 1500, 200
+_SPREADS, _FLAT_SD = ("sd", "cv"), 4.5
+"""A spread's default prior is widened to this, or it would side with three close values."""
 _LEAST_FALL = 1.0
 """By how much the log-likelihood must prefer another value, for the data to have a say."""
 
@@ -103,6 +106,9 @@ def _from_refit(
         coordinates = coordinates_of(group, usable_rows(group, rows), problem.positive)
     except InputError:
         return  # Without what was stated there is no model, and so no second opinion.
+    for name in (s.name for s in tested if s.local in _SPREADS and shows_spread(rows, s.role)):
+        own = coordinates[name]
+        coordinates[name] = replace(own, prior_sd=max(own.prior_sd, _FLAT_SD))
     block = Block(group, coordinates, priors_in_force(coordinates, model.priors))
     found = learnt(block, Likelihood(rows), rng)
     sample = extended(found.target, found.adapted, Need(_EFFECTIVE_DRAWS), rng).sample
@@ -122,7 +128,7 @@ def _from_refit(
 
 def _levels(statement: Statement) -> Sequence[float]:
     """The chances of a false alarm where the data lie below the statement, and where above it."""
-    if statement.local in ("sd", "cv") or (statement.local, statement.role) == ("mean", "stress"):
+    if statement.local in _SPREADS or (statement.local, statement.role) == ("mean", "stress"):
         return _AWAY_FROM_FAILURE, _TOWARD_FAILURE
     if statement.local == "mean":
         return _TOWARD_FAILURE, _AWAY_FROM_FAILURE
