@@ -145,6 +145,13 @@ class PointEstimateMethods(FitBase):
         """The Bayesian information criterion, with n = ``data.n``."""
         return self.result.bic
 
+    if not TYPE_CHECKING:  # A type checker would take it to mean that any attribute exists.
+
+        def __getattr__(self, name: str) -> Any:
+            if not name.startswith("_") and hasattr(PosteriorMethods, name):
+                raise AttributeError(f"{name} needs a posterior. Fit with method='bayes'.")
+            return object.__getattribute__(self, name)
+
 
 def posterior_in(fit: object, purpose: str) -> Posterior:
     if not isinstance(fit, PosteriorMethods):
