@@ -285,7 +285,13 @@ class Result(Source):
     def value_text(self, value: float, unit: bool = True) -> str:
         """A strength or a stress, with the digits that the data's spread calls for."""
         text = number_text(value, 4 if abs(value) >= 1000 else 3, self.least_spread / 3)
-        return f"{text} {self.data.units}".strip() if unit else text
+        return self._with_unit(text) if unit else text
+
+    def _with_unit(self, text: str) -> str:
+        """Lives run to many digits, so theirs are grouped in thousands."""
+        if self.word_for("strength") == "life" and 1e4 <= abs(float(text)) < 1e12:
+            text = f"{float(text):,.12g}"
+        return f"{text} {self.data.units}".strip()
 
     def sampling_error(self, estimate: Estimate) -> float:
         """How much a one-sided estimate's bound would change with another seed."""
@@ -296,12 +302,11 @@ class Result(Source):
         bound = getattr(estimate, estimate.side)
         in_full = self.value_text(bound, unit=False)
         text = without_noise(in_full, self.sampling_error(estimate), estimate.side)
-        return f"{text} {self.data.units}".strip()
+        return self._with_unit(text)
 
     def given_value(self, value: float) -> str:
         """A strength or a stress that the user gave, as it was given, with its unit."""
-        text = f"{value:,.12g}" if self.word_for("strength") == "life" else given_text(value)
-        return f"{text} {self.data.units}".strip()
+        return self._with_unit(given_text(value))
 
 
 def near_float_limits(margin: Margin) -> bool:

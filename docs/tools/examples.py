@@ -5,10 +5,12 @@
 A ``python`` or ``console`` block is run, and what it prints goes in the ``text`` block that follows
 it. The blocks of one page share their variables. A ``toml`` block is read as a model file, a study
 or a limit state. With ``--check`` nothing is written, and a page whose output differs is an error.
+The commands that the notebooks quote are run too.
 """
 
 import contextlib
 import io
+import json
 import os
 import re
 import shlex
@@ -30,6 +32,8 @@ EXAMPLE = re.compile(
     re.DOTALL,
 )
 NUMBER = re.compile(r"(\d[\d,]*(?:\.\d+)?(?:e[-+]\d+)?)")
+COMMAND = re.compile(r"```sh\n(bayes-ssr .*?)```", re.DOTALL)
+MOST_LINES, FIRST_LINES = 40, 6
 TOLERANCE = 0.2
 """Another processor rounds differently, and so draws differently."""
 
@@ -44,7 +48,10 @@ def output_of(language: str, code: str, variables: dict[str, object]) -> str:
             for line in code.replace("\\\n", "").splitlines():
                 if cli.main(shlex.split(line)[1:]) != 0:
                     raise RuntimeError(f"This command failed: {line}")
-    return "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
+    lines = printed.getvalue().splitlines()
+    if len(lines) > MOST_LINES:
+        lines = [*lines[:FIRST_LINES], "..."]
+    return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
 def read_file(text: str) -> None:
@@ -70,6 +77,15 @@ def agree(real: str, shown: str) -> bool:
     return all(abs(a - b) <= TOLERANCE * max(a, b) for a, b in zip(*numbers, strict=True))
 
 
+def run_commands(notebook: Path) -> list[str]:
+    for file in [*ROOT.glob("docs/examples/*"), *ROOT.glob("models/*")]:
+        Path(file.name).symlink_to(file)
+    for cell in json.loads(notebook.read_text(encoding="utf-8"))["cells"]:
+        for command in COMMAND.findall("".join(cell["source"])):
+            output_of("console", command, {})
+    return []
+
+
 def run_page(page: Path, check: bool) -> list[str]:
     """Run a page's examples in a scratch folder. Return a complaint for each that differs."""
     variables: dict[str, object] = {"__name__": "example"}
@@ -88,6 +104,8 @@ def run_page(page: Path, check: bool) -> list[str]:
     ):
         for folder in ("models", "bayes_ssr", "docs"):
             Path(folder).symlink_to(ROOT / folder)
+        if page.suffix == ".ipynb":
+            return run_commands(page)
         text = EXAMPLE.sub(with_output, page.read_text(encoding="utf-8"))
     if not check:
         page.write_text(text, encoding="utf-8")
@@ -97,7 +115,11 @@ def run_page(page: Path, check: bool) -> list[str]:
 if __name__ == "__main__":
     os.environ |= {"COLUMNS": "100", "MPLBACKEND": "Agg"}
     named = [Path(word).resolve() for word in sys.argv[1:] if word != "--check"]
-    pages = named or [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+    pages = named or [
+        ROOT / "README.md",
+        *ROOT.glob("docs/**/*.md"),
+        *ROOT.glob("notebooks/*.ipynb"),
+    ]
     with ProcessPoolExecutor(2) as pool:
         found = pool.map(run_page, pages, repeat("--check" in sys.argv))
         sys.exit("\n".join(complaint for page in found for complaint in page) or None)

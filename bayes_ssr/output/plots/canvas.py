@@ -60,7 +60,7 @@ def label(ax: Axes, title: str = "", x: str = "", y: str = "") -> None:
                 )
             else:
                 axis.set_major_locator(ticker.MaxNLocator(6))
-            axis.set_major_formatter("{x:.6g}")
+            axis.set_major_formatter("{x:,.8g}")
             axis.set_minor_locator(ticker.NullLocator())
 
 

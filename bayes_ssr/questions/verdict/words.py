@@ -165,7 +165,8 @@ def _design_value_text(result: Result, role: str, goal: Goal) -> str:
     found, given = design_estimate(result, goal), float(getattr(result.joint, role).ppf(0.5))
     value = getattr(found, found.side)
     # The gap is from the value as it is shown, so that the sum comes out, unless that hides it.
-    gap = abs(float(result.bound_text(found).partition(" ")[0]) - given)
+    shown = result.bound_text(found).partition(" ")[0].replace(",", "")
+    gap = abs(float(shown) - given)
     if gap <= abs(value - given) / 2:
         gap = float(f"{abs(value - given):.1g}")
     has_enough = value >= given if role == "stress" else value < given
