@@ -23,7 +23,7 @@ nb_execution_mode = "off"  # make notebooks runs them, and they keep their outpu
 html_math_renderer = "mathml"
 
 autodoc_default_options = {"members": True, "member-order": "bysource"}
-autodoc_typehints, autodoc_preserve_defaults, add_module_names = "none", True, False
+autodoc_typehints, add_module_names = "none", False
 napoleon_use_ivar, napoleon_use_rtype = True, False
 toc_object_entries_show_parents = "hide"
 
