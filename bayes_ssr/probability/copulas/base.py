@@ -170,7 +170,7 @@ class Copula(Family, listed=False):
             seed: An integer or a NumPy generator.
 
         Returns:
-            The arrays u and v, each of shape (n, *the parameter's shape).
+            The arrays u and v. Each has the parameter's shape, after a first axis of length n.
 
         Raises:
             InputError: If ``n`` is not a whole number of at least 1.
