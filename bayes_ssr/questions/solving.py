@@ -40,7 +40,7 @@ _SAFE_SIDE = 1e-4
 """The answer is moved by this share of a step, so that rounding cannot put it on the wrong side."""
 
 
-class Solution(NamedTuple):
+class SolvedCondition(NamedTuple):
     """Where a goal is just met.
 
     Attributes:
@@ -155,7 +155,9 @@ def _condition_named(result: Result, name: object) -> str:
 
 
 @quiet
-def solution_of(result: Result, name: object, goal: Goal, held: Mapping[str, Any]) -> Solution:
+def solution_of(
+    result: Result, name: object, goal: Goal, held: Mapping[str, Any]
+) -> SolvedCondition:
     scan = _Scan(result, _condition_named(result, name), held, goal)
     others = tuple((k, x) for k, x in scan.held.items() if k != scan.title)
     key = ("solution", scan.title, goal, others, *result.scope.batches.items())
@@ -164,7 +166,7 @@ def solution_of(result: Result, name: object, goal: Goal, held: Mapping[str, Any
     return result.shared_memo[key]
 
 
-def _solved(scan: _Scan) -> Solution:
+def _solved(scan: _Scan) -> SolvedCondition:
     places = scan.usable_places()
     gaps = scan.rough_shortfalls(places)
     if (gaps > 0).all() or (gaps <= 0).all():  # The scan's own noise may hide a narrow window.
@@ -186,7 +188,7 @@ def _solved(scan: _Scan) -> Solution:
         # Digits beyond the search's own would only clutter each sentence that names the value.
         value = round(value, int(np.ceil(-np.log10(_SAFE_SIDE * spacing / 10))))
         conditions = {**scan.held, scan.title: value}
-        return Solution(scan.title, value, safer < 0, others, conditions, spacing)
+        return SolvedCondition(scan.title, value, safer < 0, others, conditions, spacing)
     low, high = (number_text(x) for x in scan.value_at(places[[0, -1]]))
     is_met = scan.exact_shortfall(0.5) <= 0
     raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 from bayes_ssr.data.data import Data, Origin, with_origin
 from bayes_ssr.data.keywords import DETAILS, MAY_BE_CONSTANT, Form, details_of
 from bayes_ssr.data.reading.selection import RoleColumn
-from bayes_ssr.data.reading.sources import RoleColumns, Source, SourceRequest, read_roles
+from bayes_ssr.data.reading.sources import RoleColumns, SourceRequest, TableSource, read_roles
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.units import same_unit
 from bayes_ssr.utils.concerns import Concern
@@ -64,7 +64,7 @@ def _requests(given: ReadArguments) -> list[SourceRequest]:
         "stress": _names(given["stress_covariates"]),
     }
     drop = bool(given["drop_incomplete"])
-    first = Source(
+    first = TableSource(
         given["source"], given["decimal"], given["encoding"], given["delimiter"], given["sheet"]
     )
     second = _stress_source(given)
@@ -110,14 +110,14 @@ def _role_column(given: ReadArguments) -> RoleColumn | None:
     return None
 
 
-def _stress_source(given: ReadArguments) -> Source | None:
+def _stress_source(given: ReadArguments) -> TableSource | None:
     """The stresses' own file or sheet, if they have one."""
     file, sheet = given["stress_file"], given["stress_sheet"]
     decimal, encoding = given["stress_decimal"], given["stress_encoding"]
     delimiter = given["stress_delimiter"]
     if file is not None or sheet is not None:
         content = given["source"] if file is None else file
-        return Source(content, decimal or given["decimal"], encoding, delimiter, sheet)
+        return TableSource(content, decimal or given["decimal"], encoding, delimiter, sheet)
     if decimal or encoding or delimiter:
         raise InputError(
             "The stress has a layout of its own only with stress_file or stress_sheet."
@@ -192,7 +192,9 @@ def _row_keywords(read: RoleColumns, prefix: str) -> dict[str, Any]:
     return {f"{prefix}row_numbers": read.row_numbers, f"{prefix}row_labels": labels}
 
 
-def _origin(given: ReadArguments, defaults: ReadArguments, sources: Sequence[Source]) -> Origin:
+def _origin(
+    given: ReadArguments, defaults: ReadArguments, sources: Sequence[TableSource]
+) -> Origin:
     """The call and its files' checksums. Files go by their names alone, since a report travels."""
     shown = [repr(source.name) if source.is_file else "table" for source in sources]
     arguments = [shown[0]]

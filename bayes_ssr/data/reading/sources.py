@@ -33,7 +33,7 @@ _TITLE_WITH_UNIT = re.compile(
 _PI_AS_TERM = re.compile(r"(^|[+:(])\s*`?pi`?\s*($|[+:)])")
 
 
-class Source(NamedTuple):
+class TableSource(NamedTuple):
     """A file or a table, and its layout."""
 
     content: Any
@@ -68,7 +68,7 @@ class SourceRequest(NamedTuple):
         drop_incomplete: Whether to leave out rows that lack a covariate or a batch.
     """
 
-    source: Source
+    source: TableSource
     roles: Mapping[str, Mapping[str, str | float]]
     covariates: Mapping[str, Sequence[str]]
     where: Mapping[str, Any]
@@ -183,7 +183,7 @@ def _read_roles(
     return finished, concerns
 
 
-def _table_of(source: Source, names: list[str]) -> Table:
+def _table_of(source: TableSource, names: list[str]) -> Table:
     if not source.is_file:
         layout = {name: getattr(source, name) for name in ("encoding", "delimiter", "sheet")}
         return tables.with_unused(tables.from_frame(source.content), "no file", **layout)
@@ -253,7 +253,7 @@ def _with_remedy(error: tables.NoColumn, request: SourceRequest) -> InputError:
 
 
 def _missing_header_concerns(
-    table: Table, positions: list[int], source: Source
+    table: Table, positions: list[int], source: TableSource
 ) -> Iterator[Concern]:
     """Warn of a column of values whose title is itself a number."""
     if not source.is_file and table.header == [str(j) for j in range(len(table.header))]:

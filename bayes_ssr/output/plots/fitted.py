@@ -1,5 +1,7 @@
 """The fitted distributions, beside the data."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -38,21 +40,14 @@ def shown_rows(result: Result) -> Rows:
 
 def span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
     """The ends of an axis that holds the data and the bulk of the fit, and whether it is a log."""
-    x = np.concatenate([result.rows.column(role)[0] for role in roles])
-    bulk = np.concatenate([getattr(result.joint, role).ppf([0.003, 0.997]) for role in roles])
-    unmeasured = [
-        getattr(result.joint, r).ppf([0.003, 0.997])
-        for r in roles
-        if not getattr(result.model, r).free
-    ]
-    x = np.concatenate([x, *unmeasured])
-    x = (
-        x
-        if np.ptp(x) > 0
-        else np.append(
-            x, bulk if np.ptp(bulk) > 0 else x[0] + np.array([-0.1, 0.1]) * (abs(x[0]) or 1)
-        )
-    )
+    bulks = {role: getattr(result.joint, role).ppf([0.003, 0.997]) for role in roles}
+    measured = [result.rows.column(role)[0] for role in roles]
+    specified = [bulks[role] for role in roles if not getattr(result.model, role).free]
+    x, bulk = np.concatenate([*measured, *specified]), np.concatenate(list(bulks.values()))
+    if np.ptp(x) == 0 and np.ptp(bulk) > 0:
+        x = np.append(x, bulk)
+    elif np.ptp(x) == 0:
+        x = np.append(x, x[0] + np.array([-0.1, 0.1]) * (abs(x[0]) or 1))
     log = wants_log(x) and bool(bulk.min() > 0)
     least, most = x.min(), x.max()
     limits = (least / 5, most * 5) if log else (1.5 * least - 0.5 * most, 1.5 * most - 0.5 * least)
@@ -61,6 +56,7 @@ def span(result: Result, roles: tuple[str, ...]) -> tuple[float, float, bool]:
 
 
 def band(ax: Axes, x: np.ndarray, curves: list[np.ndarray], colour: str) -> np.ndarray:
+    """Shade the middle 95% of curves of shape (curve, x), and return the band's upper edge."""
     low, high = np.nanquantile(np.vstack(curves), [0.025, 0.975], axis=0)
     ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
     return np.asarray(high)
@@ -73,24 +69,22 @@ def densities(result: Result) -> Figure:
     low, high, log = span(result, roles)
     own = [getattr(result.joint, role).ppf(np.linspace(0.005, 0.995, 60)) for role in roles]
     x = np.unique(np.clip(np.concatenate([grid(low, high, log), *own]), low, high))
-    per_axis, plausible = x if log else 1.0, result.plausible(_CURVES)
+    jacobian = x if log else 1.0  # On a log axis, areas stand for probabilities only with this.
+    plausible = result.plausible(_CURVES)
     heights, top = [], 0.0
-    for i, role in enumerate(roles):
+    for role in roles:
         margin, colour = getattr(result.joint, role), COLOURS[role]
         if isinstance(margin, Constant):
             ax.axvline(margin.value, color=colour, label=f"{title_of(result, role)}, constant")
-            heights.append(np.where((x - margin.value) * (1 - 2 * i) >= 0, np.inf, 0))
+            # The overlap is then all of the other role's density on the side of failure.
+            fails = x >= margin.value if role == "strength" else x <= margin.value
+            heights.append(np.where(fails, np.inf, 0))
             continue
-        heights.append(margin.pdf(x) * per_axis)
+        heights.append(margin.pdf(x) * jacobian)
         ax.plot(x, heights[-1], color=colour, label=title_of(result, role))
-        upper = band(ax, x, [getattr(p, role).pdf(x) * per_axis for p in plausible], colour)
+        upper = band(ax, x, [getattr(p, role).pdf(x) * jacobian for p in plausible], colour)
         top = max(top, upper[x >= min(margin.ppf(0.05), high)].max())
-        values, status = shown_rows(result).column(role)
-        for code, marker in ((EXACT, "|"), (INTERVAL, "s"), (RIGHT, ">"), (LEFT, "<")):
-            at = values[status == code][:_MOST_POINTS]
-            level = np.full(len(at), 0.055 - 0.033 * i)
-            style = {"color": colour, "alpha": 0.6, "markersize": 7 if code == EXACT else 4}
-            ax.plot(at, level, marker, transform=ax.get_xaxis_transform(), **style)
+        _rug(ax, result, role, height=0.055 if role == roles[0] else 0.022)
     if not result.sole_role:
         style = {"color": COLOURS["failure"], "alpha": 0.25, "linewidth": 0}
         ax.fill_between(x, np.minimum(*heights), **style, label="Overlap")
@@ -106,22 +100,27 @@ def densities(result: Result) -> Figure:
     return figure
 
 
+def _rug(ax: Axes, result: Result, role: str, height: float) -> None:
+    """Mark each value along the axis, at this share of the plot's height."""
+    values, status = shown_rows(result).column(role)
+    for code, marker in ((EXACT, "|"), (INTERVAL, "s"), (RIGHT, ">"), (LEFT, "<")):
+        at = values[status == code][:_MOST_POINTS]
+        (marks,) = ax.plot(at, np.full(len(at), height), marker, transform=ax.get_xaxis_transform())
+        marks.set(color=COLOURS[role], alpha=0.6, markersize=7 if code == EXACT else 4)
+
+
 @quiet
 def pairs(result: Result) -> Figure:
+    """The stress runs along the horizontal axis, and the strength up the vertical one."""
     if result.sole_role:
-        raise not_given(ROLES[result.sole_role == ROLES[0]])
+        raise not_given("stress" if result.sole_role == "strength" else "strength")
     if result.model.batched and result.joint.new_batch_roles and result.problem.has_pairs:
         raise InputError("Pairs are tied within a batch. Plot fit.in_batch(label).")
     figure, ax = canvas(size=(7, 5.2))
-    rows = result.rows.pairs
-    rows = rows.take(thinned(len(rows.values), _MOST_POINTS))
-    values, status = rows.middles, rows.status
     title, sample = "Pairs", None
-    if result.method == "sp":
-        log = wants_log(result.rows.values.ravel())
-    else:
+    if result.is_parametric:
         spans = [span(result, (role,)) for role in ROLES]
-        log = any(s[2] for s in spans) and all(s[0] > 0 for s in spans)
+        log = any(is_log for *_, is_log in spans) and all(low > 0 for low, *_ in spans)
         if any(isinstance(margin, Constant) for margin in result.joint.families):
             ends = (m.ppf([0.005, 0.995]) for m in (result.joint.stress, result.joint.strength))
             ax.plot(*ends, color=COLOURS["strength"], linewidth=4)
@@ -130,62 +129,69 @@ def pairs(result: Result) -> Figure:
             sample = result.joint.draw(np.random.default_rng(0), (20_000,))
             ax.update_datalim(_outer_region(result, sample, spans, log)[:, ::-1])
             title = "Fitted regions that hold 50%, 80%, 95% and 99%"
-    if rows.uppers is not None:
-        halves = (rows.uppers - rows.values).T / 2
-        ax.errorbar(
-            *values.T[::-1], *halves, fmt="none", color=COLOURS["stress"], linewidth=0.7, alpha=0.6
-        )
-    size = 22 if len(values) < 300 else 7
-    for x_code, y_code in np.unique(status, axis=0):
-        at = (status == (x_code, y_code)).all(axis=1)
-        sides = zip(ROLES, (x_code, y_code), strict=True)
-        words = [f"{role} {_KINDS[c]}" for role, c in sides if c]
-        style = {"marker": _MARKERS.get((x_code, y_code), "s"), "facecolors": "none", "s": 30}
-        ax.scatter(
-            *values[at].T[::-1],
-            **(style if words else {"facecolors": COLOURS["ink"], "s": size, "alpha": 0.7}),
-            edgecolors=COLOURS["stress"] if words else "none",
-            label=", ".join(words).capitalize() or "Exact pair",
-            zorder=3,
-            clip_on=False,
-        )
+    else:
+        log = wants_log(result.rows.values.ravel())
+    rows = result.rows.pairs
+    _scatter(ax, rows.take(thinned(len(rows.values), _MOST_POINTS)))
     ax.set(xscale="log" if log else "linear", yscale="log" if log else "linear")
-    ax.autoscale_view()
-    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    # Reach down to the failure line, even when no pair comes near it.
-    right, bottom = max(right, bottom), min(bottom, right if right > bottom else (left + right) / 2)
-    line = np.array([min(left, bottom), max(right, top)])
-    ax.plot(line, line, color=COLOURS["failure"], linewidth=1.2)
-    ax.fill_between(
-        line,
-        line[0],
-        line,
-        color=COLOURS["failure"],
-        alpha=0.08,
-        label="Failure: stress ≥ strength",
-    )
+    stresses, strengths = _failure_region(ax)
     if sample is not None:
-        _contours(ax, result, sample, grid(bottom, top, log, 200), grid(left, right, log, 200), log)
-    ax.set(xlim=(left, right), ylim=(bottom, top))
+        _contours(ax, result, sample, grid(*strengths, log, 200), grid(*stresses, log, 200), log)
+    ax.set(xlim=stresses, ylim=strengths)
     figure.legend(frameon=False, loc="outside lower center", ncols=2, fontsize=9)
-    if not len(values) and not any(result.problem.pattern.absent):
+    if not rows.units and not any(result.problem.pattern.absent):
         title += " (the data are unpaired)"
-    label(ax, title, *(title_of(result, role) for role in ROLES[::-1]))
+    label(ax, title, title_of(result, "stress"), title_of(result, "strength"))
     return figure
 
 
+def _scatter(ax: Axes, rows: Rows) -> None:
+    """Draw the pairs, with bars for intervals and a marker for each kind of censoring."""
+    strengths, stresses = rows.middles.T
+    if rows.uppers is not None:
+        up, across = (rows.uppers - rows.values).T / 2
+        bars: dict[str, Any] = {"color": COLOURS["stress"], "linewidth": 0.7, "alpha": 0.6}
+        ax.errorbar(stresses, strengths, yerr=up, xerr=across, fmt="none", **bars)
+    for codes in map(tuple, np.unique(rows.status, axis=0)):
+        at = (rows.status == codes).all(axis=1)
+        kinds = [f"{role} {_KINDS[c]}" for role, c in zip(ROLES, codes, strict=True) if c != EXACT]
+        style: dict[str, Any]
+        if kinds:
+            style = {"marker": _MARKERS.get(codes, "s"), "s": 30, "facecolors": "none"}
+            style |= {"edgecolors": COLOURS["stress"], "label": ", ".join(kinds).capitalize()}
+        else:
+            style = {"s": 22 if len(at) < 300 else 7, "alpha": 0.7, "facecolors": COLOURS["ink"]}
+            style |= {"edgecolors": "none", "label": "Exact pair"}
+        ax.scatter(stresses[at], strengths[at], zorder=3, clip_on=False, **style)
+
+
+def _failure_region(ax: Axes) -> tuple[tuple[float, float], tuple[float, float]]:
+    """Shade where parts fail. Return limits of the axes that show it, even if no pair is near."""
+    ax.autoscale_view()
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    if bottom >= right:
+        right, bottom = bottom, (left + right) / 2
+    line, colour = np.array([min(left, bottom), max(right, top)]), COLOURS["failure"]
+    ax.plot(line, line, color=colour, linewidth=1.2)
+    ax.fill_between(
+        line, line[0], line, color=colour, alpha=0.08, label="Failure: stress ≥ strength"
+    )
+    return (left, right), (bottom, top)
+
+
 _SHARES = [0.01, 0.05, 0.2, 0.5]
+"""The probability that lies outside each contour."""
 
 
 def _height(result: Result, strength: np.ndarray, stress: np.ndarray, log: bool) -> np.ndarray:
-    per_axis = np.log(strength * stress) if log else 0
-    return np.asarray(result.joint.log_density(strength, stress) + per_axis)
+    log_jacobian = np.log(strength * stress) if log else 0
+    return np.asarray(result.joint.log_density(strength, stress) + log_jacobian)
 
 
 def _outer_region(
     result: Result, sample: np.ndarray, spans: list[tuple[float, float, bool]], log: bool
 ) -> np.ndarray:
-    """Its corners. A long tail is left to run off the axes, so that the data stay legible."""
+    """The corners of the outermost contour, short of any long tail that would dwarf the data."""
     heights = _height(result, sample[:, 0], sample[:, 1], log)
     inside = sample[heights >= np.nanquantile(heights, _SHARES[0])]
     low, high = np.array([s[:2] for s in spans]).T

@@ -48,7 +48,7 @@ def margins(result: Result) -> Figure:
 def _compared(
     margin: Margin, rows: Rows, role: str, cdf_ax: Axes, pp_ax: Axes, qq_ax: Axes
 ) -> bool:
-    """Draw the data's own steps, if they have any."""
+    """Draw the data's own steps on all three axes, and return whether there were any."""
     name, start, end, before, after = steps = steps_in_population(rows, role, margin)
     if not len(end):
         return False
@@ -66,9 +66,10 @@ def _compared(
         y = np.column_stack([np.where(np.isfinite(start), before, after), after]).ravel()
         cdf_ax.plot(x, y, marker=".", **style)
     end, level = steps.positions
-    for ax, pair in (
-        ((pp_ax, (margin.cdf(end), level)), (qq_ax, (margin.ppf(level), end))) if len(end) else ()
-    ):
-        ax.plot(*[[np.min(pair), np.max(pair)]] * 2, color="#999999", linewidth=1)
+    if not len(end):
+        return False
+    for ax, pair in ((pp_ax, (margin.cdf(end), level)), (qq_ax, (margin.ppf(level), end))):
+        diagonal = [np.min(pair), np.max(pair)]
+        ax.plot(diagonal, diagonal, color="#999999", linewidth=1)
         ax.plot(*pair, "o", color=COLOURS[role], markersize=3)
-    return bool(len(end))
+    return True

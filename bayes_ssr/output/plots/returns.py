@@ -37,9 +37,9 @@ def return_levels(result: Result, periods: Sequence[float] = ()) -> Figure:
     )
     ax.plot(at, levels[:, 0], color=COLOURS["stress"], label="Fit, with 95% band")
     ax.plot(1 / (1 - below), x, "o", color=COLOURS["ink"], markersize=3.5, label="Data")
-    if isinstance(wall := result.joint.strength, Constant):
-        ax.axhline(wall.value, color=COLOURS["strength"], label="The strength")
-        top = max(top, wall.value)
+    if isinstance(strength := result.joint.strength, Constant):
+        ax.axhline(strength.value, color=COLOURS["strength"], label="The strength")
+        top = max(top, strength.value)
     low = ax.get_ylim()[0] if not len(x) else x.min() - 0.03 * (top - x.min())
     ax.set(xscale="log", ylim=(low, min(ax.get_ylim()[1], top + 0.03 * (top - low))))
     ax.legend(frameon=False, loc="upper left")

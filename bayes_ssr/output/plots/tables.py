@@ -60,9 +60,9 @@ def study_measures(table: "pd.DataFrame", quantity: str, level: float) -> Figure
     for ax, (measure, title) in zip(axes.flat, _TITLES.items(), strict=True):
         for (scenario, method), rows in table.sort_values("n").groupby(["scenario", "method"]):
             i, j = methods.index(method), scenarios.index(scenario)
-            name = (
-                f"{method}, {literal(scenario)}" if 1 < len(scenarios) <= 4 else method * (j == 0)
-            )
+            name = method if j == 0 else ""
+            if 1 < len(scenarios) <= 4:  # More would crowd the legend.
+                name = f"{method}, {literal(scenario)}"
             ax.errorbar(
                 [sizes.index(n) + 0.04 * (i - len(methods) / 2 + 0.5) for n in rows["n"]],
                 rows[measure],

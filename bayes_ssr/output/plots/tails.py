@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -80,8 +81,8 @@ def _reach(
 
 
 def _mark_failure(ax: Axes, result: Result, role: str, where: float, x: np.ndarray) -> None:
-    """Also the other role, if it is specified, however far from the data it lies."""
-    other = ROLES[role == ROLES[0]]
+    """Mark the basis values or the typical failure, and the other role if it is specified."""
+    other = "stress" if role == "strength" else "strength"
     if result.sole_role == "strength":
         for name, style in zip(BASES, ("--", ":"), strict=True):
             if (value := basis(result, name)) > 0 or ax.get_xscale() != "log":
@@ -198,7 +199,8 @@ def families(result: Result) -> Figure:
             "These data do not show a spread, to which other families could be fitted."
         )
     figure, axes = canvas(1, len(roles), size=(9 if len(roles) > 1 else 7, 4.6), squeeze=False)
-    colours: dict[str, str] = {}  # The same in both panels, and never the red of failure.
+    colours: dict[str, str] = {}  # A family has the same colour in both panels.
+    unused_colours = (f"C{i}" for i in count() if i % 10 != 3)  # C3 is the red of failure.
     for role, ax in zip(roles, axes[0], strict=True):
         values = shown_rows(result).column(role)[0]
         far = _reach(result, role, log=False)[0][-1]
@@ -210,15 +212,10 @@ def families(result: Result) -> Figure:
             )
         for i, (name, margin) in enumerate(rivals[role].items()):
             share = _toward_failure(tails_anywhere(margin, x), role).lower
-            ax.plot(
-                x,
-                share,
-                color=colours.setdefault(
-                    name.partition(",")[0], f"C{len(colours) + (len(colours) >= 3)}"
-                ),
-                linewidth=1.2 if i else 2.2,
-                label=name,
-            )
+            family = name.partition(",")[0]
+            if family not in colours:
+                colours[family] = next(unused_colours)
+            ax.plot(x, share, color=colours[family], linewidth=1.2 if i else 2.2, label=name)
         at, level = _positions(result, role)
         ax.plot(at, _toward_failure(level, role).lower, "o", color=COLOURS["ink"], markersize=3)
         ax.set(xscale="log" if log else "linear", yscale="log", ylim=(depth / 100, 1.5))
