@@ -25,6 +25,8 @@ from bayes_ssr.utils.progress import Progress
 METHODS = ("bayes", *estimators.METHODS)
 SAMPLERS = ("nuts", "importance")
 RESAMPLES = 1000
+_ACCEPT_WITH_A_RANGE = 0.95
+"""A step that suits the wide part of a range's prior would diverge in its narrow part."""
 
 
 def method_name(method: object) -> str:
@@ -115,6 +117,9 @@ def posterior_of(
 
 
 def _by_nuts(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Posterior:
+    has_range = any(prior.stated for prior in problem.priors.values())
+    if has_range and settings.target_accept == Settings.target_accept:
+        settings = replace(settings, target_accept=_ACCEPT_WITH_A_RANGE)
     with cache_explained():
         with collector_paused():
             from bayes_ssr.inference.nuts.sampling import sample

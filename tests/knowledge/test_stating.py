@@ -42,12 +42,12 @@ def on_a_grid(family, values, priors):
     """The evidence and the A-basis, by a sum over the logs of the mean and of the CV."""
     log_mean, log_cv = np.linspace(5, 7.5, 1500)[:, None], np.linspace(-5.5, 0.5, 400)
     of_mean, of_cv = priors["strength_mean"], priors["strength_cv"]
-    stated = stats.norm(np.log(0.005) / 2, np.log(2) / 2 / stats.norm.ppf(0.95))
+    stated = stats.norm(0.075, 0.025 / stats.norm.ppf(0.95))
     default = stats.norm(of_cv["mu"], of_cv["sigma"])
     member = in_scipy(family, np.exp(log_mean), np.exp(log_cv))
     weights = np.prod([member.pdf(x) for x in values], axis=0)
     weights *= stats.norm.pdf(log_mean, of_mean["mu"], of_mean["sigma"])
-    weights *= 0.9 * stated.pdf(log_cv) + 0.1 * default.pdf(log_cv)
+    weights *= 0.9 * stated.pdf(np.exp(log_cv)) * np.exp(log_cv) + 0.1 * default.pdf(log_cv)
     evidence = weights.sum() * (2.5 / 1499) * (6 / 399)
     basis = np.quantile(
         member.ppf(0.01).ravel(), 0.05, weights=weights.ravel(), method="inverted_cdf"
@@ -81,14 +81,22 @@ def test_nuts_and_the_pymc_model_have_the_same_posterior_as_importance_sampling(
     )
     expected = in_scipy("weibull", mean, cv).logpdf(VALUES).sum()
     for x, prior in zip((mean, cv), weighed.priors.values(), strict=True):
-        logs = np.log(prior["range"])
-        stated = stats.lognorm.pdf(
-            x, np.ptp(logs) / 2 / stats.norm.ppf(0.95), 0, np.exp(logs.mean())
-        )
+        centre, sd = np.mean(prior["range"]), np.ptp(prior["range"]) / 2 / stats.norm.ppf(0.95)
+        stated = stats.truncnorm.pdf(x, -centre / sd, np.inf, centre, sd)
         default = stats.lognorm.pdf(x, prior["sigma"], 0, np.exp(prior["mu"]))
         expected += np.log(0.9 * stated + 0.1 * default)
     log_density = plain.compile_logp(jacobian=False, mode="FAST_COMPILE")
     assert log_density(point) == pytest.approx(expected, abs=1e-6)
+
+
+@given(st.floats(-10, 10), st.floats(0.001, 8))
+def test_a_range_has_a_twentieth_of_its_weight_on_each_side(log_low, log_ratio):
+    ends = np.exp([log_low, log_low + log_ratio])
+    model = ssr.Model(strength="weibull", priors={"strength_mean": tuple(ends)})
+    prior = model.specification.priors["strength_mean"]
+    scale = np.log(ends) if prior.dist == "LogNormal" else ends
+    assert stats.norm.cdf(scale, *prior.arguments.values()) == pytest.approx([0.05, 0.95])
+    assert prior.dist == "LogNormal" or stats.norm.cdf(0, *prior.arguments.values()) < 6e-4
 
 
 FAMILIES = [

@@ -32,6 +32,8 @@ from bayes_ssr.utils.errors import InputError
 
 _TOWARD_FAILURE, _AWAY_FROM_FAILURE = 0.02, 0.002
 """The chances of a false alarm on each side, which a fit's statements share among them."""
+_TOWARD_FAILURE_OF_A_RANGE = 0.03
+"""It gives fewer false alarms than this, since a truth within a range lies in neither tail."""
 _EFFECTIVE_DRAWS, _PROFILE_DRAWS = 1500, 200
 _SPREADS, _FLAT_SD = ("sd", "cv"), 4.5
 """A spread's default prior is widened to this, or it would side with three close values."""
@@ -128,11 +130,12 @@ def _from_refit(
 
 def _levels(statement: Statement) -> Sequence[float]:
     """The chances of a false alarm where the data lie below the statement, and where above it."""
+    toward = _TOWARD_FAILURE_OF_A_RANGE if statement.is_range else _TOWARD_FAILURE
     if statement.local in _SPREADS or (statement.local, statement.role) == ("mean", "stress"):
-        return _AWAY_FROM_FAILURE, _TOWARD_FAILURE
+        return _AWAY_FROM_FAILURE, toward
     if statement.local == "mean":
-        return _TOWARD_FAILURE, _AWAY_FROM_FAILURE
-    return [(_TOWARD_FAILURE + _AWAY_FROM_FAILURE) / 2] * 2
+        return toward, _AWAY_FROM_FAILURE
+    return [(toward + _AWAY_FROM_FAILURE) / 2] * 2
 
 
 def _is_disfavoured(

@@ -49,13 +49,14 @@ def transform_of(problem: Problem) -> JointTransform:
     """The unconstraining transform for NUTS.
 
     It omits what only importance sampling needs: the sinh that draws in long tails and, with
-    complete data and no batches, the measuring of a location in spreads.
+    complete data, no batches and no range, the measuring of a location in spreads.
     """
     support_constraints = support_constraints_of(problem.model.margins, problem.rows)
     straight = {name: replace(c, bend=None) for name, c in problem.coordinates.items()}
     transform = JointTransform.of(straight, problem.priors, support_constraints)
     has_funnel = problem.pattern.censored or problem.pattern.windows or problem.model.batched
-    return transform if has_funnel else transform._replace(shears={})
+    has_range = any(prior.stated for prior in problem.priors.values())
+    return transform if has_funnel or has_range else transform._replace(shears={})
 
 
 def structure_of(problem: Problem, slot: Callable[[str, float], Value]) -> Structure:

@@ -80,11 +80,15 @@ def _log_kept(prior: Prior) -> float:
     """The log of the weight that truncation keeps, taken in whichever tail holds its digits."""
     if not prior.truncation and prior.dist != "HalfStudentT":
         return 0.0
-    frozen, support = _in_scipy(prior.dist, usual_form(prior.dist, prior.arguments)), prior.support
-    if support.lower > frozen.median():
-        larger, smaller = frozen.logsf([support.lower, support.upper])
+    given, support = usual_form(prior.dist, prior.arguments), prior.support
+    ends = np.array([support.lower, support.upper])
+    if prior.dist == "Normal":  # As a range is, which must not wait for scipy.stats.
+        scores = (ends - given["mu"]) / given["sigma"]
+        smaller, larger = special.log_ndtr(-scores[::-1] if scores[0] > 0 else scores)
+    elif support.lower > (frozen := _in_scipy(prior.dist, given)).median():
+        larger, smaller = frozen.logsf(ends)
     else:
-        smaller, larger = frozen.logcdf([support.lower, support.upper])
+        smaller, larger = frozen.logcdf(ends)
     return float(larger + np.log1p(-np.exp(smaller - larger)))
 
 
@@ -118,6 +122,10 @@ def draws_from(prior: Prior, count: int, rng: np.random.Generator) -> np.ndarray
     given = usual_form(prior.dist, prior.arguments)
     if prior.dist in ("Normal", "LogNormal") and not prior.truncation:
         return getattr(rng, prior.dist.lower())(given["mu"], given["sigma"], count)
+    if prior.dist == "Normal" and prior.span is not None:
+        ends = (np.array([prior.lower, prior.upper]) - given["mu"]) / given["sigma"]
+        low, high = special.ndtr(ends)
+        return given["mu"] + given["sigma"] * special.ndtri(rng.uniform(low, high, count))
     frozen, support = _in_scipy(prior.dist, given), prior.support
     if support.lower > frozen.median():
         probability, quantile = frozen.sf, frozen.isf

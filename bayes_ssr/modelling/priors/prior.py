@@ -22,6 +22,8 @@ TRUST = 0.9
 The idea is that of ``robustify`` in the R package RBesT.
 """
 _RANGE_SCORE = float(ndtri(0.95))
+_WIDEST_NORMAL = 3.0
+"""The ratio of a range's ends at which a normal has 0.05% of its weight below 0."""
 NORMAL_GAMMA = "NormalGamma"
 
 type End = float | str
@@ -179,8 +181,9 @@ class Prior:
 def _range_within(span: tuple[float, float], domain: Domain, name: str) -> Prior:
     """The prior that has 5% of its weight below a range, and 5% above it.
 
-    It is lognormal for a positive parameter, and for a positive mean whatever the family, so that
-    all candidates of an average share it. Otherwise it is normal, before any truncation.
+    It is normal, since one who says 5% to 10% has 7.5% in mind, and a lognormal would favour the
+    lower half. Only a wide range of a positive quantity is lognormal, as a normal would reach below
+    0. A mean then counts as positive whatever the family, so that all candidates share its prior.
     """
     low, high = span
     if not (domain.contains(low) and domain.contains(high)):
@@ -189,9 +192,10 @@ def _range_within(span: tuple[float, float], domain: Domain, name: str) -> Prior
             'side, write the prior out, as in {"dist": "Uniform", "lower": 0, "upper": 1}.'
         )
     is_positive = low > 0 and (domain.lower == POSITIVE.lower or name.endswith("_mean"))
-    ends = np.log(span) if is_positive else np.array(span)
+    is_lognormal = is_positive and high > _WIDEST_NORMAL * low
+    ends = np.log(span) if is_lognormal else np.array(span)
     arguments = {"mu": float(ends.mean()), "sigma": float(np.ptp(ends) / 2 / _RANGE_SCORE)}
-    whole = Prior("LogNormal" if is_positive else "Normal", arguments, span=span)
+    whole = Prior("LogNormal" if is_lognormal else "Normal", arguments, span=span)
     return whole._truncated(domain, name)  # noqa: SLF001
 
 
