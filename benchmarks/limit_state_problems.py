@@ -12,18 +12,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import integrate, special, stats
 
+import bayes_ssr as ssr
+
 N = stats.norm()
 
 
 class Problem(NamedTuple):
-    """A formula of SciPy's distributions. ``cov`` is the relative standard error of ``pf``."""
+    """A formula of SciPy's distributions, with its failure probability."""
 
     name: str
     formula: str
     variables: dict[str, Any]
     pf: float
     correlation: dict[tuple[str, str], float] | None = None
-    cov: float = 0.0
+
+    def solved(self, seed: int) -> ssr.LimitState:
+        given = {"variables": self.variables, "correlation": self.correlation, "seed": seed}
+        return ssr.limit_state(strength=self.formula, stress=0, **given)
 
 
 def public() -> Iterator[Problem]:
@@ -34,7 +39,7 @@ def public() -> Iterator[Problem]:
             for name, given in case["variables"].items()
         }
         correlation = {(a, b): rho for a, b, rho in case["correlation"]}
-        yield Problem(case["name"], case["g"], variables, case["pf"], correlation, case["pf_cov"])
+        yield Problem(case["name"], case["g"], variables, case["pf"], correlation)
 
 
 def _alike(count: int, distribution: Any = N) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """bayes_ssr beside its peers, in one run, on the same models and data, with the same draws.
 
     make benchmark
-    python benchmarks/peers.py [posterior] [integral] [censored] [catalogue]
+    python benchmarks/peers.py [posterior] [integral] [censored] [catalogue] [limit_states] [shaft]
 
 Each sampler runs in a new process, after one untimed run that fills its caches on disk.
 """
@@ -9,9 +9,13 @@ Each sampler runs in a new process, after one untimed run that fills its caches 
 import json
 import subprocess
 import sys
+import time
 import tracemalloc
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from cases import model_of, seconds, show
@@ -147,8 +151,68 @@ def catalogue() -> None:
     show(ranking, first, ranking / first)
 
 
+def timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[Any, float]:
+    """What a call gives, and its CPU time over all threads."""
+    start = time.process_time()
+    return function(*arguments, **keywords), time.process_time() - start
+
+
+def limit_states() -> None:
+    """The 14 public problems. An error is relative, and is the root mean square over the seeds."""
+    from contenders.with_openturns import solve
+    from limit_state_problems import Problem, public
+
+    def ours(problem: Problem, seed: int) -> tuple[float, int]:
+        state = problem.solved(seed)
+        return state.failure_probability().value, state.calls
+
+    theirs = {name: partial(solve, method=name) for name in ("FORM", "SORM", "subset")}
+    tools, table = {"bayes_ssr": ours, **theirs}, []
+    show("Problem", "Tool", "Pf/truth", "Error", "Calls", "ms")
+    for problem in public():
+        table.append([])
+        for name, tool in tools.items():
+            tool(problem, seed=99)
+            seeds = range(10 if name in ("bayes_ssr", "subset") else 1)
+            runs = [timed(tool, problem, seed=seed) for seed in seeds]
+            found, calls, took = np.array([(*result, took) for result, took in runs]).T
+            error = np.sqrt(np.mean((found / problem.pf - 1) ** 2))
+            table[-1].append(row := [error, round(np.median(calls)), 1e3 * np.median(took)])
+            show(problem.name, name, found.mean() / problem.pf, *row)
+    errors, calls, times = np.array(table).T
+    show("Tool", "Within 3%", "Within 10%", "No answer", "Median error", "Calls", "ms")
+    for name, error, count, took in zip(tools, errors, calls, times, strict=True):
+        counts = (int(x.sum()) for x in (error < 0.03, error < 0.1, np.isnan(error)))
+        show(name, *counts, np.nanmedian(error), round(np.median(count)), np.median(took))
+    # Subset sampling's error falls as the root of its time.
+    ratios = times[-1] / times[0]
+    show("Subset sampling's time over ours", "Median", "Least")
+    for name, x in (("As run", ratios), ("At our error", ratios * (errors[-1] / errors[0]) ** 2)):
+        show(name, np.median(x), x.min())
+
+
+def shaft() -> None:
+    """Two averaged variables and 4,000 draws, beside the default fit of 30 pairs."""
+    import resource
+
+    from limit_states import DIAMETER, SHAFT, shaft_samples
+
+    kidney, rows = ssr.datasets.load("kidney"), []
+    for number in range(11):
+        _, base = timed(ssr.average, kidney, seed=number, progress=False)
+        samples = shaft_samples(number).items()
+        fits = {name: ssr.average(data, seed=number, progress=False) for name, data in samples}
+        state, took = timed(ssr.limit_state, **SHAFT, variables=fits | {"d": DIAMETER}, seed=number)
+        _, solving = timed(state.solve, "d", target=0.99999)
+        rows.append([base, took, solving, took / base, solving / base])
+    show("Of 10 samples", "Fit of 30 pairs s", "Limit state s", "Solve s", "State/fit", "Solve/fit")
+    show("Median", *np.median(rows[1:], axis=0))  # The first pays for imports.
+    show("Largest", *np.max(rows[1:], axis=0))
+    print(f"The process peaked at {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB.")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (posterior, integral, censored, catalogue):
+    for part in (posterior, integral, censored, catalogue, limit_states, shaft):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

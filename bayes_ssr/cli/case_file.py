@@ -176,7 +176,8 @@ def _measured(entry: Mapping[str, Any], folder: Path) -> _Measured:
         elif flags[key]:
             tokens += [f"{flag}={word}" for word in _words(value)]
         else:
-            tokens.append(f"{flag}={','.join(_words(value))}")
+            is_range = isinstance(value, list) and not any(isinstance(x, str) for x in value)
+            tokens.append(f"{flag}={('-' if is_range else ',').join(_words(value))}")
     words = [*tokens, "--", str(entry["file"])]
     _, bound, _ = _FIT.parse_args(words, exit_on_error=False, print_error=False)
     recipe = Recipe(**bound.arguments)

@@ -90,7 +90,7 @@ def _beyond_data(
         f"{fit.value_text(value)}, {place}."
     )
     if times >= 2:
-        count = f"{float(f'{times:.2g}'):,.0f}" if times < 1e9 else f"{times:.0e}"
+        count = f"{float(f'{times:.2g}'):,.0f}" if times < 1e9 else "over a billion"
         sentence += f" That tail is {count} times rarer than the sample can show."
     return times, sentence
 

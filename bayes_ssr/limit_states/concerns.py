@@ -25,6 +25,9 @@ _FAR_SCORE = 1.0
 def of_integration(found: Probabilities, tolerance: float) -> Iterator[Concern]:
     if found.ceiling:
         yield _never_seen(found)
+    elif np.median(found.failure) < (least := found.resolution):
+        finding = f"The estimate is below {least:g}, and so small a probability is not resolved."
+        yield Concern("negligible", finding, is_note=True)
     if found.error > max(_LARGE_ERROR, tolerance):
         yield _inexact(found)
     elif found.error_at(0.025) > _UNUSABLE_ERROR:

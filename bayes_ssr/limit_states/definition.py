@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -52,7 +52,9 @@ class Definition:
     @cached_property
     def space(self) -> NormalSpace:
         tables = {k: x.table for k, x in self.variables.items() if x.table is not None}
-        return NormalSpace(tables, _matrix(list(tables), self.correlations), self._safety_margin)
+        offsets = {k: x.shift if k in tables else x.median for k, x in self.variables.items()}
+        margin = partial(_safety_margin, (self.strength, self.stress), offsets, self.counter)
+        return NormalSpace(tables, _matrix(list(tables), self.correlations), margin)
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
@@ -66,19 +68,22 @@ class Definition:
         moved = {name: self.variables[name].with_median(median)}
         return replace(self, variables={**self.variables, **moved})
 
-    @cached_property
-    def _numbers(self) -> dict[str, float]:
-        return {name: x.median for name, x in self.variables.items() if x.table is None}
 
-    def _safety_margin(self, random: Arrays) -> np.ndarray:
-        size = len(next(iter(random.values())))
-        if not size:
-            return np.empty(0)
-        self.counter.points += size
-        values = {name: x + self.variables[name].shift for name, x in random.items()}
-        values |= {name: np.full(size, number) for name, number in self._numbers.items()}
-        with np.errstate(all="ignore"):
-            return np.asarray(self.strength.evaluate(values) - self.stress.evaluate(values))
+def _safety_margin(
+    sides: tuple[Side, Side],
+    offsets: Mapping[str, float],
+    counter: Counter,
+    random: Arrays,
+) -> np.ndarray:
+    """``offsets`` holds each number's value, and what is added to each random variable's."""
+    size = len(next(iter(random.values())))
+    if not size:
+        return np.empty(0)
+    counter.points += size
+    values = {name: np.full(size, x) for name, x in offsets.items() if name not in random}
+    values |= {name: x + offsets[name] for name, x in random.items()}
+    with np.errstate(all="ignore"):
+        return np.asarray(sides[0].evaluate(values) - sides[1].evaluate(values))
 
 
 def definition_of(strength: object, stress: object, variables: Any, correlation: Any) -> Definition:

@@ -125,13 +125,16 @@ class LimitStateResult(Sampled):
 
     def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:
         survival, failure = super().chances(wanted, tails, method)
-        if not self.found.ceiling:
-            return Chances(survival, failure)
+        found, levels = self.found, np.array([0.5, *tails])
+        rare = failure if found.seeks_failure else survival
+        beyond = levels if found.seeks_failure else 1 - levels
         # An outcome that was never seen is still possible. The ceiling is on its mean over the
         # draws, and Markov's inequality turns that into a bound at any level.
-        levels = np.array([0.5, *tails])
-        beyond = levels if self.found.seeks_failure else 1 - levels
-        most = self.found.ceiling / (beyond if self.has_posterior else 1)
-        unseen = np.where(beyond < 0.5, np.minimum(most, 1.0), 0.0)
-        numbers = (1 - unseen, unseen) if self.found.seeks_failure else (unseen, 1 - unseen)
-        return Chances(survival._replace(numbers=numbers[0]), failure._replace(numbers=numbers[1]))
+        most = np.clip(found.ceiling / (beyond if self.has_posterior else 1), found.resolution, 1.0)
+        is_raised = (beyond < 0.5) & (rare.numbers < most)
+        numbers = (1 - most, most) if found.seeks_failure else (most, 1 - most)
+        survival, failure = (
+            old._replace(numbers=np.where(is_raised, new, old.numbers))
+            for old, new in zip((survival, failure), numbers, strict=True)
+        )
+        return Chances(survival, failure)

@@ -58,10 +58,15 @@ def require_solvable(definition: Definition, name: str, goal: Goal | None) -> Go
 def _solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
     require_solvable(result.definition, name, goal)
     start, step = result.definition.variables[name].median, _safer_step(result, name)
+    effort, band = result.effort, result.effort.tolerance
+    if result.has_posterior:
+        # Only the bound need be accurate. Its error is kept in hand, so that a verdict agrees.
+        effort = effort._replace(tolerance=band / 2, level=goal.confidence)
+    safe = _tightened(goal, band / 2 if result.has_posterior else 0.0)
     for path in _paths(start, step):
         rough = _Trials(result, name, path, _ROUGH, {path(0.0): result})
-        full = _Trials(result, name, path, result.effort, {path(0.0): result})
-        if (value := _just_meeting(rough, full, goal)) is not None:
+        full = _Trials(result, name, path, effort, {path(0.0): result})
+        if (value := _just_meeting(rough, full, safe, band)) is not None:
             return Solution(name, value, step > 0, full.tried[value])
     if shortfall(result, PLAIN_R, goal) <= 0:
         raise InputError(
@@ -86,7 +91,7 @@ def _paths(start: float, step: float) -> list[Path]:
     def by_sums(size: float) -> float:
         return float(start + step * np.clip(size, -_MOST_STEPS, _MOST_STEPS))
 
-    return [by_factors, by_sums] if abs(start) > abs(step) / 2 else [by_sums]
+    return [by_factors, by_sums] if start else [by_sums]
 
 
 class _Trials(NamedTuple):
@@ -109,17 +114,22 @@ class _Trials(NamedTuple):
         return shortfall(*self.trial(self.given, size), goal)
 
 
-def _just_meeting(rough: _Trials, full: _Trials, goal: Goal) -> float | None:
-    """A value that was integrated in full and met the goal, so that a verdict there agrees."""
-    band = full.effort.tolerance * min(1.0, goal.target / (1 - goal.target))
-    aim = goal._replace(target=1 - (1 - goal.target) * np.exp(-band / 2))
+def _tightened(goal: Goal, share: float) -> Goal:
+    """The goal with the lesser of R and its complement moved toward safety by this share."""
+    return goal._replace(target=goal.target + share * min(goal.target, 1 - goal.target))
+
+
+def _just_meeting(rough: _Trials, full: _Trials, goal: Goal, band: float) -> float | None:
+    """A value that was integrated in full and met the goal, with at most ``band`` to spare."""
+    aim = _tightened(goal, band / 2)
+    allowed = np.log((1 - goal.target) / (1 - aim.target))
     near = least_input(rough.given, rough.trial, aim, Bracket(0.0, 1.0, tolerance=0.02))
     if np.isinf(near):
         return None
     size = near
     for _ in range(_NEWTON_STEPS):
         miss = full.shortfall_at(size, aim)
-        if abs(miss) < band / 2:
+        if abs(miss) < allowed:
             return full.path(size)
         fall = rough.shortfall_at(near - _NEAR, aim) - rough.shortfall_at(near + _NEAR, aim)
         if not abs(miss) < 2 * fall:  # The bound is too flat here for Newton's method.

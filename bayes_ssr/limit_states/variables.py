@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.limit_states.engine.tables import (
     DrawnMargin,
@@ -64,7 +65,7 @@ def variable_of(name: str, given: object) -> Variable:
 
 
 def _known(given: object) -> Variable:
-    if np.iterable(given) and not isinstance(given, str):
+    if isinstance(given, Data) or (np.iterable(given) and not isinstance(given, str)):
         raise InputError(
             "It holds several values. Fit measurements first, as in "
             "ssr.average(ssr.Data(strength=values)), with stress= if high values are the danger."

@@ -67,6 +67,11 @@ def rarity(failure: float) -> str:
 
 def member_words(member: object) -> str:
     """A distribution whose parameters are known, such as "normal with mu 250 and sigma 25"."""
+    if isinstance(member, Affine) and isinstance(member.base, SciPyMargin):
+        frozen = member.base.frozen
+        given = [f"{float(shape):.6g}" for shape in frozen.args]
+        given += [f"loc={float(member.shift):.9g}", f"scale={float(member.factor):.9g}"]
+        return f"SciPy's {frozen.dist.name}({', '.join(given)})"
     if isinstance(member, Affine):
         base, shift, factor = member_words(member.base), float(member.shift), float(member.factor)
         return f"{base}, times {factor:.9g}, plus {shift:.9g}"

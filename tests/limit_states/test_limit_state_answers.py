@@ -70,6 +70,15 @@ def test_solving_shifts_a_distribution_either_way():
     assert state.solve("S", 0.999) == pytest.approx(variables["S"].median() - shift, abs=0.5)
 
 
+@pytest.mark.parametrize("start", [1e-4, 1.0])
+def test_a_diameter_is_found_from_far_away(start):
+    variables = {"S": stats.lognorm(0.05, scale=5e8), "M": stats.lognorm(0.2, scale=400)}
+    variables["d"] = start
+    state = ssr.limit_state(strength="S", stress="10*M/d**3", variables=variables, seed=1)
+    exact = (4000 / 5e8 * np.exp(N.isf(1e-7) * np.hypot(0.05, 0.2))) ** (1 / 3)
+    assert state.solve("d", 1 - 1e-7) == pytest.approx(exact, rel=0.002)
+
+
 def test_a_target_that_another_mode_forbids_is_refused():
     variables = {"x": N, "y": N, "a": 3}
     state = ssr.limit_state(strength="min(a - x, 3 - y)", stress=0, variables=variables, seed=1)

@@ -78,6 +78,18 @@ def test_a_file_takes_the_flags_of_fit_and_a_saved_fit_its_conditions(run, tmp_p
             assert found[key] == pytest.approx(own[key], rel=0.03)
 
 
+def test_what_is_known_of_a_variable_is_a_key_like_any_other(run, tmp_path):
+    (tmp_path / "x.csv").write_text("x\n510\n478\n530\n")
+    entry = 'file = "x.csv", strength = "x", strength_cv = [0.05, 0.1], draws = 250'
+    text = f"{START}seed = 1\n[variables]\nY = 350\nX = {{ {entry} }}"
+    data, how = ssr.Data(strength=[510, 478, 530]), {"seed": 1, "draws": 250, "progress": False}
+    own = ssr.average(data, stress=350, priors={"strength_cv": (0.05, 0.1)}, **how)
+    found = run(text, "--json")
+    upper = own.failure_probability().upper
+    assert found["failure_probability"]["upper"] == pytest.approx(upper, rel=0.03)
+    assert any(clause.startswith("for X, ") for clause in found["assumptions"])
+
+
 def measured(keys):
     return f"{START}[variables]\nY = 1\nX = {{ {keys} }}"
 

@@ -26,13 +26,7 @@ N = stats.norm()
 
 @pytest.mark.parametrize("problem", CASES, ids=lambda problem: problem.name)
 def test_known_probabilities_are_found_within_the_stated_error(problem):
-    state = ssr.limit_state(
-        strength=problem.formula,
-        stress=0,
-        variables=problem.variables,
-        correlation=problem.correlation,
-        seed=7,
-    )
+    state = problem.solved(seed=7)
     error = abs(state.failure_probability().value / problem.pf - 1)
     assert error < state.error < 0.03
     assert not state.warnings
@@ -55,15 +49,12 @@ def test_a_plane_has_its_own_index_in_any_unit(weights, index, rho, unit):
         seed=1,
     )
     smaller = state.failure_probability() if index > 0 else state.reliability()
-    assert smaller.value == pytest.approx(N.sf(abs(index)), rel=0.03)
+    assert smaller.value == pytest.approx(N.sf(abs(index)), rel=0.03, abs=0)
 
 
 def test_the_fitted_reference_case_under_a_flat_prior():
     case = json.loads((DATA / "fitted_limit_states.jsonl").read_text())
-    flat = {
-        "strength_mu": {"dist": "Normal", "mu": 500, "sigma": 1e4},
-        "strength_sigma": {"dist": "LogNormal", "mu": 3, "sigma": 30},
-    }
+    flat = {"strength": {"dist": "NormalGamma", "mu": 0, "n": 0, "sigma": 1, "nu": 0}}
     data = ssr.Data(strength=case["fitted"]["R"]["sample"])
     model = ssr.Model(strength="normal", priors=flat)
     known = {name: stats.norm(**given["kwds"]) for name, given in case["variables"].items()}
@@ -82,7 +73,7 @@ def test_the_fitted_reference_case_under_a_flat_prior():
     mu, sigma = (fit.parameter(f"strength_{name}").draws for name in ("mu", "sigma"))
     exact = N.cdf((350 - mu) / np.sqrt(sigma**2 + 15**2 + 25**2))
     # No error is stated for draws that are safer than the interval's lower end.
-    assert np.sort(failure.draws)[200:] == pytest.approx(np.sort(exact)[200:], rel=0.04)
+    assert np.sort(failure.draws)[200:] == pytest.approx(np.sort(exact)[200:], rel=0.04, abs=0)
 
 
 def ends(estimate):
@@ -99,7 +90,7 @@ def test_one_strength_and_a_known_load_give_the_fits_own_answer(family):
         fit = ssr.Model(strength=family, stress=load).fit(data, sampler="importance", **QUICK)
     state = ssr.limit_state(strength="X", stress="Y", variables={"X": fit, "Y": load}, seed=1)
     own = fit.failure_probability()
-    assert ends(state.failure_probability()) == pytest.approx(ends(own), rel=state.error)
+    assert ends(state.failure_probability()) == pytest.approx(ends(own), rel=state.error, abs=0)
     assert "unused_role" in [concern.kind for concern in state.concerns]
 
 
@@ -108,7 +99,24 @@ def test_an_average_of_heavy_tailed_loads_gives_its_own_answer_draw_by_draw():
     fit = ssr.average(loads, strength=900, **QUICK)
     state = ssr.limit_state(strength=900, stress="Y", variables={"Y": fit}, seed=1)
     ratios = ssr.ratio(state.failure_probability(), fit.failure_probability())
-    assert [ratios.lower, ratios.value, ratios.upper] == pytest.approx([1, 1, 1], rel=0.05)
+    assert [ratios.lower, ratios.value, ratios.upper] == pytest.approx([1, 1, 1], rel=0.03, abs=0)
+
+
+def test_a_bound_is_never_zero():
+    loads = ssr.Data(stress=np.random.default_rng(13).normal(200, 20, 200))
+    fit = ssr.Model(stress="normal").fit(loads, sampler="importance", draws=100, **QUICK)
+    state = ssr.limit_state(strength=430, stress="Y", variables={"Y": fit}, seed=1)
+    assert state.failure_probability().upper == 1e-20
+    assert [concern.kind for concern in state.concerns] == ["negligible"]
+
+
+def test_lives_are_resolved_near_zero_though_some_families_pass_through_it():
+    lives = ssr.Data(strength=1e6 * np.random.default_rng(6).weibull(2, 6))
+    fit = ssr.average(lives, stress=100, **QUICK)
+    assert 0.02 < fit.result.family_weights("strength")["Normal"] < 0.4
+    state = ssr.limit_state(strength="N", stress=100, variables={"N": fit}, seed=1)
+    found, own = state.failure_probability(), fit.failure_probability()
+    assert ends(found) == pytest.approx(ends(own), rel=state.error, abs=0)
 
 
 def test_two_fits_give_the_answer_of_one_fit_to_both_samples():
@@ -142,7 +150,7 @@ def test_correlated_fits_have_their_closed_form_at_every_draw():
     mu, sigma = (fit.parameter(f"strength_{name}").draws for name in ("mu", "sigma"))
     exact = N.cdf((10 - 2 * mu) / np.sqrt(3.2 * sigma**2 + 2.25 + 0.9 * sigma))
     found = np.sort(state.failure_probability().draws)
-    assert found[50:] == pytest.approx(np.sort(exact)[50:], rel=0.03)
+    assert found[50:] == pytest.approx(np.sort(exact)[50:], rel=0.03, abs=0)
 
 
 def test_a_function_is_called_seldom_and_its_points_are_counted():
@@ -155,7 +163,7 @@ def test_a_function_is_called_seldom_and_its_points_are_counted():
     variables = {"S": stats.lognorm(0.08, scale=500), "M": stats.lognorm(0.2, scale=4e5), "d": 28}
     state = ssr.limit_state(strength="S", stress=bending, variables=variables, seed=1)
     exact = N.sf(np.log(500 * np.pi * 28**3 / 32 / 4e5) / np.hypot(0.08, 0.2))
-    assert state.failure_probability().value == pytest.approx(exact, rel=state.error)
+    assert state.failure_probability().value == pytest.approx(exact, rel=state.error, abs=0)
     assert state.calls == sum(sizes) < 40_000
     assert len(sizes) < 100
 
@@ -164,8 +172,8 @@ def test_where_the_formula_is_undefined_is_counted_as_failure():
     state = ssr.limit_state(
         strength="10 + sqrt(x)", stress="y", variables={"x": stats.norm(3, 1), "y": N}, seed=1
     )
-    assert state.failure_probability().value == pytest.approx(N.sf(3), rel=0.03)
-    assert state.to_dict()["undefined_probability"] == pytest.approx(N.sf(3), rel=0.03)
+    assert state.failure_probability().value == pytest.approx(N.sf(3), rel=0.03, abs=0)
+    assert state.to_dict()["undefined_probability"] == pytest.approx(N.sf(3), rel=0.03, abs=0)
     assert "undefined with a probability of about 0.001" in state.warnings[0]
 
 
@@ -188,4 +196,4 @@ def test_an_integration_that_does_not_converge_says_so():
     with pytest.warns(ssr.FitWarning, match="did not converge"):
         state = ssr.limit_state(strength=1, stress=speckled, variables={"x": N, "y": N}, seed=1)
     exact = (np.arccos(0.99) / np.pi) ** 2
-    assert state.failure_probability().value == pytest.approx(exact, rel=state.error)
+    assert state.failure_probability().value == pytest.approx(exact, rel=state.error, abs=0)

@@ -24,6 +24,7 @@ STANDARD_ERRORS = 4.0
 _FIRST_SIZE, _LONGEST_STEP = 512, 2048
 """The number of points in each copy of the first pool, and the most that are added at once."""
 _KEPT_POINTS = 30_000
+_LEAST_OF_A_DRAW = 1e-20
 _TABLE_ERROR = 2e-3
 """The relative error that is allowed for the tables' interpolation, which no scatter shows."""
 
@@ -36,12 +37,14 @@ class Effort(NamedTuple):
         pilot: The number of points in the first pilot sample, a power of 2.
         most_points: The size at which the pool stops growing.
         tolerance: The relative error at which it stops sooner.
+        level: If only one quantile of the failure probability is wanted, its level.
     """
 
     search: int
     pilot: int
     most_points: int
     tolerance: float
+    level: float | None = None
 
 
 class Pool(NamedTuple):
@@ -69,6 +72,7 @@ class Probabilities:
         pool: The first part of the pool, from which sensitivities are found.
         design_points: The likeliest point of each region of the outcome that was sought.
         ceiling: If that outcome was never seen, the most that its chance could well be, or else 0.
+        level: That of ``Effort``.
     """
 
     failure: np.ndarray
@@ -80,16 +84,26 @@ class Probabilities:
     pool: Pool
     design_points: np.ndarray
     ceiling: float = 0.0
+    level: float | None = None
+
+    @property
+    def resolution(self) -> float:
+        """The least probability to rely on. A very safe draw may fail in a region of its own."""
+        return NEGLIGIBLE if len(self.failure) == 1 else _LEAST_OF_A_DRAW
 
     def error_at(self, level: float) -> float:
         """Return the relative error of the draws at this quantile of the failure probability."""
         order = np.argsort(self.failure)
         low, high = (round(np.clip(level + gap, 0, 1) * (len(order) - 1)) for gap in (-0.01, 0.01))
-        return float(np.median(self.errors[order[low : high + 1]]))
+        near = order[low : high + 1]
+        is_resolved = np.minimum(self.failure[near], self.survival[near]) > self.resolution
+        return float(np.median(self.errors[near] * is_resolved))
 
     @property
     def error(self) -> float:
         """The largest relative error of the median, the mean and the upper 97.5% bound."""
+        if self.level is not None:
+            return self.error_at(self.level)
         return max(self.error_at(0.5), self.error_at(0.975), self.mean_error)
 
 
@@ -162,7 +176,9 @@ def _from_pool(
         failure, survival = (sought, other) if seeks_failure else (other, sought)
         mean_error = float(_estimates(rare.mean(axis=1, keepdims=True) / size, None)[2][0])
         shares = failure, survival, np.minimum(undefined / size, failure)
-        found = Probabilities(*shares, errors, mean_error, seeks_failure, pool, design_points)
+        found = Probabilities(
+            *shares, errors, mean_error, seeks_failure, pool, design_points, level=effort.level
+        )
         if found.error <= effort.tolerance or size * COPIES >= effort.most_points:
             return found
         # Sobol points are best balanced at a power of 2, which matters while they are few.

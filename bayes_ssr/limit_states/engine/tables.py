@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssr.limit_states.engine.proposal import log_sum
-from bayes_ssr.numerics.special import log_exprel, quiet
+from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.tails import Tails, log_between
 from bayes_ssr.probability.family import mapped
 from bayes_ssr.probability.margins import Margin
@@ -26,7 +26,7 @@ _LARGEST_VALUE = 1e100
 _LOG_OF_NOTHING = -1e4
 _SAMPLED_DRAWS = 60
 _DRAWS_AT_ONCE = 200
-_NARROWEST_CELL = 0.003
+_NARROWEST_CELL, _NARROWEST_NEAR_ZERO = 0.003, 1e-6
 _STEEPEST = 12.0
 """The most by which a draw's log density may change across one cell."""
 
@@ -119,21 +119,39 @@ def posterior_table(groups: Sequence[DrawnMargin]) -> PosteriorTable:
     tails = _tails_at(groups, values)
     log_count = np.log(tails.log_lower.shape[1])
     scores = tails.map(lambda logs: log_sum(logs.T) - log_count).score
-    kept = _spaced(scores)
-    values, scores, tails = values[kept], scores[kept], tails.map(lambda logs: logs[kept])
+    kept = _spaced(scores, values)
+    values, scores = values[kept], scores[kept]
+    draws = tails.log_lower.shape[1]
+    arrays = [np.empty((len(kept) - fewer, draws + 1), np.float32) for fewer in (0, 1, 1)]
 
-    tails = tails.map(lambda logs: np.column_stack([logs, np.median(logs, axis=1)]))
+    def fill(columns: slice, some: Tails) -> None:
+        for array, part in zip(arrays, _tabulated(some, values, scores), strict=True):
+            array[:, columns] = part
+
+    for start in range(0, draws, _DRAWS_AT_ONCE):
+        columns = slice(start, min(start + _DRAWS_AT_ONCE, draws))
+        fill(columns, Tails(tails.log_lower[kept, columns], tails.log_upper[kept, columns]))
+    fill(slice(draws, None), tails.map(lambda logs: np.median(logs, axis=1)[kept, None]))
+    return PosteriorTable(scores, values, *arrays)
+
+
+def _tabulated(tails: Tails, values: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return some columns of each array of ``PosteriorTable``, from their tails at the knots."""
     low, high = tails.map(lambda logs: logs[:-1]), tails.map(lambda logs: logs[1:])
     log_masses = log_between(low, high)
     is_empty = ~(low.logit < high.logit)
     log_masses[is_empty] = _LOG_OF_NOTHING
+    # A steep cell's mean density is above that at its middle, so the slopes are found twice.
     slopes = _slopes(log_masses, is_empty, values)
-    # The mean of exp(slope * offset) over a cell is sinh(slope/2)/(slope/2).
-    log_means = log_exprel(slopes) - slopes / 2
-    log_densities = log_masses - log_means - np.log(np.diff(scores))[:, None]
-    own_scores = np.clip(tails.score, -FURTHEST_SCORE, FURTHEST_SCORE)
-    single = (x.astype(np.float32) for x in (own_scores, log_densities, slopes))
-    return PosteriorTable(scores, values, *single)
+    slopes = _slopes(log_masses - _log_mean_over_middle(slopes), is_empty, values)
+    log_densities = log_masses - _log_mean_over_middle(slopes) - np.log(np.diff(scores))[:, None]
+    return np.clip(tails.score, -FURTHEST_SCORE, FURTHEST_SCORE), log_densities, slopes
+
+
+def _log_mean_over_middle(slopes: np.ndarray) -> np.ndarray:
+    """Return the log of the mean of exp(slope * offset) over a cell, sinh(slope/2)/(slope/2)."""
+    halves = np.maximum(np.abs(slopes) / 2, 1e-8)
+    return np.asarray(np.log(np.sinh(halves) / halves))
 
 
 def _as_row(margin: Margin, which: np.ndarray) -> Margin:
@@ -149,7 +167,7 @@ def _quantiles(margin: Margin, which: np.ndarray, scores: np.ndarray) -> np.ndar
 
 
 def _knots(groups: Sequence[DrawnMargin]) -> np.ndarray:
-    """Choose values that resolve the typical draw, the wider ones and the widest of all."""
+    """Choose values that resolve the typical draw, the narrower and the wider, and the widest."""
     scores = _scores_in_steps_of(1 / 8)
     total = sum(len(group.positions) for group in groups)
     sampled, widest = [], []
@@ -162,8 +180,14 @@ def _knots(groups: Sequence[DrawnMargin]) -> np.ndarray:
     usual, both = np.hstack(sampled), np.hstack(sampled + widest)
     low, median, high = np.nanquantile(usual, [0.1, 0.5, 0.9], axis=1)
     wider = np.where(scores < 0, low, high)
+    narrower = np.where(scores < 0, high, low)[np.abs(scores) > 3]
     envelope = np.where(scores < 0, np.nanmin(both, axis=1), np.nanmax(both, axis=1))
-    knots = np.concatenate([median, wider[::2], envelope])
+    knots = np.concatenate([median, wider[::2], narrower[::2], envelope])
+    is_positive = both[0] >= 0
+    if is_positive.any() and not is_positive.all():
+        # Where some families end at 0 and others pass through it, the first need finer knots there.
+        lows = both[scores <= 0][::2, is_positive]
+        knots = np.concatenate([knots, [0.0], *np.nanquantile(lows, [0.1, 0.6], axis=1)])
     return np.unique(knots[np.isfinite(knots)])
 
 
@@ -176,14 +200,16 @@ def _tails_at(groups: Sequence[DrawnMargin], values: np.ndarray) -> Tails:
             tails = tails_anywhere(_as_row(margin, which), values[:, None])
             logs[0][:, positions[which]] = tails.log_lower
             logs[1][:, positions[which]] = tails.log_upper
-    return Tails(*np.fmax(logs, _LOG_OF_NOTHING))
+    return Tails(*np.fmax(logs, _LOG_OF_NOTHING, out=logs))
 
 
-def _spaced(scores: np.ndarray) -> list[int]:
-    """Return the knots to keep, so that no cell is too narrow for an accurate probability."""
+def _spaced(scores: np.ndarray, values: np.ndarray) -> list[int]:
+    """Return the knots to keep. A narrow cell is of use only near 0, where a family may end."""
     kept: list[int] = []
     for index in np.flatnonzero(np.abs(scores) < 3 * FURTHEST_SCORE):
-        if not kept or scores[index] > scores[kept[-1]] + _NARROWEST_CELL:
+        width = scores[index] - scores[kept[-1]] if kept else np.inf
+        is_far_apart = bool(kept) and 1.2 * values[kept[-1]] <= values[index] >= 0
+        if width > (_NARROWEST_NEAR_ZERO if is_far_apart else _NARROWEST_CELL):
             kept.append(int(index))
     return kept
 

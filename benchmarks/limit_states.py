@@ -1,0 +1,89 @@
+"""Limit states: accuracy on known problems, and coverage on a shaft with few data.
+
+    python benchmarks/limit_states.py accuracy
+    python benchmarks/limit_states.py coverage
+
+The comparison with OpenTURNS, and the times, are in peers.py.
+"""
+
+import sys
+import warnings
+
+import limit_state_problems as problems
+import numpy as np
+from cases import show
+from scipy import stats
+
+import bayes_ssr as ssr
+
+SEEDS, SAMPLES = 10, 200
+YIELD, MOMENT = stats.lognorm(0.05, scale=500), stats.gumbel_r(365, 62)
+DIAMETER = stats.norm(28, 0.1)
+SHAFT = {"strength": "Sy", "stress": "32*1000*M/(pi*d**3)"}
+FAMILIES = {"strength": "lognormal", "stress": "gumbel"}
+
+
+def accuracy() -> None:
+    show("Problem", "Pf", "Worst error", "Largest stated", "Covered", "Warned", "Median calls")
+    for group in (problems.public, problems.made):
+        for problem in group():
+            states = [problem.solved(seed) for seed in range(SEEDS)]
+            errors = np.array([abs(s.failure_probability().value / problem.pf - 1) for s in states])
+            stated = np.array([state.error for state in states])
+            covered, warned = (errors <= stated).sum(), sum(bool(s.warnings) for s in states)
+            calls = round(np.median([state.calls for state in states]))
+            show(problem.name, problem.pf, errors.max(), stated.max(), covered, warned, calls)
+
+
+def shaft_samples(number: int) -> dict[str, ssr.Data]:
+    """Eight simulated yields and twenty simulated moments."""
+    rng = np.random.default_rng([32, number])
+    return {
+        "Sy": ssr.Data(strength=YIELD.rvs(8, random_state=rng)),
+        "M": ssr.Data(stress=MOMENT.rvs(20, random_state=rng)),
+    }
+
+
+def fitted(rule: str, data: ssr.Data, role: str, seed: int) -> ssr.Fit:
+    if rule == "averages":
+        return ssr.average(data, seed=seed, progress=False)
+    model = ssr.Model(**{role: FAMILIES[role]})
+    if rule == "plug-in":
+        return model.fit(data, "mle")
+    return model.fit(data, sampler="importance", seed=seed, progress=False)
+
+
+def true_failure() -> float:
+    """By Gauss-Hermite quadrature over the yield and the diameter."""
+    scores, weights = np.polynomial.hermite_e.hermegauss(60)
+    yields, diameters = 500 * np.exp(0.05 * scores), 28 + 0.1 * scores
+    chances = MOMENT.sf(np.outer(yields, np.pi * diameters**3 / 32_000))
+    return float(weights @ chances @ weights / weights.sum() ** 2)
+
+
+def coverage() -> None:
+    """A bound is unsafe if the true failure probability lies above it."""
+    truth = true_failure()
+    print(f"The true failure probability is {truth:.3g}. There are {SAMPLES} samples.")
+    unsafe = "Above the 95% bound", "Above the 95% interval", "10 times above the bound"
+    show("Fits", *unsafe, "Below the interval", "Median bound/truth", "Objected", "Inexact")
+    for rule in ("plug-in", "named", "averages"):
+        rows = []
+        for number in range(SAMPLES):
+            samples = zip(shaft_samples(number).items(), FAMILIES, strict=True)
+            fits = {name: fitted(rule, data, role, number) for (name, data), role in samples}
+            state = ssr.limit_state(**SHAFT, variables=fits | {"d": DIAMETER}, seed=number)
+            interval = state.failure_probability()
+            ends = state.failure_probability(side="upper").upper, interval.upper, interval.lower
+            objected = any(concern.objection for concern in state.concerns)
+            rows.append([*np.divide(ends, truth), objected, state.error > 0.03])
+        bound, upper, lower, objected, inexact = np.array(rows).T
+        counts = [int(np.sum(x)) for x in (bound < 1, upper < 1, bound < 0.1, lower > 1)]
+        show(rule, *counts, np.median(bound), int(objected.sum()), int(inexact.sum()))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for part in (accuracy, coverage):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
