@@ -76,7 +76,8 @@ def coverage() -> None:
             interval = state.failure_probability()
             ends = state.failure_probability(side="upper").upper, interval.upper, interval.lower
             objected = any(concern.objection for concern in state.concerns)
-            rows.append([*np.divide(ends, truth), objected, state.error > 0.03])
+            inexact = any(concern.kind == "inexact_integration" for concern in state.concerns)
+            rows.append([*np.divide(ends, truth), objected, inexact])
         bound, upper, lower, objected, inexact = np.array(rows).T
         counts = [int(np.sum(x)) for x in (bound < 1, upper < 1, bound < 0.1, lower > 1)]
         show(rule, *counts, np.median(bound), int(objected.sum()), int(inexact.sum()))

@@ -195,7 +195,7 @@ def limit_state(
             copula. It is neither Pearson's of the values nor Spearman's. Other pairs have 0.
         seed: The seed of the integration.
         tolerance: The relative error at which the integration stops. By default it is 0.022, or
-            0.03 if a side is a function.
+            0.03 if a side is a function or a variable is a posterior.
 
     Returns:
         The limit state, already integrated.

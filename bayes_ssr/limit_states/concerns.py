@@ -58,7 +58,7 @@ def _never_seen(found: Probabilities) -> Concern:
 
 
 def _inexact(found: Probabilities) -> Concern:
-    upper = max(found.error_at(0.975), found.mean_error)
+    upper = found.upper_error
     finding = (
         "The integration did not converge: the failure probability may be out by "
         f"{percent(found.error)} of its value, or more."

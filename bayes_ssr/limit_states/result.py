@@ -23,6 +23,8 @@ from bayes_ssr.utils.errors import InputError
 
 FOR_FORMULAS = Effort(search=1000, pilot=2048, most_points=2**19, tolerance=0.022)
 FOR_FUNCTIONS = Effort(search=500, pilot=1024, most_points=2**17, tolerance=0.03)
+_FOR_POSTERIORS = 0.03
+"""A tolerance that is still well below the Monte Carlo error of a few thousand draws."""
 _MOST_POINTS = 2**23
 _ERROR_DRAWS = 4000
 
@@ -31,7 +33,7 @@ def effort_for(definition: Definition, tolerance: float | None) -> Effort:
     """The usual effort or, for a stated tolerance, one whose pool may grow to suit it."""
     usual = FOR_FUNCTIONS if definition.has_function else FOR_FORMULAS
     if tolerance is None:
-        return usual
+        return usual._replace(tolerance=_FOR_POSTERIORS) if definition.columns else usual
     if not 0.004 <= finite_number("tolerance", tolerance) <= 0.5:
         raise InputError(
             f"tolerance is a relative error, and must lie from 0.004 to 0.5, not {tolerance!r}."

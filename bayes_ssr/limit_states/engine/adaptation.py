@@ -2,8 +2,8 @@
 
 A search finds the regions of failure, under the predictive and under the median distributions. A
 proposal about them is then refitted to pilot samples from itself, as in the cross-entropy method.
-Its target gives an equal share to each draw's own failures, so that draws whose probabilities are
-decades apart are all served.
+Its target is the root of the sum of the squares of each draw's own density given failure. So draws
+whose probabilities are decades apart are all served, and so is a rare draw that fails elsewhere.
 """
 
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from bayes_ssr.limit_states.engine.proposal import Blend, NormalMixture, Proposa
 from bayes_ssr.limit_states.engine.search import Function, Regions, find_regions, more_design_points
 from bayes_ssr.limit_states.engine.space import NEGLIGIBLE, Columns, NormalSpace, Reweighting
 
-_PILOT_DRAWS = 400
+_PILOT_DRAWS = 4000
 _MOST_PILOTS = 9
 _GOOD_EFFICIENCY = 0.3
 """A pilot whose weighted points are worth this share of its size needs no successor."""
@@ -116,6 +116,7 @@ def _log_emphasis(draws: Reweighting, points: np.ndarray, log_weights: np.ndarra
         return np.full(len(points), -np.log(predictive))
     totals = draws.sums(points, log_weights, np.ones((1, len(points))))[0]
     # Decisions rest on the draws that fail most, so the others get less of the pool.
-    shares = np.where(totals >= np.quantile(totals, 0.4), 1.0, 0.5) / draws.cases
-    even = draws.mixed(points, np.zeros(len(points)), shares / np.maximum(totals, NEGLIGIBLE))
-    return np.asarray(np.log(even + 0.15 / predictive))
+    shares = np.where(totals >= np.quantile(totals, 0.4), 1.0, 0.5)
+    # This target gives the least sum of the draws' squared relative errors.
+    best = draws.norms(points, shares / np.maximum(totals, NEGLIGIBLE))
+    return np.asarray(np.log(best / max(best @ np.exp(log_weights), 1e-300) + 0.15 / predictive))

@@ -92,19 +92,35 @@ class Probabilities:
         return NEGLIGIBLE if len(self.failure) == 1 else _LEAST_OF_A_DRAW
 
     def error_at(self, level: float) -> float:
-        """Return the relative error of the draws at this quantile of the failure probability."""
+        """Return the relative error of this quantile of the failure probability.
+
+        It is how far the quantile would move if every draw were out by its whole error, in the same
+        direction. It is never less than the usual error of the draws about that quantile.
+        """
+        smaller = np.minimum(self.failure, self.survival)
+        errors = np.where(smaller > self.resolution, self.errors, 0.0)
         order = np.argsort(self.failure)
         low, high = (round(np.clip(level + gap, 0, 1) * (len(order) - 1)) for gap in (-0.01, 0.01))
-        near = order[low : high + 1]
-        is_resolved = np.minimum(self.failure[near], self.survival[near]) > self.resolution
-        return float(np.median(self.errors[near] * is_resolved))
+        is_rare = np.quantile(self.failure, level) < 0.5
+        chances, level = (self.failure, level) if is_rare else (self.survival, 1 - level)
+        shifted = chances + np.outer([-1, 0, 1], errors * smaller)
+        below, middle, above = np.quantile(shifted, level, axis=1)
+        moved = max(above - middle, middle - below) / max(middle, self.resolution)
+        return float(max(moved, np.median(errors[order[low : high + 1]])))
+
+    @property
+    def upper_error(self) -> float:
+        """The largest relative error of the mean, and of the upper 95% and 97.5% bounds."""
+        if self.level is not None:
+            return self.error
+        return max(self.error_at(0.95), self.error_at(0.975), self.mean_error)
 
     @property
     def error(self) -> float:
-        """The largest relative error of the median, the mean and the upper 97.5% bound."""
+        """The same for those and the median or, if there is a ``level``, for that quantile."""
         if self.level is not None:
             return self.error_at(self.level)
-        return max(self.error_at(0.5), self.error_at(0.975), self.mean_error)
+        return max(self.error_at(0.5), self.upper_error)
 
 
 def integrate(space: NormalSpace, columns: Columns, effort: Effort, seed: int) -> Probabilities:

@@ -124,12 +124,13 @@ class Reweighting:
         total *= np.exp(-_SCALE)
         return np.where(total > 1e-42, total, 0.0)
 
-    def mixed(self, points: np.ndarray, log_weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """Return each point's weights summed over the cases, each times its share: (points,)."""
+    def norms(self, points: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        """Return the norm over the cases of each point's density ratios times these factors."""
         total = np.empty(len(points))
-        for part, weights in self._blocks(points, log_weights):
-            total[part] = weights @ shares
-        return np.asarray(total * np.exp(-_SCALE))
+        for part, weights in self._blocks(points, np.zeros(len(points))):
+            scaled = weights * (factors * np.exp(-_SCALE))
+            total[part] = np.einsum("ij,ij->i", scaled, scaled)
+        return np.sqrt(total)
 
     def _blocks(
         self, points: np.ndarray, log_weights: np.ndarray
