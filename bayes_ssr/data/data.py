@@ -268,7 +268,9 @@ class Data(DataFields):
         numbers, labels = self.row_numbers, self.row_labels
         if role == "stress" and self.stress_row_numbers is not None:
             numbers, labels = self.stress_row_numbers, self.stress_row_labels
-        return Label(role, self.names[ROLES.index(role)], numbers, labels or ())
+        return Label(
+            role, self.names[ROLES.index(role)], numbers, () if labels is None else list(labels)
+        )
 
     def _details(self, role: str) -> dict[str, Any]:
         given = {name: getattr(self, f"{role}_{name}") for name in DETAILS}

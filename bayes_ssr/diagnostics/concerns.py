@@ -17,7 +17,7 @@ from bayes_ssr.diagnostics import (
 )
 from bayes_ssr.diagnostics.knowledge.conflict import conflicts_with_knowledge
 from bayes_ssr.diagnostics.residual_tests import unmodelled_structure
-from bayes_ssr.diagnostics.unsuited_models import added_effects
+from bayes_ssr.diagnostics.unsuited_models import added_effects, negative_strengths
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
@@ -52,6 +52,7 @@ CHECKS_OF_THE_ANSWER: tuple[Check, ...] = (
     assumptions.order_beyond_censoring,
     assumptions.share_outside_window,
     added_effects,
+    negative_strengths,
     lambda result: result.own_concerns(),
     scope.extrapolation,
 )

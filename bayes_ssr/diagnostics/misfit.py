@@ -94,7 +94,7 @@ class _RoleFit:
         return Concern(
             "outliers",
             f"{opening}: {outliers.clause}. If {'they are' if outliers.size > 1 else 'it is'} "
-            f"real, there may be {cause}, and the interval is not to be trusted.",
+            f"real, there may be {cause}, and the answer is not to be trusted.",
             *remedies,
             objection=f"the fit does not describe the {role} ({outliers.clause})",
         )
@@ -106,7 +106,7 @@ class _RoleFit:
             humps = "If there are two humps, fit each batch or mode of failure by itself."
             return Concern(
                 "misfit",
-                f"No candidate fits the {role}: each misses the shape of the data, so the interval "
+                f"No candidate fits the {role}: each misses the shape of the data, so the answer "
                 "is not to be trusted.",
                 f"Look at ssr.plots.margins. {humps} Otherwise, list other families in {role}=.",
                 f"Look at the plots of a --report. {humps} Otherwise, list other families in "

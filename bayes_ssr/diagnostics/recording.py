@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_ssr.data.data import Data
-from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES, Rows, is_located
+from bayes_ssr.data.rows import EXACT, LEFT, MISSING, RIGHT, ROLES, Rows, is_located
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.without_knowledge import knowledge_of
 from bayes_ssr.utils.concerns import Concern
@@ -95,16 +95,17 @@ def _few_exact(rows: Rows, role: str, is_informed: bool) -> Iterator[Concern]:
     few = f"Only {exact} {role} values are"
     if exact <= 1:
         few = f"Only 1 {role} value is" if exact else f"No {role} value is"
+    few += " exact" if exact < rows.weights @ (status != MISSING) else " at hand"
     if is_informed:
         yield Concern(
             "few_exact_values",
-            f"{few} exact, so the result rests on what was stated, which so few can hardly check.",
+            f"{few}, so the result rests on what was stated, which so few can hardly check.",
             "Make sure that it holds for these parts, or measure more.",
         )
         return
     yield Concern(
         "few_exact_values",
-        f"{few} exact, so the result rests on the choice of family and priors.",
+        f"{few}, so the result rests on the choice of family and priors.",
         f'Measure more units, or say what you know, as in priors={{"{role}_cv": (0.05, 0.10)}}.',
         f"Measure more units, or say what you know, as in --{role}-cv 5%-10%.",
     )

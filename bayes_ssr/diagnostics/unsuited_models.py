@@ -42,6 +42,23 @@ def added_effects(result: Result) -> Iterator[Concern]:
         )
 
 
+def negative_strengths(result: Result) -> Iterator[Concern]:
+    """Basis values below 0, from values that are all above it. ``added_effects`` has formulas."""
+    if result.sole_role != "strength" or result.scope.regressions:
+        return
+    if (result.data.observations.samples["strength"].most > 0).all() and _reaches_below_zero(
+        result
+    ):
+        word = result.word_for("strength")
+        yield Concern(
+            "negative_values",
+            f"Every {word} measured is positive, but the fit allows values below 0, and its "
+            "A-basis may be negative.",
+            f"If a {word} cannot be, name positive families: strength=['weibull', 'lognormal'].",
+            f"If a {word} cannot be, name positive families: --strength-margin weibull,lognormal.",
+        )
+
+
 def _reaches_below_zero(result: Result) -> bool:
     """Whether the A-basis is negative or, for a point estimate, the first percentile."""
     if result.needs_conditions:

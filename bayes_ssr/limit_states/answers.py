@@ -91,7 +91,7 @@ def _beyond_data(
     )
     if times >= 2:
         count = f"{float(f'{times:.2g}'):,.0f}" if times < 1e9 else "over a billion"
-        sentence += f" That tail is {count} times rarer than the sample can show."
+        sentence += f" It would take about {count} times as many tests to see such a value."
     return times, sentence
 
 

@@ -27,8 +27,8 @@ ABOUT_R: tuple[Answerer[Source], ...] = (*verdict.ANSWERERS, *reliability.ANSWER
 _FURTHER = (
     *knowledge.ANSWERERS,
     *design.ANSWERERS,
-    *values.ANSWERERS,
     *predictions.ANSWERERS,
+    *values.ANSWERERS,
     *proofs.ANSWERERS,
     *assurance.ANSWERERS,
 )

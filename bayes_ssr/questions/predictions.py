@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from bayes_ssr.modelling.knowledge.conjugate import exact_prediction
 from bayes_ssr.numerics.xp import Value
@@ -22,6 +22,8 @@ from bayes_ssr.results.source import Sampled, Source
 from bayes_ssr.utils.digits import complement
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import listed, percent
+
+_NAMES_IN_EN_1990 = {0.05: "characteristic", 0.001: "design"}
 
 
 @dataclass(frozen=True)
@@ -101,46 +103,58 @@ class PredictionQuestions[S: Source](Asks[S]):
 
 
 def classical_predictions(result: Result, role: str, p: float) -> dict[str, float]:
-    """The mean plus t·sd·√(1 + 1/n), of the values and of their logs, for a plain sample."""
-    rows = result.rows.having(role)
-    if not result.scope.is_plain or not rows.is_plain(role) or rows.units < 2:
-        return {}
-    factor = stdtrit(rows.units - 1, p) * np.sqrt(1 + 1 / rows.units)
+    """The formulas of Annex D for a plain sample, for the values and for their logs.
 
-    def predicted(x: np.ndarray) -> float:
+    Each is the mean plus k·sd·√(1 + 1/n). With the coefficient of variation V unknown, k is
+    Student's t and the sd is the sample's. With V known, k is normal and the sd follows from V.
+    """
+    rows, known = result.rows.having(role), _known_variation(result, role)
+    if not result.scope.is_plain or not rows.is_plain(role) or rows.units < (1 if known else 2):
+        return {}
+    factor = (ndtri(p) if known else stdtrit(rows.units - 1, p)) * np.sqrt(1 + 1 / rows.units)
+
+    def predicted(x: np.ndarray, known_sd: float) -> float:
         mean = np.average(x, weights=rows.weights)
-        return float(mean + factor * np.sqrt(rows.weights @ (x - mean) ** 2 / (rows.units - 1)))
+        sd = known_sd or np.sqrt(rows.weights @ (x - mean) ** 2 / (rows.units - 1))
+        return float(mean + factor * sd)
 
     values = rows.range_of(role)[0]
-    found = {"normal": predicted(values)}
+    found = {"normal": predicted(values, known * np.average(values, weights=rows.weights))}
     if values.min() > 0 and role not in result.data.observations.summarised:
-        found["lognormal"] = float(np.exp(predicted(np.log(values))))
+        log_sd = np.sqrt(np.log1p(known**2))
+        found["lognormal"] = float(np.exp(predicted(np.log(values), log_sd)))
     return found
+
+
+def _known_variation(result: Result, role: str) -> float:
+    """The coefficient of variation, if it was fixed, and otherwise 0."""
+    return float(result.model.fixed.get(f"{role}_cv", 0.0))
 
 
 def _prediction(result: Result, asked: Asked) -> Answer | None:
     if "predictive" not in asked.further:
         return None
     role, sentences, plain = measured_role(result), [], []
+    thing = "a new load" if role == "stress" else f"a new part's {result.word_for(role)}"
+    variation = "known" if _known_variation(result, role) else "unknown"
     for p in asked.further["predictive"]:
-        value, classical = (
-            predictive_quantile(result, role, p),
-            classical_predictions(result, role, p),
-        )
+        value = predictive_quantile(result, role, p)
+        classical = classical_predictions(result, role, p)
         plain.append({"role": role, "p": p, "value": value, **classical})
-        thing = "a new load" if role == "stress" else f"a new part's {result.word_for(role)}"
         sentence = (
             f"As a prediction, {thing} lies below {result.value_text(value)} with a chance of "
-            f"{percent(p, exact=True)}."
+            f"{percent(p, exact=True)}"
         )
+        name = _NAMES_IN_EN_1990.get(p) if role == "strength" else None
+        sentence += f", which makes that the {name} value." if name else "."
         if classical:
             each = (f"{result.value_text(x, unit=False)} ({name})" for name, x in classical.items())
             sentence += (
-                " From the sample alone, the classical formula of EN 1990, Annex D, gives "
+                f" The classical formula of EN 1990, Annex D, with V {variation}, gives "
                 f"{listed(each, 'or')}."
             )
         sentences.append(sentence)
-    return Answer(sentences, {"predictive": plain}, ["predictive"])
+    return Answer(sentences, {"predictive": plain}, ["predictive"], leads=not result.has_r)
 
 
 ANSWERERS = (_prediction,)

@@ -71,7 +71,11 @@ def _reach(result: Result) -> str:
 
 
 def _measured(result: Result) -> str:
-    return "measured, once brought to these conditions" if result.model.formulas else "measured"
+    return (
+        "measured, as the formula scales it to these conditions"
+        if result.model.formulas
+        else "measured"
+    )
 
 
 def _beyond(result: Result, role: str, where: float, beside_constant: bool) -> _Beyond | None:

@@ -107,7 +107,8 @@ def _compared(a: Estimate, b: Estimate, operation: _Operation, interval: Interva
 
 def _needs_positive() -> InputError:
     return InputError(
-        "A ratio needs two quantities that are surely above 0, and finite. Use ssr.difference."
+        "A ratio needs two quantities that are surely above 0, and finite. Use ssr.difference "
+        "or, for lives, fit only positive families, such as weibull and lognormal."
     )
 
 

@@ -284,29 +284,30 @@ class Result(Source):
 
     def value_text(self, value: float, unit: bool = True) -> str:
         """A strength or a stress, with the digits that the data's spread calls for."""
-        text = number_text(value, 4 if abs(value) >= 1000 else 3, self.least_spread / 3)
-        return self._with_unit(text) if unit else text
+        return self._finished(self._digits(value), unit)
 
-    def _with_unit(self, text: str) -> str:
-        """Lives run to many digits, so theirs are grouped in thousands."""
+    def _digits(self, value: float) -> str:
+        return number_text(value, 4 if abs(value) >= 1000 else 3, self.least_spread / 3)
+
+    def _finished(self, text: str, unit: bool = True) -> str:
+        """A written number with its unit. Lives run to many digits, which are grouped."""
         if self.word_for("strength") == "life" and 1e4 <= abs(float(text)) < 1e12:
             text = f"{float(text):,.12g}"
-        return f"{text} {self.data.units}".strip()
+        return f"{text} {self.data.units}".strip() if unit else text
 
     def sampling_error(self, estimate: Estimate) -> float:
         """How much a one-sided estimate's bound would change with another seed."""
         return 0.0
 
-    def bound_text(self, estimate: Estimate) -> str:
+    def bound_text(self, estimate: Estimate, unit: bool = True) -> str:
         """A one-sided estimate's bound with its unit, and with no digit that is only noise."""
         bound = getattr(estimate, estimate.side)
-        in_full = self.value_text(bound, unit=False)
-        text = without_noise(in_full, self.sampling_error(estimate), estimate.side)
-        return self._with_unit(text)
+        text = without_noise(self._digits(bound), self.sampling_error(estimate), estimate.side)
+        return self._finished(text, unit)
 
     def given_value(self, value: float) -> str:
         """A strength or a stress that the user gave, as it was given, with its unit."""
-        return self._with_unit(given_text(value))
+        return self._finished(given_text(value))
 
 
 def near_float_limits(margin: Margin) -> bool:

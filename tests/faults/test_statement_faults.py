@@ -55,3 +55,25 @@ def test_a_report_shows_the_rows_and_the_range_of_its_answer(tmp_path):
     assert float(row[1]) == pytest.approx(values[15:].mean(), abs=0.06)
     assert "about the line" not in text
     assert ssr.plots.probability(fit).axes[0].get_xlim()[0] > 50
+
+
+def test_groups_keep_the_names_of_their_specimens():
+    file = ROOT / "docs" / "examples" / "fatigue.csv"
+    groups = ssr.read_data(file, strength="cycles", covariates=["amplitude"]).groups("amplitude")
+    assert list(groups[420].row_labels) == ["F01", "F02", "F03", "F04"]
+
+
+@pytest.mark.parametrize(("families", "warns"), [(None, True), (["weibull", "lognormal"], False)])
+def test_a_negative_basis_value_of_positive_data_is_warned_of(families, warns):
+    lives = ssr.Data(strength=[210, 340, 420, 510, 580, 690, 820, 990])
+    fit = ssr.average(lives, strength=families, seed=1, progress=False)
+    assert (fit.basis("A") < 0) == warns
+    assert ("negative_values" in {concern.kind for concern in fit.concerns}) == warns
+
+
+def test_the_classical_prediction_uses_a_known_variation(tmp_path):
+    cores = ssr.Data(strength=[31.2, 36.8, 28.9, 34.5, 33.1])
+    fit = ssr.Model(strength="lognormal", fixed={"strength_cv": 0.15}).fit(cores, **QUICKLY)
+    text = words_of(fit.report(tmp_path / "report.html", predictive=[0.05, 0.001]))
+    assert "with V known, gives 24.01 (normal) or 25.06 (lognormal)" in text
+    assert "19.79 (lognormal)" in text

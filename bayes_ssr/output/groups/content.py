@@ -12,7 +12,7 @@ from bayes_ssr.output.groups.rows import GroupRow, shared_concerns
 from bayes_ssr.output.report.content import TextTable, specified_words
 from bayes_ssr.questions.classical import ANOVA, NORMAL, POOLED
 from bayes_ssr.questions.core.asking import Asked
-from bayes_ssr.questions.values import measured_role
+from bayes_ssr.questions.values import BASES, BASIS_CONFIDENCE, limit_of, measured_role
 from bayes_ssr.questions.wording import subject
 from bayes_ssr.results.estimate import reliability_text
 from bayes_ssr.utils.concerns import Reader
@@ -290,8 +290,8 @@ class Overview:
         used = {row.numbers.get("classical_method") for row in self.rows} - {None, ""}
         names = {str(method): _METHODS.get(str(method), (str(method), "")) for method in used}
         cells = self._sample_cells() | {
-            "B-basis": _value("B_basis"),
-            "A-basis": _value("A_basis"),
+            "B-basis": _basis("B"),
+            "A-basis": _basis("A"),
             "classical B, A": _several("classical_B_basis", "classical_A_basis"),
             "method": lambda row: names.get(row.numbers.get("classical_method", ""), ("",))[0],
         }
@@ -337,6 +337,18 @@ def _value(column: str) -> _Cell:
         result = row.result
         text = (lambda x: result.value_text(x, unit=False)) if result else number_text
         return _formatted(column, text)(row)
+
+    return cell
+
+
+def _basis(name: str) -> _Cell:
+    """A basis value, rounded as the group's own output rounds it."""
+
+    def cell(row: GroupRow) -> str:
+        if row.result is None or np.isnan(row.numbers.get(f"{name}_basis", np.nan)):
+            return ""
+        found, _ = limit_of(row.result, "strength", BASES[name], BASIS_CONFIDENCE)
+        return row.result.bound_text(found, unit=False)
 
     return cell
 

@@ -100,8 +100,8 @@ def _caveats(source: Source, found: Judgement) -> Iterator[str]:
         )
     if found.noise is not None:
         yield (
-            "It is too close to call by sampling: the probability that R meets it is within "
-            f"{2 * found.noise:.2g} (two Monte Carlo errors) of the confidence asked for."
+            "It is too close to call: another seed could reverse this verdict. Change the design a "
+            "little, or take more draws."
         )
 
 
@@ -165,8 +165,7 @@ def _design_value_text(result: Result, role: str, goal: Goal) -> str:
     found, given = design_estimate(result, goal), float(getattr(result.joint, role).ppf(0.5))
     value = getattr(found, found.side)
     # The gap is from the value as it is shown, so that the sum comes out, unless that hides it.
-    shown = result.bound_text(found).partition(" ")[0].replace(",", "")
-    gap = abs(float(shown) - given)
+    gap = abs(float(result.bound_text(found, unit=False).replace(",", "")) - given)
     if gap <= abs(value - given) / 2:
         gap = float(f"{abs(value - given):.1g}")
     has_enough = value >= given if role == "stress" else value < given
