@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 from scipy.special import ndtri
 
 R_HAT_LIMIT = 1.01
@@ -32,36 +33,76 @@ class Convergence(NamedTuple):
 def convergence(draws: Mapping[str, np.ndarray]) -> dict[str, Convergence]:
     """Diagnose each variable's Markov chains, given as an array of shape (chain, draw).
 
-    The figures are ArviZ's. The draws are ranked here, since ArviZ would rank each three times.
+    The figures are ArviZ's. They are worked out here for all the variables at once, since ArviZ's
+    loops took a quarter of a refit.
     """
-    from arviz_stats.base import array_stats
-
     stack = np.array(list(draws.values()))  # (variable, chain, draw)
-    variables, chains, length = stack.shape
     with np.errstate(all="ignore"):
         # The unit is divided out, so that very small values are not taken for a constant.
         stack = np.nan_to_num(stack / np.abs(np.median(stack, axis=(1, 2), keepdims=True)))
-        half = length // 2
-        even = np.concatenate([stack[..., :half], stack[..., -half:]], axis=2)
-        bulk = _normal_scores(even)
-        folded = _normal_scores(np.abs(even - np.median(even, (1, 2), keepdims=True)))
-        # R-hat needs two chains, so a single one is cut in two.
-        both = np.array([bulk, folded]).reshape(2, variables, max(chains, 2), -1)
-        r_hat = array_stats.rhat(both, method="split").max(axis=0)
-        ess_bulk = array_stats.ess(bulk, method="mean")
-        ess_tail = array_stats.ess(stack, method="tail", prob=_ENDS)
+        halves = _halved(stack)
+        bulk = _normal_scores(halves)
+        folded = _normal_scores(np.abs(halves - np.median(halves, (1, 2), keepdims=True)))
+        both = np.array([bulk, folded])
+        if (
+            stack.shape[1] == 1
+        ):  # R-hat needs two chains, so the halves of a single one count as such.
+            both = _halved(both)
+        r_hat = _r_hat(both).max(axis=0)
+        beyond = halves <= np.quantile(stack, _ENDS, axis=(1, 2), keepdims=True)
+        ess_bulk, *ess_ends = _effective_size(np.concatenate([bulk[None], beyond]))
+    ess_tail = np.min(ess_ends, axis=0)
     return {
         name: Convergence(float(r_hat[i]), float(ess_bulk[i]), float(ess_tail[i]))
         for i, name in enumerate(draws)
     }
 
 
+def _halved(chains: np.ndarray) -> np.ndarray:
+    """Each chain's two halves as two chains. The last axes are (chain, draw)."""
+    half = chains.shape[-1] // 2
+    return np.concatenate([chains[..., :half], chains[..., -half:]], axis=-2)
+
+
+def _r_hat(chains: np.ndarray) -> np.ndarray:
+    length = chains.shape[-1]
+    between = chains.mean(axis=-1).var(axis=-1, ddof=1)
+    within = chains.var(axis=-1, ddof=1).mean(axis=-1)
+    return np.asarray(np.sqrt(between / within + 1 - 1 / length))
+
+
+def _effective_size(chains: np.ndarray) -> np.ndarray:
+    """By Geyer's (1992) rule: pairs of autocorrelations count while they are positive and fall."""
+    count, length = chains.shape[-2:]
+    means, size = chains.mean(axis=-1), fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(chains - means[..., None], size)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=-2)
+    covariances = fft.irfft(power, size)[..., :length] / length
+    within = covariances[..., :1] * length / (length - 1)
+    whole = covariances[..., :1] + means.var(axis=-1, ddof=1, keepdims=True)
+    correlations = 1 - (within - covariances) / whole
+    correlations[..., 0] = 1
+    last = max((length - 3) // 2, 0)
+    even = correlations[..., : 2 * last + 2 : 2]
+    pairs = even + correlations[..., 1 : 2 * last + 2 : 2]
+    is_counted = np.logical_and.accumulate(pairs > 0, axis=-1) & (np.arange(last + 1) < last)
+    first_left_out = np.take_along_axis(even, is_counted.sum(axis=-1, keepdims=True), axis=-1)
+    counted = np.where(is_counted, np.minimum.accumulate(pairs, axis=-1), 0).sum(axis=-1)
+    time = 2 * counted - 1 + first_left_out[..., 0].clip(0)
+    time = np.maximum(time, 1 / np.log10(count * length))
+    return np.where(np.ptp(chains, axis=(-2, -1)) > 0, count * length / time, count * length)
+
+
 def _normal_scores(stack: np.ndarray) -> np.ndarray:
     """Replace each variable's draws, along the first axis, by the normal scores of their ranks."""
-    from scipy.stats import rankdata
-
-    ranks = rankdata(stack.reshape(len(stack), -1), axis=1)
-    return np.asarray(ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4))).reshape(stack.shape)
+    flat = stack.reshape(len(stack), -1)
+    scores, size = np.empty(flat.shape), flat.shape[1]
+    for own, values in zip(scores, flat, strict=True):
+        order = np.argsort(values)
+        edges = np.flatnonzero(np.r_[True, np.diff(values[order]) != 0, True])
+        ranks = (edges[:-1] + edges[1:] + 1) / 2  # Tied draws share the mean of their ranks.
+        own[order] = np.repeat(ndtri((ranks - 3 / 8) / (size + 1 / 4)), np.diff(edges))
+    return scores.reshape(stack.shape)
 
 
 def repeated_convergence(

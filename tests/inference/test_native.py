@@ -7,7 +7,7 @@ import pytensor
 import pytest
 from catalogue import run_python, strengths
 from private_names import damage_to_numbas_cache
-from scipy import stats
+from scipy import signal, stats
 
 import bayes_ssr as ssr
 from bayes_ssr import margins
@@ -152,8 +152,10 @@ def test_a_users_family_is_not_stored():
     )
 
 
-@pytest.mark.parametrize("shape", [(4, 500), (2, 301)])
-def test_the_diagnostics_are_arvizs(shape):
-    x = np.random.default_rng(1).normal(size=shape).cumsum(axis=1).round(1)
+@pytest.mark.parametrize("shape", [(4, 500), (2, 301), (3, 40)])
+@pytest.mark.parametrize("memory", [1, 0.7, 0, -0.5])
+def test_the_diagnostics_are_arvizs(shape, memory):
+    noise = np.random.default_rng(1).normal(size=shape)
+    x = signal.lfilter([1], [1, -memory], noise).round(1) + 0.05
     expected = az.rhat(x), az.ess(x, method="bulk"), az.ess(x, method="tail", prob=(0.025, 0.975))
     assert convergence({"x": x})["x"] == pytest.approx(np.array(expected), rel=1e-3)
