@@ -27,6 +27,7 @@ from bayes_ssr.results.result import Result
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.concerns import Concern, Reader
 from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.progress import shown_if_slow
 from bayes_ssr.utils.words import counted
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ def summary(result: Result, interval: Interval) -> "pd.DataFrame":
     )
 
 
+@shown_if_slow("Working out R for each row")
 def outcome_table(
     result: Result, wanted: Mapping[Any, Reliability], level: float
 ) -> "pd.DataFrame":

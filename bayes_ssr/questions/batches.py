@@ -25,6 +25,7 @@ from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Quantity
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.progress import shown_if_slow
 from bayes_ssr.utils.words import percent
 
 _MEDIAN = Tails.from_score(np.float64(0))
@@ -102,6 +103,7 @@ class BatchEffects(NamedTuple):
     values: np.ndarray
 
 
+@shown_if_slow("Working out the effect of each batch")
 @quiet
 def batch_effects(result: Result, role: str, level: float) -> BatchEffects:
     key = ("batch_effects", role, level)

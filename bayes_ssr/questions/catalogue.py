@@ -20,6 +20,7 @@ from bayes_ssr.questions.verdict import question as verdict
 from bayes_ssr.questions.verdict.judgement import settled
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.utils.progress import shown_if_slow
 
 ABOUT_R: tuple[Answerer[Source], ...] = (*verdict.ANSWERERS, *reliability.ANSWERERS)
 """The main answer of anything that has an R."""
@@ -40,6 +41,7 @@ def prepared[R: Result](result: R, asked: Asked, conditions: Mapping[str, Any]) 
     return result if "solve" in asked.further else settled(result, asked.goal)
 
 
+@shown_if_slow("Working out the answers")
 def answers_to(result: Result, asked: Asked) -> Answers:
     if result.needs_conditions:
         answerers = [*conditions.ANSWERERS, *knowledge.ANSWERERS, *batches.ANSWERERS]

@@ -1,6 +1,7 @@
 """From several problems to one posterior, with each weighted by its evidence."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -61,14 +62,17 @@ def averaged(
     for index in np.unique(owners[positions]):
         own = values["model_index"] == index
         points = samples[index].points[positions[own] - np.searchsorted(owners, index)]
-        for name, draws in models[index].target.params(points).items():
-            values.setdefault(name, np.full(settings.shape, np.nan))[own] = draws
+        for name, drawn in models[index].target.params(points).items():
+            values.setdefault(name, np.full(settings.shape, np.nan))[own] = drawn
     error = float(np.linalg.norm(shares * [sample.evidence_error for sample in samples.values()]))
+    draws = Draws(values, {"repeats": repeats_of(positions)})
+    with nullcontext() if shown else Progress(False):  # Slow R says so, unless told not to.
+        draws = with_outcomes(members, draws, use)
     return Posterior(
         members=members,
         seed=seed,
         settings=settings,
-        draws=with_outcomes(members, Draws(values, {"repeats": repeats_of(positions)}), use),
+        draws=draws,
         weighting=weighting(weights, float(logsumexp(log_evidences)), error),
         heaviest=equally_weighted(models[0].target, first, settings, rng),
         notes=tuple(_left_out(candidates.refusals)),

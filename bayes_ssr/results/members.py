@@ -23,6 +23,7 @@ from bayes_ssr.probability.registry import is_built_in
 from bayes_ssr.probability.reliability.accuracy import Use
 from bayes_ssr.probability.reliability.integration import Outcomes
 from bayes_ssr.results.quantities import PLAIN_R, Reliability
+from bayes_ssr.utils.progress import shown_if_slow
 
 OUTCOME_NAMES = ("R", "failure_probability")
 _MOST_VALUES_AT_ONCE, _MOST_DRAWS_AT_ONCE = 200_000, 250
@@ -131,6 +132,7 @@ def _can_be_mixed(component: Component) -> bool:
     return is_built_in(component.family) and not has_own_rule
 
 
+@shown_if_slow("Working out R at each draw")
 def outcomes_of(groups: list[DrawGroup], wanted: Reliability, use: Use = Use.DRAW) -> Outcomes:
     """R and the failure probability at each draw, in the draws' order."""
     found = np.empty((3, sum(len(group.positions) for group in groups)))

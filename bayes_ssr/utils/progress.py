@@ -1,11 +1,18 @@
 """Progress on standard error: a bar in a terminal, and plain lines anywhere else."""
 
 import sys
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import TracebackType
 from typing import Any, Self
 
 _SECONDS_BETWEEN_LINES = 10
+_PATIENCE, _SECONDS_BETWEEN_LOOKS = 3.0, 0.25
+_is_in_hand: ContextVar[bool] = ContextVar("is_in_hand", default=False)
+"""Whether some larger piece of work is showing its progress already, or was told to show none."""
 
 
 class Progress:
@@ -17,6 +24,7 @@ class Progress:
         self._last_line = time.monotonic()
 
     def __enter__(self) -> Self:
+        self._token = _is_in_hand.set(True)
         if self.shown and sys.stderr is not None and sys.stderr.isatty():
             from rich import console, progress
 
@@ -34,6 +42,7 @@ class Progress:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
+        _is_in_hand.reset(self._token)
         if self._bar is not None:
             self._bar.stop()
 
@@ -54,3 +63,33 @@ class Progress:
     def _line(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
         self._last_line = time.monotonic()
+
+
+@contextmanager
+def shown_if_slow(stage: str) -> Iterator[None]:
+    """Say what is being done, but only once it has used three seconds of CPU time.
+
+    It is for work that is nearly always quick. It also serves as a decorator.
+    """
+    if _is_in_hand.get():
+        yield
+        return
+    done, start = threading.Event(), time.process_time()
+
+    def watch() -> None:
+        while time.process_time() < start + _PATIENCE:
+            if done.wait(_SECONDS_BETWEEN_LOOKS):
+                return
+        with Progress(True) as progress:
+            progress.announce(stage)
+            while not done.wait(_SECONDS_BETWEEN_LINES):
+                progress.announce(f"{stage}, still")
+
+    watcher, token = threading.Thread(target=watch, daemon=True), _is_in_hand.set(True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        _is_in_hand.reset(token)
+        done.set()
+        watcher.join()

@@ -14,6 +14,7 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.numerics.optimisation import slopes
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.progress import shown_if_slow
 
 type Target = Callable[[np.ndarray], np.ndarray]
 """A quantity to estimate. It maps points of shape (points, axes) to values of shape (points,)."""
@@ -128,6 +129,7 @@ class Estimation:
         gradient = slopes(target, self.point, self.surface.box, self._steps)
         return float(np.nan_to_num(np.sqrt(gradient @ self.covariance @ gradient), nan=np.inf))
 
+    @shown_if_slow("Finding an interval")
     @quiet
     def bounds(self, target: Target, probabilities: Sequence[float], interval: str) -> np.ndarray:
         """Confidence bounds, one for each probability, such as 0.025 and 0.975."""

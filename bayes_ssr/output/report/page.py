@@ -21,6 +21,7 @@ from bayes_ssr.results.source import Source
 from bayes_ssr.utils.concerns import Reader
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import PathLike, check_report_path, write_file
+from bayes_ssr.utils.progress import shown_if_slow
 from bayes_ssr.utils.words import percent
 
 
@@ -39,6 +40,7 @@ class Cover(NamedTuple):
         return "command" if self.call.startswith("bayes-ssr") else "python"
 
 
+@shown_if_slow("Writing the report")
 def write_report(
     result: Result, path: PathLike, asked: Asked, answers: Answers, cover: Cover
 ) -> Path:

@@ -15,12 +15,15 @@ from bayes_ssr.probability.copulas import Independence
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.reliability.events import Event
 from bayes_ssr.probability.reliability.ordered_stresses import ONE_PAIR
+from bayes_ssr.probability.reliability.trapezoids import select_cases
 from bayes_ssr.utils.errors import InputError
 
 type Within = Callable[[Bivariate], tuple[Value, ...]]
 """A function that gives R and the failure probability within one batch."""
 
 _GRAPH_SCORES = np.linspace(-9, 9, 145)
+_HOPELESS = 100
+"""By how much the log of a batch's chance of passing a proof must fall short to be left out."""
 
 
 def over_batches(joint: Bivariate, of: Event, within: Within, rough: bool) -> tuple[Value, Value]:
@@ -64,7 +67,13 @@ def over_batches(joint: Bivariate, of: Event, within: Within, rough: bool) -> tu
     def passing_and(log_chance: Callable[[Bivariate], Value], cases: np.ndarray) -> np.ndarray:
         def chance(parts: Bivariate) -> Tails:
             passes = of.k * tails_anywhere(parts.strength, np.float64(of.proof)).log_upper
-            logs = passes + log_chance(parts)
+            passes = np.broadcast_to(passes, parts.shape)
+            # R is slowest in the batches of which no part passes, and they count for nothing.
+            counts = np.flatnonzero(passes > passes.max(axis=0) - _HOPELESS)
+            logs = np.full(passes.shape, -np.inf)
+            if len(counts):
+                own = select_cases(parts.flat(), counts)
+                logs.flat[counts] = passes.flat[counts] + log_chance(own)
             logs = np.where(np.isnan(logs), -np.inf, np.minimum(logs, 0))
             return Tails(logs, xp.log1mexp(logs))
 

@@ -18,6 +18,7 @@ from bayes_ssr.questions.core.goal import Goal
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.source import Source
+from bayes_ssr.utils.progress import shown_if_slow
 
 type Trial = Callable[[Any, float], tuple[Any, Reliability]]
 """From a source and an input, the source and the R to ask for. A larger input is safer."""
@@ -45,6 +46,7 @@ class Bracket(NamedTuple):
     may_turn: bool = False
 
 
+@shown_if_slow("Searching for the value that just meets the target")
 def least_input(source: Source, trial: Trial, goal: Goal, bracket: Bracket) -> float:
     """The least input at which R's lower bound meets the target, or an infinity if none does."""
     if isinstance(source, Posterior):

@@ -26,7 +26,7 @@ _SPLITS, _MOST_NODES = np.array([0.3, 0.55, 0.75, 0.9, 0.97]), 200
 _DRAWS_AT_ONCE, _BATCHES_AT_ONCE = 64, 300
 
 
-class Block(NamedTuple):
+class RolesOnGrid(NamedTuple):
     """Roles that are tested together, on one grid, and the one of them that has batches, if any."""
 
     grid: CellGrid
@@ -52,7 +52,7 @@ def batch_of_each_test(posterior: Posterior, role: str, size: int, same: int) ->
 
 
 def log_likelihoods(
-    pool: Posterior, block: Block, tests: np.ndarray, sizes: Sequence[int], same: int
+    pool: Posterior, block: RolesOnGrid, tests: np.ndarray, sizes: Sequence[int], same: int
 ) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
     """The log-likelihood of the first so many tests of each programme, a few draws at a time.
 

@@ -18,7 +18,7 @@ from bayes_ssr.modelling.likelihood.total import possible
 from bayes_ssr.modelling.residuals import batch_scores
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.copulas import Independence
-from bayes_ssr.questions.plans.batch_cells import Block, batch_of_each_test, log_likelihoods
+from bayes_ssr.questions.plans.batch_cells import RolesOnGrid, batch_of_each_test, log_likelihoods
 from bayes_ssr.questions.plans.cells import CUTS, CellGrid
 from bayes_ssr.questions.plans.simulation import NO_TESTS, Plan
 from bayes_ssr.results.posterior import Posterior
@@ -138,14 +138,14 @@ def _verdict(weighted: Weighted, needed: float, confidence: float) -> tuple[bool
     return bool(chance >= confidence), bool(is_tempered and 0.5 < chance < confidence)
 
 
-def _blocks(plan: Plan, pool: Posterior, rng: np.random.Generator) -> list[Block]:
+def _blocks(plan: Plan, pool: Posterior, rng: np.random.Generator) -> list[RolesOnGrid]:
     is_tied = not all(isinstance(joint.copula, Independence) for _, joint in pool.groups())
     blocks = []
     for roles in [plan.roles] if is_tied else [(role,) for role in plan.roles]:
         batched = next((role for role in roles if role in pool.scope.batches), None)
         close = _CUTS_ALONE if len(roles) == 1 else _CUTS_IN_PAIRS
         cuts = {role: close if role == batched else CUTS for role in roles}
-        blocks.append(Block(CellGrid(pool, cuts, plan.stops, rng), batched))
+        blocks.append(RolesOnGrid(CellGrid(pool, cuts, plan.stops, rng), batched))
     return blocks
 
 

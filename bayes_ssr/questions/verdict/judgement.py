@@ -22,6 +22,7 @@ from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Sampled, Source
 from bayes_ssr.results.without_knowledge import from_data_alone, informed_fits
 from bayes_ssr.utils.errors import InputError
+from bayes_ssr.utils.progress import shown_if_slow
 
 _ENOUGH_DRAWS, _MOST_DRAWS = 400, 24_000
 
@@ -145,6 +146,7 @@ def _noise(posterior: Sampled, goal: Goal) -> float | None:
     return error if abs(chance - confidence) < 2 * error else None
 
 
+@shown_if_slow("Drawing more, since the verdict is close")
 @quiet
 def settled[S: Source](source: S, goal: Goal | None) -> S:
     """The source itself or, if the luck of its draws could decide the verdict, one with more."""
