@@ -197,7 +197,7 @@ class Data(DataFields):
         if given is None or isinstance(given, Summary):
             if details or (flags is not None and np.size(flags)):
                 extra = next(iter(details), f"{role}_censored")
-                raise InputError(f"{extra} needs the {role}'s values, one by one.")
+                raise _needs_values(extra, role)
             values = np.zeros(0)
         else:
             values = samples.numbers(role, given, self._label(role))
@@ -248,7 +248,7 @@ class Data(DataFields):
                 if given is None or is_other_roles:
                     continue
                 if not length:
-                    raise InputError(f"{keyword} needs the {role}'s values, one by one.")
+                    raise _needs_values(keyword, role)
                 self._set(**{keyword: convert(keyword, given, length)})
 
     def _covariates_key(self, role: str) -> str:
@@ -328,3 +328,9 @@ def require_data(data: object) -> Data:
             "ssr.Data(strength=..., stress=...) or ssr.read_data(table, strength=..., stress=...)."
         )
     return data
+
+
+def _needs_values(keyword: str, role: str) -> InputError:
+    return InputError(
+        f"{keyword} needs the {role}'s values, one by one. Give those, or leave {keyword} out."
+    )

@@ -54,7 +54,10 @@ def _resolved(component: Component, data: Data, made: dict[Any, DesignMatrix]) -
             f"{role}_{unused.pop()} is for batches, but the data have no {role}_batch."
         )
     if not len(sample.least) or sample.summarised:
-        raise InputError(f"A formula for the {role} needs its values, one by one.")
+        raise InputError(
+            f"A formula for the {role} needs its values, one by one. Give those, or leave the "
+            "formula out."
+        )
     if batched:
         component = _with_moments_over_batches(component)
     designs = []

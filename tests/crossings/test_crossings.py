@@ -1,0 +1,39 @@
+"""A quick part of the table of crossings. benchmarks/crossings.py runs the whole."""
+
+from itertools import combinations
+
+import pytest
+from crossing_checks import Crossing
+from crossing_features import FEATURES, METHODS, Case, can_meet, design
+from crossing_questions import QUESTIONS
+
+SLOW = [name for name, question in QUESTIONS.items() if question.is_slow]
+QUICK = [
+    Case(("conditions", "censoring", "a constant load"), "average"),
+    Case(("truncation", "counts", "a specified load"), "mle"),
+    Case(("batches", "intervals", "a constant load"), "importance"),
+    Case(("summaries", "no load", "a range for the CV"), "importance"),
+    Case(("pairs", "a known CV"), "mle"),
+]
+
+
+@pytest.mark.parametrize("case", QUICK, ids=str)
+def test_each_cell_is_right_or_is_refused_with_a_remedy(case):
+    crossing = Crossing(case, skipped=SLOW)
+    assert crossing.faults() == []
+    assert sum(not cell.refusal for cell in crossing.cells.values()) >= 8
+
+
+def test_the_design_holds_every_two_features_and_each_by_every_method():
+    cases = design()
+    twos = {two for two in combinations(FEATURES, 2) if can_meet(*two)}
+    assert twos <= {case.features for case in cases}
+    assert {Case((name,), method) for name in FEATURES for method in METHODS} <= set(cases)
+
+
+def test_the_checks_find_an_answer_that_is_wrong(monkeypatch):
+    off = QUESTIONS["design_value"]._replace(ask=lambda fit, unit: 430.0)
+    monkeypatch.setitem(QUESTIONS, "design_value", off)
+    crossing = Crossing(Case(("no load",), "mle"), skipped=set(QUESTIONS) - {"design_value"})
+    assert "design_value gives 430" in next(crossing.searches_meet_their_target())
+    assert "design_value goes from 430" in next(crossing.writing_changes_nothing())
