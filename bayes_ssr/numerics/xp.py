@@ -216,6 +216,15 @@ def sums_by(x: Value, groups: Value) -> Value:
     return empty[groups].inc(x.T).T
 
 
+def maxima_by(x: Value, groups: Value) -> Value:
+    """The largest value along the last axis within each group, which are as for ``sums_by``."""
+    if not is_tensor(x, groups):
+        return np.maximum.reduceat(x, np.searchsorted(groups, np.arange(groups[-1] + 1)), axis=-1)
+    # Of several writes to one place the last stands, and they come in rising order of the value.
+    order = _pt().argsort(constant(x))
+    return x[_pt().zeros(groups[-1] + 1, dtype=order.dtype)[groups[order]].set(order)]
+
+
 def take(x: Value, positions: Value) -> Value:
     """Elements of the last axis. A value that is the same for all of them passes through."""
     if is_tensor(x):

@@ -230,6 +230,20 @@ STOPPED = ssr.Data(strength=np.minimum(X, 510), strength_censored=X > 510, stren
 
 
 @pytest.mark.xdist_group("nuts with batches")
+def test_nuts_keeps_each_batch_inside_a_support_that_moves():
+    lots = np.arange(30) // 6
+    peaks = ssr.margins.GEV(loc=100, scale=10, xi=-0.2).sample(30, 1) + 4 * np.sin(lots)
+    data, model = ssr.Data(stress=peaks, stress_batch=lots), ssr.Model(stress="gev")
+    nuts, weighted = (model.fit(data, sampler=s, **QUIET) for s in ("nuts", "importance"))
+    assert (weighted.sampler, nuts.divergences < 40) == ("importance", True)
+    for name in ("stress_xi", "stress_batch_sd", "stress_loc"):
+        first, second = nuts.parameter(name, 0.8), weighted.parameter(name, 0.8)
+        assert [first.lower, first.value, first.upper] == pytest.approx(
+            [second.lower, second.value, second.upper], abs=0.08 * (second.upper - second.lower)
+        )
+
+
+@pytest.mark.xdist_group("nuts with batches")
 @pytest.mark.parametrize(
     ("data", "family"),
     [

@@ -15,11 +15,11 @@ from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.ranks import thinned
 from bayes_ssr.modelling.transforms.coordinates import Coordinate
 from bayes_ssr.modelling.transforms.support_constraints import (
-    SoftBounds,
     SupportConstraint,
     support_constraints_of,
 )
 from bayes_ssr.numerics.optimisation import STEP, Box, Optimum, expand, maximise, slopes, steps_for
+from bayes_ssr.numerics.soft_bounds import SoftBounds
 from bayes_ssr.numerics.xp import Value
 
 _SCAN = np.array([0, 0.12, 0.25, 0.4, 0.55, 0.7, 0.8, 0.9, 0.96, 1])

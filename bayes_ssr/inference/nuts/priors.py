@@ -16,9 +16,9 @@ from bayes_ssr.modelling.priors.densities import (
     usual_form,
 )
 from bayes_ssr.modelling.priors.prior import NORMAL_GAMMA, Prior
-from bayes_ssr.modelling.transforms.support_constraints import SoftBounds
 from bayes_ssr.modelling.transforms.unconstraining import Transform
 from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.soft_bounds import SoftBounds
 from bayes_ssr.numerics.xp import Value
 
 

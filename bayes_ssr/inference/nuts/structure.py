@@ -51,7 +51,8 @@ def transform_of(problem: Problem) -> JointTransform:
     It omits what only importance sampling needs: the sinh that draws in long tails and, with
     complete data, no batches and no range, the measuring of a location in spreads.
     """
-    support_constraints = support_constraints_of(problem.model.margins, problem.rows)
+    margins = problem.model.margins
+    support_constraints = support_constraints_of(margins, problem.rows, with_batches=True)
     straight = {name: replace(c, bend=None) for name, c in problem.coordinates.items()}
     transform = JointTransform.of(straight, problem.priors, support_constraints)
     has_funnel = problem.pattern.censored or problem.pattern.windows or problem.model.batched
@@ -149,7 +150,14 @@ def numbers_of(problem: Problem) -> dict[str, float]:
 
 def split(problem: Problem) -> tuple[Structure, Inputs]:
     """The structure, with 1 for every number, and what goes into its compiled density."""
-    structure, numbers = structure_of(problem, lambda *_: 1.0), list(numbers_of(problem).values())
+    by_path: dict[str, float] = {}
+
+    def noted(path: str, number: float) -> float:
+        by_path.setdefault(path, number)
+        return 1.0
+
+    structure = structure_of(problem, noted)
+    numbers = [by_path[path] for path in sorted(by_path)]
     own = in_batch_order(problem.rows) if problem.model.batched else problem.rows
     more = [terms for role in ROLES if (terms := own.terms_of(role)) is not None]
     if problem.model.batched:

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, RIGHT, ROLES, Rows
+from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, MISSING, RIGHT, ROLES, Rows
 from bayes_ssr.modelling.likelihood.pattern import Pattern
 from bayes_ssr.modelling.likelihood.terms import has_status
 from bayes_ssr.modelling.model.regression import RowwiseMargin, of_cases
 from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.normal_means import Cases, LogFunction, Peak
+from bayes_ssr.numerics.soft_bounds import FAR, SoftBounds
 from bayes_ssr.numerics.special import log_normal_density
 from bayes_ssr.numerics.xp import Value
-from bayes_ssr.probability.declaration import unbounded
+from bayes_ssr.probability.declaration import bounded, unbounded
 from bayes_ssr.probability.family import leaves_of
-from bayes_ssr.probability.margins.regression import likely_scores
+from bayes_ssr.probability.margins.regression import ShiftedByPredictor, likely_scores
 
 type Families = Mapping[str, Any]
 """Distributions by role. A role may be left out, so that the other can be fitted by itself."""
@@ -88,7 +89,8 @@ def log_density_at(families: Families, rows: Rows, given: LogFunction, points: V
     The sampler's unconstrained ``points`` are scores standardised by their normal approximation.
     They have about the same spread for tight batches as for wide ones, so there is no funnel.
     Where a batch has only limits, its likelihood is steep on one side and flat on the other. A
-    softplus then stretches the flat side to the width of the prior.
+    softplus then stretches the flat side to the width of the prior. Where the support has an end
+    that moves with the effect, soft bounds keep the batch's values inside it.
 
     Args:
         families: The distributions.
@@ -103,7 +105,49 @@ def log_density_at(families: Families, rows: Rows, given: LogFunction, points: V
     stretch = open_side * (extra_width * xp.softplus(outward) + width * (offset - xp.log(width)))
     scores = centre + width * points + stretch
     slopes = width + extra_width * xp.sigmoid(outward)
-    return given(scores, slice(None)) + log_normal_density(scores) + xp.log(slopes)
+    log_slopes = xp.log(slopes)
+    if (bounds := _bounds_on_scores(families, rows, width)) is not None:
+        scores, log_slopes = bounds.inside(scores), log_slopes + bounds.log_slope(scores)
+    return given(scores, slice(None)) + log_normal_density(scores) + log_slopes
+
+
+def support_needed(rows: Rows, role: str) -> tuple[Value, Value]:
+    """For each row, the value that the support must start below, and the one it must end above."""
+    index = ROLES.index(role)
+    status, values = rows.status[..., index], rows.values[..., index]
+    uppers = values if rows.uppers is None else rows.uppers[..., index]
+    absent = has_status(status, MISSING)
+    least = xp.where(absent | has_status(status, RIGHT), FAR, uppers)
+    return least, xp.where(absent | has_status(status, LEFT), -FAR, values)
+
+
+def _bounds_on_scores(families: Families, rows: Rows, softness: Value) -> SoftBounds | None:
+    """The scores between which each batch's support holds its values, if a support can move."""
+    lower = upper = None
+    members = for_rows(families, rows)
+    for role, between in spreads_between(families).items():
+        if (member := members[role]).support_can_move:
+            ends, needed = member.base.support_ends(), support_needed(rows, role)
+            most = -xp.maxima_by(-_effect_to_reach(member, ends[0], needed[0], 1), rows.batches)
+            least = xp.maxima_by(_effect_to_reach(member, ends[1], needed[1], -1), rows.batches)
+            scale = xp.maximum(between, 1 / FAR)
+            lower = least / scale if lower is None else xp.maximum(lower, least / scale)
+            upper = most / scale if upper is None else xp.minimum(upper, most / scale)
+    return None if lower is None else SoftBounds(lower, upper, softness)
+
+
+def _effect_to_reach(member: ShiftedByPredictor, end: Value, value: Value, side: int) -> Value:
+    """The effect that puts an end of the base's support on each value, or else ``side`` * FAR."""
+    axis = member.axis
+    inner = bounded(axis, np.float64(0))
+
+    def is_inside(x: Value) -> Value:
+        return (x > xp.maximum(axis.lower, -FAR)) & (x < xp.minimum(axis.upper, FAR))
+
+    # What does not apply is replaced before it is used, since an infinity would spoil the gradient.
+    there, here = (unbounded(axis, xp.where(is_inside(x), x, inner)) for x in (end, value))
+    effect = here - member.move - member.stretch * there
+    return xp.where(is_inside(end) & is_inside(value), effect, side * FAR)
 
 
 def batch_integrand(

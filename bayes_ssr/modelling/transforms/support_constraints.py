@@ -10,55 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.rows import LEFT, MISSING, RIGHT, ROLES, Rows
-from bayes_ssr.modelling.likelihood.terms import has_status
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.modelling.likelihood.batches import support_needed
 from bayes_ssr.modelling.model.component import Component
 from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.numerics import xp
-from bayes_ssr.numerics.special import log_expm1
+from bayes_ssr.numerics.soft_bounds import FAR
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import is_end
 from bayes_ssr.probability.margins import Margin
 
-FAR = 1e100
-"""Stands for no bound, since infinity would spoil a gradient."""
 _MOST_ROWS = 2000
 """With a formula, each row has a bound of its own. More than this many would cost too much."""
-
-
-class SoftBounds(NamedTuple):
-    """A smooth map of the whole line onto an interval, by a softplus at each end.
-
-    ``softness`` is the distance from an end at which the map starts to differ from the identity.
-    """
-
-    lower: Value
-    upper: Value
-    softness: Value
-
-    def inside(self, y: Value) -> Value:
-        """The value in the interval to which y maps."""
-        lifted = self._lifted(y)
-        return lifted - self.softness * xp.softplus((lifted - self.upper) / self.softness)
-
-    def log_slope(self, y: Value) -> Value:
-        """The log of the derivative of ``inside``."""
-        depths = self.lower - y, self._lifted(y) - self.upper
-        return -sum(xp.softplus(depth / self.softness) for depth in depths)
-
-    def outside(self, value: Value) -> Value:
-        """The inverse of ``inside``. A value beyond a bound is taken to be just short of it."""
-        lifted = value + self._push(self.upper - value)
-        return lifted - self._push(lifted - self.lower)
-
-    def _lifted(self, y: Value) -> Value:
-        """The map with only its lower bound."""
-        return y + self.softness * xp.softplus((self.lower - y) / self.softness)
-
-    def _push(self, gap: Value) -> Value:
-        """How far the map shifts the point that it brings to this distance from a bound."""
-        near = xp.minimum(gap / self.softness, 50.0)
-        return self.softness * (near - log_expm1(xp.log(xp.where(near > 0, near, 1e-3))))
+_FURTHEST_SCORE = 7.0
+"""A batch's effect can bring a value inside the support, but none is larger than so many standard
+deviations: the chance of that is 1e-12."""
 
 
 class SupportConstraint(NamedTuple):
@@ -102,14 +68,15 @@ class SupportConstraint(NamedTuple):
         if self.rows is None:
             return _room(self.margin.build(params), self.least, self.most, is_scale)
         columns = {name: xp.asarray(value)[..., None] for name, value in params.items()}
-        by_row = self.margin.modelled(columns).given(self.rows.terms_of(self.margin.role))
-        index = ROLES.index(self.margin.role)
-        status, values = self.rows.status[..., index], self.rows.values[..., index]
-        uppers = values if self.rows.uppers is None else self.rows.uppers[..., index]
-        absent = has_status(status, MISSING)
-        least = xp.where(absent | has_status(status, RIGHT), FAR, uppers)
-        most = xp.where(absent | has_status(status, LEFT), -FAR, values)
-        low, high = _room(by_row, least, most, is_scale)
+        rowwise = self.margin.modelled(columns)
+        by_row = rowwise.given(self.rows.terms_of(self.margin.role))
+        least, most = support_needed(self.rows, self.margin.role)
+        if rowwise.between is None:
+            low, high = _room(by_row, least, most, is_scale)
+        else:
+            reach = _FURTHEST_SCORE * rowwise.between
+            low = _room(by_row.further(reach), least, most, is_scale)[0]
+            high = _room(by_row.further(-reach), least, most, is_scale)[1]
         return low.max(axis=-1), high if is_scale else high.min(axis=-1)
 
 
@@ -129,26 +96,27 @@ def _room(margin: Margin, least: Value, most: Value, is_scale: bool) -> tuple[Va
     return xp.maximum(most - end, -FAR), xp.minimum(least - start, FAR)
 
 
-def _needs_constraint(component: Component, rows: Rows) -> bool:
+def _needs_constraint(component: Component, rows: Rows, with_batches: bool) -> bool:
     """Whether a component has a moving support that is worth constraining."""
-    # A batch's effect can bring any value inside.
     if isinstance(component, RegressionComponent) and (
-        component.batched or len(rows.values) > _MOST_ROWS
+        (component.batched and not with_batches) or len(rows.values) > _MOST_ROWS
     ):
         return False
     return component.role != "copula" and component.support_moves
 
 
 def support_constraints_of(
-    components: Iterable[Component], rows: Rows
+    components: Iterable[Component], rows: Rows, with_batches: bool = False
 ) -> dict[str, SupportConstraint]:
     """The constraint on each distribution with a moving support, by the name of its location.
 
-    If the support starts at a known threshold, the scale serves instead, by stretching it.
+    If the support starts at a known threshold, the scale serves instead, by stretching it. Where
+    batches' effects are integrated out, the likelihood has no edge, so a distribution with batches
+    gets a constraint only on request.
     """
     constraints = {}
     for component in components:
-        if not _needs_constraint(component, rows):
+        if not _needs_constraint(component, rows, with_batches):
             continue
         for name, declared in component.working.items():
             stretches = name == "scale" and component.family.never_fitted

@@ -11,8 +11,9 @@ import numpy as np
 
 from bayes_ssr.modelling.priors.prior import NORMAL_GAMMA, Prior
 from bayes_ssr.modelling.transforms.coordinates import Coordinate, Shear
-from bayes_ssr.modelling.transforms.support_constraints import FAR, SoftBounds, SupportConstraint
+from bayes_ssr.modelling.transforms.support_constraints import SupportConstraint
 from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.soft_bounds import FAR, SoftBounds
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.declaration import Domain, bounded, is_end, log_slope, unbounded
 
