@@ -25,8 +25,9 @@ from bayes_ssr.utils.progress import Progress
 METHODS = ("bayes", *estimators.METHODS)
 SAMPLERS = ("nuts", "importance")
 RESAMPLES = 1000
-_ACCEPT_WITH_A_RANGE = 0.95
-"""A step that suits the wide part of a range's prior would diverge in its narrow part."""
+_CAREFUL_ACCEPT = 0.95
+"""A step that suits the wide part of a range's prior would diverge in its narrow part. So would it
+at the corners of a moving support, which with a formula or batches has an edge for each row."""
 
 
 def method_name(method: object) -> str:
@@ -118,8 +119,9 @@ def posterior_of(
 
 def _by_nuts(problem: Problem, settings: Settings, seed: int, progress: Progress) -> Posterior:
     has_range = any(prior.stated for prior in problem.priors.values())
-    if has_range and settings.target_accept == Settings.target_accept:
-        settings = replace(settings, target_accept=_ACCEPT_WITH_A_RANGE)
+    has_many_edges = any(margin.support_moves for margin in problem.model.conditioned)
+    if (has_range or has_many_edges) and settings.target_accept == Settings.target_accept:
+        settings = replace(settings, target_accept=_CAREFUL_ACCEPT)
     with cache_explained():
         with collector_paused():
             from bayes_ssr.inference.nuts.sampling import sample
