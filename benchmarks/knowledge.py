@@ -2,6 +2,7 @@
 
     python benchmarks/knowledge.py [samples]
     python benchmarks/knowledge.py --speed
+    python benchmarks/knowledge.py --reference
 
 Strengths are simulated from a normal, a lognormal and a Weibull with a mean of 500, and fitted by
 ``ssr.average``. The load is a constant, at which the true failure probability is 1e-3. Each bound
@@ -18,6 +19,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from cases import show
+from scipy import optimize, stats
 
 import bayes_ssr as ssr
 from bayes_ssr import margins
@@ -116,13 +118,13 @@ def timed_cases(rng: np.random.Generator) -> Iterator[tuple[str, ssr.Data, dict[
 
 
 def show_speed() -> None:
-    """CPU time with the checks included, as the median of 5 seeds, each beside its own baseline."""
+    """CPU time with the checks included, as the median of 15 seeds, beside no knowledge."""
     cases = ("none", "range", "with mean", "fixed")
     show("Data", "No knowledge, s", *(f"{case}, times that" for case in cases[1:]))
     rng = np.random.default_rng(1)
     for name, data, more in timed_cases(rng):
         fit = partial(ssr.average, data, **more, progress=False)
-        seconds = np.empty((6, len(cases)))
+        seconds = np.empty((16, len(cases)))
         for seed, column in np.ndindex(seconds.shape):
             start = time.process_time()
             fit(**stated(cases[column], 0.07, rng), seed=seed)
@@ -131,10 +133,53 @@ def show_speed() -> None:
         show(name, f"{base:.3f}", *(f"{x / base:.2f}" for x in rest))
 
 
+def predicted_from_draws(fit: ssr.BayesianFit, p: float) -> float:
+    """A lognormal's predictive quantile from the draws, in place of the package's closed form."""
+    mu, sigma = (fit.idata["posterior"][f"strength_{k}"].to_numpy() for k in ("mu", "sigma"))
+    return float(np.exp(optimize.brentq(lambda y: stats.norm.cdf(y, mu, sigma).mean() - p, 0, 9)))
+
+
+def show_reference() -> None:
+    """The figures of EN 1990 and JCSS, and an A-basis by each sampler, over 10 seeds."""
+
+    def fits(model: ssr.Model, values: Any, sampler: str) -> list[ssr.BayesianFit]:
+        data = ssr.Data(strength=values)
+        return [model.fit(data, sampler=sampler, seed=seed, progress=False) for seed in range(10)]
+
+    def spread(figures: list[float]) -> str:
+        return f"{np.mean(figures):.2f} ± {np.std(figures, ddof=1):.2f}"
+
+    cores, cubes = [31.2, 36.8, 28.9, 34.5, 33.1], [36.2, 41.5, 33.8, 39.0, 37.4]
+    flat = {"strength": {"dist": "NormalGamma", "n": 0, "nu": 0}}
+    c25 = {"strength": {"dist": "NormalGamma", "mu": 3.65, "n": 3, "sigma": 0.12, "nu": 10}}
+    show("Case", "Chance", "predictive_quantile", "Draws of NUTS", "Draws of importance sampling")
+    for name, values, priors, fixed in (
+        ("EN 1990, V unknown", cores, flat, {}),
+        ("EN 1990, V = 0.15", cores, flat, {"strength_cv": 0.15}),
+        ("JCSS, C25", cubes, c25, {}),
+    ):
+        model = ssr.Model(strength="lognormal", priors=priors, fixed=fixed)
+        both = [fits(model, values, sampler) for sampler in ("nuts", "importance")]
+        for p in (0.05, 0.001):
+            own = spread([fit.predictive_quantile("strength", p) for fit in both[1]])
+            show(name, p, own, *(spread([predicted_from_draws(f, p) for f in x]) for x in both))
+    show("Family", "A-basis by NUTS", "By importance sampling", "The same in Pa, over 1e6")
+    five = np.array([512, 478, 530, 495, 467.0])
+    for family in ("normal", "lognormal", "weibull"):
+        row: list[str] = []
+        for sampler, unit in (("nuts", 1), ("importance", 1), ("importance", 1e6)):
+            ranges = {"strength_cv": RANGE, "strength_mean": (450 * unit, 520 * unit)}
+            found = fits(ssr.Model(strength=family, priors=ranges), five * unit, sampler)
+            row.append(spread([fit.basis("A") / unit for fit in found]))
+        show(family, *row)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ssr.FitWarning)
     if "--speed" in sys.argv:
         show_speed()
+    elif "--reference" in sys.argv:
+        show_reference()
     else:
         samples = int([*sys.argv, 200][1])
         cells = [
