@@ -99,7 +99,17 @@ def batches(fit: Fit) -> Figure:
 
 
 def knowledge(fit: Fit) -> Figure:
-    """Each prior or fixed value that you gave, beside the posterior and the data's own opinion."""
+    """Plot each prior or fixed value that you gave, beside the posterior and the data alone.
+
+    Args:
+        fit: A fit for which something was stated in ``priors`` or ``fixed``.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If nothing was stated.
+    """
     return prior_and_posterior(result_in(fit))
 
 

@@ -9,6 +9,7 @@ import importlib
 import json
 import re
 import runpy
+from collections import Counter
 
 import pytest
 from catalogue import DATA, ROOT
@@ -61,7 +62,8 @@ def test_the_reference_has_every_public_name():
 def test_every_kind_of_warning_is_explained():
     calls = (node for path in SOURCES for node in ast.walk(ast.parse(path.read_text())))
     concerns = (node for node in calls if getattr(getattr(node, "func", 0), "id", 0) == "Concern")
-    kinds = {node.args[0].value for node in concerns if isinstance(node.args[0], ast.Constant)}
+    firsts = (argument for node in concerns for argument in node.args[:1])
+    kinds = {argument.value for argument in firsts if isinstance(argument, ast.Constant)}
     first_cells = re.findall(
         r"^\| (`.*?) \|", (ROOT / "docs/reference/warnings.md").read_text(), re.M
     )
@@ -94,3 +96,11 @@ def test_notebooks_are_run_small_and_free_of_local_paths(path):
     assert all(cell["execution_count"] for cell in cells)
     assert path.stat().st_size < 500_000
     assert not re.search(r"site-packages|ipykernel_\d|\.py:\d", path.read_text())
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in SOURCES for node in ast.parse(path.read_text()).body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == [
+        "Gumbel"
+    ]  # It is also a copula.
