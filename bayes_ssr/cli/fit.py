@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from bayes_ssr.cli.data_flags import Columns
 from bayes_ssr.cli.groups import CONDITIONS, EVERYDAY, METHOD, MODEL, OUTPUT
-from bayes_ssr.cli.knowledge import Known
+from bayes_ssr.cli.knowledge import KnowledgeFlags
 from bayes_ssr.cli.options import (
     SEVERAL,
     Families,
@@ -36,7 +36,7 @@ def fit(
     *,
     columns: Columns | None = None,
     families: Families | None = None,
-    known: Known | None = None,
+    known: KnowledgeFlags | None = None,
     model: Annotated[Path | None, MODEL] = None,
     choose: Annotated[Literal["aic"] | None, MODEL] = None,
     tails: Annotated[Literal["wide", "usual"], MODEL] = "wide",
@@ -92,7 +92,7 @@ def fit(
         file=file,
         columns=columns or Columns(),
         families=families or Families(),
-        known=known or Known(),
+        known=known or KnowledgeFlags(),
         model=model,
         choose=choose,
         tails=tails,

@@ -16,7 +16,7 @@ _MAY_BE_NEGATIVE = Parameter(allow_leading_hyphen=True)
 
 @Parameter(name="*", group=MODEL.group)
 @dataclass(kw_only=True)
-class Known:
+class KnowledgeFlags:
     """What is known. A range is a 90% range that the data can overrule, and one number is exact.
 
     Args:

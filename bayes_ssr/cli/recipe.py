@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bayes_ssr.cli.data_flags import Columns
-from bayes_ssr.cli.knowledge import Known
+from bayes_ssr.cli.knowledge import KnowledgeFlags
 from bayes_ssr.cli.options import Families, Sampler, assignments, specified, stated
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.utils.errors import InputError
@@ -26,7 +26,7 @@ class Recipe:
     file: Path
     columns: Columns = field(default_factory=Columns)
     families: Families = field(default_factory=Families)
-    known: Known = field(default_factory=Known)
+    known: KnowledgeFlags = field(default_factory=KnowledgeFlags)
     model: Path | None = None
     choose: str | None = None
     tails: str = "wide"

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.sensitivities import uncertainty_shares
 from bayes_ssr.limit_states.result import LimitStateResult
-from bayes_ssr.limit_states.solving import Solution, require_solvable, solved
+from bayes_ssr.limit_states.solving import SolvedVariable, require_solvable, solved
 from bayes_ssr.questions.catalogue import ABOUT_R
 from bayes_ssr.questions.core.asking import Answer, Answers, Asked, collected
 from bayes_ssr.questions.core.goal import Goal
@@ -152,7 +152,7 @@ def dependence_clause(definition: Definition) -> str:
     )
 
 
-def solution_concerns(given: LimitStateResult, solution: Solution) -> Iterator[Concern]:
+def solution_concerns(given: LimitStateResult, solution: SolvedVariable) -> Iterator[Concern]:
     """What is to be flagged at the solution, and was not at the given value."""
     name, known = solution.name, set(given.own_concerns())
     for concern in solution.result.own_concerns():
@@ -166,7 +166,7 @@ def solution_concerns(given: LimitStateResult, solution: Solution) -> Iterator[C
         )
 
 
-def _solution_text(given: LimitStateResult, solution: Solution, goal: Goal) -> str:
+def _solution_text(given: LimitStateResult, solution: SolvedVariable, goal: Goal) -> str:
     name, value, larger_is_safer, _ = solution
     variable = given.definition.variables[name]
     # It is rounded toward safety, with the digits that show its change from the given value.

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from bayes_ssr.limit_states import concerns
 from bayes_ssr.limit_states.definition import Definition
-from bayes_ssr.limit_states.engine.integration import Effort, integrate
+from bayes_ssr.limit_states.engine.integration import IntegrationEffort, integrate
 from bayes_ssr.limit_states.engine.sensitivities import DesignPoint, design_point
 from bayes_ssr.limit_states.variables import variable_of
 from bayes_ssr.probability.reliability.events import PLAIN
@@ -21,15 +21,15 @@ from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.errors import InputError
 
-FOR_FORMULAS = Effort(search=1000, pilot=2048, most_points=2**19, tolerance=0.022)
-FOR_FUNCTIONS = Effort(search=500, pilot=1024, most_points=2**17, tolerance=0.03)
+FOR_FORMULAS = IntegrationEffort(search=1000, pilot=2048, most_points=2**19, tolerance=0.022)
+FOR_FUNCTIONS = IntegrationEffort(search=500, pilot=1024, most_points=2**17, tolerance=0.03)
 _FOR_POSTERIORS = 0.03
 """A tolerance that is still well below the Monte Carlo error of a few thousand draws."""
 _MOST_POINTS = 2**23
 _ERROR_DRAWS = 4000
 
 
-def effort_for(definition: Definition, tolerance: float | None) -> Effort:
+def effort_for(definition: Definition, tolerance: float | None) -> IntegrationEffort:
     """The usual effort or, for a stated tolerance, one whose pool may grow to suit it."""
     usual = FOR_FUNCTIONS if definition.has_function else FOR_FORMULAS
     if tolerance is None:
@@ -53,7 +53,7 @@ class LimitStateResult(Sampled):
         calls: The number of points at which it evaluated the limit state.
     """
 
-    def __init__(self, definition: Definition, effort: Effort, seed: int) -> None:
+    def __init__(self, definition: Definition, effort: IntegrationEffort, seed: int) -> None:
         self.definition, self.effort, self.seed, self.memo = definition, effort, seed, {}
         before = definition.counter.points
         self.found = integrate(definition.space, definition.columns, effort, seed)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssr.limit_states.definition import Definition
-from bayes_ssr.limit_states.engine.integration import Effort
+from bayes_ssr.limit_states.engine.integration import IntegrationEffort
 from bayes_ssr.limit_states.engine.search import gradients
 from bayes_ssr.limit_states.result import LimitStateResult
 from bayes_ssr.questions.core.goal import Goal
@@ -23,13 +23,13 @@ from bayes_ssr.utils.errors import InputError, unknown_name
 type Path = Callable[[float], float]
 """Gives the variable's value from the search's input, which is 0 at the present value."""
 
-_ROUGH = Effort(search=250, pilot=512, most_points=1, tolerance=0.2)
+_ROUGH = IntegrationEffort(search=250, pilot=512, most_points=1, tolerance=0.2)
 _NEWTON_STEPS, _NEAR = 4, 0.2
 _PROBES, _NEAR_PROBES = 2000, 40
 _MOST_LOG_FACTOR, _MOST_STEPS = 21.0, 1e4
 
 
-class Solution(NamedTuple):
+class SolvedVariable(NamedTuple):
     """A value that just meets the goal, and the limit state that has it."""
 
     name: str
@@ -38,7 +38,7 @@ class Solution(NamedTuple):
     result: LimitStateResult
 
 
-def solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
+def solved(result: LimitStateResult, name: str, goal: Goal) -> SolvedVariable:
     """Raise InputError if no value of the variable was found at which the goal is just met."""
     if (name, goal) not in result.memo:
         result.memo[name, goal] = _solved(result, name, goal)
@@ -55,7 +55,7 @@ def require_solvable(definition: Definition, name: str, goal: Goal | None) -> Go
     return goal
 
 
-def _solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
+def _solved(result: LimitStateResult, name: str, goal: Goal) -> SolvedVariable:
     require_solvable(result.definition, name, goal)
     start, step = result.definition.variables[name].median, _safer_step(result, name)
     effort, band = result.effort, result.effort.tolerance
@@ -67,7 +67,7 @@ def _solved(result: LimitStateResult, name: str, goal: Goal) -> Solution:
         rough = _Trials(result, name, path, _ROUGH, {path(0.0): result})
         full = _Trials(result, name, path, effort, {path(0.0): result})
         if (value := _just_meeting(rough, full, safe, band)) is not None:
-            return Solution(name, value, step > 0, full.tried[value])
+            return SolvedVariable(name, value, step > 0, full.tried[value])
     if shortfall(result, PLAIN_R, goal) <= 0:
         raise InputError(
             f"The target {goal.text} is met at every value of {name} that was tried, so it sets no "
@@ -100,7 +100,7 @@ class _Trials(NamedTuple):
     given: LimitStateResult
     name: str
     path: Path
-    effort: Effort
+    effort: IntegrationEffort
     tried: dict[float, LimitStateResult]
 
     def trial(self, result: LimitStateResult, size: float) -> tuple[LimitStateResult, Reliability]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_ssr.limit_states.engine.fitting import clustered, effective_size, fit_proposals
-from bayes_ssr.limit_states.engine.proposal import Blend, NormalMixture, Proposal, ShiftedSobol
+from bayes_ssr.limit_states.engine.proposal import Blend, NormalMixture, PoolProposal, ShiftedSobol
 from bayes_ssr.limit_states.engine.search import Function, Regions, find_regions, more_design_points
 from bayes_ssr.limit_states.engine.space import NEGLIGIBLE, Columns, NormalSpace, Reweighting
 
@@ -101,7 +101,7 @@ def adapted_proposal(
     return proposal, design_points
 
 
-def _defences(design_points: np.ndarray, share: float) -> list[tuple[float, Proposal]]:
+def _defences(design_points: np.ndarray, share: float) -> list[tuple[float, PoolProposal]]:
     """Parts that no fit can lose: one about the design points, and one that looks everywhere."""
     squares = (design_points**2).sum(axis=1)
     near = NormalMixture.round_about(design_points, np.exp((squares.min() - squares) / 8), 1.2)

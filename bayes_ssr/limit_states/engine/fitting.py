@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from bayes_ssr.limit_states.engine.proposal import NormalMixture, Proposal, Warped
+from bayes_ssr.limit_states.engine.proposal import NormalMixture, PoolProposal, Warped
 
-type Shape = Callable[[np.ndarray, np.ndarray], Proposal]
+type Shape = Callable[[np.ndarray, np.ndarray], PoolProposal]
 """Fits a proposal to points and their weights."""
 
 _LLOYD_ITERATIONS = 5
@@ -36,7 +36,7 @@ def fit_proposals(
     log_target: np.ndarray,
     design_points: np.ndarray,
     rng: np.random.Generator,
-) -> list[tuple[float, Proposal]]:
+) -> list[tuple[float, PoolProposal]]:
     """Return proposals with their shares. ``log_target`` is the density that they should match."""
     dimension = points.shape[1]
     weights = _tempered(weights / weights.max(), min(40 + 10 * dimension, len(points) / 2))

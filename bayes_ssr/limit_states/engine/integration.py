@@ -29,7 +29,7 @@ _TABLE_ERROR = 2e-3
 """The relative error that is allowed for the tables' interpolation, which no scatter shows."""
 
 
-class Effort(NamedTuple):
+class IntegrationEffort(NamedTuple):
     """How much work to do.
 
     Attributes:
@@ -72,7 +72,7 @@ class Probabilities:
         pool: The first part of the pool, from which sensitivities are found.
         design_points: The likeliest point of each region of the outcome that was sought.
         ceiling: If that outcome was never seen, the most that its chance could well be, or else 0.
-        level: That of ``Effort``.
+        level: That of ``IntegrationEffort``.
     """
 
     failure: np.ndarray
@@ -123,7 +123,9 @@ class Probabilities:
         return max(self.error_at(0.5), self.upper_error)
 
 
-def integrate(space: NormalSpace, columns: Columns, effort: Effort, seed: int) -> Probabilities:
+def integrate(
+    space: NormalSpace, columns: Columns, effort: IntegrationEffort, seed: int
+) -> Probabilities:
     """Find the failure probability of each case that ``columns`` describes."""
     rng = np.random.default_rng(seed)
     first = rng.standard_normal((effort.search, space.dimension))
@@ -160,7 +162,7 @@ def _from_pool(
     proposal: Blend,
     design_points: np.ndarray,
     seeks_failure: bool,
-    effort: Effort,
+    effort: IntegrationEffort,
     rng: np.random.Generator,
 ) -> Probabilities:
     """Grow the pool until the error is within the tolerance, or the pool is at its limit."""

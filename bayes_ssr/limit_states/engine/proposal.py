@@ -13,7 +13,7 @@ from scipy.special import ndtri
 _ELEMENTS_AT_ONCE = 60_000
 
 
-class Proposal(Protocol):
+class PoolProposal(Protocol):
     def points_at(self, choices: np.ndarray, normals: np.ndarray) -> np.ndarray:
         """Turn standard normal points into its own. A uniform for each chooses the component."""
 
@@ -79,7 +79,7 @@ class Warped(NamedTuple):
         values: Where each coordinate's map takes them, (dimension, knots).
     """
 
-    base: Proposal
+    base: PoolProposal
     knots: np.ndarray
     values: np.ndarray
 
@@ -106,7 +106,7 @@ class Warped(NamedTuple):
 class Blend:
     """A mixture of proposals, each with its share."""
 
-    def __init__(self, parts: Sequence[tuple[float, Proposal]]) -> None:
+    def __init__(self, parts: Sequence[tuple[float, PoolProposal]]) -> None:
         shares, self._parts = zip(*parts, strict=True)
         self._shares = np.array(shares) / sum(shares)
 
