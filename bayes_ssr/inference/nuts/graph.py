@@ -66,15 +66,13 @@ def reusable_model(problem: Problem) -> pm.Model:
         else:
             rows = with_details(table[:, :2], table[:, 2:], pattern)
         unconstrained = {name: pm.Flat(name) for name in transform.scales}
-        working = {}
-        for name, scale in transform.at(unconstrained).items():
-            working[name] = scale.value(unconstrained[name])
-            pm.Potential(f"{name}_jacobian", scale.log_slope(unconstrained[name]))
+        scales = transform.at(unconstrained)
+        working = {name: scale.value(unconstrained[name]) for name, scale in scales.items()}
         params = own.restore(working)
-        for name in working:
+        for name, scale in scales.items():
             # The scale keeps the value within any cut, which then adds only a constant.
-            sigma = params.get(priors[name].sigma_name)
-            pm.Potential(f"{name}_prior", log_kernel(priors[name], working[name], sigma))
+            density = log_kernel(priors[name], working[name], params.get(priors[name].sigma_name))
+            pm.Potential(f"{name}_prior", density + scale.log_slope(unconstrained[name]))
         _add_truncation_penalty(own, priors, working)
         families = own.modelled(params)
         if own.copula.free:
