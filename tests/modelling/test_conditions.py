@@ -186,7 +186,7 @@ def test_a_fit_at_conditions_is_an_ordinary_fit(posterior, tmp_path):
     assert (fit.warnings, fit.at(length=20).reliability()) == ([], fit.reliability())
     page = fit.report(tmp_path / "r.html", target=0.99).read_text()
     assert all(
-        words in page for words in ("At Temp (C) = 60, length = 20", "taken out", "formula temp")
+        words in page for words in ("At Temp (C) = 60, length = 20", "taken out", "step with temp")
     )
     assert posterior.loo().elpd == fit.loo().elpd
     predicted = posterior.complete_idata()["posterior_predictive"]["strength"].mean(
