@@ -136,8 +136,9 @@ class Crossing:
             words = [*command(tests, self.case.method, Path(folder)), "--json", "--quantile=0.1"]
             with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(said):
                 code = main(words)
-        if code:  # It may refuse what Python leaves out with a warning.
-            if not (_REMEDY.search(said.getvalue()) and self.fit.warnings):
+        if code:  # It may refuse a prior that Python says it leaves out.
+            is_left_out = "does not use the priors" in " ".join(repr(self.fit).split())
+            if not (is_left_out and _REMEDY.search(said.getvalue())):
                 yield f"The command is refused: {said.getvalue()}"
             return
         found = json.loads(printed.getvalue())
