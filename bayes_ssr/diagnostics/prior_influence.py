@@ -10,8 +10,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import softmax
 
+from bayes_ssr.data.rows import LEFT, RIGHT, ROLES
 from bayes_ssr.modelling.priors.densities import log_density_of
 from bayes_ssr.modelling.priors.prior import NORMAL_GAMMA, Prior
+from bayes_ssr.modelling.transforms.location_and_spread import locating
 from bayes_ssr.probability.declaration import bounded, unbounded
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.posterior import Posterior
@@ -50,7 +52,7 @@ def default_prior_decides(result: Result) -> Iterator[Concern]:
         "prior_decides",
         f"The data do not settle {what}, so the width of the default prior decides this answer.",
         f"{tests} Or say what you know, in fixed= or priors=.",
-        f"{tests} Or say what you know, in a model file.",
+        f"{tests} Or say what you know, in a --model file.",
         objection=f"the default prior decides the answer, as the data do not settle {what}",
     )
 
@@ -75,14 +77,19 @@ def width_elasticities(posterior: Posterior, tails: Sequence[np.ndarray]) -> lis
 
 
 def _open_ended_defaults(member: Member) -> dict[str, Prior]:
-    """The priors that are centred on the data and meant to say nothing. A family's own do speak."""
-    model = member.problem.model
-    undeclared = (c.full(k) for c in model.margins for k, p in c.working.items() if p.prior is None)
-    return {
-        name: member.priors[name]
-        for name in undeclared
-        if name not in member.given_priors and member.priors[name].dist in {"Normal", "LogNormal"}
-    }
+    """The priors that are centred on the data and meant to say nothing.
+
+    A family's own priors do speak. So does that of the location when every unit survived, which is
+    made to give the classical zero-failure bound.
+    """
+    found, rows = {}, member.problem.rows
+    for margin in member.problem.model.margins:
+        names = [margin.full(k) for k, declared in margin.working.items() if declared.prior is None]
+        status = rows.having(margin.role).status[:, ROLES.index(margin.role)]
+        if (status == RIGHT).all() or (status == LEFT).all():
+            names = [name for name in names if name != locating(margin)]
+        found |= {name: member.priors[name] for name in names if name not in member.given_priors}
+    return {name: prior for name, prior in found.items() if prior.dist in {"Normal", "LogNormal"}}
 
 
 def _in_words(name: str) -> tuple[str, str]:

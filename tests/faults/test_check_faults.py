@@ -104,6 +104,15 @@ def test_an_answer_that_the_default_prior_decides_says_so(averaged, tmp_path):
     assert "prior_decides" not in kinds(fit.at(temp=125))
 
 
+@pytest.mark.parametrize("fixed", [{"strength_shape": 8}, {"strength_cv": 0.15}])
+def test_a_test_with_no_failure_can_still_show_a_target(fixed):
+    data = ssr.Data(strength=[500.0], strength_censored=[1], strength_counts=[30])
+    fit = ssr.Model(strength="weibull", stress=500, fixed=fixed).fit(data, **QUICKLY)
+    verdict = fit.verdict(0.85)
+    assert verdict.bound.lower == pytest.approx(0.05 ** (1 / 30), abs=0.02)
+    assert verdict.met
+
+
 def test_a_stated_prior_may_decide():
     slope = {"strength_by_arrhenius(temp)": {"dist": "Normal", "mu": 0.9, "sigma": 0.1}}
     model = ssr.Model(strength="weibull", strength_by="arrhenius(temp)", priors=slope)
