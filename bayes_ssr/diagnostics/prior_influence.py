@@ -82,7 +82,8 @@ def _open_ended_defaults(member: Member) -> dict[str, Prior]:
     A family's own priors do speak. So does that of the location when every unit survived, which is
     made to give the classical zero-failure bound.
     """
-    found, rows = {}, member.problem.rows
+    found: dict[str, Prior] = {}
+    rows = member.problem.rows
     for margin in member.problem.model.margins:
         names = [margin.full(k) for k, declared in margin.working.items() if declared.prior is None]
         status = rows.having(margin.role).status[:, ROLES.index(margin.role)]
