@@ -14,6 +14,8 @@ import bayes_ssr as ssr
 
 STRENGTH, LOAD = 500.0, 345.0
 METHODS = ("mle", "importance", "average", "nuts")
+_DRAWS = {"importance": 1000, "nuts": 3000}
+"""For each chain. NUTS's draws are correlated, so it needs more for the same Monte Carlo error."""
 
 
 class Variant(NamedTuple):
@@ -260,7 +262,8 @@ def fitted(t: Tests, method: str) -> Any:
         return ssr.average(data_of(t), **_for_an_average(t.model), seed=1, progress=False)
     if method == "mle":
         return ssr.Model(**t.model).fit(data_of(t), "mle")
-    return ssr.Model(**t.model).fit(data_of(t), sampler=method, seed=1, progress=False)
+    how = {"sampler": method, "draws": _DRAWS[method]}
+    return ssr.Model(**t.model).fit(data_of(t), **how, seed=1, progress=False)
 
 
 def command(t: Tests, method: str, folder: Path) -> list[str]:
@@ -283,5 +286,7 @@ def command(t: Tests, method: str, folder: Path) -> list[str]:
     if method != "average":
         values["method" if method == "mle" else "sampler"] = method
         values.setdefault("copula", "independence")
+    if method in _DRAWS:
+        values["draws"] = _DRAWS[method]
     words += [f"--at={name}={value}" for name, value in t.at.items()]
     return words + [f"--{name.replace('_', '-')}={value}" for name, value in values.items()]
