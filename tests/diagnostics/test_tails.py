@@ -147,7 +147,7 @@ def test_what_the_sample_cannot_rule_out():
     found = verdict(fit, 0.999)
     assert found["defects"]["excluded_above"] == pytest.approx(1 - 0.05 ** (1 / 30))
     assert (1 - found["defects"]["overturning"]) * found["lower_bound"] == pytest.approx(0.999)
-    assert re.search(r"at 0\.1% .* 9\.5%", " ".join(found["sentences"]))
+    assert re.search(r"if 0\.1% of parts .* fewer than 9\.5%", " ".join(found["sentences"]))
     series = verdict(fit, 0.99, of=ssr.System(4, 4))
     assert (1 - series["defects"]["overturning"]) ** 4 * series["lower_bound"] == pytest.approx(
         0.99

@@ -257,7 +257,7 @@ def test_a_summary_equals_its_normal_sample(tmp_path):
     assert second.log_evidence == pytest.approx(first.log_evidence)
     assert ssr.load(second.save(tmp_path / "fit.nc")).data.strength == summary
     assert set(ssr.average(short).models["strength"]) == {"Normal"}
-    with pytest.raises(ssr.InputError, match="only for a normal margin"):
+    with pytest.raises(ssr.InputError, match="only for a normal distribution"):
         MODEL.fit(short, "mle")
 
 
