@@ -112,9 +112,7 @@ def missed(rng: np.random.Generator, design: Conditions) -> list[list[list[bool]
 
 
 def conditions() -> None:
-    show(
-        "DesignMatrix", "At", "Pf", "Named: covered %", "Unsafe %", "Average: covered %", "Unsafe %"
-    )
+    show("Design", "At", "Pf", "Named: covered %", "Unsafe %", "Average: covered %", "Unsafe %")
     for i, (name, design) in enumerate(DESIGNS.items()):
         rates = 100 * repeated(missed, SAMPLES, i, design).mean(axis=0)
         for j, x in enumerate(design.asked):
