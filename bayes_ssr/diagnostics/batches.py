@@ -5,7 +5,6 @@ The model gives each batch one effect, which is normal, and the same at all cond
 
 from collections.abc import Iterator
 from shlex import quote
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc, stdtr
@@ -17,6 +16,7 @@ from bayes_ssr.diagnostics.scores import orthonormal_basis, scores_of
 from bayes_ssr.modelling.model.regression import BETWEEN, RegressionComponent
 from bayes_ssr.modelling.ranks import thinned
 from bayes_ssr.modelling.residuals import batch_scores
+from bayes_ssr.numerics.anova import mean_squares
 from bayes_ssr.probability.declaration import unbounded
 from bayes_ssr.probability.family import unchecked
 from bayes_ssr.probability.margins.base import tails_anywhere
@@ -137,35 +137,14 @@ def _chance_here(result: Result, role: str) -> float:
     values = unbounded(margin.axis, rows.values[:, ROLES.index(role)]) - shift.placing().centre
     is_here = result.scope.was_tested_here(rows, role)
     here, elsewhere = (
-        _mean_squares(values[which], rows.batches[which], rows.weights[which])
+        mean_squares(values[which], rows.batches[which], rows.weights[which])
         for which in (is_here, ~is_here)
     )
-    if here is None or elsewhere is None:
+    if not (here.within > 0 and elsewhere.within > 0):
         return 1.0
-    variance = max(elsewhere.between - elsewhere.within, 0) / elsewhere.batch_size
-    expected = here.within + here.batch_size * variance
+    variance = max(elsewhere.between - elsewhere.within, 0) / elsewhere.sizes.mean()
+    expected = here.within + here.sizes.mean() * variance
     return float(fdtrc(*here.freedom, here.between / expected))
-
-
-class _MeanSquares(NamedTuple):
-    between: float
-    within: float
-    batch_size: float
-    freedom: tuple[float, float]
-
-
-def _mean_squares(
-    values: np.ndarray, batches: np.ndarray, weights: np.ndarray
-) -> _MeanSquares | None:
-    labels, batch_of_row = np.unique(batches, return_inverse=True)
-    freedom = len(labels) - 1, weights.sum() - len(labels)
-    if min(freedom) < 1:
-        return None
-    sizes = np.bincount(batch_of_row, weights)
-    means = np.bincount(batch_of_row, weights * values) / sizes
-    between = sizes @ (means - np.average(means, weights=sizes)) ** 2 / freedom[0]
-    within = weights @ (values - means[batch_of_row]) ** 2 / freedom[1]
-    return _MeanSquares(float(between), within, sizes.mean(), freedom) if within > 0 else None
 
 
 def outlying_batches(result: Result) -> Iterator[Concern]:

@@ -5,6 +5,7 @@ from scipy.special import betainc, nctdtrit, ndtri
 
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.modelling.model.regression import RegressionComponent
+from bayes_ssr.numerics.anova import mean_squares
 from bayes_ssr.questions.handbook_tests import batches_may_be_pooled
 from bayes_ssr.results.result import Result
 
@@ -57,13 +58,8 @@ def _batch_limits(
 def _anova_limit(rows: Rows, role: str, sign: int, share: float, confidence: float) -> float:
     """Vangel's (1992), as CMH-17 has it in its section 8.3.6.7."""
     x, n = sign * rows.range_of(role)[0], rows.units
-    codes = np.unique(rows.batches, return_inverse=True)[1]
-    sizes = np.bincount(codes, rows.weights)
-    means, mean, k = np.bincount(codes, rows.weights * x) / sizes, rows.weights @ x / n, len(sizes)
-    between, within = (
-        sizes @ (means - mean) ** 2 / (k - 1),
-        rows.weights @ (x - means[codes]) ** 2 / (n - k),
-    )
+    between, within, sizes, _ = mean_squares(x, rows.batches, rows.weights)
+    mean, k = rows.weights @ x / n, len(sizes)
     size = (n - sizes @ sizes / n) / (k - 1)
     sd = np.sqrt((between + (size - 1) * within) / size)
     part = between / (size * sd**2) if between > within else 1 / size
