@@ -8,7 +8,7 @@ from bayes_ssr.data.data import Data, data_of
 from bayes_ssr.data.observations import Label, Sample
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.modelling.likelihood.total import Likelihood
-from bayes_ssr.modelling.model.regression import brought, transformed_rows
+from bayes_ssr.modelling.model.regression import RegressionComponent, brought, transformed_rows
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.values_on_threshold import censored_on_the_threshold
 from bayes_ssr.numerics.normal_means import LogFunction, Peak, log_mean, weighted_scores
@@ -95,10 +95,17 @@ def at_stated_conditions(problem: Problem, params: Mapping[str, Value]) -> Rows:
     """The rows moved to the stated conditions, each still in its own batch."""
     rows = problem.rows
     for margin in problem.model.conditioned:
-        rowwise = margin.modelled(params)
-        as_tested, stated = map(rowwise.given, (rows.terms_of(margin.role), margin.stated_terms))
-        rows = brought(rows, margin.role, as_tested, stated)
+        rows = moved_rows(rows, margin, params, margin.stated_terms)
     return rows
+
+
+def moved_rows(
+    rows: Rows, margin: RegressionComponent, params: Mapping[str, Value], terms: np.ndarray
+) -> Rows:
+    """The rows with one role's values as they would be at other values of the formula's terms."""
+    rowwise = margin.modelled(params)
+    as_tested = rowwise.given(rows.terms_of(margin.role))
+    return brought(rows, margin.role, as_tested, rowwise.given(terms))
 
 
 def as_data(rows: Rows, like: Data) -> Data:

@@ -7,8 +7,9 @@ import numpy as np
 
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.data.units import without_unit
-from bayes_ssr.modelling.model.regression import RegressionComponent, brought
+from bayes_ssr.modelling.model.regression import RegressionComponent
 from bayes_ssr.modelling.ranks import thinned
+from bayes_ssr.modelling.residuals import moved_rows
 from bayes_ssr.questions.core.asking import Asked
 from bayes_ssr.questions.values import limit_words, measured_role
 from bayes_ssr.results.result import Result
@@ -63,9 +64,7 @@ def rows_with_others_held(
         else tested_by_row(result, margin.role, title)
         for title in margin.covariates
     }
-    varying = margin.modelled(result.centre)
-    as_tested, there = varying.given(rows.terms_of(margin.role)), varying.given(margin.terms(table))
-    return brought(rows, margin.role, as_tested, there)
+    return moved_rows(rows, margin, result.centre, margin.terms(table))
 
 
 def tested_by_row(result: Result, role: str, title: str) -> np.ndarray:
