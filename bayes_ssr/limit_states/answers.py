@@ -57,7 +57,7 @@ def sensitivities_of(result: LimitStateResult) -> dict[str, Sensitivity]:
 def reach_text(result: LimitStateResult) -> str:
     """Which fitted variable the design point takes furthest beyond its data."""
     if not result.named_fits:
-        return "Every distribution is taken as known, in its far tails too."
+        return "Every distribution is taken as known, even far out in its tails."
     if result.design_point is None:
         return "By the fits, stress and strength do not meet, which no sample can confirm."
     each = (_beyond_data(result, name, result.design_point.point) for name in result.named_fits)
@@ -126,7 +126,7 @@ def assumptions(definition: Definition) -> list[str]:
         if variable.fit is not None:
             titles = (getattr(model, variable.role).title for model in variable.fit.models)
             families = listed(map(family_words, dict.fromkeys(titles)), "or")
-            found.append(f"the variable {name} is {families}, in its tail too")
+            found.append(f"the variable {name} is {families}, even far out in its tail")
             found += [f"for {name}, {clause}" for clause in knowledge_clauses(variable.fit)]
             posteriors += [variable.fit] if isinstance(variable.fit, Posterior) else []
         elif variable.table is not None:
