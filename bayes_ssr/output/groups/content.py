@@ -1,20 +1,19 @@
 """The tables and sentences about groups that the text and the report share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from bayes_ssr.data.covariates import text_of
+from bayes_ssr.output.groups import cells
+from bayes_ssr.output.groups.cells import Cell
 from bayes_ssr.output.groups.rows import GroupRow, shared_concerns
 from bayes_ssr.output.report.content import TextTable, specified_words
 from bayes_ssr.questions.classical import ANOVA, NORMAL, POOLED
 from bayes_ssr.questions.core.asking import Asked
-from bayes_ssr.questions.values import BASES, BASIS_CONFIDENCE, limit_of, measured_role
+from bayes_ssr.questions.values import measured_role
 from bayes_ssr.questions.wording import subject
-from bayes_ssr.results.estimate import reliability_text
 from bayes_ssr.utils.concerns import Reader
 from bayes_ssr.utils.digits import given_text, number_text
 from bayes_ssr.utils.words import capitalised, listed, percent
@@ -30,8 +29,6 @@ _METHODS = {
 }
 """Each classical method's name in a table, and the sentence that explains it."""
 _MOST_NAMED = 8
-
-type _Cell = Callable[[GroupRow], str]
 
 
 class Captioned(NamedTuple):
@@ -145,21 +142,20 @@ class Overview:
         ]
         return "no answer" if row.reason else ", ".join(numbers)
 
-    def _table(self, cells: dict[str, _Cell]) -> TextTable:
+    def _table(self, columns: dict[str, Cell]) -> TextTable:
         """The label and the size, then these columns, and then the warnings. None is left empty."""
-        start: dict[str, _Cell] = {"n": _count("n"), "batches": _count("batches")}
+        start: dict[str, Cell] = {"n": cells.count("n"), "batches": cells.count("batches")}
         if len(set(self._scopes.values())) > 1:
             start = {"answer for": lambda row: self._scopes.get(row.name, ""), **start}
         if not self.units:
             start["unit"] = lambda row: row.data.units
-        columns = [
+        texts = [
             [heading, *(cell(row) for row in self.rows)]
-            for heading, cell in (start | cells | {"warnings": self._warning_numbers}).items()
+            for heading, cell in (start | columns | {"warnings": self._warning_numbers}).items()
         ]
-        columns = [[self.title, *(row.name for row in self.rows)]] + [
-            column for column in columns if any(column[1:])
-        ]
-        header, *rows = map(list, zip(*columns, strict=True))
+        labels = [self.title, *(row.name for row in self.rows)]
+        filled = [column for column in texts if any(column[1:])]
+        header, *rows = map(list, zip(labels, *filled, strict=True))
         return TextTable(header, rows)
 
     @cached_property
@@ -195,11 +191,11 @@ class Overview:
     def _in_units(self) -> str:
         return f" ({self.units})" if self.units else ""
 
-    def _sample_cells(self) -> dict[str, _Cell]:
+    def _sample_columns(self) -> dict[str, Cell]:
         return {
-            "censored": _count("censored"),
-            "mean": _value("mean"),
-            "CV": _formatted("cv", lambda cv: f"{cv:.1%}"),
+            "censored": cells.count("censored"),
+            "mean": cells.value("mean"),
+            "CV": cells.formatted("cv", lambda cv: f"{cv:.1%}"),
         }
 
     def _sample_legend(self) -> str:
@@ -209,24 +205,24 @@ class Overview:
 
     def _reliabilities(self) -> Captioned:
         goal, level = self.asked.goal, percent(self.asked.level, exact=True)
-        cells: dict[str, _Cell] = {
-            "R": _reliability("reliability", "failure_probability"),
-            "failure": _formatted("failure_probability", number_text),
+        columns: dict[str, Cell] = {
+            "R": cells.reliability("reliability", "failure_probability"),
+            "failure": cells.formatted("failure_probability", number_text),
         }
         caption = (
             f"The table has R and the failure probability, for {subject(self.asked.event)}"
             f"{self._scope()}{self._specified()}."
         )
         if goal is None:
-            cells["from"] = _formatted("failure_lower", number_text)
-            cells["to"] = _formatted("failure_upper", number_text)
+            columns["from"] = cells.formatted("failure_lower", number_text)
+            columns["to"] = cells.formatted("failure_upper", number_text)
             legend = f"From and to are the failure probability's {level} equal-tailed interval."
-            return Captioned(caption, self._table(cells), legend)
+            return Captioned(caption, self._table(columns), legend)
         if goal.is_rare:
-            cells["at most"] = _formatted("failure_bound", number_text)
+            columns["at most"] = cells.formatted("failure_bound", number_text)
         else:
-            cells["R at least"] = _reliability("reliability_bound", "failure_bound")
-        cells["target"] = _formatted("met", lambda met: "met" if met else "not shown")
+            columns["R at least"] = cells.reliability("reliability_bound", "failure_bound")
+        columns["target"] = cells.formatted("met", lambda met: "met" if met else "not shown")
         met = [row for row in self.rows if row.numbers.get("met")]
         outcome = f"met in {len(met)} of the {len(self.rows)} groups"
         if len(met) in (0, len(self.rows)):
@@ -242,16 +238,16 @@ class Overview:
             elif "contradicted_by" in decision:
                 legend += f" {row.name} misses it by a model that fits about as well."
         return Captioned(
-            f"The target {goal.text} is {outcome}. {caption}", self._table(cells), legend
+            f"The target {goal.text} is {outcome}. {caption}", self._table(columns), legend
         )
 
     def _solutions(self) -> Captioned:
         goal, title = self.asked.goal, self.solved_for
         assert goal is not None
-        cells: dict[str, _Cell] = {
-            "censored": _count("censored"),
-            f"{title} at the target": _formatted("solution", lambda x: number_text(x, 4)),
-            "target met": _formatted("met_below", lambda is_so: "below" if is_so else "above"),
+        columns: dict[str, Cell] = {
+            "censored": cells.count("censored"),
+            f"{title} at the target": cells.formatted("solution", lambda x: number_text(x, 4)),
+            "target met": cells.formatted("met_below", lambda is_so: "below" if is_so else "above"),
         }
         caption = (
             f"The value of {title} at which the target {goal.text} is just met, with "
@@ -263,14 +259,14 @@ class Overview:
             for row in self.rows
             if row.answers and (objections := row.answers.plain["solution"]["objections"])
         )
-        return Captioned(caption, self._table(cells), legend)
+        return Captioned(caption, self._table(columns), legend)
 
     def _predictions(self) -> Captioned:
-        cells: dict[str, _Cell] = {}
+        columns: dict[str, Cell] = {}
         for p in self.asked.further["predictive"]:
             column = f"predictive_{text_of(p)}"
-            cells[percent(p, exact=True)] = _value(column)
-            cells[f"classical {percent(p, exact=True)}"] = _several(
+            columns[percent(p, exact=True)] = cells.value(column)
+            columns[f"classical {percent(p, exact=True)}"] = cells.several(
                 f"{column}_classical_normal", f"{column}_classical_lognormal"
             )
         first = next(row.result for row in self.rows if row.result)
@@ -281,7 +277,7 @@ class Overview:
             f"Predictions{self._in_units()}{where}: {thing} lies below each with the chance at "
             "the head of its column."
         )
-        table, legend = self._table(cells), ""
+        table, legend = self._table(columns), ""
         if any(heading.startswith("classical ") for heading in table.header):
             legend = "The classical values are those of EN 1990, Annex D: normal, then lognormal."
         return Captioned(caption, table, legend)
@@ -289,10 +285,10 @@ class Overview:
     def _basis_values(self) -> Captioned:
         used = {row.numbers.get("classical_method") for row in self.rows} - {None, ""}
         names = {str(method): _METHODS.get(str(method), (str(method), "")) for method in used}
-        cells = self._sample_cells() | {
-            "B-basis": _basis("B"),
-            "A-basis": _basis("A"),
-            "classical B, A": _several("classical_B_basis", "classical_A_basis"),
+        columns = self._sample_columns() | {
+            "B-basis": cells.basis("B"),
+            "A-basis": cells.basis("A"),
+            "classical B, A": cells.several("classical_B_basis", "classical_A_basis"),
             "method": lambda row: names.get(row.numbers.get("classical_method", ""), ("",))[0],
         }
         caption = (
@@ -303,71 +299,16 @@ class Overview:
         if names:
             legend += "The classical values are those that an auditor would work out by hand. "
             legend += " ".join(sentence for _, sentence in sorted(names.values(), reverse=True))
-        return Captioned(caption, self._table(cells), legend.strip())
+        return Captioned(caption, self._table(columns), legend.strip())
 
     def _return_levels(self) -> Captioned:
-        cells = {} if self.has("B_basis") else self._sample_cells()
+        columns = {} if self.has("B_basis") else self._sample_columns()
         for column in self.return_levels:
-            cells[self.period_of(column)] = _level(column)
+            columns[self.period_of(column)] = cells.level_with_interval(column)
         rate = self.asked.further.get("rate")
         at_rate = "" if rate is None else f", at a rate of {given_text(rate)} loads"
         caption = (
             f"Return levels{self._in_units()}{self._scope()}{at_rate}, with their "
             f"{percent(self.asked.level, exact=True)} equal-tailed intervals."
         )
-        return Captioned(capitalised(caption), self._table(cells), self._sample_legend().strip())
-
-
-def _formatted(column: str, text: Callable[[float], str]) -> _Cell:
-    def cell(row: GroupRow) -> str:
-        number = row.numbers.get(column, np.nan)
-        return "" if np.isnan(number) else text(number)
-
-    return cell
-
-
-def _count(column: str) -> _Cell:
-    return _formatted(column, lambda count: f"{count:,}")
-
-
-def _value(column: str) -> _Cell:
-    """A strength or a stress, with the digits that the group's own output would give it."""
-
-    def cell(row: GroupRow) -> str:
-        result = row.result
-        text = (lambda x: result.value_text(x, unit=False)) if result else number_text
-        return _formatted(column, text)(row)
-
-    return cell
-
-
-def _basis(name: str) -> _Cell:
-    """A basis value, rounded as the group's own output rounds it."""
-
-    def cell(row: GroupRow) -> str:
-        if row.result is None or np.isnan(row.numbers.get(f"{name}_basis", np.nan)):
-            return ""
-        found, _ = limit_of(row.result, "strength", BASES[name], BASIS_CONFIDENCE)
-        return row.result.bound_text(found, unit=False)
-
-    return cell
-
-
-def _reliability(column: str, complement: str) -> _Cell:
-    def cell(row: GroupRow) -> str:
-        failure = row.numbers.get(complement, np.nan)
-        return _formatted(column, lambda r: reliability_text(r, failure).strip("()"))(row)
-
-    return cell
-
-
-def _several(*columns: str) -> _Cell:
-    return lambda row: ", ".join(text for column in columns if (text := _value(column)(row)))
-
-
-def _level(column: str) -> _Cell:
-    def cell(row: GroupRow) -> str:
-        value, lower, upper = (_value(f"{column}{end}")(row) for end in ("", "_lower", "_upper"))
-        return f"{value} ({lower} to {upper})" if value else ""
-
-    return cell
+        return Captioned(capitalised(caption), self._table(columns), self._sample_legend().strip())
