@@ -22,6 +22,8 @@ type Columns = Mapping[str, np.ndarray]
 """Columns by title: of floats, with NaN where one is missing, or of labels, with "" there."""
 
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d\d?")
+_SAME_NUMBER = 1e-12
+"""The relative gap within which a computed condition, such as 0.1 + 0.2, is one that was tested."""
 
 
 def text_of(cell: Any) -> str:
@@ -171,6 +173,15 @@ def level_named(value: object, levels: Iterable[str]) -> str | None:
         return text.replace(",", ".")
     alike = [level for level in levels if meaning_of(level) == meaning_of(text)]
     return alike[0] if len(alike) == 1 else None
+
+
+def cells_with(column: np.ndarray, value: float | str) -> np.ndarray:
+    """Which cells hold the value that a user means, whatever its spelling or its last bits."""
+    if is_numeric(column) and not isinstance(value, str):
+        return np.isclose(np.asarray(column), value, rtol=_SAME_NUMBER, atol=0)
+    levels, codes = levels_of(column)
+    level = level_named(value, levels)
+    return np.asarray(codes == (-1 if level is None else levels.index(level)))
 
 
 def meaning_of(label: str) -> float | str:

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_ssr.data.covariates import is_numeric, matching, text_of
+from bayes_ssr.data.covariates import cells_with, is_numeric, matching, text_of
+from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import MISSING, ROLES, Rows
 from bayes_ssr.modelling.formulas.design_matrix import DesignMatrix
 from bayes_ssr.modelling.formulas.parser import Factor, factors_in
@@ -71,11 +72,25 @@ class Scope:
     def was_tested_here(self, rows: Rows, role: str) -> np.ndarray:
         """For each row, whether the role's value is of the stated conditions, or is missing."""
         is_here, index = np.ones(len(rows.values), dtype=bool), ROLES.index(role)
-        present = rows.status[:, index] != MISSING
-        for title in self.covariates_of(role) if self.conditions else ():
+        if self.conditions and self.covariates_of(role):
             assert rows.circumstances is not None
-            tested = rows.circumstances.tables[index][title][rows.circumstances.places[present]]
-            is_here[present] &= tested == self.conditions[title]
+            present, about = rows.status[:, index] != MISSING, rows.circumstances
+            for title in self.covariates_of(role):
+                is_stated = cells_with(about.tables[index][title], self.conditions[title])
+                is_here[present] &= is_stated[about.places[present]]
+        return is_here
+
+    def values_here(self, sample: Sample, at_any: str | None = None) -> np.ndarray:
+        """Which of a sample's values are of the stated conditions, and of the stated batch.
+
+        ``at_any`` names a condition whose value is not to matter.
+        """
+        role, is_here = sample.label.role, sample.present
+        for title in self.covariates_of(role):
+            if title in self.conditions and title != at_any:
+                is_here = is_here & cells_with(sample.covariates[title], self.conditions[title])
+        if role in self.tested_batches and sample.batches is not None:
+            is_here = is_here & cells_with(sample.batches, self.tested_batches[role])
         return is_here
 
     def title_of(self, name: object) -> str:

@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayes_ssr as ssr
 from bayes_ssr.diagnostics.observed_failures import failures_seen
+from bayes_ssr.output.report.content import sample_table
 
 QUICKLY = {"sampler": "importance", "seed": 1, "progress": False}
 
@@ -54,6 +55,25 @@ def test_failures_are_counted_at_stated_conditions(temp, words):
     assert verdict.bound.lower > 0.9999
     assert not verdict.met
     assert any(words in objection for objection in verdict.objections)
+
+
+@pytest.mark.parametrize(
+    ("cells", "formula", "stated"),
+    [
+        (["CTD", "RTD", "ETW"], "mix", "ctd"),
+        (["1.10", "1.1", "1.2"], "C(mix)", "1.10"),
+        (["0.3", "0.5", "0.7"], "mix", 0.1 + 0.2),
+    ],
+)
+def test_a_condition_finds_its_own_tests_however_it_is_spelt(cells, formula, stated, tmp_path):
+    lines = map("{},{}".format, by_temperature().strength, np.repeat(cells, 400))
+    (path := tmp_path / "tests.csv").write_text("\n".join(["uts,mix", *lines]))
+    data = ssr.read_data(path, strength="uts", covariates=["mix"])
+    fit = ssr.Model(strength="normal", stress=450, strength_by=formula).fit(data, "mle")
+    there = fit.at(mix=stated)
+    assert failures_seen(there.result)[0].words.startswith("at these conditions, 4 of the 400")
+    assert [row[1] for row in sample_table(there.result).rows] == ["400", "1,200"]
+    assert ssr.tabulate({"there": there}).loc["there", "n"] == 400
 
 
 @pytest.mark.parametrize(("proof", "counted"), [(None, 3), (425, 2), (445, 0)])

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.covariates import text_of
 from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.data.units import without_unit
@@ -187,26 +186,14 @@ def sample_table(result: Result) -> TextTable:
             title += f" ({without_unit(sample.label.name)})"
         if not own.is_plain(role):
             title += ", as recorded"
-        every, here = sample.present & (sample.weights > 0), _rows_in_scope(result, sample)
-        if (every & here).any() and (every & ~here).any():
+        every, here = sample.present, result.scope.values_here(sample)
+        if 0 < here.sum() < every.sum():
             scope = result.scope.text.removesuffix(", in a new batch")
-            rows.append([f"{title}, {scope}", *_summary(result, sample, every & here)])
+            rows.append([f"{title}, {scope}", *_summary(result, sample, here)])
         if result.scope.conditions or result.scope.tested_batches:
             title += ", all tests"
         rows.append([title, *_summary(result, sample, every)])
     return TextTable(["", "n", _with_unit("Mean", result), "Standard deviation", "Extreme"], rows)
-
-
-def _rows_in_scope(result: Result, sample: Sample) -> np.ndarray:
-    """Which of a sample's rows were tested at the stated conditions, and in the stated batch."""
-    scope, role, here = result.scope, sample.label.role, np.ones(len(sample.least), dtype=bool)
-    for title in scope.covariates_of(role) if scope.conditions else ():
-        here &= sample.covariates[title] == scope.conditions[title]
-    if role in scope.tested_batches and sample.batches is not None:
-        here &= np.array(
-            [text_of(x) == scope.tested_batches[role] for x in sample.batches.tolist()]
-        )
-    return here
 
 
 def _summary(result: Result, sample: Sample, which: np.ndarray) -> list[str]:
