@@ -123,6 +123,19 @@ def test_a_classical_limit_is_flagged_if_the_values_are_not_normal():
     assert "classical_limit_not_normal" in found.loc["skewed", "checks"]
 
 
+@pytest.mark.parametrize("unit", [1, 1e6])
+@pytest.mark.parametrize(("method", "is_noted"), [("bayes", False), ("mle", True)])
+def test_a_basis_value_above_the_classical_one_is_noted(method, is_noted, unit):
+    # A normal's posterior gives the classical limit, and its profile likelihood a higher one.
+    data = ssr.Data(strength=unit * stats.norm.ppf((np.arange(8) + 0.5) / 8, 500, 20))
+    how = {"sampler": "importance", "seed": 1, "progress": False} if method == "bayes" else {}
+    table = ssr.tabulate({"bars": ssr.Model(strength="normal").fit(data, method, **how)})
+    row = table.loc["bars"]
+    assert (row["B_basis"] - row["classical_B_basis"] > 3 * unit) == is_noted
+    assert ("a lower value for the B-basis and the A-basis" in row["warnings"]) == is_noted
+    assert ("bars: The classical method gives a lower value" in repr(table)) == is_noted
+
+
 def test_a_group_that_cannot_be_fitted_gets_its_reason(table):
     row = table.loc["hot"]
     assert "too few values" in row["reason"]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_ssr.data.covariates import level_named, text_of, texts_of
+from bayes_ssr.data.covariates import text_of
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import LEFT, MISSING, RIGHT, ROLES, Rows
 from bayes_ssr.output.report.text import all_concerns
@@ -22,6 +22,8 @@ from bayes_ssr.results.result import Result
 from bayes_ssr.utils.concerns import Concern
 
 _FEWEST_FOR_A_TEST_OF_SHAPE = 8
+_MATERIAL_GAP = 0.05
+"""As a share of the way from the classical limit to the median."""
 _NOT_COLUMNS = ("target", "confidence", "level", "lower_bound")
 """Keys of an answer that repeat what was asked, or that have a column under another name."""
 _PREDICTIONS = {"value": "", "normal": "_classical_normal", "lognormal": "_classical_lognormal"}
@@ -100,7 +102,7 @@ def answered_row(label: Any, result: Result, asked: Asked) -> GroupRow:
         numbers |= {"reliability_bound": survival.lower, "failure_bound": failure.upper}
     if role == "strength" and result.is_parametric:
         numbers |= _basis_columns(result)
-        concerns += _classical_concerns(tested, numbers.get("classical_method"))
+        concerns += _classical_concerns(result, tested, numbers)
     return GroupRow(label, result.data, numbers | _columns(answers), result, answers, concerns)
 
 
@@ -110,20 +112,10 @@ def tested_rows(result: Result, at_any: str | None = None) -> Rows:
     ``at_any`` names a condition whose value is not to matter.
     """
     role, observations = values.measured_role(result), result.data.observations
-    sample, kept = observations.samples[role], observations.samples[role].present
-    stated = result.scope.conditions.items()
-    own = {title: x for title, x in stated if title in sample.covariates and title != at_any}
-    if sample.summarised or not (own or role in result.scope.tested_batches):
+    sample = observations.samples[role]
+    kept = result.scope.values_here(sample, at_any)
+    if sample.summarised or np.array_equal(kept, sample.present):
         return observations.rows.having(role)
-    for title, value in own.items():
-        column = sample.covariates[title]
-        if isinstance(value, str):
-            cells = np.array(texts_of(column))
-            kept = kept & (cells == level_named(value, np.unique(cells).tolist()))
-        else:
-            kept = kept & (column == value)
-    if role in result.scope.tested_batches:
-        kept = kept & (sample.batches == result.scope.tested_batches[role])
     rows = observations.rows
     has_role = rows.status[:, ROLES.index(role)] != MISSING
     return rows.take(has_role).take(kept[observations.places[has_role]])
@@ -159,15 +151,39 @@ def _basis_columns(result: Result) -> dict[str, Any]:
     return ours | classical | {"classical_method": method}
 
 
-def _classical_concerns(rows: Rows, method: str | None) -> Iterator[Concern]:
-    if method not in (NORMAL, POOLED) or rows.units < _FEWEST_FOR_A_TEST_OF_SHAPE:
-        return
-    if not looks_normal(rows.values[:, 0], rows.weights):
+def _classical_concerns(
+    result: Result, rows: Rows, numbers: Mapping[str, Any]
+) -> Iterator[Concern]:
+    if (
+        numbers["classical_method"] in (NORMAL, POOLED)
+        and rows.units >= _FEWEST_FOR_A_TEST_OF_SHAPE
+        and not looks_normal(rows.values[:, 0], rows.weights)
+    ):
         yield Concern(
             "classical_limit_not_normal",
             "The values do not look normal (Anderson-Darling test, at 5%), so the classical limits "
             "do not hold, and CMH-17 would go on to another distribution.",
         )
+    elif higher := _above_the_classical(result, numbers):
+        which = " and ".join(f"the {name}-basis" for name in higher)
+        yield Concern(
+            "above_classical_limit",
+            f"The classical method gives a lower value for {which}. Where a specification calls "
+            "for that method, use the classical value.",
+            is_note=True,
+        )
+
+
+def _above_the_classical(result: Result, numbers: Mapping[str, Any]) -> list[str]:
+    """The basis values that exceed the classical ones by more than sampling noise would."""
+    if not numbers["classical_method"]:
+        return []
+    median, higher = values.median(result, "strength"), []
+    for name in values.BASES:
+        ours, classical = numbers[f"{name}_basis"], numbers[f"classical_{name}_basis"]
+        if ours - classical > _MATERIAL_GAP * (median - classical):
+            higher.append(name)
+    return higher
 
 
 def _columns(answers: Answers) -> dict[str, Any]:
