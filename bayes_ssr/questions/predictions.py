@@ -4,6 +4,7 @@ A quantile's estimate ignores the doubt about the parameters, and its bound hold
 confidence. A prediction averages over it, so that its chance is the chance for the next part.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,14 +17,18 @@ from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.questions.core.asking import Answer, Asked, Asks
 from bayes_ssr.questions.values import measured_role, quantile
+from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.quantities import Quantity
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Sampled, Source
+from bayes_ssr.utils.concerns import Concern, raise_warnings
 from bayes_ssr.utils.digits import complement
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import listed, percent
 
 _NAMES_IN_EN_1990 = {0.05: "characteristic", 0.001: "design"}
+_NOISY = 0.1
+"""The Monte Carlo error of a prediction's chance, as a share of it, that calls for a warning."""
 
 
 @dataclass(frozen=True)
@@ -53,10 +58,8 @@ def predictive_quantile(source: Source, role: str, p: float) -> float:
         )
     draws = quantile(source, role, p).draws
     assert draws is not None
-    if isinstance(source, Result):
-        exact = {exact_prediction(member.problem, role, p) for member in source.members}
-        if len(exact) == 1 and (value := exact.pop()) is not None:
-            return value
+    if (value := _closed_form(source, role, p)) is not None:
+        return value
     own = np.unique(draws[np.isfinite(draws)])
     is_lower = p <= 0.5
 
@@ -71,6 +74,34 @@ def predictive_quantile(source: Source, role: str, p: float) -> float:
     if excess(0) >= 0:  # The role is known, so that all the draws agree.
         return value_at(0)
     return value_at(brentq(excess, 0, last, xtol=1e-3) if excess(last) > 0 else last)
+
+
+def _closed_form(source: Source, role: str, p: float) -> float | None:
+    if not isinstance(source, Result):
+        return None
+    exact = {exact_prediction(member.problem, role, p) for member in source.members}
+    return exact.pop() if len(exact) == 1 else None
+
+
+def _noise_concerns(source: Source, role: str, p: float, value: float) -> Iterator[Concern]:
+    """Whether a few wide draws of a Markov chain decide the prediction.
+
+    Importance sampling takes its draws in order of severity from many more, and is far steadier.
+    """
+    if not isinstance(source, Posterior) or source.weighting is not None:
+        return
+    if _closed_form(source, role, p) is not None:
+        return
+    shares = source.draws_of(_ShareInTail(role, value, is_lower=p <= 0.5))
+    error = np.std(shares) / np.sqrt(source.effective_draws) / min(p, complement(p))
+    if error > _NOISY:
+        yield Concern(
+            "noisy_prediction",
+            f"The prediction at {percent(p, exact=True)} rests on the few widest draws, so another "
+            "seed would give a different value.",
+            "Fit again with sampler='importance', which is far steadier here.",
+            "Fit again with --sampler importance, which is far steadier here.",
+        )
 
 
 class PredictionQuestions[S: Source](Asks[S]):
@@ -99,7 +130,9 @@ class PredictionQuestions[S: Source](Asks[S]):
             >>> round(fit.predictive_quantile("strength", 0.05))
             27
         """
-        return predictive_quantile(self.result, role, p)
+        value = predictive_quantile(self.result, role, p)
+        raise_warnings(_noise_concerns(self.result, role, p, value))
+        return value
 
 
 def classical_predictions(result: Result, role: str, p: float) -> dict[str, float]:
@@ -135,10 +168,12 @@ def _prediction(result: Result, asked: Asked) -> Answer | None:
     if "predictive" not in asked.further:
         return None
     role, sentences, plain = measured_role(result), [], []
+    concerns: list[Concern] = []
     thing = "a new load" if role == "stress" else f"a new part's {result.word_for(role)}"
     variation = "known" if _known_variation(result, role) else "unknown"
     for p in asked.further["predictive"]:
         value = predictive_quantile(result, role, p)
+        concerns += _noise_concerns(result, role, p, value)
         classical = classical_predictions(result, role, p)
         plain.append({"role": role, "p": p, "value": value, **classical})
         sentence = (
@@ -154,7 +189,9 @@ def _prediction(result: Result, asked: Asked) -> Answer | None:
                 f"{listed(each, 'or')}."
             )
         sentences.append(sentence)
-    return Answer(sentences, {"predictive": plain}, ["predictive"], leads=not result.has_r)
+    return Answer(
+        sentences, {"predictive": plain}, ["predictive"], concerns, leads=not result.has_r
+    )
 
 
 ANSWERERS = (_prediction,)

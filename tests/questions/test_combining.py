@@ -135,6 +135,15 @@ def test_a_prediction_is_students_t_under_a_flat_prior(p):
     assert fit.predictive_quantile("strength", p) == pytest.approx(expected, 4e-3)
 
 
+def test_a_prediction_that_a_few_draws_decide_comes_with_a_warning():
+    model, data = ssr.Model(strength="lognormal"), ssr.Data(strength=CORES)
+    by_nuts, by_importance = model.fit(data, seed=1, progress=False), model.fit(data, **QUICK)
+    with pytest.warns(ssr.FitWarning, match="at 0.1% rests on the few widest draws"):
+        by_nuts.predictive_quantile("strength", 0.001)
+    table = ssr.tabulate({"NUTS": by_nuts, "importance": by_importance}, predictive=[0.05, 0.001])
+    assert table["warnings"].str.count("few widest draws").tolist() == [1, 0]
+
+
 def test_a_new_part_fails_at_the_predicted_value_with_that_chance():
     data = ssr.Data(strength=np.log(CYCLES), strength_batch=np.arange(24) % 6)
     fit = ssr.average(data, seed=1, progress=False)
