@@ -112,7 +112,7 @@ def remarks(result: LimitStateResult) -> Iterator[str]:
             "design point, so the importances describe only the likeliest way to fail."
         )
     effort = f"The limit state was evaluated at {counted(result.calls, 'point')}"
-    if result.found.ceiling:
+    if result.found.never_seen:
         yield f"{effort}."
     else:
         yield f"{effort}, and the numerical error is within {percent(result.found.error)}."

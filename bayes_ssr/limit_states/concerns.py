@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
-from scipy.special import ndtr, softmax
+from scipy.special import ndtr, ndtri, softmax
 
 from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.integration import Probabilities
+from bayes_ssr.limit_states.engine.poles import nearest_pole
+from bayes_ssr.limit_states.engine.space import NEGLIGIBLE, NormalSpace
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.digits import number_text
@@ -23,12 +25,12 @@ _FAR_SCORE = 1.0
 
 
 def of_integration(found: Probabilities, tolerance: float) -> Iterator[Concern]:
-    if found.ceiling:
+    if found.never_seen:
         yield _never_seen(found)
     elif np.median(found.failure) < (least := found.resolution):
         finding = f"The estimate is below {least:g}, and so small a probability is not resolved."
         yield Concern("negligible", finding, is_note=True)
-    if found.error > max(_LARGE_ERROR, tolerance):
+    if found.error > np.clip(tolerance, _LARGE_ERROR, _UNUSABLE_ERROR):
         yield _inexact(found)
     elif found.error_at(0.025) > _UNUSABLE_ERROR:
         yield Concern(
@@ -94,34 +96,28 @@ def _undefined(found: Probabilities) -> Concern:
     )
 
 
-def of_poles(definition: Definition, failure: float) -> Iterator[Concern]:
-    """A divisor that falls through 0 turns the worst stress into a negative one, which looks safe.
-
-    Each variable that may change its sign is tried on both sides of 0, with the others at their
-    medians. ``failure`` is the mean failure probability.
-    """
-    space = definition.space
-    medians = {name: x[0] for name, x in space.values_at(np.zeros((1, space.dimension))).items()}
-    for name, table in space.tables.items():
-        zero = -definition.variables[name].shift
-        chance = float(ndtr(-abs(np.interp(zero, table.values, table.scores))))
-        if not table.values[0] < zero < table.values[-1] or chance < _SLIGHT_POLE * failure:
-            continue
-        values = {other: np.full(3, median) for other, median in medians.items()}
-        values[name] = zero + (medians[name] - zero) * np.array([1e-5, 1e-8, -1e-8])
-        near, nearer, beyond = space.safety_margin(values)
-        if nearer < 10 * near < 0 < beyond:
-            yield Concern(
-                "pole",
-                f"{name} passes through 0 with a probability of about {number_text(chance, 2)}. "
-                "The part fails just short of 0, but beyond it the formula changes its sign and "
-                "counts the part as safe. The failure probability may be too low by that much.",
-                f"Write max({name}, 0) in its place, or give it a family that keeps its sign, such "
-                "as the lognormal.",
-                objection=f"the formula is taken as safe where {name} has changed its sign"
-                if chance > _GRAVE_POLE * failure
-                else "",
-            )
+def of_poles(space: NormalSpace, found: Probabilities) -> Iterator[Concern]:
+    """A divisor that falls through 0 makes the worst stress a negative one, which looks safe."""
+    failure = float(found.failure.mean())
+    least = max(_SLIGHT_POLE * failure, NEGLIGIBLE)
+    # Twice as far as would matter, since a ray may meet the pole at a slant.
+    pole = nearest_pole(space.margins_at, found.design_points, reach=-2 * ndtri(least))
+    if pole is None or (chance := float(ndtr(-pole.distance))) < least:
+        return
+    pulls = np.abs(np.linalg.solve(space.factor.T, pole.normal))
+    names = [name for name, x in zip(space.tables, pulls, strict=True) if x > 0.1 * pulls.max()]
+    divisor = f"divisor that depends on {listed(names)}"
+    yield Concern(
+        "pole",
+        f"A {divisor} passes through 0 with a probability of about {number_text(chance, 2)}. The "
+        "part fails just short of that, but beyond it the formula changes its sign and counts the "
+        "part as safe. The failure probability may be too low by that much.",
+        "Keep the divisor from going below 0, as F/max(D - d, 0) does, or give its variables "
+        "families that keep it above 0.",
+        objection=f"the formula is taken as safe where a {divisor} has changed its sign"
+        if chance > _GRAVE_POLE * failure
+        else "",
+    )
 
 
 def of_tails(definition: Definition, found: Probabilities) -> Iterator[Concern]:
@@ -170,9 +166,21 @@ def of_variables(definition: Definition) -> Iterator[Concern]:
             finding = f"{name} is its fit's {role}. The {other} that the fit was given is not used."
             yield Concern("unused_role", finding, is_note=True)
     yield from _batches_taken_apart(definition)
-    if unused := definition.unused:
-        finding = f"Neither the strength nor the stress uses {listed(unused, 'or')}."
-        yield Concern("unused_variable", finding, is_note=True)
+    if definition.unused:
+        yield _unused(definition)
+
+
+def _unused(definition: Definition) -> Concern:
+    finding = f"Neither the strength nor the stress uses {listed(definition.unused, 'or')}."
+    defaults = [*definition.strength.left_at_default, *definition.stress.left_at_default]
+    if not defaults:
+        return Concern("unused_variable", finding, is_note=True)
+    return Concern(
+        "unused_variable",
+        f"{finding} No variable is called {listed(defaults, 'or')}, so the function's own default "
+        "is used there.",
+        "If they are meant to be the same, spell them alike.",
+    )
 
 
 def _batches_taken_apart(definition: Definition) -> Iterator[Concern]:

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayes_ssr.limit_states.engine.space import NormalSpace
-from bayes_ssr.limit_states.sides import Arrays, Side, side_of
+from bayes_ssr.limit_states.sides import Arrays, Evaluator, Side, side_of
 from bayes_ssr.limit_states.variables import Variable, variable_of
 from bayes_ssr.results.estimate import independent_order
 from bayes_ssr.results.posterior import Posterior
@@ -53,8 +53,14 @@ class Definition:
     def space(self) -> NormalSpace:
         tables = {k: x.table for k, x in self.variables.items() if x.table is not None}
         offsets = {k: x.shift if k in tables else x.median for k, x in self.variables.items()}
-        margin = partial(_safety_margin, (self.strength, self.stress), offsets, self.counter)
-        return NormalSpace(tables, _matrix(list(tables), self.correlations), margin)
+        strength, stress = self.strength, self.stress
+        pairs = [
+            (strength.evaluate, stress.evaluate),
+            *((branch, stress.evaluate) for branch in strength.branches),
+            *((strength.evaluate, branch) for branch in stress.branches),
+        ]
+        whole, *branches = (partial(_safety_margin, *pair, offsets, self.counter) for pair in pairs)
+        return NormalSpace(tables, _matrix(list(tables), self.correlations), whole, branches)
 
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
@@ -70,7 +76,8 @@ class Definition:
 
 
 def _safety_margin(
-    sides: tuple[Side, Side],
+    strength: Evaluator,
+    stress: Evaluator,
     offsets: Mapping[str, float],
     counter: Counter,
     random: Arrays,
@@ -83,7 +90,7 @@ def _safety_margin(
     values = {name: np.full(size, x) for name, x in offsets.items() if name not in random}
     values |= {name: x + offsets[name] for name, x in random.items()}
     with np.errstate(all="ignore"):
-        return np.asarray(sides[0].evaluate(values) - sides[1].evaluate(values))
+        return np.broadcast_to(strength(values) - stress(values), size)
 
 
 def definition_of(strength: object, stress: object, variables: Any, correlation: Any) -> Definition:

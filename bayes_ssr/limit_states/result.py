@@ -12,7 +12,7 @@ from bayes_ssr.limit_states.definition import Definition
 from bayes_ssr.limit_states.engine.integration import IntegrationEffort, integrate
 from bayes_ssr.limit_states.engine.sensitivities import DesignPoint, design_point
 from bayes_ssr.limit_states.variables import variable_of
-from bayes_ssr.probability.reliability.events import PLAIN
+from bayes_ssr.probability.reliability.events import PLAIN, Event
 from bayes_ssr.probability.reliability.integration import Outcomes
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
@@ -73,7 +73,7 @@ class LimitStateResult(Sampled):
     @property
     def error(self) -> float | None:
         """The integration's relative error, which is unknown if an outcome was never seen."""
-        return None if self.found.ceiling else self.found.error
+        return None if self.found.never_seen else self.found.error
 
     @property
     def named_fits(self) -> dict[str, Result]:
@@ -92,7 +92,7 @@ class LimitStateResult(Sampled):
             *concerns.of_integration(self.found, self.effort.tolerance),
             *concerns.of_variables(self.definition),
             *concerns.of_tails(self.definition, self.found),
-            *concerns.of_poles(self.definition, float(self.found.failure.mean())),
+            *concerns.of_poles(self.definition.space, self.found),
         ]
 
     def own_concerns(self) -> Iterator[Concern]:
@@ -124,6 +124,14 @@ class LimitStateResult(Sampled):
         if failure < survival:
             return Outcomes(1 - smaller, smaller)
         return Outcomes(smaller, 1 - smaller)
+
+    def probability_of_meeting(self, target: float, event: Event) -> float:
+        chance = super().probability_of_meeting(target, event)
+        if not (self.found.never_seen and self.found.seeks_failure):
+            return chance
+        # As in ``chances``, a failure that was never seen is still possible.
+        excess = self.found.ceiling / (1 - target)
+        return max(1 - excess, 0.0) if self.has_posterior else float(excess <= 1)
 
     def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:
         survival, failure = super().chances(wanted, tails, method)

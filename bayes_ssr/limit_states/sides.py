@@ -1,8 +1,9 @@
 """The strength or the stress of a limit state: a number, a formula or a Python function."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -16,6 +17,9 @@ from bayes_ssr.utils.errors import InputError, unknown_name
 type SideLike = float | str | Callable[..., Any]
 type Arrays = Mapping[str, np.ndarray]
 """Each variable's values, all in shape (points,)."""
+type Evaluator = Callable[[Arrays], Any]
+
+_MOST_BRANCHES = 64
 
 
 class Side(NamedTuple):
@@ -25,12 +29,16 @@ class Side(NamedTuple):
         text: The number or the formula, or the function's name with its arguments.
         names: The variables that it uses.
         evaluate: Gives its value at each point, and NaN where it is undefined.
+        branches: The same for a formula with one argument in place of a min or a max.
+        left_at_default: The arguments of a function for which there is no variable.
     """
 
     text: str
     names: tuple[str, ...]
-    evaluate: Callable[[Arrays], Any]
+    evaluate: Evaluator
     is_function: bool = False
+    branches: Sequence[Evaluator] = ()
+    left_at_default: Sequence[str] = ()
 
 
 def side_of(role: str, given: object, variables: Collection[str]) -> Side:
@@ -61,7 +69,8 @@ def _formula(text: str, variables: Collection[str]) -> Side:
         if name not in variables:
             raise unknown_name("variable", name, variables)
     names = tuple(name for name in expression.mentioned if name in variables)
-    return Side(" ".join(text.split()), names, expression.evaluate)
+    branches = [branch.evaluate for branch in islice(expression.branches(), _MOST_BRANCHES)]
+    return Side(" ".join(text.split()), names, expression.evaluate, branches=branches)
 
 
 def _function(role: str, function: Callable[..., Any], variables: Collection[str]) -> Side:
@@ -72,7 +81,7 @@ def _function(role: str, function: Callable[..., Any], variables: Collection[str
     except (TypeError, ValueError):
         raise InputError(f"Its arguments have no names. {how}") from None
     bound = function.keywords if isinstance(function, partial) else {}
-    by_position, by_keyword = list[str](), list[str]()
+    by_position, by_keyword, defaults = list[str](), list[str](), list[str]()
     for parameter in parameters:
         name = parameter.name
         if parameter.kind is parameter.VAR_KEYWORD:
@@ -85,12 +94,15 @@ def _function(role: str, function: Callable[..., Any], variables: Collection[str
             )
         elif parameter.default is parameter.empty:
             raise InputError(f"{unknown_name('variable', name, variables)} {how}")
+        else:
+            defaults.append(name)
     names = (*by_position, *by_keyword)
     if not names:
         raise InputError(f"It takes none of the variables. {how}")
     title = getattr(function, "__name__", "function").strip("<>")
     evaluate = partial(_called, role, function, by_position, by_keyword)
-    return Side(f"{title}({', '.join(names)})", names, evaluate, is_function=True)
+    text = f"{title}({', '.join(names)})"
+    return Side(text, names, evaluate, is_function=True, left_at_default=defaults)
 
 
 def _called(

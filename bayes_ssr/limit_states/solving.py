@@ -24,7 +24,9 @@ type Path = Callable[[float], float]
 """Gives the variable's value from the search's input, which is 0 at the present value."""
 
 _ROUGH = IntegrationEffort(search=250, pilot=512, most_points=1, tolerance=0.2)
-_NEWTON_STEPS, _NEAR = 4, 0.2
+_NEWTON_STEPS = 4
+_HALF_STEP = 0.2
+"""Half the step in the search's input over which the slope is taken."""
 _PROBES, _NEAR_PROBES = 2000, 40
 _MOST_LOG_FACTOR, _MOST_STEPS = 21.0, 1e4
 
@@ -131,11 +133,13 @@ def _just_meeting(rough: _Trials, full: _Trials, goal: Goal, band: float) -> flo
         miss = full.shortfall_at(size, aim)
         if abs(miss) < allowed:
             return full.path(size)
-        fall = rough.shortfall_at(near - _NEAR, aim) - rough.shortfall_at(near + _NEAR, aim)
+        fall = rough.shortfall_at(near - _HALF_STEP, aim) - rough.shortfall_at(
+            near + _HALF_STEP, aim
+        )
         if not abs(miss) < 2 * fall:  # The bound is too flat here for Newton's method.
             break
-        size += miss / fall * 2 * _NEAR
-    found = least_input(full.given, full.trial, goal, Bracket(size, _NEAR, tolerance=band))
+        size += miss / fall * 2 * _HALF_STEP
+    found = least_input(full.given, full.trial, goal, Bracket(size, _HALF_STEP, tolerance=band))
     if np.isinf(found):
         return None
     meeting = [x for x, there in full.tried.items() if shortfall(there, PLAIN_R, goal) <= 0]

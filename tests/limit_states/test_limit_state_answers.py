@@ -1,6 +1,7 @@
 """What a limit state answers, what it flags, and what it refuses."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -137,11 +138,59 @@ def test_a_frequentist_fit_enters_at_its_estimate():
 def test_a_divisor_that_passes_through_zero_is_not_safe_in_silence():
     variables = {"S": stats.norm(500, 10), "A": stats.norm(100, 30)}
     state = ssr.limit_state(strength="S", stress="1000/A", variables=variables, seed=1)
-    assert "A passes through 0 with a probability of about 4.3e-04" in state.warnings[0]
+    assert "on A passes through 0 with a probability of about 4.3e-04" in state.warnings[0]
     assert not state.verdict(0.9997).met
     mended = ssr.limit_state(strength="S", stress="1000/max(A, 0)", variables=variables, seed=1)
     assert mended.failure_probability().value == pytest.approx(N.cdf(-98 / 30), rel=0.03)
     assert not mended.warnings
+
+
+@pytest.mark.parametrize(
+    ("stress", "names", "beta"),
+    [
+        ("30/(10 - c)", "c", 2.5),
+        ("0.01/(1 - c/12)**3", "c", 3.5),
+        ("1e-3/(12 - c)", "c", 3.5),
+        ("30*abs(F)/c", "c", 2.5),
+        ("20*D/(D - c)", "c and D", 7 / np.sqrt(5)),
+        (lambda c, D: 20 * D / (D - c), "c and D", 7 / np.sqrt(5)),
+    ],
+)
+def test_any_divisor_that_passes_through_zero_is_found(stress, names, beta):
+    variables = {"c": stats.norm(5, 2), "D": stats.norm(12, 1), "F": stats.norm(0, 1)}
+    state = ssr.limit_state(strength=300, stress=stress, variables=variables, seed=1)
+    (pole,) = (concern for concern in state.concerns if concern.kind == "pole")
+    found = re.search(
+        r"on (.*) passes through 0 with a probability of about (\S+)\. ", pole.finding
+    )
+    assert (found[1], float(found[2])) == (names, pytest.approx(N.sf(beta), rel=0.05))
+    assert not state.verdict(1 - N.sf(beta)).met
+
+
+@pytest.mark.parametrize(
+    "stress", ["30/c**2", "30/max(c, 0)", "-30/c", "100*atan(1/c)", "exp(5*c)", "400*sin(c)**40"]
+)
+def test_a_steep_rise_or_a_harmless_divisor_is_no_pole(stress):
+    state = ssr.limit_state(strength=300, stress=stress, variables={"c": stats.norm(5, 2)}, seed=1)
+    assert "pole" not in kinds(state)
+
+
+def test_a_misspelt_variable_does_not_give_way_to_a_default_in_silence():
+    variables = {"Sy": stats.norm(300, 20), "load": 200, "Notch": 1.5}
+    with pytest.warns(ssr.FitWarning, match="uses Notch. No variable is called notch"):
+        ssr.limit_state(
+            strength="Sy", stress=lambda load, notch=1: notch * load, variables=variables
+        )
+
+
+def test_a_failure_that_was_never_found_does_not_make_a_target_certain():
+    def spike(x):
+        return 1.0 * (abs(x - 3) < 1e-6)
+
+    state = ssr.limit_state(strength=0.5, stress=spike, variables={"x": N}, seed=1)
+    assert "no_failure_found" in kinds(state)
+    for target in (0.9, 1 - 1e-9):
+        assert state.probability_of_meeting(target) == state.verdict(target).met == (target == 0.9)
 
 
 def test_a_load_that_was_averaged_as_a_strength_is_flagged():

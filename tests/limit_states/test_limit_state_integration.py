@@ -29,7 +29,25 @@ def test_known_probabilities_are_found_within_the_stated_error(problem):
     state = problem.solved(seed=7)
     error = abs(state.failure_probability().value / problem.pf - 1)
     assert error < state.error < 0.03
-    assert not state.warnings
+    warned = [concern.kind for concern in state.concerns if not concern.is_note]
+    assert warned == (["pole"] if problem.name == "a pole" else [])
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("role", ["strength", "stress"])
+def test_a_mode_in_a_large_unit_is_not_hidden_by_one_in_a_small_unit(role, seed):
+    bars = {f"R{i}": stats.norm(300, 30) for i in range(12)}
+    strongest = f"max({', '.join(bars)})"
+    sides = {
+        "strength": {"strength": f"min({strongest} - 291, 0.0155 - w)", "stress": 0},
+        "stress": {"strength": 0, "stress": f"2*max(w - 0.0155, 291 - {strongest})"},
+    }
+    state = ssr.limit_state(
+        **sides[role], variables=bars | {"w": stats.norm(0.01, 0.001)}, seed=seed
+    )
+    exact = N.cdf(-0.3) ** 12 + N.sf(5.5)
+    assert state.failure_probability().value == pytest.approx(exact, rel=state.error)
+    assert state.error < 0.05
 
 
 @settings(max_examples=15)

@@ -6,19 +6,28 @@ Its target is the root of the sum of the squares of each draw's own density give
 whose probabilities are decades apart are all served, and so is a rare draw that fails elsewhere.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_ssr.limit_states.engine.fitting import clustered, effective_size, fit_proposals
 from bayes_ssr.limit_states.engine.proposal import Blend, NormalMixture, PoolProposal, ShiftedSobol
-from bayes_ssr.limit_states.engine.search import Function, Regions, find_regions, more_design_points
+from bayes_ssr.limit_states.engine.search import (
+    Function,
+    Regions,
+    find_regions,
+    more_design_points,
+    with_mode,
+)
 from bayes_ssr.limit_states.engine.space import NEGLIGIBLE, Columns, NormalSpace, Reweighting
 
 _PILOT_DRAWS = 4000
 _MOST_PILOTS = 9
 _GOOD_EFFICIENCY = 0.3
 """A pilot whose weighted points are worth this share of its size needs no successor."""
+_DEFENCE = 0.15
+"""The weight in the target of the predictive density given failure, which leaves no region bare."""
 
 
 class _Pilot(NamedTuple):
@@ -32,12 +41,15 @@ class _Pilot(NamedTuple):
 def search_space(
     space: NormalSpace,
     function: Function,
+    modes: Sequence[Function],
     first: np.ndarray,
     values: np.ndarray,
     rng: np.random.Generator,
 ) -> Regions:
     """Search as ``find_regions`` does, and also where heavy predictive tails may hide a region."""
     found = find_regions(function, first, values, rng)
+    for mode in modes:
+        found = with_mode(found, function, mode, first, rng)
     if not space.fitted:
         return found
 
@@ -119,4 +131,5 @@ def _log_emphasis(draws: Reweighting, points: np.ndarray, log_weights: np.ndarra
     shares = np.where(totals >= np.quantile(totals, 0.4), 1.0, 0.5)
     # This target gives the least sum of the draws' squared relative errors.
     best = draws.norms(points, shares / np.maximum(totals, NEGLIGIBLE))
-    return np.asarray(np.log(best / max(best @ np.exp(log_weights), 1e-300) + 0.15 / predictive))
+    best /= max(best @ np.exp(log_weights), 1e-300)
+    return np.asarray(np.log(best + _DEFENCE / predictive))

@@ -24,6 +24,8 @@ STANDARD_ERRORS = 4.0
 _FIRST_SIZE, _LONGEST_STEP = 512, 2048
 """The number of points in each copy of the first pool, and the most that are added at once."""
 _KEPT_POINTS = 30_000
+_USUAL = 0.6
+"""The chance beyond which an outcome is best found as the complement of the other."""
 _LEAST_OF_A_DRAW = 1e-20
 _TABLE_ERROR = 2e-3
 """The relative error that is allowed for the tables' interpolation, which no scatter shows."""
@@ -87,6 +89,11 @@ class Probabilities:
     level: float | None = None
 
     @property
+    def never_seen(self) -> bool:
+        """Whether the outcome that was sought happened at no point that was tried."""
+        return self.ceiling > 0
+
+    @property
     def resolution(self) -> float:
         """The least probability to rely on. A very safe draw may fail in a region of its own."""
         return NEGLIGIBLE if len(self.failure) == 1 else _LEAST_OF_A_DRAW
@@ -130,12 +137,13 @@ def integrate(
     rng = np.random.default_rng(seed)
     first = rng.standard_normal((effort.search, space.dimension))
     margins = space.margins_at(first)
-    seeks_failure = bool(np.mean(margins <= 0) < 0.6)
+    seeks_failure = bool(np.mean(margins <= 0) < _USUAL)
 
     def function(points: np.ndarray) -> np.ndarray:
         return oriented(space.margins_at(points), seeks_failure)
 
-    regions = search_space(space, function, first, oriented(margins, seeks_failure), rng)
+    modes = [mode.margins_at for mode in space.modes(first, margins)] if seeks_failure else []
+    regions = search_space(space, function, modes, first, oriented(margins, seeks_failure), rng)
     reweighting = Reweighting(space, columns)
     if len(regions.design_points):
         proposal, points = adapted_proposal(space, columns, function, regions, effort.pilot, rng)
@@ -180,7 +188,8 @@ def _from_pool(
             is_rare = oriented(part.margins, seeks_failure) <= 0
             rare += _sums_by_copy(reweighting, part, is_rare)
             if size == 0:
-                needs_common = bool(np.quantile(rare.mean(axis=0), 0.99) > 0.6 * step)
+                # For draws at which the rare outcome is in fact the usual one.
+                needs_common = bool(np.quantile(rare.mean(axis=0) / step, 0.99) > _USUAL)
             if needs_common:
                 common += _sums_by_copy(reweighting, part, ~is_rare)
             if (is_undefined := part.margins == -np.inf).any():

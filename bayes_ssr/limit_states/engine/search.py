@@ -24,6 +24,9 @@ _MOST_DESIGN_POINTS = 64
 _DIFFERENCE = 1e-5
 _STEP_SHARES = np.array([1.0, 1.0, 1.0, 1.0, 0.5, 0.5, 0.2, 0.2])
 _OVERSHOOTS = np.array([1.00001, 1.002, 1.03, 1.2, 1.002, 1.05, 1.0005, 1.01])
+"""A descent tries each share of its step, scaled outward by so much, to land inside the event."""
+_SLIGHT_MODE = 1e-3
+"""A mode whose probability is about this share of the whole, or less, adds nothing to a search."""
 
 
 class Regions(NamedTuple):
@@ -55,6 +58,30 @@ def find_regions(
             break
     found = more_design_points(function, first[:0], np.vstack(points), np.hstack(heights), rng)
     return Regions(sample, found, ceiling)
+
+
+def with_mode(
+    regions: Regions,
+    function: Function,
+    mode: Function,
+    first: np.ndarray,
+    rng: np.random.Generator,
+) -> Regions:
+    """Add what is found by following one mode of a series system downhill.
+
+    The least of several modes slopes only toward the one with the smallest unit. ``first`` is the
+    sample from which the regions were found.
+    """
+    fewer = first[: len(first) // 2]
+    points, _, ceiling = _by_subsets(mode, fewer, mode(fewer), rng)
+    points = points[~is_explained(points, regions.design_points)]
+    # Each ceiling is in proportion to the probability at which its search ended.
+    if not len(points) or (len(regions.sample) and ceiling < _SLIGHT_MODE * regions.ceiling):
+        return regions
+    values = function(points)
+    points, values = points[values <= 0], values[values <= 0]
+    design_points = more_design_points(function, regions.design_points, points, values, rng)
+    return Regions(np.vstack([regions.sample, points]), design_points, regions.ceiling)
 
 
 def more_design_points(
@@ -95,6 +122,7 @@ def _distinct(points: np.ndarray) -> np.ndarray:
         if squares[index] > squares.min() + 40 + points.shape[1]:
             break
         gaps = ((points[kept] - points[index]) ** 2).sum(axis=1)
+        # "Beside" is within a distance of 1, or more for a point that is much the less likely.
         if not (gaps < 1 + 1.5 * (squares[index] - squares[kept])).any():
             kept.append(index)
     return np.asarray(points[kept])

@@ -36,7 +36,7 @@ class DesignPoint(NamedTuple):
 
 def design_point(space: NormalSpace, found: Probabilities) -> DesignPoint | None:
     """Return None if the strength and the stress were never seen to meet."""
-    if found.ceiling:
+    if found.never_seen:
         return None
     # Median distributions that have ends may never fail. The predictive ones then take their place.
     plain = space.with_predictive_as_known()

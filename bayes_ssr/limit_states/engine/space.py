@@ -6,7 +6,7 @@ into a value. This is the Nataf transformation. A fitted variable's table is tha
 distribution, so a point means the same values for every draw, and only its density differs.
 """
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -36,11 +36,13 @@ class NormalSpace:
         tables: Each random variable's table, in the order of the coordinates.
         correlation: The correlation matrix of the scores.
         safety_margin: The strength less the stress.
+        branches: The same with one argument in place of a min or a max of the formulas.
     """
 
     tables: Mapping[str, ScoreTable]
     correlation: np.ndarray
     safety_margin: SafetyMargin
+    branches: Sequence[SafetyMargin] = ()
 
     @property
     def dimension(self) -> int:
@@ -65,6 +67,14 @@ class NormalSpace:
         """Return the margin of safety at each point. It is minus infinity where it is undefined."""
         margins = self.safety_margin(self.values_at(points))
         return np.where(np.isnan(margins), -np.inf, np.clip(margins, -1e300, 1e300))
+
+    def modes(self, points: np.ndarray, margins: np.ndarray) -> list[Self]:
+        """Return the space of each mode of a series system, given the margins at some points.
+
+        A branch is such a mode if the whole is never the safer of the two.
+        """
+        spaces = (replace(self, safety_margin=branch, branches=()) for branch in self.branches)
+        return [space for space in spaces if (space.margins_at(points) >= margins).all()]
 
     def with_predictive_as_known(self, *spared: str) -> Self:
         """Return the space in which each fit that is not named is its predictive distribution."""

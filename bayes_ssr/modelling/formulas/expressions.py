@@ -8,7 +8,7 @@ table, and it is evaluated by walking it. Nothing is compiled.
 
 import ast
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -126,6 +126,18 @@ class Expression:
         arguments = [call.args[0] for call in calls if ast.unparse(call.func) == function]
         return [replace(self, code=ast.unparse(node).replace(" ", "")) for node in arguments]
 
+    def branches(self) -> Iterator["Expression"]:
+        """The expression with one argument in place of a call of min or max, in every way.
+
+        Those with the fewest calls replaced come first.
+        """
+        codes = [self.code]
+        for code in codes:
+            for branch in _with_one_call_replaced(code):
+                if branch not in codes:
+                    codes.append(branch)
+                    yield replace(self, code=branch)
+
     def evaluate(self, values: Mapping[str, Any]) -> np.ndarray:
         """Work the expression out.
 
@@ -167,6 +179,14 @@ class Expression:
                 operate = _OPERATORS[type(operator)]
                 return operate(self._value_of(left, values), self._value_of(right, values))
         return np.float64(node.value)
+
+
+def _with_one_call_replaced(code: str) -> Iterator[str]:
+    for node in ast.walk(ast.parse(code, mode="eval")):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("min", "max"):
+            before, after = code[: node.col_offset], code[node.end_col_offset :]
+            for argument in node.args:
+                yield f"{before}({code[argument.col_offset : argument.end_col_offset]}){after}"
 
 
 def parse_expression(text: str, functions: Mapping[str, Function] = FUNCTIONS) -> Expression:
