@@ -59,7 +59,7 @@ def sorted_pairs(result: Result) -> Iterator[Concern]:
 
 def coarse_values(result: Result) -> Iterator[Concern]:
     """Rounded values that were given as exact, and samples with hardly any exact value."""
-    informed = {s.role for s in knowledge_of(result) if not s.says_nothing}
+    informed = {s.role for s in knowledge_of(result) if s.has_draws}
     for margin in result.model.margins:
         if margin.free:
             yield from _rounding(result.data, margin.role)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayes_ssr.diagnostics.knowledge.conflict import weight_on_range
-from bayes_ssr.diagnostics.knowledge.evidence import evidence_of
+from bayes_ssr.diagnostics.knowledge.opinions import opinions_of
 from bayes_ssr.modelling.knowledge.conjugate import conjugate_posterior
 from bayes_ssr.modelling.knowledge.statements import Statement
 from bayes_ssr.questions.core.asking import Answer, Asked
@@ -79,9 +79,9 @@ def _as_dict(result: Result, statement: Statement) -> dict[str, Any]:
         found["range" if statement.is_range else "prior"] = statement.prior.as_given()
     if statement.is_range and isinstance(result, Posterior):
         found["weight"] = weight_on_range(result, statement)
-    for evidence in evidence_of(result):
-        if evidence.statement.name == statement.name:
-            found |= {"from_data": evidence.median, "conflict": evidence.conflicts}
+    for opinion in opinions_of(result):
+        if opinion.statement.name == statement.name:
+            found |= {"from_data": opinion.median, "conflict": opinion.conflicts}
     return found
 
 

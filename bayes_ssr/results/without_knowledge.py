@@ -1,7 +1,7 @@
 """What a result takes as known, and the result that the data give alone."""
 
 from bayes_ssr.modelling.candidates import candidates
-from bayes_ssr.modelling.knowledge.statements import Statement, statements_of, without
+from bayes_ssr.modelling.knowledge.statements import Statement, as_if_unstated, statements_of
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.results.average import averaged
 from bayes_ssr.results.members import Member
@@ -64,7 +64,7 @@ def informed_fits(source: Source) -> dict[str, Result]:
     return {
         name: fit
         for name, fit in fits.items()
-        if isinstance(fit, Result) and not all(s.says_nothing for s in knowledge_of(fit))
+        if isinstance(fit, Result) and not all(s.is_flat for s in knowledge_of(fit))
     }
 
 
@@ -82,11 +82,11 @@ def from_data_alone(source: Source) -> Source | None:
 def _fitted_without(result: Result) -> Result:
     known, data = knowledge_of(result), result.data
     if not (isinstance(result, Posterior) and result.averaged):
-        found = fitted_like(result, Problem(without(result.problem.requested, known), data))
+        found = fitted_like(result, Problem(as_if_unstated(result.problem.requested, known), data))
         if not (isinstance(found, Posterior) or found.converged):
             raise InputError("The likelihood has no maximum.")
         return found
-    models = {m.name: without(m.problem.requested, known) for m in result.members}
+    models = {m.name: as_if_unstated(m.problem.requested, known) for m in result.members}
     weights = {m.name: m.prior_weight for m in result.members}
     rivals = candidates(models, data)._replace(weights=weights)
     return averaged(rivals, result.settings, result.seed, shown=False)

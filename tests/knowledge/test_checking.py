@@ -33,13 +33,49 @@ def test_a_conflict_is_put_in_plain_figures_and_the_data_overrule_the_range():
     assert not conflicts(ssr.average(ssr.Data(strength=FIVE), priors=RANGE, **QUICK))
 
 
-@pytest.mark.parametrize(("chance", "is_flagged"), [(0.01, True), (0.04, False)])
-def test_a_fixed_spread_is_flagged_where_the_chi_squared_test_rejects_it(chance, is_flagged):
+@pytest.mark.parametrize("name", ["strength_sd", "strength_sigma"])
+@pytest.mark.parametrize(("chance", "is_flagged"), [(0.01, True), (0.015, True), (0.04, False)])
+def test_a_fixed_spread_is_flagged_where_the_chi_squared_test_rejects_it(chance, is_flagged, name):
     sd = WIDE.std(ddof=1) / np.sqrt(stats.chi2.isf(chance, 11) / 11)
-    fit = ssr.Model(strength="normal", fixed={"strength_sd": sd}).fit(
-        ssr.Data(strength=WIDE), "mle"
-    )
+    fit = ssr.Model(strength="normal", fixed={name: sd}).fit(ssr.Data(strength=WIDE), "mle", seed=1)
     assert bool(conflicts(fit)) == is_flagged
+
+
+@pytest.mark.parametrize(("sd", "is_met"), [(20, False), (45, True)])
+def test_a_distribution_that_is_given_in_full_is_held_against_its_data(sd, is_met):
+    data = ssr.Data(strength=[515, 450, 560, 495, 440], stress=[200, 210, 220, 205], paired=False)
+    model = ssr.Model(strength=f"normal(mu=500, sigma={sd})", stress="normal")
+    fit = model.fit(data, sampler="importance", **QUICK)
+    assert (fit.verdict(0.99).met, not conflicts(fit)) == (is_met, is_met)
+
+
+def test_spreads_that_each_candidate_fixes_in_its_own_way_are_held_against_the_data():
+    data, families = (
+        ssr.Data(strength=[512, 458, 550, 495, 447]),
+        ["normal(sigma=20)", "lognormal(sigma=0.04)"],
+    )
+    fit = ssr.average(data, strength=families, stress=390, **QUICK)
+    assert conflicts(fit)
+    assert not fit.verdict(0.999).met
+
+
+def test_a_stated_centre_is_knowledge_even_if_the_spread_is_flat():
+    priors = {"strength": {"dist": "NormalGamma", "mu": 500, "n": 3, "nu": 0}}
+    fit = ssr.average(
+        ssr.Data(strength=FIVE), strength="normal", stress=400, priors=priors, **QUICK
+    )
+    verdict = fit.verdict(0.96)
+    assert (verdict.met, verdict.to_dict()["met_without_knowledge"]) == (True, False)
+
+
+def test_a_table_with_a_load_says_what_was_assumed_and_gives_the_bound_without_it():
+    fit = ssr.average(ssr.Data(strength=FIVE), stress=330, priors=RANGE, **QUICK)
+    table = ssr.tabulate({"stated": fit, "alone": fit.without_knowledge()}, target=0.999)
+    assert "is 5% to 10%" in table.loc["stated", "assumed"]
+    bound = table.loc["stated", "without_knowledge_reliability_bound"]
+    assert (
+        bound == table.loc["alone", "reliability_bound"] < table.loc["stated", "reliability_bound"]
+    )
 
 
 @pytest.mark.parametrize(

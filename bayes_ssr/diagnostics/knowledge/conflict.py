@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_ssr.diagnostics.knowledge.evidence import Evidence, evidence_of
+from bayes_ssr.diagnostics.knowledge.opinions import Opinion, opinions_of
 from bayes_ssr.diagnostics.knowledge.words import figures_text, given_words, subject_of
 from bayes_ssr.modelling.knowledge.statements import Statement
 from bayes_ssr.modelling.priors.densities import share_of_range
@@ -19,10 +19,10 @@ _OTHER_UNIT = 4.0
 
 def conflicts_with_knowledge(result: Result) -> Iterator[Concern]:
     """A range yields to the data, so it earns a warning. Anything else also allows no "met"."""
-    for evidence in (evidence for evidence in evidence_of(result) if evidence.conflicts):
-        statement = evidence.statement
+    for opinion in (opinion for opinion in opinions_of(result) if opinion.conflicts):
+        statement = opinion.statement
         subject, given = subject_of(result, statement), given_words(result, statement)
-        seen = _seen(result, evidence)
+        seen = _seen(result, opinion)
         count = round(result.problem.rows.having(statement.role).units)
         values = "this one value shows" if count == 1 else f"these {count:,} values show"
         shown = f"{values} {figures_text(result, statement, [seen])}"
@@ -45,13 +45,13 @@ def conflicts_with_knowledge(result: Result) -> Iterator[Concern]:
         )
 
 
-def _seen(result: Result, evidence: Evidence) -> float:
+def _seen(result: Result, opinion: Opinion) -> float:
     """The data's figure. For a moment of a plain sample, it is one that a user can work out."""
-    role, local = evidence.statement.role, evidence.statement.local
+    role, local = opinion.statement.role, opinion.statement.local
     rows = result.problem.rows.having(role)
     is_plain = rows.is_plain(role) and result.scope.is_plain
     if not is_plain or local not in ("mean", "sd", "cv") or (rows.units < 2 and local != "mean"):
-        return evidence.median
+        return opinion.median
     values = rows.range_of(role)[0]
     mean = np.average(values, weights=rows.weights)
     sd = np.sqrt(rows.weights @ (values - mean) ** 2 / max(rows.units - 1, 1))

@@ -41,13 +41,16 @@ class Statement(NamedTuple):
         return self.prior is not None and self.prior.dist == NORMAL_GAMMA
 
     @property
-    def says_nothing(self) -> bool:
-        """Whether it is a flat prior, or one whose width rests on a flat prior."""
-        return (
-            self.prior is not None
-            and self.is_normal_gamma
-            and not (self.prior.is_proper and self.prior.arguments["nu"])
-        )
+    def is_flat(self) -> bool:
+        """Whether it is a flat part of a normal-gamma prior, which says nothing."""
+        return self.prior is not None and not self.prior.is_proper
+
+    @property
+    def has_draws(self) -> bool:
+        """Whether it is neither flat, nor a prior whose width rests on a flat one."""
+        if self.prior is None or not self.is_normal_gamma:
+            return True
+        return self.prior.is_proper and self.prior.arguments["nu"] > 0
 
     def draws(self) -> np.ndarray:
         """Values that the statement finds plausible, in order. They are the same at every call."""
@@ -61,10 +64,23 @@ def statements_of(problem: Problem, priors: Mapping[str, Prior]) -> list[Stateme
 
     A family's constants are no statement, nor is a distribution that is given in full.
     """
+    fitted = [margin for margin in _with_data(problem) if margin.plain.free or margin.moments]
+    return _statements(fitted, priors)
+
+
+def fixed_values_of(problem: Problem) -> list[Statement]:
+    """The fixed values of each role that has data, even if they give its distribution in full."""
+    return _statements(_with_data(problem), {})
+
+
+def _with_data(problem: Problem) -> list[Component]:
+    each = zip(problem.model.margins, problem.pattern.absent, strict=True)
+    return [margin for margin, is_absent in each if not is_absent]
+
+
+def _statements(margins: list[Component], priors: Mapping[str, Prior]) -> list[Statement]:
     found: dict[str, Statement] = {}
-    for margin, is_absent in zip(problem.model.margins, problem.pattern.absent, strict=True):
-        if is_absent or not (margin.plain.free or margin.moments):
-            continue
+    for margin in margins:
         for local, value in _fixed_values(margin).items():
             name = margin.full(local)
             found.setdefault(name, Statement(margin.role, local, name, value=float(value)))
@@ -79,25 +95,28 @@ def _fixed_values(margin: Component) -> dict[str, float]:
     return own | dict(margin.known) if isinstance(margin, RegressionComponent) else own
 
 
-def without(model: Specification, statements: Collection[Statement]) -> Specification:
+def as_if_unstated(model: Specification, statements: Collection[Statement]) -> Specification:
     """The model as it would have been written with none of these statements."""
     names = {statement.name for statement in statements}
     return _rewritten(model, names, {k: p for k, p in model.priors.items() if k not in names})
 
 
-def freed(model: Specification, statements: Collection[Statement]) -> Specification:
+def with_stated_as_coordinates(
+    model: Specification, statements: Collection[Statement]
+) -> Specification:
     """The model in which these statements' quantities are coordinates, under default priors.
 
     Where the data show no spread, its default prior is centred on what was stated.
     """
-    middles = {s.name: float(np.median(s.draws())) for s in statements if not s.says_nothing}
-    # A prior makes a quantity a coordinate, which it stays when the prior is taken away.
-    holders = {
+    middles = {s.name: float(np.median(s.draws())) for s in statements if s.has_draws}
+    # A prior makes a quantity a coordinate, which it stays when the prior is taken away. So these
+    # are dropped below, and are never sampled.
+    placeholders = {
         s.name: {"dist": "Normal", "mu": s.value, "sigma": 1e-6 * abs(s.value) or 1.0}
         for s in statements
         if s.value is not None
     }
-    found = _rewritten(model, holders.keys(), {**model.priors, **holders})
+    found = _rewritten(model, placeholders.keys(), {**model.priors, **placeholders})
     names = {statement.name for statement in statements}
     margins = []
     for margin in found.margins:

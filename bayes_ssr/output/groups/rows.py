@@ -16,6 +16,7 @@ from bayes_ssr.questions.catalogue import answers_to
 from bayes_ssr.questions.classical import NORMAL, POOLED, tolerance_limits
 from bayes_ssr.questions.core.asking import Answers, Asked
 from bayes_ssr.questions.handbook_tests import looks_normal
+from bayes_ssr.questions.wording import knowledge_clauses
 from bayes_ssr.results.estimate import outcome_columns
 from bayes_ssr.results.quantities import Reliability
 from bayes_ssr.results.result import Result
@@ -61,8 +62,10 @@ class GroupRow:
     def columns(self) -> dict[str, Any]:
         """The whole row."""
         warnings = [concern for concern in self.concerns if not concern.is_note]
+        assumed = knowledge_clauses(self.result) if self.result else []
         return {
             **self.numbers,
+            **({"assumed": "; ".join(assumed)} if assumed else {}),
             "scope": self.result.scope_text if self.result else "",
             "units": self.data.units,
             "checks": ", ".join(dict.fromkeys(concern.kind for concern in warnings)),
@@ -196,7 +199,10 @@ def _answer_columns(key: str, plain: Any) -> dict[str, Any]:
     if key == "basis":
         return {}
     if key == "knowledge":
-        return _answer_columns("without_knowledge", plain.get("without"))
+        without = plain.get("without") or {}
+        if "lower_bound" in without:
+            without = without | {"reliability_bound": without["lower_bound"]}
+        return _answer_columns("without_knowledge", without)
     if key == "return_levels":
         named = {f"level_{text_of(float(each['period']))}": each for each in plain}
         return {

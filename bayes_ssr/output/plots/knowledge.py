@@ -7,7 +7,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_ssr.diagnostics.knowledge.evidence import Evidence, evidence_of
+from bayes_ssr.diagnostics.knowledge.opinions import Opinion, opinions_of
 from bayes_ssr.diagnostics.knowledge.words import given_words, subject_of, unit_of
 from bayes_ssr.modelling.knowledge.statements import Statement
 from bayes_ssr.modelling.priors.densities import log_density_of
@@ -22,30 +22,31 @@ _MOST_PANELS, _POINTS = 6, 500
 
 def prior_and_posterior(result: Result) -> Figure:
     """A panel for each statement, on the scale on which it was made."""
-    found = evidence_of(result)[:_MOST_PANELS]
+    found = opinions_of(result)[:_MOST_PANELS]
     if not found:
         raise InputError(
-            "This fit takes nothing as known. Give it priors= or fixed=, such as "
+            "This fit takes nothing as known that the data can be held against. Give it priors= "
+            "or fixed=, such as "
             'priors={"strength_cv": (0.05, 0.10)}.'
         )
     figure, _ = canvas(len(found), size=(7, 0.5 + 2.4 * len(found)))
-    for ax, evidence in zip(figure.axes, found, strict=True):
-        _panel(ax, result, evidence)
+    for ax, opinion in zip(figure.axes, found, strict=True):
+        _panel(ax, result, opinion)
     return figure
 
 
-def _panel(ax: Axes, result: Result, evidence: Evidence) -> None:
-    statement = evidence.statement
+def _panel(ax: Axes, result: Result, opinion: Opinion) -> None:
+    statement = opinion.statement
     stated = statement.draws()
     alone = np.quantile(
-        evidence.values, [0.02, 0.95], weights=evidence.weights, method="inverted_cdf"
+        opinion.values, [0.02, 0.95], weights=opinion.weights, method="inverted_cdf"
     )
     ends = np.hstack([alone, np.quantile(stated, [0.002, 0.998])])
     is_log = bool(ends.min() > 0 and ends.max() > 12 * ends.min())
     axis, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
     low, high = axis(ends.min()), axis(ends.max())
     grid = np.linspace(low - (high - low) / 12, high + (high - low) / 12, _POINTS)
-    if not is_log and min(stated.min(), evidence.values.min()) > 0:
+    if not is_log and min(stated.min(), opinion.values.min()) > 0:
         grid = grid[grid > 0]
     x, given = back(grid), f"Stated: {literal(given_words(result, statement))}"
     if statement.prior is None:
@@ -62,7 +63,7 @@ def _panel(ax: Axes, result: Result, evidence: Evidence) -> None:
         )
         heights = _smoothed(grid, axis(_posterior_draws(result, statement)))
         ax.fill_between(x, heights, color=COLOURS["strength"], alpha=0.45, lw=0, label="Posterior")
-    heights = _smoothed(grid, axis(evidence.values), evidence.weights)
+    heights = _smoothed(grid, axis(opinion.values), opinion.weights)
     ax.plot(x, heights, color=COLOURS["ink"], ls="--", lw=1.2, label="The data alone")
     ax.set(xscale="log" if is_log else "linear", yticks=[], xlim=(x[0], x[-1]), ylim=(0, None))
     unit = unit_of(result, statement)

@@ -20,7 +20,11 @@ from bayes_ssr.inference.importance.weighted import Weighted, resampled
 from bayes_ssr.modelling.data_checks import rows_of, usable_rows
 from bayes_ssr.modelling.defaults.regression import coordinates_of
 from bayes_ssr.modelling.defaults.starting_values import shows_spread
-from bayes_ssr.modelling.knowledge.statements import Statement, freed
+from bayes_ssr.modelling.knowledge.statements import (
+    Statement,
+    fixed_values_of,
+    with_stated_as_coordinates,
+)
 from bayes_ssr.modelling.likelihood.total import Likelihood, possible
 from bayes_ssr.modelling.model.binding import resolved
 from bayes_ssr.modelling.problem import Problem
@@ -35,13 +39,14 @@ _TOWARD_FAILURE, _AWAY_FROM_FAILURE = 0.02, 0.002
 _TOWARD_FAILURE_OF_A_RANGE = 0.03
 """It gives fewer false alarms than this, since a truth within a range lies in neither tail."""
 _EFFECTIVE_DRAWS, _PROFILE_DRAWS = 1500, 200
-_SPREADS, _FLAT_SD = ("sd", "cv"), 4.5
+_SPREADS, _CENTRES = ("sd", "cv", "sigma"), ("mean", "mu", "loc")
+_WIDE_SD_OF_LOG = 4.5
 """A spread's default prior is widened to this, or it would side with three close values."""
 _LEAST_FALL = 1.0
 """By how much the log-likelihood must prefer another value, for the data to have a say."""
 
 
-class Evidence(NamedTuple):
+class Opinion(NamedTuple):
     """The data's own opinion of one quantity that was stated.
 
     Attributes:
@@ -62,17 +67,24 @@ class Evidence(NamedTuple):
 
 
 @quiet
-def evidence_of(result: Result) -> list[Evidence]:
+def opinions_of(result: Result) -> list[Opinion]:
     """The data's opinion of each statement that says something, where they can give one."""
-    if "evidence" not in result.shared_memo:
-        statements, rng = knowledge_of(result), np.random.default_rng(result.seed)
-        count = sum(not statement.says_nothing for statement in statements)
-        result.shared_memo["evidence"] = [
-            evidence
+    if "opinions" not in result.shared_memo:
+        statements, rng = _to_be_tested(result), np.random.default_rng(result.seed)
+        count = sum(statement.has_draws for statement in statements)
+        result.shared_memo["opinions"] = [
+            opinion
             for taken_away, tested in _refits(result.problem, statements)
-            for evidence in _from_refit(result.problem, taken_away, tested, count, rng)
+            for opinion in _from_refit(result.problem, taken_away, tested, count, rng)
         ]
-    return list(result.shared_memo["evidence"])
+    return list(result.shared_memo["opinions"])
+
+
+def _to_be_tested(result: Result) -> list[Statement]:
+    """What all the models take as known, and any other value that the heaviest one has fixed."""
+    known = knowledge_of(result)
+    fixed = fixed_values_of(result.problem) if result.is_parametric else []
+    return known + [statement for statement in fixed if statement not in known]
 
 
 def _refits(
@@ -85,7 +97,7 @@ def _refits(
         if problem.has_pairs and any(problem.rows.is_truncated(r) for r in ROLES if r not in roles):
             continue
         own = [statement for statement in statements if statement.role in roles]
-        tested = [statement for statement in own if not statement.says_nothing]
+        tested = [statement for statement in own if statement.has_draws]
         # Values that show no spread can speak of the mean only if the spread stays known.
         means = [s for s in tested if s.local == "mean" and not shows_spread(problem.rows, s.role)]
         if means:
@@ -100,17 +112,17 @@ def _from_refit(
     tested: list[Statement],
     count: int,
     rng: np.random.Generator,
-) -> Iterator[Evidence]:
+) -> Iterator[Opinion]:
     rows = rows_of(problem.data, problem.positive)
     try:
-        model = resolved(freed(problem.model, taken_away), problem.data)
+        model = resolved(with_stated_as_coordinates(problem.model, taken_away), problem.data)
         group = next(g for g in model.margin_groups if tested[0].role in (c.role for c in g))
         coordinates = coordinates_of(group, usable_rows(group, rows), problem.positive)
     except InputError:
         return  # Without what was stated there is no model, and so no second opinion.
     for name in (s.name for s in tested if s.local in _SPREADS and shows_spread(rows, s.role)):
         own = coordinates[name]
-        coordinates[name] = replace(own, prior_sd=max(own.prior_sd, _FLAT_SD))
+        coordinates[name] = replace(own, prior_sd=max(own.prior_sd, _WIDE_SD_OF_LOG))
     block = Block(group, coordinates, priors_in_force(coordinates, model.priors))
     found = learnt(block, Likelihood(rows), rng)
     sample = extended(found.target, found.adapted, Need(_EFFECTIVE_DRAWS), rng).sample
@@ -121,19 +133,20 @@ def _from_refit(
     draws = found.target.working(sample.points)
     for statement in tested:
         values, stated = draws[statement.name], statement.draws()
-        above = float(sample.weights @ np.searchsorted(stated, values) / len(stated))
+        chance_higher = float(sample.weights @ np.searchsorted(stated, values) / len(stated))
         levels = _levels(statement)
-        is_apart = above < levels[0] / count or 1 - above < levels[1] / count
+        is_apart = chance_higher < levels[0] / count or 1 - chance_higher < levels[1] / count
         conflicts = is_apart and _is_disfavoured(found.target, sample, statement, rng)
-        yield Evidence(statement, values, sample.weights, conflicts)
+        yield Opinion(statement, values, sample.weights, conflicts)
 
 
 def _levels(statement: Statement) -> Sequence[float]:
     """The chances of a false alarm where the data lie below the statement, and where above it."""
     toward = _TOWARD_FAILURE_OF_A_RANGE if statement.is_range else _TOWARD_FAILURE
-    if statement.local in _SPREADS or (statement.local, statement.role) == ("mean", "stress"):
+    is_centre = statement.local in _CENTRES
+    if statement.local in _SPREADS or (is_centre and statement.role == "stress"):
         return _AWAY_FROM_FAILURE, toward
-    if statement.local == "mean":
+    if is_centre:
         return toward, _AWAY_FROM_FAILURE
     return [(toward + _AWAY_FROM_FAILURE) / 2] * 2
 
