@@ -10,6 +10,7 @@ from bayes_ssr.modelling.knowledge.statements import Statement
 from bayes_ssr.modelling.priors.densities import share_of_range
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.without_knowledge import knowledge_of
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.words import percent
 
@@ -22,12 +23,16 @@ def conflicts_with_knowledge(result: Result) -> Iterator[Concern]:
     for opinion in (opinion for opinion in opinions_of(result) if opinion.conflicts):
         statement = opinion.statement
         subject, given = subject_of(result, statement), given_words(result, statement)
-        seen = _seen(result, opinion)
+        gave, seen = "You gave", _seen(result, opinion)
+        if statement.value is not None and statement not in knowledge_of(result):
+            # It may have been worked out from the moments that were given.
+            gave = "The distribution that you gave has"
+            given = figures_text(result, statement, [statement.value])
         count = round(result.problem.rows.having(statement.role).units)
         values = "this one value shows" if count == 1 else f"these {count:,} values show"
         shown = f"{values} {figures_text(result, statement, [seen])}"
         finding = (
-            f"The data conflict with what was stated of {subject}. You gave {given}, and {shown}."
+            f"The data conflict with what was stated of {subject}. {gave} {given}, and {shown}."
         )
         remedy = _check_first(statement, seen)
         if statement.is_range:
