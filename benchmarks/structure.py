@@ -172,9 +172,7 @@ def scored(
 
 
 def _batch_table(cells: list[Batched], average: bool) -> None:
-    show(
-        "Bivariate", "Batches", "Between %", "B-basis unsafe %", "Pf unsafe %", "Gap", "ANOVA's gap"
-    )
+    show("Family", "Batches", "Between %", "B-basis unsafe %", "Pf unsafe %", "Gap", "ANOVA's gap")
     found: dict[str, list[np.ndarray]] = {}
     for i, cell in enumerate(cells):
         levels = [cell.ppf(p) for p in (1e-4, 0.1, 0.75)]
