@@ -55,15 +55,15 @@ def record(rule: str, index: int, replication: int) -> dict[str, Any]:
     }
 
 
-def run(path: Path, rules: list[str], samples: int, workers: int, cells: int) -> None:
+def run(path: Path, rules: list[str], samples: int, workers: int, cells: range) -> None:
     lines = path.read_text().splitlines() if path.exists() else []
     done = {(r["rule"], r["cell"], r["replication"]) for r in map(json.loads, lines)}
     wanted = [
         (rule, index, replication)
         for replication in range(samples)
-        for index, cell in enumerate(CELLS[:cells])
+        for index in cells
         for rule in rules
-        if rule != "named" or cell[:2] in USUAL
+        if rule != "named" or CELLS[index][:2] in USUAL
     ]
     pool = Parallel(workers, return_as="generator_unordered")
     for result in pool(delayed(record)(*task) for task in wanted if task not in done):
@@ -107,6 +107,8 @@ if __name__ == "__main__":
     parser.add_argument("--samples", type=int, default=300)
     parser.add_argument("--workers", type=int, default=-1)
     parser.add_argument("--cells", type=int, default=len(CELLS), help="Only the first so many.")
+    parser.add_argument("--skip", type=int, default=0, help="Leave out the first so many cells.")
     given = parser.parse_args()
-    run(given.records, given.rules, given.samples, given.workers, given.cells)
+    cells = range(given.skip, given.cells)
+    run(given.records, given.rules, given.samples, given.workers, cells)
     tables(given.records)
