@@ -69,11 +69,10 @@ class Plan:
             truths = draw_groups_of(self.posterior.members, drawn)
             for programmes, _, tests in samples_from(truths, max(sizes), rng):
                 for column, size in enumerate(sizes):
-                    log_weights = (grid.counts_of(tests[:, :size]) @ log_chances).astype(float)
+                    log_weights = grid.counts_of(tests[:, :size]) @ log_chances
                     for row, own, logs in zip(programmes, tests, log_weights, strict=True):
-                        found[row, column] = self.shows(
-                            pool, Weighted(meets, logs), own[:size], rng
-                        )
+                        weighted = Weighted(meets, logs.astype(float))
+                        found[row, column] = self.shows(pool, weighted, own[:size], rng)
                 progress.advance((programmes.max() + 1) / simulations)
         return found
 
