@@ -68,6 +68,16 @@ def test_a_stated_centre_is_knowledge_even_if_the_spread_is_flat():
     assert (verdict.met, verdict.to_dict()["met_without_knowledge"]) == (True, False)
 
 
+@pytest.mark.parametrize("fixed", [{}, {"strength_cv": 0.22}])
+@pytest.mark.parametrize(("chance", "is_flagged"), [(0.003, True), (0.05, False)])
+def test_such_a_centre_is_flagged_where_the_t_test_rejects_it(chance, is_flagged, fixed):
+    centre = WIDE.mean() + stats.t.isf(chance, 11) * WIDE.std(ddof=1) * np.sqrt(1 / 12 + 1 / 20)
+    priors = {"strength": {"dist": "NormalGamma", "mu": centre, "n": 20, "nu": 0}}
+    model = ssr.Model(strength="normal", priors=priors, fixed=fixed)
+    fit = model.fit(ssr.Data(strength=WIDE), sampler="importance", **QUICK)
+    assert bool(conflicts(fit)) == is_flagged
+
+
 def test_a_table_with_a_load_says_what_was_assumed_and_gives_the_bound_without_it():
     fit = ssr.average(ssr.Data(strength=FIVE), stress=330, priors=RANGE, **QUICK)
     table = ssr.tabulate({"stated": fit, "alone": fit.without_knowledge()}, target=0.999)

@@ -6,13 +6,13 @@ This is node-splitting (Presanis et al., 2013), and it serves a fixed value, a r
 prior alike. One role of the heaviest model is enough, and takes a few milliseconds.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.inference.importance.adaptation import Need, extended
 from bayes_ssr.inference.importance.averaging import Block, learnt
 from bayes_ssr.inference.importance.target import Target
@@ -30,6 +30,7 @@ from bayes_ssr.modelling.model.binding import resolved
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.transforms.coordinates import priors_in_force
 from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.xp import Value
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.without_knowledge import knowledge_of
 from bayes_ssr.utils.errors import InputError
@@ -71,7 +72,7 @@ def opinions_of(result: Result) -> list[Opinion]:
     """The data's opinion of each statement that says something, where they can give one."""
     if "opinions" not in result.shared_memo:
         statements, rng = _to_be_tested(result), np.random.default_rng(result.seed)
-        count = sum(statement.has_draws for statement in statements)
+        count = sum(_can_be_tested(statement, result.problem.rows) for statement in statements)
         result.shared_memo["opinions"] = [
             opinion
             for taken_away, tested in _refits(result.problem, statements)
@@ -87,6 +88,11 @@ def _to_be_tested(result: Result) -> list[Statement]:
     return known + [statement for statement in fixed if statement not in known]
 
 
+def _can_be_tested(statement: Statement, rows: Rows) -> bool:
+    """A centre whose prior says nothing of the spread needs the data to show one."""
+    return statement.has_draws or (not statement.is_flat and shows_spread(rows, statement.role))
+
+
 def _refits(
     problem: Problem, statements: list[Statement]
 ) -> Iterator[tuple[list[Statement], list[Statement]]]:
@@ -97,7 +103,7 @@ def _refits(
         if problem.has_pairs and any(problem.rows.is_truncated(r) for r in ROLES if r not in roles):
             continue
         own = [statement for statement in statements if statement.role in roles]
-        tested = [statement for statement in own if statement.has_draws]
+        tested = [statement for statement in own if _can_be_tested(statement, problem.rows)]
         # Values that show no spread can speak of the mean only if the spread stays known.
         means = [s for s in tested if s.local == "mean" and not shows_spread(problem.rows, s.role)]
         if means:
@@ -130,14 +136,24 @@ def _from_refit(
         return
     kept = sample.weights > 0
     sample = Weighted(sample.points[kept], sample.log_weights[kept])
-    draws = found.target.working(sample.points)
-    for statement in tested:
+    draws = found.target.params(sample.points)
+    for given in tested:
+        statement = given if given.has_draws else _with_spread_of_data(given, draws, sample, rows)
         values, stated = draws[statement.name], statement.draws()
         chance_higher = float(sample.weights @ np.searchsorted(stated, values) / len(stated))
         levels = _levels(statement)
         is_apart = chance_higher < levels[0] / count or 1 - chance_higher < levels[1] / count
         conflicts = is_apart and _is_disfavoured(found.target, sample, statement, rng)
         yield Opinion(statement, values, sample.weights, conflicts)
+
+
+def _with_spread_of_data(
+    statement: Statement, draws: Mapping[str, Value], sample: Weighted, rows: Rows
+) -> Statement:
+    """A centre that is worth n tests is as uncertain as their mean, so it needs a spread."""
+    assert statement.prior is not None
+    sigma = np.exp(sample.weights @ np.log(draws[statement.prior.sigma_name]))
+    return statement.with_spread(float(sigma), max(rows.having(statement.role).units - 1, 1))
 
 
 def _levels(statement: Statement) -> Sequence[float]:

@@ -52,6 +52,12 @@ class Statement(NamedTuple):
             return True
         return self.prior.is_proper and self.prior.arguments["nu"] > 0
 
+    def with_spread(self, sigma: float, nu: float) -> "Statement":
+        """The centre of a normal-gamma prior whose spread is flat, with this one in its place."""
+        assert self.prior is not None
+        arguments = {**self.prior.arguments, "sigma": sigma, "nu": nu}
+        return self._replace(prior=replace(self.prior, arguments=arguments))
+
     def draws(self) -> np.ndarray:
         """Values that the statement finds plausible, in order. They are the same at every call."""
         if self.prior is None:
