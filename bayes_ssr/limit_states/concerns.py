@@ -20,6 +20,8 @@ _SLIGHT_SHARE = 1e-3
 """An undefined part of the failure probability that is smaller than this gets only a note."""
 _SLIGHT_POLE, _GRAVE_POLE = 0.01, 0.25
 """The chances beyond a pole, over the failure probability, for a warning and for an objection."""
+_SEARCH_ERROR, _SEARCH_ERROR_A_DECADE = 5.0, 1.2
+"""The factor by which subset simulation may be too high, and its growth a decade of rarity."""
 _FAR_SCORE = 1.0
 """The mean normal score at failure beyond which the answer rests on a variable's tail."""
 
@@ -41,6 +43,24 @@ def of_integration(found: Probabilities, tolerance: float) -> Iterator[Concern]:
         )
     if found.undefined.any():
         yield _undefined(found)
+    yield from _missed_regions(found)
+
+
+def _missed_regions(found: Probabilities) -> Iterator[Concern]:
+    """A pool that covers one of many small regions is steady, so its scatter shows no error."""
+    if not found.seeks_failure or found.by_search < found.resolution:
+        return
+    failure, decades = float(found.failure.mean()), -np.log10(found.by_search)
+    if found.by_search > failure * _SEARCH_ERROR * _SEARCH_ERROR_A_DECADE**decades:
+        yield Concern(
+            "missed_regions",
+            f"The integration gives a failure probability of {number_text(failure, 2)}, but the "
+            f"rough search before it gave about {number_text(found.by_search, 1)}. The part may "
+            "fail in many small, separate regions, of which the integration found only a few.",
+            "Trust the larger figure. Take the regions one at a time, or use a smooth formula that "
+            "encloses them all.",
+            objection="the integration seems to have missed most of the failures",
+        )
 
 
 def _never_seen(found: Probabilities) -> Concern:

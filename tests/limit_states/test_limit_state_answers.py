@@ -167,6 +167,17 @@ def test_any_divisor_that_passes_through_zero_is_found(stress, names, beta):
     assert not state.verdict(1 - N.sf(beta)).met
 
 
+def test_a_fitted_divisor_passes_through_zero_as_often_as_students_t_says():
+    areas = 10 + 2 * N.ppf((np.arange(10) + 0.5) / 10)
+    flat = {"strength": {"dist": "NormalGamma", "n": 0, "nu": 0}}
+    fit = ssr.Model(strength="normal", priors=flat).fit(ssr.Data(strength=areas), **QUICK)
+    state = ssr.limit_state(strength=300, stress="100/A", variables={"A": fit}, seed=1)
+    (pole,) = (concern for concern in state.concerns if concern.kind == "pole")
+    chance = float(re.search(r"probability of about (\S+)\. ", pole.finding)[1])
+    assert chance == pytest.approx(stats.t.sf(10 / areas.std(ddof=1) / np.sqrt(1.1), 9), rel=0.3)
+    assert pole.objection
+
+
 @pytest.mark.parametrize(
     "stress", ["30/c**2", "30/max(c, 0)", "-30/c", "100*atan(1/c)", "exp(5*c)", "400*sin(c)**40"]
 )
@@ -191,6 +202,24 @@ def test_a_failure_that_was_never_found_does_not_make_a_target_certain():
     assert "no_failure_found" in kinds(state)
     for target in (0.9, 1 - 1e-9):
         assert state.probability_of_meeting(target) == state.verdict(target).met == (target == 0.9)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_few_of_many_small_regions_are_not_taken_for_all(seed):
+    exact, islands = 2 * (0.01 / np.pi) ** 2, "abs(sin(5*x)) + abs(sin(5*y))"
+    state = ssr.limit_state(strength=islands, stress=0.01, variables={"x": N, "y": N}, seed=seed)
+    assert not state.verdict(1 - exact / 2).met
+    (missed,) = (concern for concern in state.concerns if concern.kind == "missed_regions")
+    assert exact / 4 < float(re.search(r"gave about (\S+)\. ", missed.finding)[1]) < 4 * exact
+
+
+def test_a_loose_tolerance_does_not_excuse_a_large_error():
+    islands = "abs(sin(5*x)) + abs(sin(5*y))"
+    state = ssr.limit_state(
+        strength=islands, stress=0.2, variables={"x": N, "y": N}, tolerance=0.5, seed=1
+    )
+    assert 0.25 < state.error < 0.5
+    assert state.verdict(0.9).objections == ("the integration did not converge",)
 
 
 def test_a_load_that_was_averaged_as_a_strength_is_flagged():

@@ -50,6 +50,19 @@ def test_a_mode_in_a_large_unit_is_not_hidden_by_one_in_a_small_unit(role, seed)
     assert state.error < 0.05
 
 
+def test_such_a_mode_is_found_at_each_draw_of_a_fitted_variable():
+    widths = ssr.Data(stress=0.01 + 0.001 * N.ppf((np.arange(200) + 0.5) / 200))
+    fit = ssr.Model(stress="normal").fit(widths, sampler="importance", draws=250, **QUICK)
+    bars = {f"R{i}": stats.norm(300, 30) for i in range(12)}
+    margin = f"min(max({', '.join(bars)}) - 291, 0.0155 - w)"
+    state = ssr.limit_state(strength=margin, stress=0, variables=bars | {"w": fit}, seed=1)
+    mu, sigma = (fit.parameter(f"stress_{name}").draws for name in ("mu", "sigma"))
+    exact = N.cdf(-0.3) ** 12 + N.sf((0.0155 - mu) / sigma)
+    expected = [np.median(exact), exact.mean(), np.quantile(exact, 0.975)]
+    assert ends(state.failure_probability()) == pytest.approx(expected, rel=state.error, abs=0)
+    assert state.error < 0.1
+
+
 @settings(max_examples=15)
 @given(
     weights=st.lists(st.floats(0.1, 5), min_size=2, max_size=6),

@@ -57,11 +57,10 @@ def search_space(
         return function(space.from_median_space(points))
 
     fewer = first[: len(first) // 2]
-    sample, design_points, _ = find_regions(at_median, fewer, at_median(fewer), rng)
-    return Regions(
-        np.vstack([found.sample, space.from_median_space(sample)]),
-        np.vstack([found.design_points, space.from_median_space(design_points)]),
-        found.ceiling,
+    more = find_regions(at_median, fewer, at_median(fewer), rng)
+    return found._replace(
+        sample=np.vstack([found.sample, space.from_median_space(more.sample)]),
+        design_points=np.vstack([found.design_points, space.from_median_space(more.design_points)]),
     )
 
 
@@ -74,7 +73,7 @@ def adapted_proposal(
     rng: np.random.Generator,
 ) -> tuple[Blend, np.ndarray]:
     """Return the proposal, and all the design points. ``size`` is that of the first pilot."""
-    sample, design_points, _ = regions
+    sample, design_points = regions.sample, regions.design_points
     parts = _defences(design_points, 1.0)
     if len(sample):
         parts.append((1.0, clustered(sample, np.ones(len(sample)), 4, rng)))

@@ -9,7 +9,7 @@ estimate whatever the proposal is, so their scatter measures the error. The pool
 small. If failure is much the likelier outcome, survival is sought in its place.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -75,6 +75,7 @@ class Probabilities:
         design_points: The likeliest point of each region of the outcome that was sought.
         ceiling: If that outcome was never seen, the most that its chance could well be, or else 0.
         level: That of ``IntegrationEffort``.
+        by_search: The search's own rough estimate of the mean chance of that outcome.
     """
 
     failure: np.ndarray
@@ -87,6 +88,7 @@ class Probabilities:
     design_points: np.ndarray
     ceiling: float = 0.0
     level: float | None = None
+    by_search: float = 0.0
 
     @property
     def never_seen(self) -> bool:
@@ -149,7 +151,7 @@ def integrate(
         proposal, points = adapted_proposal(space, columns, function, regions, effort.pilot, rng)
         found = _from_pool(space, reweighting, proposal, points, seeks_failure, effort, rng)
         if (found.failure if seeks_failure else found.survival).any():
-            return found
+            return replace(found, by_search=regions.estimate)
     failure = np.full(reweighting.cases, 0.0 if seeks_failure else 1.0)
     undefined = failure * np.mean(margins == -np.inf)
     pool = Pool(first, margins, np.full(len(first), -np.log(len(first))))

@@ -36,18 +36,29 @@ class Regions(NamedTuple):
         sample: Points of the event, distributed roughly as it is.
         design_points: The likeliest point of each region.
         ceiling: If the event was never seen, the most that its probability could well be.
+        estimate: The event's probability by subset simulation, which is rough.
     """
 
     sample: np.ndarray
     design_points: np.ndarray
     ceiling: float
+    estimate: float
+
+
+class _Subsets(NamedTuple):
+    """The points of the event that subset simulation ended with, and two fields of ``Regions``."""
+
+    points: np.ndarray
+    values: np.ndarray
+    ceiling: float
+    estimate: float
 
 
 def find_regions(
     function: Function, first: np.ndarray, values: np.ndarray, rng: np.random.Generator
 ) -> Regions:
     """Search from ``first``, a standard normal sample at which the function has these values."""
-    sample, sample_values, ceiling = _by_subsets(function, first, values, rng)
+    sample, sample_values, ceiling, estimate = _by_subsets(function, first, values, rng)
     points, heights = [sample], [sample_values]
     for spread in _SPREADS:
         trials = spread * rng.standard_normal((2 * len(first), first.shape[1]))
@@ -57,7 +68,7 @@ def find_regions(
         if len(points[-1]) > 0.15 * len(trials):
             break
     found = more_design_points(function, first[:0], np.vstack(points), np.hstack(heights), rng)
-    return Regions(sample, found, ceiling)
+    return Regions(sample, found, ceiling, estimate)
 
 
 def with_mode(
@@ -73,7 +84,7 @@ def with_mode(
     sample from which the regions were found.
     """
     fewer = first[: len(first) // 2]
-    points, _, ceiling = _by_subsets(mode, fewer, mode(fewer), rng)
+    points, _, ceiling, _ = _by_subsets(mode, fewer, mode(fewer), rng)
     points = points[~is_explained(points, regions.design_points)]
     # Each ceiling is in proportion to the probability at which its search ended.
     if not len(points) or (len(regions.sample) and ceiling < _SLIGHT_MODE * regions.ceiling):
@@ -81,7 +92,7 @@ def with_mode(
     values = function(points)
     points, values = points[values <= 0], values[values <= 0]
     design_points = more_design_points(function, regions.design_points, points, values, rng)
-    return Regions(np.vstack([regions.sample, points]), design_points, regions.ceiling)
+    return regions._replace(sample=np.vstack([regions.sample, points]), design_points=design_points)
 
 
 def more_design_points(
@@ -130,8 +141,7 @@ def _distinct(points: np.ndarray) -> np.ndarray:
 
 def _by_subsets(
     function: Function, points: np.ndarray, values: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return points of the event, their values, and the ceiling of ``Regions``."""
+) -> _Subsets:
     kept, stride, chance = len(points) // (_STEPS_PER_LEVEL + 1), 0.7, 1.0
     for _ in range(_MOST_LEVELS):
         if np.sum(values <= 0) >= kept:
@@ -143,8 +153,9 @@ def _by_subsets(
         chance *= len(lowest) / len(values)
         level, lowest = max(values[lowest].max(), 0.0), np.resize(lowest, kept)
         points, values, stride = _walk(function, points[lowest], values[lowest], level, stride, rng)
-    # By the rule of three, for as many points as there are separate chains.
-    return points[values <= 0], values[values <= 0], chance * 3 / kept
+    ceiling = chance * 3 / kept  # The rule of three, for as many points as there are chains.
+    happens = values <= 0
+    return _Subsets(points[happens], values[happens], ceiling, chance * float(happens.mean()))
 
 
 def _walk(
