@@ -29,7 +29,7 @@ from bayes_ssr.results.result import Result
 from bayes_ssr.utils.concerns import Concern, raise_warnings
 from bayes_ssr.utils.digits import number_text
 from bayes_ssr.utils.errors import InputError
-from bayes_ssr.utils.words import listed, percent
+from bayes_ssr.utils.words import listed, listed_clauses, percent
 
 _BEYOND = np.array([0.15, 0.3, 0.5, 0.75, 1, 1.5, 2, 3, 5, 8])
 _PLACES = np.concatenate([-_BEYOND[::-1], np.linspace(0, 1, 13), 1 + _BEYOND])
@@ -274,7 +274,7 @@ def _solution(result: Result, asked: Asked) -> Answer | None:
     ]
     objections = objections_of(result, goal).all
     if objections:
-        sentences.append(f"But that value is not to be trusted: {listed(objections)}.")
+        sentences.append(f"But that value is not to be trusted: {listed_clauses(objections)}.")
     plain = {
         "condition": found.title,
         "value": found.value,

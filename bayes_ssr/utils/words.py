@@ -61,6 +61,12 @@ def listed(words: Iterable[str], conjunction: str = "and") -> str:
     return f"{', '.join(rest)} {conjunction} {last}" if rest else last
 
 
+def listed_clauses(clauses: Iterable[str]) -> str:
+    """Clauses, which may have commas of their own, as in "a; b; and c"."""
+    *rest, last = clauses
+    return f"{'; '.join(rest)}; and {last}" if rest else last
+
+
 def counted(count: int, noun: str, plural: str = "") -> str:
     """A count with its noun, as in "1 model" and "1,200 models"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"

@@ -16,7 +16,7 @@ from bayes_ssr.questions.values import measured_role
 from bayes_ssr.questions.wording import subject
 from bayes_ssr.utils.concerns import Reader
 from bayes_ssr.utils.digits import given_text, number_text
-from bayes_ssr.utils.words import capitalised, listed, percent
+from bayes_ssr.utils.words import capitalised, listed, listed_clauses, percent
 
 _METHODS = {
     NORMAL: ("normal", "“Normal” takes the values as one normal sample."),
@@ -233,8 +233,8 @@ class Overview:
         )
         for row in self.rows:
             decision = row.answers.plain.get("decision", {}) if row.answers else {}
-            if decision.get("objections"):
-                legend += f" {row.name} is not shown to meet it: {listed(decision['objections'])}."
+            if objections := decision.get("objections"):
+                legend += f" {row.name} is not shown to meet it: {listed_clauses(objections)}."
             elif "contradicted_by" in decision:
                 legend += f" {row.name} misses it by a model that fits about as well."
         return Captioned(
@@ -255,7 +255,7 @@ class Overview:
             f"{self._scope()}{self._specified()}."
         )
         legend = " ".join(
-            f"The value for {row.name} is not to be trusted: {listed(objections)}."
+            f"The value for {row.name} is not to be trusted: {listed_clauses(objections)}."
             for row in self.rows
             if row.answers and (objections := row.answers.plain["solution"]["objections"])
         )

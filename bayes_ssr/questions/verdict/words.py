@@ -23,7 +23,7 @@ from bayes_ssr.results.source import Sampled, Source
 from bayes_ssr.utils.concerns import Concern
 from bayes_ssr.utils.digits import number_text
 from bayes_ssr.utils.errors import InputError
-from bayes_ssr.utils.words import family_words, listed, percent, uncapitalised
+from bayes_ssr.utils.words import family_words, listed_clauses, percent, uncapitalised
 
 
 def verdict_answer(source: Source, found: Judgement, interval: Interval) -> Answer:
@@ -64,9 +64,9 @@ def _outcome(source: Source, found: Judgement) -> Iterator[str]:
         bound = f"by the chosen model, {bound}"
     if found.is_plainly_missed:
         yield f"{start} not met: {bound}."
-        yield f"The data say the same with no model: {listed(found.objections)}."
+        yield f"The data say the same with no model: {listed_clauses(found.objections)}."
     elif found.objections:
-        yield f"{start} not shown to be met: {listed(found.objections)}."
+        yield f"{start} not shown to be met: {listed_clauses(found.objections)}."
         yield f"So the fit is not to be trusted where it says that {bound}."
     else:
         yield f"{start} {'met' if found.met else 'not shown to be met'}: {bound}."
