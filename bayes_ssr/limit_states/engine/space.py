@@ -15,6 +15,7 @@ import numpy as np
 
 from bayes_ssr.limit_states.engine.tables import PosteriorTable, ScoreTable
 from bayes_ssr.numerics.special import log_normal_density
+from bayes_ssr.numerics.threads import one_thread
 
 type SafetyMargin = Callable[[Mapping[str, np.ndarray]], np.ndarray]
 """Gives the strength less the stress, from each random variable's values. NaN is undefined."""
@@ -129,8 +130,9 @@ class Reweighting:
     def sums(self, points: np.ndarray, log_weights: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """Return ``factors``, of shape (sums, points), times the weights: (sums, cases)."""
         total = np.zeros((len(factors), self.cases))
-        for part, weights in self._blocks(points, log_weights):
-            total += factors[:, part].astype(weights.dtype) @ weights
+        with one_thread():
+            for part, weights in self._blocks(points, log_weights):
+                total += factors[:, part].astype(weights.dtype) @ weights
         total *= np.exp(-_SCALE)
         return np.where(total > 1e-42, total, 0.0)
 

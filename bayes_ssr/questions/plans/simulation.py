@@ -17,6 +17,7 @@ from bayes_ssr.data.rows import EXACT, RIGHT, ROLES, Rows
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.importance.weighted import Weighted
 from bayes_ssr.numerics.special import quiet
+from bayes_ssr.numerics.threads import one_thread
 from bayes_ssr.probability.reliability.accuracy import Use
 from bayes_ssr.probability.reliability.events import PLAIN
 from bayes_ssr.questions.core.goal import Goal
@@ -60,7 +61,7 @@ class Plan:
         A programme's larger sizes extend its smaller ones.
         """
         found = np.empty((simulations, len(sizes)), dtype=bool)
-        with Progress(shown) as progress:
+        with Progress(shown) as progress, one_thread():
             progress.announce(f"Simulating {simulations} test programmes")
             pool = self.refitted(self.members, NO_TESTS, _POOL, rng)
             grid = CellGrid(pool, dict.fromkeys(self.roles, CUTS), self.stops, rng)
