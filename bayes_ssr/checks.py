@@ -41,7 +41,7 @@ def copula_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.Data
 
 
 def margin_fit(fit: Fit, *, resamples: int = 999, seed: Seed = None) -> "pd.DataFrame":
-    """The KS and AD distances of each margin's own maximum-likelihood fit, and its AIC.
+    """The KS and AD distances, the AIC and the BIC of each margin's own maximum-likelihood fit.
 
     The p-values come from a parametric bootstrap that fits every resample again. Tables for
     known parameters would be far too kind. A censored unit is spread over its range as the

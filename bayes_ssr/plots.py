@@ -1,8 +1,9 @@
 """Plots. Each returns a Matplotlib figure, which a notebook displays and nothing else shows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from bayes_ssr.api.fit import Fit, result_in
@@ -15,6 +16,7 @@ from bayes_ssr.output.plots.estimates import forest
 from bayes_ssr.output.plots.first import basis_marks
 from bayes_ssr.probability.events import Of
 from bayes_ssr.results.result import Result
+from bayes_ssr.utils.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -153,21 +155,33 @@ def pairs(fit: Fit) -> Figure:
     return fitted.pairs(_stated(fit))
 
 
-def margins(fit: Fit) -> Figure:
+def margins(fit: Fit | Iterable[Fit] | Mapping[str, Fit]) -> Figure:
     """Draw distribution, P-P and Q-Q plots of the strength and of the stress.
 
-    Censored data are shown by the Kaplan-Meier or the Turnbull estimate.
+    Censored data are shown by the Kaplan-Meier or the Turnbull estimate. Several fits share the
+    same axes, with their densities in place of the P-P plot.
 
     Args:
-        fit: Any fit.
+        fit: Any fit, or several fits of the same data, in a list or in a dict by name.
 
     Returns:
         The figure.
 
     Raises:
-        InputError: If the fit has no fitted distributions.
+        InputError: If a fit has no fitted distributions, or the fits are of different data.
     """
-    return fitted.margins(result_in(fit).residual)
+    if not isinstance(fit, Iterable):
+        return fitted.margins(result_in(fit).residual)
+    named = fit.items() if isinstance(fit, Mapping) else (("", own) for own in fit)
+    results = [(str(name), result_in(own)) for name, own in named]
+    if any(not result.scope.is_plain for _, result in results):
+        raise InputError(
+            "With conditions or batches, each fit has residuals of its own. Plot one at a time."
+        )
+    ranges = [result.data.observations.rows.ranges for _, result in results]
+    if not ranges or not all(np.array_equal(own, ranges[0]) for own in ranges):
+        raise InputError("Give one fit, or several fits of the same data.")
+    return fitted.rival_margins(results)
 
 
 def probability(fit: Fit, *, paper: str | None = None) -> Figure:

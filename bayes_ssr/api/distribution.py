@@ -17,7 +17,8 @@ from bayes_ssr.utils.errors import InputError, raise_warnings
 with cache_explained():
     import pymc as pm
 
-    from bayes_ssr.inference.nuts.graph import Pairs, in_double_precision, require_pairs
+    from bayes_ssr.inference.nuts.graph import Pairs, require_pairs
+    from bayes_ssr.probability.random_variables import in_double_precision
 
 
 class StressStrength(pm.Distribution):
@@ -27,8 +28,8 @@ class StressStrength(pm.Distribution):
     are the strengths and then the stresses. A row's log density is multiplied by its count.
 
     Predictive draws are always complete, one for each row, and from the whole population. In PyMC's
-    ``observed_data``, a missing value shows as a copy of another value in its column, which the
-    likelihood ignores.
+    ``observed_data``, a missing value is NaN. For two separate samples, ``Margin.to_pymc`` gives
+    each a variable of its own.
 
     Args:
         name: The variable's name in the model.

@@ -84,10 +84,11 @@ class Fit:
     """The result of ``Model.fit``.
 
     Intervals are 95% unless asked otherwise, and ``side="lower"`` or ``"upper"`` gives a one-sided
-    bound. For a posterior, ``interval`` is "equal-tailed", the plain quantiles of the draws, or
-    "robust", an average's default, which allows for the worst family that the data do not rule
-    out. For a frequentist fit, it is "profile", "wald" (observed information, or the sandwich for a
-    two-stage method) or "bootstrap".
+    bound. For a posterior, ``interval`` is "equal-tailed", the plain quantiles of the draws; "hdi",
+    the shortest interval; or "robust", an average's default, which allows for the worst family
+    that the data do not rule out. For a frequentist fit, it is "profile"; "wald" (observed
+    information, or the sandwich for a two-stage method); "bootstrap" or "bca", which resample the
+    units; or "parametric", which simulates from the fit.
 
     Attributes:
         method: The name of the method.
@@ -721,22 +722,33 @@ class Fit:
         side: str = "two-sided",
         interval: str | None = None,
     ) -> Estimate:
-        """One parameter, with its interval.
+        """A parameter, a moment, Kendall's tau or any formula of those, with its interval.
+
+        An average answers over all its candidates, for what they share. A parameter of its
+        heaviest model alone can be asked for by itself, but not in a formula.
 
         Args:
-            name: One of the keys of ``params``, or a moment that was fitted in their place, such as
-                "strength_cv" if it has a prior. An average gives a moment over all its models.
+            name: One of the keys of ``params``; "strength_mean", "strength_sd", "strength_cv" or
+                a twin for the stress; "kendall_tau" or "spearman_rho"; or arithmetic on them, such
+                as "strength_mean - stress_mean". There, a name with brackets goes in backticks.
             level: The probability or the confidence of the interval.
             side: "two-sided", or "lower" or "upper" for a bound.
             interval: The kind of interval, if not the fit's usual one. ``Fit`` lists them.
 
         Returns:
-            The parameter and its interval.
+            The quantity and its interval. A moment is that at any stated conditions.
 
         Raises:
-            InputError: If the fit has no such parameter.
+            InputError: If a name is unknown, or the formula is undefined for this fit.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> data = ssr.Data(strength=[512, 478, 530, 495, 467, 521, 503, 488])
+            >>> fit = ssr.Model(strength="normal").fit(data, "mle")
+            >>> round(fit.parameter("strength_mean - 3*strength_sd").value)
+            439
         """
-        return self.result.parameter(name, Interval(level, side, interval))
+        return self.result.formula(str(name), Interval(level, side, interval))
 
     def empirical_reliability(self, level: float = 0.95, *, side: str = "two-sided") -> Estimate:
         """A check with no model: the share of pairs that survived, with its exact interval.
@@ -764,7 +776,8 @@ class Fit:
             interval: The kind of interval, if not the fit's usual one. ``Fit`` lists them.
 
         Returns:
-            A row for each, with its estimate, its interval and any diagnostics of the sampler.
+            A row for each, with its estimate, its interval, and any diagnostics of the sampler.
+            The column "sd" has the posterior's standard deviation, or the standard error.
 
         Raises:
             InputError: If the method has no such interval.

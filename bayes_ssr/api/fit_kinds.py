@@ -28,11 +28,12 @@ class BayesianFit(Fit):
     @property
     def priors(self) -> dict[str, dict[str, Any]]:
         """The priors in force, defaults included, in the form that ``Model`` takes."""
+        self.result.require_priors("fit.priors")
         return summaries.plain_priors(self.result.priors)
 
     @property
     def sampler(self) -> str:
-        """The sampler that gave the draws: "nuts" or "importance"."""
+        """The sampler that gave the draws: "nuts", "importance", or "trace" for ``from_trace``."""
         return self.result.sampler
 
     @property
@@ -230,6 +231,14 @@ class FrequentistFit(Fit):
     def on_bound(self) -> list[str]:
         """The parameters whose estimate is on an end of their range."""
         return self.result.on_bound
+
+    @property
+    def covariance(self) -> "pd.DataFrame":
+        """The estimates' covariance, by parameter.
+
+        It is the inverse of the observed information, or the sandwich for a two-stage method.
+        """
+        return summaries.covariance(self.result)
 
     @property
     def loglik(self) -> float:

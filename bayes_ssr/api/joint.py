@@ -27,12 +27,12 @@ from bayes_ssr.probability.events import (
 )
 from bayes_ssr.probability.family import broadcast_shape, leaves_of
 from bayes_ssr.probability.margins import Margin
-from bayes_ssr.probability.margins.base import tails_anywhere
+from bayes_ssr.probability.margins.base import bulk_of, shape_of, tails_anywhere
 from bayes_ssr.probability.margins.specified import MarginLike
 from bayes_ssr.questions.asking import goal_of
 from bayes_ssr.questions.design import required_proof
 from bayes_ssr.results.source import Known, Reliability
-from bayes_ssr.utils.arguments import Seed, generator, whole_number
+from bayes_ssr.utils.arguments import Seed, finite_number, generator, whole_number
 from bayes_ssr.utils.caching import Immutable
 from bayes_ssr.utils.errors import InputError, unknown_name
 
@@ -344,6 +344,31 @@ class Joint(Immutable):
             self.stress.logpdf(stress) + self.parts.log_exceeds(strength, stress),
         )
         return xp.exp(logs[0] - log_survival), xp.exp(logs[1] - log_survival)
+
+    @quiet
+    def hazard_shape(self, role: str, given: float | None = None) -> str:
+        """Find whether one part of the hazard gradient rises or falls along its own role.
+
+        Args:
+            role: "strength" or "stress".
+            given: A value that the other role exceeds. By default, it is the margin's own hazard.
+
+        Returns:
+            One of the names that ``Margin.hazard_shape`` gives.
+
+        Raises:
+            InputError: If the parameters are not single numbers, or no unit exceeds that value.
+        """
+        if role not in ROLES:
+            raise unknown_name("role", role, ROLES)
+        parts = self.parts if role == "strength" else self.parts.swapped()
+        if given is None:
+            return parts.strength.hazard_shape()
+        x, other = bulk_of(parts.strength), np.float64(finite_number("given", given))
+        if parts.stress.logsf(other) == -np.inf:
+            raise InputError(f"No unit has a value of the other role above {other:g}.")
+        log_density = parts.strength.logpdf(x) + parts.swapped().log_exceeds(other, x)
+        return shape_of(log_density - parts.log_survival(x, other))
 
     @quiet
     def cross_ratio(self, *, strength: Value, stress: Value) -> Value:

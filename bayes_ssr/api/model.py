@@ -22,11 +22,13 @@ from bayes_ssr.numerics.xp import Value
 from bayes_ssr.output.formats import model_table, upgraded_table
 from bayes_ssr.output.warnings import worded
 from bayes_ssr.probability.copulas import Copula
+from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.results.fitting import RESAMPLES, fitted, method_name, used_settings
 from bayes_ssr.results.method_concerns import unused_settings
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.traces import from_trace
 from bayes_ssr.utils.arguments import Seed
 from bayes_ssr.utils.caching import Immutable
 from bayes_ssr.utils.errors import FitWarning, InputError, raise_warnings, unknown_name
@@ -167,18 +169,28 @@ class Model(Immutable):
 
         return write_file(path, tomli_w.dumps(self.to_dict()), MODEL_FILE)
 
-    def to_pymc(self, data: Data, at: Mapping[str, Any] | None = None) -> Any:
+    def to_pymc(
+        self,
+        data: Data,
+        at: Mapping[str, Any] | None = None,
+        *,
+        of: Of = None,
+        proof: float | None = None,
+    ) -> Any:
         """A plain ``pm.Model``, with R and failure_probability as deterministic nodes.
 
-        With batches, those are for a new one, and the effects are ``strength_batch_effect``, along
-        ``strength_batch``.
+        It has the log density that ``fit`` samples. Its observed variables are ``pairs``, and
+        ``strength`` and ``stress`` for values with no partner. With batches, R is for a new one,
+        and the effects are ``strength_batch_effect``, along ``strength_batch``.
 
         Args:
             data: The measurements.
             at: The conditions for R, without which a model with formulas has no such nodes.
+            of: An ordered stress or a ``System``, which those nodes are then for.
+            proof: A proof load that the parts have survived.
 
         Returns:
-            The PyMC model, which you can sample or extend.
+            The PyMC model, which you can sample or extend. ``from_trace`` takes its trace back.
 
         Raises:
             InputError: If the model cannot hold the data.
@@ -189,11 +201,34 @@ class Model(Immutable):
         with cache_explained():
             from bayes_ssr.inference.nuts.graph import plain_model
 
-            model = plain_model(problem)
+            model = plain_model(problem, event_of(of, proof))
         copula_dropped = problem.model != problem.requested
         dropped = unpaired_concerns(problem, None) if copula_dropped else ()
         raise_warnings([*data.concerns, *map(worded, dropped)])
         return model
+
+    def from_trace(self, idata: Any, data: Data, *, interval: str | None = None) -> BayesianFit:
+        """Make a fit of draws from any sampler, to be asked, checked, reported and saved.
+
+        Only the parameters are read, and R is worked out from them again. A trace does not hold
+        its priors, so the fit has no evidence, plan or prior sensitivity.
+
+        Args:
+            idata: What ``pm.sample`` returned, for ``to_pymc`` or for a model of your own that
+                has a variable for each name in ``parameters``, and for any coefficients.
+            data: The measurements that the trace was fitted to.
+            interval: The kind of interval that the fit gives unless asked for another.
+
+        Returns:
+            The fit, with R-hat and any divergences among its warnings.
+
+        Raises:
+            InputError: If the trace lacks a parameter, or has a value outside its range.
+        """
+        problem = Problem(self.specification, require_measured(data))
+        fit = BayesianFit(from_trace(problem, idata, interval))
+        raise_warnings(fit.warnings)
+        return fit
 
     @overload
     def fit(

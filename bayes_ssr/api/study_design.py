@@ -11,7 +11,7 @@ from bayes_ssr.api.joint import Joint, as_joint
 from bayes_ssr.api.model import Model
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.draws import Settings
-from bayes_ssr.inference.frequentist.intervals import INTERVALS
+from bayes_ssr.inference.frequentist.intervals import CONFIDENCE_INTERVALS as INTERVALS
 from bayes_ssr.modelling.candidates import TAILS
 from bayes_ssr.modelling.description import describe, describe_model, known_member
 from bayes_ssr.numerics import xp

@@ -112,9 +112,13 @@ class Rows(NamedTuple):
         repeats = np.ceil(self.counts * min(1, most / max(self.counts.sum(), 1))).astype(int)
         return self._replace(counts=None).take(np.repeat(np.arange(len(repeats)), repeats))
 
+    def has(self, role: str) -> np.ndarray:
+        """For each row, whether a role's value is not missing."""
+        return np.asarray(self.status[:, ROLES.index(role)] != MISSING)
+
     def having(self, role: str) -> "Rows":
         """The rows in which a role's value is not missing."""
-        return self._where(self.status[:, ROLES.index(role)] != MISSING)
+        return self._where(self.has(role))
 
     def _where(self, kept: np.ndarray) -> "Rows":
         return self if kept.all() else self.take(kept)

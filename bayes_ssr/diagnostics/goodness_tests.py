@@ -12,7 +12,6 @@ from scipy.special import betainc, ndtr, ndtri, softmax
 from bayes_ssr.data.covariates import Columns, is_missing, is_numeric
 from bayes_ssr.data.rows import EXACT, MISSING, ROLES, Rows
 from bayes_ssr.diagnostics.model_free import exact_pairs
-from bayes_ssr.diagnostics.recording import simulated_like
 from bayes_ssr.inference.frequentist.estimators import (
     exact_distances,
     fit_margin,
@@ -25,10 +24,11 @@ from bayes_ssr.modelling.component import Component
 from bayes_ssr.modelling.data_checks import usable_rows
 from bayes_ssr.modelling.problem import kendall_tau, pseudo_observations, thinned
 from bayes_ssr.modelling.regression import RegressionComponent
+from bayes_ssr.modelling.simulation import simulated
 from bayes_ssr.numerics.optimisation import slopes
 from bayes_ssr.numerics.special import log_normal_density, quiet
 from bayes_ssr.probability.family import log_slope, unbounded
-from bayes_ssr.probability.margins.base import Margin, clamp, tails_anywhere
+from bayes_ssr.probability.margins.base import Margin, tails_anywhere
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval
 from bayes_ssr.results.members import samples_from
 from bayes_ssr.results.posterior import Posterior
@@ -72,7 +72,7 @@ def margin_fit(
         table[component.role] = row
     if not any("ks" in row for row in table.values()):
         raise InputError("The tests of a distribution need values, and cannot use a summary.")
-    columns = ["margin", "aic", "ks", "ks_p", "ad", "ad_p", "note"]
+    columns = ["margin", "aic", "bic", "ks", "ks_p", "ad", "ad_p", "note"]
     return by_row(table).reindex(columns=columns)
 
 
@@ -87,18 +87,13 @@ def _tested(
             return exact_distances(margin, sample.column(role)[0])
         return spread_distances(margin, sample, role)
 
-    def simulated() -> Rows:
-        if not plain:
-            return usable_rows([component], simulated_like(rows, role, margin, rng))
-        x = clamp(margin, margin.sample(len(values), rng))
-        return Rows(np.column_stack([x, x]), np.zeros((len(x), 2), dtype=np.int8))
-
     surface, best = fit_margin(component, rows)
     (margin,) = surface.members(best.x)
     observed, further = distances(margin, rows), np.zeros(2)
     replicates: list[np.ndarray] = []
     while len(replicates) < resamples and further.min() < enough:
-        again = replace(surface, rows=(sample := simulated())).summit(best.x, thorough=False)
+        sample = usable_rows([component], simulated(rows, {role: margin}, 1, rng).rows)
+        again = replace(surface, rows=sample).summit(best.x, thorough=False)
         replicates.append(distances(surface.members(again.x)[0], sample))
         further += replicates[-1] >= observed
     ks_p, ad_p = bootstrap_p(replicates, observed)
@@ -111,6 +106,7 @@ def _tested(
     whole = best if rows.units == given.units else fit_margin(component, given)[1]
     return {
         "aic": 2 * len(best.x) - 2 * whole.value,
+        "bic": np.log(given.units) * len(best.x) - 2 * whole.value,
         "ks": observed[0],
         "ks_p": ks_p,
         "ad": observed[1],
@@ -238,6 +234,7 @@ def prior_sensitivity(
 ) -> "pd.DataFrame":
     from bayes_ssr.utils.frames import by_row
 
+    result.require_priors("Prior sensitivity")
     if result.sole_role:
         result.require(result.sole_role)
         share = 0.1 if result.sole_role == "strength" else 0.99

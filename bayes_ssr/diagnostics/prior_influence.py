@@ -64,7 +64,7 @@ def default_prior_decides(result: Result) -> Iterator[Finding]:
     The bound on the safe side counts too. If the data leave that side open, then the prior decides
     how much of the weight lies there, and so where the other bound falls.
     """
-    if not isinstance(result, Posterior):
+    if not isinstance(result, Posterior) or not result.knows_priors:
         return
     tails = list(_tails_of(result.headline))
     if result.averaged:

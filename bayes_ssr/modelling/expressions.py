@@ -120,6 +120,26 @@ class Expression:
         """Whether the expression is one name, with no arithmetic."""
         return bool(_PLACEHOLDER.fullmatch(self.code))
 
+    def is_positive(self, positive: Collection[str]) -> bool:
+        """Whether its form shows it to be above 0, given the names that are."""
+
+        def holds(node: Any) -> bool:
+            match node:
+                case ast.Name(id=placeholder):
+                    return self.vocabulary[int(placeholder[1:-1])] in (*positive, *CONSTANTS)
+                case ast.Call(func=ast.Name(id=name), args=arguments):
+                    keeps_sign = name in ("sqrt", "min", "max", "gamma")
+                    return name == "exp" or (keeps_sign and all(map(holds, arguments)))
+                case ast.BinOp(left=left, op=ast.Pow()):
+                    return holds(left)
+                case ast.BinOp(left=left, op=operator, right=right):
+                    return not isinstance(operator, ast.Sub) and holds(left) and holds(right)
+                case ast.Constant(value=int() | float() as number):
+                    return number > 0
+            return False
+
+        return holds(self._tree)
+
     def arguments_of(self, function: str) -> list["Expression"]:
         """The first argument of each call of a function."""
         calls = [node for node in ast.walk(self._tree) if isinstance(node, ast.Call)]

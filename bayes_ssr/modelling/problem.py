@@ -20,10 +20,11 @@ from bayes_ssr.modelling.data_checks import (
     usable_rows,
 )
 from bayes_ssr.modelling.default_priors import FEWEST, coordinates_of, roughly_adjusted
-from bayes_ssr.modelling.likelihood import log_likelihood
+from bayes_ssr.modelling.likelihood import Likelihood, log_likelihood, possible
 from bayes_ssr.modelling.likelihood_terms import Pattern
 from bayes_ssr.modelling.priors import Prior
 from bayes_ssr.modelling.specification import Specification
+from bayes_ssr.numerics.special import quiet
 from bayes_ssr.utils.errors import InputError
 
 # Rank statistics of pairs.
@@ -206,6 +207,16 @@ class Problem:
     def priors(self) -> dict[str, Prior]:
         """The prior of each coordinate: the one that was given, or else the default."""
         return priors_in_force(self.coordinates, self.model.priors)
+
+    @quiet
+    def log_likelihoods(self, params: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The log-likelihood of all the rows, for parameters of shape (set,)."""
+        likelihood, count = Likelihood(self.rows), max(map(len, params.values()))
+        size = max(1, _CELLS // len(self.rows.values))
+        parts = (
+            {k: x[i : i + size, None] for k, x in params.items()} for i in range(0, count, size)
+        )
+        return possible(np.hstack([likelihood(self.model.modelled(part)) for part in parts]))
 
     def pointwise(
         self, params: Mapping[str, np.ndarray], which: slice = slice(None)

@@ -24,7 +24,7 @@ _SURE = 1e-6
 """A last step that promises less leaves about the square of that, and needs no checking."""
 _LONGEST_MOVE = 3.0
 _FRACTIONS = np.array([1, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4, 1e-6])[:, None]
-_MOST_ITERATIONS, _MOST_STRIDES = 150, 24
+_MOST_ITERATIONS, _MOST_STRIDES, _MOST_ROUNDS_TOGETHER = 150, 24, 20
 
 
 class Box(NamedTuple):
@@ -135,6 +135,57 @@ def maximise(f: Batched, start: np.ndarray, box: Box, n: int, enough: float = 1e
             there = expand(f, trial, box, steps)
         x, here = trial, there
     return Optimum(x, here.value, False, here.hessian)
+
+
+def maximise_each(
+    f: Callable[[np.ndarray, np.ndarray], np.ndarray],
+    start: np.ndarray,
+    count: int,
+    box: Box,
+    steps: np.ndarray,
+) -> np.ndarray:
+    """Climb many functions at once, from one start near all their maxima.
+
+    Args:
+        f: Maps points of shape (P, function, k), and those functions' numbers, to values of shape
+            (P, function).
+        start: The start, of shape (k,).
+        count: The number of functions.
+        box: Where they may be evaluated.
+        steps: The difference steps.
+
+    Returns:
+        Each maximum, in shape (count, k). It is NaN where plain steps did not reach one inside the
+        box, which is then a job for ``maximise``.
+    """
+    k = len(start)
+    offsets, i, j = _stencil(k)
+    found, active = np.full((count, k), np.nan), np.arange(count)
+    best, heights, moves = np.tile(start, (count, 1)), np.full(count, -np.inf), np.zeros((count, k))
+    for _ in range(_MOST_ROUNDS_TOGETHER):
+        trial = best + moves
+        is_inside = ((trial > box.lower + steps) & (trial < box.upper - steps)).all(axis=1)
+        active, trial = active[is_inside[active]], trial[active[is_inside[active]]]
+        if not len(active):
+            break
+        values = f(trial + offsets[1:, None] * steps, active)
+        is_higher = np.isfinite(values).all(axis=0) & (values[0] > heights[active])
+        moves[active[~is_higher]] /= 4
+        risen, rises = active[is_higher], (values[1:, is_higher] - values[0, is_higher]).T
+        best[risen], heights[risen] = trial[is_higher], values[0, is_higher]
+        ahead, behind = rises[:, :k], rises[:, k : 2 * k]
+        # These are in units of the steps, in which the Hessians are well scaled.
+        gradients, hessians = (ahead - behind) / 2, (ahead + behind)[:, None] * np.eye(k)
+        hessians[:, i, j] = hessians[:, j, i] = rises[:, 2 * k :] - ahead[:, i] - ahead[:, j]
+        sizes, vectors = np.linalg.eigh(hessians)
+        along = np.einsum("nij,ni->nj", vectors, gradients) / np.maximum(np.abs(sizes), 1e-16)
+        newton = np.einsum("nij,nj->ni", vectors, along)
+        longest = np.abs(newton * steps).max(axis=1, initial=0)
+        moves[risen] = newton * steps / np.maximum(longest, 1)[:, None]
+        is_done = ((gradients * newton).sum(axis=1) < _SURE) & (longest < 1e-3) & (sizes < 0).all(1)
+        done = risen[is_done]
+        found[done], active = best[done] + moves[done], np.setdiff1d(active, done)
+    return found
 
 
 def crossing(

@@ -13,20 +13,15 @@ from scipy.special import logsumexp
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.keywords import Form, keywords_of
 from bayes_ssr.data.observations import Summary
-from bayes_ssr.data.rows import MISSING, ROLES, Rows
-from bayes_ssr.diagnostics.recording import drawn_within, recorded_like
+from bayes_ssr.data.rows import MISSING, ROLES
 from bayes_ssr.inference.draws import Draws
 from bayes_ssr.modelling.default_priors import prior_draws
-from bayes_ssr.modelling.likelihood import for_rows
 from bayes_ssr.modelling.residuals import batch_log_likelihoods
+from bayes_ssr.modelling.simulation import one_row_each, simulated
 from bayes_ssr.numerics.special import TINY, quiet
-from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.results.members import (
-    DrawGroup,
     Values,
     by_member,
-    draw_groups_of,
-    samples_from,
     with_outcomes,
 )
 from bayes_ssr.results.posterior import Posterior
@@ -93,7 +88,7 @@ def as_tree(result: Result) -> xr.DataTree:
         values, statistics = result.complete_draws
         groups = {"posterior": shown(result, values), "sample_stats": statistics}
         groups["posterior"] |= _shared_quantities(result)
-        library = "bayes_ssr" if result.weighting else "nutpie"
+        library = result.sampled_by or ("bayes_ssr" if result.weighting else "nutpie")
         if result.averaged:
             others = {k: v for k, v in values.items() if k not in groups["posterior"]}
             groups["model_parameters"] = others
@@ -251,20 +246,20 @@ def leave_one_out(whole: Posterior, tree: xr.DataTree) -> Any:
 
 
 _PRIOR_DRAWS = 500
-_REDRAWS = 200
+_MOST_SIMULATED_AT_ONCE = 200_000
 
 
 @quiet
 def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) -> None:
     whole, posterior = posterior, kept_draws(posterior, tree)
-    if posterior.model.batched or (posterior.model.formulas and posterior.problem.rows.windows):
+    if posterior.model.batched:
         raise InputError(
-            "ArviZ's predictive checks cannot respect batches, nor truncation beside covariates. "
-            "Use ssr.checks.posterior_predictive, or sample from model.to_pymc(data)."
+            "ArviZ's predictive checks cannot respect batches. Use "
+            "ssr.checks.posterior_predictive, or sample from model.to_pymc(data)."
         )
     require_room(posterior, posterior.data.n, "A complete idata", MOST_CELLS // 2)
     pointwise = with_log_likelihood(whole, tree).values
-    rows = posterior.problem.rows.take(row_of_each_unit(posterior))._replace(counts=None)
+    rows = one_row_each(posterior.problem.rows)
     summarised = posterior.data.observations.summarised
     present = dict(zip(ROLES, (rows.status != MISSING).T, strict=True))
     roles = [role for role in ROLES if present[role].any() and role not in summarised]
@@ -274,27 +269,19 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
     def predictive(draws: Values, coords: dict[str, np.ndarray]) -> xr.DataTree:
         shape = tuple(map(len, coords.values()))
         drawn = {role: np.empty((shape[0] * shape[1], present[role].sum())) for role in roles}
-        samples = (
-            _at_own_conditions(posterior, draws, rng)
-            if any(model.formulas for model in posterior.models)
-            else _true_values(
-                draw_groups_of(posterior.members, draws), rows, posterior.problem.has_pairs, rng
-            )
-        )
-        for positions, true in samples:
+        for positions, recorded in _predicted(posterior, draws, rng):
             for role in roles:
-                own = true[:, present[role], ROLES.index(role)]
-                drawn[role][positions] = _recorded(own, rows, role, rng)
+                drawn[role][positions] = recorded[:, present[role], ROLES.index(role)]
         arrays = {r: ((*coords, dims[r]), x.reshape(*shape, -1)) for r, x in drawn.items()}
         return xr.DataTree(xr.Dataset(arrays, coords))
 
-    prior = with_outcomes(posterior.members, _prior_draws(posterior, rng)).values
-    before = {name: x[0] for name, x in prior.items()}
-    tree["prior"] = xr.DataTree(as_group(shown(posterior, prior)))
-    logs = {k: v.reshape(pointwise.shape[:2]) for k, v in _log_priors(posterior).items()}
-    tree["log_prior"] = xr.DataTree(as_group(logs).assign_coords(sampled))
-    one_chain = {"chain": np.arange(1), "draw": np.arange(_PRIOR_DRAWS)}
-    tree["prior_predictive"] = predictive(before, one_chain)
+    if posterior.knows_priors:
+        prior = with_outcomes(posterior.members, _prior_draws(posterior, rng)).values
+        tree["prior"] = xr.DataTree(as_group(shown(posterior, prior)))
+        logs = {k: v.reshape(pointwise.shape[:2]) for k, v in _log_priors(posterior).items()}
+        tree["log_prior"] = xr.DataTree(as_group(logs).assign_coords(sampled))
+        one_chain = {"chain": np.arange(1), "draw": np.arange(_PRIOR_DRAWS)}
+        tree["prior_predictive"] = predictive({k: x[0] for k, x in prior.items()}, one_chain)
     tree["posterior_predictive"] = predictive(posterior.flat(), sampled)
     seen = {role: (dims[role], rows.middles[present[role], ROLES.index(role)]) for role in roles}
     tree["observed_data"] = xr.DataTree(xr.Dataset(seen))
@@ -328,38 +315,17 @@ def _log_priors(posterior: Posterior) -> dict[str, np.ndarray]:
     return {"parameters": total}
 
 
-def _at_own_conditions(
+def _predicted(
     posterior: Posterior, draws: Values, rng: np.random.Generator
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """A few draws' positions, and a new sample for each, of shape (draw, unit, role).
+
+    As in the data, a censored value shows as its limit, and an interval as its middle.
+    """
     for member, at, values in by_member(posterior.members, draws):
-        rows = member.problem.rows.take(row_of_each_unit(posterior))
-        families = member.problem.model.modelled({name: x[:, None] for name, x in values.items()})
-        yield at, Bivariate(**for_rows(families, rows)).draw(rng, (len(at), len(rows.values)))
-
-
-def _true_values(
-    batches: list[DrawGroup], rows: Rows, paired: bool, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """A few draws' positions, and a new sample for each, within the windows of truncation."""
-    lowest, highest = np.stack([rows.window_of(role) for role in ROLES], axis=-1)
-    for at, parts, x in samples_from(batches, len(rows.values), rng):
-        for attempt in range(_REDRAWS if rows.windows else 0):
-            draw, unit = np.nonzero(((x < lowest) | (x > highest)).any(axis=-1))
-            if not len(draw):
-                break
-            joint = parts.take(draw)
-            if paired and attempt < _REDRAWS - 1:
-                x[draw, unit] = joint.draw(rng, draw.shape)
-                continue
-            # This is exact without pairs. With them, it serves only windows too narrow to hit.
-            for i, margin in enumerate((joint.strength, joint.stress)):
-                x[draw, unit, i] = drawn_within(margin, lowest[unit, i], highest[unit, i], rng)
-            break
-        yield at, x
-
-
-def _recorded(true: np.ndarray, rows: Rows, role: str, rng: np.random.Generator) -> np.ndarray:
-    """As in the data: the limit for a censored value, and the middle for an interval."""
-    if not (own := rows.having(role)).status[:, ROLES.index(role)].any():
-        return true
-    return np.array([recorded_like(own, role, x, rng).middles[:, ROLES.index(role)] for x in true])
+        problem = member.problem
+        step = max(_MOST_SIMULATED_AT_ONCE // problem.rows.units, 1)
+        for few in np.split(np.arange(len(at)), range(step, len(at), step)):
+            families = problem.model.modelled({name: x[few, None] for name, x in values.items()})
+            samples = simulated(problem.rows, families, len(few), rng)
+            yield at[few], samples.rows.middles.reshape(len(few), -1, 2)

@@ -37,6 +37,33 @@ def _sampler_changed(found: method_concerns.SamplerChanged) -> Words:
     )
 
 
+@words_for.register
+def _foreign_trace(found: method_concerns.ForeignTrace) -> Words:
+    sentences = [
+        "The draws were made outside this package, so their priors, and any other data or terms "
+        "in their model, are not known and were not checked."
+    ]
+    if not found.has_divergences:
+        sentences.append(
+            "The trace has no record of divergences. If it is from an approximation, such as "
+            "ADVI, its intervals may be too narrow, and R-hat cannot show that."
+        )
+    if found.chains == 1:
+        sentences.append("With one chain, R-hat only compares its two halves.")
+    return Words(" ".join(sentences))
+
+
+@words_for.register
+def _trace_misses_data(found: method_concerns.TraceMissesData) -> Words:
+    return Words(
+        f"The trace does not fit these data: a typical draw's log-likelihood is {found.fall:.3g} "
+        f"below the maximum, where about {found.usual:.2g} is usual. It may be of other data, "
+        "another unit or other parameters, or its priors may overrule the data.",
+        "Check the data, and that each name means what it does in ssr.margins.",
+        objection="the trace does not fit these data",
+    )
+
+
 # The draws of a posterior.
 
 

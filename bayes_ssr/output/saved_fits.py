@@ -145,6 +145,7 @@ def header_of(result: Result) -> Header:
         header |= {"priors": plain_priors(result.priors), "settings": asdict(result.settings)}
         header |= {"weighting": asdict(result.weighting)} if result.weighting else {}
         header |= {"interval": result.interval, "further_draws": result.further is not None}
+        header |= {} if result.knows_priors else {"sampled_by": result.sampled_by}
     if isinstance(result, Posterior) and result.averaged:
         header["keywords"] = result.keywords
         header["members"] = [
@@ -241,6 +242,7 @@ def result_of(header: Header, arrays: Arrays) -> Posterior | PointEstimate:
         settings=Settings(**header["settings"]),
         weighting=Weighting(**header["weighting"]) if "weighting" in header else None,
         averaged="members" in header,
+        sampled_by=header.get("sampled_by"),
     )
 
 

@@ -20,6 +20,7 @@ from bayes_ssr.probability.copulas.base import (
 from bayes_ssr.probability.events import PLAIN, Event, Of, event_of
 from bayes_ssr.probability.family import title_of
 from bayes_ssr.results.estimate import Interval, interval_name, outcome_columns
+from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import PLAIN_R, Reliability
@@ -46,11 +47,17 @@ def summary(result: Result, interval: Interval) -> "pd.DataFrame":
     return _frame(
         {
             name: {"estimate": found.value, "lower": found.lower, "upper": found.upper}
-            | result.summary_columns(name)
+            | result.summary_columns(name, found)
             | {"interval": interval_name(found)}
             for name, found in estimates.items()
         }
     )
+
+
+def covariance(result: PointEstimate) -> "pd.DataFrame":
+    names = list(result.params)
+    rows = (dict(zip(names, row, strict=True)) for row in result.covariance)
+    return _frame(dict(zip(names, rows, strict=True)))
 
 
 @shown_if_slow("Working out R for each row")

@@ -21,6 +21,7 @@ SIMULATIONS = 200
 
 
 def plan_of(posterior: Posterior, goal: Goal, role: str | None) -> Plan:
+    posterior.require_priors("A plan")
     posterior.failures_at_hand()  # It refuses a fit that has no R.
     if role not in (None, *ROLES):
         raise unknown_name("role", role, ROLES)

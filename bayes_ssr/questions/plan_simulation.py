@@ -11,7 +11,6 @@ from scipy.special import ndtr
 from bayes_ssr.data.data import Data, data_of
 from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, RIGHT, ROLES, Rows
-from bayes_ssr.diagnostics.recording import limits_of_tests
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.importance.sampling import CAUTION, Weighted
 from bayes_ssr.modelling.component import Component
@@ -19,6 +18,7 @@ from bayes_ssr.modelling.coordinates import locating
 from bayes_ssr.modelling.default_priors import coordinates_of
 from bayes_ssr.modelling.priors import Prior, log_density_of
 from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.modelling.simulation import limits_of_tests
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.tails import Tails, log_between
 from bayes_ssr.numerics.threads import one_thread

@@ -18,21 +18,38 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from bayes_ssr.inference.frequentist.intervals import CONFIDENCE_INTERVALS
 from bayes_ssr.inference.importance.sampling import CAUTION
-from bayes_ssr.utils.errors import InputError, unknown_name
+from bayes_ssr.utils.errors import InputError, mention, unknown_name
 
-ROBUST, EQUAL_TAILED = CREDIBLE_INTERVALS = ("robust", "equal-tailed")
+ROBUST, EQUAL_TAILED, HDI = CREDIBLE_INTERVALS = ("robust", "equal-tailed", "hdi")
+HIGHEST_DENSITY = "highest-density"
+"""What an estimate's kind calls the shortest interval."""
 
 
 def check_credible_interval(method: str | None) -> None:
     """Refuse a kind of interval that a posterior does not have."""
-    if method in ("profile", "wald", "bootstrap"):
+    if method in CONFIDENCE_INTERVALS:
         raise InputError(
             f"The {method} interval is for frequentist fits. A Bayesian one has credible "
-            "intervals: use robust or equal-tailed."
+            "intervals: use robust, equal-tailed or hdi."
         )
     if method not in (None, *CREDIBLE_INTERVALS):
         raise unknown_name("interval", method, CREDIBLE_INTERVALS)
+
+
+def check_confidence_interval(estimator: str, method: str | None) -> None:
+    """Refuse a kind of interval that is unknown, or that this frequentist method cannot give."""
+    if method in CREDIBLE_INTERVALS:
+        raise InputError(
+            f"The {method} interval needs a posterior, so fit with {mention('method', 'bayes')}. "
+            f"A frequentist fit has these: {', '.join(CONFIDENCE_INTERVALS)}."
+        )
+    if method not in (None, *CONFIDENCE_INTERVALS):
+        raise unknown_name("interval", method, CONFIDENCE_INTERVALS)
+    if estimator == "sp" and method in ("profile", "parametric"):
+        lack = "full likelihood to profile" if method == "profile" else "families to simulate from"
+        raise InputError(f"method='sp' has no {lack}. Use 'wald', 'bootstrap' or 'bca'.")
 
 
 class Rivals(NamedTuple):
@@ -76,9 +93,9 @@ class BoundRule:
         """The rule of the posterior itself, with no caution."""
         return replace(self, rivals=())
 
-    def of_role(self, role: str) -> Self:
-        """The rule for a quantity of one role, on which the other's family has no bearing."""
-        return replace(self, rivals=tuple(own for own in self.rivals if own.role == role))
+    def of_role(self, *roles: str) -> Self:
+        """The rule for a quantity of these roles, on which the others' families have no bearing."""
+        return replace(self, rivals=tuple(own for own in self.rivals if own.role in roles))
 
     def take(self, positions: np.ndarray) -> Self:
         """The rule for the draws at these positions."""
@@ -137,6 +154,19 @@ class BoundRule:
             is_reached |= total >= 0
         chosen = np.take_along_axis(order, is_reached.argmax(axis=0)[None], axis=0)
         return np.take_along_axis(values, chosen, axis=0)[0]
+
+    def shortest(self, values: np.ndarray, level: float) -> np.ndarray:
+        """The positions of the two draws that end the shortest interval with this probability.
+
+        For equal weights it is ArviZ's ``hdi``.
+        """
+        order = np.argsort(values)
+        below = self.shares(len(values))[order].cumsum()
+        starts = np.flatnonzero(below + level < 1 + (1 - 1e-6) / len(values))
+        ends = np.searchsorted(below, below[starts] + level + 1e-12) - 1
+        widths = values[order[ends]] - values[order[starts]]
+        best = np.where(np.isnan(widths), np.inf, widths).argmin()
+        return np.asarray(order[[starts[best], ends[best]]])
 
     # Chances, and other means.
 

@@ -7,6 +7,7 @@ each end of the interval adds, in quadrature, the distances to the two bounds th
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,15 @@ import numpy as np
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.family import Domain
-from bayes_ssr.results.bounds import ROBUST, BoundRule, RuledDraws
+from bayes_ssr.results.bounds import (
+    EQUAL_TAILED,
+    HDI,
+    HIGHEST_DENSITY,
+    ROBUST,
+    BoundRule,
+    RuledDraws,
+    check_credible_interval,
+)
 from bayes_ssr.results.estimate import Estimate, Interval, Provenance, independent_order
 from bayes_ssr.results.source import Bounded
 from bayes_ssr.utils.errors import InputError
@@ -34,7 +43,12 @@ _RATIO = _Operation("over", np.divide, np.log, np.exp)
 
 
 def difference(
-    a: Estimate, b: Estimate, level: float = 0.95, *, side: str = "two-sided"
+    a: Estimate,
+    b: Estimate,
+    level: float = 0.95,
+    *,
+    side: str = "two-sided",
+    interval: str | None = None,
 ) -> Estimate:
     """The first estimate less the second.
 
@@ -47,7 +61,8 @@ def difference(
         a: An estimate, such as ``fit.quantile("strength", 0.1)``.
         b: Another, from the same fit or from a fit of other data.
         level: The probability or the confidence of the interval.
-        side: "two-sided" (equal-tailed), or "lower" or "upper" for a bound.
+        side: "two-sided", or "lower" or "upper" for a bound.
+        interval: The kind of interval, if not that of the estimates themselves.
 
     Returns:
         The difference. For posteriors, ``probability_above(0)`` is the probability that the first
@@ -64,17 +79,25 @@ def difference(
         >>> gain.probability_above(0) > 0.95
         True
     """
-    return _compared(a, b, _DIFFERENCE, Interval(level, side))
+    return _compared(a, b, _DIFFERENCE, Interval(level, side, interval))
 
 
-def ratio(a: Estimate, b: Estimate, level: float = 0.95, *, side: str = "two-sided") -> Estimate:
+def ratio(
+    a: Estimate,
+    b: Estimate,
+    level: float = 0.95,
+    *,
+    side: str = "two-sided",
+    interval: str | None = None,
+) -> Estimate:
     """The first estimate over the second, found as ``difference`` is, but on their logs.
 
     Args:
         a: An estimate of a positive quantity, such as ``fit.failure_probability()``.
         b: Another, from the same fit or from a fit of other data.
         level: The probability or the confidence of the interval.
-        side: "two-sided" (equal-tailed), or "lower" or "upper" for a bound.
+        side: "two-sided", or "lower" or "upper" for a bound.
+        interval: The kind of interval, if not that of the estimates themselves.
 
     Returns:
         The ratio. For posteriors, ``probability_above(1)`` is the probability that the first is
@@ -83,7 +106,7 @@ def ratio(a: Estimate, b: Estimate, level: float = 0.95, *, side: str = "two-sid
     Raises:
         InputError: If one is Bayesian and the other is not, or either may well be negative.
     """
-    return _compared(a, b, _RATIO, Interval(level, side))
+    return _compared(a, b, _RATIO, Interval(level, side, interval))
 
 
 @quiet
@@ -96,9 +119,9 @@ def _compared(a: Estimate, b: Estimate, operation: _Operation, interval: Interva
     if (a.draws is None) != (b.draws is None):
         raise InputError("Only one of the two has draws. Fit both by the same method.")
     if a.draws is not None:
-        found = _of_draws(a, b, operation, interval.tails)
+        found = _of_draws(a, b, operation, interval)
     else:
-        found = _of_point_estimates(a, b, operation, interval.tails)
+        found = _of_point_estimates(a, b, operation, interval)
     if np.isnan(found.numbers).any():
         raise _needs_positive()
     name = f"{a.name} {operation.joining_word} {b.name}"
@@ -114,7 +137,9 @@ def _needs_positive() -> InputError:
     )
 
 
-def _of_draws(a: Estimate, b: Estimate, operation: _Operation, tails: list[float]) -> Bounded:
+def _of_draws(a: Estimate, b: Estimate, operation: _Operation, interval: Interval) -> Bounded:
+    check_credible_interval(method := interval.method)
+    tails = interval.tails
     assert a.provenance is not None and b.provenance is not None
     (first_id, first, *_), (second_id, second, *_) = a.provenance, b.provenance
     assert first is not None and second is not None
@@ -133,25 +158,39 @@ def _of_draws(a: Estimate, b: Estimate, operation: _Operation, tails: list[float
         # Two probabilities that have both underflowed are taken to be alike.
         first, second = (np.where(x == 0, np.finfo(float).tiny, x) for x in (first, second))
     draws = operation.apply(first, second)
-    numbers = np.append(rule.median(draws, False), rule.bounds(draws, tails, False))
-    kind = f"{ROBUST} credible" if rule.rivals else "credible"
+    if method is None and all(own.kind.startswith(HIGHEST_DENSITY) for own in (a, b)):
+        method = HDI
+    if method == EQUAL_TAILED:
+        rule = rule.plain
+    if method == HDI and interval.side == "two-sided":
+        ends, kind = draws[rule.shortest(draws, interval.level)], f"{HIGHEST_DENSITY} credible"
+    else:
+        ends = rule.bounds(draws, tails, False)
+        kind = f"{ROBUST} credible" if rule.rivals else "credible"
+    numbers = np.append(rule.median(draws, False), ends)
     provenance = Provenance(first_id, draws, rule=rule, ruled=RuledDraws(draws, rule))
     return Bounded(numbers, kind, float(np.mean(draws)), provenance)
 
 
 def _of_point_estimates(
-    a: Estimate, b: Estimate, operation: _Operation, tails: list[float]
+    a: Estimate, b: Estimate, operation: _Operation, interval: Interval
 ) -> Bounded:
-    first, second = a.provenance, b.provenance
+    first, second, tails = a.provenance, b.provenance, interval.tails
     if any(source is not None and source.fit_id is None for source in (first, second)):
         raise InputError("A comparison of separate fits cannot be compared again. Use posteriors.")
     if operation is _RATIO and min(a.value, b.value) <= 0:
         raise _needs_positive()
     value = float(operation.apply(a.value, b.value))
     if first is None or second is None or first.fit_id != second.fit_id:
+        if interval.method is not None:
+            raise InputError(
+                "Separate frequentist fits are combined from their own bounds. Give "
+                f"interval={interval.method!r} to each of the two estimates instead."
+            )
         ends = [_recovered_bound(a, b, operation, tail) for tail in tails]
         kind = f"MOVER, from {a.kind} bounds," if a.kind == b.kind else "MOVER"
-        return Bounded(np.array([value, *ends]), kind, None, Provenance(None))
+        source = Provenance(None, error=partial(_independent_error, a, b, operation))
+        return Bounded(np.array([value, *ends]), kind, None, source)
     of_first, of_second, bounds_of = first.function, second.function, first.bounds_of
     if of_first is None or of_second is None or bounds_of is None:
         raise InputError(
@@ -162,9 +201,21 @@ def _of_point_estimates(
     def on_scale(points: np.ndarray) -> np.ndarray:
         return np.asarray(operation.onto(of_first(points)) - operation.onto(of_second(points)))
 
-    bounds, kind = bounds_of(on_scale, tails)
-    provenance = first._replace(function=lambda points: operation.back(on_scale(points)))
+    def function(points: np.ndarray) -> np.ndarray:
+        return np.asarray(operation.back(on_scale(points)))
+
+    bounds, kind = bounds_of(on_scale, tails, interval.method)
+    error = first.error_of and partial(first.error_of, function)
+    provenance = first._replace(function=function, error=error)
     return Bounded(np.append(value, operation.back(bounds)), kind, None, provenance)
+
+
+def _independent_error(a: Estimate, b: Estimate, operation: _Operation) -> float:
+    """The standard error of a comparison of independent estimates, by the delta method."""
+    errors = np.array([a.sd, b.sd], dtype=float)
+    if operation is _RATIO:
+        errors *= a.value / b.value / np.array([a.value, b.value])
+    return float(np.hypot(*errors))
 
 
 def _recovered_bound(a: Estimate, b: Estimate, operation: _Operation, tail: float) -> float:

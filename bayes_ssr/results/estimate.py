@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from bayes_ssr.results.bounds import ROBUST, BoundRule, RuledDraws
+from bayes_ssr.probability.family import Domain
+from bayes_ssr.results.bounds import HIGHEST_DENSITY, ROBUST, BoundRule, RuledDraws
+from bayes_ssr.results.losses import Belief
 from bayes_ssr.utils import words
 from bayes_ssr.utils.arguments import finite_number, proportion
 from bayes_ssr.utils.errors import InputError, unknown_name
@@ -28,8 +31,8 @@ class Interval(NamedTuple):
     Attributes:
         level: The probability or the confidence.
         side: "two-sided", or "lower" or "upper" for a bound.
-        method: For a posterior, "robust" or "equal-tailed". For a frequentist fit, "profile",
-            "wald" or "bootstrap". None takes the fit's default.
+        method: One of the credible intervals for a posterior, and of the confidence intervals for
+            a frequentist fit. None takes the fit's default.
     """
 
     level: float = 0.95
@@ -74,6 +77,10 @@ class Provenance(NamedTuple):
         rebound: For a point estimate, what finds its own bounds at other tail probabilities.
         rule: The rule for those draws, which has the families that the bounds allowed for.
         ruled: For a posterior, the draws that gave the bounds, and their rule.
+        complements: For the posterior of a probability, 1 less each draw, with all its digits.
+        domain: The values that the quantity can take.
+        error_of: For a point estimate, what finds the standard error of any function.
+        error: For a point estimate, what finds its own standard error.
     """
 
     fit_id: int | None
@@ -83,6 +90,13 @@ class Provenance(NamedTuple):
     rebound: Callable[[list[float]], np.ndarray] | None = None
     rule: BoundRule = BoundRule()
     ruled: RuledDraws | None = None
+    complements: np.ndarray | None = None
+    domain: Domain = Domain()
+    error_of: Callable[[Callable[[np.ndarray], np.ndarray]], float] | None = None
+    error: Callable[[], float] | None = None
+
+
+_NOT_PICKLED = ("function", "bounds_of", "rebound", "ruled", "error_of", "error")
 
 
 def independent_order(fit_id: int | None, size: int, wanted: int) -> np.ndarray:
@@ -106,7 +120,7 @@ class Estimate:
         lower: The lower bound, or the end of the range if only an upper bound was asked for.
         upper: The upper bound, likewise.
         level: The probability or confidence of the interval.
-        side: "two-sided" (equal-tailed), "lower" or "upper".
+        side: "two-sided", "lower" or "upper".
         kind: How the interval was found.
         mean: The posterior mean, for a Bayesian fit.
     """
@@ -132,6 +146,52 @@ class Estimate:
             return None
         return self.provenance.draws.copy()
 
+    @cached_property
+    def sd(self) -> float | None:
+        """The posterior's standard deviation, or a frequentist estimate's standard error.
+
+        The standard error is the bootstrap's if the interval is, and otherwise by the delta
+        method. A check that uses no model has none.
+        """
+        source = self.provenance
+        if source is None:
+            return None
+        if source.draws is not None:
+            return Belief(source.draws, source.complements, source.domain).sd
+        return source.error() if source.error else None
+
+    def under_loss(self, loss: str, constant: float | None = None) -> float:
+        """The Bayes estimate: the value whose expected loss is least.
+
+        Args:
+            loss: "squared" gives the posterior mean, and "absolute" the median. "linex" gives
+                -log E[exp(-a x)]/a, and "entropy", the general entropy loss, E[x^-c]^(-1/c).
+            constant: LINEX's a, or the entropy's power c. Above 0, too high an estimate costs
+                more than one too low.
+
+        Returns:
+            The estimate, in the quantity's own unit.
+
+        Raises:
+            InputError: If it is not from a posterior, or the draws show that the loss has no
+                expectation.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> model = ssr.Model(strength="weibull", stress="weibull")
+            >>> kidney = ssr.datasets.load("kidney")
+            >>> r = model.fit(kidney, sampler="importance", seed=1, progress=False).reliability()
+            >>> r.under_loss("linex", 1.5) < r.under_loss("squared") < r.under_loss("linex", -1.5)
+            True
+        """
+        source = self.provenance
+        if source is None or source.draws is None or self.mean is None:
+            raise InputError(
+                "An estimate under a loss needs a posterior, so fit with method='bayes'."
+            )
+        belief = Belief(source.draws, source.complements, source.domain, self.name)
+        return belief.under_loss(loss, constant, self.value, self.mean)
+
     def probability_above(self, threshold: float) -> float:
         """The posterior probability that the quantity exceeds a value.
 
@@ -155,15 +215,17 @@ class Estimate:
         """The estimate in types that JSON can hold.
 
         Returns:
-            Each of the attributes above, by name.
+            Each of the attributes above, and ``sd``, by name.
         """
-        return {k: v for k, v in asdict(self).items() if k not in ("complements", "digits")}
+        plain = {k: v for k, v in asdict(self).items() if k not in ("complements", "digits")}
+        return plain | {"sd": self.sd}
 
     def __getstate__(self) -> dict[str, Any]:
         # A pickle keeps any draws, but not the whole fit to which the functions belong.
-        state, source = dict(vars(self)), self.provenance
+        state, source = {"sd": self.sd, **vars(self)}, self.provenance
         if source is not None:
-            state["provenance"] = Provenance(source.fit_id, source.draws, rule=source.rule)
+            functions: dict[str, Any] = dict.fromkeys(_NOT_PICKLED)
+            state["provenance"] = source._replace(**functions)
         return state
 
     def __float__(self) -> float:
@@ -209,7 +271,7 @@ def number_texts(estimate: Estimate) -> list[str]:
 def interval_name(estimate: Estimate) -> str:
     """The level and the kind, such as "95% equal-tailed credible"."""
     level = f"{100 * estimate.level:.10g}%"
-    if estimate.side == "two-sided" and not estimate.kind.startswith(ROBUST):
+    if estimate.side == "two-sided" and not estimate.kind.startswith((ROBUST, HIGHEST_DENSITY)):
         return f"{level} equal-tailed {estimate.kind}"
     return f"{level} {estimate.kind}"
 

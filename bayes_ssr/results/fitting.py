@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 from bayes_ssr.data.data import Data
 from bayes_ssr.inference.draws import TRUSTED_SIZE, Draws, FurtherDraws, Settings, Weighting
 from bayes_ssr.inference.frequentist import estimators
-from bayes_ssr.inference.frequentist.intervals import Estimation, check_interval
+from bayes_ssr.inference.frequentist.intervals import Estimation
 from bayes_ssr.inference.importance.averaging import Explored, explore
 from bayes_ssr.inference.importance.sampling import (
     LEAST_SAMPLE,
@@ -34,7 +34,7 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.reliability import Use
-from bayes_ssr.results.bounds import check_credible_interval
+from bayes_ssr.results.bounds import check_confidence_interval, check_credible_interval
 from bayes_ssr.results.members import Member, all_with_outcomes, rivals_of
 from bayes_ssr.results.method_concerns import FELL_BACK_TO_NUTS, left_out
 from bayes_ssr.results.point import PointEstimate, point_estimate
@@ -113,7 +113,7 @@ def estimated(
 ) -> PointEstimate:
     problem.require_parameters()
     estimators.require_usable(problem, method)
-    check_interval(method, interval)
+    check_confidence_interval(method, interval)
     resamples = whole_number("resamples", resamples, 20, MOST_REPEATED)
     with np.errstate(all="ignore"):
         solution = estimators.solve(problem, method, problem.rows, start)
@@ -281,6 +281,7 @@ def refitted(
     use: Use = Use.DRAW,
 ) -> Posterior:
     """These members sampled again under the priors that they had, on other ``data`` if given."""
+    posterior.require_priors("Drawing again")
     problems, weights = {}, {}
     for member in members:
         old, model = member.problem, replace(member.problem.model, priors=member.priors)
@@ -329,9 +330,8 @@ def stated_for(result: Result, member: Member) -> list[Statement]:
     """What one of a result's models takes as known. Only a posterior uses priors."""
     if not result.is_parametric:
         return []
-    return statements_of(
-        member.problem, member.given_priors if isinstance(result, Posterior) else {}
-    )
+    has_priors = isinstance(result, Posterior) and result.knows_priors
+    return statements_of(member.problem, member.given_priors if has_priors else {})
 
 
 @cached_for_all_scopes

@@ -51,6 +51,26 @@ class SamplerChanged(Finding):
 FELL_BACK_TO_NUTS = SamplerChanged()
 
 
+@dataclass(frozen=True)
+class ForeignTrace(Finding):
+    """The draws were made elsewhere, in so many chains."""
+
+    kind = "foreign_trace"
+    is_note = True
+    chains: int
+    has_divergences: bool
+
+
+@dataclass(frozen=True)
+class TraceMissesData(Finding):
+    """A typical draw's log-likelihood is so far below the maximum, where it should be ``usual``."""
+
+    kind = "trace_conflict"
+    objection = True
+    fall: float
+    usual: float
+
+
 # The draws of a posterior.
 
 

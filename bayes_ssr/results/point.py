@@ -1,6 +1,7 @@
 """A point estimate with confidence intervals."""
 
 import hashlib
+import math
 import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +13,9 @@ from scipy.special import expit, ndtri
 
 from bayes_ssr.data.covariates import Columns
 from bayes_ssr.data.rows import ROLES, Rows
+from bayes_ssr.inference.frequentist.bootstrap import bca_probabilities
 from bayes_ssr.inference.frequentist.estimators import METHODS, binomial_bound, empirical_failure
-from bayes_ssr.inference.frequentist.intervals import Estimation, check_interval, holding
+from bayes_ssr.inference.frequentist.intervals import Estimation, holding
 from bayes_ssr.inference.frequentist.surface import has_no_maximum, interval_scale
 from bayes_ssr.inference.ties import Spike, spike_at
 from bayes_ssr.modelling.problem import Problem
@@ -27,6 +29,8 @@ from bayes_ssr.probability.family import Domain, bounded, unbounded
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.reliability import Use
 from bayes_ssr.results import method_concerns
+from bayes_ssr.results.bounds import check_confidence_interval
+from bayes_ssr.results.derived import Derived
 from bayes_ssr.results.estimate import Provenance
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.result import Plausible, Result, near_float_limits
@@ -37,6 +41,12 @@ from bayes_ssr.utils.errors import Finding, InputError
 type OfPoints = Callable[[np.ndarray], np.ndarray]
 """A function of the optimiser's points, of shape (point, coordinate), with a value for each."""
 
+_KINDS = {
+    "profile": "profile-likelihood",
+    "bootstrap": "bootstrap",
+    "bca": "BCa bootstrap",
+    "parametric": "parametric bootstrap",
+}
 _QUICK_RESAMPLES = 200
 _MOST_ROWS_FOR_A_BOOTSTRAP_BAND = 300
 _LEAST_RESOLVED = 1e-280
@@ -81,7 +91,7 @@ class PointEstimate(Result):
         (problem,), old = problems, self.estimation
         estimation = Estimation(problem, self.method, old.solution, self.seed, old.resamples)
         if problem.rows is self.problem.rows:
-            estimation.shared = old.shared
+            estimation.bootstrap = old.bootstrap
         return replace(self, members=(Member(problem),), estimation=estimation, cache=Cache())
 
     @cached_property
@@ -169,12 +179,12 @@ class PointEstimate(Result):
     # Confidence bounds.
 
     def _method(self, method: str | None) -> str:
-        check_interval(self.method, method)
+        check_confidence_interval(self.method, method)
         return method or self.interval or self.estimation.default_interval
 
     def _kind(self, method: str) -> str:
         wald = "observed-information" if self.method == "mle" else "sandwich"
-        return {"profile": "profile-likelihood", "wald": wald, "bootstrap": "bootstrap"}[method]
+        return (_KINDS | {"wald": wald})[method]
 
     def _bounds(
         self, key: Hashable, function: OfPoints, tails: list[float], method: str
@@ -208,12 +218,18 @@ class PointEstimate(Result):
     def _bounds_of_joint(
         self, key: Hashable, function: Callable[[Bivariate], Value], tails: list[float], method: str
     ) -> np.ndarray:
-        """The bounds of a function of the joint distribution that has no ends of its own.
+        """The bounds of a function of the joint distribution that has no ends of its own."""
+        return self._bounds_in_scope(key, partial(self._at_points, function), tails, method)
+
+    def _bounds_in_scope(
+        self, key: Hashable, at_points: Callable[..., np.ndarray], tails: list[float], method: str
+    ) -> np.ndarray:
+        """The same for a function that also takes the arguments of ``_params_at``.
 
         A tested batch's effect is in doubt apart from the parameters, so the distance that it moves
         the function is added in quadrature to the distance of each bound.
         """
-        at_points, point = partial(self._at_points, function), self.estimation.point[None]
+        point = self.estimation.point[None]
         bounds = self._bounds(key, at_points, tails, method)
         for role in self.scope.tested_batches if tails else ():
             value, scores = at_points(point)[0], ndtri(tails)
@@ -241,9 +257,54 @@ class PointEstimate(Result):
         return int.from_bytes(digest.digest())
 
     def _provenance(self, function: OfPoints, method: str) -> Provenance:
+        error_of = partial(self._standard_error, method=method)
         if self.scope.tested_batches:  # Their effects are no function of the parameters alone.
-            return Provenance(self._fit_id)
-        return Provenance(self._fit_id, None, function, partial(self.bounds_of, method=method))
+            return Provenance(self._fit_id, error=partial(error_of, function))
+        return Provenance(
+            self._fit_id,
+            function=function,
+            bounds_of=partial(self._bounds_by_default, method),
+            error_of=error_of,
+            error=partial(error_of, function),
+        )
+
+    def _bounds_by_default(
+        self, default: str, function: OfPoints, tails: list[float], method: str | None
+    ) -> tuple[np.ndarray, str]:
+        return self.bounds_of(function, tails, method or default)
+
+    def _standard_error(self, function: OfPoints, method: str) -> float:
+        return self.estimation.standard_error(function, method) if self._has_maximum else np.inf
+
+    def _provenance_in_scope(self, at_points: Callable[..., np.ndarray], method: str) -> Provenance:
+        """For a function that also takes a role, and by how many sds to move its tested batch."""
+        own = self._provenance(at_points, method)
+        if not self.scope.tested_batches:
+            return own
+
+        @quiet
+        def error() -> float:
+            point, roles = self.estimation.point[None], self.scope.tested_batches
+            moves = [
+                (at_points(point, role, 1) - at_points(point, role, -1))[0] / 2 for role in roles
+            ]
+            return math.hypot(self._standard_error(at_points, method), *moves)
+
+        return own._replace(error=error)
+
+    @cached_property
+    @quiet
+    def covariance(self) -> np.ndarray:
+        """That of ``params``, by the delta method from the optimiser's axes."""
+        if not self._has_maximum:
+            raise InputError(
+                "The likelihood has no maximum, so the estimate has no covariance. See the fit's "
+                "warnings, or fit with method='bayes'."
+            )
+        jacobian = self.estimation.slopes(
+            lambda points: np.column_stack([self._parameter_at(k, points) for k in self.params])
+        )
+        return np.asarray(jacobian.T @ self.estimation.covariance @ jacobian)
 
     def support_of(self, role: str) -> Domain:
         return Domain(*getattr(self.model, role).ends)
@@ -262,10 +323,18 @@ class PointEstimate(Result):
             odds = self._bounds_of_joint(wanted, log_odds, tails, method)
             odds = np.where(np.abs(odds) > _LARGEST_LOG_ODDS, odds * np.inf, odds)
 
+        sources = {
+            name: self._provenance_in_scope(
+                partial(self._at_points, partial(_outcome, wanted, name)), method
+            )
+            for name in ("reliability", "failure")
+        }
+        # The two have one standard error, whose digits are in the smaller.
+        error = sources["failure" if failure < survival else "reliability"].error
+
         def end(name: str, value: float, bounds: np.ndarray, tails: list[float]) -> Bounded:
             numbers = np.append(value, holding(value, bounds, tails))
-            function = partial(self._at_points, partial(_outcome, wanted, name))
-            return Bounded(numbers, self._kind(method), None, self._provenance(function, method))
+            return Bounded(numbers, self._kind(method), None, sources[name]._replace(error=error))
 
         return Chances(
             end("reliability", survival, expit(odds), tails),
@@ -295,7 +364,7 @@ class PointEstimate(Result):
         if np.isfinite(value):
             bounds = self._bounds_of_joint(quantity, on_real_line, tails, method)
         numbers = quantity.from_real_line(np.append(value, holding(value, bounds, tails)), domain)
-        provenance = self._provenance(partial(self._at_points, quantity.of), method)
+        provenance = self._provenance_in_scope(partial(self._at_points, quantity.of), method)
         return Bounded(numbers, self._kind(method), None, provenance)
 
     def _parameter_at(self, name: str, points: np.ndarray) -> np.ndarray:
@@ -317,6 +386,23 @@ class PointEstimate(Result):
         provenance = self._provenance(function, method)
         return Bounded(np.append(value, bounds), self._kind(method), None, provenance)
 
+    @quiet
+    def bounded_formula(self, formula: Derived, tails: list[float], method: str | None) -> Bounded:
+        def at_points(points: np.ndarray, *moved: Any) -> np.ndarray:
+            found = formula.of(self.model, self._params_at(points, *moved))
+            return np.broadcast_to(found, len(points))
+
+        method, domain = self._method(method), formula.domain
+        value = float(at_points(self.estimation.point[None])[0])
+        if np.isnan(value):
+            raise formula.undefined("at the estimate")
+        onto, back = _scale_for(value, domain)
+        bounds = self._bounds_in_scope(formula, lambda *at: onto(at_points(*at)), tails, method)
+        bounds = np.where(np.isnan(bounds), _unlimited(tails), bounds)
+        bounds = holding(value, np.clip(back(bounds), domain.lower, domain.upper), tails)
+        provenance = self._provenance_in_scope(at_points, method)
+        return Bounded(np.append(value, bounds), self._kind(method), None, provenance)
+
     # Parameter sets for a band on a plot.
 
     @quiet
@@ -333,7 +419,7 @@ class PointEstimate(Result):
         """From the bootstrap if that is cheap, and otherwise from the normal approximation."""
         estimation, small = self.estimation, self.data.n <= _MOST_ROWS_FOR_A_BOOTSTRAP_BAND
         if small and self.scope.is_plain and not self.data.observations.summarised:
-            points = estimation.refitted(min(count, _QUICK_RESAMPLES))
+            points = estimation.bootstrap.replicates("bootstrap", min(count, _QUICK_RESAMPLES))
         else:
             rng = np.random.default_rng(self.seed)
             points = rng.multivariate_normal(estimation.point, estimation.covariance, count)
@@ -373,17 +459,17 @@ class SemiParametric(PointEstimate):
     @quiet
     def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:
         if not wanted.quick:
-            check_interval(self.method, method)
+            check_confidence_interval(self.method, method)
         if not wanted.event.is_one_part:
             raise InputError("method='sp' has no R for a system or a proof load. Use another.")
         tie = 1.0 if self._ties_fail else 0.5
         value = self._failure(wanted, tie, self.estimation.point, self.problem.rows)
         mirrored, bounds, kind = [1 - p for p in tails], [], "bootstrap"
         for p in mirrored:
-            bound, kind = self._failure_bound(wanted, p)
+            bound, kind = self._failure_bound(wanted, p, method or self.interval)
             bounds.append(bound)
         failures = np.append(value, holding(value, np.array(bounds), mirrored))
-        source = Provenance(self._fit_id)
+        source = Provenance(self._fit_id, error=partial(self._failure_error, wanted))
         return Chances(
             Bounded(1 - failures, kind, None, source), Bounded(failures, kind, None, source)
         )
@@ -394,7 +480,9 @@ class SemiParametric(PointEstimate):
         saved_by = (self.stated_versions or {}).get("bayes_ssr", "")
         return bool(re.match(r"0\.[0-4]\b", saved_by))
 
-    def _failure_bound(self, wanted: Reliability, p: float) -> tuple[float, str]:
+    def _failure_bound(
+        self, wanted: Reliability, p: float, method: str | None
+    ) -> tuple[float, str]:
         """A bound and its kind. Ties go whichever way is worse for it."""
         rows = self.problem.rows
         are_tied = np.isin(rows.column("strength")[0], rows.column("stress")[0]).any()
@@ -404,7 +492,19 @@ class SemiParametric(PointEstimate):
             # Every resample would agree. No crossing in n units bounds the chance of one.
             n = min(len(rows.column(role)[0]) for role in ROLES)
             return binomial_bound(int(n * value), n, p), "exact binomial"
-        return float(np.quantile(self._resampled_failures(wanted, tie), p)), "bootstrap"
+        replicates = np.array(self._resampled_failures(wanted, tie))
+        if method != "bca":
+            return float(np.quantile(replicates, p)), "bootstrap"
+        bootstrap = self.estimation.bootstrap
+        samples = bootstrap.with_one_left_out(range(len(bootstrap.jackknife.rows))).each()
+        left_out = map(partial(self._failure, wanted, tie), bootstrap.left_out_estimates, samples)
+        acceleration = bootstrap.jackknife.acceleration(np.fromiter(left_out, float))
+        (corrected,) = bca_probabilities(replicates, value, acceleration, [p])
+        return float(np.quantile(replicates, corrected)), _KINDS["bca"]
+
+    @quiet
+    def _failure_error(self, wanted: Reliability) -> float:
+        return float(np.std(self._resampled_failures(wanted, 0.5), ddof=1))
 
     def _failure(self, wanted: Reliability, tie: float, point: np.ndarray, rows: Rows) -> float:
         copula = wanted.copula or self.estimation.surface.members(point)[0]
@@ -414,8 +514,10 @@ class SemiParametric(PointEstimate):
     def _resampled_failures(self, wanted: Reliability, tie: float) -> list[float]:
         estimation = self.estimation
         count = _QUICK_RESAMPLES if wanted.quick else estimation.resamples
-        points = [estimation.point] * count if wanted.copula else estimation.replicates
-        resamples = map(estimation.resampled, range(count))
+        points = np.tile(estimation.point, (count, 1))
+        if not wanted.copula:
+            points = estimation.bootstrap.replicates("bootstrap", estimation.resamples)
+        resamples = (estimation.bootstrap.resampled(range(i, i + 1)).rows for i in range(count))
         return list(map(partial(self._failure, wanted, tie), points, resamples))
 
     def own_concerns(self) -> Iterator[Finding]:
@@ -453,6 +555,15 @@ def _unsaturated_log_odds(wanted: Reliability, joint: Bivariate) -> Value:
     rarity = -logs.max(axis=0)
     beyond = np.maximum(rarity, limit + rarity / limit)
     return np.where(np.abs(odds) < limit, odds, np.sign(odds) * beyond)
+
+
+def _scale_for(value: float, domain: Domain) -> tuple[OfPoints, OfPoints]:
+    """The map onto the scale on which a formula's bounds are found, and the map back."""
+    if np.isfinite(value):
+        scale = interval_scale(domain, reachable=not domain.contains(value))
+        return partial(unbounded, scale), partial(bounded, scale)
+    # An estimate can be infinite, as Lindley's alpha is at a weight of 1. Its inverse is not.
+    return (lambda x: -1 / x), (lambda t: np.where(t * value < 0, -1 / t, value))
 
 
 def _unlimited(tails: list[float]) -> np.ndarray:

@@ -33,6 +33,7 @@ from bayes_ssr.probability.margins.shifted import kept_positive
 from bayes_ssr.probability.reliability import Outcomes, Use
 from bayes_ssr.results import method_concerns
 from bayes_ssr.results.bounds import BoundRule, RuledDraws
+from bayes_ssr.results.derived import Derived
 from bayes_ssr.results.estimate import Estimate, Provenance
 from bayes_ssr.results.members import (
     OUTCOME_NAMES,
@@ -60,9 +61,10 @@ from bayes_ssr.results.source import (
 )
 from bayes_ssr.utils.caching import Cache, cached, cached_for_all_scopes
 from bayes_ssr.utils.errors import Finding, InputError
+from bayes_ssr.utils.words import counted
 
 _QUICK_DRAWS, _QUICK_DRAWS_IN_BATCHES = 1000, 160
-_ENOUGH_FOR_A_MEDIAN = 100
+_ENOUGH_FOR_A_MEDIAN, _ENOUGH_FOR_A_CENTRE = 100, 200
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,6 +78,8 @@ class Posterior(Result, Sampled):
         further: Draws that steady the bounds of an average, or of a small sample.
         draw_weights: Each draw's weight, in a ``pooled`` posterior or a part of one.
         weighting: Present if the draws come from importance sampling.
+        sampled_by: For a trace that the user brought, the library that drew it. Its priors are then
+            not known.
         keywords: Those of ``ssr.average`` that chose the members, as code, if they are known.
     """
 
@@ -88,8 +92,21 @@ class Posterior(Result, Sampled):
     interval: str | None = None
     weighting: Weighting | None = None
     keywords: tuple[str, ...] | None = None
+    sampled_by: str | None = None
 
     estimate_word: ClassVar[str] = "median"
+
+    @property
+    def knows_priors(self) -> bool:
+        return self.sampled_by is None
+
+    def require_priors(self, purpose: str) -> None:
+        """Refuse what needs the priors, or more draws, of a trace that the user brought."""
+        if not self.knows_priors:
+            raise InputError(
+                f"{purpose} needs the priors, which a trace does not hold. State them in "
+                "ssr.Model, and use model.fit."
+            )
 
     # The draws.
 
@@ -215,7 +232,19 @@ class Posterior(Result, Sampled):
     def centre(self) -> dict[str, Value]:
         # Medians of the parameters themselves can lie far off a curved ridge.
         middle = {name: np.median(draws) for name, draws in self.heaviest.values.items()}
-        return self.model.restore(middle)
+        if self.knows_priors:
+            return self.model.restore(middle)
+        # A trace has nothing that straightens a ridge, so its best draw may have to serve.
+        sets = {k: np.append(x, middle[k]) for k, x in self.some_parameters.items()}
+        heights = self.problem.log_likelihoods(sets)
+        best = -1 if heights[-1] >= np.median(heights) else heights.argmax()
+        return {name: x[best] for name, x in sets.items()}
+
+    @property
+    def some_parameters(self) -> dict[str, np.ndarray]:
+        """The heaviest model's parameters, at up to a few hundred draws from all the chains."""
+        stride = -(-self.settings.total // _ENOUGH_FOR_A_CENTRE)
+        return {k: self.heaviest.values[k].ravel()[::stride] for k in self.model.parameters}
 
     @cached_property
     @quiet
@@ -276,16 +305,31 @@ class Posterior(Result, Sampled):
         return Domain(0.0) if is_positive else Domain()
 
     def bounded_parameter(self, name: str, tails: list[float], method: str | None) -> Bounded:
-        pool, rule = self.ruling(method)
         if not self.averaged or all(name in model.fitted_moments for model in self.models):
             # A moment means the same in every family.
-            ruled = RuledDraws(pool.flat()[name], rule.of_role(name.partition("_")[0]))
-            return self.summarised(self.flat()[name], ruled, tails, between=True)
-        draws = self.heaviest.values[name].ravel()
-        found = self.summarised(draws, RuledDraws(draws, BoundRule()), tails, between=True)
+            role = name.partition("_")[0]
+            return self.of_draws(lambda own: own.flat()[name], [role], tails, method, between=True)
         # An average draws its heaviest model's parameters apart from its other draws.
-        assert found.provenance is not None
-        return found._replace(provenance=found.provenance._replace(fit_id=self.fit_id + 1))
+        alone = _Drawn(self.fit_id + 1)
+        draws = self.heaviest.values[name].ravel()
+        return alone.of_draws(lambda _: draws, [], tails, method, between=True)
+
+    @quiet
+    def bounded_formula(self, formula: Derived, tails: list[float], method: str | None) -> Bounded:
+        return self.of_draws(lambda own: own.values_of(formula), formula.roles, tails, method)
+
+    @cached
+    def values_of(self, formula: Derived) -> np.ndarray:
+        """A formula at each draw. One of moments that do not exist is taken to be infinite."""
+        found = np.empty(self.settings.total)
+        for member, at, _ in self.by_member():
+            inputs = formula.inputs(member.problem.model, self.flat(at))
+            values = formula.expression.evaluate(inputs)
+            has_infinite_input = ~np.isfinite(sum(map(np.abs, inputs.values())))
+            found[at] = np.where(np.isnan(values) & has_infinite_input, np.inf, values)
+        if np.isnan(found).any():
+            raise formula.undefined(f"at {np.isnan(found).sum():,} of the {len(found):,} draws")
+        return found
 
     @quiet
     def plausible(self, count: int) -> Plausible:
@@ -322,6 +366,7 @@ class Posterior(Result, Sampled):
     def log_evidence(self) -> float:
         if self.weighting is not None:
             return self.weighting.log_evidence
+        self.require_priors("The evidence")
         found = evidence_from(Target.of(self.problem, self.priors), self.flat(), self.seed)
         if np.isnan(found):
             raise InputError(
@@ -359,11 +404,13 @@ class Posterior(Result, Sampled):
 
     @property
     def sampler(self) -> str:
+        if not self.knows_priors:
+            return "trace"
         return "nuts" if self.weighting is None else "importance"
 
     @property
     def libraries(self) -> tuple[str, ...]:
-        of_nuts = ("pymc", "pytensor", "nutpie", "arviz") if self.weighting is None else ()
+        of_nuts = ("pymc", "pytensor", "nutpie", "arviz") if self.sampler == "nuts" else ()
         return super().libraries + of_nuts
 
     @property
@@ -466,10 +513,15 @@ class Posterior(Result, Sampled):
         settings, weighting = self.settings, self.weighting
         size = f"effective sample size (ESS) {self.convergence['R'].ess_bulk:.0f}"
         if weighting is None:
-            return (
-                f"NUTS, {settings.chains} chains of {settings.draws} draws, seed {self.seed}: "
-                f"largest R-hat {self.worst['r_hat']:.3f}, {size}, {self.divergences} divergences."
+            chains = f"{counted(settings.chains, 'chain')} of {settings.draws} draws"
+            source = f"NUTS, {chains}, seed {self.seed}"
+            if not self.knows_priors:
+                source = f"A trace from {self.sampled_by}, {chains}"
+            has_record = "diverging" in self.draws.statistics
+            diverged = (
+                f"{self.divergences} divergences" if has_record else "no record of divergences"
             )
+            return f"{source}: largest R-hat {self.worst['r_hat']:.3f}, {size}, {diverged}."
         return (
             f"Importance sampling, {settings.total} draws from {weighting.proposed} proposed, seed "
             f"{self.seed}: Pareto k {weighting.pareto_k:.2f}, {size}. Log evidence "
@@ -477,16 +529,30 @@ class Posterior(Result, Sampled):
         )
 
     def options(self) -> dict[str, Any]:
+        if not self.knows_priors:
+            return {"interval": self.interval} if self.interval else {}
         usual = vars(Settings())
         changed = {name: x for name, x in vars(self.settings).items() if x != usual[name]}
         changed |= {"interval": self.interval} if self.interval else {}
         return {"seed": self.seed, **changed} | ({} if self.averaged else {"sampler": self.sampler})
 
-    @quiet
-    def summary_columns(self, name: str) -> dict[str, float]:
-        draws = (self.complete_draws.values | self.heaviest.values)[name]
+    def summary_columns(self, name: str, estimate: Estimate) -> dict[str, float | None]:
         checks = self.convergence["R" if name == "failure_probability" else name]
-        return {"mean": draws.mean(), "sd": draws.std(), **checks._asdict()}
+        return {"mean": estimate.mean, "sd": estimate.sd, **checks._asdict()}
+
+
+class _Drawn(Sampled):
+    """A source for draws that stand alone, with equal weights and no R."""
+
+    def __init__(self, fit_id: int) -> None:
+        self._fit_id = fit_id
+
+    @property
+    def fit_id(self) -> int:
+        return self._fit_id
+
+    def outcomes(self, wanted: Reliability) -> Outcomes:
+        raise InputError("These draws have no R.")
 
 
 # A mixture of several posteriors, with weights that are given.

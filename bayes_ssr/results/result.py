@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -29,7 +29,8 @@ from bayes_ssr.probability.family import Domain, leaves_of
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
 from bayes_ssr.results.bounds import BoundRule
-from bayes_ssr.results.estimate import USUAL, Estimate, Interval
+from bayes_ssr.results.derived import Derived, derived, is_shared
+from bayes_ssr.results.estimate import USUAL, Estimate, Interval, traced
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.source import Bounded, Source
 from bayes_ssr.utils.caching import Cache, cached_for_all_scopes
@@ -291,7 +292,12 @@ class Result(Source):
         """The same estimate or draws, with one of these problems for each member."""
 
     @abstractmethod
-    def bounded_parameter(self, name: str, tails: list[float], method: str | None) -> Bounded: ...
+    def bounded_parameter(self, name: str, tails: list[float], method: str | None) -> Bounded:
+        """One of the heaviest model's parameters, or a moment that was fitted in place of one."""
+
+    @abstractmethod
+    def bounded_formula(self, formula: Derived, tails: list[float], method: str | None) -> Bounded:
+        """A formula, over all the models."""
 
     @abstractmethod
     def plausible(self, count: int) -> Plausible:
@@ -335,9 +341,9 @@ class Result(Source):
         """Distributions that the fit allows, found with no refit."""
         return [self.joint]
 
-    def summary_columns(self, name: str) -> dict[str, float]:
+    def summary_columns(self, name: str, estimate: Estimate) -> dict[str, float | None]:
         """What a summary shows of a parameter or of R, besides its estimate and its interval."""
-        return {}
+        return {"sd": estimate.sd}
 
     # The models and the data.
 
@@ -443,12 +449,35 @@ class Result(Source):
         return {name: domains[name] for name in self.params} | self.model.fitted_moments
 
     def parameter(self, name: str, interval: Interval = USUAL) -> Estimate:
-        name = storable(str(name))
-        if name not in (domains := self.askable):
-            raise unknown_name("parameter", name, domains)
-        found = self.bounded_parameter(name, interval.tails, self.method_for(interval))
-        found = found.with_rebound(lambda p: self.bounded_parameter(name, p, interval.method))
-        return found.named(name, interval, domains[name])
+        """One of ``askable``, which in an average is that of the heaviest model."""
+        return self._named(
+            partial(self.bounded_parameter, name), name, interval, self.askable[name]
+        )
+
+    def formula(self, text: str, interval: Interval = USUAL) -> Estimate:
+        """A parameter, a moment or a measure of dependence, or any formula of those."""
+        name, is_alone = storable(text), len(self.members) == 1
+        if name in self.params and (is_alone or not is_shared(name, self.models)):
+            found = self.parameter(name, interval)
+            return traced(replace(found, name=name + self.heaviest_words), found.provenance)
+        if self.needs_conditions and all(name in model.fitted_moments for model in self.models):
+            return self.parameter(name, interval)  # It is that at the average conditions.
+        formula = derived(text, self.models, self.is_parametric)
+        for role in formula.roles_with_moments:
+            self.require(role)
+        title = self.scoped(text) if formula.roles_with_moments else text
+        return self._named(partial(self.bounded_formula, formula), title, interval, formula.domain)
+
+    def _named(
+        self,
+        bounded: Callable[[list[float], str | None], Bounded],
+        name: str,
+        interval: Interval,
+        domain: Domain,
+    ) -> Estimate:
+        found = bounded(interval.tails, self.method_for(interval))
+        found = found.with_rebound(lambda tails: bounded(tails, interval.method))
+        return found.named(name, interval, domain)
 
     # The data, as the fit sees them.
 

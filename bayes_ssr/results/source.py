@@ -4,7 +4,7 @@ A fit, a stacked posterior and a known distribution are all a ``Source``.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -23,6 +23,8 @@ from bayes_ssr.probability.family import Domain, bounded, unbounded
 from bayes_ssr.probability.reliability import Outcomes, Use, outcomes
 from bayes_ssr.results.bounds import (
     EQUAL_TAILED,
+    HDI,
+    HIGHEST_DENSITY,
     ROBUST,
     BoundRule,
     RuledDraws,
@@ -142,7 +144,7 @@ class Bounded(NamedTuple):
         ends = interval.ends(self.numbers[1:], domain.lower, domain.upper)
         value, level, side = float(self.numbers[0]), interval.level, interval.side
         estimate = Estimate(name, value, *ends, level, side, self.kind, self.mean, digits=digits)
-        return traced(estimate, self.provenance)
+        return traced(estimate, self.provenance and self.provenance._replace(domain=domain))
 
 
 class Chances(NamedTuple):
@@ -245,7 +247,7 @@ class Source(ABC):
         first = Estimate(f"R{suffix}", value, *ends, level, side, kind, survival.mean, gaps)
         name, side = f"Failure probability{suffix}", interval.mirrored().side
         second = Estimate(name, gaps[0], gaps[2], gaps[1], level, side, kind, failure.mean)
-        return traced(first, survival.provenance), traced(second, failure.provenance)
+        return _as_probability(first, survival, failure), _as_probability(second, failure, survival)
 
     def reliability(self, event: Event = PLAIN, interval: Interval = USUAL) -> Estimate:
         return self.estimates(Reliability(event), interval)[0]
@@ -263,10 +265,20 @@ class Source(ABC):
         mean = None
         if provenance is not None and provenance.draws is not None:
             mean = float(np.mean(provenance.draws))
+            if r.kind.startswith(HIGHEST_DENSITY):  # It is shortest on one scale only.
+                numbers[1:] = provenance.draws[BoundRule().shortest(provenance.draws, r.level)]
         name, (value, lower, upper) = self.scoped("Reliability index"), numbers.tolist()
         return traced(
             Estimate(name, value, lower, upper, r.level, r.side, r.kind, mean), provenance
         )
+
+
+def _as_probability(estimate: Estimate, own: Bounded, other: Bounded) -> Estimate:
+    """The estimate of a probability, which knows of its complement's draws."""
+    if own.provenance is None or other.provenance is None:
+        return estimate
+    known = own.provenance._replace(complements=other.provenance.draws, domain=Domain(0.0, 1.0))
+    return traced(estimate, known)
 
 
 def index_of(reliability: np.ndarray, failure: np.ndarray) -> np.ndarray:
@@ -281,8 +293,10 @@ def _index_at(reliability: Any, failure: Any, points: np.ndarray) -> np.ndarray:
 def _index_provenance(r: Provenance | None, failure: Provenance | None) -> Provenance | None:
     if r is None or failure is None:
         return None
+    r = r._replace(complements=None, domain=Domain(), rebound=None)
     if r.draws is None or failure.draws is None:
-        return r._replace(function=partial(_index_at, r.function, failure.function), rebound=None)
+        function = partial(_index_at, r.function, failure.function)
+        return r._replace(function=function, error=r.error_of and partial(r.error_of, function))
     # A probability that underflowed would make the mean infinite.
     smallest = np.finfo(float).tiny
     draws = index_of(r.draws.clip(smallest), failure.draws.clip(smallest))
@@ -338,14 +352,20 @@ class Sampled(Source):
 
     def method_for(self, interval: Interval) -> str | None:
         check_credible_interval(interval.method)
+        if interval.side == "two-sided":
+            return interval.method or self.interval
         # A bound that is as likely to be wrong as right is an estimate, and calls for no caution.
-        is_estimate = interval.side != "two-sided" and interval.level <= 0.5
-        return EQUAL_TAILED if is_estimate else interval.method
+        if interval.level <= 0.5:
+            return EQUAL_TAILED
+        return None if interval.method == HDI else interval.method
 
     def is_plain(self, method: str | None = None) -> bool:
-        """Whether this kind of bound is a plain quantile of the source's own draws."""
+        """Whether this kind of bound is a plain quantile of the source's own draws.
+
+        Only an interval with two ends can be the shortest, so "hdi" leaves a bound as it is.
+        """
         check_credible_interval(method)
-        return (method or self.interval) == EQUAL_TAILED
+        return (self.interval if method in (None, HDI) else method) == EQUAL_TAILED
 
     def ruling(self, method: str | None = None) -> tuple[Self, BoundRule]:
         """The source whose draws give this kind of bound, and the rule by which they do."""
@@ -365,7 +385,34 @@ class Sampled(Source):
         kind = f"{ROBUST} {self.interval_kind}" if ruled.rule.rivals else self.interval_kind
         return Bounded(numbers, kind, self.rule.mean(draws), self.provenance(draws, ruled))
 
+    def shortest(self, draws: np.ndarray, ends: np.ndarray, between: bool) -> Bounded:
+        """The same with the highest-density interval, whose ``ends`` are positions in the draws."""
+        plain = self.summarised(draws, RuledDraws(draws, self.rule.plain), [], between)
+        kind = f"{HIGHEST_DENSITY} {self.interval_kind}"
+        return plain._replace(numbers=np.append(plain.numbers, draws[ends]), kind=kind)
+
+    def of_draws(
+        self,
+        draws_in: Callable[[Self], np.ndarray],
+        roles: Collection[str],
+        tails: list[float],
+        method: str | None,
+        between: bool = False,
+    ) -> Bounded:
+        """Any quantity of these roles, given how to find it at each of a source's draws."""
+        draws = draws_in(self)
+        if method == HDI and len(tails) == 2:
+            return self.shortest(draws, self.rule.shortest(draws, tails[1] - tails[0]), between)
+        pool, rule = self.ruling(method)
+        ruled = RuledDraws(draws_in(pool), rule.of_role(*roles))
+        return self.summarised(draws, ruled, tails, between)
+
     def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:
+        if method == HDI and len(tails) == 2:
+            survival, failure, _ = self.outcomes(wanted)
+            with_digits = -failure if failure.mean() < 0.5 else survival
+            ends = self.rule.shortest(with_digits, tails[1] - tails[0])
+            return Chances(self.shortest(survival, ends, True), self.shortest(failure, ends, True))
         pool, rule = self.ruling(method)
         own, ruled = self.outcomes(wanted), pool.outcomes(wanted)
         mirrored = [1 - tail for tail in tails]
@@ -376,9 +423,7 @@ class Sampled(Source):
 
     @quiet
     def bounded(self, quantity: Quantity, tails: list[float], method: str | None) -> Bounded:
-        pool, rule = self.ruling(method)
-        ruled = RuledDraws(pool.draws_of(quantity), rule.of_role(quantity.role))
-        return self.summarised(self.draws_of(quantity), ruled, tails, between=False)
+        return self.of_draws(lambda own: own.draws_of(quantity), [quantity.role], tails, method)
 
     def misses(self, target: float, event: Event, method: str | None = None) -> RuledDraws:
         """Whether R misses the target, at each of the draws that give its bound."""

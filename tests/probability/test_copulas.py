@@ -169,3 +169,14 @@ def test_edges_of_the_square(copula):
     assert_allclose(copula.cdf(margin.cdf(y), margin.cdf(x)), lower, atol=1e-12)
     upper = np.minimum(margin.sf(x), margin.sf(y))
     assert_allclose(joint.sf(strength=x, stress=y), upper, atol=1e-12)
+
+
+@pytest.mark.parametrize("theta", [-0.05, 0.05])
+@pytest.mark.parametrize(("p1", "p2"), [(0.5, 0.5), (0.7, 1), (0.5, 3)])
+def test_gfgm_is_no_copula_with_p_below_one(theta, p1, p2):
+    """Domma et al. allow it, but some rectangle then has a negative probability."""
+    u, v = np.array([[1 - 1e-9], [1]]), np.linspace(0, 1, 21)
+    cdf = u * v + theta * u * (1 - u) ** p1 * v * (1 - v) ** p2
+    assert np.diff(np.diff(cdf, axis=0), axis=1).min() < -1e-10
+    with pytest.raises(ssr.InputError, match="density is negative"):
+        copulas.GFGM(theta=theta, p1=p1, p2=p2)

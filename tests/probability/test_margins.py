@@ -114,3 +114,33 @@ def test_shifting_and_scaling():
 def test_bad_parameters(build, message):
     with pytest.raises(ssr.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("margin", "shape"),
+    [
+        (margins.Exponential(rate=3e-9), "constant"),
+        (margins.Weibull(shape=1.01, scale=400), "increasing"),
+        (margins.Gamma(shape=0.7, scale=2), "decreasing"),
+        (margins.Lindley(rate=0.02, weight=0.4), "increasing"),
+        (margins.Normal(mu=1e6, sigma=1), "increasing"),
+        (margins.LogLogistic(shape=3, scale=2), "upside-down bathtub"),
+        (margins.PRHF.over("weibull")(resilience=0.2, shape=3, scale=1), "bathtub"),
+        (margins.Kumaraswamy(a=0.5, b=2), "bathtub"),
+        (margins.GeneralizedPareto(threshold=30, scale=7, xi=0), "constant"),
+    ],
+    ids=repr,
+)
+def test_the_hazards_shape_is_the_known_one(margin, shape):
+    assert margin.hazard_shape() == shape
+    x = margin.ppf(LEVELS)
+    assert_allclose(margin.hazard(x), margin.pdf(x) / (1 - LEVELS), rtol=1e-7)
+
+
+@pytest.mark.parametrize(("theta", "shape"), [(0.8, "increasing"), (-0.8, "decreasing")])
+def test_fgm_tilts_the_hazard_of_exponentials(theta, shape):
+    """Johnson and Kotz (1975): each part of the hazard gradient rises if theta is above 0."""
+    unit = margins.Exponential(rate=1)
+    joint = ssr.Joint(strength=unit, stress=unit, copula=ssr.copulas.FGM(theta=theta))
+    assert joint.hazard_shape("stress", given=1.0) == shape
+    assert joint.hazard_shape("stress") == "constant"

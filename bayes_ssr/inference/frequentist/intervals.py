@@ -1,4 +1,4 @@
-"""Confidence bounds: by the covariance, by the profile likelihood and by the bootstrap."""
+"""Confidence bounds: by the covariance and by the profile likelihood, and the choice of a kind."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,14 +9,14 @@ import numpy as np
 from scipy import optimize
 from scipy.special import ndtri
 
-from bayes_ssr.data.rows import MISSING, Rows
+from bayes_ssr.data.rows import Rows
+from bayes_ssr.inference.frequentist.bootstrap import BOOTSTRAPS, Bootstrap
 from bayes_ssr.inference.frequentist.estimators import Solution, margin_surfaces, solve, surface_of
 from bayes_ssr.inference.frequentist.surface import LikelihoodSurface
 from bayes_ssr.modelling.problem import Problem, thinned
 from bayes_ssr.numerics.optimisation import Batched, inverse_curvature, slopes
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.xp import Value
-from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.terminal import shown_if_slow
 
 # Covariances on the optimiser's axes: observed information, and sandwiches.
@@ -343,17 +343,7 @@ def _search_limits_reached(surface: LikelihoodSurface, t: np.ndarray) -> np.ndar
 type Target = Callable[[np.ndarray], np.ndarray]
 """A quantity to estimate. It maps points of shape (points, axes) to values of shape (points,)."""
 
-INTERVALS = ("profile", "wald", "bootstrap")
-
-
-def check_interval(method: str, interval: str | None) -> None:
-    """Refuse a kind of interval that is unknown, or that the method cannot give."""
-    if interval is not None and interval not in INTERVALS:
-        raise unknown_name("interval", interval, INTERVALS)
-    if method == "sp" and interval == "profile":
-        raise InputError(
-            "method='sp' has no full likelihood to profile. Use 'wald' or 'bootstrap'."
-        )
+CONFIDENCE_INTERVALS = ("profile", "wald", *BOOTSTRAPS)
 
 
 class Estimation:
@@ -362,7 +352,7 @@ class Estimation:
     Attributes:
         surface: The likelihood over all that the method estimates.
         point: The estimate on that surface's axes.
-        shared: Costly results, such as bootstrap replicates, that hold at any conditions.
+        bootstrap: The estimates from other samples, which hold at any conditions.
     """
 
     def __init__(
@@ -372,7 +362,7 @@ class Estimation:
         self.seed, self.resamples = seed, resamples
         self.surface = surface_of(problem, method, problem.rows)
         self.point = self.surface.point_of(solution.working)
-        self.shared: dict[str, np.ndarray] = {}
+        self.bootstrap = Bootstrap(problem, method, solution.working, seed)
 
     def ends_reached(self, *, walls: bool) -> list[str]:
         """The coordinates on an end of their domain or, if not ``walls``, of the search."""
@@ -412,46 +402,23 @@ class Estimation:
         best = solve(self.problem, "mle", self.problem.rows, self.solution.working)
         return self.surface.point_of(best.working)
 
-    def resampled(self, index: int) -> Rows:
-        """One bootstrap resample, with as many pairs and unpaired values as the data have."""
-        rows, rng = self.problem.rows, np.random.default_rng([self.seed, index])
-        if rows.batches is not None:
-            raise InputError(
-                "The bootstrap cannot respect batches: resampling them never gives a worse one. "
-                "Use interval='profile', or method='bayes'."
-            )
-        # 0 for a pair, 1 for a row with no strength, and 2 for a row with no stress.
-        kinds = (rows.status == MISSING) @ [1, 2]
-        groups = (np.flatnonzero(kinds == kind) for kind in np.unique(kinds))
-        if rows.counts is not None:
-            counts = np.zeros(len(kinds))
-            for group in groups:
-                units = rows.counts[group]
-                counts[group] = rng.multinomial(round(units.sum()), units / units.sum())
-            return rows._replace(counts=counts).take(counts > 0)
-        return rows.take(np.concatenate([rng.choice(group, len(group)) for group in groups]))
-
     @quiet
-    def refitted(self, count: int) -> np.ndarray:
-        """The estimate from each of the first ``count`` resamples, of shape (count, axes)."""
-        start = self.solution.working
-        solutions = (
-            solve(self.problem, self.method, self.resampled(i), start) for i in range(count)
-        )
-        return np.array([self.surface.point_of(solution.working) for solution in solutions])
+    def standard_error(self, target: Target, interval: str = "wald") -> float:
+        """A quantity's standard error: by a bootstrap, or else by the delta method."""
+        # The squares of rare probabilities would underflow.
+        size = np.abs(target(self.point[None])[0]) or 1.0
+        if interval in BOOTSTRAPS:
+            replicates = target(self.bootstrap.replicates(interval, self.resamples))
+            size = np.nanmax(np.abs(replicates)) or 1.0
+            found = np.nanstd(replicates / size, ddof=1)
+        else:
+            gradient = self.slopes(target) / size
+            found = np.sqrt(gradient @ self.covariance @ gradient)
+        return float(size * found) if np.isfinite(size * found) else np.inf
 
-    @property
-    def replicates(self) -> np.ndarray:
-        """The bootstrap's estimates, of shape (resamples, axes)."""
-        if "replicates" not in self.shared:
-            self.shared["replicates"] = self.refitted(self.resamples)
-        return self.shared["replicates"]
-
-    @quiet
-    def standard_error(self, target: Target) -> float:
-        """A quantity's standard error, by the delta method."""
-        gradient = slopes(target, self.point, self.surface.box, self._steps)
-        return float(np.nan_to_num(np.sqrt(gradient @ self.covariance @ gradient), nan=np.inf))
+    def slopes(self, target: Target) -> np.ndarray:
+        """The gradient of a quantity, or of several along a last axis, at the estimate."""
+        return slopes(target, self.point, self.surface.box, self._steps)
 
     @shown_if_slow("Finding an interval")
     @quiet
@@ -460,12 +427,8 @@ class Estimation:
         value, z = target(self.point[None])[0], ndtri(probabilities)
         if interval == "wald":
             return np.asarray(value + z * self.standard_error(target))
-        if interval == "bootstrap":
-            if self.problem.data.observations.summarised:
-                raise InputError("A summary has no values to resample. Use interval='profile'.")
-            found = np.nanquantile(
-                target(self.replicates), probabilities, method="closest_observation"
-            )
+        if interval in BOOTSTRAPS:
+            found = self.bootstrap.bounds(target, value, probabilities, interval, self.resamples)
         else:
             constrained, top = self.surface.within_support_constraints(self._likelihood_maximum)
 

@@ -19,6 +19,8 @@ from bayes_ssr.modelling.default_priors import can_collapse, shows_spread
 from bayes_ssr.modelling.likelihood import Families, Likelihood, log_likelihood, possible
 from bayes_ssr.modelling.likelihood_terms import Pattern
 from bayes_ssr.modelling.problem import thinned
+from bayes_ssr.modelling.simulation import Samples
+from bayes_ssr.numerics import xp
 from bayes_ssr.numerics.optimisation import STEP, Box, Optimum, expand, maximise, slopes, steps_for
 from bayes_ssr.numerics.special import SoftBounds
 from bayes_ssr.numerics.xp import Value
@@ -275,6 +277,25 @@ class LikelihoodSurface:
             return np.broadcast_to(possible(self._likelihood(self._modelled(points))), len(points))
         total = possible(sum(logs @ rows.weights for rows, logs in self._of_rows(points)))
         return total if np.ndim(total) else np.full(len(points), total)
+
+    def of_samples(self, points: np.ndarray, samples: Samples) -> np.ndarray:
+        """The log-likelihood of other samples, each at its own points.
+
+        The points have the shape (points, samples, axes), and the result (points, samples).
+        """
+        rows, owners = samples
+        params = {k: x[:, owners] if np.ndim(x) else x for k, x in self.params(points).items()}
+        families = {c.role: c.modelled(params) for c in self.components}
+        logs = self.row_likelihood(families, rows, Pattern.of_rows(rows))
+        return np.asarray(xp.sums_by(logs if rows.counts is None else logs * rows.counts, owners))
+
+    @property
+    def has_one_summit(self) -> bool:
+        """Whether plain steps from a nearby start will do, with no scan for other maxima."""
+        has_ends = any(
+            any(axis.domain_ends) and not axis.coordinate.is_copula for axis in self.axes.values()
+        )
+        return not (has_ends or self.support_constraints or self.rows.batches is not None)
 
     def curvature(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The Hessian, and the difference steps that suit this point."""

@@ -1,23 +1,22 @@
 """A problem as a PyMC model: its priors, its observed variable and its graph."""
 
 import hashlib
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.tensor.random.op import RandomVariable
 
-from bayes_ssr.data.rows import MISSING, Circumstances, Rows
+from bayes_ssr.data.rows import MISSING, ROLES, Circumstances, Rows
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.nuts.native import Inputs, numbers_of, split, structure_of, transform_of
 from bayes_ssr.modelling.coordinates import JointTransform, Transform
@@ -50,9 +49,9 @@ from bayes_ssr.numerics.special import SoftBounds, quiet
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
-from bayes_ssr.probability.events import ONE_PAIR
-from bayes_ssr.probability.family import all_conditions
+from bayes_ssr.probability.events import Event
 from bayes_ssr.probability.margins.base import is_outside
+from bayes_ssr.probability.random_variables import DrawnByNumPy, checked, in_double_precision
 from bayes_ssr.probability.reliability import outcomes
 from bayes_ssr.utils.errors import InputError
 
@@ -174,15 +173,6 @@ def variable(name: str, prior: Prior, scale: Transform) -> Value:
 # The joint likelihood as a PyMC distribution.
 
 
-# Predictive draws are made by NumPy, a whole sample at a time, so object mode costs nothing.
-warnings.filterwarnings("ignore", "Numba will use object mode to run StressStrengthRV")
-
-
-def in_double_precision[**P, R](function: Callable[P, R]) -> Callable[P, R]:
-    """Build a function's graph in float64, whatever PyTensor is set to, to keep the tails."""
-    return cast(Callable[P, R], pytensor.config.change_flags(floatX="float64")(function))
-
-
 def require_pairs(length: object) -> None:
     """Refuse a last axis whose length is known and is not 2."""
     if isinstance(length, Integral) and length != 2:
@@ -196,20 +186,35 @@ def _digest(values: Value) -> str:
     return hashlib.sha256(np.ascontiguousarray(values, dtype=float).tobytes()).hexdigest()
 
 
-class StressStrengthRV(RandomVariable):
-    """The random variable of (strength, stress) pairs.
+class StressStrengthRV(DrawnByNumPy):
+    """The random variable of (strength, stress) pairs, or of one role of rows that lack the other.
 
     Its inputs are the rows' details and then the joint's parameters, in the order of its leaves.
     The families are properties of the operation, not a class of their own, so that it pickles.
-    ``flagged`` is a digest of the values to which the details belong, if they are fixed.
+
+    Attributes:
+        families: The joint distribution, with no values.
+        pattern: The kinds of row.
+        flagged: A digest of the values to which the details belong, if they are fixed.
+        fillers: For each role, a value that keeps the formulas finite where one is missing.
+        column: The one role's index, or None for pairs.
     """
 
-    __props__ = (*RandomVariable.__props__, "families", "pattern", "flagged")
+    __props__ = (*RandomVariable.__props__, "families", "pattern", "flagged", "fillers", "column")
     _print_name = ("StressStrength", "\\operatorname{StressStrength}")
 
-    def __init__(self, families: Bivariate, pattern: Pattern, flagged: str, **props: Any) -> None:
+    def __init__(
+        self,
+        families: Bivariate,
+        pattern: Pattern,
+        flagged: str = "",
+        fillers: tuple[float, ...] = (),
+        column: int | None = None,
+        **props: Any,
+    ) -> None:
         self.families, self.pattern, self.flagged = families, pattern, flagged
-        signature = "(k)" + ",()" * len(families.leaves) + "->(2)"
+        self.fillers, self.column = fillers, column
+        signature = "(k)" + ",()" * len(families.leaves) + ("->(2)" if column is None else "->()")
         defaults = {"name": "stress_strength", "signature": signature, "dtype": "float64"}
         super().__init__(**defaults | props)
 
@@ -218,11 +223,14 @@ class StressStrengthRV(RandomVariable):
         remaining = iter(leaves)
         return self.families.map(lambda _: next(remaining))
 
+    def of_own_roles(self, pairs: Value) -> Value:
+        return pairs if self.column is None else pairs[..., self.column]
+
     def rng_fn(self, rng: np.random.Generator, details: np.ndarray, *rest: Any) -> np.ndarray:
         *leaves, size = rest
         joint = self.joint(leaves)
         shape = np.broadcast_shapes(details.shape[:-1], joint.shape) if size is None else size
-        return joint.draw(rng, tuple(shape))
+        return np.asarray(self.of_own_roles(joint.draw(rng, tuple(shape)))).copy()
 
 
 class Pairs(pm.Distribution):
@@ -230,12 +238,28 @@ class Pairs(pm.Distribution):
 
     @classmethod
     @in_double_precision
-    def observing(cls, name: str, joint: Bivariate, rows: Rows, **kwargs: Any) -> Value:
-        """Add these rows to the current model, as observed, with their censoring and counts."""
-        pattern = Pattern.of_rows(rows)
-        flagged = "" if pattern == COMPLETE else _digest(rows.values)
-        kwargs |= {"details": details_of(rows, pattern), "pattern": pattern, "flagged": flagged}
-        return cls(name, joint, observed=rows.values, **kwargs)
+    def observing(
+        cls, name: str, joint: Bivariate, rows: Rows, column: int | None = None, **kwargs: Any
+    ) -> Value:
+        """Add these rows to the current model, as observed, with their censoring and counts.
+
+        With a ``column``, they are values of that role alone. Otherwise a missing one is NaN.
+        """
+        pattern, is_missing = Pattern.of_rows(rows), rows.status == MISSING
+        seen = (
+            np.where(is_missing, np.nan, rows.values) if column is None else rows.values[:, column]
+        )
+        kwargs |= {"details": details_of(rows, pattern), "pattern": pattern, "column": column}
+        kwargs["flagged"] = _digest(seen) if pattern.censored or pattern[1:] != COMPLETE[1:] else ""
+        if is_missing.any():
+            kwargs["fillers"] = tuple(rows.values[0].tolist())
+        if np.isnan(seen).any():
+            # PyMC would impute the NaN of an array, and leaves those of a constant alone.
+            kwargs |= {"flagged": _digest(seen)} | (
+                {} if "dims" in kwargs else {"shape": seen.shape}
+            )
+            seen = pt.as_tensor(seen)
+        return cls(name, joint, observed=seen, **kwargs)
 
     @classmethod
     def dist(
@@ -246,13 +270,14 @@ class Pairs(pm.Distribution):
         shape: Any = None,
         details: Value = None,
         pattern: Pattern = COMPLETE,
-        flagged: str = "",
+        **props: Any,
     ) -> Value:
         details = np.zeros(2, dtype=np.int8) if pattern == COMPLETE else details
+        operation = StressStrengthRV(joint.map(lambda _: 0.0), pattern, **props)
         if shape is not None:
-            *size, last = shape if isinstance(shape, Iterable) else (shape,)
-            require_pairs(last)
-        operation = StressStrengthRV(joint.map(lambda _: 0.0), pattern, flagged)
+            size = list(shape) if isinstance(shape, Iterable) else [shape]
+            if operation.column is None:
+                require_pairs(size.pop())
         leaves = [pt.as_tensor(xp.asarray(leaf)) for leaf in joint.leaves]
         rng = pt.random.shared_rng(seed=None)
         return operation(details, *leaves, size=size, rng=rng, return_next_rng=True)[1]
@@ -267,31 +292,30 @@ def _log_density(op: StressStrengthRV, values: Any, *inputs: Any, **_: Any) -> A
             "These pairs were built with flags, intervals or counts. The flags do not carry over "
             "to other values. Build the model again from the new ssr.Data."
         )
+    if op.column is not None:
+        value = pt.stack([value, value], axis=-1)
     require_pairs(value.type.shape[-1] if value.ndim else 1)
     value = pt.specify_shape(xp.asarray(value), (*[None] * (value.ndim - 1), 2))
+    if op.fillers:
+        value = pt.switch(pt.eq(details[..., :2], MISSING), np.array(op.fillers), value)
     rows = with_details(value, details, op.pattern)
     counts = rows.counts if op.pattern.counted else 1
     logp = log_likelihood(vars(joint), rows, op.pattern) * counts
     for i, margin in enumerate((joint.strength, joint.stress)):
-        if not margin.support_can_move:
+        if not margin.support_can_move and not op.pattern.absent[i]:
             outside = is_outside(margin, value[..., i]) & pt.neq(rows.status[..., i], MISSING)
             logp = pt.switch(outside, -np.inf, logp)
-    conditions = [c for family in joint.families for c in all_conditions(family)]
-    if not conditions:
-        return logp
-    message = ", ".join(rule for _, rule, _ in conditions)
-    return check_parameters(logp, *(holds for holds, _, _ in conditions), msg=message)
+    return checked(logp, joint.families)
 
 
 def _medians(op: StressStrengthRV, rv: Any, *inputs: Any) -> Any:
     """The pair of medians, from which PyMC's routines start an unobserved variable."""
     joint, half = op.joint(inputs[3:]), Tails.from_score(np.float64(0))
     medians = pt.broadcast_arrays(joint.strength.quantile(half), joint.stress.quantile(half))
-    return pt.zeros_like(rv) + pt.stack(medians, axis=-1)
+    return pt.zeros_like(rv) + op.of_own_roles(pt.stack(medians, axis=-1))
 
 
-# PyMC's public way to declare a distribution hides the operation from its density, and ours keeps
-# its families there. So it is registered with PyMC's dispatchers, whose names are private.
+# As a margin is, it is registered with PyMC's dispatchers, whose names are private.
 _logprob.register(StressStrengthRV, _log_density)
 _support_point.register(StressStrengthRV, _medians)
 
@@ -430,11 +454,30 @@ def _transform_about_mode(problem: Problem) -> JointTransform:
     return JointTransform(scales, {}, support_constraints)
 
 
-def plain_model(problem: Problem) -> pm.Model:
+def _observe(problem: Problem, joint: Bivariate) -> None:
+    """Add the data to the current model: the pairs, and each role's values that have no partner."""
+    model, rows = pm.modelcontext(None), problem.rows
+    kinds = {"pairs": rows.paired} | {role: rows.has(role) & ~rows.paired for role in ROLES}
+    for name, is_own in kinds.items():
+        if not len(at := np.flatnonzero(is_own)):
+            continue
+        own = rows.take(at)._replace(circumstances=None)
+        of_rows = joint if is_own.all() else joint.map(partial(xp.take, positions=at))
+        if name in problem.data.observations.summarised:  # Its values are made up.
+            logs = log_likelihood(vars(of_rows), own, Pattern.of_rows(own))
+            pm.Potential(f"{name}_summary", (logs * own.weights).sum())
+        elif name == "pairs":
+            model.add_coords({"row": at, "role": ROLES})
+            Pairs.observing(name, of_rows, own, dims=("row", "role"))
+        else:
+            model.add_coord(f"{name}_unit", problem.data.observations.places[at])
+            Pairs.observing(name, of_rows, own, ROLES.index(name), dims=f"{name}_unit")
+
+
+def plain_model(problem: Problem, event: Event) -> pm.Model:
     """The model that users get, with its numbers in place and R as a deterministic node."""
     problem.require_parameters()
-    coords = {"row": np.arange(len(problem.rows.values)), "role": ["strength", "stress"]}
-    with pm.Model(coords=coords) as model:
+    with pm.Model() as model:
         scales, _, support_constraints = _transform_about_mode(problem)
         priors = problem.priors
         working = {
@@ -451,11 +494,9 @@ def plain_model(problem: Problem) -> pm.Model:
         }
         add_mu_given_sigma(priors, params)
         _add_truncation_penalty(problem.model, priors, working)
-        Pairs.observing(
-            "pairs", _with_batch_effects(problem, params), problem.rows, dims=("row", "role")
-        )
+        _observe(problem, _with_batch_effects(problem, params))
         if problem.model.has_r:
-            survival, failure, _ = outcomes(problem.model.parts(params), ONE_PAIR)
+            survival, failure, _ = outcomes(problem.model.parts(params), event)
             pm.Deterministic("R", pt.as_tensor(survival))
             pm.Deterministic("failure_probability", pt.as_tensor(failure))
     return model

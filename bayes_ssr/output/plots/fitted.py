@@ -1,6 +1,6 @@
 """Fitted distributions, beside the data and beside what was stated beforehand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import methodcaller
 from typing import Any, NamedTuple
 
@@ -133,7 +133,7 @@ def _turnbull(rows: Rows, role: str) -> tuple[np.ndarray, np.ndarray, np.ndarray
 # The fitted distributions, beside the data.
 
 
-_CURVES = 400
+_CURVES, _DASHES = 400, ("-", "--", "-.", ":")
 _KINDS = {RIGHT: "right-censored", LEFT: "left-censored", INTERVAL: "in an interval"}
 # A marker points the way that the true value lies, by (strength status, stress status).
 _MARKERS = {(RIGHT, EXACT): "^", (LEFT, EXACT): "v", (EXACT, RIGHT): ">", (EXACT, LEFT): "<"}
@@ -375,26 +375,27 @@ def margins(result: Result) -> Figure:
     return figure
 
 
+def _steps(ax: Axes, steps: Steps, values: np.ndarray) -> None:
+    """Draw the data's own distribution function."""
+    name, start, end, before, after = steps
+    if not len(end):
+        return
+    style: dict[str, Any] = {"color": COLOURS["ink"], "linewidth": 1, "label": name}
+    if steps.at_points.all():
+        x, y = np.r_[values.min(), end, values.max()], np.r_[before[0], after, after[-1]]
+        ax.step(x, y, where="post", **style)
+    else:
+        x = np.column_stack([np.where(np.isfinite(start), start, end), end]).ravel()
+        y = np.column_stack([np.where(np.isfinite(start), before, after), after]).ravel()
+        ax.plot(x, y, marker=".", **style)
+
+
 def _compared(
     margin: Margin, rows: Rows, role: str, cdf_ax: Axes, pp_ax: Axes, qq_ax: Axes
 ) -> bool:
     """Draw the data's own steps on all three axes, and return whether there were any."""
-    name, start, end, before, after = steps = steps_in_population(rows, role, margin)
-    if not len(end):
-        return False
-    values = rows.column(role)[0]
-    style: dict[str, Any] = {"color": COLOURS["ink"], "linewidth": 1, "label": name}
-    if steps.at_points.all():
-        cdf_ax.step(
-            np.r_[values.min(), end, values.max()],
-            np.r_[before[0], after, after[-1]],
-            where="post",
-            **style,
-        )
-    else:
-        x = np.column_stack([np.where(np.isfinite(start), start, end), end]).ravel()
-        y = np.column_stack([np.where(np.isfinite(start), before, after), after]).ravel()
-        cdf_ax.plot(x, y, marker=".", **style)
+    steps = steps_in_population(rows, role, margin)
+    _steps(cdf_ax, steps, rows.column(role)[0])
     end, level = steps.positions
     if not len(end):
         return False
@@ -403,6 +404,54 @@ def _compared(
         ax.plot(diagonal, diagonal, color="#999999", linewidth=1)
         ax.plot(*pair, "o", color=COLOURS[role], markersize=3)
     return True
+
+
+@quiet
+def rival_margins(results: Sequence[tuple[str, Result]]) -> Figure:
+    """Several fits of the same data: their distribution functions, densities and Q-Q plots.
+
+    Each comes with its name, or with "" if it is to be called by its family.
+    """
+    first = results[0][1]
+    rows = shown_rows(first)
+    roles = [role for role in ROLES if rows.having(role).units]
+    if not roles:
+        raise InputError("Fits are set beside their data's values, and a summary has none.")
+    figure, axes = canvas(len(roles), 3, size=(10, 3 * len(roles)), squeeze=False)
+    for role, (cdf_ax, pdf_ax, qq_ax) in zip(roles, axes, strict=True):
+        low, high, log = span(first, (role,))
+        x = grid(low, high, log)
+        drawn: list[Margin] = []
+        for name, result in results:
+            margin = getattr(result.joint, role)
+            if margin in drawn:
+                continue
+            style = {"color": f"C{len(drawn) % 10}", "linestyle": _DASHES[len(drawn) % 4]}
+            drawn.append(margin)
+            cdf_ax.plot(
+                x, margin.cdf(x), label=literal(name or getattr(result.model, role).title), **style
+            )
+            pdf_ax.plot(x, margin.pdf(x) * (x if log else 1), **style)
+            values, shares = steps_in_population(rows, role, margin).positions
+            qq_ax.plot(margin.ppf(shares), values, "o", color=style["color"], ms=2.5)
+        _steps(cdf_ax, steps_in_population(rows, role, drawn[0]), rows.column(role)[0])
+        if rows.is_plain(role):
+            _histogram(pdf_ax, rows.column(role)[0], log)
+        qq_ax.plot([low, high], [low, high], color="#999999", linewidth=1, zorder=0)
+        if log:
+            for ax in (cdf_ax, pdf_ax, qq_ax):
+                ax.set_xscale("log")
+            qq_ax.set_yscale("log")
+        cdf_ax.legend(frameon=False, fontsize=8)
+        label(cdf_ax, "Distribution function", title_of(first, role), "Share below")
+        label(pdf_ax, "Density of the log" if log else "Density", title_of(first, role))
+        label(qq_ax, "Q-Q", "Fitted quantile", "Observed")
+    return figure
+
+
+def _histogram(ax: Axes, values: np.ndarray, log: bool) -> None:
+    heights, edges = np.histogram(np.log(values) if log else values, "sturges", density=True)
+    ax.stairs(heights, np.exp(edges) if log else edges, fill=True, color="#dddddd", zorder=0)
 
 
 # What was stated of a quantity, beside what the data say of it, and the two together.

@@ -224,6 +224,9 @@ def call_of(result: Result) -> str:
 
 def _fit(result: Result) -> str:
     options = list(keywords_as_code(result.options()))
+    if isinstance(result, Posterior) and not result.knows_priors:
+        arguments = ", ".join(["idata", "data", *options])
+        return f"{_code(result.problem.requested)}.from_trace({arguments})  # Your own trace."
     if not (isinstance(result, Posterior) and result.averaged):
         return f"{_code(result.problem.requested)}.fit({', '.join(['data', *options])})"
     chosen = ["models=..."] if result.keywords is None else list(result.keywords)
@@ -257,7 +260,7 @@ def _called(name: str, keywords: Mapping[str, Any]) -> str:
 def _code(value: Any) -> str:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if hasattr(value, "dist"):
+    if hasattr(getattr(value, "dist", None), "pdf"):  # One of SciPy's frozen distributions.
         value = as_margin("a margin", value)
     match value:
         case Specification():

@@ -20,6 +20,7 @@ from bayes_ssr.probability.margins.specified import Absent
 from bayes_ssr.questions.asking import Answer, Asked
 from bayes_ssr.questions.catalogue import answers_to
 from bayes_ssr.questions.conditions import batch_effects
+from bayes_ssr.results.bounds import HDI
 from bayes_ssr.results.estimate import TOO_MANY_NINES, Interval, number_texts
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.posterior import Posterior
@@ -162,6 +163,8 @@ def _estimates(result: Result, level: float, of: Event) -> TextTable:
 
 
 def _interval_header(result: Result, level: float) -> list[str]:
+    if isinstance(result, Posterior) and result.interval == HDI:
+        return [result.estimate_word, f"{100 * level:.10g}% HDI from", "to"]
     return [result.estimate_word, *(f"{50 * (1 + sign * level):.10g}%" for sign in (-1, 1))]
 
 
@@ -291,6 +294,8 @@ def parameters(result: Result, level: float = 0.95) -> TextTable:
 
 
 def _priors(result: Result) -> list[str]:
+    if isinstance(result, Posterior) and not result.knows_priors:
+        return ["They are not known, since the draws were made outside this package."]
     replaced = {
         c.full(name): listed(map(c.full, reparameterisation.replaces))
         for c in result.model.components

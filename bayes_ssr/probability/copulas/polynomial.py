@@ -175,7 +175,10 @@ class GFGM(Copula):
         checked = {name: finite_number(f"GFGM's {name}", v) for name, v in settings.items()}
         for name, value in checked.items():
             if value <= 0 or (name.startswith("p") and value < 1):
-                raise InputError(f"GFGM needs m1, m2 > 0 and p1, p2 >= 1, not {name} = {value:g}.")
+                why = " With p below 1, its density is negative somewhere." if value > 0 else ""
+                raise InputError(
+                    f"GFGM needs m1, m2 > 0 and p1, p2 >= 1, not {name} = {value:g}.{why}"
+                )
         return checked
 
     @classmethod

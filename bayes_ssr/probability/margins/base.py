@@ -1,6 +1,7 @@
 """What every margin offers, built on the few formulas that a family supplies."""
 
 from collections.abc import Mapping
+from itertools import groupby
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -269,6 +270,75 @@ class Margin(Family, listed=False):
         scores = generator(seed).standard_normal(size)
         return np.asarray(self.quantile(Tails.from_score(scores)))
 
+    @quiet
+    def hazard(self, x: Value) -> Value:
+        """Compute the hazard rate: the density over the survival function.
+
+        Args:
+            x: Any values below the upper end of the support.
+
+        Returns:
+            The hazard rate at each value.
+        """
+        return xp.exp(self.logpdf(x) - self.logsf(x))
+
+    @quiet
+    def hazard_shape(self) -> str:
+        """Find whether the hazard rate rises or falls, on a fine grid from 1e-9 to 1 - 1e-9.
+
+        Returns:
+            "increasing", "decreasing", "constant", "bathtub", "upside-down bathtub", or for more
+            turns, each stretch in order, as in "decreasing, increasing, decreasing".
+
+        Raises:
+            InputError: If the parameters are not single numbers.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> ssr.margins.LogNormal(mu=0, sigma=1).hazard_shape()
+            'upside-down bathtub'
+        """
+        x = bulk_of(self)
+        return shape_of(self.logpdf(x) - self.logsf(x))
+
+    def dist(self, *, size: Any = None, shape: Any = None) -> Value:
+        """Build the distribution as PyMC's ``dist`` does, outside a model.
+
+        Args:
+            size: The number of values, or their shape. By default, it is the parameters' shape.
+            shape: The same.
+
+        Returns:
+            A tensor for ``pm.logp``, ``pm.logcdf``, ``pm.icdf`` and ``pm.draw``, which
+            ``pm.Censored``, ``pm.Truncated`` and ``pm.Mixture`` also take.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> import pymc as pm
+            >>> with pm.Model() as model:
+            ...     life = ssr.margins.Lindley(rate=pm.HalfNormal("rate"), weight=0.5).dist()
+            ...     hours = pm.Censored("hours", life, lower=None, upper=3, observed=[1.2, 3, 3])
+            >>> model.observed_RVs
+            [hours]
+        """
+        from bayes_ssr.probability.random_variables import MarginDistribution
+
+        return MarginDistribution.dist(self, size=size, shape=shape)
+
+    def to_pymc(self, name: str, **keywords: Any) -> Value:
+        """Add a variable with this distribution to the current PyMC model.
+
+        Args:
+            name: The variable's name.
+            **keywords: What any PyMC distribution takes, such as ``observed`` or ``dims``.
+
+        Returns:
+            The variable.
+        """
+        from bayes_ssr.probability.random_variables import MarginDistribution
+
+        return MarginDistribution(name, self, **keywords)
+
     def shifted(self, shift: Value) -> "Margin":
         """Add a constant, which is also written ``margin + shift``.
 
@@ -347,6 +417,25 @@ class MovingSupport(Margin, listed=False):
     @property
     def support_can_move(self) -> bool:
         return True
+
+
+def bulk_of(margin: Margin) -> np.ndarray:
+    """A fine grid over all but 1e-9 of each tail, without any value that rounds onto an end."""
+    if xp.is_tensor(*leaves_of(margin)) or xp.ndim(*leaves_of(margin)):
+        raise InputError("A hazard's shape needs parameters that are single numbers.")
+    x = margin.quantile(Tails.from_score(np.linspace(-6, 6, 601)))
+    lower, upper = margin.support_ends()
+    return np.asarray(x[np.minimum(x - lower, upper - x) > 1e-7 * np.abs(x)])
+
+
+def shape_of(log_hazards: np.ndarray) -> str:
+    """The usual name for the course of a hazard rate. A change that rounding could make is none."""
+    changes = np.diff(log_hazards)
+    signs = np.sign(changes[np.abs(changes) > 1e-9])
+    stretches = ["increasing" if sign > 0 else "decreasing" for sign, _ in groupby(signs)]
+    if len(stretches) == 2:
+        return "bathtub" if stretches[0] == "decreasing" else "upside-down bathtub"
+    return ", ".join(stretches) or "constant"
 
 
 def is_outside(margin: Margin, x: Value) -> Value:

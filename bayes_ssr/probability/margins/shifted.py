@@ -31,6 +31,7 @@ from bayes_ssr.probability.margins.base import (
     is_outside,
     tails_anywhere,
 )
+from bayes_ssr.probability.moments import Moments
 
 # A distribution that is shifted by a linear predictor, or by the random effect of a batch.
 #
@@ -94,6 +95,14 @@ class ShiftedByPredictor(MovingSupport, listed=False):
     def quantile(self, p: Tails) -> Value:
         return self.from_base(self.base.quantile(p))
 
+    def mean_and_sd(self) -> Moments:
+        if not is_end(self.axis.lower):
+            return self.base.mean_and_sd().affine(self.move, self.stretch)
+        if is_end(self.axis.upper) or xp.is_tensor(self.stretch) or np.any(self.stretch != 1):
+            return super().mean_and_sd()
+        above_end = self.base.mean_and_sd().affine(-self.axis.lower, 1.0)
+        return above_end.affine(self.axis.lower, xp.exp(self.move))
+
     def further(self, move: Value) -> "ShiftedByPredictor":
         """Return the distribution with a further shift along the axis."""
         return unchecked(ShiftedByPredictor, self.arguments | {"move": self.move + move})
@@ -141,6 +150,17 @@ class MarginalOverBatches(Margin, listed=False):
     def given(self, score: Value) -> ShiftedByPredictor:
         """Return the distribution within the batch whose effect has this normal score."""
         return self.within.further(self.between * score)
+
+    def mean_and_sd(self) -> Moments:
+        (mean, sd), axis = self.within.mean_and_sd(), self.support
+        if not is_end(axis.lower):
+            return Moments(mean, xp.sqrt(sd**2 + self.between**2))
+        if is_end(axis.upper):
+            return super().mean_and_sd()
+        # On a log axis, a batch multiplies each value by a lognormal factor.
+        growth, size = xp.exp(self.between**2), mean - axis.lower
+        variance = growth * (growth * sd**2 + xp.expm1(self.between**2) * size**2)
+        return Moments(axis.lower + size * xp.sqrt(growth), xp.sqrt(variance))
 
     def _flat(
         self, x: Value
