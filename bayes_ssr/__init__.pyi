@@ -5,6 +5,7 @@ from . import copulas as copulas
 from . import datasets as datasets
 from . import margins as margins
 from . import plots as plots
+from . import schemes as schemes
 from . import xp as xp
 from .api.averaging import AveragedFit as AveragedFit
 from .api.averaging import average as average
@@ -31,6 +32,7 @@ from .probability.events import GOS as GOS
 from .probability.events import Maximum as Maximum
 from .probability.events import Record as Record
 from .probability.events import System as System
+from .probability.margins.formula import family as family
 from .results.comparisons import difference as difference
 from .results.comparisons import ratio as ratio
 from .results.estimate import Estimate as Estimate

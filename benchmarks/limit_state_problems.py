@@ -13,7 +13,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 import bayes_ssr as ssr
-from bayes_ssr.modelling.expressions import parse_expression
+from bayes_ssr.numerics.expressions import parse_expression
 
 N = stats.norm()
 

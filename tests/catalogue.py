@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from formula_cases import OTHERS, TEN
 from pytensor.compile import Mode
 from scipy import stats
 
@@ -77,6 +78,15 @@ MARGINS = [
     (margins.Uniform(lower=0.5, upper=3), stats.uniform(0.5, 2.5).cdf),
     (margins.Kumaraswamy(a=2, b=3), lambda x: 1 - (1 - x**2) ** 3),
     (margins.PowerLindley(shape=2, rate=0.5), lambda x: 1 - (1 + x**2 / 3) * np.exp(-0.5 * x**2)),
+    (margins.Rayleigh(scale=2), stats.rayleigh(scale=2).cdf),
+    (margins.Gompertz(shape=0.4, scale=2), stats.gompertz(0.4, scale=2).cdf),
+    (margins.Chen(shape=0.7, rate=0.3), lambda x: 1 - np.exp(0.3 * (1 - np.exp(x**0.7)))),
+    (margins.Pareto(shape=3, scale=0.5), stats.pareto(3, scale=0.5).cdf),
+    (margins.Maxwell(scale=2), stats.maxwell(scale=2).cdf),
+    (margins.Nakagami(shape=1.7, scale=2), stats.nakagami(1.7, scale=2).cdf),
+    (margins.InverseLindley(rate=2), lambda x: (1 + 2 / (3 * x)) * np.exp(-2 / x)),
+    (margins.Beta(a=2, b=3.5), stats.beta(2, 3.5).cdf),
+    *((case.member, case.plain_cdf) for case in (*TEN.values(), OTHERS["Erlang 2"])),
 ]
 EVERY_FAMILY = list({type(margin): margin for margin, _ in reversed(MARGINS)}.values())[::-1]
 # Those that can be fitted by their names alone.

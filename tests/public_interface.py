@@ -8,7 +8,7 @@ from functools import cached_property
 import bayes_ssr as ssr
 from bayes_ssr.api.method_comparison import MethodComparison
 from bayes_ssr.api.model_comparison import ModelComparison, StackedPosterior
-from bayes_ssr.api.studies import StudyResult
+from bayes_ssr.api.study_results import StudyResult
 from bayes_ssr.api.verdict import Verdict
 from bayes_ssr.probability.bivariate import Dependence
 from bayes_ssr.utils.errors import Concern

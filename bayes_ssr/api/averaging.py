@@ -83,7 +83,7 @@ def average(
             weight the data decide. "usual" is for a load that is known to be tame.
         interval: The kind of interval that the fit gives unless asked for another. "robust", the
             default, allows for the worst family that the data do not rule out. "equal-tailed"
-            gives the plain quantiles of the draws.
+            gives the plain quantiles of the draws, and "hdi" their shortest interval.
         strength_by: A formula for every candidate, as in ``Model``.
         stress_by: The same for the stress.
         strength_spread_by: The same for the strength's spread.

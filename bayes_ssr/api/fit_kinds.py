@@ -213,11 +213,11 @@ class BayesianFit(Fit):
 
 
 class FrequentistFit(Fit):
-    """The result of "mle", "ifm", "sp" or "kendall". Intervals are worked out when asked for.
+    """The result of any method but "bayes". Intervals are worked out when asked for.
 
-    The default interval is the profile likelihood for "mle". For the others it is the sandwich,
-    except that "ifm" and "kendall" turn to the profile when an estimate is on a bound, and "sp"
-    bootstraps R.
+    The default interval is the profile for "mle", and for "mps" without a copula. For the others
+    it is the sandwich, except that they turn to the profile when an estimate is on a bound, and
+    "sp" bootstraps R.
     """
 
     result: PointEstimate

@@ -11,7 +11,7 @@ from bayes_ssr.data.data import Data, require_measured
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval, interval_name, outcome_columns
-from bayes_ssr.results.fitting import METHODS, method_name, used_settings
+from bayes_ssr.results.fitting import method_name, used_settings
 from bayes_ssr.results.result import Scope
 from bayes_ssr.results.source import Reliability
 from bayes_ssr.utils.arguments import Seed, proportion, seed_or_fresh
@@ -43,7 +43,7 @@ def compare_methods(
     model: Model,
     data: Data,
     *,
-    methods: Iterable[str] = METHODS,
+    methods: Iterable[str] = ("bayes", "mle", "ifm", "sp", "kendall"),
     level: float = 0.95,
     of: Of = None,
     seed: Seed = None,

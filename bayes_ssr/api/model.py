@@ -239,7 +239,7 @@ class Model(Immutable):
     def fit(
         self,
         data: Data,
-        method: Literal["mle", "ifm", "sp", "kendall"],
+        method: Literal["mle", "mps", "ifm", "sp", "kendall"],
         **options: Unpack[FitOptions],
     ) -> "FrequentistFit": ...
 
@@ -268,7 +268,7 @@ class Model(Immutable):
 
         Args:
             data: The measurements.
-            method: "bayes", "mle", "ifm", "sp" or "kendall".
+            method: "bayes", "mle", "mps", "ifm", "sp" or "kendall".
             seed: For the sampler or the bootstrap. If none is given, ``fit.seed`` has the one used.
             draws: Draws kept from each chain. Importance sampling keeps as many in all.
             tune: Warm-up draws in each chain.

@@ -155,6 +155,15 @@ def attempt(model: Model, data: Data, start: Mapping[str, Value] | None = None) 
     return Candidate((strength, stress, fit.result.model.copula.title), fit)
 
 
+_ONLY_IF_NAMED: dict[type, str] = {
+    **dict.fromkeys(
+        (margins.PowerLindley, margins.Chen, margins.InverseLindley),
+        "Its fit depends on the unit of the data.",
+    ),
+    margins.Pareto: "Its fit allows nothing below the least value that was measured.",
+}
+
+
 def _catalogue[F](module: ModuleType, base: type[F]) -> list[type[F]]:
     public = (getattr(module, name) for name in module.__all__)
     return [
@@ -208,8 +217,8 @@ def _ranked_margins(
     penalty = np.log(data.n or 1) if criterion == "bic" else 2
     families = listed(role, chosen, _catalogue(margins, margins.Margin))
     for family in families:
-        if family is margins.PowerLindley and chosen is None:
-            reasons[family] = "Its fit depends on the unit of the data. Name it to use it."
+        if family in _ONLY_IF_NAMED and chosen is None:
+            reasons[family] = f"{_ONLY_IF_NAMED[family]} Name it to use it."
             continue
         try:
             component = getattr(specify(**{"strength": 1.0, "stress": 1.0, role: family}), role)

@@ -1,63 +1,63 @@
-"""Simulation studies: the work of one worker, running many, and the tables that they give."""
+"""Simulation studies: the work of one worker, its checkpoint, and running many."""
 
 import json
 import os
 import warnings
-from collections import Counter
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from bayes_ssr.api.joint import Joint
 from bayes_ssr.api.model_comparison import compare_models
 from bayes_ssr.api.study_design import (
+    BY_POSTERIOR,
     WITHOUT_MODEL,
     BatchLayout,
+    Estimator,
+    Loss,
+    Sampling,
     Scenario,
+    Size,
     StudyDesign,
     Truths,
     design_keywords,
+    is_of_pairs,
+    life_test,
     make_design,
 )
+from bayes_ssr.api.study_results import Record, StudyResult
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import ROLES
+from bayes_ssr.data.schemes import LifeTest, Scheme, censored_by
 from bayes_ssr.modelling.candidates import default_candidates
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.output.formats import checkpoint_entries, is_checkpoint_of
+from bayes_ssr.probability.copulas import Independence
+from bayes_ssr.probability.family import Domain
 from bayes_ssr.probability.margins.specified import Constant
+from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.fitting import averaged, fitted
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.source import Reliability
+from bayes_ssr.results.source import Bounded, Reliability
 from bayes_ssr.utils.arguments import Seed, generator, whole_number
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.files import PathLike, blaming, writable_path, write_file
-from bayes_ssr.utils.frames import Frame
 from bayes_ssr.utils.terminal import Progress
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 
 # The work of one worker: simulate samples, and fit each by every method.
 
 
-type Record = dict[str, Any]
-"""The outcome of one method on one sample, as a checkpoint stores it."""
-
-
 class Chunk(NamedTuple):
-    """A unit of work: the replications from ``start`` to ``stop`` of one scenario and size."""
+    """A unit of work: the replications from ``start`` to ``stop`` of one scenario and sampling."""
 
     scenario: int
-    n: int
+    sampling: tuple[int, ...]
     start: int
     stop: int
 
@@ -66,90 +66,103 @@ def chunks_of(design: StudyDesign) -> list[Chunk]:
     """Divide a study's work, alike for any number of workers, so that one checkpoint serves all."""
     size = 10 if design.replications <= 1000 else 100
     return [
-        Chunk(scenario, n, start, min(start + size, design.replications))
+        Chunk(scenario, sampling.key, start, min(start + size, design.replications))
         for scenario in range(len(design.scenarios))
-        for n in design.sizes
+        for sampling in design.samplings
         for start in range(0, design.replications, size)
     ]
 
 
 def simulate(
     truth: Joint,
-    n: int,
+    n: Size,
     censoring: tuple[float, float],
     rng: Seed,
-    removals: Mapping[str, Sequence[int]] | None = None,
+    schemes: Mapping[str, Scheme] | None = None,
     batched: BatchLayout | None = None,
+    paired: bool = True,
 ) -> Data:
-    """Simulate n pairs, in which each value is right-censored independently with its role's chance.
+    """Simulate a sample, in which each value is right-censored at random with its role's chance.
 
-    Any ``removals`` then censor a role progressively, and ``batched`` makes the units in batches.
+    A role may be observed by one of ``schemes``, and ``batched`` makes the units in batches. In
+    pairs, a scheme leaves a flag on each unit that it censors.
     """
-    rng = generator(rng)
-    sample = truth.sample(n, rng)
+    rng, schemes = generator(rng), schemes or {}
+    sizes = n if isinstance(n, tuple) else (n, n)
+    pairs = truth.sample(sizes[0], rng) if paired else None
     columns: dict[str, Any] = {}
-    for role, share in zip(ROLES, censoring, strict=True):
-        values = getattr(sample, role)
-        if isinstance(getattr(truth, role), Constant):
+    for role, size, share in zip(ROLES, sizes, censoring, strict=True):
+        margin, scheme = getattr(truth, role), schemes.get(role)
+        if isinstance(margin, Constant):
             continue
-        if batched and batched.role == role:
-            lots = np.arange(n) // batched.size
+        is_batched = batched is not None and batched.role == role
+        if scheme and not (paired or share or is_batched):
+            columns |= {role: scheme.sample(margin, rng), f"{role}_scheme": scheme}
+            continue
+        values = getattr(pairs, role) if paired else margin.sample(size, rng)
+        if batched and is_batched:
+            lots = np.arange(size) // batched.size
             columns[f"{role}_batch"] = lots
             scores = rng.standard_normal(lots[-1] + 1)[lots]
             values = getattr(batched.over(truth), role).given(scores).from_base(values)
         if share:
             # Koziol and Green: the limit's hazard is share/(1 - share) times the value's own.
-            log_hazard = np.log(rng.exponential(size=n) * (1 - share) / share)
-            limits = getattr(truth, role).quantile(Tails.from_log_hazard(log_hazard))
+            log_hazard = np.log(rng.exponential(size=size) * (1 - share) / share)
+            limits = margin.quantile(Tails.from_log_hazard(log_hazard))
             columns[f"{role}_censored"] = limits < values
             values = np.minimum(values, limits)
-        if removals and role in removals:
-            censored = columns.get(f"{role}_censored", np.zeros(n, dtype=bool))
-            values, columns[f"{role}_censored"] = _withdrawn(values, censored, removals[role], rng)
+        if isinstance(scheme, LifeTest):
+            censored = columns.get(f"{role}_censored", np.zeros(size, dtype=bool))
+            values, columns[f"{role}_censored"] = censored_by(scheme, values, censored, rng)
         columns[role] = values
-    return Data(**columns, source="simulated")
-
-
-def _withdrawn(
-    values: np.ndarray, censored: np.ndarray, removals: Sequence[int], rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Censor progressively: at each failure some survivors leave at random, and at the last all.
-
-    Returns:
-        The values as they would be recorded, and whether each is censored.
-    """
-    values, censored, running = values.copy(), censored.copy(), np.argsort(values)
-    for i, count in enumerate(removals):
-        if censored[running].all():
-            break
-        at = censored[running].argmin()
-        failure, running = values[running[at]], running[at + 1 :]
-        leaving = running if i == len(removals) - 1 else rng.permutation(running)[:count]
-        values[leaving], censored[leaving] = failure, True
-        running = running[~np.isin(running, leaving)]
-    return values, censored
+    return Data(**columns, paired=paired, source="simulated")
 
 
 def run_chunk(design: StudyDesign, chunk: Chunk) -> tuple[Chunk, list[Record]]:
     """Simulate a chunk's samples, and fit each by every method. A fit that fails is recorded."""
     scenario, records = design.scenarios[chunk.scenario], []
+    sampling = next(own for own in design.samplings if own.key == chunk.sampling)
+    stops = {role: life_test(own, sampling.size_of(role)) for role, own in design.removals.items()}
+    # Pairs add nothing under independence, so a scheme's values are then a sample of their own.
+    is_dependent = not isinstance(scenario.truth.copula, Independence)
+    paired = is_of_pairs(sampling) and (is_dependent or not sampling.schemes)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         for replication in range(chunk.start, chunk.stop):
-            rng = np.random.default_rng([design.seed, chunk.scenario, chunk.n, replication])
+            rng = np.random.default_rng([design.seed, chunk.scenario, *sampling.key, replication])
+            schemes = {**sampling.schemes, **stops}
             data = simulate(
-                scenario.truth, chunk.n, design.censoring, rng, design.removals, design.batches
+                scenario.truth, sampling.n, design.censoring, rng, schemes, design.batches, paired
             )
             seed = int(rng.integers(2**31))
             for method in design.methods:
                 record: Record = {"replication": replication, "method": method}
                 try:
-                    fit = _fitted(design, scenario, method, data, seed)
-                    record |= _measured(fit, design, chunk.n, method not in WITHOUT_MODEL)
+                    if method in design.estimators:
+                        record |= _by_function(design.estimators[method], data)
+                    else:
+                        fit = _fitted(design, scenario, method, data, seed)
+                        record |= _measured(fit, design, sampling, method)
                 except (ValueError, ArithmeticError) as error:
                     record["error"] = f"{type(error).__name__}: {error}"
                 records.append(record)
     return chunk, records
+
+
+def _by_function(estimator: Estimator, data: Data) -> Record:
+    """Record what the user's function gives: R, R and its two limits, or an ``Estimate`` of it."""
+    found = estimator(data)
+    if isinstance(found, Estimate):
+        found = found.value, found.lower, found.upper
+    r = np.ravel(found)
+    if r.dtype.kind not in "fiu" or len(r) not in (1, 3):
+        # This is no failure on one sample, so it stops the study.
+        raise TypeError(f"A method must give R, or R and its two limits, not {found!r}.")
+    if np.isnan(r[0]):
+        raise ValueError("The function gave NaN.")
+    failure = 1 - np.append(r[0], r[:0:-1])
+    values = {"R": r.astype(float).tolist(), "failure_probability": failure.astype(float).tolist()}
+    return {"converged": True, "on_bound": False, "values": values}
 
 
 def _fitted(design: StudyDesign, scenario: Scenario, method: str, data: Data, seed: int) -> Result:
@@ -173,23 +186,18 @@ def _fitted(design: StudyDesign, scenario: Scenario, method: str, data: Data, se
     )
 
 
-def _measured(fit: Result, design: StudyDesign, n: int, with_parameters: bool) -> Record:
-    """Record each quantity's estimate, followed by its lower and upper limits if it has any."""
-    how = design.interval if isinstance(fit, PointEstimate) else None
-    tails = [(1 - design.level) / 2, (1 + design.level) / 2]
-    if how == "none":
-        how, tails = None, []
-    elif how == "profile" and fit.method == "sp":
-        how = None  # It has no full likelihood to profile.
+def _measured(fit: Result, design: StudyDesign, sampling: Sampling, method: str) -> Record:
+    """Record each quantity's estimate, the limits of each interval, and the estimates by loss."""
     values: dict[str, list[float]] = {}
-    for suffix, of in design.orderings(n).items():
-        r, failure = (end.numbers for end in fit.chances(Reliability(of), tails, how))
-        values[f"R{suffix}"] = r.tolist()
-        values[f"failure_probability{suffix}"] = [failure[0], *reversed(failure[1:])]
-    if with_parameters:
-        for name, value in fit.params.items():
-            limits = fit.bounded_parameter(name, tails, how).numbers[1:] if tails else ()
-            values[name] = [value, *limits]
+    for how in design.intervals_of(method):
+        tails = [] if how == "none" else [(1 - design.level) / 2, (1 + design.level) / 2]
+        found = _quantities(fit, design, sampling, method, tails, how if tails else None)
+        for name, (own, _) in found.items():
+            limits = own.numbers[1:] if tails else [np.nan, np.nan]
+            values.setdefault(name, [fit.params.get(name, own.numbers[0])]).extend(limits)
+    for loss in design.losses if method in BY_POSTERIOR else ():
+        for name, (own, domain) in found.items():
+            values[name].append(_under_loss(own.named(name, Interval(design.level), domain), loss))
     if isinstance(fit, PointEstimate) and fit.method == "kendall":
         values |= {f"{k}[raw]": [v] for k, v in fit.raw_params.items() if k.startswith("copula_")}
     return {
@@ -197,6 +205,34 @@ def _measured(fit: Result, design: StudyDesign, n: int, with_parameters: bool) -
         "on_bound": isinstance(fit, PointEstimate) and bool(fit.on_bound),
         "values": {name: [float(x) for x in numbers] for name, numbers in values.items()},
     }
+
+
+def _quantities(
+    fit: Result,
+    design: StudyDesign,
+    sampling: Sampling,
+    method: str,
+    tails: list[float],
+    how: str | None,
+) -> dict[str, tuple[Bounded, Domain]]:
+    """Each quantity with its lower and upper limits, and the values that it can take."""
+    found: dict[str, tuple[Bounded, Domain]] = {}
+    shares = Domain(0.0, 1.0)
+    for suffix, of in design.orderings(sampling).items():
+        r, failure = fit.chances(Reliability(of), tails, how)
+        failure = failure._replace(numbers=np.append(failure.numbers[0], failure.numbers[:0:-1]))
+        found |= {f"R{suffix}": (r, shares), f"failure_probability{suffix}": (failure, shares)}
+    for name in fit.params if method not in WITHOUT_MODEL else ():
+        found[name] = fit.bounded_parameter(name, tails, how), fit.model.domains[name]
+    return found
+
+
+def _under_loss(estimate: Estimate, loss: Loss) -> float:
+    """The Bayes estimate, or NaN where it does not exist. The other estimates then still count."""
+    try:
+        return estimate.under_loss(*loss)
+    except InputError:
+        return np.nan
 
 
 # A study's checkpoint: a header that names the design, then a JSON line for each chunk.
@@ -240,7 +276,8 @@ def resume(path: PathLike, design: StudyDesign) -> tuple[StudyDesign, dict[Chunk
 def _entry(line: bytes, number: int) -> tuple[Chunk, list[Record]]:
     try:
         entry = json.loads(line)
-        return Chunk(*entry[_CHUNK_KEY]), list(entry["records"])
+        scenario, *sampling, start, stop = entry[_CHUNK_KEY]
+        return Chunk(scenario, tuple(sampling), start, stop), list(entry["records"])
     except (KeyError, TypeError, ValueError):
         raise InputError(
             f"Line {number} is damaged. Delete it, and its work is done again."
@@ -250,142 +287,8 @@ def _entry(line: bytes, number: int) -> tuple[Chunk, list[Record]]:
 def append(path: PathLike, chunk: Chunk, records: list[Record]) -> None:
     """Add a finished chunk to the checkpoint."""
     with Path(path).expanduser().open("a", encoding="utf-8") as file:
-        file.write(json.dumps({_CHUNK_KEY: chunk, "records": records}) + "\n")
-
-
-# A study's records, gathered into tables.
-
-
-_KEYS = ["scenario", "n", "method"]
-_MEASURES = ("mean", "bias", "mse", "avre", "length", "coverage")
-
-
-class StudyResult:
-    """The results of a simulation study, as ``ssr.study`` returns them.
-
-    Args:
-        design: The study's design.
-        done: The records of each finished chunk of work.
-    """
-
-    def __init__(self, design: StudyDesign, done: Mapping[Chunk, list[Record]]) -> None:
-        self._design = design
-        self._cells: dict[tuple[int, int, str], list[Record]] = {
-            (i, n, method): []
-            for i in range(len(design.scenarios))
-            for n in design.sizes
-            for method in design.methods
-        }
-        for chunk in sorted(done):
-            for record in done[chunk]:
-                self._cells[chunk.scenario, chunk.n, record["method"]].append(record)
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        """A row for each scenario, size, method and quantity.
-
-        Each of mean, bias, mse, avre (the mean of estimate/truth), length and coverage has its
-        Monte Carlo standard error in a column ending in ``_se``. Unconverged fits and those on a
-        bound are counted and included. Failed fits are counted, and have no estimate.
-        """
-        return Frame([row for key in self._cells for row in self._rows(*key)])
-
-    @cached_property
-    def estimates(self) -> pd.DataFrame:
-        """Every single estimate, with its interval."""
-        names = [scenario.name for scenario in self._design.scenarios]
-        rows = [
-            (names[i], n, method, record["replication"], quantity, *_padded(x))
-            for (i, n, method), records in self._cells.items()
-            for record in records
-            for quantity, x in record.get("values", {}).items()
-        ]
-        columns = [*_KEYS, "replication", "quantity", "estimate", "lower", "upper"]
-        return Frame(rows, columns=columns)
-
-    @property
-    def failures(self) -> dict[str, int]:
-        """How often each error stopped a fit."""
-        records = (record for cell in self._cells.values() for record in cell)
-        return dict(Counter(record["error"] for record in records if "error" in record))
-
-    def plot(self, quantity: str = "R") -> "Figure":
-        """Plot the six measures of one quantity against the sample size.
-
-        Args:
-            quantity: A name in the table's ``quantity`` column.
-
-        Returns:
-            A Matplotlib figure with a panel for each measure.
-
-        Raises:
-            InputError: If the study has no such quantity.
-        """
-        from bayes_ssr.output.plots.estimates import study_measures
-
-        return study_measures(self.table, quantity, self._design.level)
-
-    def __repr__(self) -> str:
-        shown = [*_KEYS, "quantity", "truth", *_MEASURES, "coverage_se"]
-        shown += ["failed", "unconverged", "on_bound"]
-        table = self.table[shown].to_string(index=False, float_format="{:.4g}".format)
-        failures = [f"Failed {count} times: {error}" for error, count in self.failures.items()]
-        title = (
-            f"Simulation study: {self._design.replications} replications, seed {self._design.seed}"
-        )
-        return "\n".join([title, table, *failures[:10]])
-
-    def _repr_html_(self) -> str:
-        return self.table.to_html(notebook=True, max_rows=60)
-
-    def _truths(self, scenario: int, n: int) -> dict[str, float]:
-        """The true value of each quantity in one scenario, for samples of n."""
-        truth, params = self._design.scenarios[scenario].truth, {}
-        batches = self._design.batches
-        if batches:
-            truth = batches.over(truth)
-            params[f"{batches.role}_batch_sd"] = batches.sd
-        for suffix, of in self._design.orderings(n).items():
-            params[f"R{suffix}"] = truth.reliability(of=of)
-            params[f"failure_probability{suffix}"] = truth.failure_probability(of=of)
-        return params | self._design.scenarios[scenario].true_params
-
-    def _rows(self, scenario: int, n: int, method: str) -> Iterator[dict[str, Any]]:
-        """The table's rows for one scenario, size and method: one for each quantity."""
-        records, truths = self._cells[scenario, n, method], self._truths(scenario, n)
-        fitted = [record for record in records if "error" not in record]
-        counts = {
-            "replications": len(records),
-            "failed": len(records) - len(fitted),
-            "unconverged": sum(not record["converged"] for record in fitted),
-            "on_bound": sum(record["on_bound"] for record in fitted),
-        }
-        keys = dict(zip(_KEYS, (self._design.scenarios[scenario].name, n, method), strict=True))
-        quantities = fitted[0]["values"] if fitted else ["R"]
-        for quantity in quantities:
-            truth = truths.get(quantity.removesuffix("[raw]"), np.nan)
-            numbers = np.array([_padded(r["values"][quantity]) for r in fitted]).reshape(-1, 3)
-            measures = _measures(numbers, truth)
-            yield {**keys, "quantity": quantity, "truth": truth, **measures, **counts}
-
-
-def _padded(numbers: list[float]) -> list[float]:
-    """An estimate and its two limits, which are NaN if it has none."""
-    return [*numbers, np.nan, np.nan][:3]
-
-
-def _measures(numbers: np.ndarray, truth: float) -> dict[str, float]:
-    """Each measure and its standard error, from estimates and limits of shape (samples, 3)."""
-    estimate, lower, upper = numbers.T
-    with np.errstate(all="ignore"):
-        covered = np.where(np.isnan(lower + truth), np.nan, (lower <= truth) & (truth <= upper))
-        error, ratio = estimate - truth, estimate / (truth or np.nan)
-        samples = estimate, error, error**2, ratio, upper - lower, covered
-        result = {}
-        for name, x in zip(_MEASURES, samples, strict=True):
-            result[name] = x.mean() if len(x) else np.nan
-            result[f"{name}_se"] = x.std(ddof=1) / np.sqrt(len(x)) if len(x) > 1 else np.nan
-    return result
+        place = [chunk.scenario, *chunk.sampling, chunk.start, chunk.stop]
+        file.write(json.dumps({_CHUNK_KEY: place, "records": records}) + "\n")
 
 
 # Running a study on this machine's cores, or on a Dask cluster.
@@ -416,12 +319,13 @@ def study(
         checkpoint: A file that keeps finished work, from which a second call carries on.
         progress: Whether to show progress.
         **design: ``sizes``, and any of ``methods``, ``replications``, ``seed``, ``model``,
-            ``known``, ``censoring``, ``stop_at``, ``removals``, ``of``, ``proof``, ``level``,
-            ``interval``, ``resamples``, ``draws``, ``tune``, ``chains``, ``tails``, ``batches``
-            and ``target_accept``. See docs/guide/studies.md.
+            ``known``, ``strength_scheme``, ``stress_scheme``, ``censoring``, ``stop_at``,
+            ``removals``, ``of``, ``proof``, ``level``, ``interval``, ``losses``, ``resamples``,
+            ``draws``, ``tune``, ``chains``, ``tails``, ``batches`` and ``target_accept``. See
+            docs/guide/studies.md.
 
     Returns:
-        A ``StudyResult``, with ``table``, ``estimates``, ``failures`` and ``plot()``.
+        A ``StudyResult``, with ``table``, ``paper_table()``, ``estimates`` and ``plot()``.
 
     Raises:
         InputError: If the design is not valid, the checkpoint belongs to another design, or no
@@ -465,7 +369,7 @@ def study(
                 if checkpoint:
                     append(checkpoint, chunk, records)
                 bar.advance(len(done) / len(wanted))
-    return StudyResult(plan, {chunk: done[chunk] for chunk in wanted})
+    return StudyResult(plan, [(c.scenario, c.sampling, done[c]) for c in wanted])
 
 
 def _on_this_machine(design: StudyDesign, todo: list[Chunk], processes: int) -> Finished:

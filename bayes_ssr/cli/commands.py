@@ -81,9 +81,9 @@ def fit(
         model: A TOML model file.
         choose: Fit the one model with the lowest AIC, as the frequentist methods always do.
         tails: An average allows for a heavy load tail, unless the load is known to be tame.
-        method: bayes, mle, ifm, sp or kendall.
-        interval: For a posterior, robust (an average's default) or equal-tailed. For a frequentist
-            method, profile, wald or bootstrap.
+        method: bayes, mle, mps, ifm, sp or kendall.
+        interval: For a posterior, robust (an average's default), equal-tailed or hdi. For a
+            frequentist method, profile, wald, bootstrap, bca or parametric.
         json: Print one JSON object.
         report: Write a self-contained HTML report here.
         csv: Write the answers here, as a table for a spreadsheet.

@@ -14,6 +14,7 @@ from bayes_ssr.data.groups import Groups, keywords_of_group, split_of, taken
 from bayes_ssr.data.keywords import DETAILS, DataFields, Form, keywords_of
 from bayes_ssr.data.observations import Label, Observations, Sample, Summary
 from bayes_ssr.data.rows import EXACT, RIGHT, ROLES
+from bayes_ssr.data.schemes import scheme_in
 from bayes_ssr.utils.errors import Concern, InputError
 
 
@@ -69,6 +70,9 @@ class Data(DataFields):
         strength_censored_at: The limit at which tests were stopped, or one for each row. A value
             at or above it is right-censored.
         stress_censored_at: The same for the stresses, such as the limit of a sensor.
+        strength_scheme: One of ``ssr.schemes``, such as progressive censoring or records. The
+            strengths are then the values that it gave, and nothing else, and are not paired.
+        stress_scheme: The same for the stresses.
 
     Attributes:
         concerns: The notes as records, each with a ``kind``, a ``finding`` and a ``remedy``.
@@ -91,12 +95,16 @@ class Data(DataFields):
         if self.strength is None and self.stress is None:
             raise InputError("Data needs strength=, stress= or both.")
         has_both = self.strength is not None and self.stress is not None
-        self._set(names=tuple(self.names), paired=self.paired and has_both)
+        has_scheme = self.strength_scheme is not None or self.stress_scheme is not None
+        self._set(names=tuple(self.names), paired=self.paired and has_both and not has_scheme)
         self._add_concerns(map(_as_concern, self.notes))
         two_samples = has_both and not self.paired
         self._add_concerns(likely_mistakes.index_order_concerns(vars(self), two_samples))
         for role in ROLES:
+            is_given = getattr(self, role) is not None
             self._convert_columns(role)
+            if getattr(self, f"{role}_scheme") is not None:
+                self._convert_scheme(role, is_given)
         for keyword in keywords_of(Form.ROW_LABELS):
             labels = getattr(self, keyword.name)
             if labels is not None:
@@ -123,6 +131,8 @@ class Data(DataFields):
             return ""
         found = []
         for role, sample in self.observations.samples.items():
+            if sample.scheme:  # Its values were checked against it.
+                continue
             if not likely_mistakes.MissingCodes.of(self.missing).says_none:
                 found.append(likely_mistakes.unnamed_code(sample, getattr(self, role)))
             if getattr(self, f"{role}_resolution") is None:
@@ -131,8 +141,8 @@ class Data(DataFields):
 
     @property
     def n(self) -> int:
-        """The number of units measured: rows with a value or, if unpaired, values, with counts."""
-        return self.observations.rows.units
+        """The number of pairs or of values, with counts. A scheme counts only its values."""
+        return self.observations.size
 
     def labelled(self, units: object) -> "Data":
         """Give the values a unit, which only labels the output.
@@ -234,6 +244,26 @@ class Data(DataFields):
         if flags is None and upper is not None and not codes.any():
             self._add_concerns(likely_mistakes.open_end_concerns(role, values, upper))
 
+    def _convert_scheme(self, role: str, is_given: bool) -> None:
+        """Check that a role's scheme can have given its values, and that nothing else is said."""
+        keyword, values = f"{role}_scheme", getattr(self, role)
+        scheme = scheme_in(keyword, getattr(self, keyword))
+        if not is_given or isinstance(values, Summary):
+            raise _needs_values(keyword, role)
+        own = [f"{role}_{name}" for name in (*DETAILS, "batch", "censored_at")]
+        own.append("covariates" if role == "strength" else self._covariates_key(role))
+        others = [name for name in (*own, "counts") if getattr(self, name) is not None]
+        if f"{role}_resolution" in others and not getattr(self, f"{role}_resolution").any():
+            others.remove(f"{role}_resolution")  # A resolution of 0 only says that they are exact.
+        if getattr(self, f"{role}_censored").any():
+            others.append(f"{role}_censored")
+        if others:
+            raise InputError(
+                f"{keyword} says all about how the {role} was observed, so it cannot go with "
+                f"{others[0]}. Leave that out, or give each unit as a row, with no scheme."
+            )
+        self._set(**{keyword: scheme, role: scheme.checked(role, values)})
+
     def _check_pairs(self) -> None:
         remedy = "For two separate samples, pass paired=False."
         strengths, stresses = (self._length(role) for role in ROLES)
@@ -322,6 +352,8 @@ class Data(DataFields):
         values, label = getattr(self, role), self._label(role)
         if isinstance(values, Summary):
             return keywords.summarised(label, values)
+        if scheme := getattr(self, f"{role}_scheme"):
+            return keywords.of_scheme(label, values, scheme)
         details, covariates = self._details(role), None
         if len(values):
             covariates = getattr(self, self._covariates_key(role))

@@ -12,6 +12,7 @@ from bayes_ssr.data.covariates import Columns
 from bayes_ssr.data.likely_mistakes import MissingCodes
 from bayes_ssr.data.observations import Label, Sample, Summary, equivalent_sample
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT, ROLES
+from bayes_ssr.data.schemes import Scheme
 from bayes_ssr.utils.arguments import MOST_COUNTED
 from bayes_ssr.utils.errors import Concern, InputError, mention
 
@@ -35,9 +36,8 @@ class Form(Enum):
     LABELS = auto()  # A label for each value.
     TABLE = auto()  # Named columns, with a row for each value.
     SETTING = auto()  # One value that changes what the data mean.
-    CODE = (
-        auto()
-    )  # Numbers that are no measurements. They become NaN or a flag, and are not stored.
+    SCHEME = auto()  # How a role's values came to be observed.
+    CODE = auto()  # Numbers that are no measurements. They become NaN or a flag, and are not kept.
     # No answer depends on the rest.
     ROW_NUMBERS = auto()
     ROW_LABELS = auto()
@@ -101,6 +101,8 @@ class DataFields:
     missing: Any = _keyword(Form.CODE)
     strength_censored_at: _Numbers = _keyword(Form.CODE)
     stress_censored_at: _Numbers = _keyword(Form.CODE)
+    strength_scheme: Scheme | None = _keyword(Form.SCHEME)
+    stress_scheme: Scheme | None = _keyword(Form.SCHEME)
 
     def __post_init__(self) -> None:
         """``Data`` checks and converts the arguments here."""
@@ -223,6 +225,15 @@ def summarised(label: Label, summary: Summary) -> Sample:
     values, counts = equivalent_sample(summary)
     unlimited = np.full(len(values), np.inf)
     return Sample(label, values, values, -unlimited, unlimited, counts, {}, summarised=True)
+
+
+def of_scheme(label: Label, values: np.ndarray, scheme: Scheme) -> Sample:
+    """The values, followed by the censored units that the scheme implies."""
+    _refuse(np.isinf(values), label, "is infinite. Give only the values that were observed.")
+    terms = scheme.terms(values[None])
+    x, flags, counts, lowest, highest = (column[terms.counts > 0] for column in terms)
+    least, most = np.where(flags == LEFT, lowest, x), np.where(flags == RIGHT, highest, x)
+    return Sample(label, least, most, lowest, highest, counts, {}, scheme=scheme, observed=values)
 
 
 def sample_of(

@@ -20,6 +20,7 @@ from bayes_ssr.data.rows import (
     rows_between,
     windows_between,
 )
+from bayes_ssr.data.schemes import Scheme
 from bayes_ssr.utils.arguments import MOST_COUNTED, finite_number, whole_number
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import is_life
@@ -131,6 +132,8 @@ class Sample(NamedTuple):
         covariates: The conditions of each value.
         summarised: Whether the values are made up, to have a summary's mean and sd.
         batches: The label of each value's batch, or None.
+        scheme: The scheme by which it was observed, or None. The arrays then hold its ``Terms``.
+        observed: With a scheme, the values that it gave.
     """
 
     label: Label
@@ -142,6 +145,8 @@ class Sample(NamedTuple):
     covariates: Columns
     summarised: bool = False
     batches: np.ndarray | None = None
+    scheme: Scheme | None = None
+    observed: np.ndarray = np.zeros(0)
 
     @property
     def weights(self) -> np.ndarray:
@@ -222,18 +227,38 @@ class Observations:
         return [role for role in ROLES if self.samples[role].summarised]
 
     @property
+    def schemes(self) -> dict[str, Scheme]:
+        """The scheme of each role that has one."""
+        return {role: sample.scheme for role, sample in self.samples.items() if sample.scheme}
+
+    @cached_property
+    def is_outside_schemes(self) -> np.ndarray:
+        """Which of ``rows`` belong to no scheme."""
+        return self.rows.without(self.schemes)
+
+    def size_of(self, role: str) -> int:
+        """How many observations a role has. A scheme's are its values, or one if nothing failed."""
+        sample = self.samples[role]
+        return max(len(sample.observed), 1) if sample.scheme else self.rows.having(role).units
+
+    @property
+    def size(self) -> int:
+        """How many observations there are, of which a pair is one."""
+        return sum(map(self.size_of, ROLES)) if self.schemes else self.rows.units
+
+    @property
     def description(self) -> str:
         """The data in a phrase, such as "30 pairs, 4 values right-censored"."""
-        rows = self.rows
+        has_both = all(self.rows.has(role).any() for role in ROLES)
+        rows = self.rows.take(self.is_outside_schemes)
         pairs = rows.pairs.units
-        sizes = {role: rows.having(role).units for role in ROLES}
-        has_both = all(sizes.values())
-        parts = [f"{pairs} pairs"] if pairs or not rows.units else []
-        for role, size in sizes.items():
-            alone = size - pairs
-            if alone:
+        parts = [f"{pairs} pairs"] if pairs or not self.rows.units else []
+        for role, sample in self.samples.items():
+            alone = len(sample.observed) if sample.scheme else rows.having(role).units - pairs
+            if alone or sample.scheme:
                 kind = f"unpaired {role}" if has_both else role
                 summary = " (a summary)" if role in self.summarised else ""
+                summary = f" ({sample.scheme.words})" if sample.scheme else summary
                 what = f"{kind} {_values(alone)}"
                 if kind == "strength" and is_life(self.samples[role].label.name, ""):
                     what = "life" if alone == 1 else "lives"

@@ -1,6 +1,6 @@
 """Values with their status codes, as the likelihood takes them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -120,6 +120,10 @@ class Rows(NamedTuple):
         """The rows in which a role's value is not missing."""
         return self._where(self.has(role))
 
+    def without(self, roles: Iterable[str]) -> np.ndarray:
+        """For each row, whether it has no value of any of these roles."""
+        return np.asarray((self.status[:, [ROLES.index(r) for r in roles]] == MISSING).all(axis=1))
+
     def _where(self, kept: np.ndarray) -> "Rows":
         return self if kept.all() else self.take(kept)
 
@@ -202,3 +206,25 @@ def windows_between(least: np.ndarray, most: np.ndarray, rows: Rows) -> Rows | N
     if np.isinf(least).all() and np.isinf(most).all():
         return None
     return rows_between(least, most, tuple(rows.values[0]))
+
+
+def end_to_end(parts: Sequence[Rows]) -> Rows:
+    """The rows of several parts, which must have their circumstances from the same tables."""
+    filler = tuple(parts[0].values[0])
+    for part in parts:
+        filler = tuple(np.where((part.status != MISSING).any(axis=0), part.values[0], filler))
+    least, most = np.hstack([part.ranges for part in parts])
+    rows = rows_between(least, most, filler)
+    windows = np.hstack([np.stack([part.window_of(r) for r in ROLES], axis=-1) for part in parts])
+    about = parts[0].circumstances
+    if about is not None:
+        each = [(own.places, own.batches, *own.terms) for p in parts if (own := p.circumstances)]
+        columns = zip(*each, strict=True)
+        places, batches, *terms = (None if x[0] is None else np.concatenate(x) for x in columns)
+        about = Circumstances(about.tables, places, batches, tuple(terms))
+    counts = np.concatenate([part.weights for part in parts])
+    return rows._replace(
+        counts=counts if (counts != 1).any() else None,
+        windows=windows_between(windows[0], windows[1], rows),
+        circumstances=about,
+    )

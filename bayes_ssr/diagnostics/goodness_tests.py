@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import betainc, ndtr, ndtri, softmax
 
 from bayes_ssr.data.covariates import Columns, is_missing, is_numeric
+from bayes_ssr.data.observations import Observations
 from bayes_ssr.data.rows import EXACT, MISSING, ROLES, Rows
 from bayes_ssr.diagnostics.model_free import exact_pairs
 from bayes_ssr.inference.frequentist.estimators import (
@@ -24,9 +25,10 @@ from bayes_ssr.modelling.component import Component
 from bayes_ssr.modelling.data_checks import usable_rows
 from bayes_ssr.modelling.problem import kendall_tau, pseudo_observations, thinned
 from bayes_ssr.modelling.regression import RegressionComponent
-from bayes_ssr.modelling.simulation import simulated
+from bayes_ssr.modelling.simulation import predicted, simulated
 from bayes_ssr.numerics.optimisation import slopes
 from bayes_ssr.numerics.special import log_normal_density, quiet
+from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.family import log_slope, unbounded
 from bayes_ssr.probability.margins.base import Margin, tails_anywhere
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval
@@ -68,7 +70,7 @@ def margin_fit(
         if not rows.units or component.role in result.data.observations.summarised:
             row["note"] = "Not tested: it has no values."
         else:
-            row |= _tested(component, rows, resamples, enough, rng)
+            row |= _tested(component, rows, result.data.observations, resamples, enough, rng)
         table[component.role] = row
     if not any("ks" in row for row in table.values()):
         raise InputError("The tests of a distribution need values, and cannot use a summary.")
@@ -77,9 +79,16 @@ def margin_fit(
 
 
 def _tested(
-    component: Component, given: Rows, resamples: int, enough: float, rng: np.random.Generator
+    component: Component,
+    given: Rows,
+    observations: Observations,
+    resamples: int,
+    enough: float,
+    rng: np.random.Generator,
 ) -> dict[str, Any]:
-    role, rows = component.role, given.expanded()
+    role = component.role
+    schemes = {own: scheme for own, scheme in observations.schemes.items() if own == role}
+    rows = given if schemes else given.expanded()
     plain, values = rows.is_plain(role), rows.column(role)[0]
 
     def distances(margin: Margin, sample: Rows) -> np.ndarray:
@@ -92,7 +101,7 @@ def _tested(
     observed, further = distances(margin, rows), np.zeros(2)
     replicates: list[np.ndarray] = []
     while len(replicates) < resamples and further.min() < enough:
-        sample = usable_rows([component], simulated(rows, {role: margin}, 1, rng).rows)
+        sample = usable_rows([component], simulated(rows, schemes, {role: margin}, 1, rng).rows)
         again = replace(surface, rows=sample).summit(best.x, thorough=False)
         replicates.append(distances(surface.members(again.x)[0], sample))
         further += replicates[-1] >= observed
@@ -106,7 +115,7 @@ def _tested(
     whole = best if rows.units == given.units else fit_margin(component, given)[1]
     return {
         "aic": 2 * len(best.x) - 2 * whole.value,
-        "bic": np.log(given.units) * len(best.x) - 2 * whole.value,
+        "bic": np.log(observations.size_of(role)) * len(best.x) - 2 * whole.value,
         "ks": observed[0],
         "ks_p": ks_p,
         "ad": observed[1],
@@ -175,34 +184,43 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
 
     from bayes_ssr.utils.frames import Frame
 
-    rng, rows = generator(result.seed if seed is None else seed), result.problem.rows.expanded()
-    values, status, summarised = rows.values, rows.status, result.data.observations.summarised
+    rng, observations = generator(result.seed if seed is None else seed), result.data.observations
+    schemes = observations.schemes
+    rows = result.problem.rows.take(result.problem.rows.without(schemes)).expanded()
     # Screening one value of a pair also selects the other.
     selected = rows.windows is not None and result.problem.has_pairs
-    fair = [rows.is_plain(role) and role not in summarised and not selected for role in ROLES]
-    usable = np.array(fair) & (status == EXACT).any(axis=0)
-    if not usable.any():
+    plain = [r for r in ROLES if rows.has(r).any() and rows.is_plain(r) and not selected]
+    plain = [role for role in plain if role not in observations.summarised]
+    usable = [role for role in ROLES if role in plain or len(observations.samples[role].observed)]
+    if not usable:
         raise InputError(
             "The posterior predictive checks cannot use censored, truncated or summarised values. "
             "See ssr.checks.margin_fit and ssr.plots.margins."
         )
 
-    def statistics(samples: np.ndarray) -> "pd.DataFrame":
+    def statistics(units: np.ndarray, by_scheme: dict[str, np.ndarray]) -> "pd.DataFrame":
+        """Of samples whose units have the shape (sample, unit, role)."""
+        values = {role: units[:, rows.has(role), ROLES.index(role)] for role in plain} | by_scheme
         found = {
-            f"{role} {name}": function(samples[:, status[:, i] == EXACT, i], axis=1)  # type: ignore[operator]
-            for i, role in enumerate(ROLES)
+            f"{role} {name}": function(values[role], axis=1)  # type: ignore[operator]
+            for role in usable
             for name, function in _OF_MARGIN.items()
-            if usable[i]
         }
-        if usable.all() and result.problem.has_pairs:
-            strength, stress = np.moveaxis(samples[:, rows.paired], -1, 0)
+        if len(plain) == 2 and result.problem.has_pairs:
+            strength, stress = np.moveaxis(units[:, rows.paired], -1, 0)
             found["tau"] = list(map(kendall_tau, strength, stress))
             found["failure share"] = np.mean(stress >= strength, axis=1)
         return pd.DataFrame(found)
 
+    def of_schemes(joint: Bivariate, count: int) -> dict[str, np.ndarray]:
+        families = vars(joint.take(np.arange(count)[:, None]))
+        return predicted(rows.take(slice(0)), observations, families, count, rng)
+
     groups = result.groups(whole_number("replicates", replicates))
-    simulated = pd.concat([statistics(x) for *_, x in samples_from(groups, len(values), rng)])
-    observed = statistics(values[None]).iloc[0]
+    samples = samples_from(groups, max(len(rows.values), 1), rng)
+    simulated = pd.concat([statistics(x, of_schemes(joint, len(x))) for _, joint, x in samples])
+    seen = {role: observations.samples[role].observed[None] for role in schemes}
+    observed = statistics(rows.values[None], seen).iloc[0]
     table = Frame(
         {
             "observed": observed,
@@ -212,7 +230,7 @@ def posterior_predictive(result: Posterior, replicates: int, seed: Seed = None) 
             "note": "",
         }
     )
-    for role in np.array(ROLES)[~usable]:
+    for role in (role for role in ROLES if role not in usable):
         table.loc[role, "note"] = "Not checked, nor are tau and failures: incomplete or absent."
     return table
 

@@ -23,8 +23,8 @@ from bayes_ssr.limit_states.tables import (
     known_table,
     posterior_table,
 )
-from bayes_ssr.modelling.expressions import parse_expression
 from bayes_ssr.modelling.specification import known_margin
+from bayes_ssr.numerics.expressions import parse_expression
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.family import leaves_of
 from bayes_ssr.probability.margins import Margin

@@ -342,9 +342,10 @@ class Component:
 
     @cached_property
     def ends(self) -> tuple[float, float]:
-        """The ends of the support. An end that depends on a free parameter is infinite."""
+        """The ends of the support. An end that depends on a free parameter is at its furthest."""
         first, second = self._trial_ends
-        lower, upper = np.where(first == second, first, [-np.inf, np.inf])
+        least = self.shift if getattr(self.family, "stretched_by", "") else -np.inf
+        lower, upper = np.where(first == second, first, [least, np.inf])
         return float(lower), float(upper)
 
     def restore(self, working: Mapping[str, Value]) -> dict[str, Value]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -178,7 +179,8 @@ def margin_coordinates(component: Component, sample: np.ndarray) -> list[Coordin
             # With the others known, the data pin down even a skewness. Alone, it has no ridge.
             starts = declared.starts if len(component.free) > 1 else ()
             declared = replace(declared, prior=None, starts=starts)
-        step, prior_sd = distances.get(declared.unit, (1.0, declared.prior_sd))
+        width = component.family.prior_width(declared, float(guesses.get(name, np.nan)))
+        step, prior_sd = distances.get(declared.unit, (1.0, width))
         guess, step, prior_sd = of_moments.get(name, (float(guesses[name]), step, prior_sd))
         if not declared.domain.contains(guess):
             raise InputError(
@@ -304,24 +306,26 @@ class SupportConstraint(NamedTuple):
         """The least and the most that the location can be, at these values of the others."""
         if _stretches_about_zero(self.margin):
             params = self.margin.restore({**working, location: np.float64(1)})
-            start, end = self.margin.build(params).support_ends()
-            high = xp.where(start > 1 / FAR, self.least / xp.maximum(start, 1 / FAR), FAR)
-            return xp.maximum(self.most / xp.minimum(end, FAR), 0.0), xp.minimum(high, FAR)
-        is_scale = location.endswith("scale")
+            return _room(self.margin.build(params), self.least, self.most, True, 0.0)
+        is_scale = (
+            self.margin.working[location.removeprefix(f"{self.margin.role}_")].unit == "scale"
+        )
         params = self.margin.restore({**working, location: np.float64(1.0 if is_scale else 0.0)})
+        origin = self.margin.shift if self.margin.family.stretched_by else None
+        room_in = partial(_room, is_scale=is_scale, origin=origin)
         if self.rows is None:
-            return _room(self.margin.build(params), self.least, self.most, is_scale)
+            return room_in(self.margin.build(params), self.least, self.most)
         columns = {name: xp.asarray(value)[..., None] for name, value in params.items()}
         rowwise = self.margin.modelled(columns)
         by_row = rowwise.given(self.rows.terms_of(self.margin.role))
         least, most = support_needed(self.rows, self.margin.role)
         if rowwise.between is None:
-            low, high = _room(by_row, least, most, is_scale)
+            low, high = room_in(by_row, least, most)
         else:
             reach = _FURTHEST_SCORE * rowwise.between
-            low = _room(by_row.further(reach), least, most, is_scale)[0]
-            high = _room(by_row.further(-reach), least, most, is_scale)[1]
-        return low.max(axis=-1), high if is_scale else high.min(axis=-1)
+            low = room_in(by_row.further(reach), least, most)[0]
+            high = room_in(by_row.further(-reach), least, most)[1]
+        return low.max(axis=-1), high.min(axis=-1) if xp.ndim(high) else high
 
 
 def _stretches_about_zero(margin: Component) -> bool:
@@ -332,9 +336,18 @@ def _stretches_about_zero(margin: Component) -> bool:
     return not is_end(moments.support.lower)
 
 
-def _room(margin: Margin, least: Value, most: Value, is_scale: bool) -> tuple[Value, Value]:
-    """The bounds on a location or a scale, from the distribution in which it is 0 or 1."""
+def _room(
+    margin: Margin, least: Value, most: Value, is_scale: bool, origin: Value = None
+) -> tuple[Value, Value]:
+    """The bounds on a location or a scale, from the distribution in which it is 0 or 1.
+
+    A scale stretches the support about the ``origin`` or, if there is none, about its start.
+    """
     start, end = margin.support_ends()
+    if is_scale and origin is not None:
+        start, end, least, most = (x - origin for x in (start, end, least, most))
+        high = xp.where(start > 1 / FAR, least / xp.maximum(start, 1 / FAR), FAR)
+        return xp.maximum(most / xp.minimum(end, FAR), 0.0), xp.minimum(high, FAR)
     if is_scale:
         return xp.maximum((most - start) / xp.minimum(end - start, FAR), 0.0), FAR
     return xp.maximum(most - end, -FAR), xp.minimum(least - start, FAR)
@@ -364,6 +377,7 @@ def support_constraints_of(
             continue
         for name, declared in component.working.items():
             stretches = name == "scale" and component.family.never_fitted
+            stretches = stretches or name == component.family.stretched_by
             stretches = stretches or (name == "mean" and _stretches_about_zero(component))
             if name not in component.shared and (declared.unit == "location" or stretches):
                 constraints[component.full(name)] = SupportConstraint.of(component, rows)

@@ -17,7 +17,7 @@ from bayes_ssr.modelling.specification import (
 from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.family import Family, resolve
 from bayes_ssr.probability.margins.base import Affine
-from bayes_ssr.probability.margins.prhf import family_name, resolve_margin
+from bayes_ssr.probability.margins.prhf import resolve_margin, stored_family
 from bayes_ssr.probability.margins.specified import Absent, SciPyMargin, as_margin
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import check_keys
@@ -27,7 +27,7 @@ def describe_model(model: Specification) -> dict[str, Any]:
     """A model as a dict that TOML or JSON can hold."""
     present = [c for c in model.components if c.family is not Absent]
     return {
-        **{c.role: family_name(c.family) for c in present},
+        **{c.role: stored_family(c.family) for c in present},
         **model.formulas,
         "shared": list(model.shared),
         "fixed": {name: describe(value) for name, value in model.fixed.items()},
@@ -40,8 +40,9 @@ def model_keywords(table: Mapping[str, Any]) -> dict[str, Any]:
     check_keys(table, (), (*ROLES, *FORMULAS, "copula", "shared", "fixed", "priors"))
     keywords = dict(table)
     for role in ("strength", "stress", "copula"):
-        if isinstance(keywords.get(role), Mapping):
-            keywords[role] = known_member(role, keywords[role])
+        if isinstance(given := keywords.get(role), Mapping):
+            is_family = role != "copula" and given.keys() & {"cdf", "survival", "prhf"}
+            keywords[role] = resolve_margin(given) if is_family else known_member(role, given)
     fixed = keywords.get("fixed")
     if isinstance(fixed, Mapping):
         keywords["fixed"] = {name: _rebuilt(value) for name, value in fixed.items()}
@@ -57,7 +58,7 @@ def describe(value: Any) -> Any:
         return {"family": "scipy", "name": frozen.dist.name, "shapes": describe(frozen.args)}
     if isinstance(value, Family):
         arguments = {name: describe(inner) for name, inner in value.arguments.items()}
-        return {"family": family_name(type(value)), **arguments}
+        return {"family": stored_family(type(value)), **arguments}
     return np.asarray(value, dtype=float).tolist()
 
 

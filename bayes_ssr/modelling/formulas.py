@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_ssr.data.covariates import Columns, temperature_scale
-from bayes_ssr.modelling import expressions
-from bayes_ssr.modelling.expressions import Expression, Function
+from bayes_ssr.numerics import expressions
+from bayes_ssr.numerics.expressions import Expression, Function
 from bayes_ssr.utils.errors import Finding, InputError
 
 # The Arrhenius term, and the scale of the temperatures that it is given.

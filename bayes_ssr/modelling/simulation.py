@@ -3,11 +3,12 @@
 The parametric bootstrap, the tests of fit and the predictive checks all draw from here.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssr.data.observations import Observations
 from bayes_ssr.data.rows import (
     EXACT,
     INTERVAL,
@@ -16,9 +17,12 @@ from bayes_ssr.data.rows import (
     RIGHT,
     ROLES,
     Rows,
+    end_to_end,
     is_located,
     rows_between,
+    windows_between,
 )
+from bayes_ssr.data.schemes import Scheme, Terms
 from bayes_ssr.modelling.likelihood import Families, for_rows, spreads_between
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.tails import Tails
@@ -62,18 +66,54 @@ class Samples(NamedTuple):
 
 
 @quiet
-def simulated(rows: Rows, families: Families, count: int, rng: np.random.Generator) -> Samples:
+def simulated(
+    rows: Rows,
+    schemes: Mapping[str, Scheme],
+    families: Families,
+    count: int,
+    rng: np.random.Generator,
+) -> Samples:
     """So many samples like these rows, with the same conditions, batches and kinds of test.
 
-    Each has a row for each unit. A role that is not among the ``families`` is left out.
+    Outside a scheme, each has a row for each unit. A role that is not among the ``families`` is
+    left out.
 
     Args:
         rows: The data.
+        schemes: The scheme of each role that has one.
         families: The distributions as the likelihood takes them. Their parameters are single
             numbers, or have the shape (count, 1).
         count: The number of samples.
         rng: The random numbers.
     """
+    if not schemes:
+        return _like_units(rows, families, count, rng)
+    parts = [
+        _by_scheme(rows.having(role), role, scheme.terms(scheme.draws(families[role], count, rng)))
+        for role, scheme in schemes.items()
+        if role in families
+    ]
+    if (is_other := rows.without(schemes)).any():
+        parts.append(_like_units(rows.take(is_other), families, count, rng))
+    owners = np.concatenate([part.owners for part in parts])
+    order = np.argsort(owners, kind="stable")
+    return Samples(end_to_end([part.rows for part in parts]).take(order), owners[order])
+
+
+def _by_scheme(like: Rows, role: str, terms: Terms) -> Samples:
+    """The rows of a scheme's terms, for one role."""
+    owners, _ = kept = np.nonzero(terms.counts)
+    x, flags, counts, *window = (column[kept] for column in terms)
+    ends = np.tile([[[-np.inf]], [[np.inf]]], (2, len(x), 2))  # The range, and then the window.
+    own = np.where(flags == LEFT, -np.inf, x), np.where(flags == RIGHT, np.inf, x), *window
+    ends[..., ROLES.index(role)] = own
+    found = rows_between(ends[0], ends[1], tuple(like.values[0]))
+    windows = windows_between(ends[2], ends[3], found)
+    copies = like.take(np.zeros(len(x), dtype=int)).observed_as(found)
+    return Samples(copies._replace(counts=counts, windows=windows), owners)
+
+
+def _like_units(rows: Rows, families: Families, count: int, rng: np.random.Generator) -> Samples:
     units = one_row_each(rows)
     true = true_values(units, families, count, rng).reshape(-1, 2)
     copies = units.take(np.tile(np.arange(len(units.values)), count))
@@ -85,6 +125,38 @@ def simulated(rows: Rows, families: Families, count: int, rng: np.random.Generat
             least[present, i], most[present, i] = _recorded(own, role, true[present, i], rng)
     observed = copies.observed_as(rows_between(least, most, tuple(rows.values[0])))
     return Samples(observed, np.repeat(np.arange(count), len(units.values)))
+
+
+@quiet
+def predicted(
+    rows: Rows, observations: Observations, families: Families, count: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """New values in place of each role's ``as_written``, in shape (count, value).
+
+    As there, a censored value shows as its limit, and an interval as its middle.
+    """
+    found = {}
+    for role, scheme in observations.schemes.items():
+        size = observations.size_of(role)
+        values = scheme.values_at(families[role], 1 - rng.random((count, size)), size)
+        found[role] = np.minimum(values, scheme.end)
+    if (is_other := rows.without(observations.schemes)).any():
+        new = _like_units(rows.take(is_other), families, count, rng).rows
+        for i, role in enumerate(ROLES):
+            if (present := new.has(role)).any():
+                found[role] = new.middles[present, i].reshape(count, -1)
+    return found
+
+
+def as_written(rows: Rows, observations: Observations) -> dict[str, np.ndarray]:
+    """One number for each observation of each role that has any."""
+    units, found = one_row_each(rows.take(rows.without(observations.schemes))), {}
+    for i, (role, sample) in enumerate(observations.samples.items()):
+        if sample.scheme:
+            found[role] = sample.observed if len(sample.observed) else sample.least
+        elif (present := units.has(role)).any():
+            found[role] = units.middles[present, i]
+    return found
 
 
 def one_row_each(rows: Rows) -> Rows:

@@ -381,3 +381,98 @@ def _in_graph(
     point = [xp.constant(x) for x in _end_point([history[-1] for history in states])]
     steps = _newton_step(partial(_residuals, equations, arguments), point)[1]
     return [x + step for x, step in zip(point, steps, strict=True)]
+
+
+# The root of one rising function, anywhere in the range of doubles.
+#
+# Newton's steps are taken within a bracket, which is halved instead if a step would leave it or is
+# slow to shrink. As above, no gradient passes through the search, and one more step supplies it.
+
+
+type Rising = Callable[[Value, Sequence[Value]], tuple[Value, Value]]
+"""Gives a residual and its slope, from the unknown and a list of arguments."""
+
+WIDEST = 700.0
+"""The unknown is a log or the like, and the search for it stops at plus or minus this."""
+_SETTLED = 1e-7
+"""From a residual this small, one more step leaves about its square."""
+_MOST_HALVINGS = 120
+
+
+def rising_root(f: Rising, start: Value, arguments: Sequence[Value]) -> Value:
+    """Find where a function rises through 0, separately for each element of the arguments.
+
+    Args:
+        f: The function. Its residual should be about 1 where it is plainly not 0.
+        start: Where to begin.
+        arguments: Every array or tensor on which it depends. They broadcast with the start.
+
+    Returns:
+        The root, or the end of the search toward which it lies.
+    """
+    if xp.is_tensor(start, *arguments):
+        return _root_in_graph(f, start, arguments)
+    shape = np.broadcast_shapes(*map(np.shape, (start, *arguments)))
+    given = [np.broadcast_to(x, shape).ravel() if np.ndim(x) else x for x in arguments]
+    state = _first_bracket(np.broadcast_to(start, shape).ravel().astype(float))
+    found, active = np.empty(len(state[0])), np.arange(len(state[0]))
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_HALVINGS):
+            state, goes_on = _narrowed(f, state, given)
+            found[active] = state[0]
+            if not goes_on.any():
+                break
+            if not goes_on.all():
+                active, state = active[goes_on], [x[goes_on] for x in state]
+                given = [x[goes_on] if np.ndim(x) else x for x in given]
+    return found.reshape(shape)[()]
+
+
+def _first_bracket(start: Value) -> list[Value]:
+    """The state of a search: its point, the ends of its bracket, and the last residual's size."""
+    zeros = xp.zeros_like(start)
+    return [start, zeros - WIDEST, zeros + WIDEST, zeros + np.inf]
+
+
+def _narrowed(
+    f: Rising, state: Sequence[Value], arguments: Sequence[Value]
+) -> tuple[list[Value], Value]:
+    """The next state, and whether each search goes on."""
+    t, low, high, before = state
+    residual, slope = f(t, arguments)
+    # A residual is NaN only where a formula overflows, which is far out on one side.
+    is_above = xp.where(xp.abs(residual) >= 0, residual > 0, t > 0)
+    low, high = xp.where(is_above, low, t), xp.where(is_above, t, high)
+    size, newton = xp.abs(residual), t - residual / slope
+    is_good = (newton >= low) & (newton <= high) & (size < 0.9 * before)
+    reach = 1 + 2 * xp.abs(t)  # So that a wide bracket is first tried near the start.
+    halved = xp.clip((low + high) / 2, t - reach, t + reach)
+    is_settled = size < _SETTLED
+    following = xp.where(is_good, newton, xp.where(is_settled, t, halved))
+    goes_on = ~is_settled & (high - low > 4e-16 * (xp.abs(t) + 1e-3))
+    return [following, low, high, xp.where(is_good, size, np.inf)], goes_on
+
+
+def _root_in_graph(f: Rising, start: Value, arguments: Sequence[Value]) -> Value:
+    import pytensor
+    import pytensor.tensor as pt
+    from pytensor.scan.utils import until
+
+    tensors = [pt.as_tensor(xp.asarray(x)) for x in arguments]
+    first = _first_bracket(start + pt.zeros_like(sum(tensors)))
+
+    def advance(*inputs: Value) -> Value:
+        state, goes_on = _narrowed(f, inputs[: len(first)], inputs[len(first) :])
+        return state, until(~pt.any(goes_on))
+
+    states = pytensor.scan(
+        advance,
+        outputs_info=first,
+        non_sequences=tensors,
+        n_steps=_MOST_HALVINGS,
+        return_updates=False,
+    )
+    t = xp.constant(states[0][-1])
+    residual, slope = f(t, arguments)
+    is_root = (xp.abs(residual) < 1e-3) & (slope > 0)
+    return t - xp.where(is_root, residual, 0.0) / xp.constant(xp.where(is_root, slope, 1.0))

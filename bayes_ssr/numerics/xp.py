@@ -80,6 +80,7 @@ def _log1mexp(x: Value) -> Value:
 abs = _either(np.abs, "abs", "the absolute value")
 arcsin = _either(np.arcsin, "arcsin")
 arcsinh = _either(np.arcsinh, "arcsinh")
+arctan2 = _either(np.arctan2, "arctan2")
 betainc = _either(special.betainc, "betainc")
 betaincinv = _either(special.betaincinv, "betaincinv")
 clip = _either(
@@ -88,6 +89,7 @@ clip = _either(
     "x held between two limits",
     "x low high",
 )
+erf = _either(special.erf, "erf")
 erfc = _either(special.erfc, "erfc", "the complementary error function")
 erfcx = _either(special.erfcx, "erfcx", "exp(x^2) erfc(x), which does not underflow")
 expm1 = _either(np.expm1, "expm1", "e^x - 1")

@@ -13,11 +13,11 @@ from scipy.special import logsumexp
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.keywords import Form, keywords_of
 from bayes_ssr.data.observations import Summary
-from bayes_ssr.data.rows import MISSING, ROLES
+from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.draws import Draws
 from bayes_ssr.modelling.default_priors import prior_draws
 from bayes_ssr.modelling.residuals import batch_log_likelihoods
-from bayes_ssr.modelling.simulation import one_row_each, simulated
+from bayes_ssr.modelling.simulation import as_written, one_row_each, predicted
 from bayes_ssr.numerics.special import TINY, quiet
 from bayes_ssr.results.members import (
     Values,
@@ -149,6 +149,31 @@ def _by_row(posterior: Posterior, rows: slice = slice(None)) -> np.ndarray:
     return values.reshape(*shape, -1)
 
 
+@quiet
+def _by_observation(posterior: Posterior) -> np.ndarray:
+    """The log-likelihood of each unit and, in a scheme, of each value given those before it."""
+    observations, shape = posterior.data.observations, posterior.settings.shape
+    if not observations.schemes:
+        values = _by_row(posterior)
+        counted = posterior.problem.pattern.counted
+        return values[..., row_of_each_unit(posterior)] if counted else values
+    parts = []
+    for role, sample in observations.samples.items():
+        if sample.scheme is None:
+            if len(own := np.flatnonzero(observations.rows.has(role))):
+                counts = observations.rows.weights[own].astype(int)
+                parts.append(np.repeat(_by_row(posterior, slice(own[0], own[-1] + 1)), counts, -1))
+            continue
+        values = np.empty((posterior.settings.total, observations.size_of(role)))
+        for member, at, params in posterior.by_member():
+            margin = getattr(member.problem.model, role).build(
+                {k: x[:, None] for k, x in params.items()}
+            )
+            values[at] = sample.scheme.log_densities(margin, sample.observed, len(sample.observed))
+        parts.append(values.reshape(*shape, -1))
+    return np.concatenate(parts, axis=-1)
+
+
 def _by_batch(posterior: Posterior) -> np.ndarray:
     """A batch's parts are not independent, so here each batch is one unit."""
     if (batches := posterior.problem.rows.batches).min() < 0:
@@ -192,10 +217,7 @@ def with_log_likelihood(posterior: Posterior, tree: xr.DataTree) -> xr.DataArray
     elif found is None or found.shape[:2] != posterior.settings.shape:
         require_room(posterior, posterior.data.n, "The log-likelihood")
         _warn_of_summary(posterior)
-        values = _by_row(posterior)
-        if posterior.problem.pattern.counted:
-            values = values[..., row_of_each_unit(posterior)]
-        tree["log_likelihood"] = _pointwise(values, tree)
+        tree["log_likelihood"] = _pointwise(_by_observation(posterior), tree)
     return tree["log_likelihood"].dataset["pairs"]
 
 
@@ -211,7 +233,8 @@ def leave_one_out(whole: Posterior, tree: xr.DataTree) -> Any:
     if posterior.settings.total < _FEWEST_DRAWS:
         raise InputError(f"Leaving out one unit at a time needs at least {_FEWEST_DRAWS} draws.")
     step = max(_LOO_CELLS // posterior.settings.total, 2)
-    if whole.scope.batches or (not posterior.problem.pattern.counted and len(counts) <= 5 * step):
+    is_small = not posterior.problem.pattern.counted and len(counts) <= 5 * step
+    if whole.scope.batches or posterior.data.observations.schemes or is_small:
         with_log_likelihood(whole, tree)
         return loo(tree, var_name="pairs", **options)
     # The units of a row are alike, so one is left out for all. ArviZ takes a few rows at a time.
@@ -259,11 +282,11 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
         )
     require_room(posterior, posterior.data.n, "A complete idata", MOST_CELLS // 2)
     pointwise = with_log_likelihood(whole, tree).values
-    rows = one_row_each(posterior.problem.rows)
-    summarised = posterior.data.observations.summarised
-    present = dict(zip(ROLES, (rows.status != MISSING).T, strict=True))
-    roles = [role for role in ROLES if present[role].any() and role not in summarised]
-    dims = {r: "unit" if (rows.status != MISSING).all() else f"{r}_unit" for r in roles}
+    observations = posterior.data.observations
+    written = as_written(posterior.problem.rows, observations)
+    present = _observations_of_each_role(posterior)
+    roles = [role for role in written if role not in observations.summarised]
+    dims = {r: "unit" if np.all(list(present.values())) else f"{r}_unit" for r in roles}
     sampled = {name: tree["posterior"].coords[name].values for name in ("chain", "draw")}
 
     def predictive(draws: Values, coords: dict[str, np.ndarray]) -> xr.DataTree:
@@ -271,7 +294,7 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
         drawn = {role: np.empty((shape[0] * shape[1], present[role].sum())) for role in roles}
         for positions, recorded in _predicted(posterior, draws, rng):
             for role in roles:
-                drawn[role][positions] = recorded[:, present[role], ROLES.index(role)]
+                drawn[role][positions] = recorded[role]
         arrays = {r: ((*coords, dims[r]), x.reshape(*shape, -1)) for r, x in drawn.items()}
         return xr.DataTree(xr.Dataset(arrays, coords))
 
@@ -283,13 +306,22 @@ def complete(posterior: Posterior, tree: xr.DataTree, rng: np.random.Generator) 
         one_chain = {"chain": np.arange(1), "draw": np.arange(_PRIOR_DRAWS)}
         tree["prior_predictive"] = predictive({k: x[0] for k, x in prior.items()}, one_chain)
     tree["posterior_predictive"] = predictive(posterior.flat(), sampled)
-    seen = {role: (dims[role], rows.middles[present[role], ROLES.index(role)]) for role in roles}
+    seen = {role: (dims[role], written[role]) for role in roles}
     tree["observed_data"] = xr.DataTree(xr.Dataset(seen))
     # az.loo takes only one variable, and az.loo_pit one for each role. As coordinates, these serve
     # the second and do not disturb the first. Leaving out a value leaves out its whole unit.
     own = {r: pointwise if present[r].all() else pointwise[..., present[r]] for r in roles}
     by_role = {r: (("chain", "draw", dims[r]), own[r]) for r in roles}
     tree["log_likelihood"] = xr.DataTree(tree["log_likelihood"].to_dataset().assign_coords(by_role))
+
+
+def _observations_of_each_role(posterior: Posterior) -> dict[str, np.ndarray]:
+    """For each role, which of the observations have a value of it."""
+    observations = posterior.data.observations
+    if not observations.schemes:
+        return {role: one_row_each(posterior.problem.rows).has(role) for role in ROLES}
+    is_strength = np.arange(observations.size) < observations.size_of("strength")
+    return {"strength": is_strength, "stress": ~is_strength}
 
 
 def _prior_draws(posterior: Posterior, rng: np.random.Generator) -> Draws:
@@ -317,15 +349,11 @@ def _log_priors(posterior: Posterior) -> dict[str, np.ndarray]:
 
 def _predicted(
     posterior: Posterior, draws: Values, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """A few draws' positions, and a new sample for each, of shape (draw, unit, role).
-
-    As in the data, a censored value shows as its limit, and an interval as its middle.
-    """
+) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """A few draws' positions, and a new sample of each role for each, of shape (draw, value)."""
     for member, at, values in by_member(posterior.members, draws):
-        problem = member.problem
-        step = max(_MOST_SIMULATED_AT_ONCE // problem.rows.units, 1)
+        problem, observations = member.problem, posterior.data.observations
+        step = max(_MOST_SIMULATED_AT_ONCE // observations.size, 1)
         for few in np.split(np.arange(len(at)), range(step, len(at), step)):
             families = problem.model.modelled({name: x[few, None] for name, x in values.items()})
-            samples = simulated(problem.rows, families, len(few), rng)
-            yield at[few], samples.rows.middles.reshape(len(few), -1, 2)
+            yield at[few], predicted(problem.rows, observations, families, len(few), rng)

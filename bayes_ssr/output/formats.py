@@ -7,9 +7,12 @@ and comes out as the newest format would have it, with the answers that it was s
     saved fit   2       Importance sampling, a chosen model, intervals, counts, truncation
                 3       One sample, conditions, batches, units
                 4       Stated knowledge, concerns as records, today's reading of formulas
-                5       A CV that holds at all conditions, and every family's name in full
+                5       A CV that holds at all conditions, every family's name in full, families
+                        from a formula, and sampling schemes
     model file  2       Formulas, and a role that is left out
                 3       Stated knowledge
+                4       Families from a formula
+    design      2       Those, separate samples, schemes, several intervals, and losses
     checkpoint  2       A digest of the design's parts by name
 """
 
@@ -36,7 +39,7 @@ type Arrays = Mapping[str, dict[str, np.ndarray]]
 """A saved fit's arrays, by ArviZ's group and then by name."""
 
 VERSION_KEY = "format_version"
-_NEWEST: dict[Kind, int] = {"fit": 5, "model": 3, "case": 1, "design": 1, "checkpoint": 2}
+_NEWEST: dict[Kind, int] = {"fit": 5, "model": 4, "case": 1, "design": 2, "checkpoint": 2}
 
 
 def stamp(kind: Kind) -> dict[str, int]:
@@ -239,6 +242,8 @@ def checkpoint_entries(design: Mapping[str, Any]) -> Header:
 def is_checkpoint_of(header: Mapping[str, Any], design: Mapping[str, Any]) -> bool:
     if version_of("checkpoint", header) >= 2:
         return header.get("design") == _digest(design)
+    if design.keys() & {"losses", "schemes"}:
+        return False
     # Each model was then described in the oldest format that could hold it.
     return header.get("design") in [_digest(_listed(design, version)) for version in (1, 2, 3)]
 

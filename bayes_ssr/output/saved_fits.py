@@ -14,6 +14,7 @@ from bayes_ssr.data.covariates import VerbatimLabels, WrittenNumbers, spellings_
 from bayes_ssr.data.data import Data, Origin, judged, with_origin
 from bayes_ssr.data.keywords import KEYWORDS, Form, keywords_of
 from bayes_ssr.data.observations import Summary
+from bayes_ssr.data.schemes import Scheme, as_table
 from bayes_ssr.diagnostics.concerns import concerns_of
 from bayes_ssr.inference.draws import Draws, FurtherDraws, Settings, Weighting
 from bayes_ssr.inference.frequentist.estimators import Solution
@@ -49,7 +50,7 @@ from bayes_ssr.utils.version import __version__
 # The part of a saved fit that is not arrays, in plain types, and a result from it again.
 
 
-_IN_HEADER = keywords_of(Form.SETTING, Form.DESCRIPTION, Form.TABLE, Form.LABELS)
+_IN_HEADER = keywords_of(Form.SETTING, Form.DESCRIPTION, Form.TABLE, Form.LABELS, Form.SCHEME)
 """The keywords of the data that are stored under "data". Most of the others are arrays."""
 _TABLES = [keyword.name for keyword in keywords_of(Form.TABLE)]
 _LABELS = [keyword.name for keyword in keywords_of(Form.LABELS)]
@@ -96,6 +97,8 @@ def _data_header(data: Data) -> Header:
         value = getattr(data, keyword.name)
         if keyword.form is Form.TABLE and value is not None:
             plain[keyword.name] = {title: column.tolist() for title, column in value.items()}
+        elif isinstance(value, Scheme):
+            plain[keyword.name] = as_table(value)
         elif isinstance(value, np.ndarray | np.generic):
             plain[keyword.name] = value.tolist()
         elif value is not None:

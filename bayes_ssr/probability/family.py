@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
+from keyword import iskeyword
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -205,7 +206,7 @@ _INTERNAL = ("Absent", "Constant", "Specified", "ShiftedLogLogistic", "SinhLogis
 """Built-ins that only saved files name: stand-ins for what was given, and an average's own."""
 _ALSO_CALLED: dict[str, dict[str, tuple[str, ...]]] = {
     "margin": {
-        "frechet": ("inverseweibull", "invweibull", "type2extremevalue"),
+        "frechet": ("inverseweibull", "invertedweibull", "invweibull", "type2extremevalue"),
         "normal": ("gaussian", "gauss"),
         "gumbel": ("largestextremevalue", "gumbelmax", "gumbelr"),
         "smallestextremevalue": ("gumbelmin", "gumbell", "logweibull", "sev"),
@@ -219,8 +220,16 @@ _ALSO_CALLED: dict[str, dict[str, tuple[str, ...]]] = {
         "generalizedexponential": ("exponentiatedexponential",),
         "prhf(weibull)": ("exponentiatedweibull", "exponweib"),
         "dagum": ("burriii", "burr3", "inverseburr"),
-        "burrxii": ("burr12", "singhmaddala"),
+        "burrxii": ("burr12", "burrtypexii", "singhmaddala"),
         "uniform": ("rectangular",),
+        "lomax": ("paretoii", "pareto2"),
+        "pareto": ("paretoi", "pareto1"),
+        "burrx": ("generalizedrayleigh", "exponentiatedrayleigh", "burr10"),
+        "generalizedgamma": ("gengamma", "stacy"),
+        "exponential": ("expon",),
+        "lognormal": ("lognorm",),
+        "maxwell": ("maxwellboltzmann",),
+        "inverselindley": ("invertedlindley",),
     },
     "copula": {"gaussian": ("normal",), "independence": ("product",), "studentt": ("t",)},
 }
@@ -248,8 +257,15 @@ def _is_shell_of(new: type, old: type | None) -> bool:
 
 def named(kind: str, name: str) -> type | None:
     """Return the family that a name means, or None."""
-    keys = (plain_name(prefix + name) for prefix in ("", OWN, BUILT_IN))
+    keys = [plain_name(prefix + name) for prefix in ("", OWN, BUILT_IN)]
+    keys.append(plain_name(BUILT_IN + usual_name(kind, name)))
     return next((_CLASSES[kind][key] for key in keys if key in _CLASSES[kind]), None)
+
+
+def usual_name(kind: str, name: str) -> str:
+    """Our name for a family that the literature or SciPy calls otherwise, or else the same name."""
+    key = plain_name(name).replace("generalised", "generalized")
+    return next((own for own, others in _ALSO_CALLED[kind].items() if key in others), key)
 
 
 def names(kind: str) -> list[str]:
@@ -260,7 +276,7 @@ def names(kind: str) -> list[str]:
 
 
 def likely_meant(kind: str, name: str) -> str | None:
-    """Return the family for which an unknown name is another name, or a slip of the pen.
+    """Return the family of which an unknown name is a slip of the pen.
 
     A name that adds a word to a family's, as "inversegamma" does, is another distribution.
     """
@@ -284,6 +300,11 @@ def full_name(family: type) -> str:
 
 
 def is_built_in(family: type) -> bool:
+    return runs_only_our_code(family) and not getattr(family, "definition", None)
+
+
+def runs_only_our_code(family: type) -> bool:
+    """Whether a family is built in or made from a formula, so that we know how it behaves."""
     return family.__module__.startswith(BUILT_IN)
 
 
@@ -305,6 +326,8 @@ class Family(Immutable):
     reparameterisations: ClassVar[tuple[Reparameterisation, ...]] = ()
     never_fitted: ClassVar[tuple[str, ...]] = ()
     family_kind: ClassVar[str]
+    definition: ClassVar[Mapping[str, Any] | None] = None
+    """The keywords of ``ssr.family`` that made the class, if that did."""
 
     def __init_subclass__(cls, *, listed: bool = True) -> None:
         declared = vars(cls).items()
@@ -317,6 +340,7 @@ class Family(Immutable):
             [
                 inspect.Parameter(name, keyword, default=empty if value is None else value)
                 for name, value in defaults.items()
+                if not iskeyword(name)  # A formula's parameter may be called lambda.
             ]
         )
         if listed:

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from bayes_ssr.data.data import Data, data_of
 from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import EXACT, INTERVAL, LEFT, RIGHT, ROLES, Rows
+from bayes_ssr.data.schemes import LifeTest
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.inference.importance.sampling import CAUTION, Weighted
 from bayes_ssr.modelling.component import Component
@@ -379,7 +380,10 @@ class Plan:
     @cached_property
     def recordings(self) -> list[Recording]:
         """For each role, how its further tests are censored."""
-        return [Recording.like(self.posterior.problem.rows, role) for role in ROLES]
+        # Records and ranked sets stop no test, whatever their rows imply.
+        schemes, rows = self.posterior.data.observations.schemes, self.posterior.problem.rows
+        unstopped = [role for role, scheme in schemes.items() if not isinstance(scheme, LifeTest)]
+        return [Recording() if role in unstopped else Recording.like(rows, role) for role in ROLES]
 
     def refitted(
         self, members: list[Member], tests: np.ndarray, settings: Settings, rng: np.random.Generator

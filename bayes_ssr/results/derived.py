@@ -10,9 +10,9 @@ from scipy.special import gamma
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.modelling.component import Component
 from bayes_ssr.modelling.design_matrix import storable
-from bayes_ssr.modelling.expressions import FUNCTIONS, Expression, Function, parse_expression
 from bayes_ssr.modelling.regression import RegressionComponent
 from bayes_ssr.modelling.specification import Specification
+from bayes_ssr.numerics.expressions import FUNCTIONS, Expression, Function, parse_expression
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.family import POSITIVE, Domain
 from bayes_ssr.probability.margins.specified import Absent
@@ -24,7 +24,7 @@ _DEPENDENCE = ("kendall_tau", "spearman_rho")
 
 
 @dataclass(frozen=True)
-class Term:
+class Ingredient:
     """What one name of a formula stands for.
 
     Attributes:
@@ -44,7 +44,7 @@ class Derived:
 
     text: str
     expression: Expression
-    terms: Mapping[str, Term] = field(compare=False)
+    terms: Mapping[str, Ingredient] = field(compare=False)
 
     @property
     def roles(self) -> set[str]:
@@ -125,30 +125,32 @@ def is_shared(name: str, models: Sequence[Specification]) -> bool:
     return _common(name, models, [_terms_of(model, True, True) for model in models]) is not None
 
 
-def _terms_of(model: Specification, has_margins: bool, has_rivals: bool) -> dict[str, Term]:
+def _terms_of(model: Specification, has_margins: bool, has_rivals: bool) -> dict[str, Ingredient]:
     """Every name that one model knows."""
-    terms: dict[str, Term] = {}
+    terms: dict[str, Ingredient] = {}
     margins = [c for c in model.margins if has_margins and c.family is not Absent]
     for c in (*margins, model.copula):
         known = {**c.fixed, **(c.known if isinstance(c, RegressionComponent) else {})}
         domains = {name: Domain(x, x, closed=True) for name, x in known.items()}
         for name, domain in (domains | {k: p.domain for k, p in c.free.items()}).items():
-            terms[c.full(name)] = Term(ROLES if name in c.shared else (c.role,), domain)
+            terms[c.full(name)] = Ingredient(ROLES if name in c.shared else (c.role,), domain)
     for c in margins:
         support = Domain(*c.ends)
         of_cv = POSITIVE if support.lower >= 0 else Domain()
         for name, domain in zip(MOMENTS, (support, POSITIVE, of_cv), strict=True):
             # An inverse Gaussian has a parameter called mean, which its rivals have not.
             if has_rivals or c.full(name) not in terms:
-                terms[c.full(name)] = Term((c.role,), domain, name)
+                terms[c.full(name)] = Ingredient((c.role,), domain, name)
     if not model.sole_role:
-        terms |= {name: Term(("copula",), Domain(-1, 1, closed=True), name) for name in _DEPENDENCE}
+        terms |= {
+            name: Ingredient(("copula",), Domain(-1, 1, closed=True), name) for name in _DEPENDENCE
+        }
     return terms
 
 
 def _common(
-    name: str, models: Sequence[Specification], each: Sequence[Mapping[str, Term]]
-) -> Term | None:
+    name: str, models: Sequence[Specification], each: Sequence[Mapping[str, Ingredient]]
+) -> Ingredient | None:
     """What a name stands for, if that is the same in every model."""
     if not all(name in own for own in each):
         return None
@@ -159,7 +161,9 @@ def _common(
     if all(term.domain == first.domain for term in terms):
         return first
     lower = min(term.domain.lower for term in terms)
-    return Term(first.roles, Domain(lower, max(term.domain.upper for term in terms)), first.measure)
+    return Ingredient(
+        first.roles, Domain(lower, max(term.domain.upper for term in terms)), first.measure
+    )
 
 
 def _meaning(component: Component, name: str) -> object:

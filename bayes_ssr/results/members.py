@@ -17,7 +17,7 @@ from bayes_ssr.modelling.regression import SCORE
 from bayes_ssr.modelling.residuals import batch_scores
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.bivariate import Bivariate, mixed_families
-from bayes_ssr.probability.family import is_built_in
+from bayes_ssr.probability.family import runs_only_our_code
 from bayes_ssr.probability.margins import PRHF
 from bayes_ssr.probability.margins.shifted import kept_positive
 from bayes_ssr.probability.margins.specified import Constant
@@ -153,7 +153,7 @@ def draw_groups_of(
 def _can_be_mixed(component: Component) -> bool:
     """R has a rule of its own for a constant, a PRHF and batches, which mixing would hide."""
     has_own_rule = issubclass(component.family, Constant | PRHF) or component.plain is not component
-    return is_built_in(component.family) and not has_own_rule
+    return runs_only_our_code(component.family) and not has_own_rule
 
 
 @shown_if_slow("Working out R at each draw")

@@ -14,7 +14,13 @@ from scipy.special import expit, ndtri
 from bayes_ssr.data.covariates import Columns
 from bayes_ssr.data.rows import ROLES, Rows
 from bayes_ssr.inference.frequentist.bootstrap import bca_probabilities
-from bayes_ssr.inference.frequentist.estimators import METHODS, binomial_bound, empirical_failure
+from bayes_ssr.inference.frequentist.estimators import (
+    METHODS,
+    binomial_bound,
+    empirical_failure,
+    is_one_stage,
+    surface_of,
+)
 from bayes_ssr.inference.frequentist.intervals import Estimation, holding
 from bayes_ssr.inference.frequentist.surface import has_no_maximum, interval_scale
 from bayes_ssr.inference.ties import Spike, spike_at
@@ -97,7 +103,10 @@ class PointEstimate(Result):
     @cached_property
     @quiet
     def loglik(self) -> float:
-        return float(self.estimation.surface(self.estimation.point[None])[0])
+        surface = self.estimation.surface
+        if self.method == "mps":  # Its own surface may be that of the spacings.
+            surface = surface_of(self.problem, "mle", self.problem.rows)
+        return float(surface(self.estimation.point[None])[0])
 
     @property
     def _fitted_count(self) -> int:
@@ -134,7 +143,7 @@ class PointEstimate(Result):
     @quiet
     def singular(self) -> list[str]:
         """The roles whose likelihood only grows as an end of their support nears a value."""
-        return self.estimation.surface.at_support_end(self.estimation.point)
+        return self.estimation.surface.poles(self.estimation.point)
 
     @cached_property
     @quiet
@@ -180,11 +189,15 @@ class PointEstimate(Result):
 
     def _method(self, method: str | None) -> str:
         check_confidence_interval(self.method, method)
+        if self.estimation.is_on_support_end and self._has_maximum:
+            return "profile"  # No resample could pass that value, and no curvature shows its doubt.
         return method or self.interval or self.estimation.default_interval
 
     def _kind(self, method: str) -> str:
-        wald = "observed-information" if self.method == "mle" else "sandwich"
-        return (_KINDS | {"wald": wald})[method]
+        has_one_stage = is_one_stage(self.problem, self.method)
+        if method == "profile" and self.method == "mps" and has_one_stage:
+            return "profile-spacings"
+        return (_KINDS | {"wald": "observed-information" if has_one_stage else "sandwich"})[method]
 
     def _bounds(
         self, key: Hashable, function: OfPoints, tails: list[float], method: str
@@ -418,7 +431,8 @@ class PointEstimate(Result):
     def _plausible_points(self, count: int) -> np.ndarray:
         """From the bootstrap if that is cheap, and otherwise from the normal approximation."""
         estimation, small = self.estimation, self.data.n <= _MOST_ROWS_FOR_A_BOOTSTRAP_BAND
-        if small and self.scope.is_plain and not self.data.observations.summarised:
+        observations = self.data.observations
+        if small and self.scope.is_plain and not (observations.summarised or observations.schemes):
             points = estimation.bootstrap.replicates("bootstrap", min(count, _QUICK_RESAMPLES))
         else:
             rng = np.random.default_rng(self.seed)

@@ -57,6 +57,18 @@ class Frame(pd.DataFrame):
             check_replaceable(path, WORKBOOK)
         self._inert().to_excel(*args, **keywords)
 
+    def to_latex(self, *args: Any, **keywords: Any) -> Any:
+        """As in pandas, but text is escaped unless ``escape=False``, so that LaTeX prints it.
+
+        Args:
+            *args: Those of ``DataFrame.to_latex``.
+            **keywords: The same.
+
+        Returns:
+            The text if no file is given, and otherwise None.
+        """
+        return pd.DataFrame(self).to_latex(*args, **{"escape": True} | keywords)
+
     def _inert(self) -> pd.DataFrame:
         table = pd.DataFrame(self).copy()
         for position, kind in enumerate(table.dtypes):

@@ -301,7 +301,7 @@ TRIANGLE = {("x", "y"): 0.9, ("y", "z"): 0.9, ("x", "z"): -0.9}
         ({"tolerance": 0}, "tolerance is a relative error"),
         ({"max_calls": 0.5}, "max_calls must be a whole number"),
         ({"variables": {"x": "normal(3, 1)", "y": N}}, r"used. Each number in 'normal\(3, 1\)'"),
-        ({"variables": {"x": "inverseweibull", "y": N}}, "Did you mean 'frechet'"),
+        ({"variables": {"x": "inverseweibul", "y": N}}, "Did you mean 'frechet'"),
         ({"variables": {"x": stats.gamma(-1), "y": N}}, "used. It is SciPy's gamma, which"),
     ],
 )

@@ -13,7 +13,7 @@ from scipy import stats
 import bayes_ssr as ssr
 from bayes_ssr import cli
 from bayes_ssr.limit_states.space import Span
-from bayes_ssr.modelling.expressions import FUNCTIONS, parse_expression
+from bayes_ssr.numerics.expressions import FUNCTIONS, parse_expression
 
 PROBLEMS = runpy.run_path(str(ROOT / "benchmarks" / "limit_state_problems.py"))
 REGIONS = list(PROBLEMS["hidden_regions"](2e-4, np.random.default_rng(1)))

@@ -24,7 +24,7 @@ def test_the_suite_covers_every_family():
         margins.Margin,
         margins.MovingSupport,
     }
-    assert len(ONE_OF_EACH) == 30
+    assert len(ONE_OF_EACH) == 38
 
 
 @pytest.mark.parametrize(("margin", "cdf"), MARGINS, ids=[repr(m) for m, _ in MARGINS])

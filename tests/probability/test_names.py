@@ -67,17 +67,39 @@ def refusal_of(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "meant"),
+    ("name", "family"),
     [
-        ("inverseweibull", "frechet"),
-        ("Inverse-Weibul", "frechet"),
-        ("gaussian", "normal"),
-        ("exponentiated weibull", "prhf(weibull)"),
-        ("lognorm", "lognormal"),
-        ("generalised_gamma", "generalizedgamma"),
+        ("inverse Weibull", margins.Frechet),
+        ("gaussian", margins.Normal),
+        ("exponentiated_weibull", margins.PRHF.over("weibull")),
+        ("generalised gamma", margins.GeneralizedGamma),
+        ("Pareto II", margins.Lomax),
     ],
 )
-def test_another_name_or_a_slip_leads_to_the_right_family(name, meant):
+def test_another_name_finds_the_family(name, family):
+    assert ssr.Model(strength=name, stress=1).strength is family
+
+
+def test_ones_own_family_wins_another_name_and_a_new_built_ins():
+    code = """
+import bayes_ssr as ssr
+for name in ("InverseWeibull", "ExponentiatedWeibull", "Chen"):
+    own = ssr.family(survival="exp(-rate*x)", name=name)
+    assert ssr.Model(strength=name.lower(), stress=1).strength is own
+assert ssr.Model(strength="bayes_ssr.chen", stress=1).strength is ssr.margins.Chen
+"""
+    run_python(code)
+
+
+@pytest.mark.parametrize(
+    ("name", "meant"),
+    [
+        ("Inverse-Weibul", "frechet"),
+        ("exponentiated weibul", "prhf(weibull)"),
+        ("weibul", "weibull"),
+    ],
+)
+def test_a_slip_leads_to_the_right_family(name, meant):
     assert f"Did you mean {meant!r}?" in refusal_of(name)
     ssr.Model(strength=meant, stress=1)
 

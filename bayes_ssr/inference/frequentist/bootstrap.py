@@ -98,6 +98,8 @@ class Bootstrap:
             )
         if self.problem.data.observations.summarised:
             raise InputError(f"A summary has no values to resample. {instead}")
+        if self.problem.data.observations.schemes:
+            raise InputError(f"A scheme's values are not units that can be resampled. {instead}")
         return np.asarray((rows.status == MISSING) @ [1, 2])
 
     def resampled(self, indices: range) -> Samples:
@@ -146,7 +148,8 @@ class Bootstrap:
                 "as good for so many."
             )
         rng = np.random.default_rng([self.seed, indices.start, 1])
-        found = simulated(rows, model.modelled(model.restore(self.working)), len(indices), rng)
+        families = model.modelled(model.restore(self.working))
+        found = simulated(rows, self.problem.data.observations.schemes, families, len(indices), rng)
         return found._replace(rows=usable_rows(model.margins, found.rows))
 
     # Their estimates.

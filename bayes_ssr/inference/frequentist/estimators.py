@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from bayes_ssr.data.rows import ROLES, Rows
+from bayes_ssr.data.rows import EXACT, ROLES, Rows, rows_between
 from bayes_ssr.inference.frequentist.surface import LikelihoodSurface, better_of
 from bayes_ssr.modelling.component import Component
 from bayes_ssr.modelling.coordinates import margin_coordinates, merged
@@ -25,11 +25,12 @@ from bayes_ssr.probability.events import GOS, probability_below
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.utils.errors import InputError
 
-# The four estimators. Each takes rows and a start, so that the bootstrap can call it again.
+# The estimators. Each takes rows and a start, so that the bootstrap can call it again.
 
 
 METHODS = {
     "mle": "maximum likelihood",
+    "mps": "maximum product of spacings",
     "ifm": "inference functions for margins",
     "sp": "semi-parametric",
     "kendall": "each distribution by likelihood, Kendall's tau inverted",
@@ -49,9 +50,14 @@ def require_usable(problem: Problem, method: str) -> None:
     """Refuse a method that cannot use this model or these data."""
     if problem.model.batched and method != "mle":
         raise InputError(f"method={method!r} cannot use batches. Use 'bayes' or 'mle'.")
-    if problem.model.formulas and method in ("sp", "kendall"):
+    if problem.model.formulas and method in ("mps", "sp", "kendall"):
         raise InputError(f"method={method!r} cannot use covariates. Use 'bayes', 'mle' or 'ifm'.")
     check_effects_without_priors(problem.model, problem.rows)
+    if method == "mps" and (problem.pattern.windows or problem.data.observations.summarised):
+        raise InputError(
+            "method='mps' cannot use records, truncated values or a summary, which have no "
+            "spacings. Use 'bayes' or 'mle'."
+        )
     if method not in ("sp", "kendall"):
         return
     if problem.pattern.censored:
@@ -72,13 +78,46 @@ def require_usable(problem: Problem, method: str) -> None:
 
 
 def surface_of(problem: Problem, method: str, rows: Rows) -> LikelihoodSurface:
-    """The likelihood over all that the method estimates."""
+    """The likelihood over all that the method estimates, or the product of spacings."""
     components = problem.model.components
+    if method == "mps" and is_one_stage(problem, method):
+        rows = spaced(rows)
     if method != "sp":
         return LikelihoodSurface(components, problem.coordinates, rows, {})
     return LikelihoodSurface(
         components[2:], problem.coordinates, ranked(rows), {}, _copula_log_density
     )
+
+
+def is_one_stage(problem: Problem, method: str) -> bool:
+    """Whether the estimate is the maximum of its whole surface."""
+    is_dependent = problem.model.copula.family is not Independence and problem.rows.paired.any()
+    return method == "mle" or (method == "mps" and not is_dependent)
+
+
+def spaced(rows: Rows) -> Rows:
+    """Rows whose likelihood is the product of each role's spacings (Cheng and Amin, 1983).
+
+    A spacing is the chance of the interval between two neighbouring values, or beyond the first or
+    the last. That of a tie would be 0, so the density takes its place (Cheng and Stephens, 1989).
+    A censored value keeps its own term (Ng, Luo, Hu and Duan, 2012).
+    """
+    ends, counts = [], []
+    for i, role in enumerate(ROLES):
+        own = rows.having(role)
+        is_exact, others = own.status[:, i] == EXACT, own.status[:, i] != EXACT
+        x, group = np.unique(own.values[is_exact, i], return_inverse=True)
+        ties = np.bincount(group, own.weights[is_exact]) - 1
+        edges = np.hstack([-np.inf, x, np.inf]) if len(x) else x
+        least, most = own.range_of(role)
+        ranges = np.hstack([[edges[:-1], edges[1:]], [x, x], [least[others], most[others]]])
+        both = np.tile([[[-np.inf]], [[np.inf]]], (1, ranges.shape[1], 2))
+        both[..., i] = ranges
+        ends.append(both)
+        counts += [np.ones(len(edges[1:])), ties, own.weights[others]]
+    weights = np.hstack(counts)
+    least, most = np.hstack(ends)[:, weights > 0]
+    return rows_between(least, most, tuple(rows.values[0]))._replace(counts=weights[weights > 0])
 
 
 def ranked(rows: Rows) -> Rows:
@@ -119,7 +158,7 @@ def solve(
     """Find a method's estimate from these rows. Given a start, the search stays near it.
 
     "ifm" and "kendall" have two stages. Each role's distribution is fitted by itself, and then
-    the copula, by its likelihood or by inverting Kendall's tau.
+    the copula, by its likelihood or by inverting Kendall's tau. So has "mps", under a copula.
     """
     whole = surface_of(problem, method, rows)
     if method == "sp":
@@ -127,10 +166,11 @@ def solve(
     if method == "mle":
         best = _joint_maximum(problem, whole, start)
         return Solution(whole.working(best.x), best.converged)
-    stages = [_solution_on(margin, start) for margin in margin_surfaces(problem, rows)]
+    surfaces = margin_surfaces(problem, spaced(rows) if method == "mps" else rows)
+    stages = [_solution_on(margin, start) for margin in surfaces]
     working = {name: value for stage in stages for name, value in stage.working.items()}
     copula = problem.model.copula
-    if method == "ifm" and whole.axes.keys() - working.keys():
+    if method != "kendall" and whole.axes.keys() - working.keys():
         stages.append(_solution_on(replace(whole, held=working), start))
         working = stages[-1].working
     elif copula.free:

@@ -7,11 +7,18 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import optimize
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.inference.frequentist.bootstrap import BOOTSTRAPS, Bootstrap
-from bayes_ssr.inference.frequentist.estimators import Solution, margin_surfaces, solve, surface_of
+from bayes_ssr.inference.frequentist.estimators import (
+    Solution,
+    is_one_stage,
+    margin_surfaces,
+    solve,
+    spaced,
+    surface_of,
+)
 from bayes_ssr.inference.frequentist.surface import LikelihoodSurface
 from bayes_ssr.modelling.problem import Problem, thinned
 from bayes_ssr.numerics.optimisation import Batched, inverse_curvature, slopes
@@ -25,7 +32,7 @@ from bayes_ssr.utils.terminal import shown_if_slow
 def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.ndarray:
     """The covariance of the estimate ``working``, of shape (axes, axes).
 
-    For maximum likelihood it is the inverse of the observed information. For the other methods it
+    For a method of one stage it is the inverse of the observed information. For the others it
     is the sum of the products of each row's influence on the estimates, which is the sandwich.
     """
     whole = surface_of(problem, method, problem.rows)
@@ -33,8 +40,9 @@ def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.n
     if not len(t):
         return np.zeros((0, 0))
     hessian, steps = _curvature(whole, t)
-    # A summary has no single values whose scores could differ from the model's.
-    if method == "mle" or problem.data.observations.summarised:
+    # A summary or a scheme has no independent units whose scores could differ from the model's.
+    observations = problem.data.observations
+    if is_one_stage(problem, method) or observations.summarised or observations.schemes:
         return inverse_curvature(hessian)
     if method == "sp":
         influence = inverse_curvature(hessian) @ rank_scores(whole, t, steps)
@@ -47,14 +55,15 @@ def covariance(problem: Problem, method: str, working: dict[str, Value]) -> np.n
     for margin in margin_surfaces(problem, problem.rows):
         if margin.axes:
             at = margin.point_of(working)
-            own_hessian, own_steps = _curvature(margin, at)
+            maximised = replace(margin, rows=spaced(margin.rows)) if method == "mps" else margin
+            own_hessian, own_steps = _curvature(maximised, at)
             which = [names.index(name) for name in margin.axes]
             influence[which] = inverse_curvature(own_hessian) @ margin.scores(at, own_steps)
             first += which
 
-    # The second stage fits the rest, and under "ifm" inherits the first stage's errors.
+    # The second stage fits the rest, and by its likelihood inherits the first stage's errors.
     second = [i for i in range(len(t)) if i not in first]
-    if second and method == "ifm":
+    if second and method != "kendall":
         inherited = hessian[np.ix_(second, first)] @ influence[first]
         scores = whole.scores(t, steps)[second] + inherited
         influence[second] = inverse_curvature(hessian[np.ix_(second, second)]) @ scores
@@ -373,6 +382,12 @@ class Estimation:
             or (t > axis.upper - 1e-5 and axis.domain_ends[1] == walls)
         ]
 
+    @cached_property
+    @quiet
+    def is_on_support_end(self) -> bool:
+        """Whether a support ends on a value, as a Pareto's does. No normal theory holds there."""
+        return bool(self.surface.at_support_end(self.point))
+
     @property
     def default_interval(self) -> str:
         """The profile, unless a two-stage estimate is regular enough for a normal approximation.
@@ -381,7 +396,7 @@ class Estimation:
         """
         on_end = self.ends_reached(walls=True) or self.ends_reached(walls=False)
         irregular = (on_end or self.surface.support_constraints) and self.method != "sp"
-        return "profile" if self.method == "mle" or irregular else "wald"
+        return "profile" if is_one_stage(self.problem, self.method) or irregular else "wald"
 
     @cached_property
     @quiet
@@ -397,7 +412,7 @@ class Estimation:
     @cached_property
     def _likelihood_maximum(self) -> np.ndarray:
         """The point from which a profile starts, which a two-stage estimate is not."""
-        if self.method == "mle":
+        if is_one_stage(self.problem, self.method):
             return self.point
         best = solve(self.problem, "mle", self.problem.rows, self.solution.working)
         return self.surface.point_of(best.working)
@@ -425,12 +440,17 @@ class Estimation:
     def bounds(self, target: Target, probabilities: Sequence[float], interval: str) -> np.ndarray:
         """Confidence bounds, one for each probability, such as 0.025 and 0.975."""
         value, z = target(self.point[None])[0], ndtri(probabilities)
+        if self.is_on_support_end:
+            # The likelihood falls from there in a straight line, and not as a parabola.
+            z = np.sign(z) * np.sqrt(-2 * np.log(ndtr(-np.abs(z))))
         if interval == "wald":
             return np.asarray(value + z * self.standard_error(target))
         if interval in BOOTSTRAPS:
             found = self.bootstrap.bounds(target, value, probabilities, interval, self.resamples)
         else:
             constrained, top = self.surface.within_support_constraints(self._likelihood_maximum)
+            if self.is_on_support_end:
+                top = constrained.off_the_ends(top)
 
             def constrained_target(points: np.ndarray) -> np.ndarray:
                 return target(constrained.on_plain_axes(points))

@@ -234,6 +234,27 @@ class LikelihoodSurface:
             if min(t[i] - bounds.lower, bounds.upper - t[i]) < _INSET
         ]
 
+    def off_the_ends(self, t: np.ndarray) -> np.ndarray:
+        """A point of the constrained surface, moved in from any end to where it has a slope."""
+        t = t.copy()
+        for i, bounds in self._support_bounds(t):
+            margin = 1e-2 * bounds.softness / np.sqrt(self.rows.units)
+            inside = np.clip(bounds.inside(t[i]), bounds.lower + margin, bounds.upper - margin)
+            t[i] = bounds.outside(inside)
+        return t
+
+    def poles(self, t: np.ndarray) -> list[str]:
+        """Those of ``at_support_end`` whose density there is not finite, unlike a Pareto's."""
+        if not (roles := self.at_support_end(t)):
+            return []
+        params = self.params(t)
+        margins = {c.role: c.plain.build(params) for c in self.components if c.role in roles}
+        return [
+            role
+            for role, margin in margins.items()
+            if not np.isfinite(margin.logpdf(np.array(margin.support_ends()))).any()
+        ]
+
     def point_of(self, working: Mapping[str, Value]) -> np.ndarray:
         """The point with these coordinates' values. Any that are not given are at their guess."""
         point = [
@@ -317,7 +338,7 @@ class LikelihoodSurface:
         inner, start = self.within_support_constraints(start)
         best = maximise(inner, start, self.box, self.rows.units)
         point = inner.on_plain_axes(best.x)
-        return best._replace(x=point, singular=bool(self.at_support_end(point)))
+        return best._replace(x=point, singular=bool(self.poles(point)))
 
     def summit(self, start: np.ndarray, *, thorough: bool = True) -> Optimum:
         """Find the highest of the local maxima that several starts lead to.

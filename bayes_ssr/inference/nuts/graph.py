@@ -16,6 +16,7 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph import graph_replace, rewrite_graph
 from pytensor.tensor.random.op import RandomVariable
 
+from bayes_ssr.data.observations import Sample
 from bayes_ssr.data.rows import MISSING, ROLES, Circumstances, Rows
 from bayes_ssr.inference.importance.target import Target
 from bayes_ssr.inference.nuts.native import Inputs, numbers_of, split, structure_of, transform_of
@@ -50,6 +51,8 @@ from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.events import Event
+from bayes_ssr.probability.family import leaves_of, mapped
+from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import is_outside
 from bayes_ssr.probability.random_variables import DrawnByNumPy, checked, in_double_precision
 from bayes_ssr.probability.reliability import outcomes
@@ -466,12 +469,40 @@ def _observe(problem: Problem, joint: Bivariate) -> None:
         if name in problem.data.observations.summarised:  # Its values are made up.
             logs = log_likelihood(vars(of_rows), own, Pattern.of_rows(own))
             pm.Potential(f"{name}_summary", (logs * own.weights).sum())
+        elif name in problem.data.observations.schemes:
+            _observe_scheme(name, getattr(of_rows, name), problem.data.observations.samples[name])
         elif name == "pairs":
             model.add_coords({"row": at, "role": ROLES})
             Pairs.observing(name, of_rows, own, dims=("row", "role"))
         else:
             model.add_coord(f"{name}_unit", problem.data.observations.places[at])
             Pairs.observing(name, of_rows, own, ROLES.index(name), dims=f"{name}_unit")
+
+
+def _observe_scheme(role: str, margin: Margin, sample: Sample) -> None:
+    """Add a scheme's values as one variable, whose predictive draws follow the scheme too."""
+    scheme, size = sample.scheme, len(sample.observed)
+    assert scheme is not None
+    if not size:
+        pm.Potential(f"{role}_survival", scheme.log_densities(margin, sample.observed, 0).sum())
+        return
+
+    def member(leaves: Sequence[Value]) -> Margin:
+        remaining = iter(leaves)
+        return mapped(margin, lambda _: next(remaining))
+
+    def drawn(*arguments: Value) -> Value:
+        uniforms = pm.Uniform.dist(0, 1, size=arguments[-1])
+        return xp.minimum(scheme.values_at(member(arguments), uniforms, size), scheme.end)
+
+    def log_densities(x: Value, *leaves: Value) -> Value:
+        return scheme.log_densities(member(leaves), x, size)
+
+    pm.modelcontext(None).add_coord(f"{role}_unit", np.arange(size))
+    leaves = [pt.as_tensor(xp.asarray(leaf)) for leaf in leaves_of(margin)]
+    pm.CustomDist(
+        role, *leaves, dist=drawn, logp=log_densities, observed=sample.observed, dims=f"{role}_unit"
+    )
 
 
 def plain_model(problem: Problem, event: Event) -> pm.Model:

@@ -27,7 +27,7 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.regression import RegressionComponent
 from bayes_ssr.modelling.specification import Specification
 from bayes_ssr.numerics.xp import Value
-from bayes_ssr.probability.family import Domain, Family, is_built_in, unchecked
+from bayes_ssr.probability.family import Domain, Family, runs_only_our_code, unchecked
 from bayes_ssr.probability.margins import Normal
 from bayes_ssr.probability.margins.prhf import baselines_of
 from bayes_ssr.probability.margins.specified import SciPyMargin
@@ -280,7 +280,7 @@ def _environment_digest() -> bytes:
 
 def file_for(structure: Structure) -> Path | None:
     """Where a structure's code is kept. None for a user's family, whose formulas could change."""
-    if any(not is_built_in(f) or f is SciPyMargin for f in structure.families()):
+    if any(not runs_only_our_code(f) or f is SciPyMargin for f in structure.families()):
         return None
     name = hashlib.sha256(_environment_digest() + repr(structure).encode()).hexdigest()
     return Path(pytensor.config.base_compiledir) / "bayes_ssr" / name

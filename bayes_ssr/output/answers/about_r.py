@@ -28,7 +28,7 @@ from bayes_ssr.questions.reliability import (
     Objection,
     ReliabilityEstimate,
 )
-from bayes_ssr.results.estimate import RARE, USUAL, Estimate, reliability_text
+from bayes_ssr.results.estimate import RARE, USUAL, Estimate, interval_name, reliability_text
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Reliability, Source
 from bayes_ssr.utils.errors import Concern, InputError, Reader
@@ -173,8 +173,8 @@ class _ReliabilityWording(_AboutR[ReliabilityEstimate], answer=ReliabilityEstima
         return super().cells() | ends
 
     def legend(self, group: str) -> Iterator[str]:
-        level = percent(self.asked.level, exact=True)
-        yield f"From and to are the failure probability's {level} equal-tailed interval."
+        name = interval_name(self.answer.failure)
+        yield f"From and to are the failure probability's {name} interval."
 
 
 class _BoundWording(Wording[Source, LowerBound], answer=LowerBound):

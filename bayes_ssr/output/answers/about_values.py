@@ -311,10 +311,9 @@ class _ReturnLevelsWording(Wording[Result, ReturnLevels], answer=ReturnLevels):
         return cells
 
     def caption(self, common: InCommon) -> str:
-        return (
-            f"Return levels{common.units}{common.scope}{self._at_rate}, with their "
-            f"{percent(self.asked.level, exact=True)} equal-tailed intervals."
-        )
+        kind = interval_name(next(iter(self.answer.by_period.values())))
+        where = f"{common.units}{common.scope}{self._at_rate}"
+        return f"Return levels{where}, with their {kind} intervals."
 
     def clauses(self) -> Iterator[str]:
         levels = list(self.answer.by_period.items())

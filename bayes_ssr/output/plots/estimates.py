@@ -222,9 +222,8 @@ def forest(table: "pd.DataFrame") -> Figure:
         ax.legend(frameon=False, fontsize=8)
     ax.set_yticks(places, [literal(str(method)) for method in table.index])
     ax.set(xscale=scale, ylim=(len(table) - 0.5, -0.5))
-    label(
-        ax, f"Estimates, with {table['interval'].iloc[0].split()[0]} equal-tailed intervals", name
-    )
+    kind = "" if table["interval"].str.contains("highest-density").any() else " equal-tailed"
+    label(ax, f"Estimates, with {table['interval'].iloc[0].split()[0]}{kind} intervals", name)
     return figure
 
 
@@ -233,16 +232,19 @@ def study_measures(table: "pd.DataFrame", quantity: str, level: float) -> Figure
         raise unknown_name("quantity", quantity, table["quantity"].unique())
     table = table[table["quantity"] == quantity]
     figure, axes = canvas(2, 3, size=(10, 6), sharex=True)
-    sizes, methods = sorted(set(table["n"])), list(table["method"].unique())
+    sizes, methods = list(table["n"].unique()), list(table["method"].unique())
+    if len(set(map(type, sizes))) == 1:
+        sizes.sort()
     scenarios = list(table["scenario"].unique())
+    table = table.assign(place=[sizes.index(n) for n in table["n"]]).sort_values("place")
     for ax, (measure, title) in zip(axes.flat, _TITLES.items(), strict=True):
-        for (scenario, method), rows in table.sort_values("n").groupby(["scenario", "method"]):
+        for (scenario, method), rows in table.groupby(["scenario", "method"]):
             i, j = methods.index(method), scenarios.index(scenario)
-            name = method if j == 0 else ""
+            name = literal(method) if j == 0 else ""
             if 1 < len(scenarios) <= 4:  # More would crowd the legend.
-                name = f"{method}, {literal(scenario)}"
+                name = literal(f"{method}, {scenario}")
             ax.errorbar(
-                [sizes.index(n) + 0.04 * (i - len(methods) / 2 + 0.5) for n in rows["n"]],
+                rows["place"] + 0.04 * (i - len(methods) / 2 + 0.5),
                 rows[measure],
                 2 * rows[f"{measure}_se"],
                 fmt="os^v"[j % 4] + "-",

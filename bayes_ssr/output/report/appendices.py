@@ -12,6 +12,7 @@ from bayes_ssr.data.data import Data
 from bayes_ssr.data.keywords import KEYWORDS, Form, keywords_of
 from bayes_ssr.data.observations import Sample, Summary
 from bayes_ssr.data.rows import MOST_UNITS, ROLES
+from bayes_ssr.data.schemes import Scheme
 from bayes_ssr.diagnostics import goodness_tests, model_free
 from bayes_ssr.modelling.specification import PartlyKnown, Specification
 from bayes_ssr.output.layout import TextTable
@@ -48,7 +49,7 @@ _HEADINGS = {
 def checks_of(result: Result) -> Iterator[dict[str, Any]]:
     """Each check's title, meaning and table. One with no rows could not be made on these data."""
     fit, result = result, result.residual
-    size = min(result.data.n, max(len(result.problem.rows.values), MOST_UNITS))
+    size = min(result.problem.rows.units, max(len(result.problem.rows.values), MOST_UNITS))
     resamples = int(np.clip(_MOST_RESAMPLED_VALUES // size, _FEWEST_RESAMPLES, _RESAMPLES))
     whose, predictive = result.heaviest_words, "Posterior predictive checks"
     if fit is not result:
@@ -148,6 +149,12 @@ def listings(data: Data) -> Iterator[tuple[str, list[TextTable]]]:
             for sample in group
             if sample.label.name not in ROLES
         ]
+        sentences += [
+            f"The {sample.label.role} was observed by {sample.scheme.words}, which implies any "
+            "censored rows, counts and windows."
+            for sample in group
+            if sample.scheme
+        ]
         shown = np.arange(count)
         if count > _FIRST + _LAST:
             shown = np.append(shown[:_FIRST], shown[-_LAST:])
@@ -242,6 +249,8 @@ def _data(data: Data) -> str:
     for keyword in KEYWORDS:
         value = getattr(data, keyword.name)
         is_idle = value is keyword.default or not np.size(value)
+        if keyword.form is Form.VALUES and keyword.role in data.observations.schemes:
+            is_idle = False  # A test may have ended with no failure.
         if keyword.form is Form.FLAGS:
             is_idle = not value.any()
         if not is_idle and keyword.name not in _MERE_LABELS:
@@ -274,11 +283,13 @@ def _code(value: Any) -> str:
             } | value.formulas
             return _called("ssr.Model", named | {k: v for k, v in more.items() if v})
         case type():
-            return repr(family_name(value))
+            return _made_by(value) or repr(family_name(value))
         case PartlyKnown():
             return repr(str(value))
         case Family():
             return _member(value)
+        case Scheme():
+            return f"ssr.schemes.{value!r}"
         case Summary():
             return _called("ssr.Summary", {"n": value.n, "mean": value.mean, "sd": value.sd})
         case Mapping():
@@ -288,6 +299,14 @@ def _code(value: Any) -> str:
         case float() if not np.isfinite(value):
             return f"float('{value}')"
     return repr(value)
+
+
+def _made_by(family: Any) -> str:
+    """The call that makes a family from its formula, or "" if it has none."""
+    if getattr(family, "definition", None):
+        return _called("ssr.family", family.definition)
+    over = [call for call in map(_made_by, baselines_of(family)) if call]
+    return f"ssr.margins.PRHF.over({over[0]})" if over else ""
 
 
 def _member(member: Family) -> str:
@@ -300,6 +319,8 @@ def _member(member: Family) -> str:
         given = [*map(_code, member.base.frozen.args), f"loc={shift}", f"scale={factor}"]
         return f"scipy.stats.{member.base.frozen.dist.name}({', '.join(given)})"
     family, name = type(member), type(member).__name__
+    if call := _made_by(family):
+        return f"{call}(**{_code(member.arguments)})"
     if baselines := baselines_of(family):
         name = f"PRHF.over({_code(baselines[0])})"
     if is_built_in(family):

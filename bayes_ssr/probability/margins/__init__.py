@@ -9,16 +9,24 @@ from bayes_ssr.probability.margins.gamma import (
     GeneralizedGamma,
     Lindley,
     Lindley1,
+    Maxwell,
+    Nakagami,
     PowerLindley,
 )
 from bayes_ssr.probability.margins.lifetimes import (
+    Beta,
     BirnbaumSaunders,
     BurrXII,
+    Chen,
     FoldedLogistic,
+    Gompertz,
     InverseGaussian,
+    InverseLindley,
     Kumaraswamy,
     Lomax,
+    Pareto,
     RathieSwamee,
+    Rayleigh,
 )
 from bayes_ssr.probability.margins.location_scale import (
     Frechet,
@@ -42,11 +50,11 @@ from bayes_ssr.probability.margins.specified import Uniform
 from bayes_ssr.probability.margins.thresholds import GEV, GeneralizedPareto, LogNormal3, Weibull3
 
 __all__ = [
-    "GEV", "POSITIVE", "PRHF", "REAL", "UNIT_INTERVAL", "BirnbaumSaunders", "BurrX", "BurrXII",
-    "Dagum", "Domain", "Exponential", "FoldedLogistic", "Frechet", "Gamma",
+    "GEV", "POSITIVE", "PRHF", "REAL", "UNIT_INTERVAL", "Beta", "BirnbaumSaunders", "BurrX",
+    "BurrXII", "Chen", "Dagum", "Domain", "Exponential", "FoldedLogistic", "Frechet", "Gamma",
     "GeneralizedExponential", "GeneralizedGamma", "GeneralizedLogistic", "GeneralizedPareto",
-    "Gumbel", "InverseGaussian", "Kumaraswamy", "Lindley", "Lindley1", "LogLogistic",
-    "LogNormal", "LogNormal3", "Logistic", "Lomax", "Margin", "MovingSupport", "Normal",
-    "PowerLindley", "RathieSwamee", "SmallestExtremeValue", "Tails", "ToppLeone", "Uniform",
-    "Weibull", "Weibull3", "parameter",
+    "Gompertz", "Gumbel", "InverseGaussian", "InverseLindley", "Kumaraswamy", "Lindley", "Lindley1",
+    "LogLogistic", "LogNormal", "LogNormal3", "Logistic", "Lomax", "Margin", "Maxwell",
+    "MovingSupport", "Nakagami", "Normal", "Pareto", "PowerLindley", "RathieSwamee", "Rayleigh",
+    "SmallestExtremeValue", "Tails", "ToppLeone", "Uniform", "Weibull", "Weibull3", "parameter",
 ]  # fmt: skip

@@ -1,14 +1,15 @@
 """What every margin offers, built on the few formulas that a family supplies."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayes_ssr.numerics import xp
-from bayes_ssr.numerics.special import HUGE, TINY, quiet
+from bayes_ssr.numerics.optimisation import rising_root
+from bayes_ssr.numerics.special import HUGE, TINY, log_cosh, quiet
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.family import (
@@ -16,7 +17,11 @@ from bayes_ssr.probability.family import (
     REAL,
     Domain,
     Family,
+    Parameter,
+    bounded,
     leaves_of,
+    log_slope,
+    mapped,
     parameter,
     setting,
 )
@@ -24,14 +29,16 @@ from bayes_ssr.probability.moments import Moments, by_quadrature, member_with_mo
 from bayes_ssr.utils.arguments import Seed, generator
 from bayes_ssr.utils.errors import InputError
 
+_HALF_HAZARD = np.log(np.log(2.0))
+
 
 class Margin(Family, listed=False):
     """The distribution of a strength or of a stress.
 
-    A family declares its parameters and its ``support``, and defines ``log_density``, ``tails``,
-    ``quantile`` and ``guess`` with the functions of ``bayes_ssr.xp``. The first two are called only
-    inside the support. If its parameters move the support, it derives from ``MovingSupport``
-    instead.
+    A family declares its parameters and its ``support``, and defines ``log_density``, ``tails`` and
+    ``guess`` with the functions of ``bayes_ssr.xp``. The first two are called only inside the
+    support. A ``quantile`` of its own makes it quicker. If its parameters move the support, it
+    derives from ``MovingSupport`` instead. ``ssr.family`` makes such a class from a formula.
 
     Parameters are keywords. They may be numbers, arrays or tensors, and broadcast with each other
     and with a method's argument.
@@ -50,6 +57,8 @@ class Margin(Family, listed=False):
     support: Any = POSITIVE
     # The keywords of from_moments, if it built this member. A search for a design keeps to them.
     stated_as: Mapping[str, Any] = MappingProxyType({})
+    # The scale by which an end of the support is multiplied, if there is one.
+    stretched_by: ClassVar[str] = ""
     __array_ufunc__ = None  # So that a NumPy number times a margin comes to __rmul__.
 
     def log_density(self, x: Value) -> Value:
@@ -75,7 +84,7 @@ class Margin(Family, listed=False):
         raise self._undefined("tails")
 
     def quantile(self, p: Tails) -> Value:
-        """Invert ``tails``. Each family defines this.
+        """Invert ``tails``. A search does it, unless the family has a quicker way.
 
         Args:
             p: The tails of a probability.
@@ -83,7 +92,7 @@ class Margin(Family, listed=False):
         Returns:
             The value with that probability below it.
         """
-        raise self._undefined("quantile")
+        return _quantile_by_search(self, p)
 
     @classmethod
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
@@ -145,6 +154,11 @@ class Margin(Family, listed=False):
     @classmethod
     def guess_given(cls, x: np.ndarray, settings: Mapping[str, Any]) -> Mapping[str, Value]:
         return cls.guess(x)
+
+    @classmethod
+    def prior_width(cls, declared: Parameter, guess: float) -> float:
+        # The default prior's standard deviation, for a parameter that has no unit.
+        return declared.prior_sd
 
     @quiet
     def logpdf(self, x: Value) -> Value:
@@ -462,6 +476,33 @@ def tails_anywhere(margin: Margin, x: Value) -> Tails:
         xp.where(below, -np.inf, xp.where(above, 0.0, tails.log_lower)),
         xp.where(above, -np.inf, xp.where(below, 0.0, tails.log_upper)),
     )
+
+
+def _quantile_by_search(margin: Margin, p: Tails) -> Value:
+    """Newton's method on the log of a cumulative hazard, which is nearly straight in a far tail."""
+
+    def on_axis(member: Margin, t: Value) -> tuple[Value, Value]:
+        """The value at t, and the log of its slope."""
+        support = Domain(*member.support_ends())
+        # An end that moves may be infinite for some parameters, so the whole line is then searched.
+        if member.support_can_move or (_infinite(support.lower) and _infinite(support.upper)):
+            return xp.sinh(t), log_cosh(t)
+        return bounded(support, t), log_slope(support, t)
+
+    def misfit(t: Value, arguments: Sequence[Value]) -> tuple[Value, Value]:
+        target, side, *leaves = arguments
+        member = mapped(margin, lambda _: leaves.pop(0))
+        x, log_stretch = on_axis(member, t)
+        outward = tails_anywhere(member, x).flipped_where(side < 0)
+        log_rate = member.log_density(clamp(member, x)) + log_stretch - outward.log_upper
+        return side * (outward.log_hazard - target), xp.exp(log_rate - outward.log_hazard)
+
+    is_low, leaves = p.log_lower < p.log_upper, leaves_of(margin)
+    wanted = [p.floored().flipped_where(is_low).log_hazard, xp.where(is_low, -1.0, 1.0), *leaves]
+    # The median is found once for each set of parameters, and every search starts there.
+    start = 0.0 if xp.is_tensor(*wanted) else rising_root(misfit, 0.0, [_HALF_HAZARD, 1.0, *leaves])
+    x = on_axis(margin, rising_root(misfit, start, wanted))[0]
+    return x if xp.is_tensor(x) else np.where(np.isnan(sum(wanted)), np.nan, x)[()]
 
 
 def _nudge(end: Value) -> Value:

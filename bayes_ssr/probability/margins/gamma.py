@@ -112,6 +112,64 @@ class GeneralizedGamma(_GammaForm):
         return {"shape": 1.0, "power": weibull["shape"], "scale": weibull["scale"]}
 
 
+class _RootOfGamma(Margin, listed=False):
+    """A family whose square has a gamma distribution."""
+
+    def _form(self) -> GeneralizedGamma:
+        raise NotImplementedError
+
+    def log_density(self, x: Value) -> Value:
+        return self._form().log_density(x)
+
+    def tails(self, x: Value) -> Tails:
+        return self._form().tails(x)
+
+    def quantile(self, p: Tails) -> Value:
+        return self._form().quantile(p)
+
+    def mean_and_sd(self) -> Moments:
+        return self._form().mean_and_sd()
+
+
+class Maxwell(_RootOfGamma):
+    """Maxwell's distribution, of the length of three normal components: F = P(3/2, (x/scale)^2/2).
+
+    Args:
+        scale: Each component's standard deviation, above 0.
+    """
+
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def _form(self) -> GeneralizedGamma:
+        values = {"shape": np.float64(1.5), "power": 2.0, "scale": np.sqrt(2) * self.scale}
+        return unchecked(GeneralizedGamma, values)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        return {"scale": x.mean() * np.sqrt(np.mean((x / x.mean()) ** 2) / 3)}
+
+
+class Nakagami(_RootOfGamma):
+    """Nakagami's distribution: F = P(shape, shape (x/scale)^2).
+
+    Args:
+        shape: Nakagami's m, above 0. At 1 the distribution is a Rayleigh.
+        scale: The root mean square, above 0.
+    """
+
+    shape: Value = parameter(POSITIVE)
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+    def _form(self) -> GeneralizedGamma:
+        values = {"shape": self.shape, "power": 2.0, "scale": self.scale / xp.sqrt(self.shape)}
+        return unchecked(GeneralizedGamma, values)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        squares = (x / x.mean()) ** 2
+        return {"shape": Gamma.guess(squares)["shape"], "scale": x.mean() * np.sqrt(squares.mean())}
+
+
 # The Lindley distribution of James et al. (2022), and its special cases.
 
 

@@ -31,7 +31,8 @@ from bayes_ssr.probability.family import (
     rescaled,
     unchecked,
 )
-from bayes_ssr.probability.margins.base import Affine, Margin
+from bayes_ssr.probability.margins.base import Affine, Margin, MovingSupport
+from bayes_ssr.probability.margins.formula import FromFormula
 from bayes_ssr.probability.margins.location_scale import LogLogistic, Weibull, log_logistic_density
 from bayes_ssr.probability.margins.prhf import SKEWNESS, logistic_mean, logistic_sd
 from bayes_ssr.probability.moments import Moments, of_burr
@@ -412,3 +413,126 @@ class Kumaraswamy(_SurvivalPower):
     def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
         a = min(Weibull.guess(x)["shape"], -400 / np.log(x.max()))
         return {"a": a, "b": -1 / np.log1p(-(x**a)).mean()}
+
+
+# Families for which a formula is enough.
+
+
+class Rayleigh(FromFormula):
+    """Rayleigh's distribution, a Weibull of shape 2: F = 1 - exp(-x^2/(2 scale^2)).
+
+    Args:
+        scale: The mode, above 0.
+    """
+
+    formula = "1 - exp(-(x/scale)**2/2)"
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+
+class Gompertz(FromFormula):
+    """A life whose hazard grows exponentially: F = 1 - exp(-shape (exp(x/scale) - 1)).
+
+    Args:
+        shape: Above 0. The hazard at 0 is shape/scale.
+        scale: The time in which the hazard grows e times, above 0.
+    """
+
+    formula = "1 - exp(-shape*(exp(x/scale) - 1))"
+    shape: Value = parameter(POSITIVE)
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+
+class Chen(FromFormula):
+    """The distribution of Chen (2000): F = 1 - exp(rate (1 - exp(x^shape))).
+
+    Its form depends on the data's unit.
+
+    Args:
+        shape: Chen's beta, above 0. Below 1, the hazard is a bathtub.
+        rate: Chen's lambda, above 0.
+    """
+
+    formula = "1 - exp(rate*(1 - exp(x**shape)))"
+    shape: Value = parameter(POSITIVE)
+    rate: Value = parameter(POSITIVE)
+
+
+class InverseLindley(FromFormula):
+    """The distribution of 1 over a ``Lindley1``: F = (1 + rate/((1 + rate) x)) exp(-rate/x).
+
+    Its form depends on the data's unit.
+
+    Args:
+        rate: The rate of 1/x, above 0.
+    """
+
+    formula = "(1 + rate/((1 + rate)*x))*exp(-rate/x)"
+    rate: Value = parameter(POSITIVE)
+
+
+class Pareto(FromFormula, MovingSupport):
+    """Pareto's distribution, of the first kind: F = 1 - (scale/x)^shape, for x above the scale.
+
+    Args:
+        shape: The tail's power, above 0.
+        scale: The least value, above 0.
+    """
+
+    formula = "1 - (scale/x)**shape"
+    ends = ("scale", np.inf)
+    stretched_by = "scale"
+    shape: Value = parameter(POSITIVE)
+    scale: Value = parameter(POSITIVE, unit="scale")
+
+
+class Beta(Margin):
+    """The beta distribution on (0, 1), whose density is in proportion to x^(a - 1) (1 - x)^(b - 1).
+
+    Args:
+        a: The lower tail's power, above 0.
+        b: The upper tail's power, above 0.
+    """
+
+    support = Domain(0.0, 1.0)
+    a: Value = parameter(POSITIVE)
+    b: Value = parameter(POSITIVE)
+    reparameterisations = (
+        Reparameterisation(
+            ("a", "b"),
+            {
+                "odds": Parameter(POSITIVE, prior_sd=2.5),
+                "sharpness": Parameter(POSITIVE, prior_sd=3),
+            },
+            lambda v: {
+                "a": v["sharpness"] * (1 + v["odds"]),
+                "b": v["sharpness"] * (1 + 1 / v["odds"]),
+            },
+            lambda m: {"odds": m.a / m.b, "sharpness": m.a * m.b / (m.a + m.b)},
+        ),
+    )
+
+    def log_density(self, x: Value) -> Value:
+        log_beta = xp.gammaln(self.a) + xp.gammaln(self.b) - xp.gammaln(self.a + self.b)
+        return (self.a - 1) * xp.log(x) + (self.b - 1) * xp.log1p(-x) - log_beta
+
+    def tails(self, x: Value) -> Tails:
+        # The tail on the near side of the mean is taken directly.
+        low = x < self.a / (self.a + self.b)
+        near, far = xp.where(low, self.a, self.b), xp.where(low, self.b, self.a)
+        y = xp.where(low, x, 1 - x)
+        direct = xp.betainc(near, far, y)
+        # Where that underflows, the first level of its continued fraction serves.
+        rest = xp.log(near) + xp.log1p(-(near + far) * y / (near + 1))
+        leading = self.log_density(x) + xp.log(x) + xp.log1p(-x) - rest
+        log_p = xp.where(direct > 1e-290, xp.log(xp.maximum(direct, 1e-290)), leading)
+        return Tails(log_p, xp.log1mexp(log_p)).flipped_where(~low)
+
+    def mean_and_sd(self) -> Moments:
+        total = self.a + self.b
+        return Moments(self.a / total, xp.sqrt(self.a * self.b / (total + 1)) / total)
+
+    @classmethod
+    def guess(cls, x: np.ndarray) -> Mapping[str, Value]:
+        mean = x.mean()
+        total = max(mean * (1 - mean) / max(x.var(), 1e-300) - 1, 0.05)
+        return {"a": mean * total, "b": (1 - mean) * total}

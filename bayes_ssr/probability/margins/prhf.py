@@ -2,6 +2,7 @@
 
 import copyreg
 from collections.abc import Mapping
+from copy import deepcopy
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from bayes_ssr.numerics.special import LOG_2, rough_digamma, rough_trigamma
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.family import (
+    BUILT_IN,
     POSITIVE,
     REAL,
     Domain,
@@ -18,14 +20,16 @@ from bayes_ssr.probability.family import (
     Parameter,
     Reparameterisation,
     name_of,
+    named,
     parameter,
-    plain_name,
     rescaled,
     resolve,
     setting,
     unchecked,
+    usual_name,
 )
 from bayes_ssr.probability.margins.base import Margin, MovingSupport
+from bayes_ssr.probability.margins.formula import family_in
 from bayes_ssr.probability.margins.location_scale import Logistic, LogLogistic, Weibull
 from bayes_ssr.probability.margins.specified import as_margin
 from bayes_ssr.probability.moments import Moments, of_burr
@@ -103,18 +107,37 @@ class PRHF(MovingSupport):
         if family not in _MADE:
             body = {"resilience": SKEWNESS, **family.parameters, "_family": family}
             name = f"PRHF({family.__name__})"
-            _MADE[family] = _Made(name, (_Member,), body | {"__module__": __name__}, listed=False)
             # Unless it finds the class by name, cloudpickle copies it, and ignores ``_as_call``.
-            globals()[name] = _MADE[family]
+            key = f"PRHF({family.__qualname__})" if family.definition else name
+            body |= {
+                "__module__": __name__,
+                "__qualname__": key,
+                "stretched_by": family.stretched_by,
+            }
+            _MADE[family] = globals()[key] = _Made(name, (_Member,), body, listed=False)
         return _MADE[family]
 
 
 def resolve_margin(family: object) -> type[Margin]:
-    """The class for a class, a name, or a name such as "prhf(weibull)"."""
-    name = plain_name(family) if isinstance(family, str) else ""
+    """The class for a class, a name such as "prhf(weibull)", or a table from ``stored_family``."""
+    if isinstance(family, Mapping):
+        return PRHF.over(resolve_margin(family["prhf"])) if "prhf" in family else family_in(family)
+    name = ""
+    if isinstance(family, str) and not named("margin", family):
+        name = usual_name("margin", family)
     if name.startswith("prhf(") and name.endswith(")"):
-        return PRHF.over(name[5:-1])
+        # Another name for one of ours means ours, whatever the user has called a Weibull.
+        return PRHF.over(name[5:-1] if "(" in str(family) else BUILT_IN + name[5:-1])
     return resolve(Margin, family)
+
+
+def stored_family(family: type[Family]) -> str | dict[str, Any]:
+    """A family as a file holds it: by its name or, if it has one, by its formula."""
+    if family.definition:
+        return deepcopy(dict(family.definition))
+    if any(baseline.definition for baseline in baselines_of(family)):
+        return {"prhf": stored_family(*baselines_of(family))}
+    return family_name(family)
 
 
 def baselines_of(family: type) -> tuple[type[Margin], ...]:

@@ -10,7 +10,7 @@ import ast
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -158,12 +158,15 @@ class Expression:
                     codes.append(branch)
                     yield replace(self, code=branch)
 
-    def evaluate(self, values: Mapping[str, Any]) -> np.ndarray:
+    def evaluate(
+        self, values: Mapping[str, Any], tidy: Callable[[Any], Any] = lambda result: result
+    ) -> np.ndarray:
         """Work the expression out.
 
         Args:
             values: A float, or an array of floats, for each name. The arrays broadcast together.
                 A value that is given for a constant's name, such as pi, takes its place.
+            tidy: What to do with the result of each operator, before the next one takes it.
 
         Returns:
             The result, in the arrays' common shape. It is NaN where the expression is undefined,
@@ -173,13 +176,14 @@ class Expression:
             InputError: A name has no value.
         """
         with np.errstate(all="ignore"):
-            return np.asanyarray(self._value_of(self._tree, values))
+            return np.asanyarray(self._value_of(self._tree, values, tidy))
 
     @cached_property
     def _tree(self) -> ast.expr:
         return ast.parse(self.code, mode="eval").body
 
-    def _value_of(self, node: Any, values: Mapping[str, Any]) -> Any:
+    def _value_of(self, node: Any, values: Mapping[str, Any], tidy: Callable[[Any], Any]) -> Any:
+        of = partial(self._value_of, values=values, tidy=tidy)
         match node:
             case ast.Name(id=placeholder):
                 name = self.vocabulary[int(placeholder[1:-1])]
@@ -189,15 +193,13 @@ class Expression:
                     return np.float64(CONSTANTS[name])
                 raise unknown_name("variable", name, values)
             case ast.Call(func=ast.Name(id=name), args=arguments):
-                inputs = [self._value_of(argument, values) for argument in arguments]
-                return self.functions[name].apply(*inputs)
+                return self.functions[name].apply(*map(of, arguments))
             case ast.UnaryOp(op=ast.USub(), operand=operand):
-                return np.negative(self._value_of(operand, values))
+                return np.negative(of(operand))
             case ast.UnaryOp(operand=operand):
-                return self._value_of(operand, values)
+                return of(operand)
             case ast.BinOp(left=left, op=operator, right=right):
-                operate = _OPERATORS[type(operator)]
-                return operate(self._value_of(left, values), self._value_of(right, values))
+                return tidy(_OPERATORS[type(operator)](of(left), of(right)))
         return np.float64(node.value)
 
 

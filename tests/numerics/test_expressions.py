@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_ssr as ssr
-from bayes_ssr.modelling.expressions import parse_expression
+from bayes_ssr.numerics.expressions import parse_expression
 
 
 @given(st.floats(0.1, 9), st.floats(0.1, 9))
