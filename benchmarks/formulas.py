@@ -3,68 +3,74 @@
     python benchmarks/formulas.py maxima [SAMPLES] [FAMILY ...]
     python benchmarks/formulas.py speed
 
-The independent maximum is Nelder and Mead's, from the truth and from random starts. Its density is
-the complex-step derivative of the formula as NumPy evaluates it, in the unit of the truth.
+The independent maximum is Nelder and Mead's, from the truth and from random starts, on a density
+that was worked out by hand, in the unit of the truth.
 """
 
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from cases import show
 from joblib import Parallel, delayed
-from mpmath import mp
+from numpy import log
 from scipy import optimize
 
 import bayes_ssr as ssr
-from bayes_ssr.numerics.expressions import Function, parse_expression
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from formula_cases import OTHERS, TEN
+from formula_cases import TEN
 
 NEEDING_ONE_UNIT = ("Chen", "Kumaraswamy", "power Lindley")
 SHORT = 1e-3
 """A log-likelihood that is lower by more than this has missed the maximum."""
 
 
+def _exponentiated_weibull(x: np.ndarray, s: float, k: float, a: float) -> np.ndarray:
+    log_z = k * log(x / s)
+    log_base = np.where(log_z < -30, log_z, log(-np.expm1(-np.exp(log_z))))
+    return log(a * k / x) + log_z - np.exp(log_z) + (a - 1) * log_base
+
+
+def _burr(x: np.ndarray, log_z: np.ndarray, shape: float, power: float) -> np.ndarray:
+    return log(shape * power / x) - np.logaddexp(0, -log_z) - power * np.logaddexp(0, log_z)
+
+
+LOG_DENSITIES: dict[str, Callable[..., np.ndarray]] = {
+    "Weibull": lambda x, lam, k: log(lam * k) + (k - 1) * log(x) - lam * x**k,
+    "Gompertz": lambda x, a, b: log(a) + b * x - a / b * np.expm1(b * x),
+    "Chen": lambda x, lam, beta: (
+        log(lam * beta * x ** (beta - 1)) + x**beta - lam * np.expm1(x**beta)
+    ),
+    "exponentiated Weibull": _exponentiated_weibull,
+    "Burr XII": lambda x, s, c, k: _burr(x, c * log(x / s), c, k),
+    "Dagum": lambda x, lam, d, p: _burr(x, log(lam) - d * log(x), d, p),
+    "Kumaraswamy": lambda x, a, b: log(a * b) + (a - 1) * log(x) + (b - 1) * np.log1p(-(x**a)),
+    "log-logistic": lambda x, a, b: _burr(x, b * log(x / a), b, 1),
+    "Gumbel": lambda x, mu, s: -(x - mu) / s - np.exp(-(x - mu) / s) - log(s),
+    "power Lindley": lambda x, t, a: log(a * t**2 / (1 + t) * (1 + x**a) * x ** (a - 1)) - t * x**a,
+}
+
+
 def independent_maximum(name: str, x: np.ndarray, truth: dict[str, float], seed: int) -> float:
-    family, rng = (TEN | OTHERS)[name].family, np.random.default_rng(seed)
-    formula, sign = parse_expression(family.formula), -1 if family.is_survival else 1
-
-    def named(t: np.ndarray) -> dict[str, float]:
-        return dict(zip(truth, np.where(is_real, t, np.exp(t)), strict=True))
-
     def loss(t: np.ndarray) -> float:
-        values = named(t)
-        step = 1e-30 * (np.abs(x) + 1e-9)
-        density = sign * formula.evaluate(values | {"x": x + 1j * step}).imag / step
-        total = np.log(density).sum()
-        return -total if np.isfinite(total) and np.abs(t - start).max() < 30 else 1e9
+        total = LOG_DENSITIES[name](x, **dict(zip(truth, np.exp(t), strict=True))).sum()
+        return -total if np.isfinite(total) else 1e9
 
-    is_real = np.array([family.parameters[name].domain.lower < 0 for name in truth])
-    start = np.where(is_real, list(truth.values()), np.log(np.abs(list(truth.values()))))
+    rng, start = np.random.default_rng(seed), log(list(truth.values()))
     starts = [start, *(start + rng.normal(0, 1, len(start)) for _ in range(2))]
     options = {"xatol": 1e-4, "fatol": 1e-6, "maxiter": 1500}
-    ends = (optimize.minimize(loss, t, method="Nelder-Mead", options=options).x for t in starts)
-    # The search may have climbed on rounding errors, so its height is measured again.
-    return max(exact_log_likelihood(family, named(t), x) for t in ends)
-
-
-@mp.workdps(60)
-def exact_log_likelihood(family: Any, values: dict[str, float], x: np.ndarray) -> float:
-    formula = parse_expression(family.formula, {"exp": Function(mp.exp), "log": Function(mp.log)})
-    given, step = {name: mp.mpf(value) for name, value in values.items()}, mp.mpf("1e-25")
-    heights = (formula.evaluate(given | {"x": mp.mpc(own, step)}).item() for own in x)
-    return float(sum(mp.log(abs(height.imag) / step) for height in heights))
+    ends = (optimize.minimize(loss, t, method="Nelder-Mead", options=options) for t in starts)
+    return -min(end.fun for end in ends)
 
 
 def shortfall(name: str, seed: int) -> tuple[float, bool]:
     """How far our maximum falls short on one sample, and whether the fit said that it was none."""
     warnings.simplefilter("ignore")
-    case, rng = (TEN | OTHERS)[name], np.random.default_rng([seed, len(name)])
+    case, rng = TEN[name], np.random.default_rng([seed, len(name)])
     truth = {k: value * np.exp(rng.uniform(-0.7, 0.7)) for k, value in case.values.items()}
     x = case.family(**truth).sample(int(rng.choice([15, 30, 100])), rng)
     unit = 1 if name in NEEDING_ONE_UNIT else 10 ** rng.uniform(-6, 6)

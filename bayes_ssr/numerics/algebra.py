@@ -431,7 +431,8 @@ class Evaluation:
             for term, log in zip(node.parts, logs, strict=True)
         )
         self._signs[node] = node.sign or _sign_of(scaled)
-        return top + xp.log(xp.abs(scaled))
+        # Terms that cancel exactly must not spoil a gradient.
+        return top + xp.log(xp.maximum(xp.abs(scaled), 1e-150))
 
 
 def _sign_of(x: Value) -> Value:

@@ -92,13 +92,20 @@ type Unit = Literal["none", "scale", "rate", "location", "log"]
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter's declaration. See ``parameter``. ``prior_sd`` is its default prior's width."""
+    """A parameter's declaration. See ``parameter``.
+
+    Attributes:
+        prior_sd: The width of its default prior, if it declares none.
+        reach: If it declares one, how far the search for a maximum goes, in its log. The family is
+            by then all but its own limit.
+    """
 
     domain: Domain
     unit: Unit = "none"
     prior: Mapping[str, Any] | None = None
     starts: tuple[float, ...] = ()
     prior_sd: float = 1.5
+    reach: float = 7.0
 
 
 def parameter(

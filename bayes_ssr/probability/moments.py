@@ -59,15 +59,18 @@ def by_quadrature(quantile: Callable[[Tails], Value], ndim: int) -> Moments:
     A sum whose outermost terms still count is taken to diverge. ``ndim`` is the number of axes
     that the distribution's parameters have.
     """
-    x = xp.clip(quantile(Tails.from_score(leading(_SCORES, ndim))), -1e150, 1e150)
+    x = xp.clip(quantile(Tails.from_score(leading(_SCORES, ndim))), -1e300, 1e300)
     weights = leading(_WEIGHTS, ndim)
 
+    is_outermost = (xp.abs(x) > 1e250) | leading(np.abs(_GRID) == _GRID[-1], ndim)
+
     def total(terms: Value) -> Value:
-        outermost, size = xp.abs(terms[0]) + xp.abs(terms[-1]), xp.abs(terms).sum(axis=0)
+        outermost, size = ((xp.abs(terms) * own).sum(axis=0) for own in (is_outermost, 1))
         return xp.where(outermost <= _NEGLIGIBLE_SHARE * size, terms.sum(axis=0), np.inf)
 
     mean = total(weights * x)
-    return Moments(mean, xp.sqrt(total(weights * (x - mean) ** 2)))
+    deviations = xp.clip(np.sqrt(weights) * (x - mean), -1e150, 1e150)
+    return Moments(mean, xp.sqrt(total(deviations**2)))
 
 
 def of_powers(log_moment: Callable[[Value], Value], tail_power: Value = np.inf) -> Moments:

@@ -42,6 +42,14 @@ GALLERY = {
     margins.Uniform: ({"lower": 0.5}, "upper", (1.5, 2.5, 3.5)),
     margins.Kumaraswamy: ({"b": 3}, "a", (1, 2, 5)),
     margins.PowerLindley: ({"rate": 0.7}, "shape", (1, 2, 3)),
+    margins.Rayleigh: ({}, "scale", (0.5, 1, 1.5)),
+    margins.Maxwell: ({}, "scale", (0.4, 0.7, 1.1)),
+    margins.Nakagami: ({"scale": 1.5}, "shape", (0.6, 1.5, 5)),
+    margins.Gompertz: ({"scale": 0.8}, "shape", (0.05, 0.3, 1)),
+    margins.Chen: ({"rate": 0.3}, "shape", (0.6, 1, 1.6)),
+    margins.InverseLindley: ({}, "rate", (0.7, 1.5, 3)),
+    margins.Pareto: ({"scale": 0.8}, "shape", (0.7, 1.5, 3)),
+    margins.Beta: ({"b": 3}, "a", (1, 2, 6)),
 }
 TIES = (
     copulas.Independence(),
@@ -59,13 +67,21 @@ TIES = (
 )
 
 
+def draw_model_graph() -> None:
+    """This one needs Graphviz, and its Python package."""
+    model = ssr.Model(strength="lindley", stress="lindley", copula="fgm")
+    graph = model.to_pymc(ssr.datasets.load("kidney")).to_graphviz()
+    graph.attr(dpi="70")
+    (HERE / "model_graph.png").write_bytes(graph.pipe("png"))
+
+
 def draw_margins() -> None:
-    figure, axes = canvas(-(-len(GALLERY) // 4), 4, size=(11, 14))
+    figure, axes = canvas(-(-len(GALLERY) // 4), 4, size=(11, 17))
     for ax in axes.flat[len(GALLERY) :]:
         ax.remove()
     for ax, (family, (held, name, values)) in zip(axes.flat, GALLERY.items(), strict=False):
         # Those that end at 1 get room beyond it for the legend.
-        end = 1.5 if family in (margins.ToppLeone, margins.Kumaraswamy) else 4
+        end = 1.5 if family in (margins.ToppLeone, margins.Kumaraswamy, margins.Beta) else 4
         x = np.linspace(0, end, 200)[3:]
         for value in values:
             ax.plot(x, family(**held, **{name: value}).pdf(x), label=value)
@@ -101,6 +117,7 @@ def draw_readme_picture() -> None:
 
 
 if __name__ == "__main__":
+    draw_model_graph()
     draw_margins()
     draw_copulas()
     draw_readme_picture()

@@ -148,3 +148,15 @@ def test_a_table_plots_the_values_that_were_asked_for():
     expected = [fit.tolerance_limit(0.95, 0.75) for fit in fits.values()]
     assert drawn(figure.axes[0], "95% last longer")[0] == pytest.approx(expected)
     assert "basis" not in legend(figure)
+
+
+def test_several_fitted_families_share_one_plot():
+    data = ssr.datasets.load("kidney")
+    fits = {k: ssr.Model(strength=k, stress=k).fit(data, "mle") for k in ("lindley", "weibull")}
+    lines = {line.get_label(): line for line in ssr.plots.margins(fits).axes[0].get_lines()}
+    for name, fit in fits.items():
+        x, y = lines[name].get_data()
+        assert y == pytest.approx(fit.joint.strength.cdf(x))
+    other = ssr.Model(strength="weibull").fit(ssr.Data(strength=data.stress), "mle")
+    with pytest.raises(ssr.InputError, match="of the same data"):
+        ssr.plots.margins([other, fits["weibull"]])

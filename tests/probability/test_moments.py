@@ -17,7 +17,7 @@ from bayes_ssr.modelling.specification import known_margin
 
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero")
 
-MEMBERS = [member for member, _ in MARGINS]
+MEMBERS = [member for member, _ in MARGINS if not isinstance(member, margins.InverseLindley)]
 IN_SCIPY = {
     margins.Weibull: lambda m: stats.weibull_min(m.shape, scale=m.scale),
     margins.Frechet: lambda m: stats.invweibull(m.shape, scale=m.scale),
@@ -43,10 +43,18 @@ def test_moments_are_the_integrals_of_the_density(member):
     assert sd**2 == pytest.approx(expected(lambda x: (x - mean) ** 2), rel=1e-5)
 
 
+def test_a_moment_that_does_not_exist_is_infinite_without_a_closed_form():
+    assert margins.InverseLindley(rate=2).mean_and_sd() == (np.inf, np.inf)
+    shapes = np.array([0.4, 1, 1.5, 2, 3])
+    mean, sd = margins.Pareto(shape=shapes, scale=1).mean_and_sd()
+    assert mean == pytest.approx(stats.pareto.mean(shapes))
+    assert sd == pytest.approx(stats.pareto.std(shapes))
+
+
 @pytest.mark.parametrize("member", MEMBERS, ids=repr)
 def test_every_family_comes_back_from_its_moments(member):
     family, (mean, sd) = type(member), member.mean_and_sd()
-    third = {"xi", "resilience", "threshold", "power", "a"}
+    third = {"xi", "resilience", "threshold", "power", "a", "c", "p"}
     known = {name: getattr(member, name) for name in family.settings}
     for name in sorted(third & set(family.parameters), key=lambda name: name != "threshold"):
         if len(family.parameters) > 2 and not known:

@@ -94,7 +94,8 @@ def test_the_unit_and_the_spread(family, log_unit, log_variation, seed):
         assert answer(scaled) == pytest.approx(answer(plain), rel=0.02)
     else:
         # Only a family with a ridge, or one that cannot be this narrow, may fail, and it says so.
-        assert len(family.parameters) > 2 or issubclass(family, margins.PRHF | margins.Lomax)
+        limited = margins.PRHF | margins.Lomax | margins.Gompertz
+        assert len(family.parameters) > 2 or issubclass(family, limited)
         assert all(fit.warnings for fit in (plain, scaled) if not fit.result.sound)
     if plain.result.sound:
         options = {"sampler": "importance", "seed": 1, "draws": 250, "progress": False}

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import Bounds, minimize
 
 from bayes_ssr.data.rows import Rows
 from bayes_ssr.modelling.component import Component
@@ -25,6 +26,7 @@ from bayes_ssr.numerics.optimisation import STEP, Box, Optimum, expand, maximise
 from bayes_ssr.numerics.special import SoftBounds
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.family import Domain, bounded, unbounded
+from bayes_ssr.probability.margins import Margin
 
 # The optimiser's transform of each coordinate.
 #
@@ -34,8 +36,6 @@ from bayes_ssr.probability.family import Domain, bounded, unbounded
 
 _SEARCH_LIMIT = 40.0
 """How far the search goes along an open direction, in logs."""
-_SKEWNESS_LIMIT = 7.0
-"""How far the search goes along a skewness, whose family is by then all but its own limit."""
 _COPULA_LIMIT = 2000.0
 """The largest size of a copula's parameter that the search tries."""
 
@@ -119,7 +119,7 @@ def _open_domain(coordinate: Coordinate) -> Axis:
     domain, step = coordinate.domain, coordinate.step
     centre = unbounded(domain, coordinate.guess)
     if coordinate.is_copula or coordinate.declared.prior is not None:
-        limit = 2 * _SKEWNESS_LIMIT if coordinate.is_copula else _SKEWNESS_LIMIT
+        limit = coordinate.declared.reach * (2 if coordinate.is_copula else 1)
         lower, upper = (-limit - centre) / step, (limit - centre) / step
     else:
         upper = _SEARCH_LIMIT * max(1.0, coordinate.prior_sd) / step
@@ -250,9 +250,7 @@ class LikelihoodSurface:
         params = self.params(t)
         margins = {c.role: c.plain.build(params) for c in self.components if c.role in roles}
         return [
-            role
-            for role, margin in margins.items()
-            if not np.isfinite(margin.logpdf(np.array(margin.support_ends()))).any()
+            role for role, own in margins.items() if not _is_level(own, self.rows.column(role)[0])
         ]
 
     def point_of(self, working: Mapping[str, Value]) -> np.ndarray:
@@ -365,7 +363,25 @@ class LikelihoodSurface:
                 best = self._away_from_end(best, i)
             if thorough and self._has_unequal_batches():
                 best = self._across_dip(best, i)
+        if thorough and not best.converged and any(c.family.definition for c in self.components):
+            best = self._along_a_kink(best)
         return best
+
+    def _along_a_kink(self, best: Optimum) -> Optimum:
+        """Climb on by Nelder and Mead's method, which needs no derivatives.
+
+        A formula may tend to a family with a sharp edge, where Newton's steps stall. There is then
+        no maximum, but the height that it nears still ranks the family.
+        """
+        inner, start = self.within_support_constraints(best.x)
+        found = minimize(
+            lambda t: -inner(t[None])[0],
+            start,
+            method="Nelder-Mead",
+            bounds=Bounds(*self.box),
+            options={"maxfev": 400 * len(start), "adaptive": True},
+        )
+        return best._replace(x=inner.on_plain_axes(found.x), value=-found.fun)
 
     def _has_unequal_batches(self) -> bool:
         if self.rows.batches is None:
@@ -438,6 +454,13 @@ class LikelihoodSurface:
         is_high = heights > heights.max(axis=1, keepdims=True) - 2
         is_elsewhere = np.abs(_SCAN - t[scanned, None]) > 0.11
         return list(points[is_peak & is_high & is_elsewhere])
+
+
+def _is_level(margin: Margin, x: np.ndarray) -> bool:
+    """Whether the density is level at the end of the support that the values touch."""
+    toward_end = margin.ppf if margin.cdf(x.min()) <= margin.sf(x.max()) else margin.isf
+    near, nearer = margin.logpdf(toward_end(np.array([1e-5, 1e-8])))
+    return bool(abs(nearer - near) < 1e-3)
 
 
 def better_of(old: Optimum, new: Optimum) -> Optimum:

@@ -43,11 +43,16 @@ from bayes_ssr.utils.words import listed
 
 MOST_PARAMETERS = 8
 _QUANTILES = Tails.from_score(np.linspace(-2, 2, 21))
-_LOG_HAZARD_AT_MEDIAN = np.log(np.log(2))
+_HALF = Tails.from_probability(np.float64(0.5))
 _MOST_VALUES = 60
 """A guess is made from so many order statistics."""
-_OTHER_STARTS = (0.2, 6.0)
-"""With two shapes or more, a likelihood often has several maxima."""
+_SKEWNESS = Parameter(
+    POSITIVE,
+    prior={"dist": "LogNormal", "mu": 0.0, "sigma": 1.0},
+    starts=(0.02, 0.2, 6.0),
+    reach=25.0,
+)
+"""A further shape, as the built-in families declare one. Its likelihood may have several maxima."""
 
 
 class _OfClass:
@@ -108,7 +113,7 @@ class FromFormula(Margin, listed=False):
 
     @classmethod
     def in_own_unit(cls, values: Values) -> Margin | None:
-        return cls.anatomy.in_unit_of_median(values)
+        return cls.anatomy.without_steep_size(values)
 
     @classmethod
     def prior_width(cls, declared: Parameter, guess: float) -> float:
@@ -236,7 +241,7 @@ class Anatomy:
                 self.written.tails(x, given | {name: from_axis(at)}).log_hazard
                 for at in (t, t + 1e-7)
             )
-            return sign * (here - _LOG_HAZARD_AT_MEDIAN), sign * (ahead - here) / 1e-7
+            return sign * (here - _HALF.log_hazard), sign * (ahead - here) / 1e-7
 
         return from_axis(rising_root(misfit, 0.0, [median, *(values[k] for k in others)]))
 
@@ -295,17 +300,36 @@ class Anatomy:
         sizes = self.domains.keys() - self.shapes
         return bool(self.reparameterisations) and [self.units[name] for name in sizes] == ["none"]
 
-    def in_unit_of_median(self, values: Values) -> Margin | None:
-        """The same member without such a parameter, which steep data take beyond 1e±300."""
+    def without_steep_size(self, values: Values) -> Margin | None:
+        """The same member with such a parameter at 1, since steep data take it beyond 1e±300."""
         if not self._has_steep_size or self._median not in values or self.axis != POSITIVE:
             return None
         assert self.sizing is not None
         size = values[self.sizing]
         if not xp.is_tensor(size) and np.all((size > 1e-100) & (size < 1e100)):
             return None
-        shapes = {name: values[name] for name in self.shapes}
-        base = self._member(shapes | {self.sizing: self._solved(self.sizing, 1.0, shapes)})
-        return unchecked(Affine, {"base": base, "shift": 0.0, "factor": values[self._median]})
+        base = self._member({k: values[k] for k in self.shapes} | {self.sizing: np.float64(1)})
+        factor = values[self._median] / base.quantile(_HALF)
+        return unchecked(Affine, {"base": base, "shift": 0.0, "factor": factor})
+
+    @cached_property
+    @quiet
+    def skewnesses(self) -> list[str]:
+        """The positive shapes, but for the one that does most to the spread.
+
+        A few dozen values hardly show them, so a prior that followed the data would count twice.
+        """
+        shapes = [k for k in self.shapes if k != self.sizing and self.domains[k] == POSITIVE]
+
+        def effect(name: str) -> float:
+            values = {k: bounded(domain, np.float64(0.03)) for k, domain in self.domains.items()}
+            values[name] = np.exp([[-1.0], [3.0]])
+            if self.sizing:
+                values[self.sizing] = self._solved(self.sizing, bounded(self.axis, 0.1), values)
+            quartiles = unbounded(self.axis, self._member(values).ppf(np.array([0.25, 0.75])))
+            return float(np.nan_to_num(np.ptp(np.log(np.ptp(quartiles, axis=1)))))
+
+        return sorted(shapes, key=effect)[:-1] if shapes[1:] else []
 
     # Where a fit starts.
 
@@ -338,11 +362,13 @@ class Anatomy:
             return values
 
         is_penalised = np.array([name != self.sizing for name in names])
+        is_skewness = np.isin(names, self.skewnesses)
 
         def objective(t: np.ndarray) -> np.ndarray:
             # On a plateau, where the family nears a simpler one, the penalty ends the climb.
             total = self.written.log_density(x, values_at(t)).sum(axis=-1)
-            total = total - 0.5 * np.log1p(t[:, is_penalised] ** 2).sum(axis=1)
+            penalties = np.where(is_skewness, t**2, np.log1p(t**2))
+            total = total - 0.5 * penalties[:, is_penalised].sum(axis=1)
             return np.where(total < np.inf, total, -np.inf)
 
         if not names:
@@ -573,7 +599,7 @@ def _names_in(text: str, declared: list[str]) -> list[str]:
 
 
 def _complete(made: Any, end: str | None) -> None:
-    """Give the parameters the units and the further starts that were not declared."""
+    """Give the parameters the units and the priors that were not declared."""
     anatomy = made.anatomy
     if end and anatomy.units[end] not in ("location", "scale"):
         raise InputError(
@@ -581,12 +607,9 @@ def _complete(made: Any, end: str | None) -> None:
             f"x - {end}, or stretch it, as in x/{end}."
         )
     made.stretched_by = end if end and anatomy.units[end] == "scale" else ""
-    shapes = [k for k in anatomy.shapes if k != anatomy.sizing and anatomy.domains[k] == POSITIVE]
-    made.parameters = {
-        name: replace(
-            own,
-            unit=anatomy.units[name] if own.unit == "none" else own.unit,
-            starts=own.starts or (_OTHER_STARTS if name in shapes and len(shapes) > 1 else ()),
-        )
-        for name, own in made.parameters.items()
-    }
+    completed = {}
+    for name, own in made.parameters.items():
+        is_further_shape = name in anatomy.skewnesses and own == Parameter(POSITIVE)
+        unit = anatomy.units[name] if own.unit == "none" else own.unit
+        completed[name] = _SKEWNESS if is_further_shape else replace(own, unit=unit)
+    made.parameters = completed
