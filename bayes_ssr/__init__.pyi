@@ -21,9 +21,13 @@ from .api.method_comparison import compare_methods as compare_methods
 from .api.model import Model as Model
 from .api.model_comparison import choose as choose
 from .api.model_comparison import compare_models as compare_models
+from .api.pass_fail import PassFailFit as PassFailFit
+from .api.pass_fail import tests_needed as tests_needed
 from .api.studies import study as study
 from .api.tabulation import tabulate as tabulate
 from .api.tabulation import tabulate_each as tabulate_each
+from .api.weakest import Weakest as Weakest
+from .api.weakest import weakest as weakest
 from .data.data import Data as Data
 from .data.observations import Summary as Summary
 from .data.reading.read_data import read_data as read_data

@@ -8,13 +8,17 @@ from matplotlib.figure import Figure
 from bayes_ssr.api.fit import Fit, result_in
 from bayes_ssr.api.fit_kinds import BayesianFit, posterior_in
 from bayes_ssr.api.limit_state import LimitState, limit_state_in
+from bayes_ssr.api.weakest import Weakest
 from bayes_ssr.modelling.specification import CopulaChoice
 from bayes_ssr.output.plots import estimates, fitted, regression
 from bayes_ssr.output.plots import tails as tail_plots
 from bayes_ssr.output.plots.estimates import forest
-from bayes_ssr.output.plots.first import basis_marks
+from bayes_ssr.output.plots.first import basis_marks, plot_of_modes
 from bayes_ssr.probability.events import Of
+from bayes_ssr.questions.asking import Asked
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Sampled
+from bayes_ssr.utils.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,6 +33,7 @@ __all__ = [
     "knowledge",
     "loads",
     "margins",
+    "modes",
     "pairs",
     "probability",
     "reliability",
@@ -170,7 +175,25 @@ def margins(fit: Fit) -> Figure:
     return fitted.margins(result_in(fit).residual)
 
 
-def probability(fit: Fit, *, paper: str | None = None) -> Figure:
+def modes(part: Weakest, *, paper: str | None = None) -> Figure:
+    """Plot each mode of failure on probability paper, with the whole part and its band.
+
+    Args:
+        part: What ``ssr.weakest`` gave, at stated conditions if it has a formula.
+        paper: "weibull", "normal", "lognormal" or "gumbel". By default, Weibull paper.
+
+    Returns:
+        The figure.
+
+    Raises:
+        InputError: If it is not a part with modes, or the paper does not suit its values.
+    """
+    if not isinstance(part, Weakest):
+        raise InputError(f"Expected a part with modes, not {type(part).__name__}. Use ssr.weakest.")
+    return plot_of_modes(part.result, Asked(), paper)[0]
+
+
+def probability(fit: Fit | Weakest, *, paper: str | None = None) -> Figure:
     """Plot each sample on probability paper, with the fit, out to where failures happen.
 
     A named family's parameters are written above it. Strengths alone show their basis values.
@@ -185,6 +208,8 @@ def probability(fit: Fit, *, paper: str | None = None) -> Figure:
     Raises:
         InputError: If the paper is unknown, or needs positive values and these are not.
     """
+    if isinstance(fit, Weakest):
+        return modes(fit, paper=paper)
     result = _stated(fit)
     return tail_plots.probability(result, paper, basis_marks(result))
 
@@ -238,7 +263,7 @@ def sensitivities(state: LimitState) -> Figure:
 
 
 def reliability(
-    fit: BayesianFit | LimitState, *, of: Of = None, target: float | None = None
+    fit: BayesianFit | LimitState | Weakest, *, of: Of = None, target: float | None = None
 ) -> Figure:
     """Plot the posterior of R, or of the failure probability if that is small.
 
@@ -255,6 +280,8 @@ def reliability(
     """
     if isinstance(fit, LimitState):
         return estimates.reliability(limit_state_in(fit, needs_posterior=True), of, target)
+    if isinstance(fit, Weakest) and isinstance(fit.result, Sampled):
+        return estimates.reliability(fit.result, of, target)
     return estimates.reliability(posterior_in(fit, "A plot of the posterior"), of, target)
 
 

@@ -23,7 +23,7 @@ from scipy import optimize, stats
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
-from bayes_ssr.questions.classical import ANOVA, tolerance_limits
+from bayes_ssr.questions.classical import ANOVA, classical_limits
 
 SAMPLES = 300
 QUIET: dict[str, Any] = {"progress": False, "draws": 500}
@@ -166,7 +166,7 @@ def scored(
     else:
         model = ssr.Model(strength=cell.family, stress=load)
         fit = model.fit(data, sampler="importance", seed=rng, **QUIET)
-    anova = tolerance_limits(fit.result, "strength", 0.1, 0.95).get(ANOVA, np.nan)
+    anova = classical_limits(fit.result, "strength", 0.1, 0.95).limits.get(ANOVA, np.nan)
     gaps = (tenth - np.array([basis := fit.basis("B"), anova])) / 20 * np.sqrt(1 - cell.share)
     return [basis > tenth, fit.failure_probability().upper < 1e-4, *np.abs(gaps)]
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import bayes_ssr as ssr
 from bayes_ssr.api.method_comparison import MethodComparison
 from bayes_ssr.api.model_comparison import ModelComparison, StackedPosterior
+from bayes_ssr.api.pass_fail import SampleSize
 from bayes_ssr.api.studies import StudyResult
 from bayes_ssr.api.verdict import Verdict
 from bayes_ssr.probability.bivariate import Dependence
@@ -15,7 +16,7 @@ from bayes_ssr.utils.errors import Concern
 
 RESULTS = (
     *(MethodComparison, ModelComparison, StackedPosterior, StudyResult, Dependence),
-    *(Verdict, Concern),
+    *(Verdict, Concern, SampleSize),
 )
 """Classes that functions return, and that users do not make."""
 
@@ -43,7 +44,7 @@ def members(cls):
 
 
 def signature(thing):
-    made_for_you = (Exception, ssr.Fit, ssr.Estimate, ssr.LimitState, *RESULTS)
+    made_for_you = (Exception, ssr.Fit, ssr.Estimate, ssr.LimitState, ssr.Weakest, *RESULTS)
     if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, made_for_you)):
         return None
     function = thing.__new__ if thing is ssr.StressStrength else thing

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayes_ssr.api.fit_kinds import BayesianFit
 from bayes_ssr.api.model import Model, given_models
+from bayes_ssr.api.pass_fail import pass_fail_among, pass_fail_fit
 from bayes_ssr.data.data import Data, require_measured
 from bayes_ssr.inference.draws import Settings
 from bayes_ssr.modelling.candidates import TAILS, Copulas, Margins, candidates, default_candidates
@@ -90,7 +91,8 @@ def average(
         stress_spread_by: The same for the stress's.
 
     Returns:
-        A fit whose every answer is over all the models.
+        A fit whose every answer is over all the models. Pass/fail tests at one load need none, and
+        give a ``PassFailFit``, unless the shape is known.
 
     Raises:
         InputError: If no candidate can hold the data, or both models and families are given.
@@ -117,6 +119,8 @@ def average(
         raise unknown_name("choice of tails", tails, TAILS)
     check_credible_interval(interval)
     if models is None:
+        if exact := pass_fail_among(data, seed, roles):
+            return exact
         found = default_candidates(data, **roles, tails=tails)
         asked = roles | ({"tails": tails} if stress is None else {})
         if priors:  # As plain types, since another library's prior cannot be written as code.
@@ -129,6 +133,8 @@ def average(
         )
     else:
         given: Any = [model.specification for model in given_models(models)]
+        if exact := pass_fail_fit(data, given, seed):
+            return exact
         given = dict(zip(models, given, strict=True)) if isinstance(models, Mapping) else given
         found, asked = candidates(given, data), {"models": given}
     result = averaged(found, settings, seed_or_fresh(seed), progress)

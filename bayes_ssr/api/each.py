@@ -8,6 +8,7 @@ from typing import Any
 
 from bayes_ssr.api.fit import Fit
 from bayes_ssr.api.recipe import Batches, Recipe, in_batches
+from bayes_ssr.api.weakest import Weakest
 from bayes_ssr.data.covariates import matching
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.groups import split_of
@@ -15,7 +16,7 @@ from bayes_ssr.modelling.formulas import covariates_in
 from bayes_ssr.output.report.groups import GroupRow, Overview, answered_row, name_of, refused_row
 from bayes_ssr.questions.asking import Asked
 from bayes_ssr.questions.catalogue import prepared
-from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted
 from bayes_ssr.utils.errors import Concern, FitWarning, InputError
 from bayes_ssr.utils.terminal import Progress
 from bayes_ssr.utils.words import listed
@@ -24,7 +25,7 @@ from bayes_ssr.utils.words import listed
 
 
 def group_rows(
-    groups: Mapping[Any, Data], result_of: Callable[[Any], Result], asked: Asked, progress: bool
+    groups: Mapping[Any, Data], result_of: Callable[[Any], Fitted], asked: Asked, progress: bool
 ) -> list[GroupRow]:
     """A row for each group. ``result_of`` takes a label, and gives its fit, ready to be asked."""
     rows = []
@@ -67,6 +68,8 @@ def overview_of(
 ) -> Overview:
     """Fit and ask each group that these covariates make, at any further conditions."""
     spelt = recipe.spelt
+    if recipe.modes is not None and matching(recipe.modes, names):
+        raise InputError(f"{spelt('modes')} fits each mode, so leave that out of {spelt('each')}.")
     titles, positions, _ = split_of(data.observations, data.unused, names)
     if len(positions) > _MOST_GROUPS:
         raise InputError(
@@ -91,10 +94,12 @@ def overview_of(
         parts = data.groups(*apart) if apart else {(): data}
 
     @cache
-    def fit_of(labels: tuple[str, ...]) -> Fit:
-        return recipe.fitted(parts[labels[0] if len(labels) == 1 else labels], seed, progress=False)
+    def fit_of(labels: tuple[str, ...]) -> Fit | Weakest:
+        return recipe.whole_part(
+            parts[labels[0] if len(labels) == 1 else labels], seed, progress=False
+        )
 
-    def result_of(label: Any) -> Result:
+    def result_of(label: Any) -> Fitted:
         own = dict(zip(titles, label if len(titles) > 1 else [label], strict=True))
         found = in_batches(fit_of(tuple(own[title] for title in apart)), batches)
         conditions = {**at, **{title: own[title] for title in modelled}}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bayes_ssr.api.fit import Fit, asked_goal
 from bayes_ssr.api.model_comparison import StackedPosterior
 from bayes_ssr.api.verdict import Verdict
+from bayes_ssr.api.weakest import Weakest
 from bayes_ssr.diagnostics.concerns import found_concerns
 from bayes_ssr.limit_states.definition import Correlations, SideLike, definition_of
 from bayes_ssr.limit_states.diagnostics import found_by_check
@@ -307,7 +308,7 @@ def _result_in(given: Any) -> Any:
     """A fit's result, with any warnings that its user added. All else comes back as it is."""
     if isinstance(given, Fit):
         return given.flagged_result()
-    return given.result if isinstance(given, LimitState | StackedPosterior) else given
+    return given.result if isinstance(given, LimitState | StackedPosterior | Weakest) else given
 
 
 def _call_of(result: LimitStateResult) -> str:

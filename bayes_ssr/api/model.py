@@ -10,6 +10,7 @@ from typing import Any, Literal, Self, TypedDict, Unpack, overload
 
 from bayes_ssr.api.fit_kinds import BayesianFit, FrequentistFit
 from bayes_ssr.api.joint import Joint
+from bayes_ssr.api.pass_fail import pass_fail_fit
 from bayes_ssr.data.data import Data, require_measured
 from bayes_ssr.diagnostics.assumptions import unpaired_concerns
 from bayes_ssr.inference.draws import Settings
@@ -249,7 +250,8 @@ class Model(Immutable):
                 warning, if it cannot pass its checks.
 
         Returns:
-            A ``BayesianFit`` for "bayes", and otherwise a ``FrequentistFit``.
+            A ``BayesianFit`` for "bayes", and otherwise a ``FrequentistFit``. Pass/fail tests at
+            one load give a ``PassFailFit``, unless the shape is known.
 
         Raises:
             InputError: If the model or the method cannot use the data.
@@ -262,7 +264,9 @@ class Model(Immutable):
             499.25
         """
         settings, method = Settings(draws, tune, chains, target_accept, cores), method_name(method)
-        problem = Problem(self.specification, require_measured(data))
+        if exact := pass_fail_fit(require_measured(data), [self.specification], seed):
+            return exact
+        problem = Problem(self.specification, data)
         result = fitted(
             problem,
             method,

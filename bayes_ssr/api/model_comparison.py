@@ -14,6 +14,7 @@ import pandas as pd
 from bayes_ssr.api.fit import Fit
 from bayes_ssr.api.fit_kinds import BayesianFit, FrequentistFit
 from bayes_ssr.api.model import FitOptions, Model, as_model, given_models, warnings_held
+from bayes_ssr.api.pass_fail import pass_fail_among
 from bayes_ssr.data.data import Data, require_measured
 from bayes_ssr.data.rows import ROLES
 from bayes_ssr.inference.frequentist.estimators import fit_margin
@@ -528,6 +529,10 @@ def choose(
     if unknown := [name for name in options if name not in FitOptions.__annotations__]:
         valid = [*among, "priors", "fixed", *FORMULAS, *FitOptions.__annotations__]
         raise unknown_name("keyword", unknown[0], dict.fromkeys(valid))
+    if exact := pass_fail_among(
+        data, options.get("seed"), among | {"priors": priors, "fixed": fixed}
+    ):
+        return exact
     with warnings_held():  # The fit has them all, and gives each once.
         with Progress(progress) as shown:
             shown.announce("Choosing a model")

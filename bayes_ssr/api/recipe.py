@@ -16,6 +16,7 @@ from typing import Any, Protocol
 from bayes_ssr.api.averaging import average
 from bayes_ssr.api.fit import Fit
 from bayes_ssr.api.model import Model
+from bayes_ssr.api.weakest import Weakest, weakest
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.keywords import MAY_BE_CONSTANT
 from bayes_ssr.data.reading.read_data import read_data
@@ -25,6 +26,7 @@ from bayes_ssr.modelling.formulas import checked_formula
 from bayes_ssr.modelling.specification import FORMULAS, PartlyKnown, choice_in, number_in
 from bayes_ssr.results.fitting import method_name, sampler_name
 from bayes_ssr.results.method_concerns import unused_settings
+from bayes_ssr.results.weakest import check_independent
 from bayes_ssr.utils.arguments import finite_number, seed_or_fresh
 from bayes_ssr.utils.caching import Cache
 from bayes_ssr.utils.errors import InputError, unknown_name
@@ -54,6 +56,7 @@ class Recipe:
         keywords: Those that describe the model in ``ssr.average``. Any may be left out.
         choose: Whether a posterior is of the model with the lowest AIC, and not an average.
         options: Keywords of ``Model.fit``.
+        modes: The column that says how each unit failed, if each mode is to have its own fit.
     """
 
     model: Model | None = None
@@ -62,12 +65,36 @@ class Recipe:
     tails: str = "wide"
     method: str = "bayes"
     options: Mapping[str, Any] = field(default_factory=dict)
+    modes: str | None = None
     spelt: Spelling = as_keyword
 
     @property
     def formulas(self) -> dict[str, str]:
         given = self.model.specification.formulas if self.model else self.keywords
         return {name: given[name] for name in FORMULAS if given.get(name)}
+
+    def whole_part(self, data: Data, seed: int, progress: bool) -> Fit | Weakest:
+        """One fit or, with ``modes``, the weakest of a fit for each."""
+        if self.modes is None:
+            return self.fitted(data, seed, progress)
+        if self.model is not None:
+            check_independent(self.model.specification, "The model")
+        elif data.observations.rows.pairs.units and self.keywords.get("copula") is None:
+            raise InputError(
+                "Modes must be independent of the load, and these data are pairs. If strength and "
+                f"stress are independent, add {self.spelt('copula', 'independence')}. If not, "
+                f"leave {self.spelt('modes')} out."
+            )
+        fits = {}
+        for name, own in data.modes(self.modes).items():
+            try:
+                fits[name] = self.fitted(own, seed, progress)
+            except InputError as error:
+                raise InputError(
+                    f"The mode {name!r} cannot be fitted, and the answer must not go without it. "
+                    f"{error} If it has too few failures, give it the label of a like mode."
+                ) from None
+        return weakest(fits)
 
     def fitted(self, data: Data, seed: int, progress: bool) -> Fit:
         keywords = self._keywords_for(data)
@@ -119,10 +146,11 @@ def _is_one(choice: object) -> bool:
     return isinstance(choice, str) or not isinstance(choice, Iterable | None)
 
 
-def in_batches(fit: Fit, batches: Batches) -> Fit:
+def in_batches[F: Fit | Weakest](fit: F, batches: Batches) -> F:
+    found: Any = fit
     for role, label in batches.items():
-        fit = fit.in_batch(label, role=role)
-    return fit
+        found = found.in_batch(label, role=role)
+    return found
 
 
 def batches_in(given: object) -> Batches:
@@ -190,14 +218,15 @@ class FitSettings:
             tails=self.given.get("tails", "wide"),
             method=self.method,
             options=self.options,
+            modes=self.given.get("modes"),
             spelt=self.spelt,
         )
 
     def read(self, each: Sequence[str] = ()) -> Data:
-        """The data, with the covariates that the formulas and ``each`` name."""
+        """The data, with the covariates that the formulas, the modes and ``each`` name."""
         keywords = self._of(_READING) | {"paired": not self.given.get("unpaired")}
-        if each:
-            keywords["covariates"] = list(each)
+        if names := [*each, *self._of(["modes"]).values()]:
+            keywords["covariates"] = names
         for name, text in self.recipe.formulas.items():
             key = "stress_covariates" if name.startswith("stress") else "covariates"
             if checked_formula(name, text):

@@ -13,10 +13,11 @@ from bayes_ssr.api.each import group_rows, overview_of
 from bayes_ssr.api.fit import Fit, result_in
 from bayes_ssr.api.model import FitOptions, Model
 from bayes_ssr.api.recipe import PARTS, Recipe, batches_in
+from bayes_ssr.api.weakest import Weakest
 from bayes_ssr.data.data import Data, require_measured
 from bayes_ssr.modelling.specification import FORMULAS
 from bayes_ssr.output.layout import blocks
-from bayes_ssr.output.report.appendices import call_of, keywords_as_code
+from bayes_ssr.output.report.appendices import joined_calls, keywords_as_code
 from bayes_ssr.output.report.groups import (
     GroupRow,
     Overview,
@@ -28,7 +29,7 @@ from bayes_ssr.questions.asking import Asked
 from bayes_ssr.questions.catalogue import prepared
 from bayes_ssr.questions.options import OPTIONS
 from bayes_ssr.results.fitting import method_name
-from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted
 from bayes_ssr.utils.arguments import Seed, seed_or_fresh
 from bayes_ssr.utils.errors import InputError, raise_warnings, unknown_name
 from bayes_ssr.utils.files import PathLike
@@ -105,14 +106,14 @@ class GroupTable(Frame):
 
 
 def tabulate(
-    fits: Mapping[Any, Fit | Data],
+    fits: Mapping[Any, Fit | Weakest | Data],
     *,
     target: float | None = None,
     confidence: float | None = None,
     level: float = 0.95,
     of: Of = None,
     proof: float | None = None,
-    fit: Callable[[Data], Fit] | None = None,
+    fit: Callable[[Data], Fit | Weakest] | None = None,
     seed: Seed = None,
     progress: bool = True,
     **further: Any,
@@ -164,10 +165,11 @@ def tabulate(
     )
     fit_data = fit or partial(average, seed=seed_or_fresh(seed), progress=False)
 
-    def result_of(label: Any) -> Result:
+    def result_of(label: Any) -> Fitted:
         given = fits[label]
         found = fit_data(given) if isinstance(given, Data) else given
-        result_in(found)  # It refuses whatever is not a fit.
+        if not isinstance(found, Weakest):
+            result_in(found)  # It refuses whatever is not a fit.
         return prepared(found.flagged_result(), asked, {})
 
     groups = {label: x if isinstance(x, Data) else x.data for label, x in fits.items()}
@@ -187,7 +189,7 @@ def _check_groups(fits: Any, fit: object, seed: object) -> None:
     if not isinstance(fits, Mapping) or not fits:
         raise InputError('Give the fits by label, as in tabulate({"dry": fit, "wet": other}).')
     for label, given in fits.items():
-        if not isinstance(given, Fit | Data):
+        if not isinstance(given, Fit | Weakest | Data):
             raise InputError(f"{label!r} must be a fit or an ssr.Data, not {type(given).__name__}.")
     if fit is not None and not callable(fit):
         raise InputError("fit must be a function of one group's data, such as model.fit.")
@@ -199,14 +201,8 @@ def _check_groups(fits: Any, fit: object, seed: object) -> None:
 
 def _call_of(rows: Sequence[GroupRow], asked_as_code: Sequence[str]) -> str:
     """The Python that repeats the table."""
-    imports, lines = ["import bayes_ssr as ssr"], ["fits = {}"]
-    for row in rows:
-        if row.result:
-            for line in call_of(row.result).splitlines():
-                (imports if line.startswith("import ") else lines).append(line)
-            lines.append(f"fits[{row.label!r}] = fit")
     last = f"table = ssr.tabulate({', '.join(['fits', *asked_as_code])})"
-    return "\n".join([*dict.fromkeys(imports), *lines, last])
+    return joined_calls({row.label: row.result for row in rows if row.result}, "fits", last)
 
 
 def tabulate_each(
@@ -219,6 +215,7 @@ def tabulate_each(
     tails: str = "wide",
     at: Mapping[str, Any] | None = None,
     in_batch: object = None,
+    modes: str | None = None,
     target: float | None = None,
     confidence: float | None = None,
     level: float = 0.95,
@@ -243,6 +240,7 @@ def tabulate_each(
         tails: As in ``ssr.average``.
         at: The value of each other covariate that a formula uses.
         in_batch: A tested batch to answer for, or one by role, as in ``{"stress": "S2"}``.
+        modes: The covariate that says how each unit failed. Each row is then the weakest of them.
         target: A value that R must reach.
         confidence: That of the verdict, and of the bound of a ``quantile``. By default, 0.95.
         level: The probability or the confidence of the intervals.
@@ -282,6 +280,7 @@ def tabulate_each(
         tails=tails,
         method=method_name(method),
         options=options,
+        modes=modes,
     )
     goal: dict[str, Any] = {"target": target, "confidence": confidence, "level": level}
     asked = Asked(event=event_of(of, proof), **goal, further=further)

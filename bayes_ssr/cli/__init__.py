@@ -23,6 +23,7 @@ for command in (
     commands.demo,
     commands.fit,
     commands.limit_state,
+    commands.tests_needed,
     commands.compare,
     commands.study,
 ):

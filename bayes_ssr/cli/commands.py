@@ -17,6 +17,7 @@ from bayes_ssr.cli.flags import (
     QUESTIONS,
     SEVERAL,
     SHARE,
+    SHARES,
     Columns,
     Families,
     Heading,
@@ -62,6 +63,7 @@ def fit(
     at: Annotated[list[str] | None, CONDITIONS, SEVERAL] = None,
     in_batch: Annotated[list[str] | None, CONDITIONS] = None,
     each: Annotated[list[str] | None, CONDITIONS, SEVERAL] = None,
+    modes: Annotated[str | None, MODEL] = None,
 ) -> None:
     """Estimate R, basis values or return levels from a file.
 
@@ -72,6 +74,7 @@ def fit(
     bayes-ssr fit tests.xlsx --strength burst --stress-value 280 --target 99.9%
     bayes-ssr fit coupons.csv --strength uts --report basis.html
     bayes-ssr fit coupons.csv --strength uts --each condition --csv basis.csv
+    bayes-ssr fit bars.csv --strength strength --modes origin
     bayes-ssr fit five.csv --strength yield --strength-cv 5%-10%
     bayes-ssr fit floods.csv --stress peak --return-period 100
     ```
@@ -93,16 +96,20 @@ def fit(
         in_batch: Answer for more parts of this batch, and not for a new one. If both roles have
             batches, name the role, as in --in-batch strength=L3 --in-batch stress=S2.
         each: Give one table, with a row for each label in this column, such as condition.
+        modes: The column that says how each unit failed. Each mode is fitted with all else
+            censored, and the part is as strong as its weakest.
     """
+    from bayes_ssr.api.fit import Fit
     from bayes_ssr.api.recipe import assignments, in_batches
     from bayes_ssr.cli.output import show_fit, show_groups, write_one_row
-    from bayes_ssr.questions.catalogue import prepared
+    from bayes_ssr.questions.catalogue import no_plan_for_modes, prepared
+    from bayes_ssr.results.result import Result
     from bayes_ssr.utils.arguments import seed_or_fresh
     from bayes_ssr.utils.files import REPORT, SAVED_FIT, TABLE, writable_path
 
     # Whatever can be refused is refused before the long part.
     how = {"model": model, "choose": choose, "tails": tails, "method": method, "interval": interval}
-    settings = settings_of(file, [columns, families, known, sampler], **how)
+    settings = settings_of(file, [columns, families, known, sampler], **how, modes=modes)
     values_at, batches = assignments("at", at or (), as_flag), _batches_named(in_batch or [])
     in_full = verbose or json or report is not None
     asked = replace((questions or Questions()).asked(), shows_parameters=in_full)
@@ -114,6 +121,10 @@ def fit(
             writable_path(path, kind)
     if each and save:
         raise InputError("--save holds one fit. Leave out --each, and pick a group with --where.")
+    if modes is not None and save:
+        raise InputError("--save holds one fit, and --modes makes several. Leave one of them out.")
+    if modes is not None and "plan" in asked.further:
+        raise no_plan_for_modes()
     headings = stated(asdict(heading or Heading()))
     units = headings.pop("units", None)
     if headings and report is None:
@@ -138,10 +149,10 @@ def fit(
         )
         show_groups(overview, json, verbose, csv, report, headings)
         return
-    found = in_batches(recipe.fitted(data, seed, progress=True), batches)
+    found = in_batches(recipe.whole_part(data, seed, progress=True), batches)
     result = prepared(found.flagged_result(), asked, conditions)
     with ExitStack() as afterwards:  # No file is lost to a fault in anything else.
-        if save:
+        if save and isinstance(found, Fit) and isinstance(result, Result):
             afterwards.callback(type(found)(result).save, save)
         if csv:
             afterwards.callback(write_one_row, result, asked, csv)
@@ -253,6 +264,47 @@ def limit_state(
     headings["call"] = command_line(chosen if seed is None and case.seed is None else None)
     result = case.integrated(chosen, progress=True).result
     show_limit_state(result, asked, solve, json, report, headings, (file.name, case.text))
+
+
+def tests_needed(
+    target: Annotated[float | None, SHARE] = None,
+    *,
+    target_failure: Annotated[float | None, SHARE] = None,
+    confidence: Annotated[float, SHARE] = 0.95,
+    failures: int = 0,
+    overtest: float = 1.0,
+    shape: float | None = None,
+    true_reliability: Annotated[list[float] | None, SHARES] = None,
+    json: bool = False,
+) -> None:
+    """Say how many units a pass/fail test needs in order to show a target.
+
+    For example:
+
+    ```
+    bayes-ssr tests-needed --target 95% --confidence 95%
+    bayes-ssr tests-needed --target 95% --failures 1 --true-reliability 99%
+    bayes-ssr tests-needed --target 95% --confidence 90% --overtest 1.5 --shape 2
+    ```
+
+    Args:
+        target: A value that R must reach, such as 0.95 or 95%.
+        target_failure: The same as a failure probability that must not be passed, such as 0.01.
+        confidence: How sure of the target you must be.
+        failures: How many of the units may fail.
+        overtest: The load or the duration of the test, as a multiple of that in service.
+        shape: The Weibull's shape, which --overtest needs.
+        true_reliability: Give the chance of passing, for parts whose true R is this.
+        json: Print one JSON object.
+    """
+    from bayes_ssr.cli.output import show_demonstration
+    from bayes_ssr.questions.demonstration import demonstration_of
+    from bayes_ssr.utils.arguments import proportion
+
+    if (goal := target_of(target, target_failure)) is None:
+        raise InputError("Give the value that R must reach, as in --target 95%.")
+    truths = [proportion("--true-reliability", x) for x in true_reliability or ()]
+    show_demonstration(demonstration_of(goal, confidence, failures, overtest, shape), truths, json)
 
 
 def compare(

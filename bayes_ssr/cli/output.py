@@ -7,12 +7,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bayes_ssr.output.answers.about_design import demonstration_lines, plain_demonstration
 from bayes_ssr.output.answers.account import plain_concerns
-from bayes_ssr.output.layout import aligned, blocks, concerns_text
-from bayes_ssr.output.report.fits import FitAccount
-from bayes_ssr.questions.asking import Asked
+from bayes_ssr.output.layout import aligned, blocks, concerns_text, paragraphs
+from bayes_ssr.output.phrases import goal_concerns
+from bayes_ssr.output.report.modes import account_of
+from bayes_ssr.questions.asking import Asked, Goal
+from bayes_ssr.questions.demonstration import Demonstration
 from bayes_ssr.results.estimate import reliability_text
-from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted
 from bayes_ssr.utils.files import TABLE, write_file
 from bayes_ssr.utils.terminal import paragraph
 from bayes_ssr.utils.words import number_text
@@ -42,7 +45,7 @@ def print_json(result: dict[str, Any]) -> None:
 
 
 def show_fit(
-    result: Result,
+    result: Fitted,
     asked: Asked,
     json: bool,
     verbose: bool,
@@ -50,7 +53,7 @@ def show_fit(
     headings: dict[str, Any],
 ) -> None:
     """Print the answer, and only then write any report."""
-    account = FitAccount(result, asked)
+    account = account_of(result, asked)
     if json:
         print_json(account.to_dict("command"))
     else:
@@ -88,7 +91,7 @@ def show_groups(
         print(f"Wrote {report}", file=sys.stderr)
 
 
-def write_one_row(result: Result, asked: Asked, path: Path) -> None:
+def write_one_row(result: Fitted, asked: Asked, path: Path) -> None:
     """The table for a command without --each, whose one row is all the data."""
     from bayes_ssr.output.report.groups import Overview, answered_row
 
@@ -128,6 +131,16 @@ def show_limit_state(
 
         write_report(account, report, Cover(**headings), case)
         print(f"Wrote {report}", file=sys.stderr)
+
+
+def show_demonstration(test: Demonstration, truths: list[float], json: bool) -> None:
+    """Print the number of units, and the chance of passing at each true R."""
+    concerns = list(goal_concerns(Goal(test.target, test.confidence)))
+    if json:
+        print_json(plain_demonstration(test, truths) | plain_concerns(concerns, "command"))
+    else:
+        lines = paragraphs(demonstration_lines(test, truths))
+        print(blocks(lines, concerns_text(concerns, "command")))
 
 
 def show_models(table: "ModelComparison", n: int, criterion: str, top: int, json: bool) -> None:

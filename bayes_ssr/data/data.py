@@ -10,8 +10,16 @@ import numpy as np
 
 from bayes_ssr.data import keywords, likely_mistakes
 from bayes_ssr.data.covariates import Columns, batches_of, columns_of, is_numeric
-from bayes_ssr.data.groups import Groups, keywords_of_group, split_of, taken
+from bayes_ssr.data.groups import (
+    Groups,
+    keywords_of_group,
+    keywords_of_modes,
+    split_of,
+    taken,
+    without,
+)
 from bayes_ssr.data.keywords import DETAILS, DataFields, Form, keywords_of
+from bayes_ssr.data.modes import Mode
 from bayes_ssr.data.observations import Label, Observations, Sample, Summary
 from bayes_ssr.data.rows import EXACT, RIGHT, ROLES
 from bayes_ssr.utils.errors import Concern, InputError
@@ -86,6 +94,7 @@ class Data(DataFields):
     origin: Origin | None = None
     unused: Mapping[str, Columns] = MappingProxyType({})
     concerns: tuple[Concern, ...] = ()
+    mode: Mode | None = None
 
     def __post_init__(self) -> None:
         if self.strength is None and self.stress is None:
@@ -188,6 +197,41 @@ class Data(DataFields):
                 group = with_origin(group, self.origin._replace(call=call), unused)
             groups[label] = judged(group, self.refusal)  # A group is too small to judge alone.
         return groups
+
+    def modes(self, covariate: str) -> dict[str, "Data"]:
+        """Give each mode of failure its own data, so that ``ssr.weakest`` can join their fits.
+
+        Each has every row. Survivors, and the units that failed in other modes, are right-censored.
+
+        Args:
+            covariate: The column that says how each unit failed. A survivor needs no label, and a
+                label such as "run-out" or "censored" marks one.
+
+        Returns:
+            Each mode's data, by its label.
+
+        Raises:
+            InputError: If a failure has no label, or the strengths are truncated above.
+
+        Example:
+            >>> import bayes_ssr as ssr
+            >>> origins = {"origin": ["edge", "pore", "edge", "run-out"]}
+            >>> ssr.Data(strength=[412, 468, 490, 600], covariates=origins).modes("origin")["edge"]
+            Data(4 strength values, 2 values right-censored)
+        """
+        title, each = keywords_of_modes(
+            self, self.observations, self.unused, self.concerns, covariate
+        )
+        modes: Groups[Data] = Groups()
+        modes.titles = (title,)
+        for mode, given in each.items():
+            modes[mode.name] = own = judged(Data(**given), self.refusal)
+            vars(own)["mode"] = mode
+            if self.origin:
+                call = f"{self.origin.call}.modes({covariate!r})[{mode.name!r}]"
+                unused = {role: without(table, title) for role, table in self.unused.items()}
+                with_origin(own, self.origin._replace(call=call), unused)
+        return modes
 
     def __len__(self) -> int:
         return self.n

@@ -1,4 +1,4 @@
-"""Splitting data into groups, by the labels of one or more covariates."""
+"""Splitting data into groups, by the labels of one or more covariates, and into modes."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -15,9 +15,21 @@ from bayes_ssr.data.covariates import (
 )
 from bayes_ssr.data.keywords import KEYWORDS, DataFields, Form
 from bayes_ssr.data.likely_mistakes import similar_label_concerns
+from bayes_ssr.data.modes import (
+    Mode,
+    advice_on_modes,
+    failures_by_mode,
+    is_of_failures_only,
+    mode_concerns,
+    selection_concerns,
+    with_others_censored,
+)
 from bayes_ssr.data.observations import Observations, Sample
 from bayes_ssr.utils.errors import Concern, InputError, mention, unknown_name
 from bayes_ssr.utils.files import UNREADABLE, unreadable_letters
+
+MOST_UNNAMED_ROWS = 5000
+"""From so many rows on, a column that nobody named is read only in part."""
 
 type GroupLabel = Any
 """A label as text or, with several covariates, a tuple of them."""
@@ -78,7 +90,15 @@ def split_of(
     concerns: list[Concern] = []
     if len(titles) == 1:
         concerns += similar_label_concerns(titles[0], positions)
+    if "strength" in divided and len(positions) > 1:
+        survived = _survived(samples["strength"])
+        for title in titles:
+            concerns += selection_concerns(title, tables["strength"][title], survived)
     return Split(titles, positions, concerns)
+
+
+def _survived(sample: Sample) -> np.ndarray:
+    return np.asarray(sample.present & np.isinf(sample.most))
 
 
 def _title(name: str, tables: Mapping[str, Columns]) -> str:
@@ -107,6 +127,11 @@ def _labels(title: str, column: np.ndarray, sample: Sample) -> list[str]:
     missing = is_missing(column)
     if (missing & sample.present).any():
         row = sample.label.row_name(int((missing & sample.present).argmax()))
+        if sample.label.role == "strength" and is_of_failures_only(column, _survived(sample)):
+            raise InputError(
+                f"Only failures have a label in column {title!r}, so its groups would leave out "
+                f"the survivors. If it says how they failed, {advice_on_modes(title)}"
+            )
         call = f"ssr.read_data(..., covariates=[{title!r}], drop_incomplete=True)"
         raise InputError(
             f"The covariate {title!r} is missing in {row}, which is then in no group. Fill it in, "
@@ -149,6 +174,53 @@ def keywords_of_group(
             keywords[f"{role}_batch"] = None
             concerns += _without_batches(role, labels.tolist())
     return keywords, concerns
+
+
+def keywords_of_modes(
+    fields: DataFields,
+    observations: Observations,
+    unused: Mapping[str, Columns],
+    concerns: Sequence[Concern],
+    name: str,
+) -> tuple[str, dict[Mode, dict[str, Any]]]:
+    """The title of the column that says how units failed, and each mode's keywords of ``Data``."""
+    sample = observations.samples["strength"]
+    if sample.summarised or not sample.present.any():
+        raise InputError(
+            "Modes of failure need the strengths one by one, each with its mode. Give those, as "
+            f"in {mention('strength', ...)}."
+        )
+    table = {**unused.get("strength", {}), **sample.covariates}
+    title = _title(str(name), {"strength": table})
+    if title not in sample.covariates:
+        _require_whole(title, table[title])
+    failures = failures_by_mode(title, table[title], sample)
+    keywords = keywords_of_group(fields, observations, {})[0]
+    keywords["notes"] = [
+        *mode_concerns(title, sample, concerns),
+        *similar_label_concerns(title, failures),
+    ]
+    for key in ("covariates", "stress_covariates"):
+        keywords[key] = without(keywords.get(key) or {}, title) or None
+    return title, {
+        Mode(label, tuple(failures)): keywords | with_others_censored(fields, sample, own)
+        for label, own in failures.items()
+    }
+
+
+def _require_whole(title: str, column: np.ndarray) -> None:
+    """Refuse a column that nobody named, if it was not read in full or not legibly."""
+    if len(column) >= MOST_UNNAMED_ROWS:
+        raise InputError(
+            f"Column {title!r} was not read in full, since the table is long. Name it when you "
+            f"read the data, as in ssr.read_data(..., covariates=[{title!r}])."
+        )
+    if bad := [label for label in texts_of(column) if UNREADABLE in label]:
+        raise unreadable_letters(f"The label {bad[0]!r}, in column {title!r},")
+
+
+def without(table: Columns, title: str) -> Columns:
+    return {name: column for name, column in table.items() if name != title}
 
 
 def taken(value: Any, rows: Sequence[int]) -> Any:

@@ -18,8 +18,10 @@ from bayes_ssr.diagnostics.assumptions import added_effects, negative_strengths
 from bayes_ssr.diagnostics.goodness_tests import unmodelled_structure
 from bayes_ssr.diagnostics.prior_influence import conflicts_with_knowledge
 from bayes_ssr.numerics.special import quiet
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.weakest import WeakestLink
 from bayes_ssr.utils.caching import cached, cached_for_all_scopes
 from bayes_ssr.utils.errors import Finding
 
@@ -83,10 +85,17 @@ def found_concerns(source: Source) -> tuple[Finding, ...]:
 
 @quiet
 def _found(source: Source, of_fit: Callable[[Source], Iterable[Finding]]) -> tuple[Finding, ...]:
+    if isinstance(source, PassFail):  # It has no model to be checked.
+        return (*recording.notes_of_the_data(source), *recording.empty_rows(source), *source.notes)
     if isinstance(source, Result):
         return (*_about_the_fit(source), *_about_the_answer(source))
-    named = (_named(name, c) for name, fit in source.named_fits.items() for c in of_fit(fit))
-    return (*source.own_concerns(), *named)
+    each = {name: tuple(of_fit(fit)) for name, fit in source.named_fits.items()}
+    common = []
+    if isinstance(source, WeakestLink):  # What is found of all the modes is said once.
+        first, *rest = each.values()
+        common = [c for c in first if all(c in own for own in rest)]
+    named = (_named(name, c) for name, own in each.items() for c in own if c not in common)
+    return (*source.own_concerns(), *common, *named)
 
 
 @cached_for_all_scopes

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.special import betainc, gammaln
@@ -17,9 +17,11 @@ from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.margins.specified import Constant, not_given
 from bayes_ssr.results.estimate import Estimate, Interval
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.posterior import Stack
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.weakest import Fitted, WeakestLink, fits_of
 from bayes_ssr.utils.errors import Finding, InputError
 
 if TYPE_CHECKING:
@@ -54,6 +56,8 @@ def surviving_share(result: Result, level: float = 0.95, side: str = "two-sided"
     failures in its lower bound, and as survivors in its upper bound.
     """
     data = result.data
+    if isinstance(result, PassFail):
+        return result.reliability(interval=Interval(level, side))
     if result.sole_role:
         raise not_given(_other(result.sole_role))
     if not result.scope.is_plain:
@@ -346,9 +350,14 @@ def against_target(
     in_series = event.s == event.k
     largest_load = event.order.n >= 1 and event.order == Maximum(event.order.n)
     result = next(iter(source.named_fits.values())) if isinstance(source, Stack) else source
-    if not (isinstance(result, Result) and in_series and largest_load):
+    if not (isinstance(result, Result | WeakestLink) and in_series and largest_load):
         return
-    for count in failures_seen(result, event.proof):
+    counts = [
+        count for fit in fits_of(result).values() for count in failures_seen(fit, event.proof)
+    ]
+    if isinstance(result, WeakestLink):
+        counts = [*_failures_of_any_mode(result, event.proof), *counts]
+    for count in counts:
         if count.chance(np.array(1 - target)) < min(1 - confidence, 0.05):
             yield TooManyFailures(count.seen)
             return
@@ -364,6 +373,8 @@ def failures_seen(
     """
     if not result.has_r or result.data.observations.summarised:  # A summary's units are made up.
         return []
+    if isinstance(result, PassFail):  # Its bound is the count itself.
+        return []
     batches = tuple(dict.fromkeys(result.scope.tested_batches.values()))
     return [
         count._replace(seen=count.seen._replace(batches=batches, conditions=conditions))
@@ -372,16 +383,34 @@ def failures_seen(
     ]
 
 
-def _rows_that_speak(result: Result) -> Iterator[tuple[str, Rows]]:
-    """The sets of rows that bear on the result's scope, each after its ``Seen.conditions``."""
-    rows, scope = result.problem.rows, result.scope
+def _failures_of_any_mode(part: WeakestLink[Any], proof: float | None) -> Iterator[Count]:
+    """The count of all the modes' failures together, among the tests made in the part's scope."""
+    if part.whole is None or not part.has_r or part.whole.observations.summarised:
+        return
+    rows, scope = part.whole.observations.rows, part.scope
+    in_batch, here = _in_scope(part, rows)
+    if count := _count(part.lead, _surviving(rows.take(in_batch & here), proof), ties_fail=True):
+        batches, made = tuple(scope.tested_batches.values()), "made" if scope.conditions else ""
+        yield count._replace(seen=count.seen._replace(batches=batches, conditions=made))
+
+
+def _in_scope(result: Fitted, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows are of any batch that is named, and which are of any stated conditions."""
+    scope = result.scope
     in_batch, here = np.ones((2, len(rows.values)), dtype=bool)
     for index, role in enumerate(ROLES):
         here &= scope.was_tested_here(rows, role)
         if role in scope.tested_batches:
             number = result.data.observations.batches[role][scope.tested_batches[role]]
             in_batch &= (rows.status[:, index] == MISSING) | (rows.batches == number)
-    yield "made" if scope.conditions else "", rows.take(in_batch & here)
+    return in_batch, here
+
+
+def _rows_that_speak(result: Result) -> Iterator[tuple[str, Rows]]:
+    """The sets of rows that bear on the result's scope, each after its ``Seen.conditions``."""
+    rows = result.problem.rows
+    in_batch, here = _in_scope(result, rows)
+    yield "made" if result.scope.conditions else "", rows.take(in_batch & here)
     if not here.all():
         moved = at_stated_conditions(result.problem, result.centre).take(in_batch)
         yield "moved", moved

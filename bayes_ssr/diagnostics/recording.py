@@ -24,6 +24,7 @@ from bayes_ssr.probability.margins.base import clamp
 from bayes_ssr.results.fitting import knowledge_of
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.weakest import WeakestLink, lead_of
 from bayes_ssr.utils.errors import Finding
 
 # New samples of one role, observed in the way that the data seem to have been.
@@ -238,6 +239,7 @@ _NEARLY_ALL = 0.98
 
 def recording_limit(source: Source) -> float | None:
     """The limit below which loads were not recorded, or the highest of several, if it hides any."""
+    source = source.lead if isinstance(source, WeakestLink) else source
     if not isinstance(source, Result) or not source.is_parametric or source.needs_conditions:
         return None
     limit = float(source.problem.rows.having("stress").window_of("stress")[0].max(initial=-np.inf))
@@ -262,8 +264,10 @@ class UnrecordedLoads(Finding):
 
 def _unrecorded_loads(source: Source, is_of_period: bool) -> Iterator[Finding]:
     limit = recording_limit(source)
-    if limit is not None and isinstance(source, Result):
-        yield UnrecordedLoads(source, limit, float(source.joint.stress.sf(limit)), is_of_period)
+    if limit is not None and isinstance(source, Result | WeakestLink):
+        yield UnrecordedLoads(
+            lead_of(source), limit, float(source.joint.stress.sf(limit)), is_of_period
+        )
 
 
 def event_concerns(source: Source, event: Event) -> Iterator[Finding]:

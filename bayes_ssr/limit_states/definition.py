@@ -35,6 +35,7 @@ from bayes_ssr.results.members import draw_groups_of
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.weakest import WeakestLink
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.caching import cached
 from bayes_ssr.utils.errors import InputError, unknown_name
@@ -270,6 +271,11 @@ def _known(given: object) -> Variable:
 
 @quiet
 def _fitted(fit: Source, whole: bool) -> Variable:
+    if isinstance(fit, WeakestLink):
+        raise InputError(
+            "It has several modes. Give each mode's fit as a variable of its own, and take the "
+            "least in the formula, as in min(edge, pore)."
+        )
     if not isinstance(fit, Result):
         raise InputError("It is not a fit of one sample. Use Model.fit or ssr.average.")
     measured = [role for role in ROLES if not fit.problem.is_specified(role)]

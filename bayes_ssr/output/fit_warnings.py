@@ -3,6 +3,7 @@
 from shlex import quote
 
 from bayes_ssr.data.covariates import text_of
+from bayes_ssr.data.modes import advice_on_modes, looks_like_modes
 from bayes_ssr.data.rows import LEFT
 from bayes_ssr.diagnostics import (
     assumptions,
@@ -15,6 +16,7 @@ from bayes_ssr.diagnostics import (
 )
 from bayes_ssr.modelling.formulas import CelsiusAssumed, ScaleFromTitle
 from bayes_ssr.output.phrases import figures_text, given_words, subject_of
+from bayes_ssr.results.weakest import ModesLeftOut
 from bayes_ssr.utils.errors import Words, words_for
 from bayes_ssr.utils.words import (
     capitalised,
@@ -153,6 +155,18 @@ def _beyond_range(condition: assumptions.BeyondRange) -> str:
     )
 
 
+@words_for.register
+def _modes_left_out(found: ModesLeftOut) -> Words:
+    names = listed(found.names)
+    return Words(
+        f"Units also failed by {names}, which this answer leaves out. So it is too hopeful for a "
+        "part that can fail so.",
+        "Give a fit of every mode. One with few failures can be fitted by Bayes, and better still "
+        "with its shape stated.",
+        objection=f"the failures by {names} were left out",
+    )
+
+
 # Batches.
 
 
@@ -269,15 +283,17 @@ def _outliers_clause(outliers: misfit.Outliers) -> str:
 @words_for.register
 def _no_candidate_fits(found: misfit.NoCandidateFits) -> Words:
     role = found.role
-    advice = (
-        "If there are two humps, fit each batch or mode of failure by itself. Otherwise, list "
-        "other families in"
-    )
+    humps = "If there are two humps, name the column of"
+    in_python, in_flags = f"batches in {role}_batch=", f"batches in --{role}-batch"
+    if role == "strength":
+        in_python += ", or that of the modes of failure in data.modes, for ssr.weakest"
+        in_flags += ", or that of the modes of failure in --modes"
+    advice = "Otherwise, list other families in"
     return Words(
         f"No candidate fits the {role}: each misses the shape of the data, so the answer is not to "
         "be trusted.",
-        f"Look at ssr.plots.margins. {advice} {role}=.",
-        f"Look at the plots of a --report. {advice} --{role}-margin.",
+        f"Look at ssr.plots.margins. {humps} {in_python}. {advice} {role}=.",
+        f"Look at the plots of a --report. {humps} {in_flags}. {advice} --{role}-margin.",
         objection=f"no candidate fits the {role}",
     )
 
@@ -505,6 +521,12 @@ def _unused_batches(found: goodness_tests.UnusedBatches) -> Words:
 @words_for.register
 def _unused_column(found: goodness_tests.UnusedColumn) -> Words:
     role, title = found.role, found.title
+    finding = (
+        f"Column {title!r} explains some of the {role}, but was not used, so unlike values were "
+        "pooled."
+    )
+    if role == "strength" and looks_like_modes(title):
+        return Words(finding, "If it says how each unit failed, " + advice_on_modes(title))
     formula = title if title.isidentifier() else f"`{title}`"
     if found.formula:
         formula = f"{found.formula} + {formula}"
@@ -516,12 +538,7 @@ def _unused_column(found: goodness_tests.UnusedColumn) -> Words:
         if not found.has_batches:
             in_python += f". If it marks batches, pass {role}_batch={title!r}"
             in_flags += f". If it marks batches, pass --{role}-batch {quote(title)}"
-    return Words(
-        f"Column {title!r} explains some of the {role}, but was not used, so unlike values were "
-        "pooled.",
-        f"{advice} {in_python}.",
-        f"{advice} {in_flags}.",
-    )
+    return Words(finding, f"{advice} {in_python}.", f"{advice} {in_flags}.")
 
 
 @words_for.register

@@ -1,6 +1,7 @@
 """What an answer is for, what was stated and what it rests on, in a reviewer's words."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,10 @@ from bayes_ssr.probability.margins.specified import Absent, Constant, SciPyMargi
 from bayes_ssr.questions.asking import Goal
 from bayes_ssr.results.estimate import RARE, Estimate, interval_name, number_texts
 from bayes_ssr.results.fitting import knowledge_of
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.weakest import Fitted, WeakestLink
 from bayes_ssr.utils.errors import Concern
 from bayes_ssr.utils.words import complement, family_words, given_text, listed, number_text, percent
 
@@ -193,8 +196,12 @@ def member_words(member: object) -> str:
     return f"{member:.9g}" if isinstance(member, float | int) else str(member)
 
 
-def assumptions(result: Result, event: Event) -> list[str]:
+def assumptions(result: Fitted, event: Event) -> list[str]:
     """What the answer rests on, as clauses."""
+    if isinstance(result, WeakestLink):
+        return _of_modes(result, event)
+    if isinstance(result, PassFail):
+        return [*_of_pass_fail(result), *_event_clauses(result, event)]
     measured = [result.sole_role] if result.sole_role else ROLES
     found = [_margin_clause(result, role) for role in measured]
     for role in ROLES:
@@ -210,8 +217,38 @@ def assumptions(result: Result, event: Event) -> list[str]:
     return found
 
 
-def knowledge_clauses(result: Result) -> list[str]:
+def _of_modes(part: WeakestLink[Any], event: Event) -> list[str]:
+    """A clause that holds for every mode is given once."""
+    each = {name: assumptions(fit, event) for name, fit in part.fits.items()}
+    first, *rest = each.values()
+    common = [clause for clause in first if all(clause in own for own in rest)]
+    return [
+        "the modes are independent of each other, and no other mode appears in service",
+        *(
+            f"for {name}, {clause}"
+            for name, own in each.items()
+            for clause in own
+            if clause not in common
+        ),
+        *(
+            clause.replace(" is ", " in each mode is ", 1) if clause == first[0] else clause
+            for clause in common
+        ),
+    ]
+
+
+def _of_pass_fail(result: PassFail) -> Iterator[str]:
+    which = "units" if result.tally.independent == result.tally.units else "batches"
+    yield f"the {which} that were tested are independent, and a fair sample of service"
+    yield f"the number of {which} was settled before the tests, and no failure was left out"
+    yield "a part that withstands the test would withstand service at that level or a lower one"
+
+
+def knowledge_clauses(result: Fitted) -> list[str]:
     """What is taken as known. The two parts of a normal-gamma prior make one clause."""
+    if isinstance(result, WeakestLink):
+        each = result.fits.items()
+        return [f"for {name}, {clause}" for name, fit in each for clause in knowledge_clauses(fit)]
     return list(dict.fromkeys(clause_of(result, statement) for statement in knowledge_of(result)))
 
 

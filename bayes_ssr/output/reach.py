@@ -9,6 +9,7 @@ from bayes_ssr.output.phrases import known_noun
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.reliability import failing_stress
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.words import uncapitalised
 
@@ -29,6 +30,8 @@ class _Beyond(NamedTuple):
 
 def reach_text(result: Result, event: Event = PLAIN) -> str:
     """Where failures happen, beside what was measured."""
+    if isinstance(result, PassFail):
+        return _of_pass_fail(result)
     if result.needs_conditions:
         return "How far an answer reaches beyond the data depends on its conditions."
     if result.sole_role:
@@ -45,6 +48,19 @@ def reach_text(result: Result, event: Event = PLAIN) -> str:
         )
     text = _reach(result)
     return text if event == PLAIN else f"For one part and one load, {uncapitalised(text)}"
+
+
+def _of_pass_fail(result: PassFail) -> str:
+    level, noun = result.given_value(result.tally.level), known_noun(result, "stress")
+    text = f"The tests say nothing of a {noun} above {level}."
+    if result.load < result.tally.level:
+        text = f"The {noun} is below that of the tests, so R is at least what they show. {text}"
+    if result.tally.independent < result.tally.units:
+        text += (
+            f" Parts of a batch may be alike, so each of the {result.tally.independent:,} batches "
+            "counts as one unit, which fails if any of its parts did."
+        )
+    return text
 
 
 @quiet

@@ -46,6 +46,7 @@ from bayes_ssr.probability.integrands import (
     select_cases,
 )
 from bayes_ssr.probability.margins.base import Affine, Margin, tails_anywhere
+from bayes_ssr.probability.margins.minimum import Minimum
 from bayes_ssr.probability.margins.specified import Absent, Constant, not_given
 from bayes_ssr.utils.errors import AccuracyWarning, InputError
 
@@ -53,7 +54,8 @@ from bayes_ssr.utils.errors import AccuracyWarning, InputError
 #
 # Without batches, the exact rule has a relative error near 1e-11, and the rough one has about three
 # digits. With batches, R is a mean over the batch's effect of such integrals. The exact rule for
-# that mean costs thirty times as much as the rough one, and moves no bound of a posterior.
+# that mean costs thirty times as much as the rough one, and moves no bound of a posterior. Nor
+# does the exact rule for the least of several modes, whose integrand has a bend for each.
 
 
 _MANY_PARAMETER_SETS = 100
@@ -72,7 +74,7 @@ def is_rough(joint: Bivariate, use: Use) -> bool:
     """Whether the rough rule will do."""
     if use is Use.SKETCH:
         return True
-    if not joint.new_batch_roles:
+    if not joint.new_batch_roles and not isinstance(joint.strength, Minimum):
         return False
     return use is Use.DRAW or prod(joint.shape) > _MANY_PARAMETER_SETS
 
@@ -359,6 +361,8 @@ def _easier_over_strength(flat: Bivariate) -> Value:
     Over the stress, a strength's threshold is a kink, and a narrow strength is a step.
     """
     strength, stress, tail = flat.strength, flat.stress, Tails.from_score(_TAIL_SCORES)
+    if isinstance(strength, Minimum):  # Each of its quantiles takes a search.
+        return False
     kinked = strength.support_can_move & (strength.support_ends()[0] > stress.support_ends()[0])
     weak, strong, high = (
         np.abs(np.diff(margin.quantile(p), axis=0)[0])

@@ -22,6 +22,7 @@ from bayes_ssr.questions.design import (
     asked_required_proof,
     design_estimate,
 )
+from bayes_ssr.questions.modes import mode_shares
 from bayes_ssr.questions.reliability import ABOUT_R, asked_decision, lower_bound, settled
 from bayes_ssr.questions.values import (
     BASES,
@@ -42,12 +43,14 @@ from bayes_ssr.results.fitting import from_data_alone, informed_fits, knowledge_
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Sampled, Source
+from bayes_ssr.results.weakest import Fitted, WeakestLink
+from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.terminal import shown_if_slow
 
 # The same questions put to another source: the data alone, or an average less its worst family.
 
 
-type Again = Sequence[Question[Result]]
+type Again = Sequence[Question[Fitted]]
 """The questions, besides R's bound, that are put to the other source."""
 
 _LEAST_LEFT = 0.02
@@ -63,9 +66,9 @@ class WhatIf(NamedTuple):
 
 def what_if(again: Again, other: Source, asked: Asked) -> WhatIf:
     """Of R, only the bound is asked again, since a whole verdict is too costly to repeat."""
-    if not isinstance(other, Result):
+    if not isinstance(other, Result | WeakestLink):
         return WhatIf(other, [lower_bound(other, asked)])
-    questions: list[Question[Result]] = [*([lower_bound] if other.has_r else []), *again]
+    questions: list[Question[Fitted]] = [*([lower_bound] if other.has_r else []), *again]
     return WhatIf(other, answered(other, asked, questions))
 
 
@@ -109,6 +112,8 @@ def stated_knowledge(again: Again, source: Source, asked: Asked) -> Knowledge | 
         for role in dict.fromkeys(s.role for s in statements if s.is_normal_gamma):
             if posterior := conjugate_posterior(source.problem, role):
                 conjugate[role] = posterior
+    if isinstance(source, WeakestLink):
+        matters = matters and not source.needs_conditions
     if not fits:
         return None
     assumed = {name: [_assumed(fit, s) for s in knowledge_of(fit)] for name, fit in fits.items()}
@@ -131,7 +136,7 @@ class WorstFamily(NamedTuple):
 
     Attributes:
         role: That of the family, or "copula".
-        variable: In a limit state, the variable whose family it is.
+        variable: In a limit state or among modes, the variable or the mode whose family it is.
         title: The family.
         ruled_out: It alone or, if it has a free tail, all the families that have.
         without: The answers with those left out.
@@ -171,7 +176,7 @@ def price_of_caution(again: Again, source: Source, asked: Asked) -> Caution | No
         return found[key]
 
     usual = own = worst_for(_beyond_usual_bound(source, asked))
-    if isinstance(source, Result) and (beyond := _beyond_asked_value(source, asked)):
+    if isinstance(source, Result | WeakestLink) and (beyond := _beyond_asked_value(source, asked)):
         own = worst_for(beyond)
     return Caution(usual, own) if usual or own else None
 
@@ -185,7 +190,7 @@ def _beyond(found: Estimate) -> RuledDraws:
 
 
 def _beyond_usual_bound(source: Sampled, asked: Asked) -> RuledDraws | None:
-    role = source.sole_role if isinstance(source, Result) else None
+    role = source.sole_role if isinstance(source, Result | WeakestLink) else None
     if role == "strength":
         return _beyond(limit_of(source, role, BASES["A"], BASIS_CONFIDENCE)[0])
     if role == "stress":
@@ -196,7 +201,7 @@ def _beyond_usual_bound(source: Sampled, asked: Asked) -> RuledDraws | None:
     return None if asked.goal is None and found.value >= RARE else _beyond(found)
 
 
-def _beyond_asked_value(result: Result, asked: Asked) -> RuledDraws | None:
+def _beyond_asked_value(result: Fitted, asked: Asked) -> RuledDraws | None:
     if not (role := result.sole_role) or not isinstance(result, Sampled):
         return None
     if asked.goal is not None:
@@ -244,7 +249,7 @@ def _without(
 # Which questions are put to a fit, in the order in which their answers are shown.
 
 
-_VALUES: tuple[Question[Result], ...] = (
+_VALUES: tuple[Question[Fitted], ...] = (
     asked_design_value,
     asked_predictions,
     asked_return_levels,
@@ -266,7 +271,7 @@ _QUESTIONS: tuple[Question[Result], ...] = (
 )
 
 
-def prepared[R: Result](result: R, asked: Asked, conditions: Mapping[str, Any]) -> R:
+def prepared[R: Fitted](result: R, asked: Asked, conditions: Mapping[str, Any]) -> R:
     """The result of which to ask: at its conditions, and with draws enough to settle a verdict."""
     result = at_solution(result, asked, conditions)
     return result if "solve" in asked.further else settled(result, asked.goal)
@@ -278,6 +283,24 @@ def answers_to(result: Result, asked: Asked) -> list[Answer]:
         return answered(result, asked, [conditions_needed, _knowledge, batch_shares])
     about_r = ABOUT_R if result.has_r else ()
     return answered(result, asked, [asked_solution, *about_r, *_QUESTIONS])
+
+
+@shown_if_slow("Working out the answers")
+def answers_of_modes(part: WeakestLink[Any], asked: Asked) -> list[Answer]:
+    if "plan" in asked.further:
+        raise no_plan_for_modes()
+    if part.needs_conditions:
+        return answered(part, asked, [conditions_needed, _knowledge])
+    about_r = ABOUT_R if part.has_r else ()
+    further = [*_VALUES, asked_required_proof, mode_shares, *WHAT_IFS]
+    return answered(part, asked, [asked_solution, *about_r, *further])
+
+
+def no_plan_for_modes() -> InputError:
+    return InputError(
+        "A plan of further tests is for one fit, and not for modes. Ask it of the mode that has "
+        "the largest share of the failures, or of a fit of all the failures together."
+    )
 
 
 def verdict_answers(source: Source, asked: Asked) -> list[Answer]:

@@ -31,6 +31,7 @@ from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Quantity, Reliability
+from bayes_ssr.results.weakest import Fitted, WeakestLink, WeakestPosterior, weakest_of
 from bayes_ssr.utils.caching import cached
 from bayes_ssr.utils.errors import InputError, mention, unknown_name
 from bayes_ssr.utils.terminal import shown_if_slow
@@ -49,8 +50,18 @@ def restated[R: Result](result: R, models: Sequence[Specification]) -> R:
     return replace(result.with_problems(problems), stated_concerns=None)
 
 
-def at_conditions[R: Result](result: R, conditions: Mapping[str, Any]) -> R:
-    return restated(result, stated_at(requested_models(result), conditions))
+def at_conditions[R: Fitted](result: R, conditions: Mapping[str, Any]) -> R:
+    source: Any = result
+    if isinstance(result, Result):
+        return restated(source, stated_at(requested_models(result), conditions))
+    by_title = {result.scope.title_of(name): value for name, value in conditions.items()}
+
+    def of_mode(fit: Result) -> Result:
+        """A mode takes the conditions that its own formulas use."""
+        own = {title: x for title, x in by_title.items() if title in fit.scope.tested}
+        return with_concerns_carried(fit, at_conditions(fit, own)) if fit.scope.tested else fit
+
+    return source.in_scope(of_mode)
 
 
 def merged_conditions(conditions: object, more: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +79,7 @@ class ConditionsNeeded(NamedTuple):
     covariates: dict[str, list[str]]
 
 
-def conditions_needed(result: Result, asked: Asked) -> ConditionsNeeded:
+def conditions_needed(result: Fitted, asked: Asked) -> ConditionsNeeded:
     if set(asked.given) - {"level", "confidence"}:
         result.require()
     each = {role: result.scope.covariates_of(role) for role in ROLES}
@@ -84,7 +95,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 """Its multiples spread evenly over any stretch, however many are taken."""
 
 
-def batched_role(result: Result, role: str | None = None) -> str:
+def batched_role(result: Fitted, role: str | None = None) -> str:
     """This role if it has batches or, with None, the first role that has."""
     found = [own for own in result.scope.batches if role in (None, own)]
     if not found:
@@ -97,8 +108,22 @@ def with_batch(model: Specification, role: str, batch: tuple[str, float] | None)
     return model.with_margins([replace(getattr(model, role), batch=batch)])
 
 
-def in_batch[R: Result](result: R, label: object, role: str | None = None) -> R:
+def in_batch[R: Fitted](result: R, label: object, role: str | None = None) -> R:
+    source: Any = result
+    if isinstance(result, Result):
+        return _in_batch(source, label, batched_role(result, role))
     role = batched_role(result, role)
+
+    def of_mode(fit: Result) -> Result:
+        has_batches = role in fit.scope.batches
+        return with_concerns_carried(fit, _in_batch(fit, label, role)) if has_batches else fit
+
+    there = source.in_scope(of_mode)
+    weakest_of(there.fits)  # It refuses a method that cannot answer for a tested batch.
+    return there
+
+
+def _in_batch[R: Result](result: R, label: object, role: str) -> R:
     numbers = result.data.observations.batches[role]
     found = level_named(label, numbers)
     if found is None:
@@ -251,7 +276,7 @@ class SolvedCondition(NamedTuple):
 class _Scan:
     """R's bound along one condition, with the others held. A place is 0 to 1 over the tests."""
 
-    def __init__(self, result: Result, title: str, held: Mapping[str, Any], goal: Goal) -> None:
+    def __init__(self, result: Fitted, title: str, held: Mapping[str, Any], goal: Goal) -> None:
         self.result, self.title, self.goal = result, title, goal
         self.in_logs = result.scope.is_in_logs(title)
         tested = np.log(result.scope.tested[title]) if self.in_logs else result.scope.tested[title]
@@ -288,6 +313,8 @@ class _Scan:
     def rough_shortfalls(self, places: np.ndarray) -> np.ndarray:
         """The log-odds by which the bound misses the target, so that above 0 is not met."""
         wanted = Reliability(self.goal.event)
+        if isinstance(self.result, WeakestLink):
+            return self._sketched_shortfalls(places)
 
         def log_odds(joint: Bivariate) -> np.ndarray:
             if none_pass(joint, wanted.event):
@@ -299,6 +326,17 @@ class _Scan:
         bound = plausible.rule.bound(odds, 1 - self.goal.confidence)
         return np.asarray(np.log(self.goal.target / (1 - self.goal.target)) - bound)
 
+    def _sketched_shortfalls(self, places: np.ndarray) -> np.ndarray:
+        """The same for modes, whose draws are joined at one place at a time."""
+        few = (
+            self.result.sample_of(_SETS)
+            if isinstance(self.result, WeakestPosterior)
+            else self.result
+        )
+        wanted = Reliability(self.goal.event, quick=True)
+        there = (at_conditions(few, self.conditions_at(place)) for place in places)
+        return np.nan_to_num([shortfall(own, wanted, self.goal) for own in there], nan=700)
+
     def exact_shortfall(self, place: float) -> float:
         there = at_conditions(self.result, self.conditions_at(place))
         return shortfall(there, Reliability(self.goal.event), self.goal)
@@ -306,7 +344,7 @@ class _Scan:
     def exact_crossing(self, start: float, step: float, safer: int, ends: np.ndarray) -> float:
         """The place near ``start``, or an infinity. ``safer`` is the way in which R rises."""
 
-        def trial(result: Result, size: float) -> tuple[Result, Reliability]:
+        def trial(result: Fitted, size: float) -> tuple[Fitted, Reliability]:
             conditions = self.conditions_at(float(np.clip(safer * size, *ends)))
             return at_conditions(result, conditions), Reliability(self.goal.event)
 
@@ -315,7 +353,7 @@ class _Scan:
         return safer * (least_input(nearby, trial, self.goal, bracket) + _SAFE_SIDE * step)
 
 
-def _condition_named(result: Result, name: object) -> str:
+def _condition_named(result: Fitted, name: object) -> str:
     title = result.scope.title_of(name)
     if not is_numeric(result.scope.tested[title]) or result.scope.is_labelled(title):
         raise InputError(
@@ -333,7 +371,7 @@ def _condition_named(result: Result, name: object) -> str:
 
 @quiet
 def solution_of(
-    result: Result, name: object, goal: Goal, held: Mapping[str, Any]
+    result: Fitted, name: object, goal: Goal, held: Mapping[str, Any]
 ) -> SolvedCondition:
     scan = _Scan(result, _condition_named(result, name), held, goal)
     others = tuple((k, x) for k, x in scan.held.items() if k != scan.title)
@@ -373,11 +411,14 @@ def _solved(scan: _Scan) -> SolvedCondition:
     )
 
 
-def at_solution[R: Result](result: R, asked: Asked, held: Mapping[str, Any]) -> R:
+def at_solution[R: Fitted](result: R, asked: Asked, held: Mapping[str, Any]) -> R:
     """The result at these conditions, and at the value of any that it is asked to solve for."""
     if "solve" in asked.further and asked.goal is not None:
         held = solution_of(result, asked.further["solve"], asked.goal, held).conditions
-    return with_concerns_carried(result, at_conditions(result, held)) if held else result
+    if not held:
+        return result
+    there: Any = at_conditions(result, held)
+    return with_concerns_carried(result, there) if isinstance(result, Result) else there
 
 
 class ConditionAtTarget(NamedTuple):
@@ -387,7 +428,7 @@ class ConditionAtTarget(NamedTuple):
     objections: tuple[Objection, ...]
 
 
-def asked_solution(result: Result, asked: Asked) -> ConditionAtTarget | None:
+def asked_solution(result: Fitted, asked: Asked) -> ConditionAtTarget | None:
     if "solve" not in asked.further or asked.goal is None:
         return None
     found = solution_of(result, asked.further["solve"], asked.goal, {})

@@ -25,6 +25,7 @@ from bayes_ssr.questions.search import Bracket, least_input, shortfall
 from bayes_ssr.results.estimate import USUAL, Estimate, Interval
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Quantity, Reliability, Source
+from bayes_ssr.results.weakest import Fitted, WeakestLink, lead_of
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import complement, given_text
@@ -119,13 +120,13 @@ class _NeededStrength(_DesignValue):
         return margin.quantile(self._level)
 
 
-def designed_role(result: Result) -> str | None:
+def designed_role(result: Fitted) -> str | None:
     """The role that is constant or absent, if the other is not."""
-    found = [c.role for c in result.model.margins if c.family in (Constant, Absent)]
+    found = [c.role for c in lead_of(result).model.margins if c.family in (Constant, Absent)]
     return found[0] if len(found) == 1 else None
 
 
-def design_estimate(result: Result, goal: Goal, method: str | None = None) -> Estimate:
+def design_estimate(result: Fitted, goal: Goal, method: str | None = None) -> Estimate:
     """The estimate whose one bound is the design value."""
     role, allowed = designed_role(result), complement(goal.target)
     if role is None:
@@ -140,7 +141,7 @@ def design_estimate(result: Result, goal: Goal, method: str | None = None) -> Es
     return result.estimate(load, Interval(goal.confidence, "lower", method))
 
 
-def design_value(result: Result, goal: Goal, method: str | None = None) -> float:
+def design_value(result: Fitted, goal: Goal, method: str | None = None) -> float:
     found = design_estimate(result, goal, method)
     return float(getattr(found, found.side))
 
@@ -182,7 +183,7 @@ class DesignValue(NamedTuple):
     estimate: Estimate
 
 
-def asked_design_value(result: Result, asked: Asked) -> DesignValue | None:
+def asked_design_value(result: Fitted, asked: Asked) -> DesignValue | None:
     if asked.goal is None or not result.sole_role:
         return None
     return DesignValue(design_estimate(result, asked.goal))
@@ -234,7 +235,7 @@ def required_proof(source: Source, goal: Goal) -> float:
     start = float(joint.stress.isf(min(1 - goal.target, 0.5)))
     step = float(joint.strength.ppf(0.75) - joint.strength.ppf(0.25)) or abs(start)
     bracket, which = Bracket(start, step), "No proof load"
-    if isinstance(source, Result) and not isinstance(joint.strength, Constant):
+    if isinstance(source, Result | WeakestLink) and not isinstance(joint.strength, Constant):
         fewest = _FEWEST_PASSING_IN_BATCHES if joint.new_batch_roles else _FEWEST_PASSING
         most = float(joint.strength.isf(fewest))
         bracket = Bracket(min(start, most - 2 * step), step, most, may_turn=True)
@@ -259,7 +260,7 @@ class Destroyed(NamedTuple):
     share: Estimate
 
 
-def asked_proof_loss(result: Result, asked: Asked) -> Destroyed | None:
+def asked_proof_loss(result: Fitted, asked: Asked) -> Destroyed | None:
     has_verdict = asked.goal is not None and result.has_r  # That holds it already.
     if asked.event.proof is None or has_verdict:
         return None
@@ -273,7 +274,7 @@ class RequiredProof(NamedTuple):
     loss: Estimate | None
 
 
-def asked_required_proof(result: Result, asked: Asked) -> RequiredProof | None:
+def asked_required_proof(result: Fitted, asked: Asked) -> RequiredProof | None:
     if "required_proof" not in asked.further or asked.goal is None:
         return None
     load = required_proof(result, asked.goal)

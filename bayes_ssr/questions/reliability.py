@@ -3,7 +3,7 @@
 A goal is met by the bound, and only with neither the data nor a rival model against it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -41,9 +41,18 @@ from bayes_ssr.results.fitting import (
     refitted,
 )
 from bayes_ssr.results.method_concerns import FELL_BACK_TO_NUTS
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Reliability, Sampled, Source
+from bayes_ssr.results.weakest import (
+    Fitted,
+    WeakestLink,
+    WeakestPosterior,
+    fits_of,
+    lead_of,
+    with_each,
+)
 from bayes_ssr.utils.caching import Cache, cached
 from bayes_ssr.utils.errors import Finding, InputError
 from bayes_ssr.utils.terminal import shown_if_slow
@@ -85,13 +94,14 @@ type Change = Callable[[Specification], Specification]
 
 def doubts_of_the_fit(source: Source, goal: Goal) -> Iterator[Doubt]:
     """Each doubt about the fit under which the goal is missed."""
-    if not isinstance(source, Result) or source.cannot_fail(goal.event):
+    if not isinstance(source, Result | WeakestLink) or source.cannot_fail(goal.event):
         return
-    if not isinstance(source, Sampled) and _is_too_hopeful(source, goal):
+    if not isinstance(source, Sampled | PassFail) and _is_too_hopeful(source, goal):
         yield Doubt("frequentist_bound" if source.is_parametric else "empirical_bound")
-    for fault, change, data in _mends(source) if source.is_parametric else ():
-        if _refit_misses(source, goal, change, data) is not False:
-            yield fault
+    for name, fit in fits_of(source).items() if source.is_parametric else ():
+        for fault, change, data in _mends(fit):
+            if _refit_misses(source, goal, {name: (change, data)}) is not False:
+                yield fault
 
 
 def _misses(source: Source, goal: Goal) -> bool:
@@ -105,41 +115,59 @@ def doubts_of_the_question(source: Source, goal: Goal) -> Iterator[Doubt]:
         if given <= _SURELY_A_RISK and _misses(source, meant):
             yield Doubt(f"low_{name}")
     order, limit = goal.event.order, recording_limit(source)
-    if limit is not None and isinstance(source, Result) and order.n > 1:
+    if limit is not None and order.n > 1:
         every = Maximum(order.n / max(float(source.joint.stress.sf(limit)), 1e-12))
         meant = goal._replace(event=goal.event._replace(order=every))
         if order == Maximum(order.n) and _misses(source, meant):
             yield Doubt("unrecorded_loads")
 
 
-def _is_too_hopeful(result: Result, goal: Goal) -> bool:
-    rows = result.problem.rows
-    measured = [i for i, margin in enumerate(result.model.margins) if margin.free]
-    fewest = min((rows.weights @ is_located(rows.status[:, i]) for i in measured), default=np.inf)
-    if result.is_parametric:
-        is_small = fewest < _ENOUGH_FOR_ASYMPTOTICS or bool(result.scope.batches)
-        return is_small and bool(_refit_misses(result, goal, _with(), result.data))
+def _is_too_hopeful(source: Fitted, goal: Goal) -> bool:
+    fewest = min(map(_fewest_measured, fits_of(source).values()))
+    if source.is_parametric:
+        is_small = fewest < _ENOUGH_FOR_ASYMPTOTICS or bool(source.scope.batches)
+        return is_small and bool(_refit_misses(source, goal, {}))
     if goal.event != PLAIN or fewest >= _ENOUGH_FOR_ASYMPTOTICS:
         return False
-    survivors = fewest * result.reliability(goal.event, goal.interval).value
+    survivors = fewest * source.reliability(goal.event, goal.interval).value
     return binomial_bound(survivors, fewest, 1 - goal.confidence) < goal.target
 
 
-def _refit_misses(result: Result, goal: Goal, change: Change, data: Data) -> bool | None:
-    """Whether the posterior of the changed models misses the goal, or None if there is none."""
-    kept = [m for m, w in zip(result.members, result.weights, strict=True) if w > _SLIGHT_WEIGHT]
+def _fewest_measured(result: Result) -> float:
+    rows = result.problem.rows
+    measured = [i for i, margin in enumerate(result.model.margins) if margin.free]
+    return min((rows.weights @ is_located(rows.status[:, i]) for i in measured), default=np.inf)
+
+
+def _refit_misses(
+    source: Fitted, goal: Goal, mended: Mapping[str, tuple[Change, Data]]
+) -> bool | None:
+    """Whether the posterior misses the goal with these fits mended, or None if there is none."""
     try:
-        models = {member.name: change(member.problem.requested) for member in kept}
-        rivals = candidates(models, data)._replace(weights={m.name: m.prior_weight for m in kept})
-        refit = averaged(rivals, Settings(), result.seed, shown=False)
-        if not result.scope.is_plain:
-            refit = refit.with_problems([_in_scope(m.problem, result) for m in refit.members])
+        refits = {
+            name: _posterior_of(fit, *mended.get(name, (_with(), fit.data)))
+            for name, fit in fits_of(source).items()
+            if name in mended or not isinstance(fit, Posterior)
+        }
+        refit = with_each(source, refits)
+        assert isinstance(refit, Sampled)
         chance = refit.probability_of_meeting(goal.target, goal.event)
     except InputError:
         return None
     # The luck of these further draws must not decide.
     error = np.sqrt(goal.confidence * (1 - goal.confidence) / Settings().total)
     return bool(chance < goal.confidence - 2 * error)
+
+
+def _posterior_of(result: Result, change: Change, data: Data) -> Posterior:
+    """The result's weightier models, changed and fitted to these data."""
+    kept = [m for m, w in zip(result.members, result.weights, strict=True) if w > _SLIGHT_WEIGHT]
+    models = {member.name: change(member.problem.requested) for member in kept}
+    rivals = candidates(models, data)._replace(weights={m.name: m.prior_weight for m in kept})
+    refit = averaged(rivals, Settings(), result.seed, shown=False)
+    if result.scope.is_plain:
+        return refit
+    return refit.with_problems([_in_scope(member.problem, result) for member in refit.members])
 
 
 def _in_scope(problem: Problem, result: Result) -> Problem:
@@ -317,7 +345,7 @@ def judgement_of(source: Source, goal: Goal) -> Judgement:
         found = replace(found, objections=doubts, is_trusted=False, may_be_misasked=True)
     if found.met and (doubts := tuple(doubts_of_the_fit(source, goal))):
         found = replace(found, objections=doubts, is_trusted=False)
-    if isinstance(source, Result):
+    if isinstance(source, Result | WeakestLink) and not isinstance(source, PassFail):
         found = _with_what_ifs(source, found)
     if found.met and not source.cannot_fail(goal.event):
         found = replace(found, met_without_knowledge=_met_without_knowledge(source, goal))
@@ -326,7 +354,7 @@ def judgement_of(source: Source, goal: Goal) -> Judgement:
     return found
 
 
-def _with_what_ifs(result: Result, found: Judgement) -> Judgement:
+def _with_what_ifs(result: Fitted, found: Judgement) -> Judgement:
     """Add what other models, other draws or unseen parts would make of the goal."""
     goal = found.goal
     if found.reached:
@@ -351,24 +379,25 @@ def _noise(posterior: Sampled, goal: Goal) -> float | None:
 @quiet
 def settled[S: Source](source: S, goal: Goal | None) -> S:
     """The source itself or, if its draws could decide the verdict, one with better or more."""
-    if goal is None or not isinstance(source, Posterior) or not source.has_r:
+    if goal is None or not isinstance(source, Posterior | WeakestPosterior) or not source.has_r:
         return source
-    found = source
-    if _is_met_by_poor_draws(found, goal):
-        found = _drawn_again(found, max(found.settings.total, Settings().total))
+    found: Any = source
+    each: dict[str, Any] = fits_of(source)
+    poor = {name: fit for name, fit in each.items() if _has_poor_draws(fit)}
+    if poor and source.probability_of_meeting(goal.target, goal.event) >= goal.confidence:
+        total = max(source.settings.total, Settings().total)
+        found = with_each(source, {k: _drawn_again(fit, total) for k, fit in poor.items()})
     if found.settings.total < _MOST_DRAWS and _noise(found, goal):
-        found = _drawn_again(found, _MOST_DRAWS)
+        found = with_each(found, {k: _drawn_again(fit, _MOST_DRAWS) for k, fit in each.items()})
     return found
 
 
-def _is_met_by_poor_draws(posterior: Posterior, goal: Goal) -> bool:
+def _has_poor_draws(posterior: Posterior) -> bool:
     """Whether a sampler failed its checks, where importance sampling at full size is untried."""
     was_tried = FELL_BACK_TO_NUTS in posterior.notes or (
         posterior.weighting is not None and posterior.settings.total >= Settings().total
     )
-    if was_tried or posterior.converged:
-        return False
-    return posterior.probability_of_meeting(goal.target, goal.event) >= goal.confidence
+    return not was_tried and not posterior.converged
 
 
 def _drawn_again[P: Posterior](source: P, total: int) -> P:
@@ -392,15 +421,16 @@ def _drawn_again[P: Posterior](source: P, total: int) -> P:
     )
 
 
-def _first_rival_to_miss(result: Result, goal: Goal) -> Rival | None:
-    for model in result.choice.rivals if result.choice else ():
-        try:
-            refit = fitted_like(result, in_same_scope(Problem(model, result.data), result))
-            bound = refit.reliability(goal.event, goal.interval)
-        except InputError:
-            continue  # It has no answer by this method, and so none that disagrees.
-        if bound.lower < goal.target:
-            return Rival(model.name, bound)
+def _first_rival_to_miss(source: Fitted, goal: Goal) -> Rival | None:
+    for name, fit in fits_of(source).items():
+        for model in fit.choice.rivals if fit.choice else ():
+            try:
+                refit = fitted_like(fit, in_same_scope(Problem(model, fit.data), fit))
+                bound = with_each(source, {name: refit}).reliability(goal.event, goal.interval)
+            except InputError:
+                continue  # It has no answer by this method, and so none that disagrees.
+            if bound.lower < goal.target:
+                return Rival(model.name, bound)
     return None
 
 
@@ -427,14 +457,15 @@ def _met_with_usual_tails(posterior: Posterior, goal: Goal) -> bool | None:
     return refit.probability_of_meeting(goal.target, goal.event) >= goal.confidence
 
 
-def _missed_if_adverse(result: Result, goal: Goal) -> bool:
-    if not assumes_independence(result.problem):
+def _missed_if_adverse(result: Fitted, goal: Goal) -> bool:
+    if not assumes_independence(lead_of(result).problem):
         return False
     wanted = Reliability(goal.event, ADVERSE, quick=True)
     return result.estimates(wanted, goal.interval)[0].lower < goal.target
 
 
-def _defects(result: Result, goal: Goal, bound: Estimate) -> Defects | None:
+def _defects(source: Fitted, goal: Goal, bound: Estimate) -> Defects | None:
+    result = lead_of(source)  # Every mode has every unit, with the load that it withstood.
     if not result.data.observations.rows.having("strength").units:
         return None
     event, slack = goal.event, 1 - goal.target / bound.lower
@@ -458,7 +489,7 @@ def _defects(result: Result, goal: Goal, bound: Estimate) -> Defects | None:
 
 
 class ReliabilityEstimate(NamedTuple):
-    """R and the failure probability and, if failure is rare, R's lower bound."""
+    """R and the failure probability and, for a rare failure or pass/fail tests, R's lower bound."""
 
     reliability: Estimate
     failure: Estimate
@@ -469,7 +500,8 @@ def asked_reliability(source: Source, asked: Asked) -> ReliabilityEstimate | Non
     if asked.goal is not None:
         return None
     reliability, failure = source.estimates(Reliability(asked.event), asked.interval)
-    bound = lower_bound(source, asked).bound if failure.value < RARE else None
+    is_quoted_by_bound = failure.value < RARE or isinstance(source, PassFail)
+    bound = lower_bound(source, asked).bound if is_quoted_by_bound else None
     return ReliabilityEstimate(reliability, failure, bound)
 
 
@@ -510,7 +542,7 @@ def decision_of(source: Source, goal: Goal, interval: Interval) -> Decision:
     if isinstance(source, Sampled):
         probability = source.probability_of_meeting(goal.target, goal.event)
         decision = decision._replace(probability=probability)
-    if not isinstance(source, Result):
+    if not isinstance(source, Result | WeakestLink):
         return decision
     if isinstance(source, Sampled):
         try:

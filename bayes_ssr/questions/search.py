@@ -17,6 +17,7 @@ from bayes_ssr.probability.reliability import Use, search_accuracy
 from bayes_ssr.questions.asking import Goal
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.source import Reliability, Source
+from bayes_ssr.results.weakest import WeakestPosterior
 from bayes_ssr.utils.terminal import shown_if_slow
 
 type Trial = Callable[[Any, float], tuple[Any, Reliability]]
@@ -48,7 +49,7 @@ class Bracket(NamedTuple):
 @shown_if_slow("Searching for the value that just meets the target")
 def least_input(source: Source, trial: Trial, goal: Goal, bracket: Bracket) -> float:
     """The least input at which R's lower bound meets the target, or an infinity if none does."""
-    if isinstance(source, Posterior):
+    if isinstance(source, Posterior | WeakestPosterior):
         return _DrawSearch(source, trial, goal, bracket).least_input()
     tolerance = bracket.tolerance * bracket.step
     return _first_crossing(lambda x: shortfall(*trial(source, x), goal), bracket, tolerance)
@@ -104,7 +105,9 @@ class _DrawSearch:
     more draws to watch. This is constraint generation, and it ends since the watched set grows.
     """
 
-    def __init__(self, posterior: Posterior, trial: Trial, goal: Goal, bracket: Bracket) -> None:
+    def __init__(
+        self, posterior: Posterior | WeakestPosterior, trial: Trial, goal: Goal, bracket: Bracket
+    ) -> None:
         self.posterior, self.rule = posterior.ruling(posterior.method_for(goal.interval))
         self.trial, self.bracket = trial, bracket
         self.confidence, self.total = goal.confidence, self.posterior.settings.total

@@ -13,11 +13,12 @@ from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.bivariate import Bivariate
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.questions.asking import Asked
-from bayes_ssr.questions.classical import tolerance_limits
+from bayes_ssr.questions.classical import RANKS, SinglePoint, classical_limits, free_limit
 from bayes_ssr.results.bounds import BoundRule
 from bayes_ssr.results.estimate import USUAL, Estimate, Interval
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Quantile, Quantity, Sampled, Source
+from bayes_ssr.results.weakest import Fitted, lead_of
 from bayes_ssr.utils.arguments import finite_number, proportion
 from bayes_ssr.utils.errors import InputError, mention, unknown_name
 from bayes_ssr.utils.words import complement, given_text
@@ -70,11 +71,15 @@ def limit_of(
     return found, getattr(found, side)
 
 
-def basis(source: Source, which: str, method: str | None = None) -> float:
+def share_of_basis(which: str) -> float:
     name = str(which).upper().removesuffix("-BASIS")
     if name not in BASES:
         raise unknown_name("basis value", which, sorted(BASES))
-    return limit_of(source, "strength", BASES[name], BASIS_CONFIDENCE, method)[1]
+    return BASES[name]
+
+
+def basis(source: Source, which: str, method: str | None = None) -> float:
+    return limit_of(source, "strength", share_of_basis(which), BASIS_CONFIDENCE, method)[1]
 
 
 def return_level(
@@ -119,13 +124,13 @@ class Limit(NamedTuple):
     Attributes:
         p: The share of the role that lies below the quantile.
         estimate: The quantile, with its one bound.
-        classical: Each classical limit, by its method. The one that a handbook picks is first.
+        classical: The classical limits, and the handbook's steps to them.
     """
 
     role: str
     p: float
     estimate: Estimate
-    classical: dict[str, float]
+    classical: SinglePoint
 
     @property
     def bound(self) -> float:
@@ -136,12 +141,12 @@ class Limit(NamedTuple):
         return self.p if self.role == "strength" else complement(self.p)
 
 
-def _limit(result: Result, role: str, p: float, confidence: float) -> Limit:
-    limit = Limit(role, p, limit_of(result, role, p, confidence)[0], {})
-    return limit._replace(classical=tolerance_limits(result, role, limit.share_beyond, confidence))
+def _limit(result: Fitted, role: str, p: float, confidence: float) -> Limit:
+    limit = Limit(role, p, limit_of(result, role, p, confidence)[0], SinglePoint())
+    return limit._replace(classical=classical_limits(result, role, limit.share_beyond, confidence))
 
 
-def asked_quantile(result: Result, asked: Asked) -> Limit | None:
+def asked_quantile(result: Fitted, asked: Asked) -> Limit | None:
     if "quantile" not in asked.further:
         return None
     return _limit(result, measured_role(result), asked.further["quantile"], asked.bound_level)
@@ -153,13 +158,13 @@ class BasisValues(NamedTuple):
     by_name: dict[str, Limit]
 
 
-def basis_values(result: Result) -> BasisValues:
+def basis_values(result: Fitted) -> BasisValues:
     return BasisValues(
         {name: _limit(result, "strength", p, BASIS_CONFIDENCE) for name, p in BASES.items()}
     )
 
 
-def usual_basis_values(result: Result, asked: Asked) -> BasisValues | None:
+def usual_basis_values(result: Fitted, asked: Asked) -> BasisValues | None:
     return basis_values(result) if result.sole_role == "strength" else None
 
 
@@ -170,15 +175,22 @@ class ReturnLevels(NamedTuple):
     distribution_free: dict[float, float]
 
 
-def asked_return_levels(result: Result, asked: Asked) -> ReturnLevels | None:
+def asked_return_levels(result: Fitted, asked: Asked) -> ReturnLevels | None:
     usual = USUAL_PERIODS if result.sole_role == "stress" else ()
     rate, levels, free = asked.further.get("rate"), {}, {}
+    lead = lead_of(result)
+    loads = lead.problem.rows.having("stress")
+    is_one_sample = (
+        lead.model.stress.plain is lead.model.stress
+        and not loads.is_truncated("stress")
+        and "stress" not in lead.data.observations.summarised
+    )
     for period in asked.further.get("return_periods", usual):
         levels[period] = return_level(result, period, rate, asked.interval)
         share, confidence = 1 / (period * (rate or 1)), (1 + asked.level) / 2
-        limits = tolerance_limits(result, "stress", share, confidence)
-        if "distribution-free" in limits:
-            free[period] = limits["distribution-free"]
+        limits = free_limit(loads, "stress", share, confidence) if is_one_sample else {}
+        if RANKS in limits:
+            free[period] = limits[RANKS]
     return ReturnLevels(levels, free) if levels else None
 
 
@@ -275,8 +287,10 @@ class ClassicalPrediction(NamedTuple):
     raised_from: float | None = None
 
 
-def classical_prediction(result: Result, role: str, p: float) -> ClassicalPrediction | None:
+def classical_prediction(result: Fitted, role: str, p: float) -> ClassicalPrediction | None:
     """The prediction for a plain sample, under the rules of EN 1990 if it is one of its values."""
+    if not isinstance(result, Result):
+        return None
     rows = result.rows.having(role)
     if not result.scope.is_plain or not rows.is_plain(role) or not rows.units:
         return None
@@ -320,7 +334,7 @@ class Predictions(NamedTuple):
     each: list[Prediction]
 
 
-def asked_predictions(result: Result, asked: Asked) -> Predictions | None:
+def asked_predictions(result: Fitted, asked: Asked) -> Predictions | None:
     if "predictive" not in asked.further:
         return None
     role = measured_role(result)

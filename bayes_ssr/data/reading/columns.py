@@ -12,7 +12,6 @@ from unicodedata import normalize
 import numpy as np
 
 from bayes_ssr.data import cells
-from bayes_ssr.data.cells import plain_text
 from bayes_ssr.data.covariates import (
     is_missing,
     is_numeric,
@@ -24,70 +23,14 @@ from bayes_ssr.data.covariates import (
     with_spellings,
     without_placeholders,
 )
+from bayes_ssr.data.flags import codes_of, word_of
 from bayes_ssr.data.keywords import DETAILS, MAY_BE_CONSTANT
-from bayes_ssr.data.likely_mistakes import MissingCodes, similar_label_concerns
+from bayes_ssr.data.likely_mistakes import MissingCodes, at_limit, similar_label_concerns
+from bayes_ssr.data.modes import is_of_failures_only, selection_concerns
 from bayes_ssr.data.reading.tables import Table, holds_number, is_blank
 from bayes_ssr.data.rows import EXACT, LEFT, RIGHT
 from bayes_ssr.utils.errors import Concern, InputError, mention, unknown_name
 from bayes_ssr.utils.words import listed
-
-# Columns that say which values are censored, as test sheets, Weibull++ and Minitab write them.
-
-
-def _words(text: str) -> set[str]:
-    return set(text.split())
-
-
-_YES = _words("1 true t yes y ja wahr oui vrai x *")
-_NO = _words("0 false f no n nein falsch non faux")
-# These say which way by themselves, so they mean the same in a censoring and in an event column.
-_FAILED = _words(
-    "fail fails failed failure broke broken break fracture fractured rupture ruptured burst "
-    "exact event observed uncensored complete dead died death bruch ausfall"
-)
-_SURVIVED = _words(
-    "suspended suspension susp censored censor cens right rightcensored runout runouts survived "
-    "survivor survival pass passed intact unbroken unfailed nofailure notfailed didnotfail dnf "
-    "alive withdrawn removed durchläufer s c p r rc ro held holds withstood"
-)
-_BELOW = _words("left leftcensored l lc")
-_MEANINGS = (
-    dict.fromkeys(_FAILED, EXACT) | dict.fromkeys(_SURVIVED, RIGHT) | dict.fromkeys(_BELOW, LEFT)
-)
-
-
-def word_of(cell: object) -> str:
-    """A flag in its plainest spelling: "Run-out" is "runout", and 1.0 is "1"."""
-    text = "" if cell is None else re.sub(r"(?<=\d)[.,]0*$", "", plain_text(cell))
-    return re.sub(r"(?<=[^\W\d])[-_ .]+", "", text)
-
-
-def says_censored(word: str) -> bool:
-    return _MEANINGS.get(word, EXACT) != EXACT
-
-
-def codes_of(cells: Sequence[object], *, is_event: bool) -> list[int | None]:
-    """Each cell's status code, or None where it is no flag.
-
-    The column is read as a whole: beside S or C, an F is a failure and not FALSE.
-    """
-    words = list(map(word_of, cells))
-    found = set(words) - {""}
-    meanings = dict.fromkeys(_YES, EXACT if is_event else RIGHT)
-    meanings |= dict.fromkeys(_NO, RIGHT if is_event else EXACT) | _MEANINGS
-    if not is_event:
-        meanings["-1"] = LEFT
-    if found & _MEANINGS.keys():
-        if "t" in found:
-            del meanings["f"]  # It could be FALSE or failed.
-        else:
-            meanings["f"] = EXACT
-    # Where only the run-outs are marked, the rest are left empty.
-    ticks = set() if is_event else {"x", "*"}
-    if found and all(says_censored(word) or word in ticks for word in found):
-        meanings[""] = EXACT
-    return [meanings.get(word) for word in words]
-
 
 # One role's arrays, from the columns of a table.
 
@@ -348,8 +291,29 @@ def without_codes(
     return replace(table, rows=rows, concerns=(*table.concerns, note))
 
 
-def rows_where(table: Table, where: Mapping[str, Any]) -> Table:
-    """The rows that have one of the given values in each named column, with a note of them."""
+def survivors_in(
+    table: Table, mark: str | None, positions: Mapping[str, int], limit: object
+) -> np.ndarray:
+    """Which rows hold a right-censored strength. ``limit`` is any number at which tests stopped."""
+    kept = {key: j for key, j in positions.items() if key != "counts" or "failed" in positions}
+    try:
+        arrays = ColumnReader(table, mark).role("strength", kept)
+    except InputError:  # The faulty row may be one that is about to be left out.
+        flags = positions.keys() & {"censored", "event"}
+        codes = [codes_of(table.column(positions[k]), is_event=k == "event") for k in flags]
+        marks = [cells.read_cell(cell).status for cell in table.column(positions["values"])]
+        return np.asarray((np.array([marks, *codes], dtype=object) == RIGHT).any(axis=0))
+    survived = (arrays["censored"] == RIGHT) | (arrays.get("upper") == np.inf)
+    if (limit := arrays.get("censored_at", limit)) is not None:
+        survived |= at_limit(arrays["values"], arrays.get("upper"), limit)
+    return np.asarray(survived | (arrays.get("failed") == 0))
+
+
+def rows_where(table: Table, where: Mapping[str, Any], survived: np.ndarray | None) -> Table:
+    """The rows that have one of the given values in each named column, with a note of them.
+
+    ``survived`` marks the survivors, if the table holds strengths.
+    """
     kept = np.ones(len(table.rows), dtype=bool)
     clauses, concerns = [], list(table.concerns)
     for name, given in where.items():
@@ -359,7 +323,10 @@ def rows_where(table: Table, where: Mapping[str, Any]) -> Table:
         is_one_value = isinstance(given, str) or not isinstance(given, Iterable)
         values = [given] if is_one_value else given
         chosen = [level for value in values for level in _levels_meant(name, value, levels)]
-        kept &= np.isin(codes, [levels.index(level) for level in chosen])
+        is_chosen = np.isin(codes, [levels.index(level) for level in chosen])
+        kept &= is_chosen
+        if survived is not None and not is_chosen.all():
+            concerns += selection_concerns(table.header[table.position(name)], column, survived)
         clauses.append(f"{name} is {' or '.join(chosen)}")
         concerns += _near_miss_concerns(name, chosen, levels)
     condition = " and ".join(clauses)
@@ -418,16 +385,21 @@ def complete_rows(
     covariates: Sequence[int],
     batches: Sequence[int],
     values: Sequence[int],
+    survived: np.ndarray | None,
 ) -> tuple[Table, list[Concern]]:
     """The rows that have all their covariates and batches, and a warning of any others.
 
-    ``covariates``, ``batches`` and ``values`` are the positions of columns.
+    ``covariates``, ``batches`` and ``values`` are the positions of columns. A unit that
+    ``survived`` lacks nothing if it has no mode of failure.
     """
     reader = ColumnReader(table, mark)
     columns = {j: reader.covariate(j) for j in covariates}
     columns |= {j: without_placeholders(reader.labels(j), are_batches=True) for j in batches}
     has_value = np.any([[not cells.is_missing(c) for c in table.column(j)] for j in values], axis=0)
     missing = {j: is_missing(column) & has_value for j, column in columns.items()}
+    for j in covariates:
+        if survived is not None and is_of_failures_only(columns[j], survived):
+            missing[j] &= ~survived
     titles = [table.header[j] for j, absent in missing.items() if absent.any()]
     if not titles:
         return table, []

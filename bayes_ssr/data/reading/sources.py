@@ -23,6 +23,7 @@ from bayes_ssr.data.reading.columns import (
     go_no_go_rows,
     rows_by_role,
     rows_where,
+    survivors_in,
     without_codes,
 )
 from bayes_ssr.data.reading.tables import Table
@@ -161,7 +162,16 @@ def _read_roles(
     table, doubts = specimen_rows(table, value_columns)
     where = {name: x for name, x in request.where.items() if _picks_here(name, table, request)}
     table.check_legible(map(table.position, where))
-    table = rows_where(table, where)
+
+    def survivors(rows: Table) -> np.ndarray | None:
+        if "strength" not in positions:
+            return None
+        limit = request.roles["strength"].get("censored_at")
+        number = None if isinstance(limit, str) else limit
+        return survivors_in(rows, shown_mark, positions["strength"], number)
+
+    if where:
+        table = rows_where(table, where, survivors(table))
     table.check_legible(dict.fromkeys(named))
     used = [*named, *map(table.position, where)]
     if role_column:
@@ -181,7 +191,7 @@ def _read_roles(
             needed = covariates if paired or len(parts) == 1 else conditions[role]
             batches = [own["batch"] for own in together if "batch" in own]
             values = [own[key] for own in together for key in ("values", "upper") if key in own]
-            part, dropped = complete_rows(part, mark, needed, batches, values)
+            part, dropped = complete_rows(part, mark, needed, batches, values, survivors(part))
             concerns += dropped
         reader = ColumnReader(part, mark)
         arrays = reader.role(role, positions[role])

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_ssr.data import cells
+from bayes_ssr.data import cells, flags
 from bayes_ssr.data.cells import split_range
 from bayes_ssr.data.covariates import Columns, is_numeric, text_of, unit_of_title
-from bayes_ssr.data.reading import columns as flags
+from bayes_ssr.data.groups import MOST_UNNAMED_ROWS
 from bayes_ssr.data.reading.columns import ColumnReader
 from bayes_ssr.data.reading.tables import Table, Uncomputed, is_blank
 from bayes_ssr.data.rows import EXACT
@@ -30,7 +30,6 @@ _NAME_TITLE = re.compile(
     re.I,
 )
 _LONGEST_LABEL = 24
-_MOST_TESTED = 5000
 _MOST_FLAG_SPELLINGS = 200
 _LABEL_TITLE = re.compile(
     r"country|(serial|part|specimen|sample|batch|lot|test|run|unit|item|row|heat)\W?(n|num|number)$",
@@ -96,7 +95,7 @@ def unused_columns(reader: ColumnReader, used: Collection[int]) -> Columns:
     Of a long table, only every so many rows are read, and the rest are left missing.
     """
     table = reader.table
-    step = len(table.rows) // _MOST_TESTED + 1
+    step = len(table.rows) // MOST_UNNAMED_ROWS + 1
     thinned = ColumnReader(replace(table, rows=table.rows[::step]), reader.mark)
     found = {}
     for position, title in enumerate(table.header):

@@ -7,15 +7,16 @@ from bayes_ssr.output.answers.wording import GOAL, InCommon, Wording
 from bayes_ssr.output.phrases import goal_concerns, known_noun, subject
 from bayes_ssr.questions.asking import Goal
 from bayes_ssr.questions.assurance import Assurance
+from bayes_ssr.questions.demonstration import Demonstration
 from bayes_ssr.questions.design import DesignValue, Destroyed, RequiredProof, designed_role
 from bayes_ssr.results.estimate import Estimate, number_texts
 from bayes_ssr.results.posterior import Posterior
-from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted
 from bayes_ssr.utils.errors import Concern, Reader
-from bayes_ssr.utils.words import capitalised, listed, percent
+from bayes_ssr.utils.words import capitalised, complement, counted, given_text, listed, percent
 
 
-def design_text(result: Result, found: Estimate) -> str:
+def design_text(result: Fitted, found: Estimate) -> str:
     """A design value, which is the one bound of this estimate, as the start of a sentence."""
     value = result.bound_text(found)
     if designed_role(result) == "stress":
@@ -25,7 +26,7 @@ def design_text(result: Result, found: Estimate) -> str:
     return f"The strength needs to be at least {value}"
 
 
-class _DesignValueWording(Wording[Result, DesignValue], answer=DesignValue):
+class _DesignValueWording(Wording[Fitted, DesignValue], answer=DesignValue):
     @property
     def goal(self) -> Goal:
         assert self.asked.goal is not None
@@ -73,7 +74,7 @@ class _DesignValueWording(Wording[Result, DesignValue], answer=DesignValue):
         yield f"the {self._name} would be {self.source.bound_text(self.answer.estimate)}"
 
 
-class _DestroyedWording(Wording[Result, Destroyed], answer=Destroyed):
+class _DestroyedWording(Wording[Fitted, Destroyed], answer=Destroyed):
     @property
     def _load(self) -> str:
         assert self.asked.event.proof is not None
@@ -105,7 +106,7 @@ class _DestroyedWording(Wording[Result, Destroyed], answer=Destroyed):
         yield f"the proof would destroy at most {percent(self.answer.share.upper)} of the parts"
 
 
-class _RequiredProofWording(Wording[Result, RequiredProof], answer=RequiredProof):
+class _RequiredProofWording(Wording[Fitted, RequiredProof], answer=RequiredProof):
     def uses(self) -> Sequence[str]:
         return ("required_proof",)
 
@@ -214,3 +215,45 @@ class _AssuranceWording(Wording[Posterior, Assurance], answer=Assurance):
     def caption(self, common: InCommon) -> str:
         batches = ", of new batches," if "new_batches" in self.answer.table else ""
         return f"The chance that so many more tests{batches} will show the target{common.scope}."
+
+
+# A pass/fail test that is yet to be made.
+
+
+_BETTER = (2, 5, 10)
+"""With no true R stated, the chance of passing is for parts that fail so many times less often."""
+
+
+def _chances_of_passing(test: Demonstration, truths: Sequence[float]) -> dict[float, float]:
+    usual = (complement(float(f"{complement(test.target) / k:.12g}")) for k in _BETTER)
+    return {truth: test.chance_of_passing(test.units, truth) for truth in truths or usual}
+
+
+def demonstration_lines(test: Demonstration, truths: Sequence[float]) -> Iterator[str]:
+    where = "at the load, or for the life, of service"
+    if test.overtest != 1:
+        where = f"to {given_text(test.overtest)} times the load, or the life, of service"
+    outcome = "none fails"
+    if test.failures:
+        outcome = f"at most {test.failures:,} {'fails' if test.failures == 1 else 'fail'}"
+    yield (
+        f"Test {counted(test.units, 'unit')} {where}. If {outcome}, that shows "
+        f"{Goal(test.target).text} with {percent(test.confidence, exact=True)} confidence."
+    )
+    chances = _chances_of_passing(test, truths).items()
+    each = (f"{percent(chance)} if the true R is {truth:.15g}" for truth, chance in chances)
+    yield f"The chance of passing is {listed(each)}."
+    shape = ""
+    if test.overtest != 1 and test.shape is not None:
+        way = "lower" if test.overtest > 1 else "higher"
+        shape = (
+            f" It also assumes a Weibull of shape {given_text(test.shape)}, and the same mode of "
+            f"failure as in service. If the true shape is {way}, the test is too easy."
+        )
+    yield f"It assumes that the units are independent, and a fair sample of service.{shape}"
+
+
+def plain_demonstration(test: Demonstration, truths: Sequence[float]) -> dict[str, Any]:
+    chances = _chances_of_passing(test, truths).items()
+    passing = [{"reliability": truth, "chance": chance} for truth, chance in chances]
+    return {"n": test.units, **test._asdict(), "passing": passing}

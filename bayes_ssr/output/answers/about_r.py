@@ -29,8 +29,10 @@ from bayes_ssr.questions.reliability import (
     ReliabilityEstimate,
 )
 from bayes_ssr.results.estimate import RARE, USUAL, Estimate, reliability_text
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Reliability, Source
+from bayes_ssr.results.weakest import Fitted, WeakestLink, fits_of, lead_of
 from bayes_ssr.utils.errors import Concern, InputError, Reader
 from bayes_ssr.utils.words import (
     capitalised,
@@ -95,6 +97,9 @@ def _figure(source: Source, event: Event, reliability: Estimate, failure: Estima
 
     A median can lie many decades below the chance that a part fails, and must not be quoted.
     """
+    if isinstance(source, PassFail):
+        level, units, failures, *_ = source.tally
+        return f"In the tests at {source.given_value(level)}, {failures:,} of {units:,} failed."
     if failure.value >= RARE:
         return f"{reliability}."
     if source.cannot_fail(event):
@@ -110,10 +115,11 @@ def _figure(source: Source, event: Event, reliability: Estimate, failure: Estima
     return f"{text} The failure probability's {level} interval runs from {low} to {high}."
 
 
-def _what_r_is_for(result: Result, event: Event, scoped: bool = True) -> str:
+def _what_r_is_for(result: Fitted, event: Event, scoped: bool = True) -> str:
     """The end of a question about R, and a sentence on what R means."""
-    known = [c for c in result.model.margins if result.problem.is_specified(c.role)]
-    beside = "".join(f", with {specified_words(result, c)}" for c in known)
+    lead = lead_of(result)
+    known = [c for c in lead.model.margins if lead.problem.is_specified(c.role)]
+    beside = "".join(f", with {specified_words(lead, c)}" for c in known)
     which = subject(event, result)
     meaning = "the stress stays below the strength"
     if result.word_for("strength") == "life":
@@ -151,7 +157,7 @@ class _ReliabilityWording(_AboutR[ReliabilityEstimate], answer=ReliabilityEstima
         return ("level", *EVENT)
 
     def question(self) -> str:
-        if not isinstance(self.source, Result):
+        if not isinstance(self.source, Result | WeakestLink):
             return "What is the chance that a part fails?"
         return f"What is R {_what_r_is_for(self.source, self.asked.event)}"
 
@@ -162,7 +168,8 @@ class _ReliabilityWording(_AboutR[ReliabilityEstimate], answer=ReliabilityEstima
             yield figure
         else:
             which = subject(event, self.source)
-            yield f"For {which}, {bound_text(bound, rare=True)}. {figure}".strip()
+            is_rare = not isinstance(self.source, PassFail) or bound.lower > 1 - RARE
+            yield f"For {which}, {bound_text(bound, is_rare)}. {figure}".strip()
 
     def plain(self) -> dict[str, Any]:
         return {}  # The JSON has R whatever was asked.
@@ -217,7 +224,7 @@ class DecisionWording(_AboutR[Decision], answer=Decision):
         return goal_concerns(self.goal)
 
     def question(self) -> str:
-        if not isinstance(self.source, Result):
+        if not isinstance(self.source, Result | WeakestLink):
             return f"Is {_is_shown(self.goal)}?"
         return f"Is {_is_shown(self.goal)}, {_what_r_is_for(self.source, self.goal.event)}"
 
@@ -249,7 +256,7 @@ class DecisionWording(_AboutR[Decision], answer=Decision):
             plain["defects"] = {"overturning": overturning, "excluded_above": excluded_above}
         if answer.proof_loss is not None:
             plain["proof_loss"] = answer.proof_loss.to_dict()
-        if isinstance(self.source, Result):
+        if isinstance(self.source, Result | WeakestLink):
             plain["assumptions"] = assumptions(self.source, self.goal.event)
         plain["sentences"] = list(self._findings("python", says_tails=True))
         return {"decision": {key: value for key, value in plain.items() if value is not None}}
@@ -281,15 +288,21 @@ class DecisionWording(_AboutR[Decision], answer=Decision):
         if found.met and (left_open := source.left_open(self.goal.target)):
             yield worded(left_open).text(reader)
         yield from _caveats(source, found, says_tails)
-        if isinstance(source, Result):
+        if isinstance(source, Result | WeakestLink):
             yield from _about_the_design(source, self.answer)
+
+
+def _was_chosen(source: Source) -> bool:
+    """Whether a model was picked from the data."""
+    fits = fits_of(source).values() if isinstance(source, Result | WeakestLink) else ()
+    return any(fit.choice is not None for fit in fits)
 
 
 def _outcome(source: Source, found: Judgement, objections: Sequence[str]) -> Iterator[str]:
     goal = found.goal
     start = f"The target {goal.text}, for {subject(goal.event, source)}, is"
     bound = bound_text(found.bound, goal.is_rare, found.reached)
-    if isinstance(source, Result) and source.choice is not None:
+    if _was_chosen(source):
         bound = f"by the chosen model, {bound}"
     if found.is_plainly_missed:
         yield f"{start} not met: {bound}."
@@ -334,20 +347,20 @@ def _caveats(source: Source, found: Judgement, says_tails: bool) -> Iterator[str
         )
 
 
-def _about_the_design(result: Result, decision: Decision) -> Iterator[str]:
+def _about_the_design(result: Fitted, decision: Decision) -> Iterator[str]:
     """What is in hand, what defects would do, and what a proof destroys."""
     found, event = decision.judgement, decision.judgement.goal.event
     # What holds only under a contradicted model is no guide to a design.
     is_a_guide = found.is_trusted and not found.rival and not result.cannot_fail(event)
     if is_a_guide and (in_hand := _in_hand(result, decision)):
-        yield f"By the chosen model, {uncapitalised(in_hand)}" if result.choice else in_hand
+        yield f"By the chosen model, {uncapitalised(in_hand)}" if _was_chosen(result) else in_hand
     if found.defects is not None:
         yield _defects(found.defects, is_proved=event.proof is not None)
     if decision.proof_loss is not None:
         yield f"{decision.proof_loss}."
 
 
-def _in_hand(result: Result, decision: Decision) -> str:
+def _in_hand(result: Fitted, decision: Decision) -> str:
     """In the user's unit where one role is constant, and otherwise as a share of the strength."""
     if decision.design_value is not None:
         return _design_value_text(result, decision.design_value)
@@ -358,7 +371,7 @@ def _in_hand(result: Result, decision: Decision) -> str:
     return _factor_text(result, decision.factor, decision.judgement.goal.event)
 
 
-def _factor_text(result: Result, factor: float, event: Event) -> str:
+def _factor_text(result: Fitted, factor: float, event: Event) -> str:
     middle, word = (
         max(abs(float(result.joint.strength.ppf(0.5))), 1e-300),
         result.word_for("strength"),
@@ -377,7 +390,7 @@ def _factor_text(result: Result, factor: float, event: Event) -> str:
     )
 
 
-def _design_value_text(result: Result, found: Estimate) -> str:
+def _design_value_text(result: Fitted, found: Estimate) -> str:
     role = "stress" if found.side == "lower" else "strength"
     value, given = getattr(found, found.side), float(getattr(result.joint, role).ppf(0.5))
     # The gap is from the value as it is shown, so that the sum comes out, unless that hides it.
@@ -424,7 +437,7 @@ def crossing_concerns(found: SolvedCondition) -> Iterator[Concern]:
     )
 
 
-class SolutionWording(Wording[Result, ConditionAtTarget], answer=ConditionAtTarget):
+class SolutionWording(Wording[Fitted, ConditionAtTarget], answer=ConditionAtTarget):
     names_scope = True
 
     @property

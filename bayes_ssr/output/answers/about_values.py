@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from bayes_ssr.data.covariates import text_of
-from bayes_ssr.data.rows import Rows
 from bayes_ssr.diagnostics.recording import period_concerns
 from bayes_ssr.output.answers.wording import InCommon, Standing, Wording, flattened
 from bayes_ssr.output.phrases import exceeding_words, limit_words
@@ -14,10 +13,16 @@ from bayes_ssr.output.warnings import worded
 from bayes_ssr.questions.asking import Asked
 from bayes_ssr.questions.classical import (
     ANOVA,
+    FEWEST_BATCHES,
+    HANSON_KOOPMANS,
+    LOGNORMAL,
     NORMAL,
     POOLED,
+    RANKS,
+    SIGNIFICANCE,
+    WEIBULL,
+    SinglePoint,
     fewest_for_a_free_limit,
-    looks_normal,
 )
 from bayes_ssr.questions.values import (
     BASES,
@@ -32,52 +37,110 @@ from bayes_ssr.questions.values import (
     median,
 )
 from bayes_ssr.results.estimate import Estimate, interval_name, number_texts
-from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted
 from bayes_ssr.utils.errors import Concern, Reader
-from bayes_ssr.utils.words import capitalised, complement, given_text, listed, percent
+from bayes_ssr.utils.words import capitalised, complement, given_text, listed, number_text, percent
 
 _METHODS = {
     NORMAL: ("normal", "“Normal” takes the values as one normal sample."),
-    POOLED: (
+    NORMAL + POOLED: (
         "pooled",
         "“Pooled” is for one normal sample, since CMH-17's test finds the batches alike.",
     ),
+    WEIBULL: ("Weibull", "“Weibull” is for values that fit a Weibull, and not a normal."),
+    LOGNORMAL: ("lognormal", "“Lognormal” is for values that fit neither a normal nor a Weibull."),
+    HANSON_KOOPMANS: (
+        "H-K",
+        "“H-K” is Hanson and Koopmans's limit, for values that fit no family.",
+    ),
     ANOVA: ("ANOVA", "“ANOVA” is CMH-17's method for batches that differ."),
-    "distribution-free": ("ranks", "“Ranks” assumes no distribution."),
+    RANKS: ("ranks", "“Ranks” assumes no distribution."),
 }
 """Each classical method's name in a table, and the sentence that explains it."""
 
 
 _BY_HAND = "The classical values are those that an auditor would work out by hand."
-_FEWEST_FOR_A_TEST_OF_SHAPE = 8
+_MOST_NAMED = 6
 _MATERIAL_GAP = 0.05
 """As a share of the way from the classical limit to the median."""
 
 
-def _classical_sentence(result: Result, limit: Limit) -> str:
+def _classical_sentence(result: Fitted, limit: Limit) -> str:
     """The sentence on the classical tolerance limits, with a space before it, or ""."""
-    if not (limits := limit.classical):
+    found = limit.classical
+    if not found.method:
         return ""
-    shown = {POOLED: limits[POOLED]} if POOLED in limits else limits
+    shown = {found.method: found.limit} if found.batches else found.limits
     each = [f"{result.value_text(x, unit=False)} ({name})" for name, x in shown.items()]
     sentence = f" The classical tolerance limit is {listed(each, 'or')}"
-    if {"distribution-free", ANOVA} & limits.keys() or result.data.observations.summarised:
+    if found.batches or RANKS in shown or result.data.observations.summarised:
         return f"{sentence}."
     needed = fewest_for_a_free_limit(limit.share_beyond, limit.estimate.level)
     return f"{sentence}; a distribution-free one needs {needed:,} values."
 
 
-def _method_of(limit: Limit) -> str:
-    """The first classical method that the data allow, or ""."""
-    return next(iter(limit.classical), "")
+def _in_a_table(method: str) -> tuple[str, str]:
+    return _METHODS.get(method) or _METHODS[method.removesuffix(POOLED)]
 
 
-def _method_legend(limit: Limit) -> Iterator[str]:
-    if method := _method_of(limit):
-        yield from (_BY_HAND, _METHODS[method][1])
+def _method_legend(methods: Iterable[str]) -> Iterator[str]:
+    for method in filter(None, methods):
+        yield from (_BY_HAND, _in_a_table(method)[1])
 
 
-class _LimitWording(Wording[Result, Limit], answer=Limit):
+def _plain_steps(found: SinglePoint) -> dict[str, Any]:
+    """The handbook's limit and its steps, for the JSON."""
+    return {
+        "limit": found.limit if found.method else None,
+        "method": found.method or None,
+        "significances": dict(found.significances),
+        "outliers": [{"value": x, "batch": batch or None} for x, batch in found.outliers],
+    }
+
+
+def _handbook_notes(found: SinglePoint) -> Iterator[Concern]:
+    """What the handbook's checks found. They bear on the classical limit, and not on the fit."""
+    if found.outliers:
+        where = " among all the values" if found.batches else ""
+        each = [
+            f"{number_text(x, 4)}{f' in batch {batch}' if batch else where}"
+            for x, batch in dict.fromkeys(found.outliers)
+        ]
+        if len(each) > _MOST_NAMED:
+            each[_MOST_NAMED - 1 :] = ["others"]
+        what, it = ("outliers", "They were") if each[1:] else ("an outlier", "It was")
+        yield Concern(
+            "classical_outliers",
+            f"CMH-17's test (the maximum normed residual, at 5%) finds {what}: {listed(each)}. "
+            f"{it} kept.",
+            "Look for a cause, and leave a value out only if you find one.",
+            is_note=True,
+        )
+    if found.significances.get(NORMAL, 1) <= SIGNIFICANCE:
+        tried = listed(f"{x:.2g} for the {name}" for name, x in found.significances.items())
+        last, significance = list(found.significances.items())[-1]
+        outcome = f"goes on to the {last}" if significance > SIGNIFICANCE else "takes no family"
+        yield Concern(
+            "classical_limit_not_normal",
+            f"The values do not look normal, and for the classical limit CMH-17 {outcome}. The "
+            f"significance by Anderson and Darling's test must be above 0.05, and is {tried}.",
+            is_note=True,
+        )
+    doubts = []
+    if found.method == ANOVA and found.batches < FEWEST_BATCHES:
+        doubts.append(f"there are only {found.batches}")
+    if found.has_unequal_spreads:
+        doubts.append("their spreads differ (Levene's test, at 5%)")
+    if doubts:
+        yield Concern(
+            "classical_anova",
+            f"CMH-17 means its ANOVA method for {FEWEST_BATCHES} or more batches of like spread, "
+            f"and {listed(doubts)}. So that classical limit is only an estimate.",
+            is_note=True,
+        )
+
+
+class _LimitWording(Wording[Fitted, Limit], answer=Limit):
     @property
     def _side(self) -> str:
         return self.answer.estimate.side
@@ -90,6 +153,9 @@ class _LimitWording(Wording[Result, Limit], answer=Limit):
 
     def uses(self) -> Sequence[str]:
         return ("quantile", "confidence" if self.asked.confidence else "level")
+
+    def concerns(self) -> Iterable[Concern]:
+        return _handbook_notes(self.answer.classical)
 
     def title(self) -> str:
         word = self.source.word_for(self.answer.role)
@@ -127,9 +193,9 @@ class _LimitWording(Wording[Result, Limit], answer=Limit):
             "estimate": result.value_text(limit.estimate.value, unit=False),
             f"{self._side} limit": result.bound_text(limit.estimate, unit=False),
         }
-        if method := _method_of(limit):
-            cells["classical"] = result.value_text(limit.classical[method], unit=False)
-            cells["method"] = _METHODS[method][0]
+        if method := limit.classical.method:
+            cells["classical"] = result.value_text(limit.classical.limit, unit=False)
+            cells["method"] = _in_a_table(method)[0]
         return cells
 
     def caption(self, common: InCommon) -> str:
@@ -140,7 +206,7 @@ class _LimitWording(Wording[Result, Limit], answer=Limit):
         )
 
     def legend(self, group: str) -> Iterable[str]:
-        return _method_legend(self.answer)
+        return _method_legend([self.answer.classical.method])
 
     def clauses(self) -> Iterator[str]:
         yield f"the quantile's bound would be {self.source.bound_text(self.answer.estimate)}"
@@ -149,19 +215,22 @@ class _LimitWording(Wording[Result, Limit], answer=Limit):
         return {"quantile": self.answer.bound}
 
 
-class BasisWording(Wording[Result, BasisValues], answer=BasisValues):
+class BasisWording(Wording[Fitted, BasisValues], answer=BasisValues):
     @property
-    def _method(self) -> str:
-        """The B-basis has a classical limit whenever the A-basis does, so its method is taken."""
-        return _method_of(self.answer.by_name["B"])
+    def _methods(self) -> list[str]:
+        """The B-basis's, and then the A-basis's if it differs, as it may where no family fits."""
+        methods = (limit.classical.method for limit in self.answer.by_name.values())
+        return list(dict.fromkeys(filter(None, methods)))
 
     @property
     def _classical(self) -> dict[str, float]:
-        limits = self.answer.by_name.items()
-        return {name: limit.classical.get(self._method, np.nan) for name, limit in limits}
+        return {name: limit.classical.limit for name, limit in self.answer.by_name.items()}
 
     def standing(self) -> Standing:
         return "usual"
+
+    def concerns(self) -> Iterable[Concern]:
+        return _handbook_notes(self.answer.by_name["B"].classical)
 
     def title(self) -> str:
         return "Basis values"
@@ -180,22 +249,25 @@ class BasisWording(Wording[Result, BasisValues], answer=BasisValues):
 
     def plain(self) -> dict[str, Any]:
         limits = self.answer.by_name.items()
-        return {"basis": {name: {"value": x.bound, **x.classical} for name, x in limits}}
+        return {
+            "basis": {name: {"value": x.bound, **x.classical.limits} for name, x in limits},
+            "classical_basis": {name: _plain_steps(x.classical) for name, x in limits},
+        }
 
     def columns(self) -> dict[str, Any]:
         return {
             **{f"{name}_basis": limit.bound for name, limit in self.answer.by_name.items()},
             **{f"classical_{name}_basis": value for name, value in self._classical.items()},
-            "classical_method": self._method,
+            "classical_method": "; ".join(self._methods),
         }
 
     def cells(self) -> dict[str, str]:
         result, limits = self.source, self.answer.by_name.items()
         cells = {f"{name}-basis": result.bound_text(x.estimate, unit=False) for name, x in limits}
-        if self._method:
+        if self._methods:
             values = (x for x in self._classical.values() if not np.isnan(x))
             cells["classical B, A"] = ", ".join(result.value_text(x, unit=False) for x in values)
-            cells["method"] = _METHODS[self._method][0]
+            cells["method"] = ", ".join(_in_a_table(method)[0] for method in self._methods)
         return cells
 
     def caption(self, common: InCommon) -> str:
@@ -205,37 +277,23 @@ class BasisWording(Wording[Result, BasisValues], answer=BasisValues):
         )
 
     def legend(self, group: str) -> Iterable[str]:
-        return _method_legend(self.answer.by_name["B"])
+        return _method_legend(self._methods)
 
-    def classical_concerns(self, tested: Rows) -> Iterator[Concern]:
-        """What a table must say of its classical values. ``tested`` are the rows that gave them."""
-        if (
-            self._method in (NORMAL, POOLED)
-            and tested.units >= _FEWEST_FOR_A_TEST_OF_SHAPE
-            and not looks_normal(tested.values[:, 0], tested.weights)
-        ):
-            yield Concern(
-                "classical_limit_not_normal",
-                "The values do not look normal (Anderson-Darling test, at 5%), so the classical "
-                "limits do not hold, and CMH-17 would go on to another distribution.",
-            )
-        elif self._method and (higher := self._above_the_classical()):
-            which = " and ".join(f"the {name}-basis" for name in higher)
-            yield Concern(
-                "above_classical_limit",
-                f"The classical method gives a lower value for {which}. Where a specification "
-                "calls for that method, use the classical value.",
-                is_note=True,
-            )
-
-    def _above_the_classical(self) -> list[str]:
-        """The basis values that exceed the classical ones by more than sampling noise would."""
-        middle = median(self.source, "strength")
-        return [
-            name
+    def above_the_classical(self) -> Iterator[Concern]:
+        """For a table: the basis values that exceed the classical ones by more than noise would."""
+        middle = median(self.source, "strength") if self._methods else np.nan
+        higher = [
+            f"the {name}-basis"
             for name, classical in self._classical.items()
             if self.answer.by_name[name].bound - classical > _MATERIAL_GAP * (middle - classical)
         ]
+        if higher:
+            yield Concern(
+                "above_classical_limit",
+                f"The classical method gives a lower value for {listed(higher)}. Where a "
+                "specification calls for that method, use the classical value.",
+                is_note=True,
+            )
 
     def clauses(self) -> Iterator[str]:
         for name, limit in self.answer.by_name.items():
@@ -250,7 +308,7 @@ def period_heading(period: str, asked: Asked) -> str:
     return f"period {period}" if "rate" in asked.further else f"1 in {period}"
 
 
-class _ReturnLevelsWording(Wording[Result, ReturnLevels], answer=ReturnLevels):
+class _ReturnLevelsWording(Wording[Fitted, ReturnLevels], answer=ReturnLevels):
     @property
     def _at_rate(self) -> str:
         rate = self.asked.further.get("rate")
@@ -329,7 +387,7 @@ class _ReturnLevelsWording(Wording[Result, ReturnLevels], answer=ReturnLevels):
         return plain if self.source.sole_role else {}
 
 
-def _classical_words(result: Result, role: str, p: float, found: ClassicalPrediction) -> str:
+def _classical_words(result: Fitted, role: str, p: float, found: ClassicalPrediction) -> str:
     variation = "known" if found.is_known else "unknown"
     each = (
         f"{'none' if np.isnan(x) else result.value_text(x, unit=False)} ({name})"
@@ -355,7 +413,7 @@ def _classical_words(result: Result, role: str, p: float, found: ClassicalPredic
     return words
 
 
-class _PredictionsWording(Wording[Result, Predictions], answer=Predictions):
+class _PredictionsWording(Wording[Fitted, Predictions], answer=Predictions):
     @property
     def _thing(self) -> str:
         role = self.answer.role

@@ -1,7 +1,9 @@
-"""What is said beside any answer: what it owes to stated knowledge, to caution and to batches."""
+"""What is said beside any answer: what it owes to stated knowledge, caution, batches and modes."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
+
+import numpy as np
 
 from bayes_ssr.output.answers.about_r import ONLY_WITH_USUAL_TAILS, hangs_on_free_tails
 from bayes_ssr.output.answers.wording import (
@@ -16,9 +18,11 @@ from bayes_ssr.output.phrases import knowledge_clauses
 from bayes_ssr.questions.asking import Answer
 from bayes_ssr.questions.catalogue import Assumed, Caution, Knowledge, WhatIf, WorstFamily
 from bayes_ssr.questions.conditions import BatchShares, ConditionsNeeded
+from bayes_ssr.questions.modes import WEAKEST_PARTS, ModeShares
 from bayes_ssr.results.fitting import informed_fits
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.weakest import Fitted, WeakestLink
 from bayes_ssr.utils.errors import Reader
 from bayes_ssr.utils.words import family_words, listed, percent
 
@@ -106,7 +110,8 @@ class _CautionWording(_Aside[Source, Caution], answer=Caution):
             start = f"The {name} copula sets the bound: if you can rule it out"
         else:
             start = f"The {name} family sets the bound: if you can rule it out for {which}"
-        how = "" if reader == "reviewer" else f" ({_how_to_rule_out(worst, reader)})"
+        advice = _how_to_rule_out(worst, reader, isinstance(self.source, WeakestLink))
+        how = "" if reader == "reviewer" else f" ({advice})"
         yield f"{start}{how}, {listed(clauses)}."
 
     def plain(self) -> dict[str, Any]:
@@ -122,10 +127,10 @@ class _CautionWording(_Aside[Source, Caution], answer=Caution):
         return {"caution": plain}
 
 
-def _how_to_rule_out(worst: WorstFamily, reader: Reader) -> str:
+def _how_to_rule_out(worst: WorstFamily, reader: Reader, is_of_a_mode: bool) -> str:
     if reader == "python":
         return 'tails="usual"' if worst.is_free_tail else f"name the others in {worst.role}="
-    if worst.variable:
+    if worst.variable and not is_of_a_mode:
         return "say so in that variable's table"
     if worst.is_free_tail:
         return "--tails usual"
@@ -152,7 +157,35 @@ class _BatchSharesWording(_Aside[Result, BatchShares], answer=BatchShares):
         return {"batch_share": {role: x.to_dict() for role, x in self.answer.by_role.items()}}
 
 
-class _ConditionsNeededWording(Wording[Result, ConditionsNeeded], answer=ConditionsNeeded):
+class ModeSharesWording(_Aside[WeakestLink[Any], ModeShares], answer=ModeShares):
+    def uses(self) -> Sequence[str]:
+        return ("level",)
+
+    def sentences(self, reader: Reader) -> Iterator[str]:
+        shares = self.answer.by_name
+        if len(shares) < 2:
+            return
+        sentence = "The modes are taken as independent, which the tests cannot show."
+        if not any(np.isnan(own.share) for own in shares.values()):
+            ranked = sorted(shares.items(), key=lambda item: -item[1].share)
+            each = (
+                f"{x.share:.0%} for {name} ({x.lower:.0%} to {x.upper:.0%})" for name, x in ranked
+            )
+            which = "the failures in service"
+            if self.source.sole_role:
+                which = f"the first {percent(WEAKEST_PARTS)} of parts to fail"
+            level = percent(self.asked.level, exact=True)
+            sentence = f"The share of {which} is {listed(each)}, with {level} intervals. {sentence}"
+        yield sentence
+
+    def plain(self) -> dict[str, Any]:
+        return {"shares": {name: own._asdict() for name, own in self.answer.by_name.items()}}
+
+    def columns(self) -> dict[str, Any]:
+        return {f"share_{name}": own.share for name, own in self.answer.by_name.items()}
+
+
+class _ConditionsNeededWording(Wording[Fitted, ConditionsNeeded], answer=ConditionsNeeded):
     def uses(self) -> Sequence[str]:
         return ("level",)
 

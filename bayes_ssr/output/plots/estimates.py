@@ -18,7 +18,7 @@ from bayes_ssr.probability.family import title_of
 from bayes_ssr.questions.asking import Asked
 from bayes_ssr.results.estimate import RARE, Interval, interval_name
 from bayes_ssr.results.result import Result
-from bayes_ssr.results.source import Reliability, Sampled
+from bayes_ssr.results.source import Reliability, Sampled, Source
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.words import complement, number_text, percent
 
@@ -46,7 +46,7 @@ def shown_columns(table: "pd.DataFrame") -> tuple[list[np.ndarray], str, str]:
     return [table[name].to_numpy() for name in ("reliability", "lower", "upper")], "R", "linear"
 
 
-def draw_failure_probabilities(ax: Axes, results: Sequence[Result | None], asked: Asked) -> None:
+def draw_failure_probabilities(ax: Axes, results: Sequence[Source | None], asked: Asked) -> None:
     """A line for each result, with the estimate, its interval, and any bound beside its target."""
     goal, colour, places = asked.goal, COLOURS["strength"], np.arange(len(results))
     numbers, interval = np.full((4, len(results)), np.nan), ""
@@ -82,7 +82,7 @@ def draw_failure_probabilities(ax: Axes, results: Sequence[Result | None], asked
     ax.grid(axis="y", visible=False)
 
 
-def _failure_bound(result: Result, asked: Asked) -> float:
+def _failure_bound(result: Source, asked: Asked) -> float:
     """The upper bound on the failure probability, at the confidence of any target."""
     interval = asked.goal.interval if asked.goal else Interval(asked.level, "lower")
     return result.estimates(Reliability(asked.event), interval)[1].upper

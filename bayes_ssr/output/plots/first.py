@@ -44,12 +44,13 @@ from bayes_ssr.questions.values import (
 )
 from bayes_ssr.results.estimate import RARE, number_texts
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted, WeakestLink, lead_of
 from bayes_ssr.utils.words import complement, given_text, number_text, percent
 
 # What was asked, as marks.
 
 
-def marks_of(result: Result, asked: Asked, with_design_value: bool = True) -> list[Mark]:
+def marks_of(result: Fitted, asked: Asked, with_design_value: bool = True) -> list[Mark]:
     """Each value that the answers give, and any proof load."""
     if result.needs_conditions or not result.is_parametric:
         return []
@@ -59,7 +60,7 @@ def marks_of(result: Result, asked: Asked, with_design_value: bool = True) -> li
     return [*marks, *_proof_loads(result, asked)]
 
 
-def basis_marks(result: Result) -> list[Mark]:
+def basis_marks(result: Fitted) -> list[Mark]:
     """The basis values of strengths alone."""
     if result.sole_role != "strength":
         return []
@@ -74,7 +75,7 @@ def _is_anything_asked(asked: Asked) -> bool:
     return bool(asked.further) or asked.goal is not None or asked.event.proof is not None
 
 
-def _basis_values(result: Result, asked: Asked) -> Iterator[Mark]:
+def _basis_values(result: Fitted, asked: Asked) -> Iterator[Mark]:
     if not _is_anything_asked(asked):
         yield from basis_marks(result)
 
@@ -83,11 +84,11 @@ def _tail(role: str, p: float) -> float:
     return p if role == "strength" else complement(p)
 
 
-def _bound_name(result: Result, role: str, p: float, confidence: float) -> str:
+def _bound_name(result: Fitted, role: str, p: float, confidence: float) -> str:
     return f"{limit_words(result, role, p)}, with {percent(confidence, exact=True)} confidence"
 
 
-def _quantile(result: Result, asked: Asked) -> Iterator[Mark]:
+def _quantile(result: Fitted, asked: Asked) -> Iterator[Mark]:
     if (p := asked.further.get("quantile")) is not None:
         role = measured_role(result)
         found, value = limit_of(result, role, p, asked.bound_level)
@@ -96,7 +97,7 @@ def _quantile(result: Result, asked: Asked) -> Iterator[Mark]:
         )
 
 
-def _predictions(result: Result, asked: Asked) -> Iterator[Mark]:
+def _predictions(result: Fitted, asked: Asked) -> Iterator[Mark]:
     role = measured_role(result)
     for p in asked.further.get("predictive", ()):
         name, tail = f"Prediction at {percent(p, exact=True)}", _tail(role, p)
@@ -110,13 +111,13 @@ def _predictions(result: Result, asked: Asked) -> Iterator[Mark]:
                 yield Mark(f"{name} ({family})", role, value, tail, is_classical=True)
 
 
-def _return_levels(result: Result, asked: Asked) -> Iterator[Mark]:
+def _return_levels(result: Fitted, asked: Asked) -> Iterator[Mark]:
     rate = asked.further.get("rate")
     is_usual = result.sole_role == "stress" and (rate is not None or not _is_anything_asked(asked))
     for period in asked.further.get("return_periods", sorted(USUAL_PERIODS) if is_usual else ()):
         found = return_level(result, period, rate, asked.interval)
         name = f"Level for {'1 in' if rate is None else 'a period of'} {given_text(period)}"
-        tail = 1 / (period * tails.loads_in_a_unit(result, rate))
+        tail = 1 / (period * tails.loads_in_a_unit(lead_of(result), rate))
         yield Mark(name, "stress", found.value, tail, found)
 
 
@@ -124,7 +125,7 @@ _ALONG_CONDITIONS = (_basis_values, _quantile, _predictions, _return_levels)
 """The marks that become curves in a plot against a condition, as a design value does too."""
 
 
-def _may_be_designed_with(result: Result, asked: Asked) -> bool:
+def _may_be_designed_with(result: Fitted, asked: Asked) -> bool:
     """What holds only under a contradicted model is no guide to a design, and is not given."""
     if asked.goal is None or not result.has_r or "solve" in asked.further:
         return True
@@ -132,7 +133,7 @@ def _may_be_designed_with(result: Result, asked: Asked) -> bool:
     return found.is_trusted and not found.rival and not result.cannot_fail(asked.event)
 
 
-def _design_value(result: Result, asked: Asked) -> Iterator[Mark]:
+def _design_value(result: Fitted, asked: Asked) -> Iterator[Mark]:
     if (goal := asked.goal) is None or (designed := designed_role(result)) is None:
         return
     found, role = design_estimate(result, goal), ROLES[1 - ROLES.index(designed)]
@@ -145,7 +146,7 @@ def _design_value(result: Result, asked: Asked) -> Iterator[Mark]:
     yield Mark(name, role, getattr(found, found.side), tail, found)
 
 
-def _proof_loads(result: Result, asked: Asked) -> Iterator[Mark]:
+def _proof_loads(result: Fitted, asked: Asked) -> Iterator[Mark]:
     if asked.event.proof is not None:
         yield Mark("Proof load", "strength", asked.event.proof)
     if (
@@ -156,7 +157,7 @@ def _proof_loads(result: Result, asked: Asked) -> Iterator[Mark]:
         yield Mark("Proof load that would meet the target", "strength", load)
 
 
-def solved_condition(result: Result, asked: Asked) -> SolvedCondition:
+def solved_condition(result: Fitted, asked: Asked) -> SolvedCondition:
     """The solution at which a result already is."""
     assert asked.goal is not None
     return solution_of(result, asked.further["solve"], asked.goal, {})
@@ -250,6 +251,26 @@ def first_plot(
     return figure, " ".join(dict.fromkeys(filter(None, captions)))
 
 
+@quiet
+def plot_of_modes(
+    part: WeakestLink[Any], asked: Asked, paper: str | None = None
+) -> tuple[Figure, str]:
+    """The modes and the whole on probability paper, with what was asked, and its caption."""
+    part.scope.require_conditions()
+    heights = [3.8] + [0.45] * part.has_r
+    figure = Canvas(figsize=(7, sum(heights) + 0.7 * len(heights) + 0.3), layout="constrained")
+    axes = [
+        tidy(ax) for ax in figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
+    ]
+    tails.draw_modes(axes[0], part, marks_of(part, asked), paper)
+    captions = [_draw_verdict(axes[1], part, asked)] if part.has_r else []
+    captions.append("Each mode's points should follow its line. The part is weaker than any mode.")
+    if part.scope.conditions:
+        captions.append("The data are brought to the stated conditions.")
+    legend_below(figure)
+    return figure, " ".join(filter(None, captions))
+
+
 def _draw(ax: Axes, result: Result, asked: Asked, panel: Panel, marks: Sequence[Mark]) -> str:
     """Draw one panel, and return its caption."""
     match panel.kind:
@@ -312,7 +333,7 @@ def _draw_condition(
     return lead + conditions_caption(result)
 
 
-def _draw_verdict(ax: Axes, result: Result, asked: Asked) -> str:
+def _draw_verdict(ax: Axes, result: Fitted, asked: Asked) -> str:
     """The failure probability on one line, beside any target."""
     estimates.draw_failure_probabilities(ax, [result], asked)
     ax.set(yticks=[], ylim=(-1, 1))

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import count
+from itertools import count, cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_ssr.data.rows import LEFT, RIGHT, ROLES
+from bayes_ssr.data.rows import LEFT, RIGHT, ROLES, Rows
 from bayes_ssr.diagnostics.recording import recording_limit
 from bayes_ssr.inference.frequentist.estimators import fit_margin
 from bayes_ssr.modelling.candidates import STRENGTHS, STRESSES
@@ -36,6 +36,7 @@ from bayes_ssr.questions.values import return_level
 from bayes_ssr.results.estimate import USUAL, Interval
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import WeakestLink
 from bayes_ssr.utils.errors import InputError, unknown_name
 from bayes_ssr.utils.words import capitalised, family_words, given_text, number_text, percent
 
@@ -45,6 +46,7 @@ from bayes_ssr.utils.words import capitalised, family_words, given_text, number_
 _DEEPEST = 1e-14
 _CROWDED = 4
 """On a linear axis that runs to so many medians, the points fall together."""
+_MODE_COLOURS = (COLOURS["strength"], "#1b9e77", "#a6761d", "#c2408f", "#7570b3", "#17becf")
 _SIDE = {"strength": "below", "stress": "above"}
 
 
@@ -227,6 +229,10 @@ def _draw_sample(ax: Axes, result: Result, role: str, paper: Paper) -> None:
         ax.plot(at, heights[: len(at)], "o", color=ink, markersize=3.5, label="Data")
     if last:
         ax.plot(last, [heights[-1]] * 2, "|-", color=ink, linewidth=1, label="The last interval")
+    _draw_censored(ax, rows, role)
+
+
+def _draw_censored(ax: Axes, rows: Rows, role: str) -> None:
     values, status = rows.column(role)
     for code, marker, y, name in (
         (RIGHT, ">", 0.98, "Run-outs"),
@@ -234,9 +240,56 @@ def _draw_sample(ax: Axes, result: Result, role: str, paper: Paper) -> None:
     ):
         if len(limits := np.unique(values[status == code])):
             limits = limits[points_to_draw(limits, np.zeros(len(limits)), 300)]
-            style: dict[str, Any] = {"color": ink, "fillstyle": "none", "label": name}
+            style: dict[str, Any] = {"color": COLOURS["ink"], "fillstyle": "none", "label": name}
             along_edge = ax.get_xaxis_transform()
             ax.plot(limits, np.full(len(limits), y), marker, transform=along_edge, **style)
+
+
+def draw_modes(ax: Axes, part: WeakestLink[Any], marks: Sequence[Mark], paper: str | None) -> None:
+    """Each mode's failures and line, and the whole part with its band."""
+    lead, role = part.lead, "strength"
+    marks = [mark for mark in marks if mark.role == role]
+    values = np.hstack([shown_rows(fit).column(role)[0] for fit in part.fits.values()])
+    if paper is not None and str(paper).lower() not in PAPERS:
+        raise unknown_name("paper", paper, PAPERS)
+    chosen = _paper_for(
+        lead, role, paper or ("weibull" if (values >= 0).all() else None), values[values != 0]
+    )
+    whole, positions = part.joint.strength, [_positions(fit, role) for fit in part.fits.values()]
+    load = [] if part.sole_role else [failing_stress(part.joint)]
+    x = np.hstack([values, load, whole.ppf(0.003), *(mark.value for mark in marks)])
+    x = x[np.isfinite(x) & (x > 0 if chosen.log else True)]
+    x = grid(x.min() - 0.02 * abs(x.min()), x.max() + 0.02 * abs(x.max()), chosen.log, 80)
+    heights = partial(_heights, chosen, x)
+    low, middle, high = part.plausible(400).band(role, lambda joint: heights(joint.strength))
+    ax.fill_between(x, low, high, color=COLOURS["ink"], alpha=0.13, linewidth=0)
+    if not isinstance(lead, Posterior):
+        middle = heights(whole)
+    ax.plot(x, middle, color=COLOURS["ink"], linewidth=2.2, label="The part, with 95% band")
+    styles = zip(cycle(_MODE_COLOURS), cycle("osv^P"), strict=False)
+    for (name, fit), (at, level, _), (colour, marker) in zip(
+        part.fits.items(), positions, styles, strict=False
+    ):
+        line = heights(fit.joint.strength)
+        if isinstance(fit, Posterior):
+            line = fit.plausible(400).band(role, lambda joint: heights(joint.strength))[1]
+        style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4}
+        ax.plot(x, line, color=colour, linewidth=1.2)
+        ax.plot(at, chosen.height(level)[: len(at)], linestyle="none", **style)
+        ax.plot([], [], linewidth=1.2, label=f"Mode: {literal(name)}", **style)
+    if part.whole is not None and part.scope.is_plain:
+        _draw_censored(ax, part.whole.observations.rows, role)
+    ax.set_xscale("log" if chosen.log else "linear")
+    _mark_failure(ax, lead, role, load[0] if load else np.nan, x)
+    placed = [(m, float(_height_of(chosen, role, m.tail)) if m.tail else None) for m in marks]
+    draw_marks(ax, lead, placed, "x")
+    shown = np.hstack(
+        [*(level.lower for _, level, _ in positions), [m.tail for m in marks if m.tail]]
+    )
+    ends = whole.cdf(x[[0, -1]])
+    depth = max(min(ends[0], shown.min(initial=1) / 2), _DEEPEST)
+    _rule(ax, chosen, role, np.array([depth, min(max(ends[1], shown.max(initial=0)) * 1.5, 0.999)]))
+    label(ax, f"{chosen.title} paper", title_of(lead, role), "Share below")
 
 
 def _name_parameters(ax: Axes, result: Result, role: str) -> None:

@@ -19,8 +19,10 @@ from bayes_ssr.probability.family import Family, is_built_in
 from bayes_ssr.probability.margins.base import Affine
 from bayes_ssr.probability.margins.prhf import baselines_of, family_name
 from bayes_ssr.probability.margins.specified import Constant, SciPyMargin, as_margin
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted, WeakestLink
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import capitalised, family_words, number_text, number_texts
 
@@ -211,7 +213,9 @@ _MERE_LABELS = {
 }
 
 
-def call_of(result: Result) -> str:
+def call_of(result: Fitted) -> str:
+    if isinstance(result, WeakestLink):
+        return joined_calls(result.fits, "modes", "fit = ssr.weakest(modes)")
     fit, scope = _fit(result), result.scope
     lines = ["import scipy.stats"] if "scipy.stats." in fit else []
     lines += ["import bayes_ssr as ssr", f"data = {_data(result.data)}", f"fit = {fit}"]
@@ -222,7 +226,19 @@ def call_of(result: Result) -> str:
     return "\n".join(lines)
 
 
+def joined_calls(results: Mapping[Any, Fitted], name: str, last: str) -> str:
+    """The Python that gathers these results in a dict of this name, and then the ``last`` line."""
+    imports, lines = ["import bayes_ssr as ssr"], [f"{name} = {{}}"]
+    for label, result in results.items():
+        for line in call_of(result).splitlines():
+            (imports if line.startswith("import ") else lines).append(line)
+        lines.append(f"{name}[{label!r}] = fit")
+    return "\n".join([*dict.fromkeys(imports), *lines, last])
+
+
 def _fit(result: Result) -> str:
+    if isinstance(result, PassFail):
+        return f"ssr.average(data, stress={_code(result.load)})"
     options = list(keywords_as_code(result.options()))
     if not (isinstance(result, Posterior) and result.averaged):
         return f"{_code(result.problem.requested)}.fit({', '.join(['data', *options])})"

@@ -22,6 +22,7 @@ from bayes_ssr.questions.catalogue import answers_to
 from bayes_ssr.questions.conditions import batch_effects
 from bayes_ssr.results.estimate import TOO_MANY_NINES, Interval, number_texts
 from bayes_ssr.results.members import Member
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Reliability
@@ -34,6 +35,7 @@ from bayes_ssr.utils.words import capitalised, counted, family_words, listed, nu
 
 
 _MODELS_SHOWN, _BATCHES_SHOWN = 8, 60
+UNPAIRED = "It assumes that stress and strength are independent, which these data cannot show."
 
 
 class FitDetails(NamedTuple):
@@ -88,6 +90,8 @@ def _fitted_components(result: Result) -> list[Component]:
 
 def model_words(result: Result, reader: Reader = "python") -> str:
     """The families: for an analyst by the names to type, and for a reviewer as prose has them."""
+    if isinstance(result, PassFail):
+        return "no family is assumed"
     phrases = [] if result.is_parametric else ["Empirical distributions"]
     for component in _fitted_components(result):
         title = family_words(component.title) if reader == "reviewer" else component.title
@@ -109,6 +113,10 @@ def setting(result: Result, reader: Reader = "python") -> str:
             formulas.append(f"the {what} depending on {formula}")
     if formulas:
         data += f", with {listed(formulas)}"
+    if isinstance(result, PassFail):
+        load = specified_words(result, result.model.stress)
+        tests = counted(result.tally.units, "pass/fail test")
+        return f"{result.description} from {tests}, against {load}. No family is assumed or fitted."
     if result.averaged:
         return f"Average over {counted(len(result.members), 'model')}, fitted to {data}."
     return f"{capitalised(model_words(result, reader))}: {result.description} to {data}."
@@ -116,6 +124,8 @@ def setting(result: Result, reader: Reader = "python") -> str:
 
 def remarks(result: Result, of: Event) -> Iterator[str]:
     """What a reader of the answer must know, with the weightiest first."""
+    if (mode := result.data.mode) and len(mode.among) > 1:
+        yield f"It is for failures by {mode.name} alone, and the whole part is weaker."
     if result.choice:
         yield result.choice.sentence
     if result.method != "bayes" and result.model.priors:
@@ -123,7 +133,7 @@ def remarks(result: Result, of: Event) -> Iterator[str]:
     if result.needs_conditions:
         yield f"The parameters{result.heaviest_words} are those at average conditions."
     if assumes_independence(result.problem):
-        yield "It assumes that stress and strength are independent, which these data cannot show."
+        yield UNPAIRED
     if not result.cannot_fail(of) and not result.needs_conditions:
         yield reach_text(result, of)
 
@@ -143,7 +153,7 @@ def _further_remarks(result: Result, level: float, of: Event) -> Iterator[str]:
             f"Not knowing the families accounts for {result.family_share(level, of):.0%} of the "
             "interval's width. The interval does not allow for a tail that no candidate has."
         )
-    elif 0 < failure.value < 0.01 / result.data.n:
+    elif result.is_parametric and 0 < failure.value < 0.01 / result.data.n:
         yield "The interval does not allow for a wrong choice of family."
 
 

@@ -11,18 +11,19 @@ from bayes_ssr.data.covariates import text_of
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.rows import LEFT, MISSING, RIGHT, ROLES, Rows
 from bayes_ssr.output.answers.about_values import BasisWording
-from bayes_ssr.output.answers.asides import KnowledgeWording
+from bayes_ssr.output.answers.asides import KnowledgeWording, ModeSharesWording
 from bayes_ssr.output.answers.wording import InCommon, Wording
 from bayes_ssr.output.layout import TextTable, aligned, blocks, bullets, paragraphs
 from bayes_ssr.output.phrases import knowledge_clauses, specified_words
 from bayes_ssr.output.report.fits import FitAccount
+from bayes_ssr.output.report.modes import ModesAccount, account_of
 from bayes_ssr.questions.asking import Asked
 from bayes_ssr.questions.conditions import ConditionAtTarget
 from bayes_ssr.questions.reliability import Decision
 from bayes_ssr.questions.values import basis_values, measured_role
 from bayes_ssr.results.estimate import outcome_columns
-from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Reliability
+from bayes_ssr.results.weakest import Fitted, lead_of
 from bayes_ssr.utils.errors import Concern, Reader
 from bayes_ssr.utils.terminal import paragraph
 from bayes_ssr.utils.words import (
@@ -54,13 +55,13 @@ class GroupRow:
     label: Any
     data: Data
     numbers: Mapping[str, Any]
-    account: FitAccount | None = None
+    account: FitAccount | ModesAccount | None = None
     concerns: Sequence[Concern] = ()
     about_unasked: Sequence[Concern] = ()
     reason: str = ""
 
     @property
-    def result(self) -> Result | None:
+    def result(self) -> Fitted | None:
         return self.account.source if self.account else None
 
     @property
@@ -102,10 +103,10 @@ def refused_row(label: Any, data: Data, reason: str) -> GroupRow:
     return GroupRow(label, data, numbers, reason=reason)
 
 
-def answered_row(label: Any, result: Result, asked: Asked) -> GroupRow:
+def answered_row(label: Any, result: Fitted, asked: Asked) -> GroupRow:
     """The row of a fit. It raises InputError if the fit cannot answer."""
     result.scope.require_conditions()
-    account, role = FitAccount(result, asked), measured_role(result)
+    account, role = account_of(result, asked), measured_role(result)
     solved_for = result.scope.title_of(asked.further["solve"]) if "solve" in asked.further else None
     tested, concerns = tested_rows(result, solved_for), account.concerns()
     unasked = [c for c in account.concerns(unasked_too=True) if c not in concerns]
@@ -120,11 +121,13 @@ def answered_row(label: Any, result: Result, asked: Asked) -> GroupRow:
         basis = BasisWording(result, asked, basis_values(result))
         numbers |= basis.columns()
         is_printed = any(isinstance(wording, BasisWording) for wording in account.shown)
-        (concerns if is_printed else unasked).extend(basis.classical_concerns(tested))
+        said = [*concerns, *unasked]
+        noticed = (c for c in (*basis.concerns(), *basis.above_the_classical()) if c not in said)
+        (concerns if is_printed else unasked).extend(noticed)
     return GroupRow(label, result.data, numbers | account.columns, account, concerns, unasked)
 
 
-def _reliability_columns(result: Result, asked: Asked) -> dict[str, float]:
+def _reliability_columns(result: Fitted, asked: Asked) -> dict[str, float]:
     columns = outcome_columns(*result.estimates(Reliability(asked.event), asked.interval))
     if asked.goal:
         survival, failure = result.estimates(Reliability(asked.event), asked.goal.interval)
@@ -132,7 +135,7 @@ def _reliability_columns(result: Result, asked: Asked) -> dict[str, float]:
     return columns
 
 
-def tested_rows(result: Result, at_any: str | None = None) -> Rows:
+def tested_rows(result: Fitted, at_any: str | None = None) -> Rows:
     """The measured role's rows, of only the conditions and the batch that the answers are for.
 
     ``at_any`` names a condition whose value is not to matter.
@@ -208,7 +211,7 @@ class Overview:
         return any(column in row.numbers for row in self.rows)
 
     @property
-    def accounts(self) -> list[FitAccount]:
+    def accounts(self) -> list[FitAccount | ModesAccount]:
         """Those of the groups that have an answer."""
         return [row.account for row in self.rows if row.account]
 
@@ -248,12 +251,12 @@ class Overview:
         return [f"{row.name}: {row.reason}" for row in self.rows if row.reason]
 
     def further_answers(self, reader: Reader) -> list[str]:
-        """What each group takes as known, and its answers without that."""
+        """What each group takes as known, with its answers without that, and its modes' shares."""
         return [
             f"{row.name}: {sentence}"
             for row in self.rows
             for wording in (row.account.shown if row.account else ())
-            if isinstance(wording, KnowledgeWording)
+            if isinstance(wording, KnowledgeWording | ModeSharesWording)
             for sentence in wording.sentences(reader)
         ]
 
@@ -356,7 +359,7 @@ class Overview:
 
     def _specified(self) -> str:
         """A load or a strength that was specified, after a comma, if all the groups share it."""
-        results = [row.result for row in self.rows if row.result]
+        results = [lead_of(row.result) for row in self.rows if row.result]
         first, *rest = {
             "".join(
                 f", with {specified_words(result, margin)}"

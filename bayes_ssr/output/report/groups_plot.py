@@ -23,9 +23,9 @@ from bayes_ssr.output.plots.estimates import draw_failure_probabilities
 from bayes_ssr.output.plots.first import marks_of, solved_condition
 from bayes_ssr.output.report.groups import Overview, tested_rows
 from bayes_ssr.questions.asking import Asked
-from bayes_ssr.questions.classical import tolerance_limits
+from bayes_ssr.questions.classical import classical_limits
 from bayes_ssr.questions.values import BASES, BASIS_CONFIDENCE, measured_role
-from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.words import capitalised, number_text, percent
 
@@ -63,16 +63,16 @@ def across_groups(overview: Overview) -> tuple[Figure, str]:
     return figure, " ".join(dict.fromkeys(captions))
 
 
-def _marks(result: Result, asked: Asked) -> list[Mark]:
+def _marks(result: Fitted, asked: Asked) -> list[Mark]:
     """A fit's marks, with the classical B-basis that a table sets beside its own."""
     marks = []
     # Where there is an R, a table judges it against the target, and gives no design values.
     for mark in marks_of(result, asked, with_design_value=not result.has_r):
         marks.append(mark)
         if mark.name == "B-basis":
-            limits = tolerance_limits(result, "strength", BASES["B"], BASIS_CONFIDENCE)
-            for limit in list(limits.values())[:1]:
-                marks.append(Mark("Classical B-basis", "strength", limit, is_classical=True))
+            found = classical_limits(result, "strength", BASES["B"], BASIS_CONFIDENCE)
+            if found.method:
+                marks.append(Mark("Classical B-basis", "strength", found.limit, is_classical=True))
     return marks
 
 

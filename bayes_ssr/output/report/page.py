@@ -28,6 +28,7 @@ from bayes_ssr.output.plots.first import (
     first_plot,
     marks_of,
     panels_of,
+    plot_of_modes,
 )
 from bayes_ssr.output.report import fits, limit_states
 from bayes_ssr.output.report.appendices import checks_of, listings
@@ -35,6 +36,7 @@ from bayes_ssr.output.report.fits import FitAccount
 from bayes_ssr.output.report.groups import GroupRow, Overview
 from bayes_ssr.output.report.groups_plot import across_groups
 from bayes_ssr.output.report.limit_states import LimitStateAccount
+from bayes_ssr.output.report.modes import ModesAccount
 from bayes_ssr.output.report.templating import Cover, render
 from bayes_ssr.probability.events import PLAIN
 from bayes_ssr.questions.asking import Asked
@@ -43,6 +45,8 @@ from bayes_ssr.questions.reliability import Decision
 from bayes_ssr.results.estimate import interval_name, number_texts
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.source import Sampled
+from bayes_ssr.results.weakest import WeakestLink, fits_of, lead_of
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.files import PathLike, check_report_path, write_file
 from bayes_ssr.utils.terminal import shown_if_slow
@@ -129,7 +133,7 @@ def _of_answer(
 @shown_if_slow("Writing the report")
 @own_style()
 def write_report(
-    account: FitAccount | LimitStateAccount,
+    account: FitAccount | LimitStateAccount | ModesAccount,
     path: PathLike,
     cover: Cover,
     case: tuple[str, str] | None = None,
@@ -140,8 +144,10 @@ def write_report(
     warnings = [concern for concern in concerns if not concern.is_note]
     if isinstance(account, FitAccount):
         template, values = "report.html", _about_a_fit(account)
+    elif isinstance(account, ModesAccount):
+        template, values = "joined.html", _about_modes(account)
     else:
-        template, values = "limit_state.html", _about_a_limit_state(account, case)
+        template, values = "joined.html", _about_a_limit_state(account, case)
     page = render(
         template,
         cover=cover,
@@ -190,7 +196,6 @@ def _about_a_limit_state(
     account: LimitStateAccount, case: tuple[str, str] | None
 ) -> dict[str, Any]:
     result = account.source
-    rows = [[e.name, *number_texts(e), interval_name(e)] for e in account.estimates.values()]
     appendices = [] if case is None else [(case[0], case[1].splitlines())]
     return {
         "source": case and case[0],
@@ -198,12 +203,38 @@ def _about_a_limit_state(
         "variables": limit_states.variables_table(result),
         "remarks": list(limit_states.remarks(result)),
         "assumptions": limit_states.assumptions(result.definition),
-        "estimates": TextTable(["Quantity", "Estimate", "Lower", "Upper", "Interval"], rows),
+        "estimates": _estimates_table(account),
         "figures": _figures(result, account.asked),
-        "fits": [_about_a_variable(name, result) for name in result.named_fits],
+        "fits": [_about_a_named_fit(name, fit) for name, fit in result.named_fits.items()],
         "seed": result.seed,
         "version": __version__,
     }
+
+
+def _about_modes(account: ModesAccount) -> dict[str, Any]:
+    part, asked, figures = account.source, account.asked, []
+    if not part.needs_conditions:
+        figures.append(picture(*plot_of_modes(part, asked)))
+    if isinstance(part, Sampled) and part.has_r and not part.cannot_fail(asked.event):
+        posterior = estimates.reliability(part, asked.event, asked.target)
+        figures.append(picture(posterior, "What the data and the priors leave possible."))
+    return {
+        "source": part.data.source,
+        "appendices": _appendices(part),
+        "variables": account.table("reviewer"),
+        "remarks": list(account.remarks()),
+        "assumptions": assumptions(part, asked.event),
+        "estimates": _estimates_table(account),
+        "figures": figures,
+        "fits": [_about_a_named_fit(name, fit) for name, fit in part.fits.items()],
+        "seed": part.lead.seed,
+        "version": __version__,
+    }
+
+
+def _estimates_table(account: LimitStateAccount | ModesAccount) -> TextTable:
+    rows = [[e.name, *number_texts(e), interval_name(e)] for e in account.estimates.values()]
+    return TextTable(["Quantity", "Estimate", "Lower", "Upper", "Interval"], rows)
 
 
 def _figures(result: LimitStateResult, asked: Asked) -> list[dict[str, str]]:
@@ -219,8 +250,7 @@ def _figures(result: LimitStateResult, asked: Asked) -> list[dict[str, str]]:
     return figures
 
 
-def _about_a_variable(name: str, result: LimitStateResult) -> dict[str, Any]:
-    fit = result.named_fits[name]
+def _about_a_named_fit(name: str, fit: Result) -> dict[str, Any]:
     view = fits.details_of(fit, reader="reviewer")
     return {
         "name": name,
@@ -231,7 +261,7 @@ def _about_a_variable(name: str, result: LimitStateResult) -> dict[str, Any]:
     }
 
 
-def _appendices(result: LimitStateResult) -> list[tuple[str, list[str]]]:
+def _appendices(result: LimitStateResult | WeakestLink[Any]) -> list[tuple[str, list[str]]]:
     """Each fit's checksums, priors and fixed values, under their headings."""
     checksums, found = dict[str, str](), []
     for name, fit in result.named_fits.items():
@@ -263,7 +293,7 @@ def write_groups_report(overview: Overview, path: PathLike, cover: Cover) -> Pat
         has_own_assumptions=any(own != common for own in each),
         sections=[_section(row, overview.asked, common) for row in overview.rows],
         checksums={name: x for origin in origins for name, x in origin.checksums.items()},
-        versions=results[0].versions,
+        versions=lead_of(results[0]).versions,
     )
     return write_file(path, page)
 
@@ -272,18 +302,15 @@ def _section(row: GroupRow, asked: Asked, common: list[str]) -> dict[str, Any]:
     """What the later pages say of one group. ``common`` are the assumptions of all."""
     lines, details = [f"It has no answer. {row.reason}"], []
     if row.result and row.account:
-        lines, view = (
-            row.account.lines("reviewer"),
-            fits.details_of(row.result, asked.level, asked.event, "reviewer"),
-        )
+        lines = row.account.lines("reviewer")
         own = [clause for clause in assumptions(row.result, asked.event) if clause not in common]
-        details = [
-            fits.setting(row.result, "reviewer"),
-            *fits.remarks(row.result, asked.event),
-        ]
+        for name, fit in fits_of(row.result).items():
+            view = fits.details_of(fit, asked.level, asked.event, "reviewer")
+            setting = fits.setting(fit, "reviewer")
+            details += [f"{name}: {setting}" if name else setting, *fits.remarks(fit, asked.event)]
+            details += [f"Weights for the {uncapitalised(text)}." for text in view.families]
+            details += [view.status]
         details += [f"It assumes that {clause}." for clause in own]
-        details += [f"Weights for the {uncapitalised(text)}." for text in view.families]
-        details += [view.status]
     return {
         "name": row.name,
         "lines": lines,
