@@ -30,10 +30,10 @@ class PassFailFit(Fit):
 
     result: PassFail
 
-    def basis(self, which: str = "B", *, interval: str | None = None) -> float:  # type: ignore[override]
+    def basis(self, which: str = "B", *, interval: str | None = None) -> float:
         return self._level_for(Goal(complement(share_of_basis(which)), BASIS_CONFIDENCE))
 
-    def tolerance_limit(  # type: ignore[override]
+    def tolerance_limit(
         self,
         share: float,
         confidence: float = 0.95,

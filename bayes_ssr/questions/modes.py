@@ -116,7 +116,7 @@ def shares_of(part: WeakestLink[Any], order: GOS, proof: float | None, level: fl
 def failures_of(fit: Result) -> int:
     """How many of the tested units failed in this fit's mode."""
     sample = fit.data.observations.samples["strength"]
-    return round(sample.weights @ (sample.present & np.isfinite(sample.most)))
+    return round(float(sample.weights @ (sample.present & np.isfinite(sample.most))))
 
 
 def _of_draws(

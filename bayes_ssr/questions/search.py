@@ -108,6 +108,7 @@ class _DrawSearch:
     def __init__(
         self, posterior: Posterior | WeakestPosterior, trial: Trial, goal: Goal, bracket: Bracket
     ) -> None:
+        self.posterior: Posterior | WeakestPosterior
         self.posterior, self.rule = posterior.ruling(posterior.method_for(goal.interval))
         self.trial, self.bracket = trial, bracket
         self.confidence, self.total = goal.confidence, self.posterior.settings.total

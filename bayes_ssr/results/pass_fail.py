@@ -22,6 +22,7 @@ from bayes_ssr.probability.events import given_stress
 from bayes_ssr.probability.family import REAL
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.specified import Absent, Constant
+from bayes_ssr.results.derived import Derived
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.result import Plausible, Result
 from bayes_ssr.results.source import Bounded, Chances, Quantity, Reliability
@@ -160,6 +161,9 @@ class PassFail(Result):
         raise self.refusal("the strength's distribution")
 
     def bounded_parameter(self, name: str, tails: list[float], method: str | None) -> Bounded:
+        raise self.refusal("any parameter")
+
+    def bounded_formula(self, formula: Derived, tails: list[float], method: str | None) -> Bounded:
         raise self.refusal("any parameter")
 
     def plausible(self, count: int) -> Plausible:

@@ -4,6 +4,7 @@ The modes are independent, so the likelihood of the tests is the product of thei
 posterior. They meet one load, which is taken from the first mode's fit.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,12 @@ from bayes_ssr.data.covariates import same_unit
 from bayes_ssr.data.data import Data, judged
 from bayes_ssr.data.modes import undivided
 from bayes_ssr.inference.draws import Settings
+from bayes_ssr.inference.frequentist.bootstrap import (
+    BOOTSTRAPS,
+    Jackknife,
+    bca_probabilities,
+    percentiles,
+)
 from bayes_ssr.inference.frequentist.intervals import holding, profile_bound
 from bayes_ssr.inference.frequentist.surface import Axis, LikelihoodSurface
 from bayes_ssr.modelling.specification import Specification
@@ -31,10 +38,10 @@ from bayes_ssr.probability.events import Event
 from bayes_ssr.probability.family import Domain
 from bayes_ssr.probability.margins.minimum import minimum_of
 from bayes_ssr.probability.reliability import Outcomes, Use
-from bayes_ssr.results.bounds import BoundRule
+from bayes_ssr.results.bounds import BoundRule, check_confidence_interval
 from bayes_ssr.results.estimate import Estimate, Provenance, independent_order
 from bayes_ssr.results.members import DrawGroup, outcomes_of
-from bayes_ssr.results.point import OfPoints, PointEstimate
+from bayes_ssr.results.point import KINDS, OfPoints, PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Plausible, Result, Scope
 from bayes_ssr.results.source import (
@@ -52,7 +59,7 @@ from bayes_ssr.utils.words import listed
 
 _QUICK_DRAWS, _QUICK_DRAWS_IN_BATCHES = 1000, 160
 _LEAST_RESOLVED = 1e-280
-_KINDS = {"profile": "profile-likelihood", "wald": "observed-information", "bootstrap": "bootstrap"}
+_KINDS = KINDS | {"wald": "observed-information"}
 
 
 @dataclass(frozen=True)
@@ -397,13 +404,8 @@ class WeakestEstimate(WeakestLink[PointEstimate]):
         return np.broadcast_to(function(self._joint_at(points)), len(points))
 
     def _method(self, method: str | None) -> str:
-        method = method or self.lead.interval or "profile"
-        if method not in _KINDS:
-            raise InputError(
-                f"Modes that were fitted by maximum likelihood have no {method} interval. Use "
-                f"{listed(_KINDS, 'or')}."
-            )
-        return method
+        check_confidence_interval("mle", method)
+        return method or self.lead.interval or "profile"
 
     @quiet
     def _bounds_of(
@@ -412,11 +414,12 @@ class WeakestEstimate(WeakestLink[PointEstimate]):
         """The bounds of any function of all the parameters, and their kind."""
         value, scores = function(self._point[None])[0], ndtri(tails)
         if method == "wald":
-            found = value + scores * np.linalg.norm(list(self._standard_errors(function)))
-        elif method == "bootstrap":
-            count = min(own.resamples for own in self._estimations)
-            points = np.hstack([own.replicates[:count] for own in self._estimations])
-            found = np.nanquantile(function(points), tails, method="closest_observation")
+            found = value + scores * self._standard_error(function, method)
+        elif method in BOOTSTRAPS:
+            replicates, levels = function(self._replicates(method)), np.array(tails)
+            if method == "bca":
+                levels = bca_probabilities(replicates, value, self._acceleration(function), tails)
+            found = percentiles(replicates, levels)
         else:
             each = [own.surface.within_support_constraints(own.point) for own in self._estimations]
             surface: Any = _JointSurface([own for own, _ in each])
@@ -428,20 +431,48 @@ class WeakestEstimate(WeakestLink[PointEstimate]):
             found = np.array([profile_bound(surface, top, target, z) for z in scores])
         return holding(value, found, tails), _KINDS[method]
 
-    def _standard_errors(self, function: OfPoints) -> Iterator[float]:
-        """The part of a function's standard error that comes from each fit."""
-        for place, estimation in enumerate(self._estimations):
+    def _with_others_held(self, function: OfPoints, place: int, points: np.ndarray) -> np.ndarray:
+        """The function at these points of one fit, with the other fits at their estimates."""
+        columns = [np.tile(own.point, (len(points), 1)) for own in self._estimations]
+        columns[place] = points
+        return function(np.hstack(columns))
 
-            def of_own(points: np.ndarray, place: int = place) -> np.ndarray:
-                columns = [np.tile(own.point, (len(points), 1)) for own in self._estimations]
-                columns[place] = points
-                return function(np.hstack(columns))
+    def _replicates(self, kind: str) -> np.ndarray:
+        """Each mode's are independent of the others', as its likelihood is, whatever the seeds."""
+        count = min(own.resamples for own in self._estimations)
+        each = (own.bootstrap.replicates(kind, count) for own in self._estimations)
+        return np.hstack([np.roll(own, place, axis=0) for place, own in enumerate(each)])
 
-            yield estimation.standard_error(of_own)
+    def _acceleration(self, function: OfPoints) -> float:
+        """BCa's constant. Each mode's units are resampled apart, and so are groups of their own."""
+        knives, values = [], []
+        for place, own in enumerate(self._estimations):
+            rows, weights, groups = own.bootstrap.jackknife
+            knives.append((rows, weights, groups * len(self._estimations) + place))
+            values.append(self._with_others_held(function, place, own.bootstrap.left_out_estimates))
+        return Jackknife(*map(np.hstack, zip(*knives, strict=True))).acceleration(np.hstack(values))
 
-    def _provenance(self, function: Callable[[Bivariate], Value], method: str) -> Provenance:
-        bounds_of = partial(self._bounds_of, method=method)
-        return Provenance(self._fit_id, None, partial(self._at_points, function), bounds_of)
+    def _standard_error(self, function: OfPoints, method: str) -> float:
+        each = (
+            own.standard_error(partial(self._with_others_held, function, place), method)
+            for place, own in enumerate(self._estimations)
+        )
+        return math.hypot(*each)
+
+    def _provenance(self, of_joint: Callable[[Bivariate], Value], method: str) -> Provenance:
+        function = partial(self._at_points, of_joint)
+        error_of = partial(self._standard_error, method=method)
+
+        def bounds_of(of: OfPoints, tails: list[float], other: str | None) -> Any:
+            return self._bounds_of(of, tails, self._method(other or method))
+
+        return Provenance(
+            self._fit_id,
+            function=function,
+            bounds_of=bounds_of,
+            error_of=error_of,
+            error=partial(error_of, function),
+        )
 
     def _no_better_than_a_mode(
         self, numbers: np.ndarray, tails: list[float], of_mode: Callable[[Result], Bounded]
@@ -474,14 +505,19 @@ class WeakestEstimate(WeakestLink[PointEstimate]):
             log_odds = partial(self._at_points, lambda joint: wanted.of(joint).log_odds)
             odds = self._bounds_of(log_odds, tails, method)[0]
 
+        def source(name: str) -> Provenance:
+            return self._provenance(lambda joint: getattr(wanted.of(joint), name), method)
+
+        # The two have one standard error, whose digits are in the smaller.
+        error = source("failure" if failure < survival else "reliability").error
+
         def end(name: str, value: float, bounds: np.ndarray, own: list[float]) -> Bounded:
             numbers = np.append(value, holding(value, bounds, own))
             if method == "profile":
                 numbers = self._no_better_than_a_mode(
                     numbers, own, lambda fit: getattr(fit.chances(wanted, tails, method), name)
                 )
-            provenance = self._provenance(lambda joint: getattr(wanted.of(joint), name), method)
-            return Bounded(numbers, _KINDS[method], None, provenance)
+            return Bounded(numbers, _KINDS[method], None, source(name)._replace(error=error))
 
         return Chances(
             end("reliability", survival, expit(odds), tails),

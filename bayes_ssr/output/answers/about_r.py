@@ -98,8 +98,8 @@ def _figure(source: Source, event: Event, reliability: Estimate, failure: Estima
     A median can lie many decades below the chance that a part fails, and must not be quoted.
     """
     if isinstance(source, PassFail):
-        level, units, failures, *_ = source.tally
-        return f"In the tests at {source.given_value(level)}, {failures:,} of {units:,} failed."
+        load, units, failures, *_ = source.tally
+        return f"In the tests at {source.given_value(load)}, {failures:,} of {units:,} failed."
     if failure.value >= RARE:
         return f"{reliability}."
     if source.cannot_fail(event):

@@ -83,7 +83,8 @@ class ModesAccount(Account[WeakestLink[Any]]):
             paragraph(" ".join([*self.remarks(), *([] if verbose else [_MORE[reader]])])),
             aligned(*self.table(reader), left=(0, 1)),
         ]
-        header, rows = ["", ""], []
+        header: list[str] = []
+        rows: list[list[str]] = []
         for name, fit in self.source.fits.items():
             if len(fit.members) == 1 and not verbose:
                 own = fits.parameters(fit, self.asked.level)
