@@ -21,7 +21,7 @@ import bayes_ssr as ssr
 
 
 class Case(NamedTuple):
-    """So many units, with each mode's shape and scale, a load, and the range in which tests stop."""
+    """So many units, each mode's shape and scale, a load, and the range in which tests stop."""
 
     units: int
     modes: dict[str, tuple[float, float]]

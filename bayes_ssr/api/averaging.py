@@ -16,6 +16,7 @@ from bayes_ssr.output.report.appendices import keywords_as_code
 from bayes_ssr.results.bounds import check_credible_interval
 from bayes_ssr.results.fitting import averaged
 from bayes_ssr.results.method_concerns import unused_settings
+from bayes_ssr.results.pass_fail import with_failures_as_bounds
 from bayes_ssr.utils.arguments import Seed, seed_or_fresh
 from bayes_ssr.utils.errors import InputError, raise_warnings, unknown_name
 
@@ -121,7 +122,7 @@ def average(
     if models is None:
         if exact := pass_fail_among(data, seed, roles):
             return exact
-        found = default_candidates(data, **roles, tails=tails)
+        found = default_candidates(with_failures_as_bounds(data), **roles, tails=tails)
         asked = roles | ({"tails": tails} if stress is None else {})
         if priors:  # As plain types, since another library's prior cannot be written as code.
             model = next(iter(found.problems.values())).requested
@@ -136,7 +137,7 @@ def average(
         if exact := pass_fail_fit(data, given, seed):
             return exact
         given = dict(zip(models, given, strict=True)) if isinstance(models, Mapping) else given
-        found, asked = candidates(given, data), {"models": given}
+        found, asked = candidates(given, with_failures_as_bounds(data)), {"models": given}
     result = averaged(found, settings, seed_or_fresh(seed), progress)
     notes = result.notes
     if tails != "wide" and ("tails" not in asked or result.problem.is_specified("stress")):

@@ -45,6 +45,7 @@ from bayes_ssr.results.estimate import Estimate, Interval
 from bayes_ssr.results.fitting import without_knowledge
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Source
+from bayes_ssr.results.weakest import WeakestLink
 from bayes_ssr.utils.arguments import finite_number
 from bayes_ssr.utils.errors import Concern, InputError, raise_warnings
 from bayes_ssr.utils.files import PathLike, check_report_path
@@ -919,6 +920,11 @@ class Fit:
 
 
 def result_in(fit: object) -> Result:
+    if isinstance(getattr(fit, "result", None), WeakestLink):
+        raise InputError(
+            "That is for one fit, and not for a part with modes. Give one of the fits in "
+            "part.modes, or plot the whole with ssr.plots.modes."
+        )
     if not isinstance(fit, Fit):
         raise InputError(f"Expected a fit, from Model.fit or ssr.load, not {type(fit).__name__}.")
     return fit.result

@@ -1,7 +1,7 @@
 """What only a posterior answers, and what only a point estimate does."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from bayes_ssr.api.fit import Fit, Questioned, asked_goal
 from bayes_ssr.output import summaries
@@ -9,6 +9,7 @@ from bayes_ssr.output.answers.about_design import plan_concerns
 from bayes_ssr.probability.events import Of
 from bayes_ssr.questions import design
 from bayes_ssr.questions.assurance import SIMULATIONS, assurance_of, plan_of
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.point import PointEstimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.source import Sampled
@@ -263,7 +264,20 @@ class FrequentistFit(Fit):
             return object.__getattribute__(self, name)
 
 
+def refusing(name: str, error: InputError) -> Callable[..., NoReturn]:
+    """What stands in for a method of ``BayesianFit`` that a result lacks, and says why."""
+    if not callable(getattr(BayesianFit, name)):
+        raise AttributeError(str(error))
+
+    def refuse(*arguments: object, **keywords: object) -> NoReturn:
+        raise error
+
+    return refuse
+
+
 def posterior_in(fit: object, purpose: str) -> Posterior:
+    if isinstance(result := getattr(fit, "result", None), PassFail):
+        raise result.no_posterior(purpose)
     if not isinstance(fit, BayesianFit):
         raise InputError(f"{purpose} needs a Bayesian fit. Fit with method='bayes'.")
     return fit.result

@@ -27,6 +27,7 @@ from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.results.fitting import RESAMPLES, fitted, method_name, used_settings
 from bayes_ssr.results.method_concerns import unused_settings
+from bayes_ssr.results.pass_fail import with_failures_as_bounds
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.traces import from_trace
@@ -301,7 +302,7 @@ class Model(Immutable):
         settings, method = Settings(draws, tune, chains, target_accept, cores), method_name(method)
         if exact := pass_fail_fit(require_measured(data), [self.specification], seed):
             return exact
-        problem = Problem(self.specification, data)
+        problem = Problem(self.specification, with_failures_as_bounds(data))
         result = fitted(
             problem,
             method,

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from bayes_ssr.api.fit import Fit, asked_goal
+from bayes_ssr.api.fit_kinds import BayesianFit, refusing
 from bayes_ssr.data.data import Data
 from bayes_ssr.modelling.candidates import combinations, unless_absent
 from bayes_ssr.modelling.specification import Specification
@@ -13,6 +14,7 @@ from bayes_ssr.questions.asking import Goal
 from bayes_ssr.questions.demonstration import Demonstration, demonstration_of
 from bayes_ssr.questions.reliability import judgement_of
 from bayes_ssr.questions.values import BASIS_CONFIDENCE, share_of_basis
+from bayes_ssr.results.estimate import Estimate
 from bayes_ssr.results.pass_fail import PassFail, pass_fail, tally_of
 from bayes_ssr.utils.arguments import Seed, proportion
 from bayes_ssr.utils.errors import InputError, raise_warnings
@@ -61,6 +63,19 @@ class PassFailFit(Fit):
             "Pass/fail tests at one load have no fit to save, since their answer is found at once. "
             "Keep the data, or write a report."
         )
+
+    def predictive_quantile(self, role: str, p: float, *, interval: str | None = None) -> float:
+        raise self.result.refusal("the strength's distribution")
+
+    def parameter(self, name: str, *arguments: Any, **keywords: Any) -> Estimate:
+        raise self.result.refusal("any parameter")
+
+    if not TYPE_CHECKING:  # A type checker would take it to mean that any attribute exists.
+
+        def __getattr__(self, name: str) -> Any:
+            if name.startswith("_") or not hasattr(BayesianFit, name):
+                return object.__getattribute__(self, name)
+            return refusing(name, self.result.no_posterior(name))
 
     def _level_for(self, goal: Goal) -> float:
         if not judgement_of(self.result, goal).reached:

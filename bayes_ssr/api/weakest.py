@@ -1,13 +1,13 @@
 """A part that can fail in several modes, and is as strong as the weakest."""
 
 import datetime
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from bayes_ssr.api.fit import Fit, asked_goal
-from bayes_ssr.api.fit_kinds import BayesianFit
+from bayes_ssr.api.fit_kinds import BayesianFit, refusing
 from bayes_ssr.data.covariates import text_of
 from bayes_ssr.data.data import Data
 from bayes_ssr.data.groups import Groups
@@ -276,16 +276,7 @@ class Weakest:
                 return object.__getattribute__(self, name)
             remedy = _INSTEAD.get(name, "Ask it of one mode's fit, which is in part.modes.")
             message = f"{name} is for one fit, and not for a part with modes. {remedy}"
-            if not callable(getattr(BayesianFit, name)):
-                raise AttributeError(message)
-            return _refusing(no_plan_for_modes() if name == "plan" else InputError(message))
-
-
-def _refusing(error: InputError) -> Callable[..., NoReturn]:
-    def refuse(*arguments: object, **keywords: object) -> NoReturn:
-        raise error
-
-    return refuse
+            return refusing(name, no_plan_for_modes() if name == "plan" else InputError(message))
 
 
 def weakest(modes: Mapping[Any, Fit]) -> Weakest:

@@ -25,6 +25,7 @@ _SURELY_OF_MODES = re.compile(
 _PERHAPS_OF_MODES = re.compile(r"^\W*(mode|origin|mechanism|defect)s?\W*$", re.I)
 """A mode may be one of loading, and an origin that of the material."""
 _NO_MODE = ("none", "0")
+_MOST_MODES = 20
 
 
 class Mode(NamedTuple):
@@ -100,9 +101,13 @@ def failures_by_mode(title: str, column: np.ndarray, sample: Sample) -> dict[str
     if not failed.any():
         raise InputError("No unit failed, so there are no modes to fit. Fit the data as they are.")
     by_value = np.argsort(column[failed]) if is_numeric(column) else np.argsort(labels[failed])
-    return {
-        name: failed & (labels == name) for name in dict.fromkeys(labels[failed][by_value].tolist())
-    }
+    names = dict.fromkeys(labels[failed][by_value].tolist())
+    if len(names) > _MOST_MODES:
+        raise InputError(
+            f"Column {title!r} has {len(names):,} labels, and at most {_MOST_MODES} modes can be "
+            "fitted. Check that it says how each unit failed, and give like modes one label."
+        )
+    return {name: failed & (labels == name) for name in names}
 
 
 def with_others_censored(fields: DataFields, sample: Sample, own: np.ndarray) -> dict[str, Any]:

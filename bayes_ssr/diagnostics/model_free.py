@@ -102,7 +102,9 @@ def _beside_specified(result: Result, known: str, level: float, side: str) -> Es
     least, most = rows.range_of(role)
     # A tie is a failure, and a range does not hold its lower end.
     ends = np.array([np.where(least < most, np.nextafter(least, np.inf), least), most])
-    low, high = margin.cdf(np.nextafter(ends, -np.inf)) if known == "stress" else margin.sf(ends)
+    with np.errstate(over="ignore"):  # The range of a left-censored value starts at minus infinity.
+        just_below = np.nextafter(ends, -np.inf)
+    low, high = margin.cdf(just_below) if known == "stress" else margin.sf(ends)
     if undecided := round(rows.weights @ (np.abs(high - low) > 1e-6)):
         raise InputError(
             f"The share that survives cannot use these censored values: {undecided} of them may "

@@ -16,7 +16,7 @@ from bayes_ssr.inference.ties import spike_of
 from bayes_ssr.modelling.binding import resolved
 from bayes_ssr.modelling.coordinates import locating, priors_in_force
 from bayes_ssr.modelling.data_checks import rows_of, usable_rows
-from bayes_ssr.modelling.default_priors import coordinates_of, shows_spread
+from bayes_ssr.modelling.default_priors import coordinates_of, is_pass_fail, shows_spread
 from bayes_ssr.modelling.knowledge import Statement, fixed_values_of, with_stated_as_coordinates
 from bayes_ssr.modelling.likelihood import Likelihood, possible
 from bayes_ssr.modelling.priors import NORMAL_GAMMA, Prior, log_density_of, share_of_range
@@ -106,17 +106,19 @@ def width_elasticities(posterior: Posterior, tails: Sequence[np.ndarray]) -> lis
 def _open_ended_defaults(member: Member) -> dict[str, Prior]:
     """The priors that are centred on the data and meant to say nothing.
 
-    A family's own priors do speak. So does that of the location when every unit survived, which is
-    made to give the classical zero-failure bound.
+    A family's own priors do speak. So does that of the location when every unit survived, or in
+    pass/fail tests with the spread known, which is made to give the classical bound.
     """
     found: dict[str, Prior] = {}
     rows = member.problem.rows
     for margin in member.problem.model.margins:
         names = [margin.full(k) for k, declared in margin.working.items() if declared.prior is None]
         status = rows.having(margin.role).status[:, ROLES.index(margin.role)]
-        if (status == RIGHT).all() or (status == LEFT).all():
+        names = [name for name in names if name not in member.given_priors]
+        is_binomial = margin.role == "strength" and len(names) == 1 and is_pass_fail(rows)
+        if is_binomial or (status == RIGHT).all() or (status == LEFT).all():
             names = [name for name in names if name != locating(margin)]
-        found |= {name: member.priors[name] for name in names if name not in member.given_priors}
+        found |= {name: member.priors[name] for name in names}
     return {name: prior for name, prior in found.items() if prior.dist in {"Normal", "LogNormal"}}
 
 

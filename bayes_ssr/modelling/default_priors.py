@@ -292,6 +292,7 @@ def _for_survivors(
     one is nearly flat in the number of failures expected, as the classical zero-failure bound is.
     That number is minus the log-likelihood of surviving, which is found on a grid of locations.
     The prior's pull fades as failures come, so that the first one does not count as none.
+    For pass/fail tests it does not fade, so the bound stays at Clopper and Pearson's.
     """
     location, status = locating(margin), rows.column(margin.role)[1]
     if location is None or location in margin.shared:
@@ -301,7 +302,11 @@ def _for_survivors(
     spread_is_known = all(
         margin.full(name) == location or name in margin.with_prior for name in margin.working
     )
-    if len(sides) != 1 or rows.weights @ failed > (_MOST_FAILURES if spread_is_known else 0):
+    expected = _EXPECTED
+    if spread_is_known and margin.role == "strength" and is_pass_fail(rows):
+        failed, sides = failed | (rows.status[:, index] == LEFT), {RIGHT}
+        expected *= 1 + rows.weights @ failed
+    elif len(sides) != 1 or rows.weights @ failed > (_MOST_FAILURES if spread_is_known else 0):
         return coordinates
     as_survivors = rows.status.copy()
     as_survivors[failed, index] = sides.pop()
@@ -312,7 +317,7 @@ def _for_survivors(
     log_expected = np.log(-likelihood({margin.role: margin.build(margin.restore(working))}))
     order = np.argsort(log_expected)
     order = order[np.isfinite(log_expected[order])]
-    levels = np.log(_EXPECTED) + np.array([-3.0, 0])  # Two prior sds below the centre, and at it.
+    levels = np.log(expected) + np.array([-3.0, 0])  # Two prior sds below the centre, and at it.
     low, centre = np.interp(levels, log_expected[order], grid[order])
     width = abs(centre - low) / 2 * transform.step
     if not width > 0:
@@ -324,6 +329,13 @@ def _for_survivors(
         has_own_width=True,
     )
     return coordinates | {location: centred}
+
+
+def is_pass_fail(rows: Rows) -> bool:
+    """Whether every strength was tested at one level, at which some passed and some failed."""
+    values, status = rows.column("strength")
+    codes = set(status.tolist())
+    return {RIGHT} < codes <= {EXACT, LEFT, RIGHT} and not np.ptp(values)
 
 
 def optimised(

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssr.data.rows import Rows
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.output.phrases import known_noun
 from bayes_ssr.probability.events import PLAIN, Event
@@ -35,19 +36,24 @@ def reach_text(result: Result, event: Event = PLAIN) -> str:
     if result.needs_conditions:
         return "How far an answer reaches beyond the data depends on its conditions."
     if result.sole_role:
-        units = result.rows.having(result.sole_role).units
-        if units == 1:
-            return "With 1 value, the whole tail is extrapolated from the fitted distribution."
-        least, most = result.rows.having(result.sole_role).range_of(result.sole_role)
-        unseen = ""
-        if np.isinf(most[least == least.max()]).any() and np.isfinite(least.max()):
-            unseen = f", or above {result.value_text(least.max())}, where the tests stopped,"
-        return (
-            f"With {units:,} values, anything rarer than 1 in {units:,}{unseen} is extrapolated "
-            "from the fitted distribution."
-        )
+        return sample_reach(result, result.rows, result.sole_role)
     text = _reach(result)
     return text if event == PLAIN else f"For one part and one load, {uncapitalised(text)}"
+
+
+def sample_reach(result: Result, rows: Rows, role: str) -> str:
+    """The same for one sample with nothing to meet."""
+    units = rows.having(role).units
+    if units == 1:
+        return "With 1 value, the whole tail is extrapolated from the fitted distribution."
+    least, most = rows.having(role).range_of(role)
+    unseen = ""
+    if np.isinf(most[least == least.max()]).any() and np.isfinite(least.max()):
+        unseen = f", or above {result.value_text(least.max())}, where the tests stopped,"
+    return (
+        f"With {units:,} values, anything rarer than 1 in {units:,}{unseen} is extrapolated "
+        "from the fitted distribution."
+    )
 
 
 def _of_pass_fail(result: PassFail) -> str:

@@ -9,6 +9,7 @@ from bayes_ssr.data.rows import ROLES
 from bayes_ssr.questions.asking import MOST_TESTS, Asked, Goal
 from bayes_ssr.questions.plan_batches import batch_size, batch_successes
 from bayes_ssr.questions.plan_simulation import Plan
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.arguments import Seed, generator, whole_number
@@ -78,6 +79,8 @@ def assurance_of(
 def asked_plan(result: Result, asked: Asked) -> Assurance | None:
     if "plan" not in asked.further or asked.goal is None:
         return None
+    if isinstance(result, PassFail):
+        raise result.no_posterior("A plan")
     if not isinstance(result, Posterior):
         raise InputError("A plan needs a posterior. Fit with method='bayes'.")
     plan = plan_of(result, asked.goal, None)

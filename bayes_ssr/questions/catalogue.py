@@ -40,6 +40,7 @@ from bayes_ssr.questions.values import (
 from bayes_ssr.results.bounds import Rivals, RuledDraws
 from bayes_ssr.results.estimate import RARE, Estimate, Interval
 from bayes_ssr.results.fitting import from_data_alone, informed_fits, knowledge_of
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Sampled, Source
@@ -66,7 +67,7 @@ class WhatIf(NamedTuple):
 
 def what_if(again: Again, other: Source, asked: Asked) -> WhatIf:
     """Of R, only the bound is asked again, since a whole verdict is too costly to repeat."""
-    if not isinstance(other, Result | WeakestLink):
+    if isinstance(other, PassFail) or not isinstance(other, Result | WeakestLink):
         return WhatIf(other, [lower_bound(other, asked)])
     questions: list[Question[Fitted]] = [*([lower_bound] if other.has_r else []), *again]
     return WhatIf(other, answered(other, asked, questions))

@@ -1,7 +1,7 @@
 """From a problem to a result, by any method, and from a result to another fit."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -37,6 +37,7 @@ from bayes_ssr.probability.reliability import Use
 from bayes_ssr.results.bounds import check_confidence_interval, check_credible_interval
 from bayes_ssr.results.members import Member, all_with_outcomes, rivals_of
 from bayes_ssr.results.method_concerns import FELL_BACK_TO_NUTS, left_out
+from bayes_ssr.results.pass_fail import pass_fail
 from bayes_ssr.results.point import PointEstimate, point_estimate
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
@@ -377,16 +378,30 @@ def informed_fits(source: Source) -> dict[str, Result]:
 def from_data_alone(source: Source) -> Source | None:
     """The same as ``without_knowledge``, also for a source that is made from several fits."""
     if isinstance(source, Result):
-        return without_knowledge(source)
+        return without_knowledge(source) or _as_pass_fail(source)
     each = {name: without_knowledge(fit) for name, fit in informed_fits(source).items()}
     fits = {name: fit for name, fit in each.items() if fit is not None}
     return source.with_fits(fits) if fits == each else None
+
+
+def _as_pass_fail(result: Result) -> Result | None:
+    """The exact answer that tests at one load give without what was stated, if they give any."""
+    with suppress(InputError):
+        return _exact_without(result) if result.has_r else None
+    return None
+
+
+def _exact_without(result: Result) -> Result | None:
+    models = (as_if_unstated(m.problem.requested, knowledge_of(result)) for m in result.members)
+    return pass_fail(result.data, models, result.seed)
 
 
 @cached_for_all_scopes
 def _fitted_without(result: Result) -> Result | None:
     known, data = knowledge_of(result), result.data
     try:
+        if _exact_without(result):  # No family can be fitted to tests at one load.
+            return None
         if not (isinstance(result, Posterior) and result.averaged):
             problem = Problem(as_if_unstated(result.problem.requested, known), data)
             found = fitted_like(result, problem)

@@ -11,7 +11,9 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from bayes_ssr.data.data import Data, judged
+from bayes_ssr.data.rows import LEFT
 from bayes_ssr.inference.frequentist.estimators import binomial_bound
+from bayes_ssr.inference.frequentist.intervals import CONFIDENCE_INTERVALS
 from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.modelling.specification import Specification, specify
 from bayes_ssr.numerics.special import quiet
@@ -22,12 +24,13 @@ from bayes_ssr.probability.events import given_stress
 from bayes_ssr.probability.family import REAL
 from bayes_ssr.probability.margins import Margin
 from bayes_ssr.probability.margins.specified import Absent, Constant
+from bayes_ssr.results.bounds import CREDIBLE_INTERVALS
 from bayes_ssr.results.derived import Derived
 from bayes_ssr.results.members import Member
 from bayes_ssr.results.result import Plausible, Result
 from bayes_ssr.results.source import Bounded, Chances, Quantity, Reliability
 from bayes_ssr.utils.arguments import Seed, seed_or_fresh
-from bayes_ssr.utils.errors import InputError, mention
+from bayes_ssr.utils.errors import Concern, InputError, mention, unknown_name
 from bayes_ssr.utils.words import given_text
 
 KIND = "exact binomial"
@@ -73,6 +76,31 @@ def tally_of(data: Data) -> Tally | None:
         batches = sample.batches[sample.present]
         counts = len(set(batches)), len(set(batches[failed])), len(set(batches[~failed]))
     return Tally(float(levels[0]), units, failures, *counts)
+
+
+def with_failures_as_bounds(data: Data) -> Data:
+    """Pass/fail tests whose failures are left-censored, if several are given as exact.
+
+    Parts do not all break at the very level of the test. A fit would take that for a tiny spread.
+    """
+    sample = data.observations.samples["strength"]
+    is_exact = sample.present & (sample.least == sample.most)
+    if sample.weights @ is_exact < 2 or tally_of(data) is None:
+        return data
+    flags = np.where(is_exact, LEFT, np.asarray(data.strength_censored))
+    upper = None if data.strength_upper is None else np.where(is_exact, np.nan, data.strength_upper)
+    note = Concern(
+        "pass_fail",
+        "Every unit was tested at one level, so each failure is taken to show only that the "
+        "strength was at most that.",
+        is_note=True,
+    )
+    changed: dict[str, Any] = {"strength_censored": flags, "strength_upper": upper}
+    found = judged(
+        replace(data, **changed, strength_censored_at=None, notes=[*data.concerns, note])
+    )
+    vars(found).update(origin=data.origin, unused=data.unused, mode=data.mode)
+    return found
 
 
 def pass_fail(data: Data, models: Iterable[Specification], seed: Seed) -> "PassFail | None":
@@ -131,8 +159,17 @@ class PassFail(Result):
     def refusal(self, what: str) -> InputError:
         return _beyond(self.tally.level, what, "Ask for R at that load")
 
+    def no_posterior(self, purpose: str) -> InputError:
+        return InputError(
+            f"{purpose} needs a posterior, and pass/fail tests at one load have exact bounds in "
+            "place of one. Ask for R or a verdict, or state the shape if you know it. To plan more "
+            "tests, use ssr.tests_needed or bayes-ssr tests-needed."
+        )
+
     @quiet
     def chances(self, wanted: Reliability, tails: list[float], method: str | None) -> Chances:
+        if method not in (None, *CREDIBLE_INTERVALS, *CONFIDENCE_INTERVALS):
+            raise unknown_name("interval", method, [*CREDIBLE_INTERVALS, *CONFIDENCE_INTERVALS])
         tally, event = self.tally, wanted.event
         if event.proof is not None:
             raise self.refusal("a proof load")

@@ -395,6 +395,9 @@ class WeakestEstimate(WeakestLink[PointEstimate]):
         self._point = np.hstack([own.point for own in self._estimations])
         self._fit_id = int.from_bytes(self._point.tobytes()) % 2**61
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return WeakestEstimate, (self.fits,)  # The surface's axes cannot be pickled.
+
     def _joint_at(self, points: np.ndarray) -> Bivariate:
         params = [own.params(t) for own, t in self._surface.apart(points)]
         models = (fit.model for fit in self.fits.values())
@@ -594,7 +597,8 @@ def _check_mode(name: str, fit: Result) -> None:
     if not fit.is_parametric or fit.problem.is_specified("strength"):
         raise InputError(
             f"{subject} has no fitted distribution of the strength, which a mode needs. Fit "
-            "strengths that were measured, or state the shape."
+            "strengths that were measured, or state the shape. Pass/fail tests at one load can "
+            "also be answered without their modes."
         )
     for model in fit.models:
         check_independent(model, subject)

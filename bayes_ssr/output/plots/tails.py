@@ -276,7 +276,7 @@ def draw_modes(ax: Axes, part: WeakestLink[Any], marks: Sequence[Mark], paper: s
         style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4}
         ax.plot(x, line, color=colour, linewidth=1.2)
         ax.plot(at, chosen.height(level)[: len(at)], linestyle="none", **style)
-        ax.plot([], [], linewidth=1.2, label=f"Mode: {literal(name)}", **style)
+        ax.plot([], [], linewidth=1.2, label=f"By {literal(name)} alone", **style)
     if part.whole is not None and part.scope.is_plain:
         _draw_censored(ax, part.whole.observations.rows, role)
     ax.set_xscale("log" if chosen.log else "linear")

@@ -9,7 +9,7 @@ from bayes_ssr.diagnostics.assumptions import assumes_independence
 from bayes_ssr.output.answers.account import Account
 from bayes_ssr.output.layout import TextTable, aligned, bullets
 from bayes_ssr.output.phrases import assumptions, specified_words
-from bayes_ssr.output.reach import reach_text
+from bayes_ssr.output.reach import reach_text, sample_reach
 from bayes_ssr.output.report import fits
 from bayes_ssr.output.report.fits import FitAccount
 from bayes_ssr.output.summaries import facts_of
@@ -43,7 +43,10 @@ class ModesAccount(Account[WeakestLink[Any]]):
 
     @property
     def reach(self) -> str:
-        """That of the mode with the largest share."""
+        """That of the mode with the largest share or, with no load, of all the failures."""
+        part = self.source
+        if part.sole_role and part.whole is not None and not part.scope.tested:
+            return sample_reach(part.lead, part.whole.observations.rows, part.sole_role)
         shares = [answer.by_name for answer in self.answers if isinstance(answer, ModeShares)]
         if not shares:
             return reach_text(self.source.lead, self.asked.event)

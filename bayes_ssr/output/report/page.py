@@ -43,6 +43,7 @@ from bayes_ssr.questions.asking import Asked
 from bayes_ssr.questions.design import designed_role
 from bayes_ssr.questions.reliability import Decision
 from bayes_ssr.results.estimate import interval_name, number_texts
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.posterior import Posterior
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Sampled
@@ -177,7 +178,8 @@ def _about_a_fit(account: FitAccount) -> dict[str, Any]:
     with suppress(InputError):
         share = surviving_share(result, asked.level)
         start = "With no model" if asked.event == PLAIN else "With no model, under one load"
-        details.estimates.rows.append([f"{start}: {share.name.lower()}", *number_texts(share)])
+        name = "R" if isinstance(result, PassFail) else f"{start}: {share.name.lower()}"
+        details.estimates.rows.append([name, *number_texts(share)])
     return {
         "result": result,
         "batches": list(fits.batch_tables(result)),

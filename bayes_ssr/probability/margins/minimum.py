@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 
 from bayes_ssr.numerics.quadrature import roots
-from bayes_ssr.numerics.special import LOG_2
 from bayes_ssr.numerics.tails import Tails
 from bayes_ssr.numerics.xp import Value
 from bayes_ssr.probability.family import leaves_of, mapped, setting, unchecked
@@ -32,15 +31,15 @@ class Minimum(MovingSupport, listed=False):
         return np.logaddexp(first.logpdf(x) + rest.logsf(x), rest.logpdf(x) + first.logsf(x))
 
     def tails(self, x: Value) -> Tails:
-        first, rest = tails_anywhere(self.first, x), tails_anywhere(self.rest, x)
-        either = np.logaddexp(first.log_lower, first.log_upper + rest.log_lower)
-        return Tails(np.minimum(either, 0.0), first.log_upper + rest.log_upper)
+        return reduce(_of_the_lesser, (tails_anywhere(own, x) for own in members_of(self)))
 
     def quantile(self, p: Tails) -> Value:
-        # At the quantile, neither has more than the whole hazard, and one has at least half of it.
+        # At the quantile, none has more than the whole hazard, and one has at least an even share.
+        members = members_of(self)
+        log_count = np.log(len(members))
         low, high = (
-            np.fmin(self.first.quantile(level), self.rest.quantile(level))
-            for level in (Tails.from_log_hazard(p.log_hazard - LOG_2), p)
+            reduce(np.fmin, (own.quantile(level) for own in members))
+            for level in (Tails.from_log_hazard(p.log_hazard - log_count), p)
         )
         shape = np.broadcast_shapes(np.shape(high), *map(np.shape, leaves_of(self)))
 
@@ -58,7 +57,7 @@ class Minimum(MovingSupport, listed=False):
 
         def excess(share: np.ndarray, at: np.ndarray) -> np.ndarray:
             own = mapped(cases, lambda x: x[at] if np.ndim(x) else x)
-            return np.asarray(own.tails(value_at(share, at)).log_hazard - wanted[at]) / LOG_2
+            return np.asarray(own.tails(value_at(share, at)).log_hazard - wanted[at]) / log_count
 
         is_open = np.flatnonzero((low < high) & np.isfinite(high - low))
         found = high.copy()
@@ -72,6 +71,11 @@ class Minimum(MovingSupport, listed=False):
 
     def scaled(self, factor: Value) -> Margin:
         return minimum_of([self.first.scaled(factor), self.rest.scaled(factor)])
+
+
+def _of_the_lesser(first: Tails, second: Tails) -> Tails:
+    either = np.logaddexp(first.log_lower, first.log_upper + second.log_lower)
+    return Tails(np.minimum(either, 0.0), first.log_upper + second.log_upper)
 
 
 def minimum_of(margins: Sequence[Margin]) -> Margin:
