@@ -1,10 +1,11 @@
 """Coverage and cost of ``ssr.weakest``, for two modes of failure that are both Weibull.
 
-    python benchmarks/modes.py [samples] [coverage | timing]
+    python benchmarks/modes.py [samples] [coverage | exact | timing]
 
 Coverage is of the posterior's 95% interval for R, of its 95% lower bound, and of the B-basis.
-Each mode is fitted as a named Weibull, and as an average. The truths are from SciPy. The times are
-CPU times, in one process.
+Each mode is fitted as a named Weibull, and as an average. The section "exact" does the same without
+the package, under the flat prior whose bounds are exact for one Weibull. The truths are from SciPy.
+The times are CPU times, in one process.
 """
 
 import sys
@@ -16,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from cases import show
 from scipy import optimize, stats
+from scipy.special import softmax
 
 import bayes_ssr as ssr
 
@@ -82,6 +84,32 @@ def coverage(samples: int) -> None:
             show(title, f"{truth:.4f}", name, *(f"{x:.1f}" for x in 100 * np.mean(found, axis=0)))
 
 
+def exact(samples: int) -> None:
+    """The same samples. Each shape is drawn from a grid, and given that, the rate is Gamma."""
+    show("Case", "Samples", "R covered %", "R's bound unsafe %", "B-basis unsafe %")
+    shapes, drawing = np.geomspace(0.1, 200, 3000), np.random.default_rng(9)
+    for number, (title, case) in enumerate(CASES.items()):
+        tenth = optimize.brentq(lambda x: case.survival(x) - 0.9, 0, 1e6)  # noqa: B023
+        rng, found, places = np.random.default_rng(number), [], np.array([[case.load], [tenth]])
+        for _ in range(samples):
+            data = case.sample(rng)
+            top, hazards = data.strength.max(), np.zeros((2, 4000))
+            logs = np.log(data.strength / top)
+            each = [logs[data.covariates["mode"] == name] for name in case.modes]
+            if min(map(len, each)) < 2:  # The posterior would be improper.
+                continue
+            totals = np.exp(shapes[:, None] * logs).sum(axis=1)
+            for own in each:
+                log_weights = (len(own) - 1) * np.log(shapes) + shapes * own.sum()
+                weights = softmax(log_weights - len(own) * np.log(totals))
+                at = drawing.choice(len(shapes), 4000, p=weights)
+                hazards += drawing.gamma(len(own), 1 / totals[at]) * (places / top) ** shapes[at]
+            truths = -np.log([[case.survival(case.load)], [0.9]])
+            above_r, above_tenth = np.mean(hazards > truths, axis=1)
+            found.append([0.025 < above_r < 0.975, above_r < 0.05, above_tenth < 0.05])
+        show(title, len(found), *(f"{x:.1f}" for x in 100 * np.mean(found, axis=0)))
+
+
 def timing(repeats: int) -> None:
     """Each time is that of the fits and of R's interval. The medians are over several samples."""
     show("Each mode", "Load", "One mode, s", "Two modes and the part, s", "Ratio")
@@ -109,8 +137,10 @@ def timing(repeats: int) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ssr.FitWarning)
-    size, sections = int([*sys.argv, 400][1]), sys.argv[2:] or ["coverage", "timing"]
+    size, sections = int([*sys.argv, 400][1]), sys.argv[2:] or ["coverage", "exact", "timing"]
     if "coverage" in sections:
         coverage(size)
+    if "exact" in sections:
+        exact(size)
     if "timing" in sections:
         timing(min(size, 7))

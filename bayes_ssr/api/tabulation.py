@@ -14,7 +14,7 @@ from bayes_ssr.api.fit import Fit, result_in
 from bayes_ssr.api.model import FitOptions, Model
 from bayes_ssr.api.recipe import PARTS, Recipe, batches_in
 from bayes_ssr.api.weakest import Weakest
-from bayes_ssr.data.data import Data, require_measured
+from bayes_ssr.data.data import Data, require_data, require_measured
 from bayes_ssr.modelling.specification import FORMULAS
 from bayes_ssr.output.layout import blocks
 from bayes_ssr.output.report.appendices import joined_calls, keywords_as_code
@@ -286,7 +286,7 @@ def tabulate_each(
     asked = Asked(event=event_of(of, proof), **goal, further=further)
     names = list(each) if isinstance(each, list | tuple) else [str(each)]
     overview = overview_of(
-        require_measured(data),
+        require_measured(data) if modes is None else require_data(data),  # Labels may explain it.
         names,
         recipe,
         asked,

@@ -219,13 +219,17 @@ class Data(DataFields):
             >>> ssr.Data(strength=[412, 468, 490, 600], covariates=origins).modes("origin")["edge"]
             Data(4 strength values, 2 values right-censored)
         """
-        title, each = keywords_of_modes(
+        title, whole, each = keywords_of_modes(
             self, self.observations, self.unused, self.concerns, covariate
         )
+        # Values that pile up at the top are explained, if their labels say that they survived.
+        refusal = self.refusal
+        if refusal and not np.array_equal(whole["strength_censored"], self.strength_censored):
+            refusal = Data(**whole | {"missing": self.missing}).refusal
         modes: Groups[Data] = Groups()
         modes.titles = (title,)
         for mode, given in each.items():
-            modes[mode.name] = own = judged(Data(**given), self.refusal)
+            modes[mode.name] = own = judged(Data(**given), refusal)
             vars(own)["mode"] = mode
             if self.origin:
                 call = f"{self.origin.call}.modes({covariate!r})[{mode.name!r}]"

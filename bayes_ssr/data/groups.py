@@ -182,8 +182,8 @@ def keywords_of_modes(
     unused: Mapping[str, Columns],
     concerns: Sequence[Concern],
     name: str,
-) -> tuple[str, dict[Mode, dict[str, Any]]]:
-    """The title of the column that says how units failed, and each mode's keywords of ``Data``."""
+) -> tuple[str, dict[str, Any], dict[Mode, dict[str, Any]]]:
+    """The title of the modes' column, and keywords of ``Data``: for all failures, and by mode."""
     sample = observations.samples["strength"]
     if sample.summarised or not sample.present.any():
         raise InputError(
@@ -202,10 +202,12 @@ def keywords_of_modes(
     ]
     for key in ("covariates", "stress_covariates"):
         keywords[key] = without(keywords.get(key) or {}, title) or None
-    return title, {
-        Mode(label, tuple(failures)): keywords | with_others_censored(fields, sample, own)
-        for label, own in failures.items()
-    }
+
+    def with_only(own: np.ndarray) -> dict[str, Any]:
+        return keywords | with_others_censored(fields, sample, own)
+
+    each = {Mode(label, tuple(failures)): with_only(own) for label, own in failures.items()}
+    return title, with_only(np.any(list(failures.values()), axis=0)), each
 
 
 def _require_whole(title: str, column: np.ndarray) -> None:

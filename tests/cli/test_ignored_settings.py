@@ -38,6 +38,7 @@ VALUES = {
     "--at": "temp=30",
     "--in-batch": "A",
     "--each": "lot",
+    "--modes": "lot",
     "--counts": "count",
     "--role": "lot",
     "--strength-failed": "flag",

@@ -53,7 +53,7 @@ def cell_of(job: Callable[[], Any]) -> Cell:
     except ssr.InputError as error:
         refusal = str(error)
     except AttributeError as error:
-        if "needs a posterior" not in str(error):
+        if not re.search("needs a posterior|is for one fit", str(error)):
             raise
         refusal = str(error)
     return Cell(answer, refusal, time.process_time() - start)
@@ -126,7 +126,7 @@ class Crossing:
 
     def a_saved_fit_is_the_live_one(self) -> Iterator[str]:
         with tempfile.TemporaryDirectory() as folder:
-            loaded = cell_of(lambda: ssr.load(self.fit.save(Path(folder) / "fit.nc")))
+            loaded = cell_of(lambda: _saved_and_loaded(self.fit, Path(folder)))
         self.cells["saving"] = loaded._replace(answer=0)
         yield from self._differences("Saved", self.fit, loaded, _FEW, tolerance=_EXACT)
 
@@ -234,6 +234,12 @@ class Crossing:
                 x, y = a.answer, b.answer / (unit if gives == "value" else 1)
                 if not abs(_SCALES[gives](x) - _SCALES[gives](y)) <= (tolerance or self.tolerance):
                     yield f"{why}, {name} goes from {x:.6g} to {y:.6g}."
+
+
+def _saved_and_loaded(fit: Any, folder: Path, name: str = "fit") -> Any:
+    if isinstance(fit, ssr.Weakest):
+        return ssr.weakest({k: _saved_and_loaded(own, folder, k) for k, own in fit.modes.items()})
+    return ssr.load(fit.save(folder / f"{name}.nc"))
 
 
 def _asked(fit: Any, name: str, unit: float = 1.0) -> Cell:

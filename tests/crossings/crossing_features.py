@@ -79,6 +79,17 @@ def _score(x: np.ndarray, median: float, sigma: float) -> np.ndarray:
     return np.log(x / median) / sigma
 
 
+def modes(t: Tests, idle: bool) -> None:
+    rng = np.random.default_rng(5)
+    tested, new = (
+        np.inf if idle else rng.lognormal(np.log(1.03 * STRENGTH), 0.08, len(own["strength"]))
+        for own in (t.rows, t.service)
+    )
+    t.rows["modes"] = np.where(t.rows["strength"] < tested, "edge", "pore")
+    t.rows["strength"] = np.minimum(t.rows["strength"], tested)
+    t.service["strength"] = np.minimum(t.service["strength"], new)
+
+
 def pairs(t: Tests, idle: bool) -> None:
     def tied(strength: np.ndarray, stress: np.ndarray) -> np.ndarray:
         own = 0.3 * _score(strength, STRENGTH, 0.08) + 0.91**0.5 * _score(stress, LOAD, 0.12)
@@ -200,6 +211,7 @@ class Feature(NamedTuple):
 
 
 FEATURES = {
+    "modes": Feature(modes, can_idle=True),
     "pairs": Feature(pairs, can_idle=True, settles="the loads' source"),
     "free tails": Feature(free_tails, settles="the loads' family"),
     "conditions": Feature(conditions),
@@ -275,8 +287,8 @@ def simulated(features: tuple[str, ...], variant: Variant) -> Tests:
 
 def data_of(t: Tests) -> ssr.Data:
     keywords: dict[str, Any] = {name: column.to_numpy() for name, column in t.rows.items()}
-    if "temp" in keywords:
-        keywords["covariates"] = {"temp": keywords.pop("temp")}
+    if titles := [title for title in ("temp", "modes") if title in keywords]:
+        keywords["covariates"] = {title: keywords.pop(title) for title in titles}
     if "stress" not in keywords and "counts" in keywords:
         keywords["strength_counts"] = keywords.pop("counts")
     if t.loads is not None:
@@ -295,13 +307,20 @@ def _for_an_average(model: dict[str, Any]) -> dict[str, Any]:
 
 
 def fitted(t: Tests, method: str) -> Any:
-    """The fit, before any conditions are stated."""
+    """The fit, or the part with its modes, before any conditions are stated."""
+    data = data_of(t)
+    if "modes" not in t.rows:
+        return _fit_of(data, t, method)
+    return ssr.weakest({name: _fit_of(own, t, method) for name, own in data.modes("modes").items()})
+
+
+def _fit_of(data: ssr.Data, t: Tests, method: str) -> Any:
     if method == "average":
-        return ssr.average(data_of(t), **_for_an_average(t.model), seed=1, progress=False)
+        return ssr.average(data, **_for_an_average(t.model), seed=1, progress=False)
     if method == "mle":
-        return ssr.Model(**t.model).fit(data_of(t), "mle")
+        return ssr.Model(**t.model).fit(data, "mle")
     how = {"sampler": method, "draws": _DRAWS[method]}
-    return ssr.Model(**t.model).fit(data_of(t), **how, seed=1, progress=False)
+    return ssr.Model(**t.model).fit(data, **how, seed=1, progress=False)
 
 
 def command(t: Tests, method: str, folder: Path) -> list[str]:

@@ -16,6 +16,7 @@ QUICK = [
     Case(("pairs", "a known CV"), "mle"),
     Case(("a tested lot", "a tested site"), "importance"),
     Case(("batches of loads", "loads alone"), "importance"),
+    Case(("modes", "censoring", "a constant load"), "importance"),
 ]
 
 
