@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 _INSTEAD = {
     "save": "Save the fit of each mode, and give those that you load to ssr.weakest again.",
-    "curve": "Give ssr.tabulate a part for each condition, as part.at(temp=130) makes one.",
 }
 
 
@@ -73,6 +72,7 @@ class Weakest:
     required_proof = Fit.required_proof
     solve = Fit.solve
     at = Fit.at
+    curve = Fit.curve
     in_batch = Fit.in_batch
     dependence_sensitivity = Fit.dependence_sensitivity
 

@@ -13,6 +13,7 @@ from bayes_ssr.output.phrases import limit_words
 from bayes_ssr.questions.asking import Asked
 from bayes_ssr.questions.values import measured_role
 from bayes_ssr.results.result import Result
+from bayes_ssr.results.weakest import Fitted, lead_of
 from bayes_ssr.utils.words import capitalised, percent
 
 MOST_POINTS = 3000
@@ -87,9 +88,9 @@ def tested_by_row(result: Result, role: str, title: str) -> np.ndarray:
     return np.asarray(about.tables[ROLES.index(role)][title][about.places])
 
 
-def backdrop_of(there: Result, varied: Sequence[str], asked: Asked) -> Backdrop:
-    """``there`` is the result at any one of the curve's points."""
-    role, scope = measured_role(there), there.scope
+def backdrop_of(source: Fitted, varied: Sequence[str], asked: Asked) -> Backdrop:
+    """``source`` is the result at any one of the curve's points."""
+    role, scope, there = measured_role(source), source.scope, lead_of(source)
     titles = [scope.title_of(name) for name in varied]
     held = {title: value for title, value in scope.conditions.items() if title not in titles}
     margin, rows = getattr(there.model, role), there.problem.rows.having(role)
@@ -102,6 +103,8 @@ def backdrop_of(there: Result, varied: Sequence[str], asked: Asked) -> Backdrop:
         shown = points_to_draw(rows.middles[:, index], rows.status[:, index])
         conditions = [tested_by_row(there, role, title)[shown] for title in titles]
         rows = rows.take(shown)
+    if there is not source:  # One mode's rows would show the other modes' failures as run-outs.
+        conditions = []
     of_quantile = of_limit = ""
     if "quantile" in asked.further:
         share = limit_words(there, role, asked.further["quantile"])

@@ -17,6 +17,7 @@ from bayes_ssr.questions.conditions import at_conditions, batch_effects, batched
 from bayes_ssr.results.estimate import outcome_columns
 from bayes_ssr.results.result import Result
 from bayes_ssr.results.source import Reliability
+from bayes_ssr.results.weakest import Fitted, fits_of
 from bayes_ssr.utils.errors import InputError
 from bayes_ssr.utils.frames import Frame
 
@@ -50,7 +51,7 @@ class Curve(Frame):
         return curve_figure(self)
 
 
-def _row(result: Result, asked: Asked) -> dict[str, float]:
+def _row(result: Fitted, asked: Asked) -> dict[str, float]:
     role, interval, row = values.measured_role(result), asked.interval, {}
     if result.has_r:
         row = outcome_columns(*result.estimates(Reliability(asked.event), interval))
@@ -65,10 +66,10 @@ def _row(result: Result, asked: Asked) -> dict[str, float]:
     if "quantile" in asked.further:
         found, limit = values.limit_of(result, role, asked.further["quantile"], asked.bound_level)
         row |= {"quantile": found.value, "limit": limit}
-    return row | {"extrapolated": any(extrapolation(result))}
+    return row | {"extrapolated": any(any(extrapolation(fit)) for fit in fits_of(result).values())}
 
 
-def _tested_conditions(result: Result) -> dict[str, list[Any]]:
+def _tested_conditions(result: Fitted) -> dict[str, list[Any]]:
     """A grid over the first number's tested range, and the tested values of the others."""
     scope, numbers, labels = result.scope, dict[str, list[Any]](), {}
     for title, tested in scope.tested.items():
@@ -89,7 +90,7 @@ def _is_several(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)
 
 
-def curve(result: Result, given: Mapping[str, Any], asked: Asked) -> Curve:
+def curve(result: Fitted, given: Mapping[str, Any], asked: Asked) -> Curve:
     if not result.scope.tested:
         raise InputError("This model has no conditions. Fit it with strength_by= or stress_by=.")
     if asked.confidence is not None and "quantile" not in asked.further:

@@ -130,6 +130,9 @@ def test_each_mode_is_taken_at_the_stated_conditions():
     fits = {name: model.fit(own, "mle") for name, own in data.modes("origin").items()}
     each = [fit.at(temp=80).reliability().value for fit in fits.values()]
     assert ssr.weakest(fits).at(temp=80).reliability().value == pytest.approx(np.prod(each))
+    curve = ssr.weakest(fits).curve(temp=[80, 120], quantile=0.1)
+    assert curve["reliability"][80] == pytest.approx(np.prod(each))
+    assert list(curve["extrapolated"]) == [False, True] and curve.plot().axes
     with pytest.raises(ssr.InputError, match="temp"):
         ssr.weakest(fits).reliability()
     with pytest.raises(ssr.InputError, match="different conditions"):
