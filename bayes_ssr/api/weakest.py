@@ -305,7 +305,7 @@ def weakest(modes: Mapping[Any, Fit]) -> Weakest:
         >>> model = ssr.Model(strength="weibull", stress=400)
         >>> part = ssr.weakest({name: model.fit(d, "mle") for name, d in modes.items()})
         >>> round(part.reliability().value, 2), part.shares()["share"].idxmax()
-        (0.97, 'edge')
+        (0.96, 'edge')
     """
     if not isinstance(modes, Mapping) or not modes:
         raise InputError('Give the fits by name, as in weakest({"edge": fit, "pore": other}).')

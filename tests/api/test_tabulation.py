@@ -113,14 +113,16 @@ def test_the_handbooks_tests_are_those_of_scipy_on_repeated_rows(seed, size, bet
     pooled = classical.batches_may_be_pooled(values, batches, counts)
     assert pooled == (expected.statistic < expected.critical_values[3])
     adjusted = stats.anderson(x, method="interpolate").statistic
-    adjusted *= 1 + 0.75 / len(x) + 2.25 / len(x) ** 2
-    assert classical.looks_normal(values, counts) == (adjusted < 0.752)
+    adjusted *= 1 + 4 / len(x) - 25 / len(x) ** 2
+    expected = 1 / (1 + np.exp(-0.48 + 0.78 * np.log(adjusted) + 4.58 * adjusted))
+    assert classical.observed_significance("normal", values, counts) == pytest.approx(expected)
 
 
-def test_a_classical_limit_is_flagged_if_the_values_are_not_normal():
+def test_the_classical_limit_goes_on_to_another_family_if_the_values_are_not_normal():
     skewed = ssr.Data(strength=np.exp(stats.norm.ppf((np.arange(30) + 0.5) / 30)))
     found = ssr.tabulate({"skewed": skewed}, fit=by_mle(strength="lognormal"))
-    assert "classical_limit_not_normal" in found.loc["skewed", "checks"]
+    assert found.loc["skewed", "classical_method"] == "Weibull"
+    assert "do not look normal" in found.loc["skewed", "warnings"]
 
 
 @pytest.mark.parametrize("unit", [1, 1e6])

@@ -37,7 +37,8 @@ def test_no_string_below_output_names_a_flag():
 
 
 def test_every_keyword_that_is_mentioned_has_a_flag():
-    flags = {name for a in cli.app["fit"].assemble_argument_collection() for name in a.names}
+    commands = (cli.app[name].assemble_argument_collection() for name in ("fit", "tests-needed"))
+    flags = {name for arguments in commands for a in arguments for name in a.names}
     mentions = []
     for _, node in nodes_below_output():
         match node:

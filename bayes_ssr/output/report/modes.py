@@ -65,6 +65,8 @@ class ModesAccount(Account[WeakestLink[Any]]):
         for name, fit in part.fits.items():
             if fit.choice:
                 yield f"For {name}: {fit.choice.sentence}"
+            if fit.method != "bayes" and (priors := ", ".join(fit.model.priors)):
+                yield f"For {name}, this method does not use the priors given for {priors}."
         if assumes_independence(lead.problem):
             yield fits.UNPAIRED
         if not part.needs_conditions and not part.cannot_fail(self.asked.event):
