@@ -155,7 +155,9 @@ def keywords_of_group(
         value, role = getattr(fields, keyword.name), keyword.role or first
         if keyword.form is Form.CODE:
             continue  # The values and the flags hold what it said.
-        if keyword.form in (Form.ROW_NUMBERS, Form.ROW_LABELS):
+        if samples[role].scheme:  # It has no covariates, so every group has the whole of it.
+            keywords[keyword.name] = value
+        elif keyword.form in (Form.ROW_NUMBERS, Form.ROW_LABELS):
             keywords[keyword.name] = _row_names(samples[role], rows[role], keyword.form)
         elif keyword.form in (Form.SETTING, Form.DESCRIPTION) or samples[role].summarised:
             keywords[keyword.name] = value
@@ -185,7 +187,7 @@ def keywords_of_modes(
 ) -> tuple[str, dict[str, Any], dict[Mode, dict[str, Any]]]:
     """The title of the modes' column, and keywords of ``Data``: for all failures, and by mode."""
     sample = observations.samples["strength"]
-    if sample.summarised or not sample.present.any():
+    if sample.summarised or sample.scheme or not sample.present.any():
         raise InputError(
             "Modes of failure need the strengths one by one, each with its mode. Give those, as "
             f"in {mention('strength', ...)}."

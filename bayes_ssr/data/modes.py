@@ -146,7 +146,9 @@ def mode_concerns(title: str, sample: Sample, given: Sequence[Concern]) -> Itera
 def undivided(each: Sequence[DataFields], samples: Sequence[Sample]) -> Mapping[str, Any] | None:
     """The inverse of ``with_others_censored``, or None if the modes come from different tests."""
     first = samples[0]
-    if any(own.summarised or not np.array_equal(own.weights, first.weights) for own in samples):
+    if any(own.summarised or own.scheme for own in samples):
+        return None
+    if any(not np.array_equal(own.weights, first.weights) for own in samples):
         return None
     least, most = np.array([[own.least, own.most] for own in samples]).transpose(1, 0, 2)
     failed, rows = np.isfinite(most), np.arange(len(first.least))

@@ -63,6 +63,8 @@ def tally_of(data: Data) -> Tally | None:
     """The count, if every strength is known only to lie above one level, or not above it."""
     sample = data.observations.samples["strength"]
     least, most, weights = (x[sample.present] for x in (sample.least, sample.most, sample.weights))
+    if len(sample.observed):  # A scheme's failures are measured.
+        return None
     if not len(least) or np.isfinite([sample.lowest, sample.highest]).any():
         return None
     failed = np.isfinite(most)

@@ -88,3 +88,10 @@ def test_a_pile_at_the_top_is_refused_unless_its_labels_explain_it():
     for label, is_refused in (("run-out", False), ("a", True)):
         data = ssr.Data(strength=values, covariates={"m": [*"ab" * 7, *[label] * 6]})
         assert [bool(own.refusal) for own in data.modes("m").values()] == [is_refused] * 2
+
+
+def test_loads_from_a_scheme_go_whole_to_each_mode_and_each_group():
+    loads = {"stress": [200, 230, 260, 300], "stress_scheme": ssr.schemes.Records(4)}
+    data = ssr.Data(strength=400 + 7.3 * np.arange(8), covariates={"m": list("ab") * 4}, **loads)
+    for own in (*data.modes("m").values(), *data.groups("m").values()):
+        assert (list(own.stress), own.stress_scheme) == tuple(loads.values())
