@@ -178,8 +178,8 @@ def _about_a_fit(account: FitAccount) -> dict[str, Any]:
     with suppress(InputError):
         share = surviving_share(result, asked.level)
         start = "With no model" if asked.event == PLAIN else "With no model, under one load"
-        name = "R" if isinstance(result, PassFail) else f"{start}: {share.name.lower()}"
-        details.estimates.rows.append([name, *number_texts(share)])
+        if not isinstance(result, PassFail):  # Its own R is that share.
+            details.estimates.rows.append([f"{start}: {share.name.lower()}", *number_texts(share)])
     return {
         "result": result,
         "batches": list(fits.batch_tables(result)),
