@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_ssr.data.rows import Rows
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.output.phrases import known_noun
 from bayes_ssr.probability.events import PLAIN, Event
 from bayes_ssr.probability.margins.specified import Constant
 from bayes_ssr.probability.reliability import failing_stress
+from bayes_ssr.results.pass_fail import PassFail
 from bayes_ssr.results.result import Result
 from bayes_ssr.utils.words import uncapitalised
 
@@ -29,22 +31,42 @@ class _Beyond(NamedTuple):
 
 def reach_text(result: Result, event: Event = PLAIN) -> str:
     """Where failures happen, beside what was measured."""
+    if isinstance(result, PassFail):
+        return _of_pass_fail(result)
     if result.needs_conditions:
         return "How far an answer reaches beyond the data depends on its conditions."
     if result.sole_role:
-        units = result.rows.having(result.sole_role).units
-        if units == 1:
-            return "With 1 value, the whole tail is extrapolated from the fitted distribution."
-        least, most = result.rows.having(result.sole_role).range_of(result.sole_role)
-        unseen = ""
-        if np.isinf(most[least == least.max()]).any() and np.isfinite(least.max()):
-            unseen = f", or above {result.value_text(least.max())}, where the tests stopped,"
-        return (
-            f"With {units:,} values, anything rarer than 1 in {units:,}{unseen} is extrapolated "
-            "from the fitted distribution."
-        )
+        return sample_reach(result, result.rows, result.sole_role)
     text = _reach(result)
     return text if event == PLAIN else f"For one part and one load, {uncapitalised(text)}"
+
+
+def sample_reach(result: Result, rows: Rows, role: str) -> str:
+    """The same for one sample with nothing to meet."""
+    units = rows.having(role).units
+    if units == 1:
+        return "With 1 value, the whole tail is extrapolated from the fitted distribution."
+    least, most = rows.having(role).range_of(role)
+    unseen = ""
+    if np.isinf(most[least == least.max()]).any() and np.isfinite(least.max()):
+        unseen = f", or above {result.value_text(least.max())}, where the tests stopped,"
+    return (
+        f"With {units:,} values, anything rarer than 1 in {units:,}{unseen} is extrapolated "
+        "from the fitted distribution."
+    )
+
+
+def _of_pass_fail(result: PassFail) -> str:
+    level, noun = result.given_value(result.tally.level), known_noun(result, "stress")
+    text = f"The tests say nothing of a {noun} above {level}."
+    if result.load < result.tally.level:
+        text = f"The {noun} is below that of the tests, so R is at least what they show. {text}"
+    if result.tally.independent < result.tally.units:
+        text += (
+            f" Parts of a batch may be alike, so each of the {result.tally.independent:,} batches "
+            "counts as one unit, which fails if any of its parts did."
+        )
+    return text
 
 
 @quiet

@@ -47,7 +47,7 @@ from bayes_ssr.utils.errors import Finding, InputError
 type OfPoints = Callable[[np.ndarray], np.ndarray]
 """A function of the optimiser's points, of shape (point, coordinate), with a value for each."""
 
-_KINDS = {
+KINDS = {
     "profile": "profile-likelihood",
     "bootstrap": "bootstrap",
     "bca": "BCa bootstrap",
@@ -197,7 +197,7 @@ class PointEstimate(Result):
         has_one_stage = is_one_stage(self.problem, self.method)
         if method == "profile" and self.method == "mps" and has_one_stage:
             return "profile-spacings"
-        return (_KINDS | {"wald": "observed-information" if has_one_stage else "sandwich"})[method]
+        return (KINDS | {"wald": "observed-information" if has_one_stage else "sandwich"})[method]
 
     def _bounds(
         self, key: Hashable, function: OfPoints, tails: list[float], method: str
@@ -514,7 +514,7 @@ class SemiParametric(PointEstimate):
         left_out = map(partial(self._failure, wanted, tie), bootstrap.left_out_estimates, samples)
         acceleration = bootstrap.jackknife.acceleration(np.fromiter(left_out, float))
         (corrected,) = bca_probabilities(replicates, value, acceleration, [p])
-        return float(np.quantile(replicates, corrected)), _KINDS["bca"]
+        return float(np.quantile(replicates, corrected)), KINDS["bca"]
 
     @quiet
     def _failure_error(self, wanted: Reliability) -> float:
