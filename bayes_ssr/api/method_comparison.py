@@ -12,6 +12,7 @@ from bayes_ssr.modelling.problem import Problem
 from bayes_ssr.probability.events import Of, event_of
 from bayes_ssr.results.estimate import OUTCOME_COLUMNS, Interval, interval_name, outcome_columns
 from bayes_ssr.results.fitting import method_name, used_settings
+from bayes_ssr.results.pass_fail import with_failures_as_bounds
 from bayes_ssr.results.result import Scope
 from bayes_ssr.results.source import Reliability
 from bayes_ssr.utils.arguments import Seed, proportion, seed_or_fresh
@@ -70,7 +71,7 @@ def compare_methods(
     """
     if not isinstance(model, Model):
         raise InputError(f"model must be an ssr.Model, not {model!r}.")
-    problem = Problem(model.specification, require_measured(data))
+    problem = Problem(model.specification, with_failures_as_bounds(require_measured(data)))
     if at is None:
         Scope.of([problem]).require_conditions()
     wanted, interval = Reliability(event_of(of)), Interval(proportion("level", level))

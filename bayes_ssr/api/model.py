@@ -171,6 +171,9 @@ class Model(Immutable):
 
         return write_file(path, tomli_w.dumps(self.to_dict()), MODEL_FILE)
 
+    def _problem(self, data: Data) -> Problem:
+        return Problem(self.specification, with_failures_as_bounds(require_measured(data)))
+
     def to_pymc(
         self,
         data: Data,
@@ -197,7 +200,7 @@ class Model(Immutable):
         Raises:
             InputError: If the model cannot hold the data.
         """
-        problem = Problem(self.specification, require_measured(data))
+        problem = self._problem(data)
         if at is not None:
             problem = problem.varied(stated_at([problem.requested], at)[0])
         with cache_explained():
@@ -227,7 +230,7 @@ class Model(Immutable):
         Raises:
             InputError: If the trace lacks a parameter, or has a value outside its range.
         """
-        problem = Problem(self.specification, require_measured(data))
+        problem = self._problem(data)
         fit = BayesianFit(from_trace(problem, idata, interval))
         raise_warnings(fit.warnings)
         return fit
@@ -302,7 +305,7 @@ class Model(Immutable):
         settings, method = Settings(draws, tune, chains, target_accept, cores), method_name(method)
         if exact := pass_fail_fit(require_measured(data), [self.specification], seed):
             return exact
-        problem = Problem(self.specification, with_failures_as_bounds(data))
+        problem = self._problem(data)
         result = fitted(
             problem,
             method,

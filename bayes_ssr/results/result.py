@@ -460,8 +460,9 @@ class Result(Source):
         if name in self.params and (is_alone or not is_shared(name, self.models)):
             found = self.parameter(name, interval)
             return traced(replace(found, name=name + self.heaviest_words), found.provenance)
-        if self.needs_conditions and all(name in model.fitted_moments for model in self.models):
-            return self.parameter(name, interval)  # It is that at the average conditions.
+        is_fitted = all(name in model.fitted_moments for model in self.models)
+        if is_fitted and (self.needs_conditions or self.scope.is_plain):
+            return self.parameter(name, interval)  # Any conditions are at their average.
         formula = derived(text, self.models, self.is_parametric)
         for role in formula.roles_with_moments:
             self.require(role)

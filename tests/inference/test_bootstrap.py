@@ -86,7 +86,7 @@ def test_samples_fitted_together_get_the_maxima_that_each_has_alone(keywords, da
 
 def test_simulated_tests_stop_where_the_real_ones_did_and_keep_the_dependence():
     fit = ssr.Model(**WEIBULLS, copula="frank").fit(censored_pairs(), "mle")
-    rows = simulated(fit.result.problem.rows, vars(fit.result.joint), 500, RNG).rows
+    rows = simulated(fit.result.problem.rows, {}, vars(fit.result.joint), 500, RNG).rows
     is_stopped = rows.status[:, 0] == RIGHT
     assert set(rows.values[is_stopped, 0]) == {3.3} and rows.values[:, 0].max() == 3.3
     assert is_stopped.mean() == pytest.approx(fit.joint.strength.sf(3.3), abs=0.012)

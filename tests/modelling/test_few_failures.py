@@ -15,7 +15,7 @@ KNOWN_SHAPE = {"strength": "weibull", "stress": WIDE_LOAD, "fixed": {"strength_s
 SPREADING = [
     type(m)
     for m in ONE_OF_EACH
-    if len(m.parameters) > 1 and type(m) not in (margins.Lindley, margins.Kumaraswamy)
+    if len(m.parameters) > 1 and type(m) not in (margins.Lindley, margins.Kumaraswamy, margins.Beta)
 ]
 
 

@@ -43,7 +43,7 @@ def test_bad_data(data, message, method):
     ("changes", "message"),
     [
         ({"strength": "weibul"}, "Did you mean 'weibull'"),
-        ({"copula": "t"}, "Valid names: .*frank"),
+        ({"copula": "q"}, "Valid names: .*frank"),
         ({"fixed": {"copula_theta": 1.2}}, r"must lie in \[-1, 1\]"),
         ({"fixed": {"theta": 0}}, "Valid names: .*copula_theta"),
         ({"stress": margins.Weibull(shape=2, scale=1), "fixed": {"stress_shape": 3}}, "Keep one"),

@@ -246,7 +246,7 @@ def test_the_figures_of_en_1990_and_of_jcss(data, known, expected):
 )
 def test_model_files_and_saved_fits_keep_what_was_assumed(known, tmp_path):
     model = ssr.Model(strength="lognormal", **known)
-    assert model.to_dict()["format_version"] == 3
+    assert model.to_dict()["format_version"] == 4
     assert ssr.Model.from_file(model.to_file(tmp_path / "model.toml")) == model
     assert pickle.loads(pickle.dumps(model)) == model
     fit = model.fit(CUBES if known == {"priors": C25} else DATA, **IMPORTANCE)

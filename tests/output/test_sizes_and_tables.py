@@ -101,7 +101,7 @@ def test_every_fit_and_model_is_written_in_the_newest_format(kidney, tmp_path, f
     model = ssr.Model(**{"strength": "weibull", "stress": "weibull"} | families)
     data = ssr.Data(strength=kidney.strength) if "stress" in families else kidney
     with h5netcdf.File(model.fit(data, "mle").save(tmp_path / "fit.nc")) as file:
-        assert file.attrs["format_version"] == 5 and model.to_dict()["format_version"] == 3
+        assert file.attrs["format_version"] == 5 and model.to_dict()["format_version"] == 4
         assert file.attrs["bayes_ssr_version"] == ssr.__version__ != "0.1.0"
 
 

@@ -127,7 +127,7 @@ def test_fits_of_every_format_still_open(path):
         for name, value in (expected[key] or {}).items():
             same = pytest.approx(value, rel=1e-3) if isinstance(value, float) else value
             assert found[key][name] == same
-    expected["model"]["format_version"] = 3  # A model is described in the newest format.
+    expected["model"]["format_version"] = 4  # A model is described in the newest format.
     for key in ("n", "model", "seed", "warnings"):
         assert found[key] == expected[key]
     assert found.get("scope") == expected.get("scope")
@@ -200,7 +200,7 @@ def test_model_files(tmp_path):
     assert ssr.Model.from_file(FORMAT_1 / "model.toml") == expected
     path = expected.to_file(tmp_path / "model.toml")
     assert ssr.Model.from_file(path) == expected
-    path.write_text(path.read_text().replace("format_version = 3", "format_version = 99"))
+    path.write_text(path.read_text().replace("format_version = 4", "format_version = 99"))
     with pytest.raises(ssr.InputError, match="newer"):
         ssr.Model.from_file(path)
 
