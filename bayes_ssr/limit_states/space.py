@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.special import ndtr, ndtri
 
 from bayes_ssr.limit_states.tables import FURTHEST_SCORE, PosteriorTable, ScoreTable
@@ -241,7 +242,7 @@ type Columns = Mapping[str, np.ndarray]
 
 NEGLIGIBLE = 1e-30
 """A probability so small that the search and the pool make no effort for it."""
-_ELEMENTS_AT_ONCE = 100_000
+_ELEMENTS_AT_ONCE, _CASES_AT_ONCE = 65_536, 128
 _SCALE = 40.0
 """Added to the log of a weight, so that single precision holds weights from 1e-52 to 1e20."""
 
@@ -327,7 +328,7 @@ class NormalSpace:
         """Invert ``from_median_space``."""
         scores = self.scores_at(points)
         for name, table in self.fitted.items():
-            scores[name] = np.interp(scores[name], table.scores, table.own_scores[:, -1])
+            scores[name] = np.interp(scores[name], table.scores, table.median_scores)
         return np.linalg.solve(self.factor, np.array(list(scores.values()))).T
 
 
@@ -349,60 +350,91 @@ class Reweighting:
             for i, j in zip(*np.nonzero(np.triu(np.abs(coupling) > 1e-12)), strict=True)
             if names[i] in columns or names[j] in columns
         ]
+        self._columns = columns
         coupled = {name for first, second, _ in self._couplings for name in (first, second)}
-        self._densities, self._scores = {}, {}
-        for name, own in columns.items():
-            table = space.fitted[name]
-            self._densities[name] = table.log_densities.take(own, 1), table.slopes.take(own, 1)
-            if name in coupled:
-                scores = table.own_scores.take(own, 1)
-                self._scores[name] = _middles_and_rises(scores)
+        self._scores = {
+            name: _middles_and_rises(space.fitted[name].own_scores(own))
+            for name, own in columns.items()
+            if name in coupled
+        }
 
     def sums(self, points: np.ndarray, log_weights: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """Return ``factors``, of shape (sums, points), times the weights: (sums, cases)."""
-        total = np.zeros((len(factors), self.cases))
+        total, factors = np.zeros((len(factors), self.cases)), factors.astype(np.float32)
         with one_thread():
-            for part, weights in self._blocks(points, log_weights):
-                total += factors[:, part].astype(weights.dtype) @ weights
+            for part, cases, weights in self._blocks(points, log_weights):
+                total[:, cases] += factors[:, part] @ weights
         total *= np.exp(-_SCALE)
         return np.where(total > 1e-42, total, 0.0)
 
     def norms(self, points: np.ndarray, factors: np.ndarray) -> np.ndarray:
         """Return the norm over the cases of each point's density ratios times these factors."""
-        total = np.empty(len(points))
-        for part, weights in self._blocks(points, np.zeros(len(points))):
-            scaled = weights * (factors * np.exp(-_SCALE))
-            total[part] = np.einsum("ij,ij->i", scaled, scaled)
+        total = np.zeros(len(points))
+        for part, cases, weights in self._blocks(points, np.zeros(len(points))):
+            scaled = weights * (factors[cases] * np.exp(-_SCALE))
+            total[part] += np.einsum("ij,ij->i", scaled, scaled)
         return np.sqrt(total)
 
     def _blocks(
         self, points: np.ndarray, log_weights: np.ndarray
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield scaled weights of shape (some points, cases), few enough to stay in the cache."""
-        scores = self._space.scores_at(points)
+    ) -> Iterator[tuple[slice, slice, np.ndarray]]:
+        """Yield some points, some cases and their scaled weights, few enough for the cache."""
+        scores, tables = self._space.scores_at(points), self._space.fitted
         common = log_weights + _SCALE
-        located = {}
-        for name in self._densities:
-            table = self._space.fitted[name]
-            located[name] = table.locate(scores[name])
-            inside = (table.scores[0] <= scores[name]) & (scores[name] <= table.scores[-1])
+        for name in self._columns:
+            knots = tables[name].scores
+            inside = (knots[0] <= scores[name]) & (scores[name] <= knots[-1])
             common = np.where(inside, common - log_normal_density(scores[name]), -np.inf)
         for first, second, coupling in self._couplings:
             common = common + coupling * scores[first] * scores[second]
-        step = max(_ELEMENTS_AT_ONCE // self.cases, 1)
-        for start in range(0, len(points), step):
-            part = slice(start, start + step)
-            logs = np.repeat(common[part, None].astype(np.float32), self.cases, axis=1)
-            for name, (cells, offsets) in located.items():
-                logs += _interpolated(self._densities[name], cells[part], offsets[part])
-            if self._couplings:
-                own = {name: x[part, None].astype(np.float32) for name, x in scores.items()}
-                for name, table_of_scores in self._scores.items():
-                    cells, offsets = located[name]
-                    own[name] = _interpolated(table_of_scores, cells[part], offsets[part])
-                for first, second, coupling in self._couplings:
-                    logs -= coupling * own[first] * own[second]
-            yield part, np.exp(np.clip(logs, -80.0, 80.0, out=logs), out=logs)
+        common = common.astype(np.float32)[:, None]
+        width = min(self.cases, _CASES_AT_ONCE)
+        parts = _slices(len(points), _ELEMENTS_AT_ONCE // width)
+        reads = {k: _Reading.of(*tables[k].locate(scores[k])) for k in self._columns}
+        # One product interpolates every variable's log density, and adds them up.
+        each = [sparse.csr_array((len(points), 0), dtype=np.float32)]
+        each += [reading.matrix for reading in reads.values()]
+        whole = sparse.hstack(each, format="csr")
+        cuts = [(whole[part], {k: reads[k].matrix[part] for k in self._scores}) for part in parts]
+        for cases in _slices(self.cases, width):
+            rows = [np.empty((0, cases.stop - cases.start), np.float32)]
+            for name, own in self._columns.items():
+                table = tables[name]
+                rows.append(reads[name].rows((table.log_densities, table.slopes), own[cases]))
+            densities = np.vstack(rows)
+            of_scores = {k: reads[k].rows(table, cases) for k, table in self._scores.items()}
+            for part, (matrix, matrices) in zip(parts, cuts, strict=True):
+                logs = matrix @ densities
+                logs += common[part]
+                if self._couplings:
+                    moved = {k: x[part, None].astype(np.float32) for k, x in scores.items()}
+                    moved |= {k: matrices[k] @ of_scores[k] for k in matrices}
+                    for first, second, coupling in self._couplings:
+                        logs -= coupling * moved[first] * moved[second]
+                yield part, cases, np.exp(np.clip(logs, -80.0, 80.0, out=logs), out=logs)
+
+
+class _Reading(NamedTuple):
+    """Linear interpolation in a table at some points, as a sparse matrix times its ``rows``."""
+
+    cells: np.ndarray
+    matrix: sparse.csr_array
+
+    @staticmethod
+    def of(cells: np.ndarray, offsets: np.ndarray) -> "_Reading":
+        used, places = np.unique(cells, return_inverse=True)
+        entries = np.column_stack([np.ones_like(offsets), offsets]).ravel()
+        columns = np.column_stack([places, places + len(used)]).ravel()
+        starts, shape = np.arange(0, len(entries) + 1, 2), (len(cells), 2 * len(used))
+        return _Reading(used, sparse.csr_array((entries, columns, starts), shape=shape))
+
+    def rows(self, table: tuple[np.ndarray, np.ndarray], cases: np.ndarray | slice) -> np.ndarray:
+        """The middles and then the rises of the cells that are used, for these cases."""
+        return np.vstack([part[:, cases][self.cells] for part in table])
+
+
+def _slices(count: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
 
 
 def _middles_and_rises(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -412,13 +444,3 @@ def _middles_and_rises(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     low = np.where(low < 0, np.maximum(low, high - 1), low)
     high = np.minimum(high, low + 1)
     return (low + high) / 2, high - low
-
-
-def _interpolated(
-    table: tuple[np.ndarray, np.ndarray], cells: np.ndarray, offsets: np.ndarray
-) -> np.ndarray:
-    middles, rises = table
-    found = rises[cells]
-    found *= offsets[:, None]
-    found += middles[cells]
-    return np.asarray(found)

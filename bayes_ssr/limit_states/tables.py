@@ -9,9 +9,11 @@ from draw to draw need no special care, and no family's formula is called again.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayes_ssr.limit_states.proposals import log_sum
 from bayes_ssr.numerics.special import quiet
@@ -68,18 +70,33 @@ class PosteriorTable(ScoreTable):
     whose distribution function is the posterior median of the draws' at every value.
 
     Attributes:
-        own_scores: Each draw's normal score at each knot, in shape (knots, draws + 1).
         log_densities: Each draw's log density at the middle of each cell, (cells, draws + 1).
         slopes: The change in that log density across the cell, (cells, draws + 1).
     """
 
-    own_scores: np.ndarray
     log_densities: np.ndarray
     slopes: np.ndarray
 
     @property
     def draws(self) -> int:
-        return self.own_scores.shape[1] - 1
+        return self.slopes.shape[1] - 1
+
+    @quiet
+    def own_scores(self, columns: np.ndarray) -> np.ndarray:
+        """Return these draws' normal scores at each knot, from the probabilities of their cells."""
+        logs = self.log_densities[:, columns] + _log_mean_over_middle(self.slopes[:, columns])
+        masses = np.exp(logs + np.log(np.diff(self.scores))[:, None])
+        none = np.zeros((1, len(columns)))
+        below = np.vstack([none, masses.cumsum(axis=0)])
+        above = np.vstack([masses[::-1].cumsum(axis=0)[::-1], none])
+        # Each side takes its digits from its own tail.
+        scores = np.where(below < above, 1, -1) * ndtri(np.minimum(below, above) / below[-1])
+        return np.clip(scores, -FURTHEST_SCORE, FURTHEST_SCORE).astype(np.float32)
+
+    @cached_property
+    def median_scores(self) -> np.ndarray:
+        """The median distribution's normal score at each knot."""
+        return self.own_scores(np.array([-1]))[:, 0].astype(float)
 
     def locate(self, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return each score's cell, and its offset from the cell's middle, from -0.5 to 0.5."""
@@ -89,7 +106,7 @@ class PosteriorTable(ScoreTable):
 
     def from_median_scores(self, scores: np.ndarray) -> np.ndarray:
         """Turn scores of the median distribution into those of the predictive one."""
-        own = self.own_scores[:, -1].astype(float)
+        own = self.median_scores
         # Beyond the median distribution's support, its scores are all the same.
         first = max(int(np.searchsorted(own, own[0], side="right")) - 1, 0)
         last = int(np.searchsorted(own, own[-1], side="left")) + 1
@@ -122,7 +139,8 @@ def posterior_table(groups: Sequence[DrawnMargin]) -> PosteriorTable:
     kept = _spaced(scores, values)
     values, scores = values[kept], scores[kept]
     draws = tails.log_lower.shape[1]
-    arrays = [np.empty((len(kept) - fewer, draws + 1), np.float32) for fewer in (0, 1, 1)]
+    # Each draw's column lies together, since draws are read a few at a time.
+    arrays = [np.empty((len(kept) - 1, draws + 1), np.float32, order="F") for _ in range(2)]
 
     def fill(columns: slice, some: Tails) -> None:
         for array, part in zip(arrays, _tabulated(some, values, scores), strict=True):
@@ -145,7 +163,7 @@ def _tabulated(tails: Tails, values: np.ndarray, scores: np.ndarray) -> tuple[np
     slopes = _slopes(log_masses, is_empty, values)
     slopes = _slopes(log_masses - _log_mean_over_middle(slopes), is_empty, values)
     log_densities = log_masses - _log_mean_over_middle(slopes) - np.log(np.diff(scores))[:, None]
-    return np.clip(tails.score, -FURTHEST_SCORE, FURTHEST_SCORE), log_densities, slopes
+    return log_densities, slopes
 
 
 def _log_mean_over_middle(slopes: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """A distribution that is shifted by a linear predictor, and by a random effect for each batch."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -64,18 +64,26 @@ class RowwiseMargin(NamedTuple):
 
     def given(self, terms: Value) -> ShiftedByPredictor:
         """The distribution at terms of shape (..., term): the location's, then the spread's."""
-        effects = [c * terms[..., i] for i, c in enumerate([*self.slopes, *self.spreads])]
-        move, stretch = sum(effects[: len(self.slopes)], np.float64(0)), np.float64(1)
+        move, stretch = _combined(self.slopes, terms), np.float64(1)
         if self.mean is not None:
             # The mean moves in a straight line, and the whole distribution shrinks with it.
             stretch = xp.maximum(1 + move / self.mean, _LEAST_STRETCH)
             values = {"move": np.float64(0), "stretch": stretch, "base": self.base}
             return unchecked(ScaledByPredictor, values | {"axis": self.axis})
         if self.spreads:
-            stretch = xp.exp(sum(effects[len(self.slopes) :]))
+            stretch = xp.exp(_combined(self.spreads, terms[..., len(self.slopes) :]))
             move = move + self.pivot * (1 - stretch)
         values = {"move": move, "stretch": stretch, "base": self.base, "axis": self.axis}
         return unchecked(ShiftedByPredictor, values)
+
+
+def _combined(coefficients: Sequence[Value], terms: Value) -> Value:
+    """The sum of each coefficient times its term, from the first term on."""
+    shapes = set() if xp.is_tensor(terms, *coefficients) else set(map(np.shape, coefficients))
+    is_columns = len(shapes) == 1 and min(shapes)[1:] == (1,) and terms.ndim == 2
+    if is_columns and len(coefficients) > 2:  # Many sets at many rows are one matrix product.
+        return np.hstack(coefficients) @ terms[:, : len(coefficients)].T
+    return sum((c * terms[..., i] for i, c in enumerate(coefficients)), np.float64(0))
 
 
 def of_cases(member: Any, which: Cases) -> Any:

@@ -363,7 +363,12 @@ def _adapted(target: Target, start: Adapted, effort: Effort, rng: np.random.Gene
         # Tempering moves the proposal only as far as these draws can vouch for.
         wanted = min(len(sample) / 4, max(len(sample) / 25, 100))
         proposal = fitted_mixture(
-            sample.points, sample.tempered(wanted), effort.components, target.freedom, rng
+            sample.points,
+            sample.tempered(wanted),
+            effort.components,
+            target.freedom,
+            rng,
+            current.proposal,
         )
         if target.humps:
             proposal = proposal.joined(_over_humps(target), _SHARE_OF_HUMPS)

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import special
+from scipy.linalg import block_diag
 from scipy.special import gammaln, ndtri
 
 from bayes_ssr.modelling.component import Component
@@ -19,6 +20,7 @@ from bayes_ssr.modelling.default_priors import log_mean_truncation_penalty, log_
 from bayes_ssr.modelling.likelihood import Families, Likelihood, possible
 from bayes_ssr.modelling.priors import Prior, log_densities_of
 from bayes_ssr.modelling.problem import Problem
+from bayes_ssr.numerics.interpolation import interpolated
 from bayes_ssr.numerics.optimisation import Box, inverse_curvature, maximise
 from bayes_ssr.numerics.xp import Value
 
@@ -73,6 +75,8 @@ def _prime(index: int) -> int:
 _DEFENSIVE_SHARE, _DEFENSIVE_WIDTH = 0.04, 2.5
 """The share and the width of one more component, which covers what the others may have missed."""
 _EM_STEPS = 20
+_MANY_DIMENSIONS = 8
+"""From here on, a covariance has too many entries for a few hundred draws to estimate freely."""
 
 
 class Proposal(Protocol):
@@ -81,6 +85,10 @@ class Proposal(Protocol):
     @property
     def inputs(self) -> int:
         """How many uniform numbers make one point."""
+
+    @property
+    def factor(self) -> np.ndarray:
+        """The Cholesky factor of a matrix that has about the shape of the covariance."""
 
     def from_uniform(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Map uniform numbers of shape (count, inputs) to points, and the log density at each."""
@@ -132,6 +140,10 @@ class Mixture:
         dimensions = self.centres.shape[1]
         return 2 if dimensions == 2 else dimensions + 2
 
+    @property
+    def factor(self) -> np.ndarray:
+        return cholesky(np.tensordot(self.shares, self.factors @ self.factors.mT, 1))
+
     def from_uniform(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The last number chooses a point's component.
 
@@ -148,7 +160,9 @@ class Mixture:
         else:
             chi_squared = chi_squared_quantile(uniform[:, -2:-1], self.freedom)
             z = ndtri(uniform[:, :-2]) * np.sqrt(self.freedom / chi_squared)
-        points = self.centres[which] + np.einsum("nij,nj->ni", self.factors[which], z)
+        points = self.centres[which]
+        for i, factor in enumerate(self.factors):
+            points[which == i] += z[which == i] @ factor.T
         return points, np.logaddexp.reduce(self.log_terms(points))
 
     def log_terms(self, points: np.ndarray) -> np.ndarray:
@@ -179,6 +193,10 @@ class AffineProduct:
     def inputs(self) -> int:
         return sum(block.inputs for block in self.blocks)
 
+    @property
+    def factor(self) -> np.ndarray:
+        return np.asarray(self.matrix @ block_diag(*(block.factor for block in self.blocks)))
+
     def from_uniform(self, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         parts = np.split(uniform, np.cumsum([block.inputs for block in self.blocks[:-1]]), axis=1)
         drawn = [block.from_uniform(part) for block, part in zip(self.blocks, parts, strict=True)]
@@ -194,20 +212,28 @@ def cholesky(covariance: np.ndarray) -> np.ndarray:
 
 
 def fitted_mixture(
-    points: np.ndarray, weights: np.ndarray, size: int, freedom: int, rng: np.random.Generator
+    points: np.ndarray,
+    weights: np.ndarray,
+    size: int,
+    freedom: int,
+    rng: np.random.Generator,
+    source: Proposal | None = None,
 ) -> Mixture:
     """Fit a mixture of up to ``size`` components to weighted points, by EM (Cappé et al., 2008).
 
     ``points`` has the shape (points, dimensions). Each component needs a dozen effective points
-    for each dimension, so a poor sample gets fewer components.
+    for each dimension, or two for each entry of its covariance, so a poor sample gets fewer. In
+    many dimensions, the fit keeps as much of the shape of the points' ``source`` as they allow.
     """
     kept = weights > 1e-9 * weights.max()
     points, weights = points[kept], weights[kept] / weights[kept].sum()
     centre, k = weights @ points, points.shape[1]
     covariance = (points - centre).T * weights @ (points - centre)
+    if source is not None and k >= _MANY_DIMENSIONS:
+        covariance = _shrunk(points - centre, weights, source.factor)
     factor = cholesky(covariance)
     effective = 1 / (weights @ weights)
-    size = min(size, int(effective / (12 * max(k, 1))))
+    size = min(size, int(effective / (max(12, k) * max(k, 1))))
     if size < 2 or not k:
         return Mixture.around(centre, factor, freedom)
     whitened = (points - centre) @ np.linalg.inv(factor).T
@@ -221,6 +247,21 @@ def fitted_mixture(
         mixture.shares, centre + mixture.centres @ factor.T, factor @ mixture.factors, freedom
     )
     return unwhitened.with_defensive_component(centre, factor)
+
+
+def _shrunk(gaps: np.ndarray, weights: np.ndarray, factor: np.ndarray) -> np.ndarray:
+    """A covariance, shrunk toward a multiple of this factor's by its noise (Ledoit and Wolf, 2004).
+
+    Unshrunk, the noise of k² entries costs a proposal more than it learns from them.
+    """
+    whitened, k = gaps @ np.linalg.inv(factor).T, len(factor)
+    own = whitened.T * weights @ whitened
+    plain = np.trace(own) / k * np.eye(k)
+    # Each point's squared distance from that covariance, as the matrix y y'.
+    misses = (whitened**2).sum(axis=1) ** 2 - 2 * (whitened @ own * whitened).sum(axis=1)
+    noise = weights**2 @ (misses + (own**2).sum())
+    share = min(noise / max(((own - plain) ** 2).sum(), 1e-300), 1.0)
+    return np.asarray(factor @ (own + share * (plain - own)) @ factor.T)
 
 
 def _em_step(mixture: Mixture, points: np.ndarray, counts: np.ndarray) -> Mixture:
@@ -246,6 +287,8 @@ _CELLS = 16_000
 """How many (point, row) cells to work on at a time, so that they stay in the processor's cache."""
 _FEWEST_AT_ONCE = 128
 """With batches, an optimiser's points must go together, so that all get the same rule."""
+_COSTLY, _NODES_OF_A_BATCH = 8000, 13
+"""From so many terms a point, most draws' likelihoods are interpolated between the others'."""
 _NEGLIGIBLE_ERROR = 0.1
 """An error in the log density that moves no bound by more than its Monte Carlo error."""
 _MOST_RANGES = 3
@@ -321,7 +364,9 @@ class Target:
 
     def params(self, points: np.ndarray) -> dict[str, Value]:
         """The coordinates and the families' own parameters at unconstrained points, by name."""
-        working = self.working(points)
+        return self._restored(self.working(points))
+
+    def _restored(self, working: Mapping[str, Value]) -> dict[str, Value]:
         return {name: v for c in self.components for name, v in c.restore(working).items()}
 
     def _named(self, points: np.ndarray) -> dict[str, Value]:
@@ -353,24 +398,36 @@ class Target:
         return rise
 
     def __call__(self, points: np.ndarray, rough: bool = False) -> np.ndarray:
-        """The log density at each point. ``rough`` integrates batch effects by a cheaper rule."""
+        """The log density at each point. A ``rough`` one does for the weights of many draws."""
         working, total = {}, np.zeros(len(points))
         for i, (name, scale) in enumerate(self._transform.at(self._named(points)).items()):
             working[name] = scale.value(points[:, i])
             # Far out, a value rounds onto the end of its range, where the formulas do not hold.
             inside = scale.domain.contains(working[name])
             total += np.where(inside, scale.log_slope(points[:, i]), -np.inf)
-        params = {name: v for c in self.components for name, v in c.restore(working).items()}
+        params = self._restored(working)
         total += sum(self._log_priors(params).values())
         total += self._truncation_penalty(working) - self._mean_truncation_penalty + self._offset
+        nodes = 1 if self.rows.batches is None else _NODES_OF_A_BATCH
+        if rough and self.names and nodes * self._likelihood.size >= _COSTLY:
+            # A likelihood is the smoother in a spread itself than in its log, where that nears 0.
+            values = np.column_stack([working[name] for name in self.names])
+            return possible(total + interpolated(self._rough_log_likelihoods, values))
+        return possible(total + self._log_likelihoods(params, len(points), rough))
+
+    def _rough_log_likelihoods(self, values: np.ndarray) -> np.ndarray:
+        return self._log_likelihoods(self._restored(self._named(values)), len(values), rough=True)
+
+    def _log_likelihoods(self, params: Mapping[str, Value], count: int, rough: bool) -> np.ndarray:
         size = max(_CELLS // np.clip(self._likelihood.size, 1, 2000), 1)
-        if self._likelihood.rows.batches is not None:
+        if self.rows.batches is not None:
             size = max(size, _FEWEST_AT_ONCE)
-        for i in range(0, len(points), size):
+        total = np.zeros(count)
+        for i in range(0, count, size):
             few = {k: v[i : i + size, None] if np.ndim(v) else v for k, v in params.items()}
             members = {c.role: c.modelled(few) for c in self.components}
             total[i : i + size] += self._likelihood(members, rough)
-        return possible(total)
+        return total
 
     @cached_property
     def humps(self) -> list[Laplace]:
