@@ -38,7 +38,8 @@ def interpolated(log_density: Callable[[np.ndarray], np.ndarray], points: np.nda
         return np.asarray(spline(standard[rest]))
 
     before = None
-    while len(used) < min(len(rest), _MOST_KNOTS) and np.isfinite(values[used]).all():
+    # A point that is impossible shows an edge, which no spline can follow.
+    while len(used) < min(len(rest), _MOST_KNOTS) and np.isfinite(np.delete(values, rest)).all():
         guesses, top = predicted(used), values[used].max()
         before = predicted(used[np.arange(len(used)) % 4 > 0]) if before is None else before
         allowed = _TOLERANCE * (1 + np.maximum(top - guesses, 0) / np.log(10))

@@ -10,6 +10,9 @@ import bayes_ssr as ssr
 from bayes_ssr.api.studies import simulate
 from bayes_ssr.inference.importance import sampling
 from bayes_ssr.inference.importance.sampling import pareto_k
+from bayes_ssr.inference.importance.target import Target
+from bayes_ssr.modelling.likelihood import Likelihood
+from bayes_ssr.numerics.interpolation import interpolated
 
 QUICK = {"sampler": "importance", "seed": 1, "progress": False}
 
@@ -124,3 +127,55 @@ print([m for m in sys.modules if m.startswith(("pymc", "pytensor", "arviz", "num
 def test_bad_samplers(lindley_model, kidney, options):
     with pytest.raises(ssr.InputError, match="sampler"):
         lindley_model.fit(kidney, **options)
+
+
+def test_a_label_of_36_levels_has_students_t():
+    rng = np.random.default_rng(3)
+    levels = np.repeat(np.arange(36), 4)
+    x = 500 + 30 * rng.normal(size=36)[levels] + 20 * rng.normal(size=144)
+    data = ssr.Data(strength=x, covariates={"mix": [f"m{i}" for i in levels]})
+    fit = ssr.Model(strength="normal", strength_by="mix").fit(data, sampler="importance", seed=1)
+    found = fit.at(mix="m7").quantile("strength", 0.5)
+    by_level = x.reshape(36, 4)
+    error = np.sqrt(by_level.var(axis=1, ddof=1).mean() / 4)
+    expected = stats.t(108, by_level[7].mean(), error).interval(0.95)
+    assert fit.sampler == "importance"
+    assert (found.lower, found.upper) == pytest.approx(expected, abs=0.15 * error)
+
+
+@pytest.mark.parametrize("between", [0, 15])
+def test_very_many_lots_against_the_normal_likelihood(between):
+    rng = np.random.default_rng(4)
+    x = 500 + between * rng.normal(size=(400, 1)) + 20 * rng.normal(size=(400, 3))
+    data = ssr.Data(strength=x.ravel(), strength_batch=np.repeat(np.arange(400), 3))
+    target = Target.of(ssr.Model(strength="normal").fit(data, "mle").result.problem)
+    points = sampling.laplace_start(target, rng).sample.points
+    # The likelihood alone is what is interpolated, so the priors are taken off by a second call.
+    few = points[:60]
+    own = target.params(few)
+    mu, sigma, tau = (own[f"strength_{name}"] for name in ("mu", "sigma", "batch_sd"))
+    of_means = stats.norm.logpdf(x.mean(axis=1)[:, None], mu, np.sqrt(tau**2 + sigma**2 / 3))
+    within = -800 * np.log(sigma) - 3 * x.var(axis=1).sum() / 2 / sigma**2
+    exact = of_means.sum(axis=0) + within
+    priors = target(few) - Likelihood(target.rows)(target.members(target.working(few[:, None])))
+    errors = (target(points, rough=True)[:60] - priors - exact)[exact > exact.max() - 7]
+    assert len(errors) > 30 and np.ptp(errors) < 0.05
+
+
+@pytest.mark.parametrize(
+    ("log_density", "is_smooth"),
+    [
+        (lambda x: (x - np.exp(x / 5) * 5).sum(axis=1) * 5, True),
+        (lambda x: -np.abs(x).sum(axis=1), False),
+        (lambda x: np.where(x[:, 0] > 1, -np.inf, -(x**2).sum(axis=1)), False),
+        (lambda x: (x[:, 1] > 0.5) - (x**2).sum(axis=1), False),
+    ],
+)
+def test_a_spline_stands_in_only_for_a_smooth_density(log_density, is_smooth):
+    points, calls = np.random.default_rng(1).standard_t(7, (3000, 3)), []
+    found = interpolated(lambda x: calls.append(len(x)) or log_density(x), points)
+    exact = log_density(points)
+    matters = exact > exact.max() - 7
+    assert found[matters] == pytest.approx(exact[matters], abs=0.05)
+    assert (np.isfinite(found) == np.isfinite(exact)).all()
+    assert sum(calls) < 400 if is_smooth else sum(calls) == 3000
