@@ -25,7 +25,10 @@ from bayes_ssr import copulas, margins
 from bayes_ssr.api.studies import simulate
 
 CONTENDERS = Path(__file__).parent / "contenders"
-RACES = {"lindley": ("bayes_ssr", "pymc", "numpyro", "stan"), "weibull": ("bayes_ssr", "pymc")}
+RACES = {
+    "lindley": ("bayes_ssr", "nutpie", "pymc", "numpyro", "stan"),
+    "weibull": ("bayes_ssr", "nutpie", "pymc"),
+}
 
 
 def race(contender: str, model: str, refits: int) -> dict:
