@@ -5,7 +5,7 @@ UV := $(shell uv --version >/dev/null 2>&1 && echo uv || echo .tools/bin/uv)
 INSTALL = $(UV) pip install --quiet --compile-bytecode --editable .
 BIN = .venv/bin
 
-.PHONY: demo test lint notebooks examples docs benchmark
+.PHONY: demo test lint notebooks examples docs validation
 
 demo: .venv/runtime
 	@$(BIN)/bayes-ssr demo
@@ -30,8 +30,8 @@ docs: .venv/development
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/tools . build/site
 	@echo "The manual is at build/site/index.html"
 
-benchmark: .venv-peers/peers
-	.venv-peers/bin/python benchmarks/peers.py
+validation: .venv/development .venv-peers/peers
+	$(BIN)/python -m benchmarks $(SECTION)
 
 .venv/runtime: pyproject.toml constraints.txt | .venv/pyvenv.cfg
 	$(INSTALL) --python .venv --constraint constraints.txt

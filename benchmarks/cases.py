@@ -1,17 +1,11 @@
-"""Random members of every family, and small helpers, shared by the benchmarks."""
+"""Members of every family, and the two usual fits, which several studies share."""
 
-import time
-import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 import bayes_ssr as ssr
 from bayes_ssr import copulas, margins
-from bayes_ssr.probability.copulas.base import member_at, parameter_for_tau
-
-warnings.simplefilter("ignore", ssr.FitWarning)
 
 TYPICAL = [
     margins.Lindley(rate=0.7, weight=0.6),
@@ -65,43 +59,11 @@ def model_of(joint: ssr.Joint) -> ssr.Model:
     return ssr.Model(**{role: type(member) for role, member in members.items()}, fixed=fixed)
 
 
-def random_margin(template: Any, rng: np.random.Generator, spread: float) -> Any:
-    """Each parameter moved by up to a factor of e^spread."""
-    values = template.arguments
-    for name, declared in template.parameters.items():
-        low, high = declared.domain.lower, declared.domain.upper
-        if np.isfinite(high):
-            values[name] = np.clip(rng.uniform(low - 0.2, high + 0.2), low, high)
-        elif np.isfinite(low):
-            values[name] = low + (values[name] - low) * np.exp(rng.uniform(-spread, spread))
-        else:
-            values[name] += rng.uniform(-spread, spread)
-    return type(template)(**values)
+def average(data: ssr.Data, seed: int | np.random.Generator, **keywords: Any) -> ssr.AveragedFit:
+    return ssr.average(data, seed=seed, progress=False, **keywords)
 
 
-def random_copula(template: Any, rng: np.random.Generator) -> Any:
-    """A member with |tau| up to 0.8, often at the end of that range."""
-    if not template.parameters:
-        return template
-    settings = {name: getattr(template, name) for name in template.settings}
-    tau = np.clip(rng.uniform(-1.1, 1.1), -0.8, 0.8)
-    tau = np.copysign(tau, template.kendall_tau()) if "rotation" in settings else tau
-    return member_at(
-        type(template), np.float64(parameter_for_tau(type(template), tau, settings)), settings
-    )
-
-
-def seconds(function: Callable[[], Any], repeats: int = 5) -> float:
-    """The median time of a call."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
-
-
-def show(*cells: Any) -> None:
-    """A row of a Markdown table."""
-    texts = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print("|", " | ".join(texts), "|", flush=True)
+def by_importance(
+    model: ssr.Model, data: ssr.Data, seed: int | np.random.Generator, **keywords: Any
+) -> ssr.BayesianFit:
+    return model.fit(data, sampler="importance", seed=seed, progress=False, **keywords)

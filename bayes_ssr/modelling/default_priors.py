@@ -40,8 +40,8 @@ from bayes_ssr.probability.margins.shifted import ShiftedByPredictor, placing_of
 # the data with its tail, but R is that of the whole distribution. So the prior is multiplied by a
 # power of the share inside the window, as if that many units were known to have passed the screen.
 # Where an average takes a role to be positive, its families on the whole line must not hide units
-# below 0 either. benchmarks/truncation.py scores both powers: a larger first one is unsafe more
-# often.
+# below 0 either. In simulations, a larger first power was unsafe more often. The study "harder" of
+# benchmarks/coverage/bounds.py scores screened samples.
 
 
 _DRAWS = 20_000

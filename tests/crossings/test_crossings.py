@@ -1,4 +1,4 @@
-"""A quick part of the table of crossings. benchmarks/crossings.py runs the whole."""
+"""A quick part of the table of crossings. benchmarks/accuracy/crossings.py runs the whole."""
 
 from itertools import combinations
 

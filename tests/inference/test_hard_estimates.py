@@ -63,7 +63,7 @@ def test_a_profile_bound_crosses_a_plateau():
     temp = np.repeat([85.0, 105, 125], 10)
     data = ssr.Data(strength=hours, strength_censored=hours == 1000, covariates={"temp": temp})
     fit = ssr.Model(strength="weibull", strength_by="arrhenius(temp)").fit(data, "mle").at(temp=55)
-    # The profile by Nelder-Mead, as in benchmarks/maxima.py.
+    # The expected value is from a profile by SciPy's Nelder-Mead.
     assert fit.basis("B") == pytest.approx(11_693, rel=1e-3)
     assert fit.quantile("strength", 0.1).upper == np.inf
 

@@ -15,7 +15,7 @@ from bayes_ssr import cli
 from bayes_ssr.limit_states.space import Span
 from bayes_ssr.numerics.expressions import FUNCTIONS, parse_expression
 
-PROBLEMS = runpy.run_path(str(ROOT / "benchmarks" / "limit_state_problems.py"))
+PROBLEMS = runpy.run_path(str(ROOT / "benchmarks" / "accuracy" / "limit_state_problems.py"))
 REGIONS = list(PROBLEMS["hidden_regions"](2e-4, np.random.default_rng(1)))
 N = stats.norm()
 ROTOR = {"R": stats.norm(500, 20), "f": stats.norm(100, 10)}

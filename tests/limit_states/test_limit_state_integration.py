@@ -13,7 +13,7 @@ from scipy import stats
 import bayes_ssr as ssr
 from bayes_ssr import margins
 
-PROBLEMS = runpy.run_path(str(ROOT / "benchmarks" / "limit_state_problems.py"))
+PROBLEMS = runpy.run_path(str(ROOT / "benchmarks" / "accuracy" / "limit_state_problems.py"))
 AWKWARD = [
     *("series of 8", "modes in mixed units", "a decoy", "a decoy and an island", "ripples"),
     *("an island", "a thin slab", "parallel of 5", "a plateau", "a pole", "a plane of 20"),

@@ -1,0 +1,1 @@
+"""Whether the numbers are computed rightly."""

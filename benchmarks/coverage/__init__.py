@@ -1,0 +1,1 @@
+"""How often intervals and bounds hold the truth, on simulated data."""

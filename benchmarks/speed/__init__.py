@@ -1,0 +1,1 @@
+"""Time and memory. Each trial runs alone, in a new process."""
