@@ -152,7 +152,7 @@ def trial(number: int, rule: str, index: int) -> list[float]:
     return [upper < design.failure, np.log10(upper / design.failure), passed]
 
 
-SAMPLES = {"average": 40, "named": 100, "chosen": 10}
+SAMPLES = {"average": 30, "named": 60, "chosen": 8}
 
 
 def table(results: Results) -> Table:
