@@ -435,7 +435,7 @@ def family(
     a model file holds its formula.
 
     Args:
-        cdf: P(X <= x), in x and up to 8 parameters. It may use + - * / **, pi, exp, log, log10,
+        cdf: P(X <= x), in x and up to 8 parameters. It may use ``+ - * / **``, pi, exp, log, log10,
             expm1, log1p, sqrt, sin, cos, tan, asin, atan, sinh, cosh, tanh, erf, erfc, gamma, the
             normal's distribution function Phi, and the gamma's, gammainc(shape, x).
         survival: P(X > x), in place of ``cdf``.
