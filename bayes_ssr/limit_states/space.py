@@ -387,7 +387,7 @@ class Reweighting:
             common = np.where(inside, common - log_normal_density(scores[name]), -np.inf)
         for first, second, coupling in self._couplings:
             common = common + coupling * scores[first] * scores[second]
-        common = common.astype(np.float32)[:, None]
+        shared = common.astype(np.float32)[:, None]
         width = min(self.cases, _CASES_AT_ONCE)
         parts = _slices(len(points), _ELEMENTS_AT_ONCE // width)
         reads = {k: _Reading.of(*tables[k].locate(scores[k])) for k in self._columns}
@@ -405,7 +405,7 @@ class Reweighting:
             of_scores = {k: reads[k].rows(table, cases) for k, table in self._scores.items()}
             for part, (matrix, matrices) in zip(parts, cuts, strict=True):
                 logs = matrix @ densities
-                logs += common[part]
+                logs += shared[part]
                 if self._couplings:
                     moved = {k: x[part, None].astype(np.float32) for k, x in scores.items()}
                     moved |= {k: matrices[k] @ of_scores[k] for k in matrices}
