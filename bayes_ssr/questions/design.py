@@ -167,7 +167,9 @@ def required_factor(source: Source, goal: Goal) -> float:
         factor = np.exp(min(log_factor, _LARGEST_LOG_FACTOR))
         return source, Reliability(goal.event, strength_factor=factor)
 
-    log_factor = least_input(source, stronger, goal, Bracket(0.0, 0.25))
+    # A multiple of a negative strength is weaker, which can only matter under a negative load.
+    is_monotone = event.proof is None and bool(source.joint.stress.ppf(0.001) >= 0)
+    log_factor = least_input(source, stronger, goal, Bracket(0.0, 0.25, is_monotone=is_monotone))
     if log_factor == np.inf:
         raise InputError(
             f"No multiple of the strength reaches R >= {goal.target:g} with probability "

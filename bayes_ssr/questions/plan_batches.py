@@ -37,7 +37,7 @@ _STEP = 1.5
 """The nodes' spacing, in standard deviations of an effect once its batch has all its tests."""
 _SPLITS, _MOST_NODES = np.array([0.3, 0.55, 0.75, 0.9, 0.97]), 200
 """The draws are ranked by the nodes that they need, and split at these shares into arrays."""
-_DRAWS_AT_ONCE, _BATCHES_AT_ONCE = 64, 300
+_SETS_AT_ONCE, _BATCHES_AT_ONCE = 1500, 300
 
 
 class RolesOnGrid(NamedTuple):
@@ -84,10 +84,10 @@ def log_likelihoods(
     done = 0
     for draws, alike, scores, log_weights in _nodes(pool, role, batches, same):
         for positions, joint in alike.groups():
-            chunks = -(-len(positions) // _DRAWS_AT_ONCE)
+            chunks = -(-len(positions) // max(_SETS_AT_ONCE // len(scores), 1))
             for few in np.array_split(np.arange(len(positions)), chunks):
                 at = positions[few]
-                table = grid.log_chances(joint.take(few).in_batch(role, scores[:, at]).flat())
+                table = grid.log_chances(joint.take(few).in_batch(role, scores[:, at]))
                 found = [own.log_likelihoods(table, log_weights[..., at]) for own in counts]
                 done += len(few)
                 yield done / pool.settings.total, draws[at], np.array(found)

@@ -24,6 +24,7 @@ from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.tails import Tails, log_between
 from bayes_ssr.numerics.threads import one_thread
 from bayes_ssr.probability.bivariate import Bivariate
+from bayes_ssr.probability.copulas import Copula
 from bayes_ssr.probability.events import PLAIN
 from bayes_ssr.probability.margins.base import tails_anywhere
 from bayes_ssr.probability.reliability import Use
@@ -52,6 +53,8 @@ CUTS, _LAST_SCORE = 29, 3.6
 """The usual number of cuts in a role, and the normal score of the outermost."""
 _DRAWS_AT_ONCE = 250
 _LEAST_LOG = -700
+_TIE_SCORES = 2 * np.sinh(np.linspace(-2.5, 2.5, 141))
+"""Normal scores out to 12, which in the middle are closer together than the cells."""
 _KINDS_OF_TEST = 12
 """So many of the past tests, spread evenly over their limits, stand for all of them."""
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -193,7 +196,7 @@ class CellGrid:
         return found
 
     def log_chances(self, joint: Bivariate) -> np.ndarray:
-        """The same for the parameter sets of a flat distribution."""
+        """The same for parameter sets of shape (draw,), or (node, draw) for batches, laid flat."""
         found = self._log_cells(joint)
         for axis, edges in enumerate(self.edges):
             tops, bottoms = self._tops[axis], self._bottoms[axis]
@@ -211,13 +214,13 @@ class CellGrid:
     def _log_cells(self, joint: Bivariate) -> np.ndarray:
         """The margins' exact chances, tied by the copula's density at each cell's middle.
 
-        The shape is (strength's cell, stress's cell, draw).
+        The shape is (strength's cell, stress's cell, node, draw).
         """
-        logs, middles = np.zeros((1, 1, 1), np.float32), {}
+        logs, middles = np.zeros((1, 1, 1, 1), np.float32), {}
         for axis, (role, edges) in enumerate(zip(ROLES, self.edges, strict=True)):
             if not len(edges):
                 continue
-            ends = np.expand_dims(np.r_[-np.inf, edges, np.inf], (1 - axis, 2))
+            ends = np.expand_dims(np.r_[-np.inf, edges, np.inf], (1 - axis, 2, 3))
             levels = tails_anywhere(getattr(joint, role), ends).floored(_LEAST_LOG)
             low, high = _without(levels, -1, axis), _without(levels, 0, axis)
             logs = logs + log_between(low, high).astype(np.float32)
@@ -226,11 +229,36 @@ class CellGrid:
                 np.logaddexp(low.log_upper, high.log_upper) - np.log(2),
             )
         if len(middles) == 2:
-            tie = joint.copula.log_density(middles["stress"], middles["strength"])
-            logs = logs + np.asarray(tie, np.float32)
-        logs = np.fmin(np.fmax(logs, _LEAST_LOG), -_LEAST_LOG)
+            logs = logs + _log_ties(joint.copula, middles)
+        np.fmin(np.fmax(logs, _LEAST_LOG, out=logs), -_LEAST_LOG, out=logs)
         logs -= logs.max(axis=(0, 1))
-        return np.asarray(logs - np.log(np.exp(np.maximum(logs, -60)).sum(axis=(0, 1))))
+        heights = np.maximum(logs, -60)
+        logs -= np.log(np.exp(heights, out=heights).sum(axis=(0, 1)))
+        return logs
+
+
+def _log_ties(copula: Copula, levels: Mapping[str, Tails]) -> np.ndarray:
+    """The copula's log density at each role's levels, in the shape of ``CellGrid._log_cells``.
+
+    A role with batches has other levels at each node. Their densities are interpolated in one table
+    for each draw, which takes a small part of the time.
+    """
+    batched = [role for role in ROLES if levels[role].log_lower.shape[2] > 1]
+    if not batched:
+        return np.asarray(copula.log_density(levels["stress"], levels["strength"]), np.float32)
+    (role,), axis = batched, ROLES.index(batched[0])
+    knots = {**levels, role: Tails.from_score(np.expand_dims(_TIE_SCORES, (1 - axis, 2, 3)))}
+    table = copula.log_density(knots["stress"], knots["strength"])
+    table = np.fmin(np.fmax(table, _LEAST_LOG), -_LEAST_LOG).astype(np.float32)
+    # Whole rows of the other role's cells are read at once, from a table by (draw, knot, cell).
+    table = np.moveaxis(table[:, :, 0], (2, axis), (0, 1)).copy()
+    scores = np.nan_to_num(levels[role].score.squeeze(1 - axis))
+    places = np.interp(scores, _TIE_SCORES, np.arange(len(_TIE_SCORES)))
+    below = np.minimum(places.astype(int), len(_TIE_SCORES) - 2)
+    draws = np.arange(len(table))
+    found = np.diff(table, axis=1)[draws, below] * (places - below).astype(np.float32)[..., None]
+    found += table[draws, below]
+    return np.moveaxis(found, -1, 1 - axis)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

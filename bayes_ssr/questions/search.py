@@ -4,7 +4,7 @@ A required factor, a proof load, a condition and a dimension differ only in thei
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,10 +13,10 @@ import numpy as np
 from bayes_ssr.numerics.optimisation import crossing
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.probability.events import none_pass
-from bayes_ssr.probability.reliability import Use, search_accuracy
+from bayes_ssr.probability.reliability import Use, is_rough, search_accuracy
 from bayes_ssr.questions.asking import Goal
 from bayes_ssr.results.posterior import Posterior
-from bayes_ssr.results.source import Reliability, Source
+from bayes_ssr.results.source import PLAIN_R, Reliability, Source
 from bayes_ssr.results.weakest import WeakestPosterior
 from bayes_ssr.utils.terminal import shown_if_slow
 
@@ -27,6 +27,8 @@ _SCOUTS, _CLEAR_MISS = 250, 0.15
 """How many draws go first, and about five standard errors of a share of so many."""
 _NEAR, _FEWEST_NEAR = 0.03, 40
 """The share, and the least number, of draws integrated exactly on each side of the quantile."""
+_ROUGHLY = 0.1
+"""The tolerance of a first stage that only places the second, as a share of a step."""
 _LOOKS_AT_A_DIP = 3
 _NO_DESIGN = -700.0
 """The log-odds of R for a trial so weak that no part passes its proof."""
@@ -37,6 +39,7 @@ class Bracket(NamedTuple):
 
     The ``tolerance`` is a share of the step. A posterior's search sets its own. If the bound
     ``may_turn``, it can worsen again beyond some input, as it does for a proof under heavy loads.
+    If it ``is_monotone``, a larger input is safer at every draw, and not only on the whole.
     """
 
     start: float
@@ -44,6 +47,7 @@ class Bracket(NamedTuple):
     most: float = np.inf
     tolerance: float = 1e-5
     may_turn: bool = False
+    is_monotone: bool = False
 
 
 @shown_if_slow("Searching for the value that just meets the target")
@@ -85,6 +89,40 @@ def shortfall(source: Source, wanted: Reliability, goal: Goal) -> float:
     return float(np.log(max(failure, 1e-30) / (1 - goal.target)))
 
 
+class _Elimination:
+    """The log-odds of R at each draw, where each rises with the input.
+
+    A draw that meets the target at one input meets it at all larger ones, and likewise for a miss.
+    So each input needs only the draws whose side is still open. The others are extrapolated, and
+    held to their side. That guides the search, but only the sides decide where it ends.
+    """
+
+    def __init__(
+        self, exact: Callable[[np.ndarray, float], np.ndarray], total: int, needed: float
+    ) -> None:
+        self._exact, self._needed = exact, needed
+        self._missed_up_to, self._met_from = np.full(total, -np.inf), np.full(total, np.inf)
+        # For each draw, its latest input, its log-odds there, and the slope from the one before.
+        self._sizes, self._values, self._slopes = np.full((3, total), np.nan)
+
+    def note(self, positions: np.ndarray, size: float, values: np.ndarray) -> None:
+        is_met = values >= self._needed
+        self._met_from[positions[is_met]] = self._missed_up_to[positions[~is_met]] = size
+        rises = values - self._values[positions]
+        self._slopes[positions] = rises / (size - self._sizes[positions])
+        self._sizes[positions], self._values[positions] = size, values
+
+    def log_odds(self, positions: np.ndarray, size: float) -> np.ndarray:
+        is_open = (self._missed_up_to < size) & (size < self._met_from)
+        if len(wanted := positions[is_open[positions]]):
+            self.note(wanted, size, self._exact(wanted, size))
+        is_known = np.isfinite(self._slopes)
+        usual = np.median(self._slopes[is_known]) if is_known.any() else 0.0
+        guess = self._values + np.where(is_known, self._slopes, usual) * (size - self._sizes)
+        met, missed = np.maximum(guess, self._needed), np.minimum(guess, self._needed - 1e-9)
+        return np.asarray(np.where(size >= self._met_from, met, missed)[positions])
+
+
 class _DrawSearch:
     """The same search for a posterior, at a small part of the cost.
 
@@ -103,6 +141,9 @@ class _DrawSearch:
     can only flatter the bound, so the input that the watched ones need is never too large. A rough
     pass there either finds no other draw that misses the target, which proves the input, or finds
     more draws to watch. This is constraint generation, and it ends since the watched set grows.
+
+    Where no pass is rougher than the exact one, as with batches, each is costly. A monotone search
+    then makes one at most, by ``_Elimination``.
     """
 
     def __init__(
@@ -118,6 +159,8 @@ class _DrawSearch:
 
     @quiet
     def least_input(self) -> float:
+        if self.bracket.is_monotone and is_rough(self.posterior.joint, Use.DRAW):
+            return self._by_elimination()
         start, step, most = self.bracket[:3]
         positions, tried = self.posterior.spread_over_risk(_SCOUTS), {}
         scouts, rule = self._log_odds(positions, Use.SKETCH), self.rule.take(positions)
@@ -198,6 +241,26 @@ class _DrawSearch:
                 return found
             watched = np.unique(np.hstack([watched, missing, self._worst(after)]))
             start, step = found, self.bracket.step / 8
+
+    def _by_elimination(self) -> float:
+        """The worst draws need too small an input, but there most of the others meet the target."""
+        start, step = self.bracket[:2]
+        draws = _Elimination(
+            lambda at, size: self._log_odds(at, Use.DRAW)(size), self.total, self.needed
+        )
+        every, at_hand = np.arange(self.total), self.posterior.outcomes(PLAIN_R).log_odds
+        if self.trial(self.posterior, start) == (self.posterior, PLAIN_R):
+            draws.note(every, start, at_hand)
+
+        def solved(positions: np.ndarray, start: float, step: float, tolerance: float) -> float:
+            bound = self._bound_from(partial(draws.log_odds, positions), positions, every[:0])
+            return self._solved(bound, start, step, tolerance)
+
+        least = solved(self._worst(at_hand), start, step, _ROUGHLY)
+        if least == np.inf:
+            return least
+        start = least - _ROUGHLY * step if np.isfinite(least) else start
+        return solved(every, start, step / 2, self.accuracy.tolerance)
 
     def _log_odds(self, positions: np.ndarray, use: Use) -> Callable[[float], np.ndarray]:
         """The function from an input to the log-odds of R at each of these draws."""
