@@ -146,6 +146,15 @@ class Posterior(Result, Sampled):
         """The posterior with only the draws at these positions of ``flat``, as one chain."""
         return self.only(np.unravel_index(positions[None], self.settings.shape))
 
+    def sorted_positions(self) -> np.ndarray:
+        """The positions of the draws by model, then by its first parameter, then by weight."""
+        first = np.zeros(self.settings.total)
+        for member, positions, values in self.by_member():
+            for name in list(member.problem.model.parameters)[:1]:
+                first[positions] = values[name]
+        weights = self.rule.shares(self.settings.total)
+        return np.lexsort((weights, first, self.flat()["model_index"]))
+
     def with_problems(self, problems: Sequence[Problem]) -> Self:
         """R is left out of the new draws, to be worked out if it is asked for."""
         members = tuple(

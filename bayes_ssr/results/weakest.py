@@ -238,10 +238,14 @@ class WeakestPosterior(WeakestLink[Posterior], Sampled):
     def _in_pairs(self, pooled: bool) -> dict[str, Posterior]:
         each = {name: fit.pooled if pooled else fit for name, fit in self.fits.items()}
         size = max(fit.settings.total for fit in each.values())
-        return {
-            name: fit.subset(independent_order(self.fits[name].fit_id, fit.settings.total, size))
-            for name, fit in each.items()
-        }
+        # Each shuffle starts from the sorted draws and has a seed by name, so that neither the
+        # unit nor the order of the rows changes which draws meet.
+        seeds = {self.fits[name].fit_id: seed for seed, name in enumerate(sorted(each))}
+        paired = {}
+        for name, fit in each.items():
+            shuffle = independent_order(seeds[self.fits[name].fit_id], fit.settings.total, size)
+            paired[name] = fit.subset(fit.sorted_positions()[shuffle])
+        return paired
 
     @cached_property
     def _paired(self) -> dict[str, Posterior]:

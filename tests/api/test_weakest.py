@@ -43,6 +43,14 @@ def by_scipy():
     return [stats.weibull_min(*fit(x, 10, floc=0, scale=500, optimizer=tight)) for x in samples]
 
 
+def test_the_unit_and_the_order_of_rows_do_not_change_which_draws_meet(averaged):
+    data = ssr.Data(strength=1e6 * VALUES[::-1], covariates={"origin": LABELS[::-1]})
+    modes = data.modes("origin").items()
+    other = ssr.weakest({k: ssr.average(own, stress=1e6 * LOAD, **QUIET) for k, own in modes})
+    expected = averaged.failure_probability().upper
+    assert other.failure_probability().upper == pytest.approx(expected, rel=1e-3)
+
+
 def test_r_and_a_quantile_are_scipys(by_scipy):
     part, (edge, pore) = by_mle(), by_scipy
     assert part.reliability().value == pytest.approx(edge.sf(LOAD) * pore.sf(LOAD), abs=1e-6)
