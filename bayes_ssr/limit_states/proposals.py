@@ -7,6 +7,8 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from bayes_ssr.inference.importance.sampling import effective_size
+
 # Proposals for importance sampling: distributions that can be sampled and have a density.
 #
 # Points have shape (points, dimension). Every log density omits the normal's constant, log(2 pi)/2
@@ -184,12 +186,6 @@ _NARROW_SHARE = 0.7
 _LEAST_SHARE = 0.12
 _KNOTS = np.array([-2.3, -1.7, -1.1, -0.4, 0.4, 1.1, 1.7, 2.3])
 _FAR_KNOT = 1e3
-
-
-def effective_size(weights: np.ndarray) -> float:
-    """Return the number of equally weighted points that these are worth (Kish's formula)."""
-    weights = weights / weights.max()
-    return float(weights.sum() ** 2 / (weights**2).sum())
 
 
 def fit_proposals(

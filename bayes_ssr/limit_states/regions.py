@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_ssr.inference.importance.sampling import effective_size
 from bayes_ssr.limit_states.proposals import (
     Blend,
     NormalMixture,
     PoolProposal,
     ShiftedSobol,
     clustered,
-    effective_size,
     fit_proposals,
 )
 from bayes_ssr.limit_states.space import NEGLIGIBLE, Columns, NormalSpace, Reweighting

@@ -304,6 +304,7 @@ _GOOD_EFFICIENCY = 0.6
 _SHARE_OF_HUMPS = 0.3
 """What a fitted proposal leaves to the humps of a posterior with ranges, so as to lose none."""
 _NEGLIGIBLE_HUMP = 1e-8
+_NUMBERS_AT_ONCE = 200_000
 
 
 class Adapted(NamedTuple):
@@ -315,7 +316,10 @@ class Adapted(NamedTuple):
 
 def drawn_from(target: Target, proposal: Proposal, count: int, rng: np.random.Generator) -> Adapted:
     """Draw ``count`` points from a proposal, and weight them by the target."""
-    points, log_density = proposal.from_uniform(uniform_points(count, proposal.inputs, rng))
+    uniform = uniform_points(count, proposal.inputs, rng)
+    parts = np.array_split(uniform, 1 + uniform.size // _NUMBERS_AT_ONCE)
+    drawn = zip(*map(proposal.from_uniform, parts), strict=True)
+    points, log_density = map(np.concatenate, drawn)
     return Adapted(proposal, Weighted(points, target(points, rough=True) - log_density))
 
 
