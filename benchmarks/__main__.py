@@ -50,6 +50,8 @@ def run_section(study: Study, given: argparse.Namespace) -> None:
         pages.write(study.name, page, text)
     outcome = f"It is now in {study.page}." if is_whole else "Only a whole run is written."
     print(f"\n{text}\n\n{study.name} took {seconds / 60:.2f} core-minutes. {outcome}\n", flush=True)
+    if study.holds and not study.holds(results):
+        raise AssertionError(f"The table of {study.name} shows a fault.")
 
 
 def main() -> int:

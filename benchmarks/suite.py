@@ -33,6 +33,7 @@ class Study:
         samples: How many trials a cell has, or a function of the cell's entries that says so.
         table: Makes the table. It must manage with only some of the cells.
         tiny: The cells of a tiny run, which makes one trial of each.
+        holds: For a study that checks and does not only measure, whether its results pass.
         is_timed: Whether each trial must run alone, in a new process.
         peers: A cell that holds one of these names needs the peers' environment.
         inputs: Patterns for further files on which the results depend.
@@ -45,6 +46,7 @@ class Study:
     samples: int | Callable[..., int] = 1
     table: Callable[[Results], Table]
     tiny: Sequence[Cell]
+    holds: Callable[[Results], bool] | None = None
     is_timed: bool = False
     peers: Sequence[str] = ()
     inputs: Sequence[str] = ()

@@ -46,6 +46,7 @@ STUDIES = [
         cells=CELLS,
         trial=trial,
         table=table,
+        holds=lambda results: not any(own["faults"] for [own] in results.values()),
         tiny=[("censoring, by importance",)],
         inputs=["tests/crossings/crossing_*.py"],
     )
