@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtr, ndtri
 
 from bayes_ssr.data.covariates import Columns
 from bayes_ssr.data.rows import ROLES, Rows
@@ -209,23 +209,23 @@ class PointEstimate(Result):
         find = partial(self.estimation.bounds, function, tails, method)
         return np.array(self.cache.get((key, tuple(tails), method), find) if tails else [])
 
-    def _params_at(self, points: np.ndarray, role: str = "", sds: float = 0.0) -> dict[str, Value]:
+    def _params_at(self, points: np.ndarray, **sds: float) -> dict[str, Value]:
         """The parameters at these points, with the likely effect of any tested batch.
 
-        That effect is moved by ``sds`` of its standard deviations, for this ``role``.
+        For each role in ``sds``, that effect is moved by so many of its standard deviations.
         """
         params = self.estimation.surface.params(points)
         for own, label in self.scope.tested_batches.items():
             number = self.data.observations.batches[own][label]
             centre, width = (x[:, number] for x in batch_scores(self.problem, params))
-            score = centre + width * sds if own == role else centre
+            score = centre + width * sds[own] if own in sds else centre
             params[getattr(self.model, own).full(SCORE)] = score.reshape(points.shape[:-1])
         return params
 
     def _at_points(
-        self, function: Callable[[Bivariate], Value], points: np.ndarray, *moved: Any
+        self, function: Callable[[Bivariate], Value], points: np.ndarray, **sds: float
     ) -> np.ndarray:
-        joint = self.model.parts(self._params_at(points, *moved))
+        joint = self.model.parts(self._params_at(points, **sds))
         return np.broadcast_to(function(joint), len(points))
 
     def _bounds_of_joint(
@@ -237,20 +237,30 @@ class PointEstimate(Result):
     def _bounds_in_scope(
         self, key: Hashable, at_points: Callable[..., np.ndarray], tails: list[float], method: str
     ) -> np.ndarray:
-        """The same for a function that also takes the arguments of ``_params_at``.
+        """The same for a function that also takes the keywords of ``_params_at``.
 
-        A tested batch's effect is in doubt apart from the parameters, so the distance that it moves
-        the function is added in quadrature to the distance of each bound.
+        A tested batch's effect is in doubt apart from the parameters. A bound's normal score is
+        shared between them, as the sides of a right triangle, in proportion to how far each moves
+        the function. For a straight function that adds the distances in quadrature. But it hardly
+        depends on the scale, so a bound on a load agrees with the bound on its chance.
         """
-        point = self.estimation.point[None]
         bounds = self._bounds(key, at_points, tails, method)
-        for role in self.scope.tested_batches if tails else ():
-            value, scores = at_points(point)[0], ndtri(tails)
-            moves = [
-                max(np.sign(z) * (at_points(point, role, way * z)[0] - value) for way in (-1, 1))
-                for z in scores
-            ]
-            bounds = value + np.sign(scores) * np.hypot(bounds - value, moves)
+        if not self.scope.tested_batches:
+            return bounds
+        point, roles = self.estimation.point[None], list(self.scope.tested_batches)
+        value = at_points(point)[0]
+        for i, z in enumerate(ndtri(tails)):
+            ways = np.array([[at_points(point, **{r: x})[0] for x in (-z, z)] for r in roles])
+            moves = np.sign(z) * (ways - value)
+            distances = np.append(abs(bounds[i] - value), moves.max(axis=1))
+            whole = math.hypot(*distances)
+            if not 0 < whole < np.inf:
+                bounds[i] = value + np.sign(z) * whole if np.isfinite(value) else bounds[i]
+                continue
+            own, *others = z * distances / whole
+            sds = dict(zip(roles, np.where(moves.argmax(axis=1), 1, -1) * others, strict=True))
+            moved = partial(at_points, **sds)
+            bounds[i] = self._bounds((key, tails[i]), moved, [float(ndtr(own))], method)[0]
         return bounds
 
     @quiet
@@ -290,7 +300,7 @@ class PointEstimate(Result):
         return self.estimation.standard_error(function, method) if self._has_maximum else np.inf
 
     def _provenance_in_scope(self, at_points: Callable[..., np.ndarray], method: str) -> Provenance:
-        """For a function that also takes a role, and by how many sds to move its tested batch."""
+        """For a function that also takes the keywords of ``_params_at``."""
         own = self._provenance(at_points, method)
         if not self.scope.tested_batches:
             return own
@@ -299,7 +309,8 @@ class PointEstimate(Result):
         def error() -> float:
             point, roles = self.estimation.point[None], self.scope.tested_batches
             moves = [
-                (at_points(point, role, 1) - at_points(point, role, -1))[0] / 2 for role in roles
+                (at_points(point, **{role: 1}) - at_points(point, **{role: -1}))[0] / 2
+                for role in roles
             ]
             return math.hypot(self._standard_error(at_points, method), *moves)
 
@@ -401,8 +412,8 @@ class PointEstimate(Result):
 
     @quiet
     def bounded_formula(self, formula: Derived, tails: list[float], method: str | None) -> Bounded:
-        def at_points(points: np.ndarray, *moved: Any) -> np.ndarray:
-            found = formula.of(self.model, self._params_at(points, *moved))
+        def at_points(points: np.ndarray, **sds: float) -> np.ndarray:
+            found = formula.of(self.model, self._params_at(points, **sds))
             return np.broadcast_to(found, len(points))
 
         method, domain = self._method(method), formula.domain
@@ -410,7 +421,9 @@ class PointEstimate(Result):
         if np.isnan(value):
             raise formula.undefined("at the estimate")
         onto, back = _scale_for(value, domain)
-        bounds = self._bounds_in_scope(formula, lambda *at: onto(at_points(*at)), tails, method)
+        bounds = self._bounds_in_scope(
+            formula, lambda points, **sds: onto(at_points(points, **sds)), tails, method
+        )
         bounds = np.where(np.isnan(bounds), _unlimited(tails), bounds)
         bounds = holding(value, np.clip(back(bounds), domain.lower, domain.upper), tails)
         provenance = self._provenance_in_scope(at_points, method)
