@@ -233,7 +233,12 @@ def outcomes(
     with np.errstate(all="ignore"):
         if none_pass(joint, of):
             raise InputError(f"No part survives a proof load of {of.proof:g}. Check its unit.")
-        return _outcomes(joint, of, is_rough(joint, use), negligible)
+        found = _outcomes(joint, of, is_rough(joint, use), negligible)
+    if of.proof is None or xp.is_tensor(*joint.leaves):
+        return found
+    # A parameter set of which no part passes gives 0/0. It is no design, and so counts as failing.
+    survival, failure = np.nan_to_num(found.reliability), np.nan_to_num(found.failure, nan=1.0)
+    return Outcomes(survival, failure, found.unresolved)
 
 
 def _outcomes(joint: Bivariate, of: Event, rough: bool, negligible: float) -> Outcomes:

@@ -29,7 +29,7 @@ _NEAR, _FEWEST_NEAR = 0.03, 40
 """The share, and the least number, of draws integrated exactly on each side of the quantile."""
 _ROUGHLY = 0.1
 """The tolerance of a first stage that only places the second, as a share of a step."""
-_LOOKS_AT_A_DIP = 3
+_FEWEST_LOOKS_AT_A_DIP, _MOST_LOOKS_AT_A_DIP = 3, 7
 _NO_DESIGN = -700.0
 """The log-odds of R for a trial so weak that no part passes its proof."""
 
@@ -71,11 +71,16 @@ def _first_crossing(f: Callable[[float], float], bracket: Bracket, tolerance: fl
     found = crossing(noted, bracket.start, bracket.step, tolerance, bracket.most)
     if found < np.inf or not bracket.may_turn:
         return found
-    for _ in range(_LOOKS_AT_A_DIP):
+    for look in range(_MOST_LOOKS_AT_A_DIP):
         sizes = sorted(tried)
         lowest = int(np.argmin([tried[size] for size in sizes]))
+        near = sizes[max(lowest - 1, 0) : lowest + 2]
+        # A dip can hardly fall further below its lowest value than its sides rise above that.
+        is_shallow = max(map(noted, near)) < 2 * tried[sizes[lowest]]
+        if look >= _FEWEST_LOOKS_AT_A_DIP and is_shallow:
+            break
         # The stretches on both sides of the lowest value are halved.
-        for left, right in pairwise(sizes[max(lowest - 1, 0) : lowest + 2]):
+        for left, right in pairwise(near):
             if noted(middle := (left + right) / 2) <= 0:
                 return crossing(noted, left, middle - left, tolerance)
     return found
