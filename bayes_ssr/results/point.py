@@ -241,8 +241,9 @@ class PointEstimate(Result):
 
         A tested batch's effect is in doubt apart from the parameters. A bound's normal score is
         shared between them, as the sides of a right triangle, in proportion to how far each moves
-        the function. For a straight function that adds the distances in quadrature. But it hardly
-        depends on the scale, so a bound on a load agrees with the bound on its chance.
+        the function. That hardly depends on the scale, so a bound on a load agrees with the bound
+        on its chance. Wald's method takes the function as straight, which adds the distances in
+        quadrature.
         """
         bounds = self._bounds(key, at_points, tails, method)
         if not self.scope.tested_batches:
@@ -254,7 +255,7 @@ class PointEstimate(Result):
             moves = np.sign(z) * (ways - value)
             distances = np.append(abs(bounds[i] - value), moves.max(axis=1))
             whole = math.hypot(*distances)
-            if not 0 < whole < np.inf:
+            if method == "wald" or not 0 < whole < np.inf:
                 bounds[i] = value + np.sign(z) * whole if np.isfinite(value) else bounds[i]
                 continue
             own, *others = z * distances / whole
