@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed
+from joblib.externals.loky import get_reusable_executor
 
 from benchmarks.suite import ROOT, Cell, Results, Study
 from benchmarks.worker import as_json
@@ -94,6 +95,8 @@ def run(
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a") as file:
                 file.write(json.dumps(record) + "\n")
+    # Workers that have loaded PyMC for one study are slower at the next, so each gets new ones.
+    get_reusable_executor().shutdown()
     results = {
         cell: [done[cell, number]["result"] for number in range(count)]
         for cell, count in samples.items()
