@@ -26,6 +26,7 @@ from bayes_ssr.modelling.likelihood import Likelihood, possible
 from bayes_ssr.modelling.priors import PASSED, POSITIVES, Prior, joint_draws
 from bayes_ssr.modelling.regression import RegressionComponent, transformed_rows
 from bayes_ssr.numerics import xp
+from bayes_ssr.numerics.anova import mean_squares
 from bayes_ssr.numerics.optimisation import Box, maximise
 from bayes_ssr.numerics.special import quiet
 from bayes_ssr.numerics.tails import Tails, log_between
@@ -431,7 +432,7 @@ def _with_effects(
         adjusted = roughly_adjusted(regressions, rows, slopes)
         found = scaled_coordinates([m.plain for m in margins], adjusted, positive)
         for margin in regressions:
-            found |= _effect_coordinates(margin, rows, found, slopes)
+            found |= _effect_coordinates(margin, rows, adjusted, found, slopes)
             found |= _location_with_batches(margin, rows, found)
         return {name: found[name] for m in margins for name in map(m.full, m.working)}
 
@@ -531,9 +532,25 @@ def _least_squares(margin: RegressionComponent, rows: Rows) -> dict[str, float]:
     return dict(zip(map(margin.full, columns), slopes.tolist(), strict=True))
 
 
+def _scale_of_ratio(margin: RegressionComponent, adjusted: Rows, batches: np.ndarray) -> float:
+    """The scale of the prior on the spread between batches, over that within them.
+
+    A half-Cauchy doubts ratios beyond its scale, and a few batches cannot answer that doubt, so
+    their bounds would be too hopeful. The scale therefore stays above the ratio that they show,
+    by a multiple at which a normal's B-basis comes close to its exact confidence.
+    """
+    found = mean_squares(_values_on_axis(margin, adjusted), batches, adjusted.weights)
+    freedom = max(found.freedom[0], 1)
+    # Rounded or censored values may show no spread at all within their batches.
+    has_spread = found.within > 1e-12 * found.between
+    seen = np.sqrt(found.between / found.sizes.mean() / found.within) if has_spread else 0.0
+    return float(max(1, _ENOUGH_FREEDOM / freedom, max(1.2, 6 / freedom) * seen))
+
+
 def _effect_coordinates(
     margin: RegressionComponent,
     rows: Rows,
+    adjusted: Rows,
     of_family: Mapping[str, Coordinate],
     slopes: Mapping[str, float],
 ) -> dict[str, Coordinate]:
@@ -552,8 +569,7 @@ def _effect_coordinates(
             scales[name] = slopes.get(margin.full(name), 0.0), step / sd, prior_sd / sd
     working = dict(margin.working)
     if RATIO in working:
-        # The usual prior doubts large ratios more than so few batches can answer.
-        width = max(1.0, _ENOUGH_FREEDOM / max(len(np.unique(rows.batches)) - 1, 1))
+        width = _scale_of_ratio(margin, adjusted.having(margin.role), rows.batches)
         working[RATIO] = replace(working[RATIO], prior={"dist": "HalfCauchy", "beta": width})
     return {
         margin.full(name): Coordinate(

@@ -12,7 +12,7 @@ from bayes_ssr.questions.classical import ANOVA, classical_limits
 from benchmarks.cases import by_importance
 from benchmarks.suite import Results, Study, Table, grouped, listed, percent, stream
 
-LAYOUTS, SHARES = ((5, 6), (10, 3), (5, 20)), (0, 0.25, 0.5, 0.75)
+LAYOUTS, SHARES = ((5, 6), (10, 3), (5, 20)), (0, 0.5, 0.75, 0.95)
 SCORES = np.linspace(-8, 8, 801)
 
 

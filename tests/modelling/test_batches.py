@@ -465,3 +465,17 @@ def test_a_lot_against_a_site_is_as_two_separate_fits_have_it():
     right = state.failure_probability(side="upper").upper
     for fit in (stored, fresh.in_batch("A", role="stress")):
         assert fit.failure_probability(side="upper").upper == pytest.approx(right, rel=0.2)
+
+
+@pytest.mark.parametrize("count", [3, 5, 10])
+@pytest.mark.parametrize("ratio", [6, 20])
+def test_batches_that_differ_far_more_than_their_parts_give_the_limit_of_their_means(count, ratio):
+    """Each batch is then all but one value, and the noncentral t gives the exact B-basis."""
+    rng, lots = np.random.default_rng(count), np.repeat(np.arange(count), 6)
+    x = 1000 + ratio * stats.zscore(rng.normal(size=count), ddof=1)[lots]
+    x += rng.normal(size=len(lots))
+    means = x.reshape(count, 6).mean(axis=1)
+    factor = stats.nct.ppf(0.95, count - 1, stats.norm.ppf(0.9) * count**0.5) / count**0.5
+    fit = ssr.Model(strength="normal").fit(ssr.Data(strength=x, strength_batch=lots), **WEIGHTED)
+    found = (means.mean() - fit.basis("B")) / means.std(ddof=1)
+    assert found == pytest.approx(factor, rel=0.08)
