@@ -95,7 +95,7 @@ def run(
             path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("a") as file:
                 file.write(json.dumps(record) + "\n")
-    # Workers that have loaded PyMC for one study are slower at the next, so each gets new ones.
+    # Each study gets new workers, so that it inherits no caches or memory from the last.
     get_reusable_executor().shutdown()
     results = {
         cell: [done[cell, number]["result"] for number in range(count)]

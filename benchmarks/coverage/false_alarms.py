@@ -89,7 +89,7 @@ def in_design(number: int, design: str) -> bool:
 def in_plain_sample(number: int, name: str, n: int) -> bool:
     rng, truth, role = stream("alarms", name, n, number), CANDIDATES[name], name.split()[-1]
     known = {"stress": truth.ppf(2e-3)} if role == "strength" else {"strength": truth.isf(2e-3)}
-    fit = average(ssr.Data(**{role: truth.rvs(n, random_state=rng)}), rng, **known, draws=250)
+    fit = average(ssr.Data(**{role: truth.rvs(n, random_state=rng)}), rng, **known)
     return any(concern.objection for concern in fit.concerns)
 
 
